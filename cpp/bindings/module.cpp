@@ -1,0 +1,10 @@
+#include "bindings/views.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  module.doc() = "The C++ core of planesde. Private: see _core.pyi for the signatures.";
+  planesde::bindings::bind_runtime(module);
+  planesde::bindings::bind_program(module);
+  planesde::bindings::bind_noise(module);
+  planesde::bindings::bind_solvers(module);
+  planesde::bindings::bind_statistics(module);
+}

@@ -1,0 +1,96 @@
+#include "planesde/noise/brownian.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+#include "planesde/noise/ziggurat.hpp"
+#include "planesde/runtime/dispatch.hpp"
+#include "planesde/sweep/arrays.hpp"
+
+namespace planesde {
+namespace {
+
+std::vector<double> roots(std::vector<double> steps) {
+  if (steps.empty() || steps.size() > UINT32_MAX) {
+    throw std::invalid_argument("A sheet needs between 1 and 2^32 - 1 cells in each direction.");
+  }
+  for (double& step : steps) step = std::sqrt(step);
+  return steps;
+}
+
+}  // namespace
+
+class BrownianNoise::RowStreams final : public Reader {
+ public:
+  explicit RowStreams(const BrownianNoise& noise)
+      : noise_(noise), kernels_(kernels()), streams_(noise.extent().components) {}
+
+  void read(const Tile& tile, Pack* out, size_t pitch) override {
+    if (!tile.level) {
+      start_single_lanes(tile);
+    } else if (tile.column[0] == 0) {
+      start(tile, streams_);
+    }
+    Operand scale = repeated(row_scale_);
+    if (!noise_.equal_columns_) {
+      if (cell_scale_.size() < tile.width) cell_scale_.resize(tile.width);
+      read_columns(noise_.root_dt_.data(), tile, cell_scale_.data());
+      const Operand columns = varying(cell_scale_.data());
+      kernels_.elementwise[size_t(Op::multiply)](scale, columns, {}, cell_scale_[0].lane,
+                                                 tile.width);
+      scale = columns;
+    }
+    for (size_t c = 0; c < streams_.size(); ++c) {
+      kernels_.normals(streams_[c], noise_.layer_widths_, scale, out + c * pitch, tile.width);
+    }
+  }
+
+ private:
+  void start(const Tile& tile, std::vector<Streams>& streams) {
+    const double column_scale = noise_.equal_columns_ ? noise_.root_dt_[0] : 1.0;
+    std::uint64_t path[kLanes];
+    for (size_t k = 0; k < kLanes; ++k) {
+      path[k] = noise_.first_path_ + tile.path[k];
+      row_scale_.lane[k] = tile.count[k] > 0 ? noise_.root_ds_[tile.row[k]] * column_scale : 0.0;
+    }
+    for (size_t c = 0; c < streams.size(); ++c) {
+      kernels_.seed(streams[c], noise_.key_, path, tile.row, std::uint32_t(c));
+    }
+  }
+
+  // Starts the lanes that stand at column 0 and leaves the others where they are.
+  void start_single_lanes(const Tile& tile) {
+    for (size_t k = 0; k < kLanes; ++k) {
+      if (tile.column[k] != 0 || tile.count[k] == 0) continue;
+      fresh_.resize(streams_.size());
+      start(tile, fresh_);
+      for (size_t c = 0; c < streams_.size(); ++c) {
+        for (size_t w = 0; w < 4; ++w) streams_[c].word[w][k] = fresh_[c].word[w][k];
+      }
+    }
+  }
+
+  const BrownianNoise& noise_;
+  const Kernels& kernels_;
+  std::vector<Streams> streams_, fresh_;
+  Pack row_scale_{};
+  std::vector<Pack> cell_scale_;
+};
+
+BrownianNoise::BrownianNoise(std::uint64_t key, std::uint64_t first_path, size_t paths,
+                             const std::vector<double>& ds, const std::vector<double>& dt,
+                             size_t components)
+    : Source({paths, ds.size(), dt.size(), components}),
+      key_(key),
+      first_path_(first_path),
+      root_ds_(roots(ds)),
+      root_dt_(roots(dt)),
+      equal_columns_(std::ranges::all_of(dt, [&](double step) { return step == dt[0]; })),
+      layer_widths_(ziggurat::layer_widths()) {}
+
+std::unique_ptr<Reader> BrownianNoise::reader() const {
+  return std::make_unique<RowStreams>(*this);
+}
+
+}  // namespace planesde

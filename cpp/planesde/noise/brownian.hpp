@@ -1,0 +1,29 @@
+// The increments of a Brownian sheet, made row by row and never stored.
+#pragma once
+
+#include <vector>
+
+#include "planesde/sweep/tile.hpp"
+
+namespace planesde {
+
+// Cell (i, j) has the variance ds[i] * dt[j]. Its increment is a pure function of (key, path,
+// component, i, j): Philox turns (key, path, component, i) into a xoshiro256++ state, whose j-th
+// word the ziggurat turns into a normal. Path 0 of this source is path `first_path` of the key.
+class BrownianNoise final : public Source {
+ public:
+  BrownianNoise(std::uint64_t key, std::uint64_t first_path, size_t paths,
+                const std::vector<double>& ds, const std::vector<double>& dt, size_t components);
+
+  std::unique_ptr<Reader> reader() const override;
+
+ private:
+  class RowStreams;
+
+  std::uint64_t key_, first_path_;
+  std::vector<double> root_ds_, root_dt_;
+  bool equal_columns_;
+  const double* layer_widths_;
+};
+
+}  // namespace planesde

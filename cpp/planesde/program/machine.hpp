@@ -1,0 +1,51 @@
+// Runs a program over a block of packs, with one dispatch per operation per block.
+#pragma once
+
+#include <vector>
+
+#include "planesde/program/program.hpp"
+#include "planesde/runtime/team.hpp"
+
+namespace planesde {
+
+// The packs per block that keep the registers and `other_blocks` more blocks in the L1 cache.
+size_t block_size(const Program& program, size_t other_blocks);
+
+// One thread's registers. The program must outlive it.
+class Machine {
+ public:
+  Machine(const Program& program, size_t block);
+  Machine(const Machine&) = delete;
+
+  void bind(size_t input, Operand operand) { slots_[input] = operand; }
+  Operand output(size_t index) const { return slots_[program_.outputs[index]]; }
+
+  // Computes `packs` packs. A callback sees only real data: the first `lanes` lanes of each pack,
+  // and of those numbers the first `count`.
+  void run(size_t packs, size_t lanes, size_t count);
+
+ private:
+  struct Step {
+    Kernels::Elementwise function;  // null for a lookup or a call
+    Value a, b, c;
+    double* out;
+    const Instruction* instruction;
+  };
+
+  double* register_of(Value value);
+  void call(const Instruction& instruction, size_t lanes, size_t count);
+
+  const Program& program_;
+  const Kernels& kernels_;
+  size_t block_;
+  std::vector<Pack> constants_, registers_;
+  std::vector<Operand> slots_;
+  std::vector<Step> steps_;
+  std::vector<double> arguments_, results_;
+};
+
+// Evaluates a program at `count` points: one row of `inputs` per input, of `outputs` per output.
+void evaluate(const Program& program, const double* inputs, double* outputs, size_t count,
+              Control& control);
+
+}  // namespace planesde

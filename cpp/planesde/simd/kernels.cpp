@@ -1,0 +1,28 @@
+// Compiled once per instruction set, with PLANESDE_ISA set to its name.
+#include "planesde/simd/noise_kernels.hpp"
+#include "planesde/simd/program_kernels.hpp"
+#include "planesde/simd/row_kernels.hpp"
+
+#define PLANESDE_QUOTE_EXPANDED(name) #name
+#define PLANESDE_QUOTE(name) PLANESDE_QUOTE_EXPANDED(name)
+
+namespace planesde::isa {
+
+extern const Kernels PLANESDE_ISA;
+
+#define X(name, arity) elementwise<arity, math::name, is_cheap(Op::name)>,
+constinit const Kernels PLANESDE_ISA = {
+    .name = PLANESDE_QUOTE(PLANESDE_ISA),
+    .seed = seed,
+    .normals = normals,
+    .elementwise = {PLANESDE_OPS(X)},
+    .lookup = lookup,
+    .advance = advance,
+    .broadcast = broadcast,
+    .shift = shift,
+    .interleave = interleave,
+    .deinterleave = deinterleave,
+};
+#undef X
+
+}  // namespace planesde::isa

@@ -1,0 +1,52 @@
+// The innermost loops, as one table of functions per instruction set. Every `n` counts packs.
+#pragma once
+
+#include <cstdint>
+
+#include "planesde/program/op.hpp"
+#include "planesde/simd/pack.hpp"
+
+namespace planesde {
+
+// One xoshiro256++ state per lane.
+struct alignas(64) Streams {
+  std::uint64_t word[4][kLanes];
+};
+
+// A piecewise linear function. With k the number of knots at or below x, its value is
+// value[k] + slope[k] * (x - knot[max(k, 1) - 1]); `value` and `slope` hold size + 1 entries.
+struct SegmentsView {
+  const double* knot;
+  const double* value;
+  const double* slope;
+  size_t size;
+};
+
+struct Kernels {
+  using Elementwise = void (*)(const Operand& a, const Operand& b, const Operand& c, double* out,
+                               size_t n);
+
+  const char* name;
+
+  // Starts in each lane the stream of (key, path, row, component).
+  void (*seed)(Streams& streams, std::uint64_t key, const std::uint64_t* path,
+               const std::uint64_t* row, std::uint32_t component);
+  // out = scale * (the next standard normal of each lane's stream).
+  void (*normals)(Streams& streams, const double* layer_width, Operand scale, Pack* out, size_t n);
+
+  Elementwise elementwise[kOpCount];
+  void (*lookup)(const SegmentsView& table, Operand x, double* out, size_t n);
+
+  // The running sum of a row: x[j] += carry, then carry += a[j] * b[j] + c[j].
+  void (*advance)(Pack* x, Pack& carry, Operand a, Operand b, Operand c, size_t n);
+  // Fills all lanes of out[j] with values[j].
+  void (*broadcast)(const double* values, Pack* out, size_t n);
+  // Moves every lane of x[j] up by one and puts entering[j] in lane 0. Reads, and ignores, the
+  // double before x.
+  void (*shift)(Pack* x, const double* entering, size_t n);
+  // Transposes between packs and one run of memory per lane; `stride` is 1 or -1.
+  void (*interleave)(const double* const* runs, ptrdiff_t stride, Pack* out, size_t n);
+  void (*deinterleave)(const double* packs, double* const* runs, ptrdiff_t stride, size_t n);
+};
+
+}  // namespace planesde

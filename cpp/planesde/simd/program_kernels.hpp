@@ -1,0 +1,76 @@
+// The loops behind the instructions of a program. See vector.hpp for the rules of this file.
+#pragma once
+
+#include "planesde/simd/math.hpp"
+
+namespace planesde {
+namespace {
+
+// An operation of a few instructions is worth an unrolled loop for each kind of operand.
+consteval bool is_cheap(Op op) {
+  for (const Op cheap :
+       {Op::positive, Op::negative, Op::absolute, Op::sign, Op::floor, Op::add, Op::subtract,
+        Op::multiply, Op::minimum, Op::maximum, Op::less, Op::less_equal, Op::where, Op::muladd}) {
+    if (op == cheap) return true;
+  }
+  return false;
+}
+
+template <auto kFunction, bool kCheap, class... Operands>
+PLANESDE_INLINE void map(double* out, size_t n, Operands... operands) {
+  if constexpr (kCheap) {
+    const auto loop = [=](auto... at) {
+#pragma GCC unroll 4
+      for (size_t j = 0; j < n; ++j) {
+#pragma GCC unroll 4
+        for (size_t part = 0; part < kParts; ++part) {
+          kFunction(at(j, part)...).store_unaligned(out + j * kLanes + part * kWidth);
+        }
+      }
+    };
+    with_cursors(loop, operands...);
+  } else {
+    for (size_t j = 0; j < n; ++j) {
+#pragma GCC unroll 1
+      for (size_t lane = 0; lane < kLanes; lane += kWidth) {
+        kFunction(load(operands.data + j * operands.step + lane)...)
+            .store_unaligned(out + j * kLanes + lane);
+      }
+    }
+  }
+}
+
+template <size_t kArity, auto kFunction, bool kCheap>
+__attribute__((flatten)) void elementwise(const Operand& a, [[maybe_unused]] const Operand& b,
+                                          [[maybe_unused]] const Operand& c, double* out,
+                                          size_t n) {
+  if constexpr (kArity == 1) map<kFunction, kCheap>(out, n, a);
+  if constexpr (kArity == 2) map<kFunction, kCheap>(out, n, a, b);
+  if constexpr (kArity == 3) map<kFunction, kCheap>(out, n, a, b, c);
+}
+
+// A binary search without branches.
+void lookup(const SegmentsView& table, Operand in, double* out, size_t n) {
+  const Real first(table.knot[0]), last(table.knot[table.size - 1]);
+  const auto if_at_or_below = [](Real knot, Real x, Word yes, Word no) {
+    return as_word(xsimd::select(knot <= x, as_real(yes), as_real(no)));
+  };
+  for (size_t j = 0; j < n; ++j) {
+    for (size_t lane = 0; lane < kLanes; lane += kWidth) {
+      const Real x = load(in.data + j * in.step + lane);
+      Word index(0);
+      for (size_t length = table.size; length > 1; length -= length / 2) {
+        const Word middle = index + Word(length / 2);
+        index = if_at_or_below(gather(table.knot, middle), x, middle, index);
+      }
+      const Real knot = gather(table.knot, index);
+      index = if_at_or_below(knot, x, index + Word(1), index);
+      const Real offset = math::minimum(math::maximum(x, first), last) - knot;
+      (gather(table.slope, index) * offset + gather(table.value, index))
+          .store_unaligned(out + j * kLanes + lane);
+    }
+  }
+}
+
+}  // namespace
+}  // namespace planesde

@@ -1,0 +1,62 @@
+#include "planesde/statistics/moments.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <stdexcept>
+#include <vector>
+
+namespace planesde {
+namespace {
+
+using std::size_t;
+
+constexpr size_t kStrip = 256;  // quantities reduced together
+
+// `scratch` has room for two strips per level of the tree.
+void reduce_strip(const double* samples, size_t pitch, size_t width, MomentsView out,
+                  double* scratch) {
+  if (out.count == 1) {
+    std::copy_n(samples, width, out.mean);
+    std::fill_n(out.squares, width, 0.0);
+  } else if (out.count == 2) {  // merge_moments written out, with the same roundings
+    for (size_t q = 0; q < width; ++q) {
+      const double gap = samples[pitch + q] - samples[q];
+      out.mean[q] = samples[q] + gap * 0.5;
+      out.squares[q] = gap * gap * 0.5;
+    }
+  } else {
+    const MomentsView left{out.mean, out.squares, std::bit_floor(out.count - 1)};
+    const MomentsView right{scratch, scratch + width, out.count - left.count};
+    reduce_strip(samples, pitch, width, left, scratch);
+    reduce_strip(samples + left.count * pitch, pitch, width, right, scratch + 2 * width);
+    merge_moments(left, right, width);
+  }
+}
+
+}  // namespace
+
+void merge_moments(MomentsView left, MomentsView right, size_t quantities) {
+  const double share = double(right.count) / double(left.count + right.count);
+  const double weight = double(left.count) * share;
+  for (size_t q = 0; q < quantities; ++q) {
+    const double gap = right.mean[q] - left.mean[q];
+    left.mean[q] += gap * share;
+    left.squares[q] += right.squares[q] + gap * gap * weight;
+  }
+}
+
+void reduce_moments(const double* samples, size_t quantities, MomentsView out, Control& control) {
+  if (out.count == 0) throw std::invalid_argument("Moments need at least one sample.");
+  const size_t threads = control.threads_for(4.0 * double(out.count) * double(quantities));
+  run_team(control, threads, (quantities + kStrip - 1) / kStrip, [&](Worker& worker) {
+    std::vector<double> scratch(2 * kStrip * size_t(std::bit_width(out.count)));
+    while (const auto strip = worker.next()) {
+      const size_t first = *strip * kStrip, width = std::min(kStrip, quantities - first);
+      reduce_strip(samples + first, quantities, width,
+                   {out.mean + first, out.squares + first, out.count}, scratch.data());
+      worker.spend(4 * width * out.count);
+    }
+  });
+}
+
+}  // namespace planesde

@@ -1,0 +1,131 @@
+#include "planesde/sweep/arrays.hpp"
+
+#include <algorithm>
+#include <cstdlib>
+#include <stdexcept>
+#include <tuple>
+
+#include "planesde/runtime/dispatch.hpp"
+
+namespace planesde {
+namespace {
+
+bool transposable(const Tile& tile, ptrdiff_t stride) {
+  return std::abs(stride) == 1 &&
+         std::ranges::all_of(tile.count, [&](size_t count) { return count == tile.width; });
+}
+
+void read_view(const ArrayView& view, size_t component, const Tile& tile, Pack* out) {
+  const double* runs[kLanes] = {};
+  for (size_t k = 0; k < kLanes; ++k) {
+    if (tile.count[k] > 0) runs[k] = view.at(tile.path[k], tile.row[k], tile.column[k], component);
+  }
+  const ptrdiff_t stride = view.column_stride;
+  if (transposable(tile, stride)) return kernels().interleave(runs, stride, out, tile.width);
+  for (size_t k = 0; k < kLanes; ++k) {
+    for (size_t j = 0; j < tile.count[k]; ++j) out[j].lane[k] = runs[k][ptrdiff_t(j) * stride];
+  }
+}
+
+class ArrayReader final : public Reader {
+ public:
+  explicit ArrayReader(const ArrayView& view) : view_(view) {}
+
+  void read(const Tile& tile, Pack* out, size_t pitch) override {
+    for (size_t c = 0; c < view_.extent.components; ++c) read_view(view_, c, tile, out + c * pitch);
+  }
+
+ private:
+  const ArrayView& view_;
+};
+
+}  // namespace
+
+ArrayView ArrayView::packed(double* data, Extent extent) {
+  const auto column = ptrdiff_t(extent.components), row = column * ptrdiff_t(extent.columns);
+  return {data, extent, row * ptrdiff_t(extent.rows), row, column, 1};
+}
+
+ArrayView ArrayView::planar(double* data, Extent extent) {
+  const auto row = ptrdiff_t(extent.columns), path = row * ptrdiff_t(extent.rows);
+  return {data, extent, path, row, 1, path * ptrdiff_t(extent.paths)};
+}
+
+ArrayView ArrayView::reversed() const {
+  ArrayView view = *this;
+  if (extent.rows > 0 && extent.columns > 0 && extent.components > 0) {
+    view.data = at(first_path, extent.rows - 1, extent.columns - 1);
+  }
+  view.row_stride = -row_stride;
+  view.column_stride = -column_stride;
+  return view;
+}
+
+Array::Array(Extent extent)
+    : Source(extent),
+      storage_(new double[extent.paths * extent.rows * extent.columns * extent.components]),
+      view_(ArrayView::planar(storage_.get(), extent)) {}
+
+std::unique_ptr<Reader> Array::reader() const { return std::make_unique<ArrayReader>(view_); }
+
+void Array::write(const Tile& tile, const Operand* components) {
+  const ptrdiff_t stride = view_.column_stride;
+  const bool whole = transposable(tile, stride);
+  for (size_t c = 0; c < view_.extent.components; ++c) {
+    double* runs[kLanes] = {};
+    for (size_t k = 0; k < kLanes; ++k) {
+      if (tile.count[k] > 0) runs[k] = view_.at(tile.path[k], tile.row[k], tile.column[k], c);
+    }
+    const Operand from = components[c];
+    if (whole && from.step != 0) {
+      kernels().deinterleave(from.data, runs, stride, tile.width);
+      continue;
+    }
+    for (size_t k = 0; k < kLanes; ++k) {
+      for (size_t j = 0; j < tile.count[k]; ++j) {
+        runs[k][ptrdiff_t(j) * stride] = from.data[j * from.step + k];
+      }
+    }
+  }
+}
+
+PointSink::PointSink(ArrayView view, const std::vector<Node>& nodes) : view_(view) {
+  if (view.extent.columns != nodes.size()) {
+    throw std::invalid_argument("A PointSink needs one column of output per node.");
+  }
+  for (const Node& node : nodes) entries_.push_back({node, entries_.size()});
+  std::ranges::sort(entries_, [](const Entry& a, const Entry& b) {
+    return std::tie(a.node.row, a.node.column) < std::tie(b.node.row, b.node.column);
+  });
+}
+
+std::vector<PointSink::Entry>::const_iterator PointSink::first_from(Node node) const {
+  return std::partition_point(entries_.begin(), entries_.end(), [&](const Entry& entry) {
+    return std::tie(entry.node.row, entry.node.column) < std::tie(node.row, node.column);
+  });
+}
+
+bool PointSink::wants(size_t first, size_t last) const {
+  const auto entry = first_from({first, 0});
+  return entry != entries_.end() && entry->node.row <= last;
+}
+
+void PointSink::write(const Tile& tile, const Operand* components) {
+  for (size_t k = 0; k < kLanes; ++k) {
+    for (auto entry = first_from({tile.row[k], tile.column[k]}); entry != entries_.end(); ++entry) {
+      const size_t j = entry->node.column - tile.column[k];
+      if (entry->node.row != tile.row[k] || j >= tile.count[k]) break;
+      for (size_t c = 0; c < view_.extent.components; ++c) {
+        *view_.at(tile.path[k], 0, entry->position, c) =
+            components[c].data[j * components[c].step + k];
+      }
+    }
+  }
+}
+
+void read_columns(const double* values, const Tile& tile, Pack* out) {
+  if (tile.level) return kernels().broadcast(values + tile.column[0], out, tile.width);
+  read_view({const_cast<double*>(values), {}, 0, 0, 1, 0}, 0, tile, out);
+}
+
+}  // namespace planesde

@@ -1,0 +1,78 @@
+// Sources and sinks that are arrays in memory.
+#pragma once
+
+#include <vector>
+
+#include "planesde/sweep/tile.hpp"
+
+namespace planesde {
+
+// A strided view with the axes (path, row, column, component). Strides count doubles.
+struct ArrayView {
+  double* data;
+  Extent extent;
+  ptrdiff_t path_stride, row_stride, column_stride, component_stride;
+  size_t first_path = 0;  // the number of the path at `data`
+
+  // C order, as results are stored.
+  static ArrayView packed(double* data, Extent extent);
+  // Components outermost, so that rows are contiguous: the fastest layout for scratch space.
+  static ArrayView planar(double* data, Extent extent);
+
+  // The same entries, with rows and columns running backwards.
+  ArrayView reversed() const;
+
+  double* at(size_t path, size_t row, size_t column, size_t component = 0) const {
+    return data + ptrdiff_t(path - first_path) * path_stride + ptrdiff_t(row) * row_stride +
+           ptrdiff_t(column) * column_stride + ptrdiff_t(component) * component_stride;
+  }
+};
+
+// Reads and writes every entry of a view.
+class Array final : public Source, public Sink {
+ public:
+  explicit Array(ArrayView view) : Source(view.extent), view_(view) {}
+  // Owns planar storage, which starts out undefined.
+  explicit Array(Extent extent);
+
+  const ArrayView& view() const { return view_; }
+  void start_at_path(size_t path) { view_.first_path = path; }
+
+  std::unique_ptr<Reader> reader() const override;
+  size_t components() const override { return view_.extent.components; }
+  bool wants(size_t, size_t) const override { return true; }
+  void write(const Tile& tile, const Operand* components) override;
+
+ private:
+  std::unique_ptr<double[]> storage_;
+  ArrayView view_;
+};
+
+struct Node {
+  size_t row, column;
+};
+
+// Stores the k-th of the chosen nodes in column k of row 0 of a view.
+class PointSink final : public Sink {
+ public:
+  PointSink(ArrayView view, const std::vector<Node>& nodes);
+
+  size_t components() const override { return view_.extent.components; }
+  bool wants(size_t first, size_t last) const override;
+  void write(const Tile& tile, const Operand* components) override;
+
+ private:
+  struct Entry {
+    Node node;
+    size_t position;
+  };
+  std::vector<Entry>::const_iterator first_from(Node node) const;
+
+  ArrayView view_;
+  std::vector<Entry> entries_;  // sorted by row, then by column
+};
+
+// Copies one row of doubles, shared by all paths, into the lanes of a tile.
+void read_columns(const double* values, const Tile& tile, Pack* out);
+
+}  // namespace planesde

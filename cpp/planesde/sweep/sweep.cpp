@@ -1,0 +1,64 @@
+#include "planesde/sweep/sweep.hpp"
+
+#include <cmath>
+
+#include "planesde/sweep/row_sweep.hpp"
+
+namespace planesde {
+namespace {
+
+// The time per pack of the plan by rows, over that of the plan by paths (bench/cpp measures both).
+constexpr double kSkewOverhead = 1.4;
+
+// How many blocks a thread must stay behind the thread of the band below.
+constexpr size_t kBlocksPerThread = 24;
+
+double rounds(size_t tasks, size_t threads) { return std::ceil(double(tasks) / double(threads)); }
+
+}  // namespace
+
+Plan plan_for(const System& system, const Source& noise, const Control& control) {
+  const size_t paths = noise.extent().paths, cells = system.rows * system.columns;
+  const bool calls = !system.program.callbacks.empty();
+  const double work = double(paths) * double(cells) * double(system.program.cost());
+  const size_t threads = calls ? 1 : control.threads_for(work);
+
+  const Plan by_paths{paths, cells, kLanes, threads, 1};
+  if (calls || noise.needs_level_tiles() || cells == 0) return by_paths;
+
+  const size_t block = skewed_block_size(system), blocks = system.columns / block + 1;
+  const size_t bands = (system.rows + kLanes - 1) / kLanes;
+  const double one_path = kSkewOverhead * double(bands * (blocks + kLanes - 1) * (block + 8));
+  const size_t pipeline =
+      std::clamp<size_t>(std::min(blocks / kBlocksPerThread, bands), 1, threads);
+
+  const double time_by_paths = rounds((paths + kLanes - 1) / kLanes, threads) * double(cells);
+  const double time_by_rows = rounds(paths, threads) * one_path;
+  const double time_pipelined = 1.1 * double(paths) * one_path / double(pipeline);
+  if (time_by_paths <= std::min(time_by_rows, time_pipelined)) return by_paths;
+  if (time_by_rows <= time_pipelined) return {paths, cells, 1, threads, 1};
+  return {paths, cells, 1, 1, pipeline};
+}
+
+Sweeper::Sweeper(const System& system, Ports ports, const Plan& plan)
+    : system_(system), ports_(std::move(ports)), plan_(plan) {
+  validate(system_, ports_);
+}
+
+void Sweeper::run(Group group, Worker& worker) {
+  const bool by_rows = plan_.group_size == 1 && system_.program.callbacks.empty();
+  if (by_rows && sweep_rows(system_, ports_, group.first, plan_.threads_per_path, worker)) return;
+  if (!by_paths_) by_paths_.emplace(system_, ports_);
+  if (by_rows) by_paths_->locate_blow_up(group.first, worker);
+  by_paths_->run(group, worker);
+}
+
+void sweep(const System& system, const Source& noise, Sink* nodes, Sink* cells, Control& control) {
+  const Plan plan = plan_for(system, noise, control);
+  run_plan(plan, control, [&](Groups& groups, Worker& worker) {
+    Sweeper sweeper(system, {{&noise}, nodes, cells}, plan);
+    while (const auto group = groups.next()) sweeper.run(*group, worker);
+  });
+}
+
+}  // namespace planesde

@@ -1,0 +1,30 @@
+// Solves a System for every path of its noise.
+#pragma once
+
+#include "planesde/sweep/path_sweep.hpp"
+
+namespace planesde {
+
+// One forward sweep over all paths of `noise`. Either sink may be null. Throws BlowUp.
+void sweep(const System& system, const Source& noise, Sink* nodes, Sink* cells, Control& control);
+
+// The fastest plan for sweeping `system` over `noise`.
+Plan plan_for(const System& system, const Source& noise, const Control& control);
+
+// One thread's means of sweeping groups under a plan, for algorithms that sweep more than once.
+class Sweeper {
+ public:
+  Sweeper(const System& system, Ports ports, const Plan& plan);
+  Sweeper(const Sweeper&) = delete;
+
+  // Throws BlowUp.
+  void run(Group group, Worker& worker);
+
+ private:
+  const System& system_;
+  Ports ports_;
+  const Plan& plan_;
+  std::optional<PathSweep> by_paths_;
+};
+
+}  // namespace planesde

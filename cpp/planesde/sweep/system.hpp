@@ -1,0 +1,51 @@
+// The one recursion behind every solver in the plane.
+#pragma once
+
+#include <stdexcept>
+#include <vector>
+
+#include "planesde/program/program.hpp"
+#include "planesde/sweep/tile.hpp"
+
+namespace planesde {
+
+using Table = std::vector<std::vector<double>>;
+
+// Y[i+1,j+1] - Y[i+1,j] - Y[i,j+1] + Y[i,j] = a * b + c in every cell, for each state Y.
+//
+// The program's inputs are, in order: the states at node (i, j), the components of the sources in
+// cell (i, j), the row values and the column values. Its outputs are (a, b, c) for each state and
+// then any number of cell outputs. States are updated in order and in place, so an a, b or c must
+// not be an earlier state's input itself.
+struct System {
+  Program program;
+  size_t rows, columns;  // cells
+  Table s_axis, t_axis;  // per state: Y[i, 0] for i <= rows, Y[0, j] for j <= columns
+  Table row_values;      // what depends on s alone: each has one number per row
+  Table column_values;   // what depends on t alone: each has one number per column
+
+  size_t states() const { return s_axis.size(); }
+  size_t cell_outputs() const { return program.outputs.size() - 3 * states(); }
+};
+
+// What a sweep reads and writes. Either sink may be null.
+struct Ports {
+  std::vector<const Source*> sources;
+  Sink* nodes = nullptr;  // gets the last nodes->components() states
+  Sink* cells = nullptr;  // gets the cell outputs
+};
+
+// Throws std::invalid_argument with `message` unless `condition` holds.
+void require(bool condition, const char* message);
+bool all_of_length(const Table& table, size_t length);
+
+// Throws std::invalid_argument unless the parts fit together.
+void validate(const System& system, const Ports& ports);
+
+// A state is not finite at this node, the first such one in the lowest such path.
+struct BlowUp : std::runtime_error {
+  BlowUp(size_t path, size_t row, size_t column, size_t state);
+  size_t path, row, column, state;
+};
+
+}  // namespace planesde
