@@ -43,13 +43,13 @@ std::unique_ptr<Sink> cell_sink(const System& system, const Source& noise, const
   return sink_for(out, std::nullopt, noise, system.rows, system.columns);
 }
 
-void run_sweep(const System& system, const Source& noise, const Out& nodes, const Points& points,
+void run_sweep(const System& system, const std::vector<const Source*>& sources, const Out& nodes, const Points& points,
                const Out& cells, size_t threads, const py::object& progress) {
-  const auto at_nodes = node_sink(system, noise, nodes, points);
-  const auto at_cells = cell_sink(system, noise, cells);
+  const auto at_nodes = node_sink(system, *sources.at(0), nodes, points);
+  const auto at_cells = cell_sink(system, *sources.at(0), cells);
   Control control = control_for(threads, progress);
   const py::gil_scoped_release release;
-  sweep(system, noise, at_nodes.get(), at_cells.get(), control);
+  sweep(system, {sources, at_nodes.get(), at_cells.get()}, control);
 }
 
 void run_adjoint(const System& forward, const System& backward, const Source& noise,
@@ -162,7 +162,7 @@ void bind_solvers(py::module_& module) {
   bind_systems(module);
   bind_series(module);
   bind_blow_up(module);
-  module.def("sweep", &run_sweep, "system"_a, "noise"_a, "nodes"_a, "points"_a, "cells"_a,
+  module.def("sweep", &run_sweep, "system"_a, "sources"_a, "nodes"_a, "points"_a, "cells"_a,
              "threads"_a, "progress"_a);
   module.def("adjoint", &run_adjoint, "forward"_a, "backward"_a, "noise"_a, "nodes"_a, "points"_a,
              "cells"_a, "threads"_a, "progress"_a);

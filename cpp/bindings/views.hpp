@@ -28,7 +28,7 @@ inline std::vector<std::vector<double>> to_table(const std::vector<Input>& array
 
 // Views an array with the axes (path, row, column, component), without copying.
 inline ArrayView view_of(const py::array& array) {
-  if (array.ndim() != 4 || !array.dtype().is(py::dtype::of<double>())) {
+  if (array.ndim() != 4 || !py::isinstance<py::array_t<double>>(array)) {
     throw py::type_error("Expected a float64 array with four axes.");
   }
   const auto length = [&](int axis) { return size_t(array.shape(axis)); };

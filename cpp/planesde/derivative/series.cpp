@@ -18,7 +18,8 @@ double norm(const Eigen::MatrixBase<Derived>& matrix) {
 }
 
 void require_components(const ArrayView& view, size_t components) {
-  if (view.extent.components != components || (components > 1 && view.component_stride != 1)) {
+  const bool has_strides = components > 1 && view.extent.rows > 0 && view.extent.columns > 0;
+  if (view.extent.components != components || (has_strides && view.component_stride != 1)) {
     throw std::invalid_argument("The series needs contiguous matrices of the stated sizes.");
   }
 }

@@ -54,9 +54,20 @@ void Sweeper::run(Group group, Worker& worker) {
 }
 
 void sweep(const System& system, const Source& noise, Sink* nodes, Sink* cells, Control& control) {
+  sweep(system, {{&noise}, nodes, cells}, control);
+}
+
+void sweep(const System& system, const Ports& ports, Control& control) {
+  require(!ports.sources.empty(), "A sweep needs noise.");
+  const Source& noise = *ports.sources[0];
+  for (const Source* source : ports.sources) {
+    require(source == &noise ||
+                (source->extent().paths == noise.extent().paths && !source->needs_level_tiles()),
+            "Further sources must be arrays with as many paths as the noise.");
+  }
   const Plan plan = plan_for(system, noise, control);
   run_plan(plan, control, [&](Groups& groups, Worker& worker) {
-    Sweeper sweeper(system, {{&noise}, nodes, cells}, plan);
+    Sweeper sweeper(system, ports, plan);
     while (const auto group = groups.next()) sweeper.run(*group, worker);
   });
 }

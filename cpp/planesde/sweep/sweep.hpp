@@ -8,6 +8,9 @@ namespace planesde {
 // One forward sweep over all paths of `noise`. Either sink may be null. Throws BlowUp.
 void sweep(const System& system, const Source& noise, Sink* nodes, Sink* cells, Control& control);
 
+// The same with further sources after the noise, which comes first in `ports`.
+void sweep(const System& system, const Ports& ports, Control& control);
+
 // The fastest plan for sweeping `system` over `noise`.
 Plan plan_for(const System& system, const Source& noise, const Control& control);
 

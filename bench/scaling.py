@@ -1,0 +1,65 @@
+"""Ratios between two runs of planesde itself, and fixed costs."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from peers import Job
+from workloads import corner, minus_sign, sheet, sine
+
+import planesde as ps
+
+
+def ratios(threads: int) -> Iterator[tuple[str, str, Job, Job]]:
+    """A name, the target, and two jobs: the time of the first is divided by that of the second."""
+    sign, smooth, options = ps.SDE(minus_sign, 0.3), ps.SDE(sine, 0.3), {"threads": threads}
+    for name, target, noise in [
+        ("256², 2,048 paths", "≥ 1.8", sheet(256, 2048)),
+        ("8,192², one path", "≥ 1.6", sheet(8192, 1)),
+    ]:
+        yield f"one thread / two, {name}", target, corner(sign, noise, 1), corner(sign, noise, 2)
+
+    base = corner(sign, sheet(200, 512), threads)
+    yield "ten times the paths", "≈ 10", corner(sign, sheet(200, 5120), threads), base
+    yield "ten times the cells", "≈ 10", corner(sign, sheet(632, 512), threads), base
+
+    small, large = (partial(ps.malliavin, smooth, sheet(n, 64), **options) for n in (200, 632))
+    yield "D X, ten times the cells", "≈ 10", large, small
+    whole = (partial(verb, smooth, sheet(256, 256), **options) for verb in (ps.malliavin, ps.solve))
+    yield "D X / the whole solution, sin x", "≤ 3", *whole
+    for name, noise in [
+        ("256², 2,048 paths", sheet(256, 2048)),
+        ("8², 10⁶ paths", sheet(8, 10**6)),
+    ]:
+        mean = partial(ps.expectation, sign, noise, np.square, **options)
+        yield f"expectation / corner solve, {name}", "≤ 1.1", mean, corner(sign, noise, threads)
+
+    for tol in (4e-3, 2e-3):
+        # One level with the same bias and the same standard error.
+        levels = partial(ps.multilevel, sign, np.square, tol=tol, seed=1, progress=False, **options)
+        result = levels()
+        cells = result.levels[-1].cells
+        pilot = ps.expectation(sign, sheet(64, 10_000), np.square)
+        paths = int(10_000 * (pilot.stderr / result.stderr) ** 2 / 100)
+        single = partial(
+            ps.expectation, sign, sheet(cells, paths), np.square, progress=False, **options
+        )
+        yield f"1/100 of the paths of one level / multilevel, tol {tol:g}", "", single, levels
+
+
+def _fresh(setup: str, statement: str) -> float:
+    code = f"import time\n{setup}\nt = time.perf_counter()\n{statement}\nprint(time.perf_counter() - t)"
+    runs = [float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5)]
+    return min(runs)
+
+
+def fixed_costs() -> Iterator[tuple[str, str, float]]:
+    """A name, the target, and seconds in a fresh interpreter."""
+    yield "import planesde, after NumPy", "< 100 ms", _fresh("import numpy", "import planesde")
+    first = "ps.solve(ps.SDE(lambda s, t, x: -np.sign(x)), ps.BrownianSheet(ps.Grid(16), seed=1))"
+    seconds = _fresh("import numpy as np, planesde as ps", first)
+    yield "the first SDE and solve, 16²", "< 5 ms", seconds

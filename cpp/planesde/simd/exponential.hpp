@@ -1,0 +1,65 @@
+// exp and the functions built on it. See vector.hpp for the rules of this file.
+//
+// These are common in smoothed drifts. They need no division, which makes them about twice as fast
+// as xsimd's, and xsimd's erf and erfc also lose up to four digits.
+#pragma once
+
+#include "planesde/simd/arithmetic.hpp"
+
+namespace planesde {
+namespace {
+namespace math {
+
+// (exp(r) - 1 - r) / r², to rounding for |r| <= log(2) / 2.
+constexpr double kExp[] = {inverse_factorial(2), inverse_factorial(3), inverse_factorial(4), inverse_factorial(5), inverse_factorial(6), inverse_factorial(7), inverse_factorial(8), inverse_factorial(9), inverse_factorial(10), inverse_factorial(11), inverse_factorial(12), inverse_factorial(13)};
+
+// R(x) with erfc(x) = exp(-x R(x)) on [0, 6], from tools/fit_erf.py.
+constexpr double kErf[] = {1.1283791670955123, 0.6366197723676716, 0.10277260329669005, -0.01912844688890222, -0.0002091960846833401, 0.0016962164901532849, -0.000590174282793406, 2.6043772092567836e-05, 6.408219294297056e-05, -2.8958463052488073e-05, 2.3058711996565493e-06, 4.074435577482853e-06, -2.8448240596041488e-06, 1.1196288218448977e-06, -3.083861306864741e-07, 6.169765629311403e-08, -8.749157286935569e-09, 7.958181333046351e-10, -3.024267473464316e-11, -2.1750727581665857e-12, 3.2183519597896915e-13, -1.2114635969993588e-14};
+
+// exp(x) = scale * (1 + excess), where scale is a power of two. For |x| < 708.
+struct Exponential {
+  Real scale, excess;
+
+  PLANESDE_INLINE explicit Exponential(Real x) {
+    const Real bias(0x1.8p52 + 1023), shifted = xs::fma(x, Real(0x1.71547652b82fep0), bias);
+    const Real k = shifted - bias;
+    const Real r = xs::fnma(k, Real(0x1.a39ef35793c76p-33), xs::fnma(k, Real(0x1.62e42feep-1), x));
+    scale = as_real(as_word(shifted) << 52);
+    excess = xs::fma(r * r, polynomial(r, kExp), r);
+  }
+
+  PLANESDE_INLINE Real value() const { return xs::fma(scale, excess, scale); }
+  PLANESDE_INLINE Real less_one() const { return xs::fma(scale, excess, scale - Real(1.0)); }
+};
+
+// Lets NaN through.
+PLANESDE_INLINE Real at_most(Real x, double limit) {
+  return xs::select(x > Real(limit), Real(limit), x);
+}
+
+// Underflow is common in a narrow Gaussian, so it stays in vectors.
+PLANESDE_INLINE Real exp(Real x) {
+  const Mask normal = xs::abs(x) < Real(708.0);
+  const Real value = Exponential(xs::select(normal, x, Real(0.0))).value();
+  const auto scalar = [](double v) { return ::exp(v); };
+  return patched(xs::select(normal, value, Real(0.0)), normal | (x < Real(-746.0)), scalar, x);
+}
+PLANESDE_INLINE Real expm1(Real x) {
+  const Real result = copysign(Exponential(x).less_one(), x);
+  return patched(result, xs::abs(x) < Real(708.0), [](double v) { return ::expm1(v); }, x);
+}
+PLANESDE_INLINE Real tanh(Real x) {
+  const Real less_one = Exponential(at_most(xs::abs(x), 20.0) * Real(-2.0)).less_one();
+  return copysign(less_one / (less_one + Real(2.0)), x);
+}
+PLANESDE_INLINE Real erf(Real x) {
+  const Real a = at_most(xs::abs(x), 6.0);
+  return copysign(Exponential(negative(a) * polynomial(a, kErf)).less_one(), x);
+}
+PLANESDE_INLINE Real erfc(Real x) {
+  return patched(Real(1.0) - erf(x), x < Real(1.5), [](double v) { return ::erfc(v); }, x);
+}
+
+}  // namespace math
+}  // namespace
+}  // namespace planesde

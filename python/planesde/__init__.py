@@ -1,0 +1,47 @@
+"""SDEs in the plane: Brownian sheets, solvers and Malliavin derivatives."""
+
+from . import rectangles, studies
+from ._checks import AccuracyWarning, PerformanceWarning
+from ._core import __version__
+from ._derivatives.verbs import flow_derivative, malliavin, malliavin_covariance
+from ._equation import SDE
+from ._grid import Grid
+from ._info import info
+from ._montecarlo.multilevel import multilevel
+from ._montecarlo.verbs import expectation, girsanov_weights, moments, sensitivity
+from ._noise.brownian import BrownianSheet
+from ._noise.fractional import FractionalSheet
+from ._noise.sheet import Sheet
+from ._results.estimate import Estimate
+from ._results.field import Field
+from ._results.result import load
+from ._solve import solve
+from ._wave import WaveEquation, solve_wave
+
+__all__ = [
+    "SDE",
+    "AccuracyWarning",
+    "BrownianSheet",
+    "Estimate",
+    "Field",
+    "FractionalSheet",
+    "Grid",
+    "PerformanceWarning",
+    "Sheet",
+    "WaveEquation",
+    "__version__",
+    "expectation",
+    "flow_derivative",
+    "girsanov_weights",
+    "info",
+    "load",
+    "malliavin",
+    "malliavin_covariance",
+    "moments",
+    "multilevel",
+    "rectangles",
+    "sensitivity",
+    "solve",
+    "solve_wave",
+    "studies",
+]

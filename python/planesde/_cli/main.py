@@ -1,0 +1,205 @@
+"""The commands."""
+
+from __future__ import annotations
+
+import io
+import sys
+import warnings
+from typing import Any
+
+import click
+import numpy as np
+
+import planesde as ps
+
+from .._results.optional import new_axes
+from .options import Numbers, json_option, plot_option, problem_options, report_options, run_options
+from .report import describe, mean_of, report
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        """Errors and warnings reach the user as plain sentences."""
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+                stream.reconfigure(errors="replace")  # for terminals without ± or σ
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: click.echo(f"Warning: {message}", err=True)
+            try:
+                return super().invoke(ctx)
+            except BrokenPipeError:
+                raise
+            except (
+                ValueError,
+                TypeError,
+                ArithmeticError,
+                MemoryError,
+                ImportError,
+                OSError,
+            ) as error:
+                raise click.ClickException(str(error)) from None
+
+
+@click.group(
+    cls=_Commands, context_settings={"show_default": True, "help_option_names": ["-h", "--help"]}
+)
+@click.version_option(ps.__version__)
+def main() -> None:
+    """Stochastic differential equations in the plane."""
+
+
+@main.command()
+def info() -> None:
+    """Show the version, the instruction set and the threads."""
+    click.echo(ps.info())
+
+
+@main.command()
+@problem_options
+@click.option("--method", type=click.Choice(["euler", "picard"]), default="euler")
+@click.option("--at", type=Numbers("S,T"), help="The point to report. The far corner if not given.")
+@click.option("--full", is_flag=True, help="Save every node, not just that point.")
+@report_options
+def solve(
+    sde: ps.SDE, sheet: ps.Sheet, method: Any, at: Any, full: bool, threads: int | None, **how: Any
+) -> None:
+    """Print the mean of X at one point, and draw the first path."""
+    options = {"method": method, "threads": threads}
+    point = ps.solve(sde, sheet, at=sheet.grid.size if at is None else at, **options)
+    mean = mean_of(point.values, point.info)
+    report(
+        describe(f"E X({point.s:g}, {point.t:g})", mean),
+        mean,
+        draw=lambda: ps.solve(sde, sheet[:1], **options).plot(),
+        saved=lambda: ps.solve(sde, sheet, **options) if full else point,
+        **how,
+    )
+
+
+@main.command()
+@problem_options
+@click.option("--method", type=click.Choice(["sweep", "series"]), default="sweep")
+@click.option("--at", type=Numbers("S,T"), help="The target. The far corner if not given.")
+@click.option("--source", type=Numbers("S,T"), help="Follow the noise of the cell at this node.")
+@click.option("--terms", type=int, help="Terms of the series. By tolerance if not given.")
+@click.option("--full", is_flag=True, help="Save the field of every path, not just the first.")
+@report_options
+def malliavin(
+    sde: ps.SDE, sheet: ps.Sheet, at: Any, source: Any, full: bool, threads: Any, **how: Any
+) -> None:
+    """Print the mean of ∫∫|D X|², or with --source that of D X, and draw the first path's field."""
+    at = sheet.grid.size if at is None else at
+    options = {"method": how.pop("method"), "terms": how.pop("terms"), "threads": threads}
+    series = options["method"] == "series"
+    ends = {"at": at if source is None or series else None, "source": None if series else source}
+    first = ps.malliavin(sde, sheet[:1], **ends, **options)
+    if source is None:
+        samples = ps.malliavin_covariance(sde, sheet, at=at, threads=threads)
+    else:
+        samples = ps.malliavin(sde, sheet, at=at, source=source, threads=threads)
+    mean = mean_of(samples.values, samples.info)
+    text = describe(f"E {samples.name} at ({samples.s:g}, {samples.t:g})", mean)
+    if first.terms is not None:
+        text += (
+            f"\nSeries on path 0: {first.terms.shape[1]} terms, remainder ≤ {first.remainder:.2g}"
+        )
+
+    def draw() -> Any:
+        if not series:
+            return first.plot()
+        left, right = new_axes(2)
+        return first.plot(left), first.plot_terms(right)
+
+    def saved() -> ps.Field:
+        return ps.malliavin(sde, sheet, **ends, **options) if full else first
+
+    report(text, mean, draw=draw, saved=saved, **how)
+
+
+_STUDY_OPTIONS = {
+    "convergence": "coarse",
+    "approximation": "eps",
+    "regularity": None,
+    "flow": "starts",
+    "small_noise": "levels",
+}
+
+
+def _study_default(name: str, sde: ps.SDE, grid: ps.Grid) -> Any:
+    ns, nt = grid.cells
+    if name == "convergence":
+        factors = [k for k in (32, 16, 8, 4) if ns % k == nt % k == 0 and ns > k]
+        if len(factors) < 2:
+            raise click.UsageError("Give --coarse, or --cells as a multiple of 8 from 16 on.")
+        return [ns // k for k in factors]
+    if name == "flow":
+        return np.linspace(sde._start - 1, sde._start + 1, 21).round(12).reshape(21, *sde._shape)
+    return [0.4, 0.2, 0.1, 0.05] if name == "approximation" else [1e-1, 1e-2, 1e-4, 1e-8]
+
+
+@main.command()
+@click.argument("name", type=click.Choice([*_STUDY_OPTIONS, "small-noise"]), metavar="NAME")
+@problem_options
+@click.option("--coarse", type=Numbers("8,16,32"), help="convergence: the coarser cells a side.")
+@click.option("--eps", type=Numbers("0.2,0.1"), help="approximation: the widths.")
+@click.option("--starts", type=Numbers("-1,0,1"), help="flow: the starting values.")
+@click.option("--levels", type=Numbers("0.1,0.01"), help="small_noise: the noise levels.")
+@report_options
+def study(name: str, sde: ps.SDE, sheet: ps.Sheet, threads: int | None, **how: Any) -> None:
+    """Run a study: convergence, approximation, regularity, flow or small_noise."""
+    name = name.replace("-", "_")
+    arguments = []
+    for owner, option in _STUDY_OPTIONS.items():
+        value = how.pop(option) if option else None
+        if option and owner == name:
+            arguments.append(_study_default(name, sde, sheet.grid) if value is None else value)
+        elif value is not None:
+            raise click.UsageError(f"--{option} belongs to the study {owner}, not to {name}.")
+    result = getattr(ps.studies, name)(sde, sheet, *arguments, threads=threads)
+    text = f"{result}\n{sheet.paths} paths, seed {sheet.seed}"
+    report(text, result, draw=result.plot, saved=lambda: result, **how)
+
+
+@main.command()
+@click.argument("sigma", nargs=-1, required=True, type=int)
+@plot_option
+@json_option
+def rectangles(sigma: tuple[int, ...], **how: Any) -> None:
+    """Print the rectangle selection for a permutation, as in: planesde rectangles 2 1 3"""
+    tree = ps.rectangles.select(sigma)
+    report(str(tree), tree, draw=tree.plot, **how)
+
+
+@main.command()
+@click.option("--drift", default="0", help="A formula in t, x and u, such as '-sin(u)'.")
+@click.option("--diffusion", default="1", help="A formula in t, x and u.")
+@click.option("--u0", default="0", help="The initial position, a formula in x.")
+@click.option("--v0", default="0", help="The initial velocity, a formula in x.")
+@click.option("--speed", default=1.0)
+@click.option("--interval", default="-1,1", type=Numbers("A,B"))
+@click.option("--t-end", default=1.0)
+@click.option("--cells", default=256, help="Cells of the interval.")
+@click.option("--boundary", type=click.Choice(["free", "periodic", "dirichlet"]), default="free")
+@run_options
+@click.option("--full", is_flag=True, help="Save every path, not just the first.")
+@report_options
+def wave(
+    paths: Any, seed: Any, full: bool, plot: Any, output: Any, as_json: bool, **given: Any
+) -> None:
+    """Solve the wave equation. Print the mean of u mid-interval at the end, and draw a path."""
+    equation = ps.WaveEquation(
+        **{k: given.pop(k) for k in ("drift", "diffusion", "u0", "v0", "speed")}
+    )
+    first = ps.solve_wave(equation, seed=seed, **given)
+    t, x = first.t[-1], first.x[len(first.x) // 2]
+    given |= {"seed": first.seed, "paths": paths}
+    mean = mean_of(ps.solve_wave(equation, at=(t, x), **given).values, first.info)
+    report(
+        describe(f"E u({t:g}, {x:g})", mean),
+        mean,
+        draw=first.plot,
+        saved=lambda: ps.solve_wave(equation, **given) if full else first,
+        plot=plot,
+        output=output,
+        as_json=as_json,
+    )

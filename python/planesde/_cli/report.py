@@ -1,0 +1,61 @@
+"""Printing, saving and drawing what a command has computed."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from collections.abc import Callable
+from typing import Any
+
+import click
+import numpy as np
+
+from .._checks import Array
+from .._montecarlo.average import estimate
+from .._montecarlo.tally import Tally
+from .._results.estimate import Estimate
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON has no NaN, so that becomes null."""
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        flat = {**value.get("info", {}), **value}
+        return {key: _plain(item) for key, item in flat.items() if key != "info"}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def mean_of(samples: Array, info: dict[str, Any]) -> Estimate:
+    tally = Tally.of(samples, 1)
+    return estimate(tally.mean, tally.stderr, tally.count, info)
+
+
+def describe(name: str, result: Estimate) -> str:
+    smoothing = "" if result.eps is None else f", drift smoothed with eps={result.eps}"
+    paths = f"{result.paths} path{'s' * (result.paths > 1)}"
+    return f"{name} = {result}   (mean ± standard error, {paths}, seed {result.seed}{smoothing})"
+
+
+def report(
+    text: str,
+    data: Any,
+    *,
+    draw: Callable[[], Any],
+    saved: Callable[[], Any] | None = None,
+    plot: str | None,
+    output: str | None = None,
+    as_json: bool,
+) -> None:
+    """The numbers come first, so that they are not lost if a file cannot be written."""
+    click.echo(json.dumps(_plain(data)) if as_json else text)
+    if output is not None and saved is not None:
+        saved().save(output)
+    if plot is not None:
+        np.ravel(draw())[0].figure.savefig(plot, dpi=150)
+        click.echo(f"Picture written to {plot}", err=True)

@@ -1,0 +1,113 @@
+"""A Python function that the core calls on blocks of points."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, real_array, size_of
+
+
+def agree(a: Array, b: Array) -> bool:
+    """Whether two ways of computing a function differ by no more than rounding could."""
+    with np.errstate(all="ignore"):
+        return bool(np.isclose(a, b, rtol=1e-7, atol=1e-10, equal_nan=True).all())
+
+
+class Callback:
+    """`function` takes arguments of the given shapes. Rows hold their entries, one after another.
+
+    Calling it point by point is always right. Calling it on whole arrays is much faster, and is
+    done for as long as it gives the same numbers.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        role: str,
+        shapes: Sequence[tuple[int, ...]],
+        at: Array | None,
+    ) -> None:
+        self.function, self.role, self.shapes = function, role, shapes
+        self.shape = () if at is None else self._value(self.split(at)).shape
+        self.results = size_of(self.shape)
+        self.takes_arrays = False
+
+    def split(self, rows: Array) -> list[Any]:
+        """The function's arguments, as copies that it may change."""
+        arguments, start = [], 0
+        for shape in self.shapes:
+            arguments.append(rows[start : start + shape[0]].copy() if shape else rows[start].copy())
+            start += shape[0] if shape else 1
+        return arguments
+
+    def _value(self, arguments: list[Any]) -> Array:
+        return real_array(f"The value of the {self.role}", self.function(*arguments))
+
+    def _pointwise(self, rows: Array) -> Array:
+        values = list(map(self.function, *(argument.T for argument in self.split(rows))))
+        try:
+            array = real_array(f"The value of the {self.role}", values)
+        except ValueError:
+            array = np.empty(0)
+        if array.shape != (len(values), *self.shape):
+            raise ValueError(
+                f"The {self.role} must return the shape {self.shape} at every point, but at some it "
+                "returns another."
+            )
+        return array.reshape(len(values), -1).T
+
+    def _at_once(self, rows: Array) -> Array:
+        def spread(value: Any, shape: tuple[int, ...]) -> Any:
+            if not shape:
+                return np.broadcast_to(real_array(self.role, value), rows.shape[1:])
+            return [spread(item, shape[1:]) for item in value]
+
+        values = np.array(spread(self.function(*self.split(rows)), self.shape))
+        return values.reshape(self.results, rows.shape[1])
+
+    def tolerantly(self, rows: Array) -> Array:
+        """Values at points that the solution may never visit: NaN where the function fails."""
+        values = np.full((self.results, rows.shape[1]), np.nan)
+        arguments = zip(*(argument.T for argument in self.split(rows)), strict=True)
+        with np.errstate(all="ignore"):
+            for k, point in enumerate(arguments):
+                try:
+                    values[:, k] = np.ravel(self.function(*point))
+                except Exception:
+                    continue
+        return values
+
+    def try_arrays(self, rows: Array) -> None:
+        try:
+            with np.errstate(all="ignore"):
+                self.takes_arrays = agree(self._at_once(rows), self.tolerantly(rows))
+        except Exception:
+            self.takes_arrays = False
+
+    def __call__(self, rows: Array) -> Array:
+        with np.errstate(all="ignore"):
+            if self.takes_arrays:
+                values = self._at_once(rows)
+                # A function that mixes points, through max(x) say, shows it at the extremes.
+                spots = [
+                    values[0].argmin(),
+                    values[0].argmax(),
+                    rows[-1].argmin(),
+                    rows[-1].argmax(),
+                ]
+                if agree(values[:, spots], self._pointwise(rows[:, spots])):
+                    return values
+                self.takes_arrays = False
+            return self._pointwise(rows)
+
+    def __getstate__(self) -> bytes:
+        import cloudpickle  # unlike pickle, it takes lambdas
+
+        return bytes(cloudpickle.dumps(self.__dict__))
+
+    def __setstate__(self, state: bytes) -> None:
+        self.__dict__.update(pickle.loads(state))

@@ -1,0 +1,132 @@
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Array = NDArray[np.float64]
+_Points = NDArray[np.intp] | None
+_Progress = Callable[[int], None] | None
+
+__version__: str
+compiler: str
+lanes: int
+operations: dict[str, int]
+
+def default_threads() -> int: ...
+def isa() -> str: ...
+def use_isa(name: str) -> None: ...
+def available_isas() -> list[str]: ...
+
+class BlowUp(FloatingPointError): ...
+
+@final
+class Program:
+    def evaluate(self, inputs: _Array) -> _Array: ...
+
+@final
+class ProgramBuilder:
+    def __init__(self, inputs: int) -> None: ...
+    def constant(self, value: float) -> int: ...
+    def apply(self, op: str, operands: Sequence[int]) -> int: ...
+    def lookup(self, knot: _Array, value: _Array, slope: _Array, x: int) -> int: ...
+    def call(
+        self, function: Callable[[_Array], _Array], arguments: Sequence[int], results: int
+    ) -> list[int]: ...
+    def finish(self, outputs: Sequence[int]) -> Program: ...
+
+@final
+class Source: ...
+
+def brownian(
+    key: int, first_path: int, paths: int, ds: _Array, dt: _Array, components: int
+) -> Source: ...
+def stored(increments: _Array) -> Source: ...
+def coarsened(fine: Source, rows: int, columns: int) -> Source: ...
+def refined(coarse: Source, fresh: Source, rows: int, columns: int) -> Source: ...
+
+@final
+class System:
+    def __init__(
+        self,
+        program: Program,
+        rows: int,
+        columns: int,
+        s_axis: Sequence[_Array],
+        t_axis: Sequence[_Array],
+        row_values: Sequence[_Array],
+        column_values: Sequence[_Array],
+    ) -> None: ...
+    @property
+    def program(self) -> Program: ...
+    @property
+    def rows(self) -> int: ...
+    @property
+    def columns(self) -> int: ...
+    @property
+    def cell_outputs(self) -> int: ...
+
+@final
+class Boundary:
+    __members__: ClassVar[dict[str, Any]]
+
+@final
+class WaveSystem:
+    def __init__(
+        self,
+        program: Program,
+        boundary: Boundary,
+        cells: int,
+        levels: int,
+        margin: int,
+        initial: _Array,
+        row_values: Sequence[_Array],
+        column_values: Sequence[_Array],
+    ) -> None: ...
+
+@final
+class PicardSeries:
+    def __init__(self, coefficients: _Array, d: int, m: int, threads: int) -> None: ...
+    def next(self, term: _Array, threads: int) -> None: ...
+    @property
+    def remainder(self) -> list[float]: ...
+
+def sweep(
+    system: System,
+    sources: Sequence[Source],
+    nodes: _Array | None,
+    points: _Points,
+    cells: _Array | None,
+    threads: int,
+    progress: _Progress,
+) -> None: ...
+def adjoint(
+    forward: System,
+    backward: System,
+    noise: Source,
+    nodes: _Array | None,
+    points: _Points,
+    cells: _Array | None,
+    threads: int,
+    progress: _Progress,
+) -> None: ...
+def picard(
+    system: System,
+    noise: Source,
+    tolerance: float,
+    max_iterations: int,
+    nodes: _Array,
+    points: _Points,
+    threads: int,
+    progress: _Progress,
+) -> list[float]: ...
+def wave(
+    system: WaveSystem,
+    noise: Source,
+    nodes: _Array,
+    points: _Points,
+    threads: int,
+    progress: _Progress,
+) -> None: ...
+def reduce_moments(samples: _Array, threads: int) -> _Array: ...
+def merge_moments(left: _Array, left_count: int, right: _Array, right_count: int) -> _Array: ...

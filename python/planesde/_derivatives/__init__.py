@@ -1,0 +1,1 @@
+"""Derivatives of the solution in the noise and in x0."""

@@ -1,0 +1,1 @@
+"""Expression graphs, and the passes that turn them into programs."""

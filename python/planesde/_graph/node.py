@@ -1,0 +1,223 @@
+"""Immutable scalar expression nodes. Equal expressions are one object."""
+
+from __future__ import annotations
+
+import functools
+import math
+import weakref
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Nodes: TypeAlias = NDArray[Any]  # of dtype object, holding Node
+Term: TypeAlias = "Node | float"
+
+MAX_NODES = 200_000
+
+_known: weakref.WeakValueDictionary[Any, Node] = weakref.WeakValueDictionary()
+
+
+class TooLarge(ValueError):
+    def __str__(self) -> str:
+        return (
+            f"The coefficients, with any derivatives, take more than {MAX_NODES:,} operations, "
+            "which is the limit. Use fewer components, or replace a long sum by np.interp."
+        )
+
+
+def _operator(function: Callable[[Node, Node], Node], *, swap: bool = False) -> Any:
+    def method(self: Node, other: Term) -> Node:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        return function(as_node(other), self) if swap else function(self, as_node(other))
+
+    return method
+
+
+def _add(a: Node, b: Node) -> Node:
+    return b if a is ZERO else a if b is ZERO else make("add", a, b)
+
+
+def _subtract(a: Node, b: Node) -> Node:
+    return ZERO if a is b else -b if a is ZERO else a if b is ZERO else make("subtract", a, b)
+
+
+def _multiply(a: Node, b: Node) -> Node:
+    return ZERO if a.value == 0 or b.value == 0 else make("multiply", a, b)
+
+
+def _divide(a: Node, b: Node) -> Node:
+    if b.value and a.value is None:
+        return a * (1 / b.value)
+    return ZERO if a is ZERO else make("divide", a, b)
+
+
+class Node:
+    """One operation of the core applied to `args`, or one of these:
+
+    constant, variable   a leaf; `payload` is the number or the name
+    lookup               a piecewise linear table (`payload`) read at args[0]
+    call, result         a callback (`payload`), and result number `payload` of the call args[0]
+
+    The arithmetic operators do algebra: 0 * a is 0. `make` keeps IEEE arithmetic, where it may be
+    NaN, and is what the user's own expressions are built with.
+    """
+
+    __slots__ = ("__weakref__", "args", "depth", "free", "op", "payload", "value")
+
+    op: str
+    args: tuple[Node, ...]
+    payload: Any
+    value: float | None  # of a constant
+    free: frozenset[str]  # the variables it depends on
+    depth: int
+
+    def __new__(cls, op: str, args: tuple[Node, ...] = (), payload: Any = None) -> Node:
+        key = (op, tuple(map(id, args)), payload.hex() if op == "constant" else payload)
+        node = _known.get(key)
+        if node is None:
+            node = object.__new__(cls)
+            node.op, node.args, node.payload = op, args, payload
+            node.value = payload if op == "constant" else None
+            node.free = frozenset([payload] if op == "variable" else ())
+            node.depth = 1 + max([arg.depth for arg in args], default=0)
+            if node.depth > MAX_NODES:
+                raise TooLarge
+            for arg in args:
+                node.free = arg.free if arg.free >= node.free else node.free | arg.free
+            _known[key] = node
+        return node
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle as a flat list: a long chain of nodes would overflow the stack."""
+        order = postorder([self])
+        index = {node: k for k, node in enumerate(order)}
+        return _unflatten, ([(n.op, [index[a] for a in n.args], n.payload) for n in order],)
+
+    def __neg__(self) -> Node:
+        return ZERO if self is ZERO else make("negative", self)
+
+    __add__: Callable[[Node, Term], Node] = _operator(_add)
+    __radd__: Callable[[Node, Term], Node] = _operator(_add, swap=True)
+    __sub__: Callable[[Node, Term], Node] = _operator(_subtract)
+    __rsub__: Callable[[Node, Term], Node] = _operator(_subtract, swap=True)
+    __mul__: Callable[[Node, Term], Node] = _operator(_multiply)
+    __rmul__: Callable[[Node, Term], Node] = _operator(_multiply, swap=True)
+    __truediv__: Callable[[Node, Term], Node] = _operator(_divide)
+    __rtruediv__: Callable[[Node, Term], Node] = _operator(_divide, swap=True)
+
+
+def _unflatten(entries: list[tuple[str, list[int], Any]]) -> Node:
+    nodes: list[Node] = []
+    for op, args, payload in entries:
+        nodes.append(Node(op, tuple(nodes[k] for k in args), payload))
+    return nodes[-1]
+
+
+def constant(value: float) -> Node:
+    return Node("constant", (), float(value))
+
+
+def variable(name: str) -> Node:
+    return Node("variable", (), name)
+
+
+def as_node(term: Term) -> Node:
+    return term if isinstance(term, Node) else constant(term)
+
+
+ZERO, ONE = constant(0), constant(1)
+
+
+def make(op: str, *terms: Term) -> Node:
+    """Apply an operation, with only those simplifications that change no result."""
+    args = tuple(map(as_node, terms))
+    if op == "where" and args[0].value is not None:
+        return args[2] if args[0].value == 0 else args[1]
+    if op == "where" and args[1] is args[2]:
+        return args[1]
+    if all(arg.value is not None for arg in args):
+        with np.errstate(all="ignore"):
+            function = getattr(math if op in ("erf", "erfc") else np, op)
+            return constant(function(*(arg.value for arg in args)))
+    if op == "multiply" and args[0].value is not None:
+        args = args[::-1]
+    first, last = args[0], args[-1]
+    if op in ("multiply", "divide") and last is ONE:
+        return first
+    if op == "multiply" and first.op == "negative" and last.value is not None:
+        return make(op, first.args[0], -last.value)
+    if op == "negative" and first.op == "negative":
+        return first.args[0]
+    return Node(op, args)
+
+
+def apply_each(function: Callable[..., Node], *arrays: Any) -> Nodes:
+    """Map over arrays of nodes, with broadcasting."""
+    with np.errstate(all="ignore"):
+        return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), dtype=object)
+
+
+def node_array(terms: Any) -> Nodes:
+    return apply_each(as_node, np.array(terms, dtype=object))
+
+
+def variables(name: str, shape: tuple[int, ...]) -> Nodes:
+    """Variables named like x, x[0] or x[0,1]."""
+    names = [f"{name}[{','.join(map(str, k))}]" if k else name for k in np.ndindex(shape)]
+    return node_array([variable(each) for each in names]).reshape(shape)
+
+
+def total(terms: Iterable[Term]) -> Node:
+    return functools.reduce(_add, map(as_node, terms), ZERO)
+
+
+def postorder(roots: Iterable[Node], enter: Callable[[Node], bool] | None = None) -> list[Node]:
+    """Each node under `roots` once, arguments first. Skips the arguments of nodes not entered."""
+    order: list[Node] = []
+    seen: set[Node] = set()
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, finished = stack.pop()
+        if finished:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            if enter is None or enter(node):
+                stack.extend((arg, False) for arg in reversed(node.args))
+        if len(seen) > MAX_NODES:
+            raise TooLarge
+    return order
+
+
+def rebuild(node: Node, args: Iterable[Node]) -> Node:
+    """The same operation on other arguments."""
+    args = tuple(args)
+    if args == node.args:
+        return node
+    return make(node.op, *args) if node.payload is None else Node(node.op, args, node.payload)
+
+
+def substitute(roots: Iterable[Node], mapping: Mapping[Node, Term]) -> list[Node]:
+    roots = list(roots)
+    new = {old: as_node(term) for old, term in mapping.items()}
+    names = frozenset().union(*(old.free for old in mapping))
+
+    def affected(node: Node) -> bool:
+        return node not in mapping and not names.isdisjoint(node.free)
+
+    for node in postorder(roots, affected):
+        if affected(node):
+            new[node] = rebuild(node, (new.get(arg, arg) for arg in node.args))
+    return [new.get(root, root) for root in roots]
+
+
+def free_in(nodes: Iterable[Node]) -> frozenset[str]:
+    return frozenset().union(*(node.free for node in nodes))
+
+
+def depends(nodes: Iterable[Node], on: Iterable[Node]) -> bool:
+    return not free_in(nodes).isdisjoint(free_in(on))

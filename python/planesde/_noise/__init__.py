@@ -1,0 +1,1 @@
+"""Sheets: the noise that drives an equation."""

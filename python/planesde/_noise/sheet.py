@@ -1,0 +1,273 @@
+"""What all sheets share, and the sheets made from arrays or from other sheets."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core, _memory
+from .._checks import MAX_DIMENSION, Array, brief, finite_array, frozen, instance, integer, pair
+from .._graph.node import Nodes, variables
+from .._grid import Grid
+from .._recursion import Recursion, states
+from .._results.field import Field
+from .._run import Run
+from .._selection import Lattice, select
+from .._sweep import sweep_cells, sweep_nodes
+from .seeds import derived_key
+
+AnySheet = TypeVar("AnySheet", bound="Sheet")
+
+_FEWER_PATHS = "Take fewer paths with sheet[:n], or solve with at=, which stores no noise."
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Sheet:
+    """Paths of noise on a grid. `dim` is the number of components, or None for scalar noise.
+
+    Make one with `BrownianSheet`, `FractionalSheet`, `Sheet.from_increments` or
+    `Sheet.from_values`. `sheet[a:b]`, `coarsen` and `refine` give the same paths, lazily.
+    """
+
+    grid: Grid
+    paths: int
+    dim: int | None
+    seed: int | None
+    _first_path: int  # the number of path 0 in the sheet that this one was sliced from
+    _key: int  # tells this noise from all other noise
+
+    def __init__(self) -> None:
+        raise TypeError("Use BrownianSheet(grid), Sheet.from_increments or Sheet.from_values.")
+
+    def _set(self, **fields: object) -> None:
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+
+    def _describe(self, grid: Grid, paths: Any, dim: Any, seed: int | None, key: int) -> None:
+        instance("grid", grid, Grid, "Grid(256)")
+        paths = integer("paths", paths, most=1 << 62)
+        dim = None if dim is None else integer("dim", dim, most=MAX_DIMENSION)
+        self._set(grid=grid, paths=paths, dim=dim, seed=seed, _first_path=0, _key=key)
+
+    @staticmethod
+    def from_increments(grid: Grid, a: ArrayLike) -> Sheet:
+        """Your own noise, shaped (paths, ns, nt) or (paths, ns, nt, dim). It is copied."""
+        return _Stored(grid, _checked_array("increments", grid, a, 0).copy())
+
+    @staticmethod
+    def from_values(grid: Grid, a: ArrayLike) -> Sheet:
+        """Your own noise on the nodes, shaped (paths, ns + 1, nt + 1[, dim]), zero on the axes."""
+        values = _checked_array("values", grid, a, 1)
+        on_axes = max(np.abs(values[:, 0]).max(), np.abs(values[:, :, 0]).max())
+        if on_axes > 1e-12 * np.abs(values).max():
+            raise ValueError(
+                f"A sheet is zero on the axes s = 0 and t = 0, but these values reach {on_axes:g} "
+                "there. Boundary data belongs in the equation: SDE(drift, x0=f)."
+            )
+        return _Stored(grid, np.ascontiguousarray(np.diff(np.diff(values, axis=1), axis=2)))
+
+    def increments(self, *, threads: int | None = None, progress: bool | None = None) -> Array:
+        """The increment over each cell, shaped (paths, ns, nt[, dim])."""
+        with Run(threads, progress, self._cells) as run:
+            return self._increments(run)
+
+    def values(self, *, threads: int | None = None, progress: bool | None = None) -> Array:
+        """The value at each node, shaped (paths, ns + 1, nt + 1[, dim])."""
+        noise = self._variables
+        sheet = Recursion(states("sheet", variables("W", noise.shape), noise, 0), list(noise.flat))
+        nodes = select(Lattice.of(self.grid), None)
+        floats = math.prod([self.paths, *nodes.shape, noise.size])
+        _memory.require("sheet.values()", floats, _FEWER_PATHS)
+        with Run(threads, progress, self._cells) as run:
+            return sweep_nodes(sheet, self, nodes, noise.shape, run)
+
+    def plot(self, ax: Any = None, *, path: int = 0, **options: Any) -> Any:
+        """Draw one path. Takes the options of `Field.plot`."""
+        values = self[path].values()
+        dims = ("path", "s", "t", "noise")[: values.ndim]
+        field = Field(values, dims, Lattice.of(self.grid).axes, "W", self.grid, {})
+        return field.plot(ax, **options)
+
+    def coarsen(self, k: int | tuple[int, int]) -> Sheet:
+        """The same paths with k × k cells merged into one. `k` may be a pair."""
+        factor = pair("k", k, integer)
+        return self if factor == (1, 1) else _Coarse(self, factor)
+
+    def refine(self, k: int | tuple[int, int]) -> Sheet:
+        """The same paths with each cell split into k × k, by exact conditional sampling."""
+        factor = pair("k", k, integer)
+        if (kind := self._unless_brownian(sampled=False)) is not None:
+            raise ValueError(
+                f"refine fills in cells by the law of the Brownian sheet, but this is {kind}. Make "
+                "it on the finest grid and use coarsen."
+            )
+        return self if factor == (1, 1) else _Fine(self, factor)
+
+    def __len__(self) -> int:
+        return self.paths
+
+    def __getitem__(self: AnySheet, index: int | slice) -> AnySheet:
+        try:
+            chosen = range(self.paths)[index]
+        except IndexError:
+            raise IndexError(f"There is no path {index} among these {self.paths}.") from None
+        except TypeError:
+            raise TypeError(
+                f"A sheet is indexed by paths, as in sheet[:10], not by {brief(index)}."
+            ) from None
+        paths = range(chosen, chosen + 1) if isinstance(chosen, int) else chosen
+        if paths.step != 1 or not paths:
+            raise ValueError(
+                f"A slice of a sheet takes one or more of its {self.paths} paths in a row, but "
+                f"this one takes {paths}."
+            )
+        sliced = copy.copy(self)
+        sliced._set(paths=len(paths), _first_path=self._first_path + paths.start)
+        sliced._keep(slice(paths.start, paths.stop))
+        return sliced
+
+    def __repr__(self) -> str:
+        stop = self._first_path + self.paths
+        return self._spell(stop) + (f"[{self._first_path}:{stop}]" if self._first_path else "")
+
+    @property
+    def _variables(self) -> Nodes:
+        return variables("dW", () if self.dim is None else (self.dim,))
+
+    @property
+    def _cells(self) -> int:
+        return self.paths * math.prod(self.grid.cells)
+
+    def _increments(self, run: Run) -> Array:
+        noise = self._variables
+        out = _memory.allocate((self.paths, *self.grid.cells, *noise.shape), _FEWER_PATHS)
+        copying = Recursion([], list(noise.flat), list(noise.flat))
+        sweep_cells(copying, self, out.reshape(*out.shape[:3], -1), run)
+        return out
+
+    def _sources(self, run: Run) -> Iterator[tuple[slice, _core.Source]]:
+        """Batches of paths, in order, each with its source."""
+        raise NotImplementedError
+
+    def _spell(self, paths: int) -> str:
+        raise NotImplementedError
+
+    def _keep(self, paths: slice) -> None:
+        """Drop what a slice of the paths does not need."""
+
+    def _unless_brownian(self, *, sampled: bool = True) -> str | None:
+        """What this noise is, if not Brownian. `sampled` also judges arrays by their size."""
+        return None
+
+    @property
+    def _hurst(self) -> tuple[float, float]:
+        return 0.5, 0.5
+
+
+def _checked_array(name: str, grid: Grid, a: ArrayLike, extra: int) -> Array:
+    instance("grid", grid, Grid, "Grid(256)")
+    array = finite_array(f"The array of {name}", a)
+    ns, nt = (cells + extra for cells in grid.cells)
+    if array.ndim not in (3, 4) or array.shape[1:3] != (ns, nt) or array.size == 0:
+        hint = (
+            " For one path, add the path axis with a[None]." if array.shape[:2] == (ns, nt) else ""
+        )
+        raise ValueError(
+            f"On {grid} the {name} must have the shape (paths, {ns}, {nt}) or (paths, {ns}, {nt}, "
+            f"dim), but they have the shape {array.shape}.{hint}"
+        )
+    return array
+
+
+class _Stored(Sheet):
+    _array: Array
+    _variation: float  # of the whole array, over that of a Brownian sheet
+    _samples: int
+
+    def __init__(self, grid: Grid, array: Array) -> None:
+        finite_array("The array of increments", array)
+        sample = array.ravel()[:: max(1, array.size // 4093)]
+        key = derived_key("stored", *array.shape, sample.astype("<f8").tobytes())
+        self._describe(grid, len(array), array.shape[3] if array.ndim == 4 else None, None, key)
+        cells = array.reshape(*array.shape[:3], -1)
+        with np.errstate(over="ignore"):
+            squares = np.einsum("pijk,pijk->ij", cells, cells) / np.outer(grid.ds, grid.dt)
+            variation = squares.sum() / array.size
+        self._set(_array=frozen(cells), _variation=variation, _samples=array.size)
+
+    def _keep(self, paths: slice) -> None:
+        self._set(_array=self._array[paths])
+
+    def _sources(self, run: Run) -> Iterator[tuple[slice, _core.Source]]:
+        yield slice(0, self.paths), _core.stored(self._array)
+
+    def _unless_brownian(self, *, sampled: bool = True) -> str | None:
+        if not sampled:
+            return None
+        if self._variation == 0:
+            return "an array of zeros, with no noise at all"
+        # The cube root of a chi-squared variable is close to normal (Wilson and Hilferty).
+        if abs(self._variation ** (1 / 3) - 1) > 0.02 + 7 * math.sqrt(2 / (9 * self._samples)):
+            return f"an array with {self._variation:.3g} times the variance of Brownian increments"
+        return None
+
+    def _spell(self, paths: int) -> str:
+        dim = "" if self.dim is None else f", dim={self.dim}"
+        return f"<Sheet from an array on {self.grid}, paths={paths}{dim}>"
+
+
+class _Resampled(Sheet):
+    _verb: str
+    _parent: Sheet
+    _factor: tuple[int, int]
+
+    def _derive(self, parent: Sheet, factor: tuple[int, int], grid: Grid) -> None:
+        key = derived_key(self._verb, parent._key, *factor)
+        self._describe(grid, parent.paths, parent.dim, parent.seed, key)
+        self._set(_parent=parent, _factor=factor, _first_path=parent._first_path)
+
+    def _keep(self, paths: slice) -> None:
+        self._set(_parent=self._parent[paths])
+
+    def _unless_brownian(self, *, sampled: bool = True) -> str | None:
+        return self._parent._unless_brownian(sampled=sampled)
+
+    @property
+    def _hurst(self) -> tuple[float, float]:
+        return self._parent._hurst
+
+    def _spell(self, paths: int) -> str:
+        ks, kt = self._factor
+        return f"{self._parent._spell(paths)}.{self._verb}({ks if ks == kt else (ks, kt)})"
+
+
+class _Coarse(_Resampled):
+    _verb = "coarsen"
+
+    def __init__(self, parent: Sheet, factor: tuple[int, int]) -> None:
+        self._derive(parent, factor, parent.grid._coarsened(factor))
+
+    def _sources(self, run: Run) -> Iterator[tuple[slice, _core.Source]]:
+        for paths, fine in self._parent._sources(run):
+            yield paths, _core.coarsened(fine, *self._factor)
+
+
+class _Fine(_Resampled):
+    _verb = "refine"
+
+    def __init__(self, parent: Sheet, factor: tuple[int, int]) -> None:
+        self._derive(parent, factor, parent.grid._refined(factor))
+
+    def _sources(self, run: Run) -> Iterator[tuple[slice, _core.Source]]:
+        for paths, coarse in self._parent._sources(run):
+            first, count = self._first_path + paths.start, paths.stop - paths.start
+            fresh = _core.brownian(
+                self._key, first, count, self.grid.ds, self.grid.dt, self.dim or 1
+            )
+            yield paths, _core.refined(coarse, fresh, *self._factor)

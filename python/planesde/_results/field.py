@@ -1,0 +1,144 @@
+"""Arrays with named axes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from .._checks import Array
+from .._grid import Grid
+from .optional import axes_for, optional
+from .plots import draw_field, draw_terms
+from .result import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Field(Result):
+    """`values` with the axes `dims`. `coords` holds the coordinates, also read as `.s`, `.t`, `.x`.
+
+    `info` records the equation, the sheet, the seed and the method.
+    """
+
+    values: Array
+    dims: tuple[str, ...]
+    coords: dict[str, Array]
+    name: str
+    grid: Grid | None  # of the sheet
+    info: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        lengths = dict(zip(self.dims, self.values.shape, strict=True))
+        for name, nodes in self.coords.items():
+            if nodes.shape not in ((), (lengths.get(name, lengths.get("point")),)):
+                raise ValueError(
+                    f"The coordinate {name} does not fit values of shape {self.shape}."
+                )
+
+    def __getattr__(self, name: str) -> Array:
+        if name in (coords := self.__dict__.get("coords", {})):
+            return coords[name]
+        raise AttributeError(f"A {type(self).__name__} has no {name!r}. Its array is `.values`.")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.values[index]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __repr__(self) -> str:
+        axes = ", ".join(f"{dim}: {n}" for dim, n in zip(self.dims, self.shape, strict=True))
+        notes = {"method": self.method, "seed": self.seed, "eps": self.eps}
+        listed = "".join(f", {key}={value!r}" for key, value in notes.items() if value is not None)
+        return f"<{type(self).__name__} {self.name} ({axes}){listed}>"
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        path: int = 0,
+        component: int | tuple[int, ...] = 0,
+        kind: Literal["heatmap", "surface"] = "heatmap",
+        **style: Any,
+    ) -> Any:
+        """Draw one path as a heat map or a surface, and return the matplotlib axes.
+
+        Values at single points are drawn as histograms over the paths. `style` goes to matplotlib.
+        """
+        return draw_field(self, ax, path, component, kind, style)
+
+    def to_xarray(self) -> Any:
+        """A DataArray with named axes and coordinates. Its attributes hold `info`."""
+        xarray = optional("xarray", "xarray")
+        coords = {
+            name: (name if name in self.dims else ("point",) * nodes.ndim, nodes)
+            for name, nodes in self.coords.items()
+        }
+        flat = {**self.info, **(self.equation or {}), "equation": None}
+        attrs = {key: value for key, value in flat.items() if value is not None}
+        return xarray.DataArray(self.values, coords, self.dims, self.name, attrs)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Field):
+    """For Picard iteration, `residuals` holds the largest move of a node in each iteration."""
+
+    residuals: Array | None = None
+    converged: bool = True
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Derivative(Field):
+    """`eps` tells whether, and how, the drift was smoothed.
+
+    For the series, `terms` has the order as its second axis, and `remainder` bounds every entry of
+    the sum of the terms left out.
+    """
+
+    terms: Array | None = None
+    remainder: float | None = None
+
+    def plot_terms(self, ax: Any = None) -> Any:
+        """Draw the largest entry of each term of the series against its order."""
+        if self.terms is None:
+            raise ValueError('Only malliavin(..., method="series") has terms to plot.')
+        return draw_terms(self.terms, ax)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Moments(Result):
+    """The mean and the sample variance of the solution at each node, over `paths` paths."""
+
+    mean: Field
+    variance: Field
+    paths: int
+    info: dict[str, Any]
+
+    @property
+    def stderr(self) -> Field:
+        """The standard error of the mean."""
+        mean, values = self.mean, np.sqrt(self.variance.values / self.paths)
+        return Field(values, mean.dims, mean.coords, "stderr of E X", mean.grid, mean.info)
+
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draw the mean and the variance side by side, on a pair of axes."""
+        axes = axes_for(ax, 2)
+        for field, each in zip((self.mean, self.variance), axes, strict=False):
+            field.plot(each, **options)
+        return axes
+
+    def to_xarray(self) -> Any:
+        """A Dataset with the variables `mean` and `variance`."""
+        fields = {"mean": self.mean.to_xarray(), "variance": self.variance.to_xarray()}
+        return optional("xarray", "xarray").Dataset(fields, attrs=fields["mean"].attrs)
+
+    def __repr__(self) -> str:
+        return f"<Moments of {self.paths} paths: {self.mean!r}, {self.variance!r}>"

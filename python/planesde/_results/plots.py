@@ -1,0 +1,97 @@
+"""Pictures of fields."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, choice
+from .optional import new_axes
+
+_COMPONENT_DIMS = ("component", "noise", "x0_component", "other_component")
+
+
+def _pick(field: Any, path: int | None, component: Any) -> tuple[Array, str]:
+    """The values of one component, and of one path unless that is None, with their label."""
+    count = sum(dim in _COMPONENT_DIMS for dim in field.dims)
+    indices = tuple(component) if np.ndim(component) else (component,) * count
+    one_path = () if path is None or "path" not in field.dims else (path,)
+    try:
+        if len(indices) != count:
+            raise IndexError
+        values = field.values[(*one_path, ..., *indices)]
+    except IndexError:
+        raise IndexError(f"There is no path={path}, component={component} in {field!r}.") from None
+    return values, field.name + (str(list(indices)) if count else "")
+
+
+def _edges(field: Any, name: str) -> Array:
+    """Cell values fill their cells. Node values fill the half-cells around them."""
+    nodes = field.coords[name]
+    if field.grid is not None and len(nodes) < len(all_ := getattr(field.grid, name)):
+        if np.array_equal(nodes, all_[:-1]):
+            return np.asarray(all_)
+    return np.r_[nodes[0], (nodes[1:] + nodes[:-1]) / 2, nodes[-1]]
+
+
+def _colours(values: Array) -> dict[str, Any]:
+    low, high = values.min(), values.max()
+    if min(-low, high) > 0.15 * (high - low):
+        return {"cmap": "RdBu_r", "vmin": -max(-low, high), "vmax": max(-low, high)}
+    return {"cmap": "viridis"}
+
+
+def _draw_points(field: Any, ax: Any, component: Any, style: dict[str, Any]) -> Any:
+    values, label = _pick(field, None, component)
+    places = zip(*(np.ravel(nodes) for nodes in field.coords.values()), strict=True)
+    names = [f"({', '.join(field.coords)}) = ({a:g}, {b:g})" for a, b in places]
+    if "path" not in field.dims:
+        ax.plot(names, np.ravel(values), **{"marker": "o", "linestyle": "", **style})
+        ax.set(ylabel=label)
+        return ax
+    bins = int(np.clip(np.sqrt(len(values)), 5, 60))
+    for name, column in zip(names, values.reshape(len(values), -1).T, strict=True):
+        ax.hist(column, **{"bins": bins, "alpha": 1 / len(names) ** 0.5, "label": name, **style})
+    ax.set(xlabel=label, ylabel="paths", title=f"{label} over {len(values)} paths")
+    ax.legend()
+    return ax
+
+
+def draw_field(field: Any, ax: Any, path: int, component: Any, kind: str, style: Any) -> Any:
+    surface = choice("kind", kind, ["heatmap", "surface"]) == "surface"
+    names = [dim for dim in field.dims if dim in field.coords]
+    if len(names) < 2:
+        return _draw_points(field, ax or new_axes(), component, style)
+
+    values, label = _pick(field, path, component)
+    if names == ["t", "x"]:  # time runs upwards in a space-time picture
+        names, values = ["x", "t"], values.T
+    style = {**({} if "norm" in style else _colours(values)), **style}
+    if surface:
+        ax = ax or new_axes(subplot_kw={"projection": "3d"})
+        if ax.name != "3d":
+            raise ValueError('A surface needs 3D axes: fig.add_subplot(projection="3d").')
+        mesh = np.meshgrid(*(field.coords[name] for name in names), indexing="ij")
+        ax.plot_surface(*mesh, values, **{"rcount": 128, "ccount": 128, **style})
+        ax.set_zlabel(label)
+        ax.set_box_aspect(None, zoom=0.88)  # leaves room for the labels
+    else:
+        ax = ax or new_axes()
+        edges = (_edges(field, name) for name in names)
+        image = ax.pcolormesh(*edges, values.T, **{"rasterized": True, **style})
+        ax.figure.colorbar(image, ax=ax, label=label)
+    title = label + (f", path {path}" if "path" in field.dims else "")
+    ax.set(xlabel=names[0], ylabel=names[1], title=title)
+    return ax
+
+
+def draw_terms(terms: Array, ax: Any) -> Any:
+    ax = ax or new_axes()
+    sizes = np.array([np.abs(terms[:, k]).max() for k in range(terms.shape[1])])
+    ax.plot(np.flatnonzero(sizes), sizes[sizes > 0], marker="o")
+    ax.set(xlabel="order k", ylabel="largest entry of term k", title="Terms of the Picard series")
+    ax.set_yscale("log")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.grid(alpha=0.3)
+    return ax

@@ -1,0 +1,1 @@
+"""Finding the jumps of a coefficient, and smoothing them."""

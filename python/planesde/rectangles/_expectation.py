@@ -1,0 +1,104 @@
+"""The mean of a product of derivatives, from the functions alone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, integer
+from .._equation import SDE
+from .._grid import Grid
+from .._montecarlo.average import Sampler, average, estimate
+from .._montecarlo.observable import Function, OnStates, observable
+from .._noise.brownian import BrownianSheet
+from .._noise.sheet import Sheet
+from .._results.estimate import Estimate
+from .._run import Run
+from ._rule import Points, branching_rows, checked_permutation, choices
+
+# Per row: (columns used before, column chosen, sign).
+Moves = list[list[tuple[frozenset[int], int, int]]]
+
+
+def _moves(sigma: Sequence[int]) -> Moves:
+    """The tree with branches merged once they have used the same columns: their future is alike."""
+    moves: Moves = []
+    states: list[frozenset[int]] = [frozenset()]
+    for column, branches in zip(sigma, branching_rows(sigma), strict=True):
+        moves.append([(used, *each) for used in states for each in choices(column, branches, used)])
+        states = list(dict.fromkeys(used | {chosen} for used, chosen, _ in moves[-1]))
+    return moves
+
+
+def _signed_sum(moves: Moves, scores: Sequence[Array]) -> Array:
+    """The sum over leaves of sign · ∏ scores[i][:, c_i - 1]."""
+    sums: dict[frozenset[int], Any] = {frozenset(): 1.0}
+    for row, score in zip(moves, scores, strict=True):
+        before, sums = sums, {}
+        for used, column, sign in row:
+            key = used | {column}
+            sums[key] = sums.get(key, 0.0) + sign * before[used] * score[:, column - 1]
+    (total,) = sums.values()
+    return total
+
+
+def _one_each(name: str, items: Any, count: int) -> list[Any]:
+    if callable(items) or isinstance(items, str | int):
+        return [items] * count
+    if len(items := list(items)) != count:
+        raise ValueError(f"{name} must have one entry per point: {count}, not {len(items)}.")
+    return items
+
+
+def expectation(
+    fs: Sequence[Function] | Function,
+    points: ArrayLike,
+    *,
+    samples: int,
+    seed: int | None = None,
+    dim: int | None = None,
+    partials: Sequence[int] | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> Estimate:
+    """Estimate E ∏ f_i′(W(p_i)) without differentiating, so an f_i may be a step.
+
+    `fs` has one function per point (s, t), in any order. For a sheet with `dim` components, f_i takes
+    a vector and `partials[i]` is the component, from 0, in which it is differentiated. The standard
+    error grows quickly with the number of points and as they come closer.
+    """
+    layout = Points.of(points)
+    n, moves = len(layout.order), _moves(checked_permutation(layout.sigma))
+    grid = Grid.from_nodes(layout.s, layout.t)
+    sheet = BrownianSheet(grid, integer("samples", samples), dim=dim, seed=seed)
+    if (dim is None) != (partials is None):
+        raise ValueError("A vector sheet takes both dim= and partials=, one component per point.")
+    components = [
+        integer("Each of partials", each, least=0, most=(sheet.dim or 1) - 1)
+        for each in _one_each("partials", 0 if partials is None else partials, n)
+    ]
+    driftless = SDE(0.0, np.zeros(sheet._variables.shape))  # whose solution is W
+    functions = [observable(f, driftless) for f in _one_each("fs", fs, n)]
+    if any(function.nodes.ndim for function in functions):
+        raise ValueError("Each function in fs must give one number.")
+    factors = [OnStates(functions[k].nodes, driftless._x) for k in layout.order]
+
+    def draw(batch: Sheet, run: Run) -> Array:
+        z = batch._increments(run).reshape(batch.paths, n, n, -1)
+        product, row, scores = np.ones(batch.paths), np.zeros_like(z[:, 0]), []
+        for i, (k, column, factor) in enumerate(
+            zip(layout.order, layout.sigma, factors, strict=True)
+        ):
+            row += z[:, i]
+            product *= factor(sum((row[:, c] for c in range(1, column)), row[:, 0]))
+            scores.append(z[:, i, :, components[k]] / (grid.ds[i] * grid.dt))
+        return product * _signed_sum(moves, scores)
+
+    floats = 2 * n * n * (sheet.dim or 1) + 2 * max(map(len, moves)) + 8
+    tally = average(Sampler(draw, floats), sheet, threads, progress, executor)
+    info = {"seed": sheet.seed, "method": "rectangles", "f": tuple(f.label for f in functions)}
+    return estimate(tally.mean, tally.stderr, tally.count, info)

@@ -1,0 +1,86 @@
+"""The selection rule. Rows and columns count from 1, as in the paper."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, brief, finite_array
+
+MAX_LEAVES = 1 << 15  # enough for every permutation of 16
+MAX_POINTS = 64
+
+
+def branching_rows(sigma: Sequence[int]) -> list[bool]:
+    """Whether each row's point lies in the rectangle spanned by a later one."""
+    flags, highest = [], 0
+    for column in reversed(sigma):
+        flags.append(highest > column)
+        highest = max(highest, column)
+    return flags[::-1]
+
+
+def checked_permutation(sigma: Any) -> tuple[int, ...]:
+    """Refuses a sigma whose tree would be too large."""
+    values = finite_array("sigma", sigma)
+    n = values.size
+    if values.ndim != 1 or n == 0 or not np.array_equal(np.sort(values), np.arange(1, n + 1)):
+        raise ValueError(
+            f"sigma must be a permutation of 1, …, n, such as (2, 1, 3), but it is {brief(sigma)}."
+        )
+    columns = tuple(int(value) for value in values)
+    branchings = sum(branching_rows(columns))
+    if n > MAX_POINTS or 1 << branchings > MAX_LEAVES:
+        raise ValueError(
+            f"These {n} points give a tree of 2^{branchings} leaves. The limit is {MAX_LEAVES:,} "
+            f"leaves, which allows any 16 points, and {MAX_POINTS} points. Use fewer points."
+        )
+    return columns
+
+
+def choices(column: int, branches: bool, used: Collection[int]) -> list[tuple[int, int]]:
+    """The (column, sign) pairs for a row whose point is in `column`.
+
+    First the integration-by-parts variable: the nearest free column at or left of the point. Then,
+    if the row branches, the substitution variable: the nearest free column to the right.
+    """
+    left, right = column, column + 1
+    while left in used:
+        left -= 1
+    while right in used:
+        right += 1
+    return [(left, 1), (right, -1)] if branches else [(left, 1)]
+
+
+@dataclass(frozen=True)
+class Points:
+    """Points in general position: the k-th by s is the given one number `order[k]`."""
+
+    order: list[int]
+    sigma: list[int]
+    s: Array  # the nodes of the grid that they span, from 0
+    t: Array
+
+    @classmethod
+    def of(cls, points: Any) -> Points:
+        array = finite_array("points", points)
+        if array.ndim != 2 or array.shape[1] != 2 or len(array) == 0:
+            raise ValueError(f"points must be a list of pairs (s, t), but it is {brief(points)}.")
+        if (array <= 0).any():
+            s, t = array[(array <= 0).any(axis=1)][0]
+            raise ValueError(
+                f"The point ({s:g}, {t:g}) lies on or beyond an axis, where the sheet has no "
+                "density. Both coordinates must be positive."
+            )
+        nodes = [np.r_[0, np.sort(values)] for values in array.T]
+        for name, axis in zip("st", nodes, strict=True):
+            if (shared := np.diff(axis) <= 1e-14 * axis[1:]).any():
+                raise ValueError(
+                    f"Two points share the coordinate {name} = {axis[1:][shared][0]:g}, which leaves "
+                    "a rectangle of zero area. All s must be distinct, and all t."
+                )
+        order = np.argsort(array[:, 0])
+        return cls(order.tolist(), np.searchsorted(nodes[1], array[order, 1]).tolist(), *nodes)

@@ -1,0 +1,133 @@
+"""The approximating sequence of the paper's proof."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, finite_list
+from .._coefficients.coefficient import probes
+from .._derivatives.linearise import Linearised
+from .._derivatives.verbs import all_sources
+from .._equation import SDE
+from .._graph.differentiate import jacobian
+from .._graph.lower import evaluator
+from .._graph.variables import S, T
+from .._montecarlo.average import Sampler, average
+from .._noise.sheet import Sheet
+from .._results.table import Column
+from .._run import Run
+from .._scheme import Scheme, record
+from .._selection import select_or_corner
+from .._smoothing.scan import line_points
+from .._sweep import sweep_nodes
+from ._statistics import root, squared_norm
+from ._study import Study, draw_columns
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Approximation(Study):
+    """One entry per width: `errors` ‖Xⁿ - X‖, `malliavin` sup E‖D Xⁿ‖², `flow` E‖∂Xⁿ/∂x0‖²."""
+
+    widths: Array
+    errors: Array
+    errors_stderr: Array
+    malliavin: Array
+    malliavin_stderr: Array
+    flow: Array
+    flow_stderr: Array
+    lipschitz: Array  # ‖bₙ′‖∞
+    info: dict[str, Any]
+
+    _title = "Mollified drifts bₙ: the solution and its derivatives at the far corner"
+    _panels = 2
+
+    @property
+    def eps(self) -> Any:
+        return self.widths
+
+    def _columns(self) -> list[Column]:
+        return [
+            Column("eps", self.widths),
+            Column("‖Xⁿ − X‖", self.errors, self.errors_stderr),
+            Column("sup E‖D Xⁿ‖²", self.malliavin, self.malliavin_stderr),
+            Column("E‖∂Xⁿ/∂x0‖²", self.flow, self.flow_stderr),
+            Column("‖bₙ′‖∞", self.lipschitz),
+        ]
+
+    def _draw(self, panel: int, ax: Any) -> None:
+        eps, errors, *bounds = self._columns()
+        titles = "Distance to the solution, in L²", "Derivatives of Xⁿ and of bₙ"
+        draw_columns(ax, eps, bounds if panel else [errors], titles[panel])
+        ax.invert_xaxis()
+
+
+def _lipschitz(scheme: Scheme, sde: SDE, sheet: Sheet) -> float:
+    """The largest operator norm of the drift's Jacobian on some lines through x0, within ±10."""
+    d, inputs = len(scheme.x), [S, T, *scheme.x]
+    drift = evaluator(inputs, scheme.drift)
+    slopes = evaluator(inputs, jacobian(scheme.drift, scheme.x).flat)
+    largest = 0.0
+    for probe in probes(np.zeros(2 + d), 2).T:
+        place, heading = probe[:2] * sheet.grid.size, probe[2:] / np.linalg.norm(probe[2:])
+        u = line_points(2001, 10)
+        for _ in range(3):  # closing in on the steepest stretch
+            x = sde._start[:, None] + heading[:, None] * u
+            matrices = np.nan_to_num(slopes(*place, *x).T.reshape(-1, d, d))
+            top = np.argsort(squared_norm(matrices, 2))[-8:]
+            largest = max(largest, np.linalg.norm(matrices[top], 2, axis=(1, 2)).max())
+            rise = np.linalg.norm(np.nan_to_num(np.diff(drift(*place, *x))), axis=0) / np.diff(u)
+            k = int(rise.argmax())
+            u = np.linspace(u[max(k - 1, 0)], u[min(k + 2, len(u) - 1)], 201)
+    return float(largest)
+
+
+def approximation(
+    sde: SDE,
+    sheet: Sheet,
+    eps: Sequence[float],
+    *,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> Approximation:
+    """Follow Xⁿ, the solution for `sde.mollified(eps[n])`, on the same noise as X.
+
+    The paper proves that ‖Xⁿ - X‖ tends to zero while the derivatives stay bounded, although ‖bₙ′‖∞
+    does not. The supremum is over the source cells.
+    """
+    exact, widths = Scheme.of(sde, sheet), finite_list("eps", eps)
+    smooth = [Linearised.of(sde.mollified(width, radius=sde.radius), sheet) for width in widths]
+    corner, d = select_or_corner(sheet.grid, None), len(exact.x)
+    solution, flows = exact.euler(), [each.scheme.euler(*each.flow()) for each in smooth]
+    cells = math.prod(sheet.grid.cells)
+
+    def draw(batch: Sheet, run: Run) -> Array:
+        x = sweep_nodes(solution, batch, corner, (d,), run)
+        samples = np.empty((batch.paths, len(smooth), 2 + cells))
+        for n, (linear, flow) in enumerate(zip(smooth, flows, strict=True)):
+            states = sweep_nodes(flow, batch, corner, (1 + d, d), run)
+            samples[:, n, 0] = squared_norm(states[:, 0] - x, 1)
+            samples[:, n, 1] = squared_norm(states[:, 1:], 2)
+            field = all_sources(linear, batch, sheet.grid.cells, run)
+            samples[:, n, 2:] = squared_norm(field, 1).reshape(batch.paths, -1)
+        return samples
+
+    sampler = Sampler(draw, cells * (len(smooth) + 2 * exact.sigma.size), 1 + 3 * len(smooth))
+    tally = average(sampler, sheet, threads, progress, executor)
+    mean, stderr = tally.mean, tally.stderr
+    highest = np.arange(len(smooth)), 2 + mean[:, 2:].argmax(axis=1)
+    return Approximation(
+        widths,
+        *root(mean[:, 0], stderr[:, 0]),
+        mean[highest],
+        stderr[highest],
+        mean[:, 1].copy(),
+        stderr[:, 1].copy(),
+        np.array([_lipschitz(each.scheme, sde, sheet) for each in smooth]),
+        record(sde, sheet, "approximation"),
+    )

@@ -1,0 +1,112 @@
+"""How fast the scheme converges."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, finite_list, integer
+from .._equation import SDE
+from .._montecarlo.average import Sampler, average
+from .._montecarlo.observable import Function, OnStates, observable
+from .._noise.sheet import Sheet
+from .._results.table import Column, with_error
+from .._run import Run
+from .._scheme import Scheme, record
+from .._selection import select_or_corner
+from .._sweep import sweep_nodes
+from ._statistics import power_law, root, squared_norm, with_products
+from ._study import Study, draw_columns
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Convergence(Study):
+    """`errors` are strong, and `order` is their fitted slope in 1 / cells."""
+
+    cells: Array
+    errors: Array
+    errors_stderr: Array
+    weak_errors: Array
+    weak_errors_stderr: Array
+    order: float
+    order_stderr: float
+    info: dict[str, Any]
+
+    _title = "Error at the far corner, against the finest grid on the same noise"
+
+    def _columns(self) -> list[Column]:
+        return [
+            Column("cells", self.cells),
+            Column("strong error", self.errors, self.errors_stderr),
+            Column("weak error", self.weak_errors, self.weak_errors_stderr),
+        ]
+
+    def _notes(self) -> list[str]:
+        if math.isnan(self.order):
+            return ["No order: fewer than two grids have an error above rounding."]
+        order = with_error(self.order, self.order_stderr)
+        return [f"Strong order {order}. The weak error is that of E f(X), f = {self.info['f']}."]
+
+    def _draw(self, panel: int, ax: Any) -> None:
+        cells, *errors = self._columns()
+        draw_columns(ax, cells, errors, f"Convergence, strong order {self.order:.2f}")
+
+
+def _factor(sheet: Sheet, cells: int) -> int:
+    ns, nt = sheet.grid.cells
+    if ns % cells or nt % (ns // cells):
+        options = [ns // k for k in range(math.gcd(ns, nt), 1, -1) if ns % k == nt % k == 0]
+        raise ValueError(
+            f"The sheet's {ns} × {nt} cells cannot be merged into {cells} along s. The sheet is the "
+            f"finest grid; choose cells from {options[-12:]}."
+        )
+    return ns // cells
+
+
+def convergence(
+    sde: SDE,
+    sheet: Sheet,
+    cells: Sequence[int],
+    *,
+    f: Function = "sum(x^2)",
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> Convergence:
+    """Strong (L²) and weak errors at the far corner on grids with `cells` along s.
+
+    The reference is the solution on the sheet's own grid. Keep that at least four times finer than
+    the others, or the fitted order comes out too high.
+    """
+    finest, function = Scheme.of(sde, sheet), observable(f, sde)
+    if function.nodes.ndim:
+        raise ValueError(f"Here f must give one number, not the shape {function.nodes.shape}.")
+    counts = np.array([integer("cells", n) for n in finite_list("cells", cells)])
+    factors = [1, *(_factor(sheet, n) for n in counts.tolist())]
+    recursions = [Scheme.of(sde, sheet.coarsen(k)).euler() for k in factors]
+    on_states = OnStates(function.nodes, finest.x)
+
+    def draw(batch: Sheet, run: Run) -> Array:
+        corners = []
+        for recursion, k in zip(recursions, factors, strict=True):
+            coarse = batch.coarsen(k)
+            corner = select_or_corner(coarse.grid, None)
+            corners.append(sweep_nodes(recursion, coarse, corner, finest.x.shape, run))
+            run.advance(batch._cells - coarse._cells)
+        x = np.stack(corners, axis=1)
+        weak, strong = on_states(x), squared_norm(x[:, 1:] - x[:, :1], 1)
+        size = np.broadcast_to(squared_norm(x[:, :1], 1), strong.shape)
+        others = np.stack([weak[:, 1:] - weak[:, :1], size], axis=1)
+        return np.concatenate([with_products(strong), others], axis=1)
+
+    sampler = Sampler(draw, len(factors) * (2 * len(factors) + on_states.floats), len(factors))
+    tally = average(sampler, sheet, threads, progress, executor)
+    mean, stderr = tally.mean, tally.stderr
+    slope, slope_stderr = power_law(1 / counts, mean[:-2], tally.count, 1e-26 * mean[-1, 0])
+    info = record(sde, sheet, "convergence") | {"f": function.label}
+    strong = root(mean[0], stderr[0])
+    return Convergence(counts, *strong, mean[-2], stderr[-2], slope / 2, slope_stderr / 2, info)

@@ -1,0 +1,142 @@
+"""The solution as a function of its starting value."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, finite_array
+from .._derivatives.linearise import Linearised
+from .._equation import SDE
+from .._graph.node import node_array
+from .._montecarlo.average import Sampler, average
+from .._noise.sheet import Sheet
+from .._results.table import Column, with_error
+from .._run import Run
+from .._scheme import Scheme, record
+from .._selection import select_or_corner
+from .._sweep import sweep_nodes
+from ._statistics import root, squared_norm
+from ._study import Study
+
+_KEPT_PATHS = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Flow(Study):
+    """`values` holds Xˣ for the first few paths, shaped (path, x0[, d]). `norm` is the W¹² norm."""
+
+    x0: Array
+    values: Array
+    mean: Array
+    mean_stderr: Array
+    derivative: Array  # E‖∂Xˣ/∂x‖²
+    derivative_stderr: Array
+    norm: float
+    norm_stderr: float
+    info: dict[str, Any]
+
+    _title = "The flow x ↦ Xˣ at the far corner, on shared noise"
+    _panels = 2
+
+    def _columns(self) -> list[Column]:
+        derivative = Column("E‖∂Xˣ/∂x‖²", self.derivative, self.derivative_stderr)
+        if self.x0.ndim == 1:
+            return [Column("x", self.x0), Column("E Xˣ", self.mean, self.mean_stderr), derivative]
+        mean = Column("E Xˣ[0]", self.mean[:, 0], self.mean_stderr[:, 0])
+        return [Column("distance along x0", _arc_length(self.x0)), mean, derivative]
+
+    def _notes(self) -> list[str]:
+        return [f"W¹² norm on this range: {with_error(self.norm, self.norm_stderr)}."]
+
+    def _draw(self, panel: int, ax: Any) -> None:
+        x, *columns = self._columns()
+        if panel == 0:
+            ax.plot(
+                x.values,
+                self.values.reshape(*self.values.shape[:2], -1)[..., 0].T,
+                lw=0.8,
+                alpha=0.6,
+            )
+        else:
+            ax.axhline(0, color="grey", lw=0.5)
+        column = columns[panel]
+        ax.errorbar(x.values, column.values, column.errors, color="black", label=column.heading)
+        titles = "Paths of the flow x ↦ Xˣ", f"Its derivative; W¹² norm {self.norm:.3g}"
+        ax.set(xlabel=x.heading, title=titles[panel])
+        ax.legend()
+
+
+def _arc_length(points: Array) -> Array:
+    return np.r_[0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))]
+
+
+def _checked_points(x0: ArrayLike, shape: tuple[int, ...]) -> Array:
+    points = np.array(finite_array("x0", x0))
+    if points.ndim == 0 or points.shape[1:] != shape or len(points) < 2:
+        raise ValueError(
+            f"x0 must list two or more starting values, each of shape {shape}, as np.linspace gives; "
+            f"it has the shape {points.shape}."
+        )
+    steps = np.diff(points, axis=0)
+    if not (steps.any(axis=1).all() if shape else (steps > 0).all() or (steps < 0).all()):
+        raise ValueError("The starting values x0 must be in order, with none repeated.")
+    return points
+
+
+def flow(
+    sde: SDE,
+    sheet: Sheet,
+    x0: ArrayLike,
+    *,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> Flow:
+    """Solve from each value in `x0` on the same noise, and integrate over their range:
+
+        norm² = E ∫ |Xˣ|² + |∂Xˣ/∂x|² dx,
+
+    by the trapezoidal rule. Vector starting values are taken as a polygonal line. The derivative is
+    that of `flow_derivative`.
+    """
+    linear, exact = Linearised.of(sde, sheet), Scheme.of(sde, sheet)
+    given = _checked_points(x0, exact.shape)
+    points = given.reshape(len(given), -1)
+    length, d, corner = _arc_length(points), len(exact.x), select_or_corner(sheet.grid, None)
+    tangents = np.gradient(points, length, axis=0)
+    weights = np.convolve(np.diff(length), [0.5, 0.5])
+    flow_states = linear.flow()
+
+    def sweep(scheme: Scheme, more: Any, shape: tuple[int, ...], batch: Sheet, run: Run) -> Array:
+        """The last states, shaped (path, x0, *shape)."""
+        starts = (dataclasses.replace(scheme, boundary=node_array(point)) for point in points)
+        runs = [sweep_nodes(each.euler(*more), batch, corner, shape, run) for each in starts]
+        return np.stack(runs, axis=1)
+
+    def draw(batch: Sheet, run: Run) -> Array:
+        x = sweep(exact, [], (d,), batch, run)
+        j = sweep(linear.scheme, flow_states, (d, d), batch, run)
+        slope = squared_norm((j * tangents[:, None]).sum(axis=-1), 1)
+        integral = ((squared_norm(x, 1) + slope) * weights).sum(axis=1, keepdims=True)
+        return np.concatenate([x.reshape(batch.paths, -1), slope, integral], axis=1)
+
+    n = len(points)
+    tally = average(Sampler(draw, 3 * n * d * (d + 1), 2 * n), sheet, threads, progress, executor)
+    mean, stderr = tally.mean, tally.stderr
+    norm, norm_stderr = root(mean[-1], stderr[-1])
+    return Flow(
+        given,
+        sweep(exact, [], exact.shape, sheet[:_KEPT_PATHS], Run(threads)),
+        mean[: n * d].reshape(given.shape),
+        stderr[: n * d].reshape(given.shape),
+        mean[n * d : -1],
+        stderr[n * d : -1],
+        float(norm),
+        float(norm_stderr),
+        record(linear.sde, sheet, "flow"),
+    )

@@ -1,0 +1,114 @@
+"""Regularisation by noise: which solutions survive as the noise fades."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, finite_list, integer
+from .._equation import SDE
+from .._graph.node import node_array
+from .._montecarlo.average import Sampler, collect
+from .._montecarlo.tally import Tally
+from .._noise.sheet import Sheet
+from .._results.table import Column
+from .._run import Run
+from .._scheme import Scheme, record
+from .._selection import select_or_corner
+from .._sweep import sweep_nodes
+from ._study import Study
+
+_NUDGE = 1e-12
+_NEAR = 0.1  # of the gap between the two nudged solutions
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SmallNoise(Study):
+    """`values` holds X at the far corner, shaped (path, level).
+
+    Without noise the scheme gives `unperturbed`, and `lower` and `upper` from x0 nudged down and up
+    by 1e-12. Where those differ, the equation without noise has several solutions.
+    """
+
+    levels: Array
+    values: Array
+    lower: float
+    unperturbed: float
+    upper: float
+    info: dict[str, Any]
+
+    _title = "X at the far corner as the noise fades"
+
+    @property
+    def _branches(self) -> dict[str, float]:
+        if abs(self.upper - self.lower) < 1e-6 * max(1, abs(self.unperturbed)):
+            return {}
+        return {"lower": self.lower, "unperturbed": self.unperturbed, "upper": self.upper}
+
+    def _columns(self) -> list[Column]:
+        samples = {"E X": self.values, "E|X − unperturbed|": np.abs(self.values - self.unperturbed)}
+        for name, value in self._branches.items():
+            near = np.abs(self.values - value) <= _NEAR * abs(self.upper - self.lower)
+            samples[f"near {name}"] = near.astype(float)
+        tallies = {heading: Tally.of(each, 1) for heading, each in samples.items()}
+        columns = [Column(heading, each.mean, each.stderr) for heading, each in tallies.items()]
+        return [Column("level", self.levels), *columns]
+
+    def _notes(self) -> list[str]:
+        if not self._branches:
+            return [
+                f"Without noise X = {self.unperturbed:.4g}, and nudging x0 does not change that."
+            ]
+        listed = ", ".join(f"{name} {value:.4g}" for name, value in self._branches.items())
+        return [f"Solutions without noise: {listed}.", "Near: within a tenth of upper − lower."]
+
+    def _draw(self, panel: int, ax: Any) -> None:
+        marks = self._branches or {"unperturbed": self.unperturbed}
+        faint = np.r_[self.values[:, self.levels.argmin()], list(marks.values())]
+        reach = 0.6 * np.ptp(faint) or 1.0
+        bins = np.linspace(faint.min() - reach, faint.max() + reach, 71)
+        for level, column in zip(self.levels, self.values.T, strict=True):
+            density = np.histogram(column, bins)[0] / (len(column) * (bins[1] - bins[0]))
+            ax.stairs(density, bins, lw=1.5, label=f"noise × {level:g}")
+        for k, value in enumerate(marks.values()):
+            ax.axvline(value, color="black", ls=":", lw=1, label=None if k else "without noise")
+        ax.set(xlabel="X at the far corner", ylabel="density", title="The law as the noise fades")
+        ax.set_ylim(top=1.45 * ax.get_ylim()[1])  # room for the legend
+        ax.legend(fontsize="small", ncols=2, loc="upper center", framealpha=1)
+
+
+def small_noise(
+    sde: SDE,
+    sheet: Sheet,
+    levels: Sequence[float],
+    *,
+    component: int = 0,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> SmallNoise:
+    """The law of one component of X at the far corner, with the diffusion scaled by each level."""
+    scheme, scales = Scheme.of(sde, sheet), finite_list("levels", levels)
+    if (scales < 0).any():
+        raise ValueError(f"levels must not be negative, but one is {scales.min():g}.")
+    component = integer("component", component, least=0, most=len(scheme.x) - 1)
+    corner = select_or_corner(sheet.grid, None)
+
+    def corners(level: float, nudge: float, batch: Sheet, run: Run) -> Array:
+        boundary = node_array(scheme.boundary + nudge * np.maximum(1, np.abs(sde._start)))
+        scaled = dataclasses.replace(scheme, sigma=scheme.sigma * level, boundary=boundary)
+        return sweep_nodes(scaled.euler(), batch, corner, scheme.x.shape, run)[:, component]
+
+    def draw(batch: Sheet, run: Run) -> Array:
+        return np.stack([corners(level, 0, batch, run) for level in scales.tolist()], axis=1)
+
+    sampler = Sampler(draw, len(scales) + len(scheme.x), len(scales))
+    values = collect(sampler, sheet, threads, progress, executor)
+    lower, unperturbed, upper = (
+        float(corners(0, nudge, sheet[:1], Run(threads))[0]) for nudge in (-_NUDGE, 0, _NUDGE)
+    )
+    return SmallNoise(scales, values, lower, unperturbed, upper, record(sde, sheet, "small_noise"))

@@ -1,0 +1,154 @@
+import math
+
+import numpy as np
+import pytest
+from reference import assert_estimate, assert_mean, quiet, sheet
+
+import planesde as ps
+
+pytestmark = pytest.mark.filterwarnings("ignore::planesde.PerformanceWarning")
+
+SIGN = ps.SDE("-sign(x)")
+
+
+def assert_flow(sde, cells, paths, value, uncertainty):
+    assert_estimate(ps.sensitivity(sde, sheet(cells, paths), "x"), value, uncertainty)
+
+
+@pytest.mark.parametrize(
+    ("cells", "paths", "value", "uncertainty"),
+    [
+        (32, 20_000, -0.409, 0.002),
+        (128, 4000, -0.367, 0.003),
+        (512, 400, -0.374, 0.007),
+        (1024, 96, -0.359, 0.003),
+    ],
+)
+def test_reference_values_for_the_matched_width(cells, paths, value, uncertainty):
+    assert_flow(SIGN, cells, paths, value, uncertainty)
+
+
+@pytest.mark.parametrize(
+    ("cells", "paths", "value"), [(32, 20_000, -1.87), (128, 4000, -0.68), (512, 400, -0.46)]
+)
+def test_a_width_too_small_for_the_grid_is_biased_and_warns(cells, paths, value):
+    with pytest.warns(ps.AccuracyWarning, match="too small for this grid"):
+        assert_flow(SIGN.mollified(0.01), cells, paths, value, 0.01)
+
+
+def test_reference_value_off_the_jump():
+    assert_flow(ps.SDE("-sign(x)", 0.3), 64, 40_000, -0.0436, 0.0004)
+
+
+@pytest.mark.parametrize(
+    ("drift", "diffusion"),
+    [
+        ("floor(2*x)", 1),
+        ("sign(s - x)", 2),
+        ("3*sign(sin(5*x))", "1 + cos(x)/4"),
+        ("sign(x)*sqrt(abs(x))", 1),
+    ],
+)
+def test_the_mean_derivative_is_the_derivative_of_the_mean(drift, diffusion):
+    noise = sheet(256, 400)
+    up, down = (
+        ps.solve(ps.SDE(drift, 0.3 + h, diffusion=diffusion), noise, at=(1, 1))
+        for h in (0.02, -0.02)
+    )
+    flow = ps.flow_derivative(ps.SDE(drift, 0.3, diffusion=diffusion), noise, at=(1, 1)).values
+    assert flow.mean() == pytest.approx((up.values - down.values).mean() / 0.04, abs=0.03)
+    assert abs(flow.mean() - 1) > 0.1
+
+
+def test_integration_by_parts():
+    """E[X W(1,1)] = E ∫∫ D X, which the pointwise D = 1 fails."""
+    noise = sheet(64, 3000)
+    x, w = (ps.solve(sde, noise, at=(1, 1)).values for sde in (SIGN, ps.SDE(0)))
+    integral = ps.malliavin(SIGN, noise).values.mean(axis=(1, 2))
+    assert_mean(x * w - integral, 0)
+    assert integral.mean() < 0.8
+
+
+@pytest.mark.parametrize("verb", [ps.malliavin, ps.flow_derivative, ps.malliavin_covariance])
+@pytest.mark.parametrize(
+    "sde",
+    [
+        lambda: ps.SDE("-x / abs(x)", 0.1),
+        lambda: ps.SDE("atan(1 / x)", 0.1),
+        lambda: ps.SDE("t * (x - s) / abs(x - s)", 0.1),
+        lambda: ps.SDE("(s > 0.3) * sign(x)"),
+        lambda: ps.SDE("x + 1e-3 * (x > 0)"),
+        lambda: ps.SDE("sqrt(abs(x))"),
+        lambda: ps.SDE("x * (x > 0.5)"),
+        lambda: ps.SDE("[norm(x) < 0.5, 0]", [0, 0]),
+        lambda: ps.SDE("[abs(x[0]) + x[1], -sign(x[1])]", [0, 0], diffusion=[0, 1]),
+        lambda: ps.SDE(lambda s, t, x: 1.0 if x < 0 else -1.0),
+        lambda: ps.SDE(lambda s, t, x: 1.0 if x < s else -1.0, jacobian=0),
+    ],
+)
+def test_jumps_are_smoothed_and_recorded(verb, sde):
+    sde = sde()
+    noise = sheet(8, 3, dim=sde.noise_dim)
+    result = verb(sde, noise)
+    assert result.eps == "grid"
+    assert np.array_equal(result, verb(sde.mollified("grid"), noise))
+    assert not np.array_equal(result.values[0], result.values[1])
+
+
+@pytest.mark.parametrize(
+    "drift",
+    [
+        "sign(s - 0.5) * x + floor(4*t)",
+        "abs(x)",
+        "where(x > 0, x, 0)",
+        "sign(x) * x^2",
+        "1 / (1 + x^2)",
+        "sqrt(9 + x)",
+        "1 / (x + 9)",
+    ],
+)
+def test_no_smoothing_without_a_jump_in_x(drift):
+    result = ps.flow_derivative(ps.SDE(drift, 0.1), sheet(8), at=(1, 1))
+    up, down = (ps.solve(ps.SDE(drift, 0.1 + h), sheet(8), at=(1, 1)).values for h in (1e-6, -1e-6))
+    assert result.eps is None
+    np.testing.assert_allclose(result, (up - down) / 2e-6, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("sde", "noise", "message"),
+    [
+        (lambda: ps.SDE("sign(x)", diffusion=0), sheet(8), "no noise"),
+        (lambda: ps.SDE("sign(x)", diffusion="s > 0.5"), sheet(8), "no noise"),
+        (lambda: ps.SDE("sign(x)", 1, diffusion="x"), sheet(8), "no noise"),
+        (
+            lambda: ps.SDE("[x[1], sign(x[0])]", [0, 0], diffusion=[0, 1]),
+            sheet(8, dim=2),
+            "no noise",
+        ),
+        (lambda: ps.SDE("[norm(x) < 1, 0]", [0, 0], diffusion=0), sheet(8, dim=2), "no noise"),
+        (lambda: SIGN, quiet(ps.Grid(8)), "no noise at all"),
+        (lambda: SIGN, ps.Sheet.from_increments(ps.Grid(8), np.ones((1, 8, 8))), "64 times"),
+        (lambda: ps.SDE(0, diffusion="1 + (x > 0)"), sheet(8), "diffusion has a jump"),
+        (
+            lambda: ps.SDE(0, diffusion="2 + x / abs(x)").mollified(0.1),
+            sheet(8),
+            "diffusion has a jump",
+        ),
+        (
+            lambda: ps.SDE(
+                lambda s, t, x: [math.copysign(1, x[1]), 0], [0, 0], jacobian=np.zeros((2, 2))
+            ),
+            sheet(8, dim=2),
+            "cannot be smoothed",
+        ),
+    ],
+)
+def test_refusals(sde, noise, message):
+    with pytest.raises(ValueError, match=message):
+        ps.malliavin(sde(), noise)
+
+
+def test_your_own_brownian_increments_count_as_brownian():
+    noise = sheet(16, 2)
+    stored = ps.Sheet.from_increments(noise.grid, noise.increments())
+    assert np.array_equal(ps.malliavin(SIGN, stored), ps.malliavin(SIGN, noise))

@@ -1,0 +1,76 @@
+import pickle
+
+import numpy as np
+import pytest
+from reference import UNEQUAL, assert_estimate, assert_mean, euler, products, z_scores
+
+import planesde as ps
+
+
+def covariance(grid, hurst):
+    def along(nodes, h):
+        a, b = nodes[1:, None], nodes[None, 1:]
+        return (a ** (2 * h) + b ** (2 * h) - np.abs(a - b) ** (2 * h)) / 2
+
+    return np.kron(along(grid.s, hurst[0]), along(grid.t, hurst[1]))
+
+
+@pytest.mark.parametrize("grid", [ps.Grid((4, 7), (2, 0.5)), ps.Grid((1, 2), 3), UNEQUAL], ids=str)
+@pytest.mark.parametrize("hurst", [(0.2, 0.8), (0.95, 0.4), (0.5, 0.5)])
+def test_covariance(grid, hurst):
+    samples = products(ps.FractionalSheet(grid, hurst, 20_000, seed=1).values()[:, 1:, 1:])
+    assert_mean(samples, covariance(grid, hurst), 4.5)
+    assert z_scores(samples, covariance(grid, (0.7, 0.65))).max() > 8
+
+
+def test_components_and_paths_are_independent():
+    w = ps.FractionalSheet(ps.Grid(4), 0.7, 10_000, dim=2, seed=1).values()[:, -1, -1]
+    assert_mean(w[:, 0] * w[:, 1], 0)
+    assert_mean(w[::2] * w[1::2], 0)
+
+
+@pytest.mark.parametrize("grid", [ps.Grid(200), UNEQUAL], ids=str)
+def test_a_path_is_the_same_in_any_batch(grid):
+    whole = ps.FractionalSheet(grid, (0.3, 0.7), 21, seed=1)
+    part = pickle.loads(pickle.dumps(whole[6:][3:14]))
+    assert np.array_equal(part.values(threads=1), whole.values()[9:20])
+
+
+def test_a_seed_keeps_its_sheet():
+    """To rounding, which the FFT and the Cholesky factor decide."""
+    corners = [
+        ps.FractionalSheet(g, (0.3, 0.7), seed=1).values()[0, -1, -1] for g in (ps.Grid(7), UNEQUAL)
+    ]
+    np.testing.assert_allclose(corners, [-0.29848592984001077, 0.6836138606947058], rtol=1e-12)
+
+
+def test_it_drives_the_verbs():
+    noise = ps.FractionalSheet(ps.Grid(8, 2), (0.3, 0.7), 20_000, seed=1)
+    sde = ps.SDE(lambda s, t, x: np.sin(x), 0.2)
+    expected = euler(lambda s, t, x: np.sin(x), 0.2, 1, noise.grid, noise[:3].increments())
+    np.testing.assert_allclose(ps.solve(sde, noise[:3]).values, expected, atol=1e-13)
+    stored = ps.Sheet.from_increments(noise.grid, noise[:3].increments())
+    assert np.array_equal(ps.malliavin(sde, noise[:3]), ps.malliavin(sde, stored))
+    assert_estimate(ps.expectation(ps.SDE(0), noise.coarsen(2), "x^2"), 4.0)
+
+
+def test_the_malliavin_covariance_of_a_linear_equation_is_its_variance():
+    noise, sde = ps.FractionalSheet(UNEQUAL, (0.3, 0.8), 40_000, seed=1), ps.SDE("-2*x")
+    (gamma,) = ps.malliavin_covariance(sde, noise[:1], at=(0.7, 1.3)).values
+    assert_estimate(ps.expectation(sde, noise, "x^2", at=(0.7, 1.3)), gamma)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda w: w.refine(2), "law of the Brownian sheet"),
+        (lambda w: ps.solve(ps.SDE(0, 1, diffusion="x"), w), "Itô"),
+        (lambda w: ps.girsanov_weights(ps.SDE(1), w), "Girsanov weight holds for Brownian"),
+        (lambda w: ps.sensitivity(ps.SDE(1), w, "x > 0"), "Bismut weight holds for Brownian"),
+        (lambda w: ps.malliavin(ps.SDE("sign(x)"), w), "grid-matched width"),
+        (lambda w: ps.FractionalSheet(w.grid, (0.5, 1)), "strictly between 0 and 1"),
+    ],
+)
+def test_what_needs_brownian_noise_is_refused(call, message):
+    with pytest.raises(ValueError, match=message):
+        call(ps.FractionalSheet(ps.Grid(8), 0.7, 4, seed=1).coarsen(2))

@@ -1,0 +1,81 @@
+"""Independent truth for the tests: plain loops that share no code with the package."""
+
+import os
+import subprocess
+import sys
+import textwrap
+
+import numpy as np
+
+import planesde as ps
+
+UNEQUAL = ps.Grid.from_nodes([0, 0.1, 0.15, 0.4, 0.7, 1.1], [0, 0.2, 0.3, 0.65, 0.7, 0.8, 1.0, 1.3])
+
+
+def euler(drift, x0, diffusion, grid, increments):
+    """The scheme, one cell at a time."""
+
+    def function(value):
+        return value if callable(value) else lambda *_: value
+
+    drift, x0, diffusion = map(function, (drift, x0, diffusion))
+    x = np.zeros((len(increments), len(grid.s), len(grid.t), *np.shape(x0(0.0, 0.0))))
+    x[:, :, 0] = [x0(s, 0.0) for s in grid.s]
+    x[:, 0, :] = [x0(0.0, t) for t in grid.t]
+    for p, i, j in np.ndindex(increments.shape[:3]):
+        here = grid.s[i], grid.t[j], x[p, i, j].copy()
+        area = (grid.s[i + 1] - grid.s[i]) * (grid.t[j + 1] - grid.t[j])
+        sigma, dw = np.asarray(diffusion(*here), dtype=float), increments[p, i, j]
+        noise = sigma @ dw if sigma.ndim == 2 else sigma * dw
+        change = np.asarray(drift(*here), dtype=float) * area + noise
+        x[p, i + 1, j + 1] = x[p, i + 1, j] + x[p, i, j + 1] - x[p, i, j] + change
+    return x
+
+
+def quiet(grid, dim=None):
+    return ps.Sheet.from_increments(grid, np.zeros((1, *grid.cells) + ((dim,) if dim else ())))
+
+
+def sheet(cells, paths=1, seed=1, **options):
+    grid = cells if isinstance(cells, ps.Grid) else ps.Grid(cells)
+    return ps.BrownianSheet(grid, paths, seed=seed, **options)
+
+
+def z_scores(samples, truth):
+    """How many standard errors the mean over the first axis is from the truth."""
+    stderr = samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+    return np.abs(samples.mean(axis=0) - truth) / stderr
+
+
+def assert_mean(samples, truth, limit=4.0):
+    assert np.max(z_scores(samples, truth)) < limit
+
+
+def assert_estimate(estimate, truth, truth_stderr=0.0):
+    assert np.all(np.abs(estimate.mean - truth) < 4 * np.hypot(estimate.stderr, truth_stderr))
+
+
+def products(samples):
+    """Per sample, all products of two entries. Their mean is the covariance of centred samples."""
+    flat = samples.reshape(len(samples), -1)
+    return flat[:, :, None] * flat[:, None, :]
+
+
+def python(code, *, check=True, **environment):
+    """Run a script in a fresh interpreter."""
+    script = "import numpy as np, planesde as ps\n" + textwrap.dedent(code)
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        capture_output=True,
+        text=True,
+        timeout=300,
+        env=os.environ | environment,
+    )
+    assert not check or done.returncode == 0, done.stderr
+    return done
+
+
+def peak_megabytes(code):
+    """The most memory that a script holds. Needs Linux."""
+    report = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    return int(python(textwrap.dedent(code) + report).stdout.split()[-1]) * 1024 / 1e6

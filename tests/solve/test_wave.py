@@ -1,0 +1,155 @@
+import math
+
+import numpy as np
+import pytest
+from reference import assert_mean, quiet, sheet
+
+import planesde as ps
+
+
+def solve(equation, interval=(0, 1), t_end=1, cells=16, seed=1, **options):
+    return ps.solve_wave(
+        equation, interval=interval, t_end=t_end, cells=cells, seed=seed, **options
+    )
+
+
+def error(solution, exact):
+    return np.abs(solution.values - exact(solution.t[:, None], solution.x)).max()
+
+
+@pytest.mark.parametrize("paths", [1, 50])
+@pytest.mark.parametrize("c", [1, 2.5])
+def test_dalembert(isa, c, paths):
+    wave = ps.WaveEquation(diffusion=0, u0="exp(-x^2)", v0=np.cos, speed=c)
+
+    def exact(t, x):
+        a, b = x - c * t, x + c * t
+        return (np.exp(-a * a) + np.exp(-b * b)) / 2 + (np.sin(b) - np.sin(a)) / (2 * c)
+
+    assert error(solve(wave, (-3, 4), 2, 70, paths=paths), exact) < 1e-12
+
+
+def test_a_moving_kink_converges_at_second_order():
+    def kink(t, x):
+        return 4 * np.arctan(np.exp((x - 0.6 * t) / 0.8))
+
+    wave = ps.WaveEquation(
+        "-sin(u)", diffusion=0, u0=lambda x: kink(0, x), v0="-1.5 / cosh(x / 0.8)"
+    )
+    coarse, fine = (error(solve(wave, (-8, 8), 5, cells), kink) for cells in (256, 512))
+    assert fine < 1e-3 and coarse / fine == pytest.approx(4, abs=0.1)
+
+
+@pytest.mark.parametrize("paths", [1, 50])
+def test_ends(isa, paths):
+    standing = ps.WaveEquation(diffusion=0, u0="sin(pi*x)", v0="2*pi*sin(2*pi*x)")
+    solution = solve(standing, t_end=3, cells=37, boundary="dirichlet", paths=paths)
+
+    def exact(t, x):
+        return np.sin(np.pi * x) * np.cos(np.pi * t) + np.sin(2 * np.pi * x) * np.sin(2 * np.pi * t)
+
+    assert error(solution, exact) < 1e-12 and not solution.values[..., [0, -1]].any()
+    travelling = ps.WaveEquation(diffusion=0, u0="sin(2*pi*x)", v0="-2*pi*cos(2*pi*x)")
+    solution = solve(travelling, t_end=3, cells=37, boundary="periodic", paths=paths)
+    assert error(solution, lambda t, x: np.sin(2 * np.pi * (x - t))) < 1e-12
+
+
+def test_a_source_in_t_and_x():
+    wave = ps.WaveEquation("(2 + 4*t^2) * sin(x)", diffusion=0, speed=2)
+    coarse, fine = (error(solve(wave, cells=n), lambda t, x: t * t * np.sin(x)) for n in (32, 64))
+    assert fine < 1e-4 and coarse / fine == pytest.approx(4, abs=0.1)
+
+
+@pytest.mark.parametrize("c", [1, 2])
+def test_covariance_is_the_overlap_of_light_cones(c):
+    solution = solve(ps.WaveEquation(speed=c), cells=4, paths=40_000)
+    u, t, x = solution.values[:, 1:], solution.t[1:, None], solution.x
+    height = np.minimum(t, np.maximum(t + 1 - np.abs(x - 0.5) / c, 0) / 2)
+    assert_mean(u * u[:, -1:, 2:3], height**2 / (4 * c))
+    assert_mean(u * u, t**2 / (4 * c))
+
+
+def test_noise_between_ends():
+    """By images: on a circle the cone overlaps itself, and between fixed ends it cancels."""
+    on_circle = solve(ps.WaveEquation(), cells=8, boundary="periodic", paths=40_000).values[:, -1]
+    assert_mean(on_circle**2, (0.75 + 4 * 0.25) / 4 - 1 / 16)
+    fixed = solve(ps.WaveEquation(), cells=8, boundary="dirichlet", paths=40_000, at=(1, 0.5))
+    assert_mean(fixed.values**2, 0.5 / 4)
+
+
+def test_multiplicative_noise():
+    u = solve(ps.WaveEquation(diffusion="u", u0=1), cells=64, paths=40_000, at=(1, 0.5)).values
+    assert_mean(u**2, math.cosh(1 / math.sqrt(2)))
+
+
+def test_it_agrees_with_the_plane_equation_under_rotation():
+    """With s, r = (t ± x) / 2, u_tt - u_xx = b becomes X_sr = b."""
+    wave = ps.WaveEquation("-sin(u) + t*x", diffusion=0, u0="cos(x)", v0="x")
+    gaps = []
+    for n in (64, 128):
+        u, k = solve(wave, (-1, 1), 2, 2 * n).values[0], np.arange(n + 1)
+        right, left = u[k, n + k], u[k, n - k]
+
+        def edges(s, r, k=k, right=right, left=left):
+            return np.interp(s, k / k[-1], right) + np.interp(r, k / k[-1], left) - right[0]
+
+        x = ps.solve(ps.SDE("-sin(x) + (s + t)*(s - t)", edges), quiet(ps.Grid(n))).values[0]
+        gaps.append(x - u[k[:, None] + k, n + k[:, None] - k])
+    # What is left is Euler's first-order error, which extrapolation removes.
+    assert np.abs(2 * gaps[1][::2, ::2] - gaps[0]).max() < 2e-4
+
+
+def test_its_noise_is_a_brownian_sheet_under_rotation():
+    u = solve(ps.WaveEquation(), (-1, 1), 2, 4, paths=40_000).values
+    box = u[:, 4, 2] - u[:, 2, 0] - u[:, 2, 4] + u[:, 0, 2]
+    plane = ps.solve(ps.SDE(0, diffusion=np.sqrt(0.5)), sheet(2, 40_000), at=(1, 1)).values
+    assert_mean(box**2 - plane**2, 0)
+
+
+@pytest.mark.parametrize("boundary", ["free", "periodic", "dirichlet"])
+@pytest.mark.parametrize("cells", [1, 2, 13, 600])
+def test_a_path_is_the_same_in_any_run(isa, boundary, cells):
+    wave = ps.WaveEquation("-sign(u) + x*t", diffusion="cos(u)", u0="x")
+    options = {"cells": cells, "boundary": boundary, "t_end": 11 / cells}
+    many = solve(wave, paths=19, threads=2, **options)
+    assert np.array_equal(solve(wave, paths=3, **options), many.values[:3])
+    points = [(many.t[4], many.x[-1]), (0, 0)]
+    assert np.array_equal(
+        solve(wave, paths=19, at=points, **options), many.values[:, [4, 0], [-1, 0]]
+    )
+
+
+@pytest.mark.parametrize("paths", [1, 20])
+def test_callbacks(paths):
+    with pytest.warns(ps.PerformanceWarning):
+        slow = ps.WaveEquation(lambda t, x, u: math.sin(u) + math.log(x), u0=lambda x: math.log(x))
+    fast = ps.WaveEquation("sin(u) + log(x)", u0="log(x)")
+    found, expected = (solve(each, (3, 4), paths=paths).values for each in (slow, fast))
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+def test_the_last_time_is_the_first_step_at_or_after_t_end():
+    assert solve(ps.WaveEquation(speed=2), t_end=0.3, cells=4).t.tolist() == [0, 0.125, 0.25, 0.375]
+    assert len(solve(ps.WaveEquation(), t_end=0.1 + 0.2, cells=10).t) == 4
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: ps.WaveEquation(speed=0), "above zero"),
+        (lambda: ps.WaveEquation(u0=[1, 2]), "one number"),
+        (lambda: ps.WaveEquation(lambda u: u), r"\(t, x, u\)"),
+        (lambda: solve(ps.WaveEquation(), (1, 0)), "a < b"),
+        (lambda: solve(ps.WaveEquation(), boundary="open"), "Choose from"),
+        (lambda: solve(ps.WaveEquation(), t_end=1e30), "time steps"),
+        (lambda: solve(ps.WaveEquation(), at=(0.1, 0.5)), "nearest to t = 0.1"),
+        (lambda: solve(ps.WaveEquation(u0="sqrt(x)")), "u0 is nan at x = -1"),
+        (
+            lambda: solve(ps.WaveEquation("1/(t - 0.5)"), boundary="periodic"),
+            r"path 0 .* \(0.53125, 0.03125\)",
+        ),
+    ],
+)
+def test_errors(call, message):
+    with pytest.raises((TypeError, ValueError, FloatingPointError), match=message):
+        call()
