@@ -10,11 +10,11 @@ import time
 from collections.abc import Sequence
 
 import numpy as np
+
+import planesde as ps
 import scaling
 from peers import Job
 from workloads import Workload, workloads
-
-import planesde as ps
 
 
 def best_times(jobs: Sequence[Job], rounds: int) -> list[float]:

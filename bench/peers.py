@@ -1,7 +1,8 @@
 """The same schemes as a skilled user would write them in NumPy, Numba and JAX.
 
-The Numba loops use SFC64, fastmath and nogil, hold one row, and inline the drift. Some have a second
-form that draws a row of noise first, so that the drift can vectorise; the table takes the faster.
+The Numba loops use SFC64, fastmath and nogil, hold one row, and inline the drift. Some have a
+second form that draws a row of noise first, so that the drift can vectorise; the table takes the
+faster.
 """
 
 from __future__ import annotations
@@ -107,7 +108,7 @@ def numba_coupled(drift: Callable[..., Any], x0: tuple[float, float, float]) -> 
 
 @jit
 def numba_flow(rng: Any, n: int, paths: int) -> Any:
-    """∂X/∂x0 for -sign x with the matched width, from 0.3. Far from the jump it skips erf and exp."""
+    """∂X/∂x0 for -sign x with the matched width. Far from the jump it skips erf and exp."""
     out, x, d, h = np.empty(paths), np.empty(n + 1), np.empty(n + 1), 1 / n
     sharpness = 1 / np.sqrt((np.arange(2 * n) + 0.5) * h * h)  # 1 / (ε √2) depends on i + j alone
     for p in range(paths):

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from peers import Job
-from workloads import corner, minus_sign, sheet, sine
 
 import planesde as ps
+from peers import Job
+from workloads import corner, minus_sign, sheet, sine
 
 
 def ratios(threads: int) -> Iterator[tuple[str, str, Job, Job]]:
@@ -52,7 +52,9 @@ def ratios(threads: int) -> Iterator[tuple[str, str, Job, Job]]:
 
 
 def _fresh(setup: str, statement: str) -> float:
-    code = f"import time\n{setup}\nt = time.perf_counter()\n{statement}\nprint(time.perf_counter() - t)"
+    code = (
+        f"from time import perf_counter as now; {setup}; t = now(); {statement}; print(now() - t)"
+    )
     runs = [float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5)]
     return min(runs)
 

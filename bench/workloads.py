@@ -9,10 +9,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import peers
-from peers import Job
 
+import peers
 import planesde as ps
+from peers import Job
 from planesde import _core
 
 
@@ -53,7 +53,7 @@ def corner(sde: ps.SDE, noise: ps.Sheet, threads: int) -> Job:
 def noise_alone(noise: ps.Sheet, threads: int) -> Job:
     """A sweep with no states: it draws every increment and discards it."""
     program = _core.ProgramBuilder(noise.dim or 1).finish([])
-    system = _core.System(program, *noise.grid.cells, [], [], [], [])
+    system = _core.System(program, *noise.grid.cells, [], [], [[], [], []])
     source = _core.brownian(1, 0, noise.paths, noise.grid.ds, noise.grid.dt, noise.dim or 1)
     return partial(_core.sweep, system, [source], None, None, None, threads, None)
 

@@ -2,15 +2,15 @@
 function(planesde_add_kernels isa)
   set(target planesde_kernels_${isa})
   add_library(${target} OBJECT cpp/planesde/simd/kernels.cpp)
-  target_include_directories(${target} PUBLIC cpp)
-  target_link_libraries(${target} PUBLIC planesde_xsimd)
+  target_include_directories(${target} PRIVATE cpp)
+  target_link_libraries(${target} PRIVATE planesde_xsimd)
   # Each build gets its own xsimd namespace, so the linker cannot swap code between them. They are
   # optimised in every configuration, so that nothing from the standard library stays out of line.
-  target_compile_definitions(${target} PRIVATE PLANESDE_ISA=${isa} PUBLIC xsimd=xsimd_${isa})
-  target_compile_options(${target} PRIVATE $<IF:$<BOOL:${PLANESDE_SANITIZE}>,-O1,-O3> PUBLIC ${ARGN})
+  target_compile_definitions(${target} PRIVATE PLANESDE_ISA=${isa} xsimd=xsimd_${isa})
+  target_compile_options(${target} PRIVATE $<IF:$<BOOL:${PLANESDE_SANITIZE}>,-O1,-O3> ${ARGN})
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     # GCC 12 warns about the undefined vectors inside its own AVX-512 intrinsics.
-    target_compile_options(${target} PUBLIC -Wno-uninitialized -Wno-maybe-uninitialized)
+    target_compile_options(${target} PRIVATE -Wno-uninitialized -Wno-maybe-uninitialized)
   endif()
   target_sources(planesde PRIVATE $<TARGET_OBJECTS:${target}>)
   set_property(GLOBAL APPEND PROPERTY PLANESDE_ISAS ${isa})

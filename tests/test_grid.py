@@ -2,9 +2,9 @@ import pickle
 
 import numpy as np
 import pytest
-from reference import UNEQUAL, sheet
 
 import planesde as ps
+from reference import UNEQUAL, sheet
 
 
 def test_nodes_and_cells():

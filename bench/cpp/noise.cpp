@@ -13,18 +13,21 @@ constexpr size_t kBlock = 64;
 void normals(benchmark::State& state) {
   const auto columns = size_t(state.range(0));
   const BrownianNoise noise(1, 0, kLanes, {1.0}, std::vector(columns, 1.0), 1);
-  const auto reader = noise.reader();
   Pack out[kBlock];
   Tile tile;
   size_t path = 0;
-  for (auto _ : state) {
-    tile.set_paths(path += kLanes);
-    for (size_t start = 0; start < columns; start += kBlock) {
-      tile.cover(kLanes, start, std::min(kBlock, columns - start));
-      reader->read(tile, out, kBlock);
+  Control control(1);
+  run_team(control, 1, 1, [&](Worker& worker) {
+    const auto reader = noise.reader(worker);
+    for (auto _ : state) {
+      tile.set_paths(path += kLanes);
+      for (size_t start = 0; start < columns; start += kBlock) {
+        tile.cover(kLanes, start, std::min(kBlock, columns - start));
+        reader->read(tile, out, kBlock);
+      }
+      benchmark::DoNotOptimize(out);
     }
-    benchmark::DoNotOptimize(out);
-  }
+  });
   report_per_cell(state, kLanes * columns);
 }
 BENCHMARK(normals)->Arg(8)->Arg(256)->Arg(8192);

@@ -43,8 +43,8 @@ std::unique_ptr<Sink> cell_sink(const System& system, const Source& noise, const
   return sink_for(out, std::nullopt, noise, system.rows, system.columns);
 }
 
-void run_sweep(const System& system, const std::vector<const Source*>& sources, const Out& nodes, const Points& points,
-               const Out& cells, size_t threads, const py::object& progress) {
+void run_sweep(const System& system, const std::vector<const Source*>& sources, const Out& nodes,
+               const Points& points, const Out& cells, size_t threads, const py::object& progress) {
   const auto at_nodes = node_sink(system, *sources.at(0), nodes, points);
   const auto at_cells = cell_sink(system, *sources.at(0), cells);
   Control control = control_for(threads, progress);
@@ -82,23 +82,19 @@ void run_wave(const WaveSystem& system, const Source& noise, const py::array& no
 
 void bind_systems(py::module_& module) {
   py::class_<System>(module, "System")
-      .def(
-          py::init([](const Program& program, size_t rows, size_t columns, const Arrays& s_axis,
-                      const Arrays& t_axis, const Arrays& row_values, const Arrays& column_values) {
-            return System{program,
-                          rows,
-                          columns,
-                          to_table(s_axis),
-                          to_table(t_axis),
-                          to_table(row_values),
-                          to_table(column_values)};
-          }),
-          "program"_a, "rows"_a, "columns"_a, "s_axis"_a, "t_axis"_a, "row_values"_a,
-          "column_values"_a)
-      .def_readonly("program", &System::program)
-      .def_readonly("rows", &System::rows)
-      .def_readonly("columns", &System::columns)
-      .def_property_readonly("cell_outputs", &System::cell_outputs);
+      .def(py::init([](const Program& program, size_t rows, size_t columns, const Arrays& s_axis,
+                       const Arrays& t_axis, const std::array<Arrays, 3>& tables) {
+             return System{.program = program,
+                           .rows = rows,
+                           .columns = columns,
+                           .s_axis = to_table(s_axis),
+                           .t_axis = to_table(t_axis),
+                           .row_values = to_table(tables[0]),
+                           .column_values = to_table(tables[1]),
+                           .cell_values = to_table(tables[2])};
+           }),
+           "program"_a, "rows"_a, "columns"_a, "s_axis"_a, "t_axis"_a, "tables"_a)
+      .def_readonly("program", &System::program);
 
   py::enum_<Boundary>(module, "Boundary")
       .value("free", Boundary::free)

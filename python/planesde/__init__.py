@@ -1,12 +1,15 @@
 """SDEs in the plane: Brownian sheets, solvers and Malliavin derivatives."""
 
-from . import rectangles, studies
+import importlib
+from typing import TYPE_CHECKING
+
 from ._checks import AccuracyWarning, PerformanceWarning
 from ._core import __version__
 from ._derivatives.verbs import flow_derivative, malliavin, malliavin_covariance
 from ._equation import SDE
 from ._grid import Grid
 from ._info import info
+from ._load import load
 from ._montecarlo.multilevel import multilevel
 from ._montecarlo.verbs import expectation, girsanov_weights, moments, sensitivity
 from ._noise.brownian import BrownianSheet
@@ -14,9 +17,22 @@ from ._noise.fractional import FractionalSheet
 from ._noise.sheet import Sheet
 from ._results.estimate import Estimate
 from ._results.field import Field
-from ._results.result import load
 from ._solve import solve
 from ._wave import WaveEquation, solve_wave
+
+if TYPE_CHECKING:
+    from . import rectangles, studies
+else:
+
+    def __getattr__(name: str) -> object:
+        """The two subpackages load on first use, which keeps `import planesde` quick."""
+        if name in ("rectangles", "studies"):
+            return importlib.import_module(f".{name}", __name__)
+        raise AttributeError(f"module 'planesde' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__
+
 
 __all__ = [
     "SDE",

@@ -54,17 +54,10 @@ class System:
         columns: int,
         s_axis: Sequence[_Array],
         t_axis: Sequence[_Array],
-        row_values: Sequence[_Array],
-        column_values: Sequence[_Array],
+        tables: Sequence[Sequence[_Array]],
     ) -> None: ...
     @property
     def program(self) -> Program: ...
-    @property
-    def rows(self) -> int: ...
-    @property
-    def columns(self) -> int: ...
-    @property
-    def cell_outputs(self) -> int: ...
 
 @final
 class Boundary:

@@ -28,7 +28,7 @@ class SDE:
 
     drift      a function f(s, t, x) written with NumPy, a formula string, or a constant
     x0         a number, a vector, or a function f(s, t) that is read on the two axes
-    diffusion  like the drift; a number scales the identity, a vector is a diagonal, a matrix is d × m
+    diffusion  likewise; a number scales the identity, a vector is a diagonal, a matrix is d × m
     jacobian   f(s, t, x) with entry (i, j) = ∂drift_i/∂x_j, needed only for the derivatives of a
                drift that cannot be traced
 
@@ -59,7 +59,7 @@ class SDE:
                 f"x0 must be a number or a vector of 1 to {MAX_DIMENSION} numbers (the limit on "
                 f"the dimension), but it has the shape {boundary.nodes.shape}."
             )
-        self._set(_x0=boundary, _start=boundary_values(boundary.nodes.flat, 0.0, 0.0))
+        self._set(_x0=boundary, _start=boundary_values(list(boundary.nodes.flat), 0.0, 0.0))
         self._set(_smooth=None, eps=None, radius=None, _jacobian=None)
         self._set(_drift=self._fit_drift(self._coefficient(drift, "drift")))
         self._set(_diffusion=self._coefficient(diffusion, "diffusion"))
@@ -106,7 +106,7 @@ class SDE:
         allowed = f"a number, a vector of {d} or a {d} × m matrix" if self._shape else "a number"
         raise ValueError(
             f"The diffusion has the shape {diffusion.shape}, but with x0 of shape {self._shape} it "
-            f"must be {allowed}. For one component driven by m noises, use x0=[a] and a 1 × m matrix."
+            f"must be {allowed}. For one component with m noises, use x0=[a] and a 1 × m matrix."
         )
 
     @property
@@ -149,8 +149,8 @@ class SDE:
     def mollified(self, eps: float | Literal["grid"], *, radius: float | None = None) -> SDE:
         """The equation with the drift smoothed in x by a Gaussian of standard deviation `eps`.
 
-        Jumps and kinks are smoothed; a drift that has none stays as it is. eps="grid" takes, in each
-        cell, the spread that the noise adds inside it. With `radius` the drift is kept for
+        Jumps and kinks are smoothed; a drift that has none stays as it is. eps="grid" takes, in
+        each cell, the spread that the noise adds inside it. With `radius` the drift is kept for
         |x| <= radius and fades smoothly to zero at radius + min(radius, 1). Smoothing always starts
         from the original drift.
         """
@@ -174,7 +174,7 @@ class SDE:
         if (kind := sheet._unless_brownian()) is not None:
             raise ValueError(
                 "The drift needs smoothing, and the grid-matched width is the spread of Brownian "
-                f"noise in a cell, but this sheet is {kind}. Choose a width with sde.mollified(eps)."
+                f"noise in a cell, but this sheet is {kind}. Choose one with sde.mollified(eps)."
             )
         return mollify(self._drift, self._matched_kernel(sheet.grid), self.radius)
 

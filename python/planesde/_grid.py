@@ -83,8 +83,8 @@ class Grid:
         (ns, nt), (ks, kt) = self.cells, factor
         if ns % ks or nt % kt:
             raise ValueError(
-                f"{ns} × {nt} cells cannot be merged in blocks of {ks} × {kt}. Choose a factor that "
-                "divides the number of cells."
+                f"{ns} × {nt} cells cannot be merged in blocks of {ks} × {kt}. Choose a factor "
+                "that divides the number of cells."
             )
         if self.uniform:
             return Grid((ns // ks, nt // kt), self.size)

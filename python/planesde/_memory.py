@@ -37,7 +37,7 @@ def require(what: str, floats: int, advice: str) -> None:
     size = 8 * floats
     if size > _ALWAYS_FITS and size > (free := available()):
         raise MemoryError(
-            f"{what} needs {_readable(size)}, but only {_readable(free)} of memory is free. {advice}"
+            f"{what} needs {_readable(size)}, but only {_readable(free)} are free. {advice}"
         )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,9 @@ from ._graph.lower import evaluate, hoist, lower
 from ._graph.node import ONE, ZERO, Node, Nodes, node_array, substitute
 from ._graph.variables import COLUMN, DS, DT, ROW, S, T
 from ._grid import Grid
+
+# A table of what all paths share in each cell pays from this many paths on, if it stays small.
+_CELL_TABLE_PATHS, _CELL_TABLE_FLOATS = 128, 1 << 19
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,13 @@ def _as_product_plus_term(node: Node) -> tuple[Node, ...]:
     return (*left.args, right) if left.op == "multiply" else (left, ONE, right)
 
 
-def boundary_values(nodes: Iterable[Node], s: Any, t: Any) -> Array:
+def boundary_values(nodes: Sequence[Node], s: Any, t: Any) -> Array:
     """Boundary data at points of the axes, shaped (node, point)."""
-    values = evaluate(nodes, {S: s, T: t})
+    numbers = [node.value for node in nodes]
+    if None in numbers:
+        values = evaluate(nodes, {S: s, T: t})
+    else:  # the usual case, which needs no program
+        values = np.multiply.outer(np.array(numbers, float), np.ones(np.broadcast(s, t).shape))
     if not np.isfinite(values).all():
         place = tuple(np.argwhere(~np.isfinite(values))[0])
         s, t = (each[place[1:]] for each in np.broadcast_arrays(s, t))
@@ -61,12 +68,22 @@ class Recursion:
     sources: Sequence[Node]
     cell_outputs: Sequence[Node] = ()
 
-    def compile(self, grid: Grid, cells: tuple[int, int], *, reverse: bool = False) -> _core.System:
+    def compile(
+        self, grid: Grid, cells: tuple[int, int], paths: int, *, reverse: bool = False
+    ) -> _core.System:
         """The system for the first `cells` of `grid`, taken from the far corner if `reverse`."""
         rows, columns = cells
         order = slice(None, None, -1 if reverse else 1)
-        by_row = {S: grid.s[:rows], DS: grid.ds[:rows], ROW: np.arange(float(rows))}
-        by_column = {T: grid.t[:columns], DT: grid.dt[:columns], COLUMN: np.arange(float(columns))}
+        by_row = {
+            S: grid.s[:rows][order],
+            DS: grid.ds[:rows][order],
+            ROW: np.arange(float(rows))[order],
+        }
+        by_column = {
+            T: grid.t[:columns][order],
+            DT: grid.dt[:columns][order],
+            COLUMN: np.arange(float(columns))[order],
+        }
         equal = {
             step: all_[0] for step, all_ in ((DS, grid.ds), (DT, grid.dt)) if np.ptp(all_) == 0
         }
@@ -81,7 +98,8 @@ class Recursion:
             for k, increment in enumerate(nodes[:count])
             for operand in _as_product_plus_term(increment)
         ] + nodes[count:]
-        hoisted, tables = hoist(outputs, by_row, by_column)
+        room = _CELL_TABLE_FLOATS if paths >= _CELL_TABLE_PATHS else 0
+        hoisted, tables = hoist(outputs, by_row, by_column, room)
 
         boundary = [state.boundary for state in self.states]
         return _core.System(
@@ -90,6 +108,5 @@ class Recursion:
             columns,
             list(boundary_values(boundary, grid.s[: rows + 1], 0.0)),
             list(boundary_values(boundary, 0.0, grid.t[: columns + 1])),
-            [values[order] for values in tables[0]],
-            [values[order] for values in tables[1]],
+            tables,
         )

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -43,6 +42,8 @@ class Lattice:
         return np.asarray(nearest, dtype=np.intp)
 
     def _off_grid(self, name: str, value: float, low: float, high: float, argument: str) -> str:
+        from fractions import Fraction
+
         nodes = self.axes[name]
         cells = " × ".join(str(len(axis) - 1) for axis in self.axes.values())
         if not low < value < high:

@@ -70,7 +70,7 @@ def sweep_nodes(
     `fields`, shaped (path, row, column, component), are sources that follow the noise.
     """
     out = _memory.allocate((sheet.paths, *nodes.shape, *components))
-    system = recursion.compile(sheet.grid, nodes.last)
+    system = recursion.compile(sheet.grid, nodes.last, sheet.paths)
     for paths, noise, count in _sources(sheet, run):
         sources = [noise, *(_core.stored(field[paths]) for field in fields)]
         with _naming_blow_ups(sheet, paths, recursion.states):
@@ -82,7 +82,7 @@ def sweep_nodes(
 def sweep_cells(recursion: Recursion, sheet: Noise, out: Array, run: Run) -> None:
     """Write the cell outputs to `out`, shaped (path, row, column, output)."""
     cells = out.shape[1], out.shape[2]
-    system = recursion.compile(sheet.grid, cells)
+    system = recursion.compile(sheet.grid, cells, sheet.paths)
     for paths, noise, count in _sources(sheet, run):
         with _naming_blow_ups(sheet, paths, recursion.states):
             arguments = system, [noise], None, None, out[paths]
@@ -101,7 +101,7 @@ def sweep_picard(
     out = _memory.allocate((sheet.paths, *nodes.shape, *components))
     iterates = 2 * size_of([n + 1 for n in nodes.last]) * len(recursion.states)
     _require_scratch("Picard iteration, which holds two whole iterates,", sheet, iterates, run)
-    system = recursion.compile(sheet.grid, nodes.last)
+    system = recursion.compile(sheet.grid, nodes.last, sheet.paths)
     residuals: list[float] = []
     for paths, noise, count in _sources(sheet, run):
         with _naming_blow_ups(sheet, paths, recursion.states):
@@ -128,8 +128,8 @@ def sweep_back(
     tape = size_of(target) * len(forward.cell_outputs)
     _require_scratch("The record of the forward sweep", sheet, tape, run)
     systems = (
-        forward.compile(sheet.grid, target),
-        backward.compile(sheet.grid, target, reverse=True),
+        forward.compile(sheet.grid, target, sheet.paths),
+        backward.compile(sheet.grid, target, sheet.paths, reverse=True),
     )
     for paths, noise, count in _sources(sheet, run):
         sinks: tuple[object, ...]

@@ -38,7 +38,7 @@ def _scalar(spec: Spec, role: str, start: list[float]) -> Coefficient:
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class WaveEquation:
-    """u_tt - speed² u_xx = drift(t, x, u) + diffusion(t, x, u) Ẇ, with u = u0(x), u_t = v0(x) at t = 0.
+    """u_tt - speed² u_xx = drift(t, x, u) + diffusion(t, x, u) Ẇ, from u = u0(x) and u_t = v0(x).
 
     Each coefficient is a function written with NumPy, a formula string, or a constant.
     """
@@ -71,8 +71,8 @@ class WaveEquation:
         values = evaluate(self._parts[name].nodes.flat, {X: x})[0]
         if not (finite := np.isfinite(values)).all():
             raise ValueError(
-                f"{name} is {values[~finite][0]} at x = {x[~finite][0]:g}, but it must be finite. On "
-                "the whole line it is read up to speed * t_end beyond both ends of the interval."
+                f"{name} is {values[~finite][0]} at x = {x[~finite][0]:g}, but it must be finite. "
+                "On the whole line it is read up to speed * t_end beyond both ends of the interval."
             )
         return values
 
@@ -95,24 +95,18 @@ def _initial(equation: WaveEquation, positions: Array, h: float, boundary: str) 
     return initial
 
 
-def _step(
-    equation: WaveEquation, left: Node, right: Node, below: Node, dw: Node, area: Node
-) -> Node:
-    parts = (equation._parts[name].nodes.item() for name in ("drift", "diffusion"))
-    drift, diffusion = substitute(parts, {U: (left + right) * 0.5})
-    scale = 0.5 / equation.speed
-    return drift * (area * scale) + (diffusion * scale * dw + (left + right - below))
-
-
 def _system(
     equation: WaveEquation, positions: Array, h: float, areas: Array, boundary: str, margin: int
 ) -> _core.WaveSystem:
-    *inputs, area = map(variable, ("left", "right", "below", "dW", "area"))
-    point = _step(equation, *inputs, area)  # type: ignore[call-arg]
-    by_level = {T: np.arange(len(areas)) * (h / equation.speed), area: areas}
-    hoisted, (rows, columns) = hoist([point], by_level, {X: positions})
+    left, right, below, dw, area = map(variable, ("left", "right", "below", "dW", "area"))
+    parts = (equation._parts[name].nodes.item() for name in ("drift", "diffusion"))
+    drift, diffusion = substitute(parts, {U: (left + right) * 0.5})
+    scale = 0.5 / equation.speed
+    point = drift * (area * scale) + (diffusion * scale * dw + (left + right - below))
+    by_level: dict[Node, Any] = {T: np.arange(len(areas)) * (h / equation.speed), area: areas}
+    hoisted, (rows, columns, _) = hoist([point], by_level, {X: positions})
     return _core.WaveSystem(
-        lower([*inputs, *hoisted], [point]),
+        lower([left, right, below, dw, *hoisted], [point]),
         _core.Boundary.__members__[boundary],
         len(positions) // 2,
         len(areas),
@@ -138,8 +132,8 @@ def solve_wave(
 ) -> Solution:
     """Solve on `cells` equal cells of `interval`. `.values` is shaped (path, t, x).
 
-    The time step is (cell width) / speed. `.t` ends at the first multiple of it at or after `t_end`.
-    `at` is a point (t, x) or a list of them.
+    The time step is (cell width) / speed. `.t` ends at the first multiple of it at or after
+    `t_end`. `at` is a point (t, x) or a list of them.
 
     "free" is the whole line, seen through the interval. "periodic" joins the two ends, and
     "dirichlet" holds them at their initial values.
@@ -158,7 +152,7 @@ def solve_wave(
     )
 
     times = np.linspace(0, t_end if math.isclose(steps * dt, t_end) else steps * dt, steps + 1)
-    nodes = select(Lattice({"t": times, "x": np.linspace(*ends, cells + 1)}), at)
+    nodes = select(Lattice({"t": times, "x": np.linspace(ends[0], ends[1], cells + 1)}), at)
     out = _memory.allocate((paths, *nodes.shape), "Keep only some points with at=, or fewer paths.")
 
     margin = steps if boundary == "free" else 0  # the light cone

@@ -74,7 +74,8 @@ def test_errors(text, message):
 
 def test_fuzzed_formulas_parse_or_raise_value_error():
     rng = random.Random(1)
-    words = "x s t 1 0 .5 1e999 9e 2. + - * / ^ ** % // @ ( ) [ ] , < <= == & | ~ not if else sin( sum( norm("
+    words = "x s t 1 0 .5 1e999 9e 2. + - * / ^ ** % // @ ( ) [ ] , < <= == & | ~ not if else"
+    words += " sin( sum( norm("
     words = [
         *words.split(),
         "where(",

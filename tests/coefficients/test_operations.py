@@ -17,9 +17,9 @@ POINTS = np.r_[
     SPECIAL, RNG.uniform(-1, 1, 2000), RNG.normal(0, 8, 2000), RNG.standard_cauchy(2000) ** 3
 ]
 
-UNARY = """negative absolute fabs sign floor ceil trunc rint sqrt cbrt square reciprocal exp exp2 expm1
-log log2 log10 log1p sin cos tan arcsin arccos arctan sinh cosh tanh arcsinh arccosh arctanh isnan isinf
-isfinite logical_not deg2rad rad2deg"""
+UNARY = """negative absolute fabs sign floor ceil trunc rint sqrt cbrt square reciprocal exp
+exp2 expm1 log log2 log10 log1p sin cos tan arcsin arccos arctan sinh cosh tanh arcsinh arccosh
+arctanh isnan isinf isfinite logical_not deg2rad rad2deg"""
 BINARY = """add subtract multiply divide power minimum maximum fmin fmax remainder fmod floor_divide
 arctan2 hypot heaviside less less_equal greater greater_equal equal not_equal logical_and logical_or
 logical_xor copysign"""
@@ -56,7 +56,7 @@ def test_binary(isa, name):
 
 @pytest.mark.parametrize("exponent", [0, 1, 2, 3, 7, -1, -2, 0.5, 1.5, -0.5, 1 / 3, 100])
 def test_constant_powers(isa, exponent):
-    check(lambda x: x**exponent, POINTS[POINTS != -np.inf])
+    check(lambda x: x**exponent, POINTS[-np.inf != POINTS])
 
 
 def test_results_that_sit_on_a_threshold_are_exact(isa):

@@ -3,10 +3,10 @@ import pickle
 
 import numpy as np
 import pytest
-from reference import UNEQUAL, euler, sheet
 from scipy import special
 
 import planesde as ps
+from reference import UNEQUAL, euler, sheet
 
 A = np.array([[0.0, 1.0, 0.5], [-1.0, 0.2, 0.0], [0.3, 0.0, -2.0]])
 X0 = [0.3, -0.2, 0.0]

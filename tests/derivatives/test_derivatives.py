@@ -2,12 +2,12 @@ import math
 
 import numpy as np
 import pytest
-from reference import UNEQUAL, sheet
 from scipy import special
 
 import planesde as ps
 from planesde._graph.differentiate import jacobian
 from planesde._graph.lower import evaluate
+from reference import UNEQUAL, sheet
 
 
 def drift(s, t, x):

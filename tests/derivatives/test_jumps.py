@@ -2,9 +2,9 @@ import math
 
 import numpy as np
 import pytest
-from reference import assert_estimate, assert_mean, quiet, sheet
 
 import planesde as ps
+from reference import assert_estimate, assert_mean, quiet, sheet, z_scores
 
 pytestmark = pytest.mark.filterwarnings("ignore::planesde.PerformanceWarning")
 
@@ -50,14 +50,15 @@ def test_reference_value_off_the_jump():
     ],
 )
 def test_the_mean_derivative_is_the_derivative_of_the_mean(drift, diffusion):
-    noise = sheet(256, 400)
+    noise = sheet(1024, 48)
     up, down = (
         ps.solve(ps.SDE(drift, 0.3 + h, diffusion=diffusion), noise, at=(1, 1))
         for h in (0.02, -0.02)
     )
     flow = ps.flow_derivative(ps.SDE(drift, 0.3, diffusion=diffusion), noise, at=(1, 1)).values
-    assert flow.mean() == pytest.approx((up.values - down.values).mean() / 0.04, abs=0.03)
-    assert abs(flow.mean() - 1) > 0.1
+    quotients = (up.values - down.values) / 0.04
+    assert_mean(flow - quotients, 0)
+    assert z_scores(quotients, 1) > 5  # the pointwise derivative would fail
 
 
 def test_integration_by_parts():

@@ -3,10 +3,10 @@ import pickle
 
 import numpy as np
 import pytest
-from reference import sheet
 from scipy import special, stats
 
 import planesde as ps
+from reference import sheet
 
 pytestmark = pytest.mark.filterwarnings("ignore::planesde.PerformanceWarning")
 

@@ -2,9 +2,9 @@ import pickle
 
 import numpy as np
 import pytest
-from reference import UNEQUAL, assert_estimate, assert_mean, euler, products, z_scores
 
 import planesde as ps
+from reference import UNEQUAL, assert_estimate, assert_mean, euler, products, z_scores
 
 
 def covariance(grid, hurst):
@@ -41,7 +41,7 @@ def test_a_seed_keeps_its_sheet():
     corners = [
         ps.FractionalSheet(g, (0.3, 0.7), seed=1).values()[0, -1, -1] for g in (ps.Grid(7), UNEQUAL)
     ]
-    np.testing.assert_allclose(corners, [-0.29848592984001077, 0.6836138606947058], rtol=1e-12)
+    np.testing.assert_allclose(corners, [-0.45520026151385595, -2.025569681223377], rtol=1e-12)
 
 
 def test_it_drives_the_verbs():

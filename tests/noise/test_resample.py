@@ -2,9 +2,9 @@ import pickle
 
 import numpy as np
 import pytest
-from reference import UNEQUAL, assert_mean, products, sheet
 
 import planesde as ps
+from reference import UNEQUAL, assert_mean, products, sheet
 
 
 def test_coarsen_keeps_the_nodes(isa):

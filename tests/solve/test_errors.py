@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from reference import euler, sheet
 
 import planesde as ps
+from reference import euler, sheet
 
 SDE = ps.SDE("-x")
 

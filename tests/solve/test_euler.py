@@ -2,10 +2,10 @@ import math
 
 import numpy as np
 import pytest
-from reference import UNEQUAL, assert_estimate, assert_mean, euler, quiet, sheet
 from scipy import special
 
 import planesde as ps
+from reference import UNEQUAL, assert_estimate, assert_mean, euler, quiet, sheet
 
 SIGN = ps.SDE(lambda s, t, x: -np.sign(x), 0.3)
 

@@ -2,9 +2,9 @@ import math
 
 import numpy as np
 import pytest
-from reference import assert_mean, quiet, sheet
 
 import planesde as ps
+from reference import assert_mean, quiet, sheet
 
 
 def solve(equation, interval=(0, 1), t_end=1, cells=16, seed=1, **options):

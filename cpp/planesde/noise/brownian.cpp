@@ -35,7 +35,7 @@ class BrownianNoise::RowStreams final : public Reader {
     Operand scale = repeated(row_scale_);
     if (!noise_.equal_columns_) {
       if (cell_scale_.size() < tile.width) cell_scale_.resize(tile.width);
-      read_columns(noise_.root_dt_.data(), tile, cell_scale_.data());
+      read_shared(noise_.root_dt_.data(), 0, tile, cell_scale_.data());
       const Operand columns = varying(cell_scale_.data());
       kernels_.elementwise[size_t(Op::multiply)](scale, columns, {}, cell_scale_[0].lane,
                                                  tile.width);
@@ -49,13 +49,16 @@ class BrownianNoise::RowStreams final : public Reader {
  private:
   void start(const Tile& tile, std::vector<Streams>& streams) {
     const double column_scale = noise_.equal_columns_ ? noise_.root_dt_[0] : 1.0;
-    std::uint64_t path[kLanes];
-    for (size_t k = 0; k < kLanes; ++k) {
-      path[k] = noise_.first_path_ + tile.path[k];
-      row_scale_.lane[k] = tile.count[k] > 0 ? noise_.root_ds_[tile.row[k]] * column_scale : 0.0;
+    if (tile.row[0] == tile.row[kLanes - 1]) {
+      row_scale_ = splat(noise_.root_ds_[tile.row[0]] * column_scale);
+    } else {
+      for (size_t k = 0; k < kLanes; ++k) {
+        row_scale_.lane[k] = tile.count[k] > 0 ? noise_.root_ds_[tile.row[k]] * column_scale : 0.0;
+      }
     }
     for (size_t c = 0; c < streams.size(); ++c) {
-      kernels_.seed(streams[c], noise_.key_, path, tile.row, std::uint32_t(c));
+      kernels_.seed(streams[c], noise_.key_, noise_.first_path_, tile.path, tile.row,
+                    std::uint32_t(c));
     }
   }
 
@@ -66,7 +69,7 @@ class BrownianNoise::RowStreams final : public Reader {
       fresh_.resize(streams_.size());
       start(tile, fresh_);
       for (size_t c = 0; c < streams_.size(); ++c) {
-        for (size_t w = 0; w < 4; ++w) streams_[c].word[w][k] = fresh_[c].word[w][k];
+        for (size_t w = 0; w < 2; ++w) streams_[c].word[w][k] = fresh_[c].word[w][k];
       }
     }
   }
@@ -89,7 +92,7 @@ BrownianNoise::BrownianNoise(std::uint64_t key, std::uint64_t first_path, size_t
       equal_columns_(std::ranges::all_of(dt, [&](double step) { return step == dt[0]; })),
       layer_widths_(ziggurat::layer_widths()) {}
 
-std::unique_ptr<Reader> BrownianNoise::reader() const {
+std::unique_ptr<Reader> BrownianNoise::reader(Worker&) const {
   return std::make_unique<RowStreams>(*this);
 }
 

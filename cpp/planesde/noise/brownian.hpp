@@ -8,14 +8,14 @@
 namespace planesde {
 
 // Cell (i, j) has the variance ds[i] * dt[j]. Its increment is a pure function of (key, path,
-// component, i, j): Philox turns (key, path, component, i) into a xoshiro256++ state, whose j-th
+// component, i, j): Philox turns (key, path, component, i) into a xoroshiro128++ state, whose j-th
 // word the ziggurat turns into a normal. Path 0 of this source is path `first_path` of the key.
 class BrownianNoise final : public Source {
  public:
   BrownianNoise(std::uint64_t key, std::uint64_t first_path, size_t paths,
                 const std::vector<double>& ds, const std::vector<double>& dt, size_t components);
 
-  std::unique_ptr<Reader> reader() const override;
+  std::unique_ptr<Reader> reader(Worker& worker) const override;
 
  private:
   class RowStreams;

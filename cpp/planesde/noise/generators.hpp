@@ -1,4 +1,4 @@
-// Philox4x32-10 (Salmon, Moraes, Dror and Shaw) and xoshiro256++ (Blackman and Vigna), one
+// Philox4x32-10 (Salmon, Moraes, Dror and Shaw) and xoroshiro128++ (Blackman and Vigna), one
 // independent generator per lane. Part of the kernels: see simd/vector.hpp.
 #pragma once
 
@@ -30,18 +30,13 @@ PLANESDE_INLINE PhiloxBlock philox(PhiloxBlock counter, std::uint64_t key) {
   return counter;
 }
 
-struct Xoshiro {
-  Word s0, s1, s2, s3;
+struct Xoroshiro {
+  Word s0, s1;
 
   PLANESDE_INLINE Word next() {
-    const Word result = rotate_left<23>(s0 + s3) + s0;
-    const Word shifted = s1 << 17;
-    s2 ^= s0;
-    s3 ^= s1;
-    s1 ^= s2;
-    s0 ^= s3;
-    s2 ^= shifted;
-    s3 = rotate_left<45>(s3);
+    const Word result = rotate_left<17>(s0 + s1) + s0, mixed = s0 ^ s1;
+    s0 = rotate_left<49>(s0) ^ mixed ^ (mixed << 21);
+    s1 = rotate_left<28>(mixed);
     return result;
   }
 };

@@ -17,11 +17,12 @@ size_t busy_lanes(const Tile& tile) {
 
 class CoarseReader final : public Reader {
  public:
-  CoarseReader(const Source& fine, Factor factor)
-      : factor_(factor),
+  CoarseReader(const Source& fine, Factor factor, Worker& worker)
+      : worker_(worker),
+        factor_(factor),
         components_(fine.extent().components),
         columns_(fine.extent().columns / factor.columns),
-        fine_(fine.reader()),
+        fine_(fine.reader(worker)),
         block_(components_ * kBlock),
         row_(components_ * columns_) {}
 
@@ -44,6 +45,7 @@ class CoarseReader final : public Reader {
       for (size_t start = 0; start < fine_columns; start += kBlock) {
         tile.cover(lanes, start, std::min(kBlock, fine_columns - start));
         fine_->read(tile, block_.data(), kBlock);
+        worker_.spend(4 * kLanes * tile.width * components_);  // one coarse row can take long
         for (size_t c = 0; c < components_; ++c) {
           Pack* sum = &row_[c * columns_ + start / factor_.columns];
           for (size_t j = 0, part = start % factor_.columns; j < tile.width; ++j) {
@@ -55,6 +57,7 @@ class CoarseReader final : public Reader {
     }
   }
 
+  Worker& worker_;
   Factor factor_;
   size_t components_, columns_;
   std::unique_ptr<Reader> fine_;
@@ -63,13 +66,13 @@ class CoarseReader final : public Reader {
 
 class FineReader final : public Reader {
  public:
-  FineReader(const Source& coarse, const Source& fresh, Factor factor)
+  FineReader(const Source& coarse, const Source& fresh, Factor factor, Worker& worker)
       : factor_(factor),
         components_(coarse.extent().components),
         columns_(coarse.extent().columns),
-        coarse_(coarse.reader()),
-        fresh_(fresh.reader()),
-        fresh_sums_(fresh, factor),
+        coarse_(coarse.reader(worker)),
+        fresh_(fresh.reader(worker)),
+        fresh_sums_(fresh, factor, worker),
         shift_(components_ * columns_),
         sums_(shift_.size()) {}
 
@@ -115,11 +118,14 @@ class FineReader final : public Reader {
 template <class MakeReader>
 class Resampled final : public Source {
  public:
-  Resampled(Extent extent, MakeReader make) : Source(extent), make_(std::move(make)) {}
-  std::unique_ptr<Reader> reader() const override { return make_(); }
+  Resampled(Extent extent, double cost, MakeReader make)
+      : Source(extent), cost_(cost), make_(std::move(make)) {}
+  std::unique_ptr<Reader> reader(Worker& worker) const override { return make_(worker); }
+  double cost() const override { return cost_; }
   bool needs_level_tiles() const override { return true; }
 
  private:
+  double cost_;
   MakeReader make_;
 };
 
@@ -134,8 +140,9 @@ Extent divided(Extent fine, Factor factor) {
 }  // namespace
 
 std::shared_ptr<Source> coarsened(std::shared_ptr<const Source> fine, Factor factor) {
-  auto make = [=] { return std::make_unique<CoarseReader>(*fine, factor); };
-  return std::make_shared<Resampled<decltype(make)>>(divided(fine->extent(), factor), make);
+  auto make = [=](Worker& worker) { return std::make_unique<CoarseReader>(*fine, factor, worker); };
+  const double cost = fine->cost() * double(factor.rows) * double(factor.columns);
+  return std::make_shared<Resampled<decltype(make)>>(divided(fine->extent(), factor), cost, make);
 }
 
 std::shared_ptr<Source> refined(std::shared_ptr<const Source> coarse,
@@ -143,8 +150,10 @@ std::shared_ptr<Source> refined(std::shared_ptr<const Source> coarse,
   if (divided(fresh->extent(), factor) != coarse->extent()) {
     throw std::invalid_argument("The fresh noise must have the shape of the refined sheet.");
   }
-  auto make = [=] { return std::make_unique<FineReader>(*coarse, *fresh, factor); };
-  return std::make_shared<Resampled<decltype(make)>>(fresh->extent(), make);
+  auto make = [=](Worker& worker) {
+    return std::make_unique<FineReader>(*coarse, *fresh, factor, worker);
+  };
+  return std::make_shared<Resampled<decltype(make)>>(fresh->extent(), 2 + coarse->cost(), make);
 }
 
 }  // namespace planesde

@@ -4,6 +4,7 @@
 #include <array>
 #include <bit>
 #include <cmath>
+#include <memory>
 #include <numbers>
 #include <numeric>
 #include <vector>
@@ -46,9 +47,9 @@ double logarithm(double x) {
 // The width of the widest rectangle of the given area that stands on `floor` and fits under the
 // bell, by Newton's method from the guess x.
 double next_width(double area, double floor, double x) {
-  for (int step = 0; step < 10; ++step) {
+  for (double step = x; std::abs(step) > 1e-10; x -= step) {  // the last step squares the error
     const double height = bell(x);
-    x -= (x * (height - floor) - area) / (height - floor - x * x * height);
+    step = (x * (height - floor) - area) / (height - floor - x * x * height);
   }
   return x;
 }
@@ -68,7 +69,8 @@ Sliver sliver_between(double left, double right) {
 }
 
 // Sliver 0 stands for the tail.
-struct Tables {
+struct alignas(8 * kSlots) Tables {
+  std::array<double, kSlots> scaled_width{};
   std::array<double, kSlots> width{};
   std::array<Sliver, kSlots> sliver{};
 
@@ -84,6 +86,7 @@ struct Tables {
       envelope[i] = 0.5 * made.width * made.height * (1.0 + made.slack) * (1.0 + made.slack);
     }
     assign_aliases(envelope);
+    for (std::size_t i = 0; i < kLayers; ++i) scaled_width[i] = width[i] * 0x1p-63;
   }
 
   void assign_aliases(std::vector<double>& weight) {
@@ -108,8 +111,8 @@ struct Tables {
 };
 
 const Tables& tables() {
-  static const Tables instance;
-  return instance;
+  static const auto instance = std::make_unique<const Tables>();
+  return *instance;
 }
 
 std::uint64_t splitmix(std::uint64_t& state) {
@@ -147,7 +150,7 @@ double uncovered_magnitude(std::uint64_t state) {
 
 }  // namespace
 
-const double* layer_widths() { return tables().width.data(); }
+const double* layer_widths() { return tables().scaled_width.data(); }
 
 double uncovered(std::uint64_t word) {
   return std::copysign(uncovered_magnitude(word), std::bit_cast<double>(~word));

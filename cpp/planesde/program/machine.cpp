@@ -10,7 +10,7 @@ size_t block_size(const Program& program, size_t other_blocks) {
   // Entering Python costs as much as thousands of cells, so callbacks get long blocks.
   if (!program.callbacks.empty()) return 1024;
   const size_t blocks = program.registers + other_blocks;
-  return blocks <= 5 ? 64 : blocks <= 24 ? 32 : 16;
+  return blocks <= 8 ? 64 : blocks <= 64 ? 32 : 16;
 }
 
 Machine::Machine(const Program& program, size_t block)

@@ -64,27 +64,27 @@ PLANESDE_INLINE Real equal(Real a, Real b) { return truth(a == b); }
 PLANESDE_INLINE Real not_equal(Real a, Real b) { return xs::select(a == b, Real(0.0), Real(1.0)); }
 PLANESDE_INLINE Real where(Real c, Real a, Real b) { return xs::select(c == Real(0.0), b, a); }
 
-// c[kFirst] + c[kFirst + kStride] x + ..., by Horner's rule.
-template <size_t kFirst, size_t kStride, size_t kSize>
-PLANESDE_INLINE Real horner(Real x, const double (&c)[kSize]) {
-  if constexpr (kFirst + kStride >= kSize) {
-    return Real(c[kFirst]);
+template <size_t kExponent>
+PLANESDE_INLINE Real raised(Real x) {
+  if constexpr (kExponent == 1) {
+    return x;
   } else {
-    return xs::fma(horner<kFirst + kStride, kStride>(x, c), x, Real(c[kFirst]));
+    return raised<kExponent / 2>(x * x);
   }
 }
 
-// The even and the odd powers form two chains that run side by side.
-template <size_t kSize>
+// c[0] + c[1] x + ..., by Estrin's scheme. Horner's single chain leaves the processor waiting.
+template <size_t kFirst = 0, size_t kCount = 32, size_t kSize>
 PLANESDE_INLINE Real polynomial(Real x, const double (&c)[kSize]) {
-  const Real square = x * x;
-  return xs::fma(horner<1, 2>(square, c), x, horner<0, 2>(square, c));
-}
-
-consteval double inverse_factorial(int n) {
-  double factorial = 1.0;
-  for (int k = 2; k <= n; ++k) factorial *= k;
-  return 1.0 / factorial;
+  constexpr size_t kHalf = kCount / 2;
+  if constexpr (kCount == 1) {
+    return Real(c[kFirst]);
+  } else if constexpr (kFirst + kHalf >= kSize) {
+    return polynomial<kFirst, kHalf>(x, c);
+  } else {
+    return xs::fma(polynomial<kFirst + kHalf, kHalf>(x, c), raised<kHalf>(x),
+                   polynomial<kFirst, kHalf>(x, c));
+  }
 }
 
 }  // namespace math

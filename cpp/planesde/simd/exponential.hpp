@@ -10,11 +10,27 @@ namespace planesde {
 namespace {
 namespace math {
 
-// (exp(r) - 1 - r) / r², to rounding for |r| <= log(2) / 2.
-constexpr double kExp[] = {inverse_factorial(2), inverse_factorial(3), inverse_factorial(4), inverse_factorial(5), inverse_factorial(6), inverse_factorial(7), inverse_factorial(8), inverse_factorial(9), inverse_factorial(10), inverse_factorial(11), inverse_factorial(12), inverse_factorial(13)};
+consteval double inverse_factorial(int n) {
+  double factorial = 1.0;
+  for (int k = 2; k <= n; ++k) factorial *= k;
+  return 1.0 / factorial;
+}
 
-// R(x) with erfc(x) = exp(-x R(x)) on [0, 6], from tools/fit_erf.py.
-constexpr double kErf[] = {1.1283791670955123, 0.6366197723676716, 0.10277260329669005, -0.01912844688890222, -0.0002091960846833401, 0.0016962164901532849, -0.000590174282793406, 2.6043772092567836e-05, 6.408219294297056e-05, -2.8958463052488073e-05, 2.3058711996565493e-06, 4.074435577482853e-06, -2.8448240596041488e-06, 1.1196288218448977e-06, -3.083861306864741e-07, 6.169765629311403e-08, -8.749157286935569e-09, 7.958181333046351e-10, -3.024267473464316e-11, -2.1750727581665857e-12, 3.2183519597896915e-13, -1.2114635969993588e-14};
+// (exp(r) - 1 - r) / r², to rounding for |r| <= log(2) / 2.
+constexpr double kExp[] = {inverse_factorial(2),  inverse_factorial(3),  inverse_factorial(4),
+                           inverse_factorial(5),  inverse_factorial(6),  inverse_factorial(7),
+                           inverse_factorial(8),  inverse_factorial(9),  inverse_factorial(10),
+                           inverse_factorial(11), inverse_factorial(12), inverse_factorial(13)};
+
+// R(x) with erfc(x) = exp(-x R(x)) on [0, 6], from tools/fit_polynomials.py.
+constexpr double kErf[] = {1.1283791670955123,      0.6366197723676716,      0.10277260329669005,
+                           -0.01912844688890222,    -0.0002091960846833401,  0.0016962164901532849,
+                           -0.000590174282793406,   2.6043772092567836e-05,  6.408219294297056e-05,
+                           -2.8958463052488073e-05, 2.3058711996565493e-06,  4.074435577482853e-06,
+                           -2.8448240596041488e-06, 1.1196288218448977e-06,  -3.083861306864741e-07,
+                           6.169765629311403e-08,   -8.749157286935569e-09,  7.958181333046351e-10,
+                           -3.024267473464316e-11,  -2.1750727581665857e-12, 3.2183519597896915e-13,
+                           -1.2114635969993588e-14};
 
 // exp(x) = scale * (1 + excess), where scale is a power of two. For |x| < 708.
 struct Exponential {

@@ -8,9 +8,9 @@
 
 namespace planesde {
 
-// One xoshiro256++ state per lane.
+// One xoroshiro128++ state per lane.
 struct alignas(64) Streams {
-  std::uint64_t word[4][kLanes];
+  std::uint64_t word[2][kLanes];
 };
 
 // A piecewise linear function. With k the number of knots at or below x, its value is
@@ -28,9 +28,9 @@ struct Kernels {
 
   const char* name;
 
-  // Starts in each lane the stream of (key, path, row, component).
-  void (*seed)(Streams& streams, std::uint64_t key, const std::uint64_t* path,
-               const std::uint64_t* row, std::uint32_t component);
+  // Starts in each lane the stream of (key, first_path + path, row, component).
+  void (*seed)(Streams& streams, std::uint64_t key, std::uint64_t first_path,
+               const std::uint64_t* path, const std::uint64_t* row, std::uint32_t component);
   // out = scale * (the next standard normal of each lane's stream).
   void (*normals)(Streams& streams, const double* layer_width, Operand scale, Pack* out, size_t n);
 

@@ -7,49 +7,46 @@
 namespace planesde {
 namespace {
 
-// The state is two Philox blocks, with the counters (path low, path high, row, 2 component + half).
-void seed(Streams& streams, std::uint64_t key, const std::uint64_t* path, const std::uint64_t* row,
-          std::uint32_t component) {
+// The state is the Philox block of the counter (path low, path high, row, component).
+void seed(Streams& streams, std::uint64_t key, std::uint64_t first_path, const std::uint64_t* path,
+          const std::uint64_t* row, std::uint32_t component) {
   for (size_t lane = 0; lane < kLanes; lane += kWidth) {
-    const Word paths = Word::load_unaligned(path + lane), rows = Word::load_unaligned(row + lane);
-#pragma GCC unroll 2
-    for (unsigned half = 0; half < 2; ++half) {
-      const PhiloxBlock block =
-          philox({{paths, paths >> 32, rows, Word(2 * component + half)}}, key);
-      block.pair(0).store_aligned(streams.word[2 * half] + lane);
-      block.pair(1).store_aligned(streams.word[2 * half + 1] + lane);
-    }
+    const Word paths = Word::load_unaligned(path + lane) + Word(first_path);
+    const PhiloxBlock block =
+        philox({{paths, paths >> 32, Word::load_unaligned(row + lane), Word(component)}}, key);
+    block.pair(0).store_aligned(streams.word[0] + lane);
+    block.pair(1).store_aligned(streams.word[1] + lane);
   }
 }
 
 constexpr size_t kRun = 32;  // packs
 
-// The words of a run, and the ziggurat slot of each.
+// The words of a run, and for each the address of its layer's width. Loads through an address cost
+// less than loads through an index.
 struct Run {
-  alignas(64) std::uint64_t word[kRun * kLanes], slot[kRun * kLanes];
+  alignas(64) std::uint64_t word[kRun * kLanes];
+  alignas(64) const double* width[kRun * kLanes];
 };
 
-PLANESDE_INLINE void draw_words(Streams& streams, Run& run, size_t n) {
+PLANESDE_INLINE void draw_words(Streams& streams, const double* layer_width, Run& run, size_t n) {
   auto& state = streams.word;
   for (size_t lane = 0; lane < kLanes; lane += kWidth) {
-    Xoshiro generator{Word::load_aligned(state[0] + lane), Word::load_aligned(state[1] + lane),
-                      Word::load_aligned(state[2] + lane), Word::load_aligned(state[3] + lane)};
+    Xoroshiro generator{Word::load_aligned(state[0] + lane), Word::load_aligned(state[1] + lane)};
 #pragma GCC unroll 4
     for (size_t j = 0; j < n; ++j) {
       const Word word = generator.next();
       word.store_aligned(run.word + j * kLanes + lane);
-      (word & Word(ziggurat::kSlots - 1)).store_aligned(run.slot + j * kLanes + lane);
+      // The table is aligned to its size, so no carry is needed.
+      store_addresses(((word << 3) & Word(8 * (ziggurat::kSlots - 1))) | address_of(layer_width),
+                      run.width + j * kLanes + lane);
     }
     generator.s0.store_aligned(state[0] + lane);
     generator.s1.store_aligned(state[1] + lane);
-    generator.s2.store_aligned(state[2] + lane);
-    generator.s3.store_aligned(state[3] + lane);
   }
 }
 
 // The vector loop only notes the words that miss the layers, so that it has no branch.
-PLANESDE_INLINE void to_normals(const Run& run, const double* layer_width, Operand scale, Pack* out,
-                                size_t n) {
+PLANESDE_INLINE void to_normals(const Run& run, Operand scale, Pack* out, size_t n) {
   alignas(8) std::uint8_t missed[kRun] = {};
   const auto loop = [&](auto factor) {
 #pragma GCC unroll 2
@@ -58,10 +55,8 @@ PLANESDE_INLINE void to_normals(const Run& run, const double* layer_width, Opera
 #pragma GCC unroll 4
       for (size_t part = 0; part < kParts; ++part) {
         const size_t first = j * kLanes + part * kWidth;
-        const Real width = gather(layer_width, run.slot + first);
-        // An odd mantissa in [2, 4), less 3: symmetric in (-1, 1) and never zero.
-        const Word mantissa = Word::load_aligned(run.word + first) >> 12;
-        const Real uniform = as_real(mantissa | Word(0x4000000000000001)) - Real(3.0);
+        const Real width = gather(run.width + first);
+        const Real uniform = to_real(Word::load_aligned(run.word + first));
         (uniform * width * factor(j, part)).store_aligned(out[j].lane + part * kWidth);
         mask |= unsigned((width == Real(0.0)).mask()) << part * kWidth;
       }
@@ -86,8 +81,8 @@ __attribute__((flatten)) void normals(Streams& streams, const double* layer_widt
   Run run;
   for (size_t start = 0; start < n; start += kRun) {
     const size_t count = n - start < kRun ? n - start : kRun;
-    draw_words(streams, run, count);
-    to_normals(run, layer_width, {scale.data + start * scale.step, scale.step}, out + start, count);
+    draw_words(streams, layer_width, run, count);
+    to_normals(run, {scale.data + start * scale.step, scale.step}, out + start, count);
   }
 }
 

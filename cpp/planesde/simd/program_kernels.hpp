@@ -30,12 +30,12 @@ PLANESDE_INLINE void map(double* out, size_t n, Operands... operands) {
     };
     with_cursors(loop, operands...);
   } else {
-    for (size_t j = 0; j < n; ++j) {
+    for (const double* end = out + n * kLanes; out != end; out += kLanes) {
 #pragma GCC unroll 1
       for (size_t lane = 0; lane < kLanes; lane += kWidth) {
-        kFunction(load(operands.data + j * operands.step + lane)...)
-            .store_unaligned(out + j * kLanes + lane);
+        kFunction(load(operands.data + lane)...).store_unaligned(out + lane);
       }
+      ((operands.data += operands.step), ...);
     }
   }
 }

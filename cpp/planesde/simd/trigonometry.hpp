@@ -7,51 +7,41 @@ namespace planesde {
 namespace {
 namespace math {
 
-// Taylor coefficients in r², which reach rounding for |r| <= pi/4.
-constexpr double kSine[] = {-inverse_factorial(3), inverse_factorial(5), -inverse_factorial(7), inverse_factorial(9), -inverse_factorial(11), inverse_factorial(13), -inverse_factorial(15)};
-constexpr double kCosine[] = {-inverse_factorial(2), inverse_factorial(4), -inverse_factorial(6), inverse_factorial(8), -inverse_factorial(10), inverse_factorial(12), -inverse_factorial(14), inverse_factorial(16)};
+// (sin(r) / r - 1) / r² as a polynomial in r², for |r| <= pi/2, from tools/fit_polynomials.py.
+constexpr double kSine[] = {-0.16666666666666666,    0.00833333333333321,
+                            -0.00019841269841214533, 2.7557319212021904e-06,
+                            -2.5052106951355734e-08, 1.6058943534108974e-10,
+                            -7.64308811092882e-13,   2.7221623441283363e-15};
 
-// sin and cos of x - quadrant * pi/2. xsimd's own reduction picks its method by looking at all
-// lanes, which would make a path depend on its neighbours.
-struct Reduced {
-  Real sin, cos;
-  Word quadrant;
+// Keeps the products with the 33-bit parts of pi exact.
+constexpr double kLargestAngle = 1e6;
 
-  static constexpr double kLimit = 1e6;  // keeps the products with the 33-bit parts of pi/2 exact
+// sin(x), or cos(x), by one polynomial. xsimd's reduction picks its method by looking at all lanes,
+// which would make a path depend on its neighbours.
+template <bool kCosine>
+PLANESDE_INLINE Real wave(Real x) {
+  const Real bias(0x1.8p52), inverse_pi(0.31830988618379067);
+  const Real shifted =
+      kCosine ? xs::fma(x, inverse_pi, Real(0.5)) + bias : xs::fma(x, inverse_pi, bias);
+  const Real k = kCosine ? shifted - bias - Real(0.5) : shifted - bias;
+  Real r = xs::fnma(k, Real(0x1.921fb544p1), x);
+  r = xs::fnma(k, Real(0x1.0b4611a6p-33), r);
+  r = xs::fnma(k, Real(0x1.3198a2e037073p-68), r);
+  const Real z = r * r, sine = r * xs::fma(z, polynomial(z, kSine), Real(1.0));
+  return xs::max(xs::min(sine, Real(1.0)), Real(-1.0)) ^ as_real(as_word(shifted) << 63);
+}
 
-  PLANESDE_INLINE explicit Reduced(Real x) {
-    const Real shifted = xs::fma(x, Real(0.63661977236758134), Real(0x1.8p52));
-    const Real k = shifted - Real(0x1.8p52);
-    quadrant = as_word(shifted);
-    Real r = xs::fnma(k, Real(0x1.921fb544p0), x);
-    r = xs::fnma(k, Real(0x1.0b4611a6p-34), r);
-    r = xs::fnma(k, Real(0x1.3198a2e037073p-69), r);
-    const Real z = r * r;
-    sin = xs::fma(r * z, horner<0, 1>(z, kSine), r);
-    cos = xs::fma(z, horner<0, 1>(z, kCosine), Real(1.0));
-  }
-
-  // sin(x + turns * pi/2)
-  PLANESDE_INLINE Real turned(unsigned turns) const {
-    const Word q = quadrant + Word(turns);
-    const Mask even = xs::batch_bool_cast<double>((q & Word(1)) == Word(0));
-    return xs::select(even, sin, cos) ^ sign_bit(as_real(q << 62));
-  }
-};
+PLANESDE_INLINE Mask reducible(Real x) { return xs::abs(x) < Real(kLargestAngle); }
 
 PLANESDE_INLINE Real sin(Real x) {
-  const Real a = xs::abs(x), result = Reduced(a).turned(0) ^ sign_bit(x);
-  return patched(result, a < Real(Reduced::kLimit), [](double v) { return ::sin(v); }, x);
+  return patched(wave<false>(x), reducible(x), [](double v) { return ::sin(v); }, x);
 }
 PLANESDE_INLINE Real cos(Real x) {
-  const Real a = xs::abs(x), result = Reduced(a).turned(1);
-  return patched(result, a < Real(Reduced::kLimit), [](double v) { return ::cos(v); }, x);
+  return patched(wave<true>(x), reducible(x), [](double v) { return ::cos(v); }, x);
 }
 PLANESDE_INLINE Real tan(Real x) {
-  const Real a = xs::abs(x);
-  const Reduced reduced(a);
-  const Real result = (reduced.turned(0) / reduced.turned(1)) ^ sign_bit(x);
-  return patched(result, a < Real(Reduced::kLimit), [](double v) { return ::tan(v); }, x);
+  return patched(
+      wave<false>(x) / wave<true>(x), reducible(x), [](double v) { return ::tan(v); }, x);
 }
 
 }  // namespace math

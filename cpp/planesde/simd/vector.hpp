@@ -34,33 +34,53 @@ PLANESDE_INLINE Real load(const double* from) { return Real::load_unaligned(from
 PLANESDE_INLINE Real as_real(Word word) { return xsimd::bitwise_cast<double>(word); }
 PLANESDE_INLINE Word as_word(Real real) { return xsimd::bitwise_cast<std::uint64_t>(real); }
 
-// table[index[k]] in each lane, by plain loads. On Xeons with the microcode against Downfall the
-// gather instruction takes three times as long.
-template <class Index>
-PLANESDE_INLINE Real gather(const double* table, const Index* index) {
+// The word as a signed integer, correctly rounded.
+PLANESDE_INLINE Real to_real(Word word) {
 #if defined(__AVX512DQ__)
-  __m512d lanes = _mm512_set1_pd(table[index[0]]);
+  return _mm512_cvtepi64_pd(word);
+#else
+  // Each half goes into a mantissa, where it is exact. Only the last sum rounds.
+  const Real high = as_real((word >> 32) ^ Word(0x4530000080000000));
+  const Real low = as_real((word & Word(0xFFFFFFFF)) | Word(0x4330000000000000));
+  return (high - Real(0x1p84 + 0x1p63 + 0x1p52)) + low;
+#endif
+}
+
+static_assert(sizeof(const double*) == 8, "planesde needs a 64-bit platform");
+
+PLANESDE_INLINE Word address_of(const double* table) {
+  return Word(reinterpret_cast<std::uintptr_t>(table));
+}
+PLANESDE_INLINE void store_addresses(Word lanes, const double** addresses) {
+  __builtin_memcpy(addresses, &lanes, sizeof(lanes));
+}
+
+// One plain load a lane. On the Xeon of docs/performance.md the gather instruction takes three
+// times as long.
+PLANESDE_INLINE Real gather(const double* const* addresses) {
+#if defined(__AVX512DQ__)
+  __m512d lanes = _mm512_set1_pd(*addresses[0]);
 #pragma GCC unroll 8
   for (int k = 1; k < 8; ++k) {
     // One instruction. GCC compiles the intrinsic into a load and a shuffle.
-    asm("vbroadcastsd %1, %0%{%2%}" : "+v"(lanes) : "m"(table[index[k]]), "Yk"(__mmask8(1 << k)));
+    asm("vbroadcastsd %1, %0%{%2%}" : "+v"(lanes) : "m"(*addresses[k]), "Yk"(__mmask8(1 << k)));
   }
   return lanes;
 #elif defined(__AVX2__)
-  const auto all = [&](int k) { return _mm256_broadcast_sd(table + index[k]); };
+  const auto all = [&](int k) { return _mm256_broadcast_sd(addresses[k]); };
   return _mm256_blend_pd(_mm256_blend_pd(all(0), all(1), 2), _mm256_blend_pd(all(2), all(3), 8),
                          12);
 #else
   alignas(64) double lanes[kWidth];
-  for (size_t k = 0; k < kWidth; ++k) lanes[k] = table[index[k]];
+  for (size_t k = 0; k < kWidth; ++k) lanes[k] = *addresses[k];
   return load(lanes);
 #endif
 }
 
 PLANESDE_INLINE Real gather(const double* table, Word index) {
-  alignas(64) std::uint64_t lanes[kWidth];
-  index.store_aligned(lanes);
-  return gather(table, lanes);
+  const double* addresses[kWidth];
+  store_addresses(address_of(table) + (index << 3), addresses);
+  return gather(addresses);
 }
 
 // Reads an Operand whose step is known when compiling, which takes the pointer arithmetic, and the

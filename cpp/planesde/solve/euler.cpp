@@ -25,7 +25,8 @@ System euler_system(const Coefficient& drift, double x0, double sigma, size_t ro
           .s_axis = {std::vector<double>(rows + 1, x0)},
           .t_axis = {std::vector<double>(columns + 1, x0)},
           .row_values = {left_ends(rows, ds)},
-          .column_values = {left_ends(columns, dt)}};
+          .column_values = {left_ends(columns, dt)},
+          .cell_values = {}};
 }
 
 }  // namespace planesde

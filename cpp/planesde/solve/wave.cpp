@@ -27,14 +27,14 @@ Span span_of(const WaveSystem& system, size_t level) {
 // along the lanes. A level has no running sum, so both layouts run the same steps.
 class WaveSweep {
  public:
-  WaveSweep(const WaveSystem& system, const Source& noise, size_t width)
+  WaveSweep(const WaveSystem& system, const Source& noise, size_t width, Worker& worker)
       : system_(system),
         kernels_(kernels()),
         width_(width),
         block_(block_size(system.program, kFixedInputs + system.column_values.size())),
         length_(system.cells + 1 + kLanes),
         machine_(system.program, block_),
-        reader_(noise.reader()),
+        reader_(noise.reader(worker)),
         inputs_((1 + system.column_values.size()) * block_),
         row_values_(system.row_values.size()),
         noise_rows_(width == 1 ? kLanes * length_ : 0) {
@@ -212,7 +212,7 @@ void solve_wave(const WaveSystem& system, const Source& noise, Sink& nodes, Cont
   const size_t threads = system.program.callbacks.empty() ? control.threads_for(work) : 1;
   const Plan plan{paths, cells, paths < (kLanes - 2) * threads ? 1 : kLanes, threads, 1};
   run_plan(plan, control, [&](Groups& groups, Worker& worker) {
-    WaveSweep sweep(system, noise, plan.group_size);
+    WaveSweep sweep(system, noise, plan.group_size, worker);
     while (const auto group = groups.next()) sweep.run(*group, nodes, worker);
   });
 }

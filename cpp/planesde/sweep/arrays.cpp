@@ -66,7 +66,9 @@ Array::Array(Extent extent)
       storage_(new double[extent.paths * extent.rows * extent.columns * extent.components]),
       view_(ArrayView::planar(storage_.get(), extent)) {}
 
-std::unique_ptr<Reader> Array::reader() const { return std::make_unique<ArrayReader>(view_); }
+std::unique_ptr<Reader> Array::reader(Worker&) const {
+  return std::make_unique<ArrayReader>(view_);
+}
 
 void Array::write(const Tile& tile, const Operand* components) {
   const ptrdiff_t stride = view_.column_stride;
@@ -111,8 +113,12 @@ bool PointSink::wants(size_t first, size_t last) const {
 }
 
 void PointSink::write(const Tile& tile, const Operand* components) {
+  auto first = entries_.cbegin();
   for (size_t k = 0; k < kLanes; ++k) {
-    for (auto entry = first_from({tile.row[k], tile.column[k]}); entry != entries_.end(); ++entry) {
+    if (k == 0 || tile.row[k] != tile.row[0] || tile.column[k] != tile.column[0]) {
+      first = first_from({tile.row[k], tile.column[k]});
+    }
+    for (auto entry = first; entry != entries_.end(); ++entry) {
       const size_t j = entry->node.column - tile.column[k];
       if (entry->node.row != tile.row[k] || j >= tile.count[k]) break;
       for (size_t c = 0; c < view_.extent.components; ++c) {
@@ -123,9 +129,11 @@ void PointSink::write(const Tile& tile, const Operand* components) {
   }
 }
 
-void read_columns(const double* values, const Tile& tile, Pack* out) {
-  if (tile.level) return kernels().broadcast(values + tile.column[0], out, tile.width);
-  read_view({const_cast<double*>(values), {}, 0, 0, 1, 0}, 0, tile, out);
+void read_shared(const double* values, size_t row_stride, const Tile& tile, Pack* out) {
+  if (tile.level && (row_stride == 0 || tile.row[0] == tile.row[kLanes - 1])) {
+    return kernels().broadcast(values + tile.row[0] * row_stride + tile.column[0], out, tile.width);
+  }
+  read_view({const_cast<double*>(values), {}, 0, ptrdiff_t(row_stride), 1, 0}, 0, tile, out);
 }
 
 }  // namespace planesde

@@ -38,7 +38,7 @@ class Array final : public Source, public Sink {
   const ArrayView& view() const { return view_; }
   void start_at_path(size_t path) { view_.first_path = path; }
 
-  std::unique_ptr<Reader> reader() const override;
+  std::unique_ptr<Reader> reader(Worker& worker) const override;
   size_t components() const override { return view_.extent.components; }
   bool wants(size_t, size_t) const override { return true; }
   void write(const Tile& tile, const Operand* components) override;
@@ -72,7 +72,8 @@ class PointSink final : public Sink {
   std::vector<Entry> entries_;  // sorted by row, then by column
 };
 
-// Copies one row of doubles, shared by all paths, into the lanes of a tile.
-void read_columns(const double* values, const Tile& tile, Pack* out);
+// Copies numbers that all paths share into the lanes of a tile. With a `row_stride` of zero, all
+// rows share them too.
+void read_shared(const double* values, size_t row_stride, const Tile& tile, Pack* out);
 
 }  // namespace planesde

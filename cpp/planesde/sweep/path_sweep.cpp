@@ -7,30 +7,37 @@
 
 namespace planesde {
 
-PathSweep::PathSweep(const System& system, const Ports& ports)
+PathSweep::PathSweep(const System& system, const Ports& ports, Worker& worker)
     : system_(system),
       ports_(ports),
+      worker_(worker),
       block_(block_size(system)),
       pitch_(system.columns + 1),
-      stepper_(system, ports, block_),
-      row_(std::max<size_t>(system.states(), 1) * pitch_) {}
+      cost_(system.program.cost()),
+      stepper_(system, ports, block_, worker),
+      row_(std::max<size_t>(system.states(), 1) * pitch_) {
+  for (size_t row = 0; ports.nodes != nullptr && row <= system.rows; ++row) {
+    if (ports.nodes->wants(row, row)) wanted_rows_.push_back(row);
+  }
+}
 
 void PathSweep::start(Group group) {
   lanes_ = group.size;
   tile_.set_paths(group.first);
+  tile_.width = 0;  // so that the lanes are covered anew
   for (size_t k = 0; k < system_.states(); ++k) {
     kernels().broadcast(system_.t_axis[k].data(), &row_[k * pitch_], pitch_);
   }
 }
 
-void PathSweep::advance_row(size_t row, Worker& worker) {
-  const size_t cost = system_.program.cost();
+void PathSweep::advance_row(size_t row) {
   tile_.set_rows(row);
   stepper_.start_row(row);
   for (size_t start = 0; start < system_.columns; start += block_) {
-    tile_.cover(lanes_, start, std::min(block_, system_.columns - start));
+    const size_t width = std::min(block_, system_.columns - start);
+    if (tile_.width != width || tile_.column[0] != start) tile_.cover(lanes_, start, width);
     stepper_.step(tile_, lanes_, &row_[start], pitch_);
-    worker.tick(lanes_ * tile_.width, cost);
+    worker_.tick(lanes_ * width, cost_);
   }
   stepper_.finish_row(&row_[system_.columns], pitch_);
   for (size_t k = 0; k < system_.states(); ++k) {
@@ -39,33 +46,33 @@ void PathSweep::advance_row(size_t row, Worker& worker) {
 }
 
 void PathSweep::write_row(size_t row) {
-  if (ports_.nodes == nullptr || !ports_.nodes->wants(row, row)) return;
   tile_.set_rows(row);
   tile_.cover(lanes_, 0, pitch_);
   stepper_.write_nodes(*ports_.nodes, tile_, row_.data(), pitch_);
 }
 
 // Each node is added into the one above it, so the last row shows any NaN or infinity below.
-void PathSweep::run(Group group, Worker& worker) {
+void PathSweep::run(Group group) {
   start(group);
-  write_row(0);
-  for (size_t row = 0; row < system_.rows; ++row) {
-    advance_row(row, worker);
-    write_row(row + 1);
+  size_t row = 0;
+  for (const size_t wanted : wanted_rows_) {
+    while (row < wanted) advance_row(row++);
+    write_row(row);
   }
+  while (row < system_.rows) advance_row(row++);
   Pack zero_if_finite{};
   for (const Pack& node : row_) {
     for (size_t k = 0; k < kLanes; ++k) zero_if_finite.lane[k] += 0.0 * node.lane[k];
   }
   for (size_t k = 0; k < group.size; ++k) {
-    if (zero_if_finite.lane[k] != 0.0) locate_blow_up(group.first + k, worker);
+    if (zero_if_finite.lane[k] != 0.0) locate_blow_up(group.first + k);
   }
 }
 
-void PathSweep::locate_blow_up(size_t path, Worker& worker) {
+void PathSweep::locate_blow_up(size_t path) {
   start({path, 1});
   for (size_t row = 0; row < system_.rows; ++row) {
-    advance_row(row, worker);
+    advance_row(row);
     for (size_t column = 0; column < pitch_; ++column) {
       for (size_t k = 0; k < system_.states(); ++k) {
         if (!std::isfinite(row_[k * pitch_ + column].lane[0])) {

@@ -9,25 +9,27 @@ namespace planesde {
 // One thread's workspace: a single row of nodes.
 class PathSweep {
  public:
-  PathSweep(const System& system, const Ports& ports);
+  PathSweep(const System& system, const Ports& ports, Worker& worker);
 
   // Throws BlowUp.
-  void run(Group group, Worker& worker);
+  void run(Group group);
 
   // Sweeps a path that is known to blow up, to find where.
-  [[noreturn]] void locate_blow_up(size_t path, Worker& worker);
+  [[noreturn]] void locate_blow_up(size_t path);
 
  private:
   void start(Group group);
-  void advance_row(size_t row, Worker& worker);
+  void advance_row(size_t row);
   void write_row(size_t row);
 
   const System& system_;
   const Ports& ports_;
-  size_t block_, pitch_, lanes_ = 0;
+  Worker& worker_;
+  size_t block_, pitch_, cost_, lanes_ = 0;
   Stepper stepper_;
   Tile tile_;
   std::vector<Pack> row_;
+  std::vector<size_t> wanted_rows_;
 };
 
 }  // namespace planesde

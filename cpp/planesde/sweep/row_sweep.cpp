@@ -30,12 +30,13 @@ struct Front {
 
 class BandSweep {
  public:
-  BandSweep(const System& system, const Ports& ports, Front& front, size_t path)
+  BandSweep(const System& system, const Ports& ports, Front& front, size_t path, Worker& worker)
       : system_(system),
         ports_(ports),
         front_(front),
+        worker_(worker),
         block_(front.block),
-        stepper_(system, ports, block_),
+        stepper_(system, ports, block_, worker),
         storage_(1 + std::max<size_t>(system.states(), 1) * block_),
         x_(&storage_[1]) {
     std::ranges::fill(cells_.path, path);
@@ -43,7 +44,7 @@ class BandSweep {
     cells_.level = false;
   }
 
-  void run(size_t band, Worker& worker) {
+  void run(size_t band) {
     const size_t first = band * kLanes, lanes = std::min(kLanes, system_.rows - first);
     const bool wanted = ports_.nodes != nullptr && ports_.nodes->wants(first + 1, first + lanes);
     for (size_t k = 0; k < kLanes; ++k) cells_.row[k] = first + k;
@@ -53,7 +54,7 @@ class BandSweep {
       if (step < front_.blocks && step >= ready) {
         // Waiting for a few blocks more keeps two threads off each other's cache lines.
         const size_t target = std::min(step + kLead, front_.blocks);
-        ready = worker.wait_for(front_.progress[band - 1].blocks, target);
+        ready = worker_.wait_for(front_.progress[band - 1].blocks, target);
       }
       enter(step);
       if (step < lanes) stepper_.start_row(first + step, step);
@@ -64,7 +65,7 @@ class BandSweep {
       }
       if (wanted) write_nodes(step, lanes);
       if (step + 1 >= lanes) leave(band, step + 1 - lanes, lanes - 1);
-      worker.tick(count, system_.program.cost());
+      worker_.tick(count, system_.program.cost());
     }
   }
 
@@ -113,6 +114,7 @@ class BandSweep {
   const System& system_;
   const Ports& ports_;
   Front& front_;
+  Worker& worker_;
   size_t block_;
   Stepper stepper_;
   Tile cells_;
@@ -143,12 +145,12 @@ bool sweep_rows(const System& system, const Ports& ports, size_t path, size_t th
   if (ports.nodes != nullptr && ports.nodes->wants(0, 0)) write_t_axis(system, *ports.nodes, path);
   Front front(system, skewed_block_size(system));
   if (threads == 1) {
-    BandSweep sweep(system, ports, front, path);
-    for (size_t band = 0; band < front.progress.size(); ++band) sweep.run(band, worker);
+    BandSweep sweep(system, ports, front, path, worker);
+    for (size_t band = 0; band < front.progress.size(); ++band) sweep.run(band);
   } else {
     run_team(worker.control(), threads, front.progress.size(), [&](Worker& member) {
-      BandSweep sweep(system, ports, front, path);
-      while (const auto band = member.next()) sweep.run(*band, member);
+      BandSweep sweep(system, ports, front, path, member);
+      while (const auto band = member.next()) sweep.run(*band);
     });
   }
   return std::ranges::all_of(front.nodes, [&](const auto& state) {

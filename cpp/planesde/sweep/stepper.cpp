@@ -12,7 +12,7 @@ size_t block_size(const System& system) {
   return std::clamp<size_t>(system.columns, 1, block);
 }
 
-Stepper::Stepper(const System& system, const Ports& ports, size_t block)
+Stepper::Stepper(const System& system, const Ports& ports, size_t block, Worker& worker)
     : system_(system),
       ports_(ports),
       kernels_(kernels()),
@@ -27,11 +27,11 @@ Stepper::Stepper(const System& system, const Ports& ports, size_t block)
     for (; count > 0; --count) machine_.bind(input++, varying(&inputs_[next_block++ * block]));
   };
   for (const Source* source : ports.sources) {
-    readers_.push_back(source->reader());
+    readers_.push_back(source->reader(worker));
     bind_blocks(source->extent().components);
   }
   for (const Pack& value : row_values_) machine_.bind(input++, repeated(value));
-  bind_blocks(system.column_values.size());
+  bind_blocks(system.column_values.size() + system.cell_values.size());
 }
 
 void Stepper::start_row(size_t row) {
@@ -60,7 +60,11 @@ void Stepper::step(const Tile& cells, size_t lanes, Pack* x, size_t pitch) {
     input += ports_.sources[k]->extent().components * block_;
   }
   for (const auto& values : system_.column_values) {
-    read_columns(values.data(), cells, input);
+    read_shared(values.data(), 0, cells, input);
+    input += block_;
+  }
+  for (const auto& values : system_.cell_values) {
+    read_shared(values.data(), system_.columns, cells, input);
     input += block_;
   }
   for (size_t k = 0; k < states; ++k) machine_.bind(k, varying(x + k * pitch));

@@ -13,7 +13,7 @@ size_t block_size(const System& system);
 
 class Stepper {
  public:
-  Stepper(const System& system, const Ports& ports, size_t block);
+  Stepper(const System& system, const Ports& ports, size_t block, Worker& worker);
 
   // Begins `row` in all lanes, or in one.
   void start_row(size_t row);

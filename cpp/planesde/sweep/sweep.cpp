@@ -20,10 +20,11 @@ double rounds(size_t tasks, size_t threads) { return std::ceil(double(tasks) / d
 Plan plan_for(const System& system, const Source& noise, const Control& control) {
   const size_t paths = noise.extent().paths, cells = system.rows * system.columns;
   const bool calls = !system.program.callbacks.empty();
-  const double work = double(paths) * double(cells) * double(system.program.cost());
+  const double drawn = double(cells) * noise.cost();
+  const double work = double(paths) * (double(cells) * double(system.program.cost()) + 3 * drawn);
   const size_t threads = calls ? 1 : control.threads_for(work);
 
-  const Plan by_paths{paths, cells, kLanes, threads, 1};
+  const Plan by_paths{paths, size_t(std::min(drawn, 1e18)), kLanes, threads, 1};
   if (calls || noise.needs_level_tiles() || cells == 0) return by_paths;
 
   const size_t block = skewed_block_size(system), blocks = system.columns / block + 1;
@@ -48,9 +49,9 @@ Sweeper::Sweeper(const System& system, Ports ports, const Plan& plan)
 void Sweeper::run(Group group, Worker& worker) {
   const bool by_rows = plan_.group_size == 1 && system_.program.callbacks.empty();
   if (by_rows && sweep_rows(system_, ports_, group.first, plan_.threads_per_path, worker)) return;
-  if (!by_paths_) by_paths_.emplace(system_, ports_);
-  if (by_rows) by_paths_->locate_blow_up(group.first, worker);
-  by_paths_->run(group, worker);
+  if (!by_paths_) by_paths_.emplace(system_, ports_, worker);
+  if (by_rows) by_paths_->locate_blow_up(group.first);
+  by_paths_->run(group);
 }
 
 void sweep(const System& system, const Source& noise, Sink* nodes, Sink* cells, Control& control) {

@@ -20,7 +20,7 @@ class Sweeper {
   Sweeper(const System& system, Ports ports, const Plan& plan);
   Sweeper(const Sweeper&) = delete;
 
-  // Throws BlowUp.
+  // Takes the same worker every time. Throws BlowUp.
   void run(Group group, Worker& worker);
 
  private:

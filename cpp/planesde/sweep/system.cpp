@@ -19,10 +19,12 @@ void validate(const System& system, const Ports& ports) {
               all_of_length(system.t_axis, system.columns + 1),
           "Each state needs rows + 1 values on the s axis and columns + 1 on the t axis.");
   require(all_of_length(system.row_values, system.rows) &&
-              all_of_length(system.column_values, system.columns),
-          "Row values need one number per row, and column values one per column.");
+              all_of_length(system.column_values, system.columns) &&
+              all_of_length(system.cell_values, system.rows * system.columns),
+          "Row, column and cell values need one number per row, column or cell.");
 
-  size_t inputs = states + system.row_values.size() + system.column_values.size();
+  size_t inputs =
+      states + system.row_values.size() + system.column_values.size() + system.cell_values.size();
   for (const Source* source : ports.sources) {
     require(source->extent().rows >= system.rows && source->extent().columns >= system.columns,
             "A source has fewer cells than the system.");
@@ -30,7 +32,7 @@ void validate(const System& system, const Ports& ports) {
   }
   const Program& program = system.program;
   require(program.inputs == inputs,
-          "The program needs one input per state, source component, row value and column value.");
+          "The program needs one input per state, source component and tabulated value.");
   require(program.outputs.size() >= 3 * states, "The program needs three outputs per state.");
   for (size_t k = 0; k < 3 * states; ++k) {
     require(program.outputs[k] >= k / 3,

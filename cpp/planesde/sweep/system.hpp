@@ -14,7 +14,7 @@ using Table = std::vector<std::vector<double>>;
 // Y[i+1,j+1] - Y[i+1,j] - Y[i,j+1] + Y[i,j] = a * b + c in every cell, for each state Y.
 //
 // The program's inputs are, in order: the states at node (i, j), the components of the sources in
-// cell (i, j), the row values and the column values. Its outputs are (a, b, c) for each state and
+// cell (i, j), and the row, column and cell values. Its outputs are (a, b, c) for each state and
 // then any number of cell outputs. States are updated in order and in place, so an a, b or c must
 // not be an earlier state's input itself.
 struct System {
@@ -23,6 +23,7 @@ struct System {
   Table s_axis, t_axis;  // per state: Y[i, 0] for i <= rows, Y[0, j] for j <= columns
   Table row_values;      // what depends on s alone: each has one number per row
   Table column_values;   // what depends on t alone: each has one number per column
+  Table cell_values;  // what depends on s and t but not on the path: one number per cell, by rows
 
   size_t states() const { return s_axis.size(); }
   size_t cell_outputs() const { return program.outputs.size() - 3 * states(); }

@@ -4,12 +4,14 @@
 #include <cstdint>
 #include <memory>
 
+#include "planesde/runtime/team.hpp"
 #include "planesde/simd/pack.hpp"
 
 namespace planesde {
 
-// Lane k covers count[k] columns from column[k] on, in row[k] of path[k]. A count of zero marks an
-// idle lane. A tile is `level` if its busy lanes come first and all cover the same columns.
+// Lane k covers count[k] columns from column[k] on, in row[k] of path[k]. Rows do not decrease from
+// lane to lane. A count of zero marks an idle lane. A tile is `level` if its busy lanes come first
+// and all cover the same columns.
 struct Tile {
   std::uint64_t path[kLanes]{}, row[kLanes]{};
   size_t column[kLanes]{}, count[kLanes]{};
@@ -54,7 +56,9 @@ class Source {
   virtual ~Source() = default;
 
   const Extent& extent() const { return extent_; }
-  virtual std::unique_ptr<Reader> reader() const = 0;
+  virtual std::unique_ptr<Reader> reader(Worker& worker) const = 0;
+  // The cells of noise that are drawn for each of this source's.
+  virtual double cost() const { return 1.0; }
   virtual bool needs_level_tiles() const { return false; }
 
  private:

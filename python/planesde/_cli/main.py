@@ -89,9 +89,16 @@ def malliavin(
 ) -> None:
     """Print the mean of ∫∫|D X|², or with --source that of D X, and draw the first path's field."""
     at = sheet.grid.size if at is None else at
-    options = {"method": how.pop("method"), "terms": how.pop("terms"), "threads": threads}
+    options: dict[str, Any] = {
+        "method": how.pop("method"),
+        "terms": how.pop("terms"),
+        "threads": threads,
+    }
     series = options["method"] == "series"
-    ends = {"at": at if source is None or series else None, "source": None if series else source}
+    ends: dict[str, Any] = {
+        "at": at if source is None or series else None,
+        "source": None if series else source,
+    }
     first = ps.malliavin(sde, sheet[:1], **ends, **options)
     if source is None:
         samples = ps.malliavin_covariance(sde, sheet, at=at, threads=threads)

@@ -17,6 +17,15 @@ def agree(a: Array, b: Array) -> bool:
         return bool(np.isclose(a, b, rtol=1e-7, atol=1e-10, equal_nan=True).all())
 
 
+def split(rows: Array, shapes: Sequence[tuple[int, ...]]) -> list[Any]:
+    """Arguments of the given shapes from their entries, as copies that a function may change."""
+    arguments, start = [], 0
+    for shape in shapes:
+        arguments.append(rows[start : start + shape[0]].copy() if shape else rows[start].copy())
+        start += shape[0] if shape else 1
+    return arguments
+
+
 class Callback:
     """`function` takes arguments of the given shapes. Rows hold their entries, one after another.
 
@@ -32,31 +41,23 @@ class Callback:
         at: Array | None,
     ) -> None:
         self.function, self.role, self.shapes = function, role, shapes
-        self.shape = () if at is None else self._value(self.split(at)).shape
+        self.shape = () if at is None else self._value(split(at, shapes)).shape
         self.results = size_of(self.shape)
         self.takes_arrays = False
-
-    def split(self, rows: Array) -> list[Any]:
-        """The function's arguments, as copies that it may change."""
-        arguments, start = [], 0
-        for shape in self.shapes:
-            arguments.append(rows[start : start + shape[0]].copy() if shape else rows[start].copy())
-            start += shape[0] if shape else 1
-        return arguments
 
     def _value(self, arguments: list[Any]) -> Array:
         return real_array(f"The value of the {self.role}", self.function(*arguments))
 
     def _pointwise(self, rows: Array) -> Array:
-        values = list(map(self.function, *(argument.T for argument in self.split(rows))))
+        values = list(map(self.function, *(argument.T for argument in split(rows, self.shapes))))
         try:
             array = real_array(f"The value of the {self.role}", values)
         except ValueError:
             array = np.empty(0)
         if array.shape != (len(values), *self.shape):
             raise ValueError(
-                f"The {self.role} must return the shape {self.shape} at every point, but at some it "
-                "returns another."
+                f"The {self.role} must return the shape {self.shape} at every point, but at some "
+                "it returns another."
             )
         return array.reshape(len(values), -1).T
 
@@ -66,13 +67,13 @@ class Callback:
                 return np.broadcast_to(real_array(self.role, value), rows.shape[1:])
             return [spread(item, shape[1:]) for item in value]
 
-        values = np.array(spread(self.function(*self.split(rows)), self.shape))
+        values = np.array(spread(self.function(*split(rows, self.shapes)), self.shape))
         return values.reshape(self.results, rows.shape[1])
 
     def tolerantly(self, rows: Array) -> Array:
         """Values at points that the solution may never visit: NaN where the function fails."""
         values = np.full((self.results, rows.shape[1]), np.nan)
-        arguments = zip(*(argument.T for argument in self.split(rows)), strict=True)
+        arguments = zip(*(argument.T for argument in split(rows, self.shapes)), strict=True)
         with np.errstate(all="ignore"):
             for k, point in enumerate(arguments):
                 try:

@@ -14,7 +14,7 @@ from .._checks import Array, PerformanceWarning, finite_array, warn
 from .._graph.lower import evaluator
 from .._graph.node import Node, Nodes, TooLarge, node_array
 from .._graph.render import render
-from .callback import Callback, agree
+from .callback import Callback, agree, split
 from .formula import parse
 from .symbol import Misshapen, Symbol, Untraceable, lift
 
@@ -59,16 +59,17 @@ def _require_signature(function: Callable[..., Any], role: str, names: list[str]
 def _disagreement(function: Callable[..., Any], nodes: Nodes, arguments: Any, rows: Array) -> bool:
     """Whether the graph differs from the function anywhere that the function runs."""
     traced = evaluator([n for a in arguments for n in a.flat], nodes.flat)(*rows)
-    ends = np.cumsum([argument.size for argument in arguments])[:-1]
-    for point, expected in zip(rows.T, traced.T, strict=True):
-        parts = zip(np.split(point.copy(), ends), arguments, strict=True)
+    columns = split(rows, [argument.shape for argument in arguments])
+    called = traced.copy()
+    for k, point in enumerate(zip(*(column.T for column in columns), strict=True)):
         try:
-            value = np.asarray(function(*(p.reshape(a.shape)[()] for p, a in parts)), dtype=float)
+            value = np.asarray(function(*point), dtype=float)
         except Exception:
             continue
-        if value.shape != nodes.shape or not agree(value.ravel(), expected):
+        if value.shape != nodes.shape:
             return True
-    return False
+        called[:, k] = value.ravel()
+    return not agree(called, traced)
 
 
 def _trace(

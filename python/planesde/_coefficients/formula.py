@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import inspect
 import math
 import re
@@ -194,6 +193,8 @@ class _Parser:
             return "Write an absolute value as abs(x)."
         if not word[0].isalpha():
             return f"The formula cannot have {word!r} here."
+        import difflib
+
         known = [*self.names, *_CONSTANTS, *FUNCTIONS, *_SPELLINGS]
         close = difflib.get_close_matches(word.lower(), known, n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""

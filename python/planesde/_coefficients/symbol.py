@@ -104,7 +104,7 @@ class Symbol(NDArrayOperatorsMixin):
 
     def __setitem__(self, index: Any, value: Any) -> None:
         if isinstance(index, Symbol):
-            index, value = ..., np.where(index, value, self)  # type: ignore[call-overload]
+            index, value = ..., np.where(index, value, self)
         nodes = lift(value).astype(self.dtype).nodes
         self.nodes[index] = nodes if nodes.ndim else nodes.item()
 

@@ -35,7 +35,7 @@ def _warn_if_narrow(sde: SDE, eps: float, sheet: Sheet) -> None:
     else:
         sides = zip((grid.ds, grid.dt), (hs, ht), grid.size[::-1], (ht, hs), strict=True)
         variance = sum((d ** (2 * h)).mean() * end ** (2 * k) for d, h, end, k in sides) / 4
-    scale = max(kernel.sample(sum(each * each for each in row)).mean() for row in kernel.factor)
+    scale = max(kernel.sample(row @ row).mean() for row in kernel.factor)
     if eps < _NARROWEST * (width := np.sqrt(variance * scale)):
         warn(
             f"eps={eps:g} is too small for this grid: within one cell the noise moves the solution "

@@ -71,7 +71,7 @@ def series_terms(
     lost = np.finfo(float).eps * len(terms) * largest
     if (lost > _CANCELLED * sizes(total)).any():
         warn(
-            f"Cancellation has eaten the precision of the series: its terms reach {largest.max():.1e}"
+            f"Cancellation has eaten the series' precision: its terms reach {largest.max():.1e}"
             f', so rounding alone may put the sum off by {lost.max():.1e}. Use method="sweep".',
             AccuracyWarning,
         )

@@ -115,14 +115,13 @@ def malliavin(
 
     if cell is None:
         target = _target(sheet, at)
-        shape, dims, coords = grid.cells, ("s", "t"), {"s": grid.s[:-1], "t": grid.t[:-1]}
+        nodes = select(Lattice({"s": grid.s[:-1], "t": grid.t[:-1]}), None)  # one for each cell
         name = f"D X({grid.s[target[0]]:g}, {grid.t[target[1]]:g})"
     else:
         nodes = select(Lattice.of(grid), at)
         target = nodes.last if method == "sweep" else _target(sheet, at)
-        shape, dims, coords = nodes.shape, nodes.dims, nodes.coords  # type: ignore[assignment]
         name = f"D({grid.s[cell[0]]:g}, {grid.t[cell[1]]:g}) X"
-    labels = ("path", *dims, *names), coords, name, grid, info
+    labels = ("path", *nodes.dims, *names), nodes.coords, name, grid, info
     cells = sheet.paths * math.prod(target)
 
     if method == "series":
@@ -130,7 +129,7 @@ def malliavin(
         tol = 1e-14 if tol is None else positive("tol", tol)
         with Run(threads, progress, cells * (1 + (count or _TYPICAL_TERMS))) as run:
             parts, remainder = _series(linear, sheet, (cell, target), count, tol, run)
-        parts = parts.reshape(*parts.shape[:2], *shape, *components)
+        parts = parts.reshape(*parts.shape[:2], *nodes.shape, *components)
         return Derivative(parts.sum(axis=1), *labels, parts, remainder)
     with Run(threads, progress, cells * (2 if cell is None else 1)) as run:
         if cell is None:
@@ -138,7 +137,7 @@ def malliavin(
         else:
             recursion = linear.scheme.euler(*linear.from_source(cell))
             values = sweep_nodes(recursion, sheet, nodes, components, run)
-    return Derivative(values.reshape(sheet.paths, *shape, *components), *labels)
+    return Derivative(values.reshape(sheet.paths, *nodes.shape, *components), *labels)
 
 
 def _fractional_covariance(
@@ -191,8 +190,8 @@ def flow_derivative(
 ) -> Derivative:
     """∂X/∂x0, shaped like the solution with [d, d] last: entry (i, j) is ∂X_i/∂x0_j.
 
-    If x0 is a function, this is the derivative in a constant added to it. A drift that jumps in x is
-    smoothed with the grid-matched width, and `.eps` is then "grid".
+    If x0 is a function, this is the derivative in a constant added to it. A drift that jumps in x
+    is smoothed with the grid-matched width, and `.eps` is then "grid".
     """
     linear = Linearised.of(sde, sheet)
     nodes = select(Lattice.of(sheet.grid), at)

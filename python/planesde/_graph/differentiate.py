@@ -40,14 +40,14 @@ _UNARY: dict[str, Callable[[Node, Node], Term]] = {
     "arcsinh": lambda a, y: 1 / _sqrt(a * a + 1),
     "arccosh": lambda a, y: 1 / _sqrt(a * a - 1),
     "arctanh": lambda a, y: 1 / (1 - a * a),
-    "erf": lambda a, y: make("exp", -(a * a)) * _GAUSS,
-    "erfc": lambda a, y: make("exp", -(a * a)) * -_GAUSS,
+    "erf": lambda a, y: gaussian(a) * _GAUSS,
+    "erfc": lambda a, y: gaussian(a) * -_GAUSS,
 }
 _INFINITE_SLOPE = frozenset(["sqrt", "cbrt", "arcsin", "arccos", "arccosh"])
 
 
-class NoDerivative(Exception):
-    """The graph holds a callback whose arguments vary."""
+def gaussian(a: Node) -> Node:
+    return make("exp", -make("multiply", a, a))
 
 
 def _times_steep(change: Node, slope: Term) -> Node:
@@ -93,7 +93,7 @@ def _rule(y: Node, changes: list[Node]) -> Node:
             return da * make("sign", a) * make("copysign", 1, b)
         case "lookup":
             return da * Node("lookup", y.args, y.payload.derivative())
-    raise NoDerivative
+    raise AssertionError(f"There is no rule to differentiate {y.op}.")
 
 
 def derivative(outputs: Iterable[Node], by: Node) -> list[Node]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _core
 from .._checks import Array
-from .node import Node, postorder
+from .node import Node, free_in, postorder
 
 
 def lower(inputs: Sequence[Node], outputs: Sequence[Node]) -> _core.Program:
@@ -59,7 +59,9 @@ def evaluator(inputs: Sequence[Node], outputs: Iterable[Node]) -> Callable[..., 
     program = lower(inputs, list(outputs))
 
     def function(*arrays: Any) -> Array:
-        stacked = np.array(np.broadcast_arrays(*arrays), dtype=np.float64)
+        stacked = np.empty((len(inputs), *np.broadcast_shapes(*set(map(np.shape, arrays)))))
+        for k, array in enumerate(arrays):
+            stacked[k] = array
         result = program.evaluate(stacked.reshape(len(inputs), -1))
         return result.reshape(len(result), *stacked.shape[1:])
 
@@ -71,18 +73,31 @@ def evaluate(outputs: Iterable[Node], at: Mapping[Node, Any]) -> Array:
 
 
 def hoist(
-    outputs: Sequence[Node], *axes: Mapping[Node, Array]
+    outputs: Sequence[Node],
+    rows: Mapping[Node, Array],
+    columns: Mapping[Node, Array],
+    room: int = 0,
 ) -> tuple[list[Node], list[list[Array]]]:
-    """Find the largest parts of `outputs` that depend on the variables of one axis alone.
+    """Tabulate the largest parts of `outputs` that depend only on the row, only on the column or,
+    as far as `room` numbers hold them, only on the cell.
 
-    Returns those nodes, and for each axis their values along it.
+    Returns those nodes, and their three lists of tables.
     """
-    names = [frozenset(node.payload for node in axis) for axis in axes]
+    by_row, by_column = free_in(rows), free_in(columns)
+    by_cell = by_row | by_column
+    cells = len(next(iter(rows.values()))) * len(next(iter(columns.values())))
+    groups: list[list[Node]] = [[], [], []]
 
-    def is_mixed(node: Node) -> bool:
-        return node.op == "call" or not any(node.free <= each for each in names)
+    def stays(node: Node) -> bool:
+        fits = (len(groups[2]) + 1) * cells <= room
+        for group, names in zip(groups, [by_row, by_column] + [by_cell] * fits, strict=False):
+            if node.free and node.free <= names:
+                group.append(node)
+                return False
+        return True
 
-    parts = [node for node in postorder(outputs, is_mixed) if node.free and not is_mixed(node)]
-    groups = [[node for node in parts if node.free <= each] for each in names]
-    tables = [list(evaluate(g, axis)) if g else [] for g, axis in zip(groups, axes, strict=True)]
+    postorder(outputs, stays)
+    both = {**{name: values[:, None] for name, values in rows.items()}, **columns}
+    places = zip(groups, (rows, columns, both), strict=True)
+    tables = [list(evaluate(group, at)) if group else [] for group, at in places]
     return [node for group in groups for node in group], tables

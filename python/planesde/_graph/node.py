@@ -15,6 +15,7 @@ Nodes: TypeAlias = NDArray[Any]  # of dtype object, holding Node
 Term: TypeAlias = "Node | float"
 
 MAX_NODES = 200_000
+CELL_VARIABLES = frozenset(["s", "t", "ds", "dt", "i", "j"])  # see variables.py
 
 _known: weakref.WeakValueDictionary[Any, Node] = weakref.WeakValueDictionary()
 
@@ -44,8 +45,21 @@ def _subtract(a: Node, b: Node) -> Node:
     return ZERO if a is b else -b if a is ZERO else a if b is ZERO else make("subtract", a, b)
 
 
+def _factors(node: Node) -> tuple[Node, Node]:
+    """A product that equals the node, whose second factor depends on the cell alone."""
+    if node.free <= CELL_VARIABLES:
+        return ONE, node
+    if node.op == "multiply" and node.args[1].free <= CELL_VARIABLES:
+        return node.args[0], node.args[1]
+    return (node.args[0], constant(-1)) if node.op == "negative" else (node, ONE)
+
+
 def _multiply(a: Node, b: Node) -> Node:
-    return ZERO if a.value == 0 or b.value == 0 else make("multiply", a, b)
+    """Gathers the factors that all paths share, so that they are computed once."""
+    if a.value == 0 or b.value == 0:
+        return ZERO
+    (a, shared_a), (b, shared_b) = _factors(a), _factors(b)
+    return make("multiply", make("multiply", a, b), make("multiply", shared_a, shared_b))
 
 
 def _divide(a: Node, b: Node) -> Node:
@@ -61,8 +75,8 @@ class Node:
     lookup               a piecewise linear table (`payload`) read at args[0]
     call, result         a callback (`payload`), and result number `payload` of the call args[0]
 
-    The arithmetic operators do algebra: 0 * a is 0. `make` keeps IEEE arithmetic, where it may be
-    NaN, and is what the user's own expressions are built with.
+    The arithmetic operators do algebra: 0 * a is 0, and products are regrouped. `make` keeps IEEE
+    arithmetic, and is what the user's own expressions are built with.
     """
 
     __slots__ = ("__weakref__", "args", "depth", "free", "op", "payload", "value")
@@ -161,13 +175,18 @@ def apply_each(function: Callable[..., Node], *arrays: Any) -> Nodes:
 
 
 def node_array(terms: Any) -> Nodes:
-    return apply_each(as_node, np.array(terms, dtype=object))
+    array = np.array(terms, dtype=object)
+    array.flat[:] = [as_node(term) for term in array.flat]
+    return array
 
 
+@functools.lru_cache(maxsize=64)
 def variables(name: str, shape: tuple[int, ...]) -> Nodes:
     """Variables named like x, x[0] or x[0,1]."""
     names = [f"{name}[{','.join(map(str, k))}]" if k else name for k in np.ndindex(shape)]
-    return node_array([variable(each) for each in names]).reshape(shape)
+    array = node_array([variable(each) for each in names]).reshape(shape)
+    array.setflags(write=False)
+    return array
 
 
 def total(terms: Iterable[Term]) -> Node:

@@ -82,7 +82,8 @@ def _parts(
 ) -> Iterator[T]:
     """`work` on the whole sheet here, or on slices of it on the executor.
 
-    The executor supplies the parallelism, so a task gets one thread unless the caller asked for more.
+    The executor supplies the parallelism, so a task gets one thread unless the caller asked for
+    more.
     """
     if executor is None:
         yield work(sampler, sheet, run)

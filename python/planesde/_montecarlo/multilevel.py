@@ -93,8 +93,9 @@ def multilevel(
 ) -> MultilevelEstimate:
     """E f(X) at the far corner in the limit of fine grids, to a root mean square error of `tol`.
 
-    It adds grids of 4, 8, 16, … cells a side until the estimated `.bias` is below tol / √2, and paths
-    until `.stderr` is too. `.levels` lists them. It warns if `max_cells` a side are not enough.
+    It adds grids of 4, 8, 16, … cells a side until the estimated `.bias` is below tol / √2, and
+    paths until `.stderr` is too. `.levels` lists them. It warns if `max_cells` a side are not
+    enough.
     """
     require_sde(sde)
     function, tol, seed = observable(f, sde), positive("tol", tol), checked_seed(seed)

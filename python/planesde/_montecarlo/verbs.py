@@ -140,7 +140,7 @@ def _pathwise_sampler(linear: Linearised, f: Coefficient, nodes: Selection) -> S
     def draw(batch: Sheet, run: Run) -> Array:
         states = sweep_nodes(recursion, batch, nodes, (1 + d, d), run)  # X, then the rows of J
         slopes = gradient(states[..., 0, :])
-        return sum(slopes[..., k, None] * states[..., None, 1 + k, :] for k in range(d))  # type: ignore[return-value]
+        return np.asarray(sum(slopes[..., k, None] * states[..., None, 1 + k, :] for k in range(d)))
 
     return Sampler(draw, math.prod(nodes.shape) * (2 * gradient.floats + d * d))
 
@@ -170,7 +170,7 @@ def sensitivity(
     progress: bool | None = None,
     executor: Any = None,
 ) -> Estimate:
-    """∂/∂x0 of E f(X) at the far corner, or at `at`. For a vector x0 the last axis is its component.
+    """∂/∂x0 of E f(X) at the far corner or `at`. For a vector x0 the last axis is its component.
 
     "pathwise" averages f'(X) ∂X/∂x0. "bismut" averages f(X) times a weight, so f may jump; it needs
     a constant invertible σ. "auto" takes the first if f is Lipschitz. A drift that jumps in x is
@@ -188,8 +188,8 @@ def sensitivity(
         sampler = _bismut_sampler(linear, function, nodes, sheet)
     elif rough:
         raise ValueError(
-            "The pathwise method needs the slope of f, but f jumps, has an infinite slope or cannot "
-            'be traced. Use method="bismut".'
+            "The pathwise method needs the slope of f, but f jumps, has an infinite slope or "
+            'cannot be traced. Use method="bismut".'
         )
     else:
         sampler = _pathwise_sampler(linear, function, nodes)

@@ -24,7 +24,7 @@ def _inverse_diffusion(scheme: Scheme, sheet: Sheet, weight: str, instead: str) 
     """The right inverse of sigma, which turns a shift of the state into one of the noise."""
     if (kind := sheet._unless_brownian()) is not None:
         raise ValueError(
-            f"The {weight} weight holds for Brownian noise only, but this sheet is {kind}. {instead}"
+            f"The {weight} weight holds for Brownian noise only, and this is {kind}. {instead}"
         )
     values = [node.value for node in scheme.sigma.flat]
     if None not in values:
@@ -52,8 +52,8 @@ def warn_if_degenerate(mean: Array, variance: Array, paths: int) -> float:
     if effective < _DEGENERATE * paths or (paths >= 16 and np.min(mean) < 0.2):
         warn(
             f"The Girsanov weights are degenerate: the effective sample size is {effective:.1f} of "
-            f"{paths} paths, and their mean is {np.min(mean):.3g} where it should be 1. The estimate "
-            'and its error bar are unreliable. Use method="direct".',
+            f"{paths} paths, and their mean is {np.min(mean):.3g} where it should be 1. The "
+            'estimate and its error bar are unreliable. Use method="direct".',
             AccuracyWarning,
         )
     return effective

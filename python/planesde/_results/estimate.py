@@ -46,7 +46,7 @@ class Estimate(Result):
 
 @dataclass(frozen=True)
 class Level(Result):
-    """One level of `multilevel`: f on `cells` a side, less f on half as many, except on the first."""
+    """One level of `multilevel`: f on `cells` a side, less f on the level before, if any."""
 
     cells: int
     paths: int

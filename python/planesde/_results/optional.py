@@ -14,8 +14,8 @@ def optional(module: str, extra: str) -> Any:
     except ImportError as error:
         package = module.split(".")[0]
         raise ImportError(
-            f"This needs {package}, which is not installed. Run `pip install {package}`, or install "
-            f"planesde with the extra [{extra}]."
+            f"This needs {package}, which is not installed. Run `pip install {package}`, or "
+            f"install planesde with the extra [{extra}]."
         ) from error
 
 

@@ -29,9 +29,8 @@ def _pick(field: Any, path: int | None, component: Any) -> tuple[Array, str]:
 def _edges(field: Any, name: str) -> Array:
     """Cell values fill their cells. Node values fill the half-cells around them."""
     nodes = field.coords[name]
-    if field.grid is not None and len(nodes) < len(all_ := getattr(field.grid, name)):
-        if np.array_equal(nodes, all_[:-1]):
-            return np.asarray(all_)
+    if field.grid is not None and np.array_equal(nodes, getattr(field.grid, name)[:-1]):
+        return getattr(field.grid, name)
     return np.r_[nodes[0], (nodes[1:] + nodes[:-1]) / 2, nodes[-1]]
 
 
@@ -67,7 +66,7 @@ def draw_field(field: Any, ax: Any, path: int, component: Any, kind: str, style:
     values, label = _pick(field, path, component)
     if names == ["t", "x"]:  # time runs upwards in a space-time picture
         names, values = ["x", "t"], values.T
-    style = {**({} if "norm" in style else _colours(values)), **style}
+    style = {**({} if {"norm", "cmap"} & set(style) else _colours(values)), **style}
     if surface:
         ax = ax or new_axes(subplot_kw={"projection": "3d"})
         if ax.name != "3d":

@@ -40,8 +40,3 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a .npz file that `planesde.load` reads. A failed write leaves an old file whole."""
         storage.save(self, path)
-
-
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read back a result written by `.save()`."""
-    return storage.load(path, Result.kinds)

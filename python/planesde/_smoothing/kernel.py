@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array
+from .._graph.differentiate import gaussian
 from .._graph.lower import evaluate
 from .._graph.node import ONE, ZERO, Node, Nodes, Term, make, node_array, substitute, total
 from .._graph.variables import DS, DT, S, T
@@ -35,8 +36,7 @@ def normal_cdf(z: Node) -> Node:
 
 
 def normal_density(z: Node) -> Node:
-    scaled = z * math.sqrt(0.5)
-    return make("exp", -(scaled * scaled)) * (1 / math.sqrt(2 * math.pi))
+    return gaussian(z * math.sqrt(0.5)) * (1 / math.sqrt(2 * math.pi))
 
 
 def sampled_cells(grid: Grid) -> dict[Node, Array]:
@@ -75,8 +75,8 @@ class Kernel:
         return make("sqrt", square * self.variance)
 
     def _change(self, node: Node, normals: Array) -> Node:
-        moves = self.factor @ normals * make("sqrt", self.variance)
-        moved = {each: each + move for each, move in zip(self.x, moves, strict=True)}
+        scale, moves = make("sqrt", self.variance), self.factor @ normals
+        moved = {each: each + move * scale for each, move in zip(self.x, moves, strict=True)}
         return substitute([node], moved)[0] - node
 
     def changes(self, node: Node) -> list[Node]:

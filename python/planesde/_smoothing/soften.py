@@ -53,8 +53,10 @@ def _branches(node: Node) -> tuple[Node, Node, Node] | None:
     match node.op:
         case "less" | "less_equal":
             return b - a, ONE, ZERO
-        case "equal" | "not_equal":
-            return (b - a, *[ONE if node.op == "not_equal" else ZERO] * 2)  # type: ignore[return-value]
+        case "equal":
+            return b - a, ZERO, ZERO
+        case "not_equal":
+            return b - a, ONE, ONE
         case "sign":
             return a, ONE, -ONE
         case "absolute":

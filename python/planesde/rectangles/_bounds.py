@@ -34,8 +34,8 @@ def bound(
 ) -> float:
     """A bound on |E ∏ f_i′(W(p_i))| when |f_i| ≤ sup: (2√2)ⁿ supⁿ ∏ (Δs_i Δt_i)^(-½).
 
-    `sharp` puts (number of leaves) · (2/π)^(n/2) in place of (2√2)ⁿ. `log` gives the logarithm, which
-    does not overflow.
+    `sharp` puts (number of leaves) · (2/π)^(n/2) in place of (2√2)ⁿ. `log` gives the logarithm,
+    which does not overflow.
     """
     layout = Points.of(points)
     constant = _log_constant(len(layout.sigma), sum(branching_rows(layout.sigma)), sup, sharp)

@@ -67,9 +67,9 @@ def expectation(
 ) -> Estimate:
     """Estimate E ∏ f_i′(W(p_i)) without differentiating, so an f_i may be a step.
 
-    `fs` has one function per point (s, t), in any order. For a sheet with `dim` components, f_i takes
-    a vector and `partials[i]` is the component, from 0, in which it is differentiated. The standard
-    error grows quickly with the number of points and as they come closer.
+    `fs` has one function per point (s, t), in any order. For a sheet with `dim` components, f_i
+    takes a vector and `partials[i]` is the component, from 0, in which it is differentiated. The
+    standard error grows quickly with the number of points and as they come closer.
     """
     layout = Points.of(points)
     n, moves = len(layout.order), _moves(checked_permutation(layout.sigma))

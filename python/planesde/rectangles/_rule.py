@@ -79,8 +79,8 @@ class Points:
         for name, axis in zip("st", nodes, strict=True):
             if (shared := np.diff(axis) <= 1e-14 * axis[1:]).any():
                 raise ValueError(
-                    f"Two points share the coordinate {name} = {axis[1:][shared][0]:g}, which leaves "
-                    "a rectangle of zero area. All s must be distinct, and all t."
+                    f"Two points share the coordinate {name} = {axis[1:][shared][0]:g}, which "
+                    "leaves a rectangle of zero area. All s must be distinct, and all t."
                 )
         order = np.argsort(array[:, 0])
         return cls(order.tolist(), np.searchsorted(nodes[1], array[order, 1]).tolist(), *nodes)

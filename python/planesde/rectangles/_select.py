@@ -28,8 +28,8 @@ class Step:
 class Tree:
     """`terms` lists the leaves as (columns, sign), and `steps` the inner nodes, depth first.
 
-    `orientation_points` has for each row i the rectangle (i, σ(i)), followed by (i, σ(i) + 1) if the
-    row branches. Everything counts from 1.
+    `orientation_points` has for each row i the rectangle (i, σ(i)), followed by (i, σ(i) + 1) if
+    the row branches. Everything counts from 1.
     """
 
     sigma: Columns

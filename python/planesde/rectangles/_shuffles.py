@@ -41,8 +41,8 @@ def shuffles(k: int, m: int, *, lower: int = 0) -> Iterator[tuple[int, ...]]:
     are numbered chain by chain. With `lower`, each chain goes on with that many variables below a
     threshold which the first k stay above.
 
-    The m-th power of an iterated integral in the plane is the sum, over one shuffle for s and one for
-    t, of the iterated integrals with those orders.
+    The m-th power of an iterated integral in the plane is the sum, over one shuffle for s and one
+    for t, of the iterated integrals with those orders.
     """
     k, m, lower = _checked(k, m, lower)
     return (_ranks(top + bottom) for top in _words(k, m) for bottom in _words(lower, m))

@@ -61,8 +61,8 @@ def _factor(sheet: Sheet, cells: int) -> int:
     if ns % cells or nt % (ns // cells):
         options = [ns // k for k in range(math.gcd(ns, nt), 1, -1) if ns % k == nt % k == 0]
         raise ValueError(
-            f"The sheet's {ns} × {nt} cells cannot be merged into {cells} along s. The sheet is the "
-            f"finest grid; choose cells from {options[-12:]}."
+            f"The sheet's {ns} × {nt} cells cannot be merged into {cells} along s. The sheet is "
+            f"the finest grid; choose cells from {options[-12:]}."
         )
     return ns // cells
 

@@ -79,8 +79,8 @@ def _checked_points(x0: ArrayLike, shape: tuple[int, ...]) -> Array:
     points = np.array(finite_array("x0", x0))
     if points.ndim == 0 or points.shape[1:] != shape or len(points) < 2:
         raise ValueError(
-            f"x0 must list two or more starting values, each of shape {shape}, as np.linspace gives; "
-            f"it has the shape {points.shape}."
+            f"x0 must list two or more starting values, each of shape {shape}, as np.linspace "
+            f"gives; it has the shape {points.shape}."
         )
     steps = np.diff(points, axis=0)
     if not (steps.any(axis=1).all() if shape else (steps > 0).all() or (steps < 0).all()):
@@ -108,7 +108,7 @@ def flow(
     given = _checked_points(x0, exact.shape)
     points = given.reshape(len(given), -1)
     length, d, corner = _arc_length(points), len(exact.x), select_or_corner(sheet.grid, None)
-    tangents = np.gradient(points, length, axis=0)
+    tangents = np.asarray(np.gradient(points, length, axis=0))
     weights = np.convolve(np.diff(length), [0.5, 0.5])
     flow_states = linear.flow()
 

@@ -98,7 +98,8 @@ def regularity(
         ∫∫ E‖D_q X - D_q′ X‖² / |q - q′|^(2 + 2 beta) dq dq′,
 
     which the paper proves finite for some beta in (0, ½). X is taken at the far corner. The
-    increments average over q and over both directions, at 1, 2, 4, … cells up to an eighth of a side.
+    increments average over q and over both directions, at 1, 2, 4, … cells up to an eighth of a
+    side.
     """
     linear, grid, beta = Linearised.of(sde, sheet), sheet.grid, number("beta", beta)
     if not 0 < beta < 0.5:

@@ -20,7 +20,7 @@ def root(mean: Array, stderr: Array) -> tuple[Array, Array]:
 
 
 def with_products(samples: Array) -> Array:
-    """Shaped (path, 1 + k, k): the k samples and then their products, whose means `power_law` takes."""
+    """Shaped (path, 1 + k, k): the k samples, then their products. `power_law` takes the means."""
     return np.concatenate([samples[:, None], samples[:, :, None] * samples[:, None]], axis=1)
 
 

@@ -51,7 +51,8 @@ def draw_columns(ax: Any, x: Column, columns: Sequence[Column], title: str) -> N
         )
     if any(np.any(column.values) for column in columns):
         ax.set(xscale="log", yscale="log")
-        ax.set_xticks(x.values, [f"{value:.3g}" for value in x.values])
+        ticks = x.values[:: 1 + len(x.values) // 6]
+        ax.set_xticks(ticks, [f"{value:.3g}" for value in ticks])
         ax.set_xticks([], minor=True)
     ax.set(xlabel=x.heading, title=title)
     ax.grid(alpha=0.3)

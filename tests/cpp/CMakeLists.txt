@@ -1,0 +1,25 @@
+get_property(isas GLOBAL PROPERTY PLANESDE_ISAS)
+
+add_executable(test_core
+  check.cpp test_derivative.cpp test_noise.cpp test_program.cpp test_runtime.cpp test_sweep.cpp
+  test_wave.cpp)
+target_link_libraries(test_core PRIVATE planesde)
+
+foreach(isa IN LISTS isas)
+  add_test(NAME core_${isa} COMMAND test_core ${isa})
+  set_tests_properties(core_${isa} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 600)
+  if(NOT PLANESDE_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
+    add_test(NAME isolation_${isa} COMMAND ${CMAKE_COMMAND} -DNM=${CMAKE_NM} -DISA=${isa}
+      -DOBJECT=$<TARGET_OBJECTS:planesde_kernels_${isa}> -P ${CMAKE_CURRENT_SOURCE_DIR}/isolation.cmake)
+  endif()
+endforeach()
+
+add_executable(example_corner ${PROJECT_SOURCE_DIR}/examples/cpp/corner.cpp)
+target_link_libraries(example_corner PRIVATE planesde::planesde)
+add_test(NAME example COMMAND example_corner)
+set_tests_properties(example PROPERTIES PASS_REGULAR_EXPRESSION "= -0\\.0[6-9][0-9]* ")
+
+# The generators are private to the kernels, so this one is compiled like them.
+add_executable(test_generators check.cpp test_generators.cpp)
+target_link_libraries(test_generators PRIVATE planesde planesde_xsimd)
+add_test(NAME generators COMMAND test_generators baseline)

@@ -1,0 +1,70 @@
+#include "check.hpp"
+#include "planesde/program/machine.hpp"
+#include "planesde/statistics/moments.hpp"
+
+using namespace planesde;
+
+namespace {
+
+std::vector<double> run(const Program& program, const std::vector<double>& inputs) {
+  const size_t count = inputs.size() / program.inputs;
+  std::vector<double> outputs(count * program.outputs.size());
+  Control control(1);
+  evaluate(program, inputs.data(), outputs.data(), count, control);
+  return outputs;
+}
+
+}  // namespace
+
+TEST(registers_are_reused) {
+  ProgramBuilder builder(1);
+  Value value = builder.input(0);
+  for (int k = 0; k < 100; ++k) value = builder.apply(Op::add, {value, builder.constant(k)});
+  const Program program = builder.finish({value});
+  CHECK(program.registers == 1);
+  CHECK(run(program, {0.5}) == std::vector{4950.5});
+  CHECK(program.disassemble().starts_with("r0 = add in0, 0\nr0 = add r0, 1\n"));
+}
+
+TEST(every_operation_is_lane_by_lane_also_at_the_edges) {
+  const double values[] = {0.0,    -0.0,   0.3,      -1.0,      2.5,         800.0,
+                           -1e300, 5e-324, HUGE_VAL, -HUGE_VAL, std::nan("")};
+  std::vector<double> inputs;
+  for (const size_t period : {size_t(1), std::size(values)}) {
+    for (size_t k = 0; k < 121; ++k) inputs.push_back(values[k / period % std::size(values)]);
+  }
+  for (size_t op = 0; op < kOpCount; ++op) {
+    ProgramBuilder builder(2);
+    std::vector<Value> operands{0, 1, builder.constant(2.0)};
+    operands.resize(kOps[op].arity);
+    const Program program = builder.finish({builder.apply(Op(op), operands)});
+    const std::vector<double> together = run(program, inputs);
+    for (size_t k = 0; k < together.size(); ++k) {
+      const double alone = run(program, {inputs[k], inputs[121 + k]})[0];
+      CHECK(alone == together[k] || (std::isnan(alone) && std::isnan(together[k])));
+    }
+  }
+}
+
+TEST(tables_and_callbacks) {
+  ProgramBuilder builder(1);
+  const Value read = builder.lookup({{0, 1, 3}, {5, 0, 2, 1}, {0, 2, -0.5, 0}}, 0);
+  const auto twice = [](const double* in, double* out, size_t count) {
+    for (size_t k = 0; k < count; ++k) out[k] = 2 * in[k];
+  };
+  const Program program = builder.finish(builder.call(twice, {read}, 1));
+  CHECK(run(program, {-HUGE_VAL, 0, 0.5, 2, 3, HUGE_VAL}) ==
+        std::vector<double>{10, 0, 2, 3, 2, 2});
+  CHECK(check::thrown<std::invalid_argument>([&] { builder.apply(Op::add, {0}); }));
+  CHECK(check::thrown<std::invalid_argument>([&] { builder.apply(Op::sin, {99}); }));
+}
+
+TEST(moments_survive_a_large_mean) {
+  constexpr size_t kCount = 1001, kQuantities = 300;
+  std::vector<double> samples, mean(kQuantities), squares(kQuantities);
+  for (size_t k = 0; k < kCount; ++k) samples.insert(samples.end(), kQuantities, 1e9 + double(k));
+  Control control(2);
+  reduce_moments(samples.data(), kQuantities, {mean.data(), squares.data(), kCount}, control);
+  CHECK(check::close(mean.back(), 1e9 + 500, 1e-6));
+  CHECK(check::close(squares.back() / (kCount - 1), kCount * (kCount + 1) / 12.0, 1e-4));
+}

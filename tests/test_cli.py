@@ -1,0 +1,126 @@
+import json
+import shlex
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import planesde as ps
+from planesde._cli.main import main
+from reference import sheet
+
+PROBLEM = '--drift "-sign(x)" --x0 0.3 --cells 32 --paths 50 --seed 1'
+SIGN, NOISE = ps.SDE("-sign(x)", 0.3), sheet(32, 50)
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run(line, status=0):
+    result = CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result
+
+
+def is_png(name):
+    with open(name, "rb") as file:
+        return file.read(4) == b"\x89PNG"
+
+
+def test_solve():
+    expected = ps.expectation(SIGN, NOISE, "x")
+    assert f"E X(1, 1) = {expected} " in run(f"solve {PROBLEM} --plot out.png").stdout
+    assert is_png("out.png")
+    data = json.loads(run(f"solve {PROBLEM} --json --output x.npz --plot out.png").stdout)
+    assert (data["mean"], data["stderr"], data["seed"]) == (expected.mean, expected.stderr, 1)
+    assert np.array_equal(ps.load("x.npz"), ps.solve(SIGN, NOISE, at=(1, 1)))
+    run(f"solve {PROBLEM} --output x.npz --full --method picard")
+    assert np.array_equal(ps.load("x.npz"), ps.solve(SIGN, NOISE))
+
+
+def test_vectors_rectangles_and_fractional_noise():
+    line = "solve --drift [x[1],−x[0]] --x0 −1,2 --cells 4,6 --size 2,3"
+    line += " --at 1,0.5 --hurst 0.3 --paths 1e1"
+    data = json.loads(run(f"{line} --json").stdout)
+    noise = ps.FractionalSheet(ps.Grid((4, 6), (2, 3)), 0.3, 10, dim=2, seed=data["seed"])
+    assert (
+        data["mean"]
+        == ps.expectation(ps.SDE("[x[1], -x[0]]", [-1, 2]), noise, "x", at=(1, 0.5)).mean.tolist()
+    )
+
+
+def test_json_is_strict():
+    assert '"stderr": null' in run("solve --drift 0 --cells 2 --paths 1 --json").stdout
+
+
+def test_malliavin():
+    data = json.loads(run(f"malliavin {PROBLEM} --json --output d.npz").stdout)
+    assert data["mean"] == pytest.approx(ps.malliavin_covariance(SIGN, NOISE).values.mean())
+    assert np.array_equal(ps.load("d.npz"), ps.malliavin(SIGN, NOISE[0]))
+    data = json.loads(run(f"malliavin {PROBLEM} --source 0.5,0.25 --json --plot d.png").stdout)
+    assert data["mean"] == pytest.approx(ps.malliavin(SIGN, NOISE).values[:, 16, 8].mean())
+    text = run(f"malliavin {PROBLEM} --method series --terms 4 --plot d.png").stdout
+    assert "eps=grid" in text and "4 terms" in text and is_png("d.png")
+
+
+@pytest.mark.filterwarnings("default")
+@pytest.mark.parametrize(
+    "study",
+    [
+        "convergence",
+        "approximation --eps 0.4,0.2",
+        "regularity",
+        "flow --starts -1,0,1",
+        "small_noise",
+        "small-noise --levels 0.1",
+    ],
+)
+def test_studies(study):
+    text = run(f"study {study} {PROBLEM} --plot s.png --output s.npz").stdout
+    assert str(ps.load("s.npz")) in text and "±" in text and is_png("s.png")
+    assert json.loads(run(f"study {study} {PROBLEM} --json").stdout)["seed"] == 1
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_warning_is_a_sentence():
+    assert run(f"malliavin {PROBLEM} --mollify 0.001").stderr.startswith(
+        "Warning: eps=0.001 is too small"
+    )
+
+
+def test_rectangles_wave_and_info():
+    assert run("rectangles 2 1 3 --plot r.png").stdout.strip() == str(
+        ps.rectangles.select([2, 1, 3])
+    )
+    assert json.loads(run("rectangles 3 1 2 --json").stdout)["terms"] == [
+        [[3, 1, 2], 1],
+        [[3, 2, 1], -1],
+    ]
+    line = (
+        "wave --u0 sin(pi*x) --diffusion 0 --interval 0,1 --boundary dirichlet --cells 8 --paths 2"
+    )
+    assert json.loads(run(f"{line} --json --plot w.png --output w.npz").stdout)[
+        "mean"
+    ] == pytest.approx(-1)
+    assert is_png("r.png") and is_png("w.png") and ps.load("w.npz").shape == (1, 9, 9)
+    assert ps.info()["isa"] in run("info").stdout
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ("solve --drift 2x", 1, "lacks an operator"),
+        ("solve --drift x --cells 0", 1, "at least 1"),
+        ("solve --drift x --cells many", 2, "not numbers"),
+        ("solve --drift exp(x) --x0 9 --cells 8", 1, "not finite on path 0"),
+        ("solve --drift x --plot missing/out.png", 2, "does not exist"),
+        ("solve --drift x --plot out.doc", 2, ".png"),
+        ("study flow --drift x --eps 0.1", 2, "belongs to the study approximation"),
+        ("rectangles 1 1", 1, "permutation"),
+    ],
+)
+def test_errors_are_sentences(line, status, message):
+    result = run(line, status)
+    assert message in result.stderr and not result.stdout

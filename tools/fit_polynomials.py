@@ -1,0 +1,28 @@
+"""Prints the fitted polynomials of cpp/planesde/simd. Needs mpmath.
+
+Each is a least-squares fit at Chebyshev nodes, weighted by its effect on the relative error.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import mpmath as mp
+
+NODES = 200
+mp.mp.dps = 80
+
+
+def fit(
+    name: str, terms: int, end: Any, function: Callable[..., Any], weight: Callable[..., Any]
+) -> None:
+    xs = [end * (1 - mp.cos(mp.pi * (k + 0.5) / NODES)) / 2 for k in range(NODES)]
+    powers = mp.matrix([[weight(x) * x**n for n in range(terms)] for x in xs])
+    targets = mp.matrix([weight(x) * function(x) for x in xs])
+    coefficients = mp.lu_solve(powers.T * powers, powers.T * targets)
+    error = mp.norm(powers * coefficients - targets, mp.inf)
+    print(f"{name}, relative error {float(error):.1e}:")
+    print(", ".join(repr(float(c)) for c in coefficients))
+
+
+fit("kErf", 22, 6, lambda x: -mp.log(mp.erfc(x)) / x, lambda x: x * mp.erfc(x) / mp.erf(x))
+fit("kSine", 8, (mp.pi / 2) ** 2, lambda z: (mp.sinc(mp.sqrt(z)) - 1) / z, lambda z: z)
