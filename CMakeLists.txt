@@ -51,6 +51,11 @@ add_library(planesde STATIC
   cpp/planesde/sweep/sweep.cpp
   cpp/planesde/sweep/system.cpp)
 add_library(planesde::planesde ALIAS planesde)
+# Compiled as one unit, the steps of a row are inlined into each other. That shows on short rows.
+set_target_properties(planesde PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+set_source_files_properties(
+  cpp/planesde/program/machine.cpp cpp/planesde/sweep/path_sweep.cpp cpp/planesde/sweep/stepper.cpp
+  PROPERTIES UNITY_GROUP rows)
 target_include_directories(planesde PUBLIC cpp)
 target_compile_features(planesde PUBLIC cxx_std_20)
 target_compile_definitions(planesde PRIVATE EIGEN_DONT_PARALLELIZE)

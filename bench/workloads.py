@@ -52,7 +52,7 @@ def corner(sde: ps.SDE, noise: ps.Sheet, threads: int) -> Job:
 
 def noise_alone(noise: ps.Sheet, threads: int) -> Job:
     """A sweep with no states: it draws every increment and discards it."""
-    program = _core.ProgramBuilder(noise.dim or 1).finish([])
+    program = _core.ProgramBuilder(noise.dim or 1).finish(range(noise.dim or 1))
     system = _core.System(program, *noise.grid.cells, [], [], [[], [], []])
     source = _core.brownian(1, 0, noise.paths, noise.grid.ds, noise.grid.dt, noise.dim or 1)
     return partial(_core.sweep, system, [source], None, None, None, threads, None)
@@ -152,7 +152,7 @@ def workloads(threads: int) -> Iterator[Callable[[], Workload]]:
         )
 
     def goursat() -> Workload:
-        """pySigLib has no noise to make. We still draw ours, and multiply it by zero."""
+        """With a diffusion of zero, planesde draws no noise either."""
         noise, jobs = sheet(256, 1024), [("pySigLib", peers.pysiglib_goursat(256, 1024, threads))]
         ours = corner(ps.SDE("x", 1, diffusion=0), noise, threads)
         name = "X_st = X, no noise, 256², 1,024 copies"

@@ -7,7 +7,11 @@ function(planesde_add_kernels isa)
   # Each build gets its own xsimd namespace, so the linker cannot swap code between them. They are
   # optimised in every configuration, so that nothing from the standard library stays out of line.
   target_compile_definitions(${target} PRIVATE PLANESDE_ISA=${isa} xsimd=xsimd_${isa})
-  target_compile_options(${target} PRIVATE $<IF:$<BOOL:${PLANESDE_SANITIZE}>,-O1,-O3> ${ARGN})
+  target_compile_options(${target} PRIVATE -O3 ${ARGN})
+  if(PLANESDE_SANITIZE)
+    # Guarding the scope of every vector temporary takes minutes to compile.
+    target_compile_options(${target} PRIVATE -O1 -fno-sanitize-address-use-after-scope)
+  endif()
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     # GCC 12 warns about the undefined vectors inside its own AVX-512 intrinsics.
     target_compile_options(${target} PRIVATE -Wno-uninitialized -Wno-maybe-uninitialized)

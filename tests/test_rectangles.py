@@ -148,6 +148,7 @@ def test_shuffles_are_lazy():
     [
         (lambda: rectangles.select([0, 1, 2]), "permutation of 1"),
         (lambda: rectangles.select([1, 1]), "permutation of 1"),
+        (lambda: rectangles.select(range(1, 10**12)), "limit is 64 points"),
         (lambda: rectangles.select([]), "permutation of 1"),
         (lambda: rectangles.select(range(1, 18)), r"2\^16 leaves. The limit is 32,768"),
         (lambda: rectangles.bound([(1, 2), (1, 3)]), "share the coordinate s = 1"),

@@ -99,7 +99,7 @@ def test_small_noise_selects_the_extreme_solutions():
     assert loud < 0.2 and faint > 0.65
     assert (study.values[:, 1] > 0).mean() == pytest.approx(0.5, abs=0.1)
     assert "near upper" in str(study)
-    assert "does not change" in str(ps.studies.small_noise(ps.SDE("-x"), sheet(4, 9), [0.1]))
+    assert "is unique" in str(ps.studies.small_noise(ps.SDE("100*x"), sheet(64, 9), [0.1]))
 
 
 @pytest.mark.parametrize(

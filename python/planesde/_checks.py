@@ -48,6 +48,7 @@ def brief(value: object) -> str:
 
 def integer(name: str, value: Any, *, least: int = 1, most: int | None = None) -> int:
     """Accept a whole number, also one written like 1e6."""
+    value = value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_number or not (isinstance(value, numbers.Integral) or float(value).is_integer()):
         error = ValueError if is_number else TypeError

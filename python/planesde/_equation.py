@@ -151,10 +151,10 @@ class SDE:
 
         Jumps and kinks are smoothed; a drift that has none stays as it is. eps="grid" takes, in
         each cell, the spread that the noise adds inside it. With `radius` the drift is kept for
-        |x| <= radius and fades smoothly to zero at radius + min(radius, 1). Smoothing always starts
-        from the original drift.
+        |x| <= radius and fades smoothly to zero at radius + min(radius, 1). On an equation that is
+        already mollified, this replaces the width, and the radius if one is given.
         """
-        radius = None if radius is None else positive("radius", radius)
+        radius = self.radius if radius is None else positive("radius", radius)
         if isinstance(eps, str):
             if eps != "grid":
                 raise ValueError(

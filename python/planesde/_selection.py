@@ -102,7 +102,9 @@ def select(lattice: Lattice, at: At) -> Selection:
     if at is None or (isinstance(at, Grid) and at == lattice.grid):
         last = (len(first) - 1, len(second) - 1)
         return Selection(None, last, (len(first), len(second)), names, lattice.axes)
-    if isinstance(at, Grid) and lattice.grid is not None:
+    if isinstance(at, Grid):
+        if lattice.grid is None:
+            raise ValueError("A Grid lies in (s, t). Give at= a point (t, x) or a list of them.")
         rows = lattice.indices("s", at.s, f"A node of at={at}")
         columns = lattice.indices("t", at.t, f"A node of at={at}")
         indices = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1)

@@ -107,6 +107,19 @@ class TestCallbacks:
 
         assert_solves(ps.SDE(drift, 0.0, diffusion=30), drift, 0.0, 30)
 
+    @pytest.mark.parametrize(
+        "drift",
+        [
+            lambda s, t, x: 1.0 if np.any(abs(x) > 15) else 0.0,
+            lambda s, t, x: special.j0(x) * 0 + np.any(abs(x) > 15),
+            lambda s, t, x: np.sum([x > 10, x > 15]),
+            lambda s, t, x: np.abs(x > 10) + (x > 15),
+        ],
+    )
+    def test_far_from_where_it_was_probed(self, drift):
+        x = np.array([-20.0, 0, 3, 12, 20])
+        assert ps.SDE(drift).drift(0, 0, x).tolist() == [drift(0, 0, each) for each in x]
+
     def test_an_exception_reaches_the_caller(self):
         def drift(s, t, x):
             if s > 0.5:

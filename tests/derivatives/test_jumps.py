@@ -45,7 +45,7 @@ def test_reference_value_off_the_jump():
     [
         ("floor(2*x)", 1),
         ("sign(s - x)", 2),
-        ("3*sign(sin(5*x))", "1 + cos(x)/4"),
+        ("-sign(sin(2*x))", "1 + cos(x)/4"),
         ("sign(x)*sqrt(abs(x))", 1),
     ],
 )
@@ -80,6 +80,11 @@ def test_integration_by_parts():
         lambda: ps.SDE("(s > 0.3) * sign(x)"),
         lambda: ps.SDE("x + 1e-3 * (x > 0)"),
         lambda: ps.SDE("sqrt(abs(x))"),
+        lambda: ps.SDE("abs(x^3 - s) / (x^3 - s)", 0.3),
+        lambda: ps.SDE("[(norm(x) - 1) / abs(norm(x) - 1), 0]", [0.3, 0.2]),
+        lambda: ps.SDE("atan(tan(2 * x))"),
+        lambda: ps.SDE(lambda s, t, x: (x > 0) * 1.0 if max(s, t) < 0.3 else 0.0, jacobian=0),
+        lambda: ps.SDE(lambda s, t, x: t if x > 50 else -t, diffusion=100, jacobian=0),
         lambda: ps.SDE("x * (x > 0.5)"),
         lambda: ps.SDE("[norm(x) < 0.5, 0]", [0, 0]),
         lambda: ps.SDE("[abs(x[0]) + x[1], -sign(x[1])]", [0, 0], diffusion=[0, 1]),
@@ -101,7 +106,9 @@ def test_jumps_are_smoothed_and_recorded(verb, sde):
     [
         "sign(s - 0.5) * x + floor(4*t)",
         "abs(x)",
-        "where(x > 0, x, 0)",
+        "t * where(x > 0, x, 0)",
+        "tan(x / 3)",
+        "x / (1 + abs(x - s))",
         "sign(x) * x^2",
         "1 / (1 + x^2)",
         "sqrt(9 + x)",
@@ -147,6 +154,20 @@ def test_no_smoothing_without_a_jump_in_x(drift):
 def test_refusals(sde, noise, message):
     with pytest.raises(ValueError, match=message):
         ps.malliavin(sde(), noise)
+
+
+@pytest.mark.parametrize(
+    "drift", ["clip(1e9 * x, -1, 1)", "tanh(1e6 * (x - s))", "1 / (1 + exp(-1e5 * x))"]
+)
+def test_a_smooth_step_that_the_grid_cannot_see_warns(drift):
+    with pytest.warns(ps.AccuracyWarning, match="step far narrower"):
+        ps.flow_derivative(ps.SDE(drift, 0.3), sheet(32, 100))
+    assert ps.sensitivity(ps.SDE(0), sheet(4, 9), drift.replace("s", "1")).method == "bismut"
+
+
+def test_a_hidden_jump_in_f_takes_the_bismut_weight():
+    sde, f = ps.SDE(0, [0.3, 0.2]), "x[0] * x[1] / abs(x[0] * x[1])"
+    assert ps.sensitivity(sde, sheet(4, 9, dim=2), f).method == "bismut"
 
 
 def test_your_own_brownian_increments_count_as_brownian():

@@ -99,6 +99,14 @@ SCALAR = {
     "moving": "sign(x - sin(3*s) * t) * cos(x)",
     "moving, curved": "x^3 > s*x + t",
     "abs": "abs(x)",
+    "alternating": "floor(x * (1 + s)) % 2",
+    "one stair": "floor(exp(x)) == 1",
+    "stairs and a step": "floor(x * x) >= 1",
+    "stairs that come and go": "floor(x * (s > 0.5))",
+    "signs by power": "(-1)^floor(x^2 / 2)",
+    "touching a stair": "floor(2 * sin(x))",
+    "quotient": "(x^3 - s) / abs(x^3 - s)",
+    "sawtooth": "atan(tan(2 * x))",
     "table": lambda s, t, x: np.interp(x, TABLE, np.sign(TABLE)),
     "callback": lambda s, t, x: math.cos(x) + (1 if x > 0.3 else 0),
     "moving callback": lambda s, t, x: 1.0 if x < s else -1.0,
@@ -111,6 +119,7 @@ PLANE = {
     "quadrant": "[(x[0] > 0) & (x[1] > 0), sign(x[0] * x[1])]",
     "flat level": "[maximum(x[0], 0) + maximum(x[1], 0) > 0, sign(x[0]) + sign(x[1]) > 0]",
     "diamond": "where(sum(abs(x)) < 1, [1, -1], [0, 0.5])",
+    "checkerboard": "[(floor(x[0]) + floor(x[1])) % 2, floor(norm(x)) % 2]",
     "signs": "[sign(x[1]) * cos(x[0]), clip(x[0] * x[1], -1, 1)]",
 }
 POINTS = np.random.default_rng(1).uniform(-2, 2, (400, 2))
@@ -148,6 +157,25 @@ def test_the_jacobian_is_exact(name, eps):
     np.testing.assert_allclose(found.ravel(), quotients.ravel(), atol=2e-5)
 
 
+@pytest.mark.parametrize("eps", [1e-3, 0.3])
+@pytest.mark.parametrize("drift", ["min(1 / x^2, 1 + s)", "clip(exp(5 * x), 0, 1 + s)"])
+def test_a_steep_argument_does_not_break_a_clip(drift, eps):
+    assert np.abs(smoothed(drift, eps, np.r_[X, 1.001 * eps * X] + 1e-9)).max() <= 1.4 + 1e-12
+
+
+@pytest.mark.parametrize(
+    ("drift", "x0"),
+    [
+        ("sqrt(x) > s", 1),
+        (lambda s, t, x: np.isnan(np.sqrt(x)), 1),
+        ("(x^3 - s) / sqrt((x^3 - s)^2)", 1),
+    ],
+)
+def test_what_cannot_be_smoothed_is_refused(drift, x0):
+    with pytest.raises(ValueError, match="cannot be smoothed reliably"):
+        ps.SDE(drift, x0).mollified(0.1)
+
+
 def test_a_half_plane_and_a_disc():
     found = smoothed(PLANE["half-plane"], 0.2, POINTS)[:, 0]
     np.testing.assert_allclose(
@@ -165,6 +193,11 @@ def test_the_cut_off():
     values = smoothed("2", 0.1, radius=1.5)
     assert (values[np.abs(X) <= 1.5] == 2).all() and not values[np.abs(X) >= 2.5].any()
     assert values.min() == 0 and values.max() == 2 and np.abs(np.diff(values, 2)).max() < 1e-3
+
+
+def test_mollifying_again_replaces_the_width_and_keeps_the_cut_off():
+    again = ps.SDE("sign(x)").mollified(0.1, radius=2).mollified(0.2)
+    assert again.drift(0, 0, [0.2, 5]) == pytest.approx([special.erf(0.5**0.5), 0])
 
 
 def test_the_matched_width():

@@ -155,6 +155,10 @@ class TestMultilevel:
             == first.mean
         )
 
+    def test_a_rare_event_is_not_taken_for_a_constant(self):
+        means = [ps.multilevel(ps.SDE(0), "x > 4", tol=1e-5, seed=k).mean for k in range(1, 7)]
+        assert np.sqrt(np.mean((np.array(means) - stats.norm.sf(4)) ** 2)) < 1.5e-5
+
     def test_limits(self):
         with pytest.warns(ps.AccuracyWarning, match="max_cells=32"):
             ps.multilevel(ps.SDE("4*x", 1), "x", tol=0.1, seed=1, max_cells=32)

@@ -143,7 +143,7 @@ def test_a_drawn_seed_is_kept():
 def test_sheets_are_lazy_and_small():
     huge = sheet(4096, 10**12).refine(2).coarsen(4)[10**11 :]
     assert len(pickle.dumps(huge)) < 2000
-    assert repr(sheet(4, 9)[2:5]) == "BrownianSheet(Grid(4), paths=5, seed=1)[2:5]"
+    assert repr(sheet(4, 9)[2:5]) == "BrownianSheet(Grid(4), paths=9, seed=1)[2:5]"
     with pytest.raises(MemoryError, match="PB"):
         huge.values()
 

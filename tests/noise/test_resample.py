@@ -82,3 +82,18 @@ def test_an_array_is_copied():
 def test_bad_arrays(make, array, message):
     with pytest.raises((ValueError, TypeError), match=message):
         make(ps.Grid(2), array)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda z: 1.2 * z, "times the variance"),
+        (lambda z: np.sign(z) / 16, "not centred Gaussians"),
+        (np.abs, "not centred Gaussians"),
+        (lambda z: ps.FractionalSheet(ps.Grid(16), (0.4, 0.6), 200, seed=1).increments(), "correl"),
+    ],
+)
+def test_arrays_that_are_not_brownian_get_no_girsanov_weight(change, message):
+    noise = ps.Sheet.from_increments(ps.Grid(16), change(sheet(16, 200).increments()))
+    with pytest.raises(ValueError, match=message):
+        ps.girsanov_weights(ps.SDE(1), noise[:2])

@@ -55,6 +55,19 @@ def test_xarray_has_named_coordinates():
     assert ps.moments(PAIR, NOISE).to_xarray()["variance"].dims == ("s", "t", "component")
 
 
+def test_xarray_output_can_go_to_netcdf():
+    for verb in (ps.flow_derivative, ps.malliavin_covariance):
+        assert (
+            bytes(verb(PAIR, sheet(2, 2, 2**80, dim=2)).to_xarray().to_netcdf(engine="scipy"))[:3]
+            == b"CDF"
+        )
+
+
+def test_a_field_computes_like_its_array():
+    field = ps.solve(PAIR, NOISE, at=(0, 0))
+    assert (field == [0, 1]).all() and not (2 * field - field - field.values).any()
+
+
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
     with pytest.raises(ImportError, match="pip install xarray"):

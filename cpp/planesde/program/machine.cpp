@@ -58,7 +58,8 @@ void Machine::run(size_t packs, size_t lanes, size_t count) {
   }
 }
 
-void Machine::call(const Instruction& instruction, size_t lanes, size_t count) {
+__attribute__((noinline)) void Machine::call(const Instruction& instruction, size_t lanes,
+                                             size_t count) {
   arguments_.clear();
   for (Value value : instruction.operands) {
     const Operand operand = slots_[value];

@@ -95,6 +95,13 @@ Program ProgramBuilder::finish(std::vector<Value> outputs) const {
   return program;
 }
 
+bool Program::reads(size_t first, size_t count) const {
+  const auto any_in = [&](const std::vector<Value>& values) {
+    return std::ranges::any_of(values, [&](Value v) { return first <= v && v < first + count; });
+  };
+  return any_in(outputs) || std::ranges::any_of(code, any_in, &Instruction::operands);
+}
+
 std::string Program::disassemble() const {
   std::ostringstream text;
   const auto list = [&](const std::vector<Value>& values) {

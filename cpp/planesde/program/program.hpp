@@ -43,6 +43,9 @@ struct Program {
   // Roughly the operations per cell, for choosing threads and for pacing cancellation checks.
   size_t cost() const { return 4 + code.size() + 1024 * callbacks.size(); }
 
+  // Whether any of `count` inputs from `first` on is used.
+  bool reads(size_t first, size_t count) const;
+
   std::string disassemble() const;
 };
 

@@ -52,7 +52,7 @@ void PathSweep::write_row(size_t row) {
 }
 
 // Each node is added into the one above it, so the last row shows any NaN or infinity below.
-void PathSweep::run(Group group) {
+__attribute__((flatten)) void PathSweep::run(Group group) {
   start(group);
   size_t row = 0;
   for (const size_t wanted : wanted_rows_) {
@@ -69,7 +69,7 @@ void PathSweep::run(Group group) {
   }
 }
 
-void PathSweep::locate_blow_up(size_t path) {
+__attribute__((noinline)) void PathSweep::locate_blow_up(size_t path) {
   start({path, 1});
   for (size_t row = 0; row < system_.rows; ++row) {
     advance_row(row);

@@ -27,9 +27,12 @@ Stepper::Stepper(const System& system, const Ports& ports, size_t block, Worker&
     for (; count > 0; --count) machine_.bind(input++, varying(&inputs_[next_block++ * block]));
   };
   for (const Source* source : ports.sources) {
-    readers_.push_back(source->reader(worker));
+    if (system.program.reads(input, source->extent().components)) {
+      feeds_.push_back({source->reader(worker), &inputs_[next_block * block]});
+    }
     bind_blocks(source->extent().components);
   }
+  tabulated_ = inputs_.data() + next_block * block;
   for (const Pack& value : row_values_) machine_.bind(input++, repeated(value));
   bind_blocks(system.column_values.size() + system.cell_values.size());
 }
@@ -54,11 +57,8 @@ void Stepper::start_row(size_t row, size_t lane) {
 
 void Stepper::step(const Tile& cells, size_t lanes, Pack* x, size_t pitch) {
   const size_t states = carry_.size();
-  Pack* input = inputs_.data();
-  for (size_t k = 0; k < readers_.size(); ++k) {
-    readers_[k]->read(cells, input, block_);
-    input += ports_.sources[k]->extent().components * block_;
-  }
+  for (const Feed& feed : feeds_) feed.reader->read(cells, feed.out, block_);
+  Pack* input = tabulated_;
   for (const auto& values : system_.column_values) {
     read_shared(values.data(), 0, cells, input);
     input += block_;

@@ -30,14 +30,20 @@ class Stepper {
   void write_nodes(Sink& sink, const Tile& nodes, const Pack* x, size_t pitch);
 
  private:
+  struct Feed {
+    std::unique_ptr<Reader> reader;
+    Pack* out;
+  };
+
   const System& system_;
   const Ports& ports_;
   const Kernels& kernels_;
   size_t block_;
   Machine machine_;
-  std::vector<std::unique_ptr<Reader>> readers_;
+  std::vector<Feed> feeds_;  // of the sources that the program reads
   std::vector<Pack> inputs_, row_values_, carry_;
   std::vector<Operand> operands_;
+  Pack* tabulated_ = nullptr;  // the blocks of inputs_ for the column and cell values
 };
 
 }  // namespace planesde

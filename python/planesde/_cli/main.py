@@ -66,7 +66,7 @@ def solve(
     """Print the mean of X at one point, and draw the first path."""
     options = {"method": method, "threads": threads}
     point = ps.solve(sde, sheet, at=sheet.grid.size if at is None else at, **options)
-    mean = mean_of(point.values, point.info)
+    mean = mean_of(point)
     report(
         describe(f"E X({point.s:g}, {point.t:g})", mean),
         mean,
@@ -104,7 +104,7 @@ def malliavin(
         samples = ps.malliavin_covariance(sde, sheet, at=at, threads=threads)
     else:
         samples = ps.malliavin(sde, sheet, at=at, source=source, threads=threads)
-    mean = mean_of(samples.values, samples.info)
+    mean = mean_of(samples, source=source)
     text = describe(f"E {samples.name} at ({samples.s:g}, {samples.t:g})", mean)
     if first.terms is not None:
         text += (
@@ -200,7 +200,7 @@ def wave(
     first = ps.solve_wave(equation, seed=seed, **given)
     t, x = first.t[-1], first.x[len(first.x) // 2]
     given |= {"seed": first.seed, "paths": paths}
-    mean = mean_of(ps.solve_wave(equation, at=(t, x), **given).values, first.info)
+    mean = mean_of(ps.solve_wave(equation, at=(t, x), **given))
     report(
         describe(f"E u({t:g}, {x:g})", mean),
         mean,

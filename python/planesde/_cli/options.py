@@ -31,6 +31,9 @@ class Numbers(click.ParamType):  # type: ignore[type-arg]
             numbers = [float(word) for word in words]
         except ValueError:
             self.fail(f"{value!r} is not numbers separated by commas, as in {self.name}.")
+        numbers = [
+            int(each) if each.is_integer() and abs(each) < 1e18 else each for each in numbers
+        ]
         return numbers[0] if len(numbers) == 1 else tuple(numbers)
 
 
@@ -87,7 +90,7 @@ def problem_options(command: Command) -> Command:
     @functools.wraps(command)
     def wrapper(**given: Any) -> None:
         take = given.pop
-        sde = SDE(take("drift"), _bracketed(take("x0")), diffusion=take("diffusion"))
+        sde = SDE(take("drift"), _bracketed(take("x0")), diffusion=_bracketed(take("diffusion")))
         if (eps := take("mollify")) is not None:
             sde = sde.mollified(eps if eps == "grid" else Numbers("0.1").convert(eps, None, None))
         grid, hurst = Grid(take("cells"), take("size")), take("hurst")

@@ -11,10 +11,10 @@ from typing import Any
 import click
 import numpy as np
 
-from .._checks import Array
 from .._montecarlo.average import estimate
 from .._montecarlo.tally import Tally
 from .._results.estimate import Estimate
+from .._results.field import Field
 
 
 def _plain(value: Any) -> Any:
@@ -31,9 +31,10 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def mean_of(samples: Array, info: dict[str, Any]) -> Estimate:
-    tally = Tally.of(samples, 1)
-    return estimate(tally.mean, tally.stderr, tally.count, info)
+def mean_of(samples: Field, **more: Any) -> Estimate:
+    """Over the paths of a field at one point."""
+    tally, at = Tally.of(samples.values, 1), tuple(map(float, samples.coords.values()))
+    return estimate(tally.mean, tally.stderr, tally.count, {**samples.info, "at": at, **more})
 
 
 def describe(name: str, result: Estimate) -> str:

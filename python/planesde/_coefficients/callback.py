@@ -89,21 +89,21 @@ class Callback:
         except Exception:
             self.takes_arrays = False
 
+    def _checked_at_once(self, rows: Array) -> Array | None:
+        try:
+            values = self._at_once(rows)
+        except Exception:  # if the fault is not in taking arrays, single points raise it again
+            return None
+        # A function that mixes points, through max(x) say, shows it at the extremes or in the bulk.
+        spots = [pick(row) for row in (values[0], rows[-1]) for pick in (np.argmin, np.argmax)]
+        spots += list(np.linspace(0, rows.shape[1] - 1, 5, dtype=int))
+        return values if agree(values[:, spots], self._pointwise(rows[:, spots])) else None
+
     def __call__(self, rows: Array) -> Array:
         with np.errstate(all="ignore"):
-            if self.takes_arrays:
-                values = self._at_once(rows)
-                # A function that mixes points, through max(x) say, shows it at the extremes.
-                spots = [
-                    values[0].argmin(),
-                    values[0].argmax(),
-                    rows[-1].argmin(),
-                    rows[-1].argmax(),
-                ]
-                if agree(values[:, spots], self._pointwise(rows[:, spots])):
-                    return values
-                self.takes_arrays = False
-            return self._pointwise(rows)
+            values = self._checked_at_once(rows) if self.takes_arrays else None
+            self.takes_arrays = values is not None
+            return self._pointwise(rows) if values is None else values
 
     def __getstate__(self) -> bytes:
         import cloudpickle  # unlike pickle, it takes lambdas

@@ -16,11 +16,9 @@ from .._graph.node import Node, Nodes, TooLarge, node_array
 from .._graph.render import render
 from .callback import Callback, agree, split
 from .formula import parse
-from .symbol import Misshapen, Symbol, Untraceable, lift
+from .symbol import Branching, Misshapen, Symbol, Untraceable, lift
 
 Spec: TypeAlias = Callable[..., Any] | str | ArrayLike
-
-_PROBES = 11
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +28,16 @@ class Coefficient:
     callback: Callback | None = None
 
 
-def probes(start: Array, coordinates: int) -> Array:
+def spread_points(dimensions: int, count: int) -> Array:
+    """Points spread evenly, and without pattern, over the unit cube: one row per dimension."""
+    rows, columns = np.indices((dimensions, count))
+    return np.modf((columns + 0.5) * np.sqrt(2 + np.e * rows) + 0.3 * rows)[0]
+
+
+def probes(start: Array, coordinates: int, count: int = 11) -> Array:
     """Points to compare a function on. The first `coordinates` rows stay in (0, 1)."""
-    rows, columns = np.indices((len(start), _PROBES))
-    unit = np.modf((columns + 0.5) * np.sqrt(2 + np.e * rows) + 0.3 * rows)[0]
-    points: Array = start[:, None] + (2 * unit - 1) * np.geomspace(0.05, 8, _PROBES)
+    unit = spread_points(len(start), count)
+    points: Array = start[:, None] + (2 * unit - 1) * 0.05 * 160 ** (np.arange(count) / (count - 1))
     points[:coordinates] = unit[:coordinates]
     return points
 
@@ -134,7 +137,8 @@ def coefficient(
             f"The {role} does not fit the dimension: {traced}, and x0 has the shape {shapes[-1]}. "
             "Give x0 one entry per component."
         ) from error
-    callback.try_arrays(rows)
+    if not isinstance(traced, Branching):  # on arrays, a branch would decide for all points
+        callback.try_arrays(rows)
     if per_cell:
         warn(
             f"The {role} cannot be traced, because {traced}. It runs through a Python callback, "

@@ -15,6 +15,10 @@ class Untraceable(Exception):
     """The function does something that a graph cannot hold. The message says what."""
 
 
+class Branching(Untraceable):
+    """The function asks whether a condition on its arguments holds."""
+
+
 class Misshapen(Untraceable, TypeError):
     """The function expects arguments of another shape. np.iterable catches a TypeError."""
 
@@ -33,6 +37,7 @@ class Symbol(NDArrayOperatorsMixin):
     def __init__(self, nodes: Nodes | Node, boolean: bool = False) -> None:
         self.nodes: Nodes = np.asarray(nodes, dtype=object)
         self.boolean = boolean
+        self.boxed = False  # whether it has been put into a plain array
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Symbol:
         (out,) = options.pop("out", (None,))
@@ -57,7 +62,8 @@ class Symbol(NDArrayOperatorsMixin):
             self.__float__()
         wrapped = np.empty(self.shape, dtype=object)
         for index in np.ndindex(self.shape):
-            wrapped[index] = self[index]
+            wrapped[index] = entry = self[index]
+            entry.boxed = self.boxed = True
         return wrapped
 
     def __getattr__(self, name: str) -> Any:
@@ -109,7 +115,7 @@ class Symbol(NDArrayOperatorsMixin):
         self.nodes[index] = nodes if nodes.ndim else nodes.item()
 
     def __bool__(self) -> NoReturn:
-        raise Untraceable("it branches on its arguments with if, and, or, min or max")
+        raise Branching("it branches on its arguments with if, and, or, min or max")
 
     def __float__(self) -> NoReturn:
         raise Untraceable("it needs a plain number, as float() and the math module do")

@@ -107,7 +107,11 @@ def _bitwise(name: str, *operands: Symbol) -> Symbol:
 
 def _numeric(name: str, *operands: Symbol) -> Symbol:
     if name in _LOGIC_ON_BOOLEANS and all(each.boolean for each in operands):
+        if name == "add" and any(each.boxed for each in operands):  # a count, or a logical or?
+            raise Untraceable("it adds up a list of conditions; use np.stack or the built-in sum")
         return _logic(_LOGIC_ON_BOOLEANS[name], *operands)
+    if name == "absolute" and operands[0].boolean:
+        return operands[0].astype(bool)
     return Symbol(apply_each(_NUMERIC[name], *(each.nodes for each in operands)))
 
 

@@ -19,30 +19,48 @@ from .._recursion import Recursion, State, states
 from .._scheme import Scheme
 from .._smoothing.roughness import Roughness, roughness
 
+_UNRESOLVED = 0.002  # of the matched width; hardly a node lands on a step as narrow as this
 _NARROWEST = 0.5  # of the matched width; below it the bias grows quickly
 
 
-def roughness_of(coefficient: Coefficient, sde: SDE, sheet: Sheet) -> Roughness:
-    return roughness(coefficient, list(sde._x.flat), sde._start, sheet.grid.size)
-
-
-def _warn_if_narrow(sde: SDE, eps: float, sheet: Sheet) -> None:
-    """Compare eps with how far the state moves within a cell."""
+def _motion(sde: SDE, sheet: Sheet) -> float:
+    """About how far the noise moves the state within a cell."""
     grid, (hs, ht) = sheet.grid, sheet._hurst
+    sides = zip((grid.ds, grid.dt), (hs, ht), grid.size[::-1], (ht, hs), strict=True)
+    variance = sum((d ** (2 * h)).mean() * end ** (2 * k) for d, h, end, k in sides) / 4
     kernel = sde._matched_kernel(grid)
-    if (hs, ht) == (0.5, 0.5):
-        variance = kernel.sample(kernel.variance).mean()
-    else:
-        sides = zip((grid.ds, grid.dt), (hs, ht), grid.size[::-1], (ht, hs), strict=True)
-        variance = sum((d ** (2 * h)).mean() * end ** (2 * k) for d, h, end, k in sides) / 4
-    scale = max(kernel.sample(row @ row).mean() for row in kernel.factor)
-    if eps < _NARROWEST * (width := np.sqrt(variance * scale)):
+    scale = max(np.nan_to_num(kernel.sample(row @ row)).mean() for row in kernel.factor)
+    return float(np.sqrt(variance * scale))
+
+
+def roughness_of(coefficient: Coefficient, sde: SDE, sheet: Sheet) -> Roughness:
+    narrow = _UNRESOLVED * _motion(sde, sheet)
+    return roughness(coefficient, list(sde._x.flat), sde._start, sheet.grid.size, narrow)
+
+
+def _smoothed_as_needed(sde: SDE, sheet: Sheet) -> SDE:
+    """The equation to differentiate. Warns if its drift changes faster than the grid resolves."""
+    rough = Roughness.LIPSCHITZ if sde.eps == "grid" else roughness_of(sde._drift, sde, sheet)
+    if sde.eps is None and rough >= Roughness.STEEP:
+        return sde.mollified("grid")
+    if rough is Roughness.LIPSCHITZ or (sheet._hurst == (0.5, 0.5) and sheet._unless_brownian()):
+        return sde
+    width = _motion(sde, sheet)
+    if not isinstance(sde.eps, float):
+        warn(
+            f"The drift has a step far narrower than the {width:.2g} by which the noise moves the "
+            "solution within one cell, so the scheme steps over it and the derivative is "
+            "unreliable. Write it as a true jump, with np.sign or np.where.",
+            AccuracyWarning,
+        )
+    elif (eps := sde.eps) < _NARROWEST * width:
         warn(
             f"eps={eps:g} is too small for this grid: within one cell the noise moves the solution "
             f"by about {width:.2g}, so the scheme steps over the smoothed jump and the derivative "
             'is unreliable. Use eps="grid", a larger eps or more cells.',
             AccuracyWarning,
         )
+    return sde
 
 
 def _checked_jacobian(sde: SDE, callback: Callback) -> Nodes:
@@ -93,16 +111,12 @@ class Linearised:
             )
         if roughness_of(sde._diffusion, sde, sheet) is Roughness.JUMP:
             raise ValueError(
-                "The diffusion has a jump in x. Noise does not smooth that, so the solution need "
-                "not have a derivative. Use a continuous diffusion: tanh in place of a step, "
+                "The diffusion has a jump in x, or a condition on x that may hide one. Noise does "
+                "not smooth that, so the solution need not have a derivative. "
+                "Use a continuous diffusion: tanh in place of a step, "
                 "np.maximum or np.clip in place of np.where."
             )
-        if sde.eps != "grid" and roughness_of(sde._drift, sde, sheet) > Roughness.LIPSCHITZ:
-            if sde.eps is None:
-                sde = sde.mollified("grid")
-            elif sheet._hurst != (0.5, 0.5) or sheet._unless_brownian() is None:
-                _warn_if_narrow(sde, sde.eps, sheet)
-
+        sde = _smoothed_as_needed(sde, sheet)
         scheme = Scheme.of(sde, sheet)
         if sde.eps is None and sde._drift.callback is not None:
             by_drift = _checked_jacobian(sde, sde._drift.callback)

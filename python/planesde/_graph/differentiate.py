@@ -71,7 +71,7 @@ def _rule(y: Node, changes: list[Node]) -> Node:
             return da * b + a * db
         case "divide":
             # 1 / (1 + exp(-x)) is flat, not NaN, where the exponential overflows.
-            return da / b - (ZERO if db is ZERO else _times_steep(y, db / b))
+            return da / b - make("where", make("less", make("absolute", b), 1e290), y * db / b, 0)
         case "power":
             by_base = _times_steep(da, b * make("power", a, b - 1))
             return by_base + db * _times_steep(y, make("log", a))

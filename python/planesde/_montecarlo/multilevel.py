@@ -63,9 +63,12 @@ class _Ladder:
     def wanted_paths(self, tol: float) -> Array:
         """The cheapest numbers of paths that give the sum the variance tol² / 2."""
         variances = np.array([tally.variance for tally in self.tallies])
-        # A rare difference can be missed by a few paths, so variances may not fall too fast.
-        for level in range(2, len(variances)):
-            variances[level] = max(variances[level], variances[level - 1] / 8)
+        # Paths that all agree may have missed a rare event. Allow for one of size 1 that three of
+        # them could have met, and do not let the variances fall too fast from level to level.
+        variances[0] = variances[0] or 3 / self.tallies[0].count
+        for level in range(1, len(variances)):
+            if level > 1 or variances[level] == 0:
+                variances[level] = max(variances[level], variances[level - 1] / 8)
         costs = (_COARSEST * 2.0 ** np.arange(len(variances))) ** 2
         costs[1:] *= 2  # the coarse solve makes the fine noise again
         paths = 2 / tol**2 * np.sqrt(variances / costs) * np.sqrt(variances * costs).sum()

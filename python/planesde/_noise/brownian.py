@@ -30,6 +30,6 @@ class BrownianSheet(Sheet):
         source = _core.brownian(self._key, self._first_path, self.paths, *steps, self.dim or 1)
         yield slice(0, self.paths), source
 
-    def _spell(self, paths: int) -> str:
+    def _spell(self) -> str:
         dim = "" if self.dim is None else f", dim={self.dim}"
-        return f"BrownianSheet({self.grid}, paths={paths}{dim}, seed={self.seed})"
+        return f"BrownianSheet({self.grid}, paths={self._all_paths}{dim}, seed={self.seed})"

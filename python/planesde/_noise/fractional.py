@@ -143,6 +143,7 @@ class FractionalSheet(Sheet):
     def _hurst(self) -> tuple[float, float]:
         return self.hurst
 
-    def _spell(self, paths: int) -> str:
+    def _spell(self) -> str:
         dim = "" if self.dim is None else f", dim={self.dim}"
-        return f"FractionalSheet({self.grid}, {self.hurst}, paths={paths}{dim}, seed={self.seed})"
+        options = f"paths={self._all_paths}{dim}, seed={self.seed}"
+        return f"FractionalSheet({self.grid}, {self.hurst}, {options})"

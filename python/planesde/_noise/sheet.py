@@ -6,7 +6,7 @@ import copy
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,7 @@ from .._results.field import Field
 from .._run import Run
 from .._selection import Lattice, select
 from .._sweep import sweep_cells, sweep_nodes
+from .judge import unlike_brownian
 from .seeds import derived_key
 
 AnySheet = TypeVar("AnySheet", bound="Sheet")
@@ -40,6 +41,7 @@ class Sheet:
     dim: int | None
     seed: int | None
     _first_path: int  # the number of path 0 in the sheet that this one was sliced from
+    _all_paths: int  # of that sheet
     _key: int  # tells this noise from all other noise
 
     def __init__(self) -> None:
@@ -53,7 +55,8 @@ class Sheet:
         instance("grid", grid, Grid, "Grid(256)")
         paths = integer("paths", paths, most=1 << 62)
         dim = None if dim is None else integer("dim", dim, most=MAX_DIMENSION)
-        self._set(grid=grid, paths=paths, dim=dim, seed=seed, _first_path=0, _key=key)
+        self._set(grid=grid, paths=paths, dim=dim, seed=seed, _key=key)
+        self._set(_first_path=0, _all_paths=paths)
 
     @staticmethod
     def from_increments(grid: Grid, a: ArrayLike) -> Sheet:
@@ -133,8 +136,11 @@ class Sheet:
         return sliced
 
     def __repr__(self) -> str:
-        stop = self._first_path + self.paths
-        return self._spell(stop) + (f"[{self._first_path}:{stop}]" if self._first_path else "")
+        part = f"[{self._first_path}:{self._first_path + self.paths}]"
+        return self._spell() + (part if self.paths < self._all_paths else "")
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> NoReturn:
+        raise TypeError("A sheet is lazy. Its arrays are sheet.values() and sheet.increments().")
 
     @property
     def _variables(self) -> Nodes:
@@ -155,14 +161,14 @@ class Sheet:
         """Batches of paths, in order, each with its source."""
         raise NotImplementedError
 
-    def _spell(self, paths: int) -> str:
+    def _spell(self) -> str:
         raise NotImplementedError
 
     def _keep(self, paths: slice) -> None:
         """Drop what a slice of the paths does not need."""
 
     def _unless_brownian(self, *, sampled: bool = True) -> str | None:
-        """What this noise is, if not Brownian. `sampled` also judges arrays by their size."""
+        """What this noise is, if not Brownian. `sampled` also judges arrays by their statistics."""
         return None
 
     @property
@@ -187,19 +193,15 @@ def _checked_array(name: str, grid: Grid, a: ArrayLike, extra: int) -> Array:
 
 class _Stored(Sheet):
     _array: Array
-    _variation: float  # of the whole array, over that of a Brownian sheet
-    _samples: int
+    _unlike: str | None  # judged on the whole array, so that every slice agrees
 
     def __init__(self, grid: Grid, array: Array) -> None:
         finite_array("The array of increments", array)
         sample = array.ravel()[:: max(1, array.size // 4093)]
         key = derived_key("stored", *array.shape, sample.astype("<f8").tobytes())
         self._describe(grid, len(array), array.shape[3] if array.ndim == 4 else None, None, key)
-        cells = array.reshape(*array.shape[:3], -1)
-        with np.errstate(over="ignore"):
-            squares = np.einsum("pijk,pijk->ij", cells, cells) / np.outer(grid.ds, grid.dt)
-            variation = squares.sum() / array.size
-        self._set(_array=frozen(cells), _variation=variation, _samples=array.size)
+        cells = frozen(array.reshape(*array.shape[:3], -1))
+        self._set(_array=cells, _unlike=unlike_brownian(cells, grid))
 
     def _keep(self, paths: slice) -> None:
         self._set(_array=self._array[paths])
@@ -208,18 +210,11 @@ class _Stored(Sheet):
         yield slice(0, self.paths), _core.stored(self._array)
 
     def _unless_brownian(self, *, sampled: bool = True) -> str | None:
-        if not sampled:
-            return None
-        if self._variation == 0:
-            return "an array of zeros, with no noise at all"
-        # The cube root of a chi-squared variable is close to normal (Wilson and Hilferty).
-        if abs(self._variation ** (1 / 3) - 1) > 0.02 + 7 * math.sqrt(2 / (9 * self._samples)):
-            return f"an array with {self._variation:.3g} times the variance of Brownian increments"
-        return None
+        return self._unlike if sampled else None
 
-    def _spell(self, paths: int) -> str:
+    def _spell(self) -> str:
         dim = "" if self.dim is None else f", dim={self.dim}"
-        return f"<Sheet from an array on {self.grid}, paths={paths}{dim}>"
+        return f"<Sheet from an array on {self.grid}, paths={self._all_paths}{dim}>"
 
 
 class _Resampled(Sheet):
@@ -231,6 +226,7 @@ class _Resampled(Sheet):
         key = derived_key(self._verb, parent._key, *factor)
         self._describe(grid, parent.paths, parent.dim, parent.seed, key)
         self._set(_parent=parent, _factor=factor, _first_path=parent._first_path)
+        self._set(_all_paths=parent._all_paths)
 
     def _keep(self, paths: slice) -> None:
         self._set(_parent=self._parent[paths])
@@ -242,9 +238,9 @@ class _Resampled(Sheet):
     def _hurst(self) -> tuple[float, float]:
         return self._parent._hurst
 
-    def _spell(self, paths: int) -> str:
+    def _spell(self) -> str:
         ks, kt = self._factor
-        return f"{self._parent._spell(paths)}.{self._verb}({ks if ks == kt else (ks, kt)})"
+        return f"{self._parent._spell()}.{self._verb}({ks if ks == kt else (ks, kt)})"
 
 
 class _Coarse(_Resampled):

@@ -36,6 +36,9 @@ class Estimate(Result):
     def __float__(self) -> float:
         return float(self.mean)
 
+    def __format__(self, spec: str) -> str:
+        return f"{self.mean:{spec}} ± {self.stderr:{spec}}" if spec else repr(self)
+
     def __repr__(self) -> str:
         with np.errstate(all="ignore"):
             texts = np.frompyfunc(with_error, 2, 1)(self.mean, self.stderr)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .._checks import Array
 from .._grid import Grid
@@ -15,10 +17,11 @@ from .result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Field(Result):
+class Field(Result, NDArrayOperatorsMixin):
     """`values` with the axes `dims`. `coords` holds the coordinates, also read as `.s`, `.t`, `.x`.
 
-    `info` records the equation, the sheet, the seed and the method.
+    `info` records the equation, the sheet, the seed and the method. Arithmetic and comparisons
+    give plain arrays.
     """
 
     values: Array
@@ -47,6 +50,12 @@ class Field(Result):
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if any(isinstance(out, Field) for out in options.get("out", ())):
+            del options["out"]  # a result is immutable, so `field += 1` rebinds the name
+        arrays = (each.values if isinstance(each, Field) else each for each in inputs)
+        return getattr(ufunc, method)(*arrays, **options)
 
     def __getitem__(self, index: Any) -> Any:
         return self.values[index]
@@ -84,7 +93,12 @@ class Field(Result):
         }
         flat = {**self.info, **(self.equation or {}), "equation": None}
         attrs = {key: value for key, value in flat.items() if value is not None}
-        return xarray.DataArray(self.values, coords, self.dims, self.name, attrs)
+        # netCDF takes neither integers beyond 64 bits nor names with symbols.
+        attrs |= {"long_name": self.name} | (
+            {"seed": str(self.seed)} if (self.seed or 0) >> 63 else {}
+        )
+        name = re.sub(r"\W+", "_", self.name.replace("∂", "d"), flags=re.ASCII).strip("_")
+        return xarray.DataArray(self.values, coords, self.dims, name, attrs)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

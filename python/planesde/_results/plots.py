@@ -18,7 +18,7 @@ def _pick(field: Any, path: int | None, component: Any) -> tuple[Array, str]:
     indices = tuple(component) if np.ndim(component) else (component,) * count
     one_path = () if path is None or "path" not in field.dims else (path,)
     try:
-        if len(indices) != count:
+        if len(indices) != count or (count == 0 and component):
             raise IndexError
         values = field.values[(*one_path, ..., *indices)]
     except IndexError:
@@ -52,7 +52,7 @@ def _draw_points(field: Any, ax: Any, component: Any, style: dict[str, Any]) -> 
     bins = int(np.clip(np.sqrt(len(values)), 5, 60))
     for name, column in zip(names, values.reshape(len(values), -1).T, strict=True):
         ax.hist(column, **{"bins": bins, "alpha": 1 / len(names) ** 0.5, "label": name, **style})
-    ax.set(xlabel=label, ylabel="paths", title=f"{label} over {len(values)} paths")
+    ax.set(xlabel=label, ylabel="paths", title=f"{label} over the paths")
     ax.legend()
     return ax
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from .._checks import Array
 from .._coefficients.callback import Callback
-from .._coefficients.coefficient import probes
 from .._graph.node import Node, make, substitute, total
+from .._selection import Indices
 from .kernel import Kernel, NoNoise
-from .scan import MOST_FOUND, jumps, line_points
+from .scan import MOST_FOUND, Scan, line_points, scan_lines
 from .soften import Smoother, on_lattice
 
-_FINE, _COARSE = line_points(16_000, 1e4), line_points(1_500, 30)
+_POINTS = line_points(16_000, 1e4)
 
 
 @dataclass(frozen=True)
@@ -32,42 +32,29 @@ def _fixed_steps(callback: Callback) -> _Steps | None:
         return None
     unusable = object()  # any arithmetic or ordering with it fails
 
-    def function(x: Array, others: object = unusable) -> Array:
+    def function(line: Indices, x: Array, others: object = unusable) -> Array:
         rows = np.array([*[[others] * len(x)] * (len(callback.shapes) - 1), list(x)], dtype=object)
         return callback.tolerantly(rows)[0]
 
-    values = function(_FINE)
-    if not np.array_equal(values, function(_FINE, 0.25), equal_nan=True):
+    line = np.zeros(len(_POINTS), dtype=np.intp)
+    values = function(line, _POINTS)
+    if not np.array_equal(values, function(line, _POINTS, 0.25), equal_nan=True):
         return None
-    places, sizes = jumps(function, _FINE, values)
+    places, sizes = Scan.of(function, _POINTS, 1).steps()
     if len(places) > MOST_FOUND:
         return None
-    rest = values - (_FINE[:, None] > places) @ sizes
+    rest = values - (_POINTS[:, None] > places) @ sizes
     flat = np.isfinite(rest).all() and np.ptp(rest) <= 1e-13 * np.abs(values).max()
     return _Steps(places, sizes, float(rest[0]) if flat else None)
 
 
-def _jumps_on_line(callback: Callback, point: Array, heading: Array) -> bool:
-    mixture = np.sqrt(2.0 + np.arange(callback.results))
-
-    def function(u: Array) -> Array:
-        return mixture @ callback.tolerantly(point[:, None] + heading[:, None] * u)
-
-    return len(jumps(function, _COARSE, function(_COARSE))[0]) > 0
-
-
 @functools.lru_cache(maxsize=16)
 def has_jumps(callback: Callback, start: tuple[float, ...], size: tuple[float, float]) -> bool:
-    """Scans the whole line for a scalar function of x alone, and else a few lines near `start`."""
+    """Scans the whole line for a scalar function of x alone, and else lines near `start`."""
     if (steps := _fixed_steps(callback)) is not None:
         return len(steps.places) > 0
-    count = len(callback.shapes) - 1  # of coordinates
-    for point in probes(np.zeros(count + len(start)), count).T:
-        heading = np.r_[np.zeros(count), point[count:] / np.linalg.norm(point[count:])]
-        origin = np.r_[point[:count] * size[:count], start + 0.1 * np.roll(point[count:], 1)]
-        if _jumps_on_line(callback, origin, heading):
-            return True
-    return False
+    coordinates = size[: len(callback.shapes) - 1]
+    return len(scan_lines(callback.tolerantly, np.array(start), coordinates).steps()[0]) > 0
 
 
 def smooth_callback(node: Node, callback: Callback, kernel: Kernel) -> Node:

@@ -11,7 +11,19 @@ import numpy as np
 from .._checks import Array
 from .._graph.differentiate import gaussian
 from .._graph.lower import evaluate
-from .._graph.node import ONE, ZERO, Node, Nodes, Term, make, node_array, substitute, total
+from .._graph.node import (
+    CELL_VARIABLES,
+    ONE,
+    ZERO,
+    Node,
+    Nodes,
+    Term,
+    make,
+    node_array,
+    substitute,
+    total,
+    variable,
+)
 from .._graph.variables import DS, DT, S, T
 from .._grid import Grid
 
@@ -25,9 +37,10 @@ CELL_VARIANCE = T * (DS * 0.5) + (S * 0.5 + DS * 0.25) * DT
 class NoNoise(ValueError):
     def __init__(self) -> None:
         super().__init__(
-            "The drift jumps in a direction in which, somewhere, there is no noise, so the grid "
-            "gives no width to smooth it with and the derivative need not exist. Use a diffusion "
-            "that does not vanish there, or choose a width with sde.mollified(eps)."
+            "The drift jumps, or has a condition on x, in a direction in which, somewhere, there "
+            "is no noise. The grid then gives no width to smooth it with, and the derivative need "
+            "not exist. Use a diffusion that does not vanish there, or choose a width with "
+            "sde.mollified(eps)."
         )
 
 
@@ -97,8 +110,9 @@ class Kernel:
         return square if square is ZERO else make("sqrt", square + 1e-200)
 
     def frozen(self, node: Node) -> Node:
-        """`node` at the typical state."""
-        return substitute([node], dict(zip(self.x, self.start.tolist(), strict=True)))[0]
+        """`node` at the typical state, with any helper variable at zero."""
+        helpers = {variable(name): 0.0 for name in node.free - CELL_VARIABLES}
+        return substitute([node], helpers | dict(zip(self.x, self.start.tolist(), strict=True)))[0]
 
     def sample(self, node: Node, state: Mapping[Node, Term] | None = None) -> Array:
         """`node` over the grid, at the given state or else the typical one."""

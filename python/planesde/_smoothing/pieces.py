@@ -20,6 +20,7 @@ from .breaks import Break, coordinate, is_piecewise_constant
 from .kernel import Kernel, NoNoise, normal_cdf, normal_density
 
 _REACH = 7  # standard deviations; a wall further away has less than 2e-12 of the mass beyond it
+_OFF_CENTRE = 0.381966  # floor(2 sin x) takes its top value at the very centre of a piece alone
 _MOST_EDGES = 256
 _MOST_EDGES_TO_SORT = 24
 
@@ -73,7 +74,11 @@ def _inside(edges: Sequence[Node]) -> list[Node]:
     """A point in each piece."""
     first, last = edges[0], edges[-1]
     before, after = ((make("absolute", edge) + 1) * 1e-9 for edge in (first, last))
-    return [first - before, *((a + b) * 0.5 for a, b in itertools.pairwise(edges)), last + after]
+    return [
+        first - before,
+        *(a + (b - a) * _OFF_CENTRE for a, b in itertools.pairwise(edges)),
+        last + after,
+    ]
 
 
 def _masses_and_means(

@@ -9,18 +9,23 @@ import numpy as np
 
 from .._checks import Array
 from .._coefficients.coefficient import Coefficient, probes
-from .._graph.lower import evaluate
+from .._graph.lower import evaluate, evaluator
 from .._graph.node import Node, free_in, postorder
 from .._graph.variables import S, T
 from .breaks import Break, breaks_under
 from .callbacks import has_jumps
+from .scan import Scan, scan_lines
 from .switches import switches
+
+# Operations that cannot build a step.
+_TAME = frozenset(["variable", "add", "subtract", "multiply", "negative", "sin", "cos"])
 
 
 class Roughness(enum.IntEnum):
     LIPSCHITZ = 0  # locally, within its domain
-    STEEP = 1  # continuous, with an unbounded slope like that of sqrt|x|
-    JUMP = 2
+    SHARP = 1  # the same, but with a step far narrower than the grid resolves
+    STEEP = 2  # continuous, with an unbounded slope like that of sqrt|x|
+    JUMP = 3
 
 
 def _at_wall(node: Node, wall: Break, x: Sequence[Node], rows: Array, stepped: bool) -> Roughness:
@@ -45,34 +50,56 @@ def _at_wall(node: Node, wall: Break, x: Sequence[Node], rows: Array, stepped: b
     return Roughness.STEEP if steep.any() else Roughness.LIPSCHITZ
 
 
-def _of_nodes(
-    nodes: Sequence[Node], x: Sequence[Node], start: Array, size: tuple[float, float]
-) -> Roughness:
+def _by_structure(nodes: Sequence[Node], x: Sequence[Node], rows: Array) -> Roughness:
     """When in doubt about a condition on the state, this calls it a jump."""
-    names = free_in(x)
-    rows = probes(np.r_[0, 0, start], 2)
-    rows[:2] *= np.array(size)[:, None]
-    breaks = breaks_under(nodes, x)
+    names, breaks = free_in(x), breaks_under(nodes, x)
+
+    def is_checkable(node: Node) -> bool:
+        """Only for a function of one variable do finitely many checks settle the matter."""
+        walls = breaks[node]
+        return walls is not None and len(node.free) <= 1 and not any(w.period for w in walls)
+
+    parts = postorder(nodes, lambda node: not is_checkable(node))
+    unchecked = (node for node in parts if not is_checkable(node))
+    if any(switch.kind == "jump" for node in unchecked for switch in switches(node, names)):
+        return Roughness.JUMP
     worst = Roughness.LIPSCHITZ
-    for node in dict.fromkeys(nodes):
+    for node in dict.fromkeys([*filter(is_checkable, parts), *nodes]):
         below = postorder([node])
         kinds = {switch.kind for each in below for switch in switches(each, names)}
-        walls = frozenset().union(*(breaks[each] or () for each in below))
-        # Only for a function of one variable do finitely many checks settle the matter.
-        checkable = breaks[node] is not None and len(node.free) == 1
-        if "jump" in kinds and not (checkable and all(wall.period is None for wall in walls)):
-            return Roughness.JUMP
         if kinds - {"kink"}:
-            worst = max(
-                [worst, *(_at_wall(node, wall, x, rows, "jump" in kinds) for wall in walls)]
-            )
+            walls = frozenset().union(*(breaks[each] or () for each in below))
+            worst = max([worst, *(_at_wall(node, w, x, rows, "jump" in kinds) for w in walls)])
     return worst
 
 
+def scan_graph(
+    nodes: Sequence[Node], x: Sequence[Node], start: Array, size: Sequence[float]
+) -> Scan:
+    function = evaluator([S, T, *x], nodes)
+    return scan_lines(lambda rows: function(*rows), start, size)
+
+
 def roughness(
-    coefficient: Coefficient, x: Sequence[Node], start: Array, size: tuple[float, float]
+    coefficient: Coefficient,
+    x: Sequence[Node],
+    start: Array,
+    size: tuple[float, float],
+    narrow: float = 0.0,
 ) -> Roughness:
-    if coefficient.callback is None:
-        return _of_nodes(list(coefficient.nodes.flat), x, start, size)
-    found = has_jumps(coefficient.callback, tuple(start.tolist()), size)
-    return Roughness.JUMP if found else Roughness.LIPSCHITZ
+    """A smooth step counts as SHARP if its width is below `narrow`."""
+    if coefficient.callback is not None:
+        found = has_jumps(coefficient.callback, tuple(start.tolist()), size)
+        return Roughness.JUMP if found else Roughness.LIPSCHITZ
+    nodes, names = list(coefficient.nodes.flat), free_in(x)
+    if all(node.op in _TAME or names.isdisjoint(node.free) for node in postorder(nodes)):
+        return Roughness.LIPSCHITZ
+    rows = probes(np.r_[0, 0, start], 2)
+    rows[:2] *= np.array(size)[:, None]
+    if (known := _by_structure(nodes, x, rows)) is Roughness.JUMP:
+        return known
+    # A jump can also hide in a quotient, as in g / abs(g) with curved zeros.
+    scan = scan_graph(nodes, x, start, size)
+    if len(scan.steps()[0]):
+        return Roughness.JUMP
+    return max(known, Roughness.SHARP) if len(scan.steps(narrow)[0]) else known

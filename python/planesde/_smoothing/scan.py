@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._checks import Array
+from .._coefficients.coefficient import spread_points
+from .._selection import Indices
 
 Line = Callable[[Array], Array]
 
 MOST_FOUND = 64
+_LINES = 48
 
 
 def line_points(count: int, reach: float) -> Array:
@@ -41,37 +45,72 @@ def changes(label: Line, points: Array) -> Array | None:
     return _distinct(low)
 
 
-def jumps(function: Line, points: Array, values: Array) -> tuple[Array, Array]:
-    """The places and sizes of jumps, given `values` at `points`.
+@dataclass(frozen=True)
+class Scan:
+    """The places on some lines where a function changes more suddenly than nearby.
 
-    More than MOST_FOUND of them means that there may be further ones.
+    `function(line, u)` takes the number of a line and a position on it, both as arrays.
     """
-    with np.errstate(all="ignore"):
-        rise = np.diff(values)
-        before, after = np.r_[rise[1], rise[:-1]], np.r_[rise[1:], rise[-2]]
-        surprise = np.minimum(np.abs(rise - before), np.abs(rise - after))
-        usual = 0.2 * np.minimum(np.abs(before), np.abs(after)) + 1e-11 * np.abs(values[1:])
-        cells = np.flatnonzero(surprise > usual)
-        cells = cells[np.argsort(np.abs(points[cells]))[: 4 * MOST_FOUND]]
-        if not len(cells):
-            return np.empty(0), np.empty(0)
 
-        low, high, left, right = points[cells], points[cells + 1], values[cells], values[cells + 1]
-        slope = np.where(np.abs(before) < np.abs(after), before, after)[cells] / (high - low)
-        for _ in range(48):
-            middle = 0.5 * (low + high)
-            value, trend = function(middle), slope * (middle - low)
-            first = np.abs(value - left - trend) > np.abs(right - value - trend)
-            low, left = np.where(first, low, middle), np.where(first, left, value)
-            high, right = np.where(first, middle, high), np.where(first, value, right)
+    function: Callable[[Indices, Array], Array]
+    line: Indices
+    place: Array
 
-        # Across a jump the difference stays as the gap closes. Across a steep slope it shrinks.
-        low = _distinct(low)
-        gap = 1e-12 * np.maximum(1, np.abs(low))
-        beyond = function(low + gap)
-        size, wider = (
-            beyond - function(low - gap),
-            function(low + 1e3 * gap) - function(low - 1e3 * gap),
-        )
-        real = (np.abs(size) > 0.5 * np.abs(wider)) & (np.abs(size) > 1e-10 * np.abs(beyond))
-    return low[real], size[real]
+    @classmethod
+    def of(cls, function: Callable[[Indices, Array], Array], points: Array, lines: int) -> Scan:
+        with np.errstate(all="ignore"):
+            line, u = np.broadcast_arrays(np.arange(lines)[:, None], points)
+            values = function(line.ravel(), u.ravel()).reshape(u.shape)
+            rise = np.diff(values)
+            padded = np.pad(rise, [(0, 0), (1, 1)], mode="reflect")
+            before, after = padded[:, :-2], padded[:, 2:]
+            calmer = np.where(np.abs(before) < np.abs(after), before, after)
+            surprise = np.minimum(np.abs(rise - before), np.abs(rise - after))
+            line, k = np.nonzero(surprise > 0.2 * np.abs(calmer) + 1e-11 * np.abs(values[:, 1:]))
+
+            low, high, left, right = points[k], points[k + 1], values[line, k], values[line, k + 1]
+            slope, settled = calmer[line, k] / (high - low), 0.02 * surprise[line, k]
+            for _ in range(48):  # bisection, for as long as the sudden part of the change remains
+                (live,) = np.nonzero(np.abs(right - left - slope * (high - low)) > settled)
+                if not len(live):
+                    break
+                middle = 0.5 * (low[live] + high[live])
+                value, trend = function(line[live], middle), slope[live] * (middle - low[live])
+                first = np.abs(value - left[live] - trend) > np.abs(right[live] - value - trend)
+                high[live[first]], right[live[first]] = middle[first], value[first]
+                low[live[~first]], left[live[~first]] = middle[~first], value[~first]
+        return cls(function, line, np.where(np.abs(low) < 1e-15, 0.0, low))
+
+    def steps(self, width: float = 0.0) -> tuple[Array, Array]:
+        """The places and sizes of jumps or, given a width, of steps that are narrower than that.
+
+        Across a step the change is the same for a small gap and a larger one. Across a slope it
+        grows with the gap, and across a pole it shrinks.
+        """
+        if not len(self.place):
+            return self.place, self.place
+        gap = np.maximum(1e-12 * np.maximum(1, np.abs(self.place)), width)
+        with np.errstate(all="ignore"):
+            ends = [self.function(self.line, self.place + k * gap) for k in (1, -1, 10, -10)]
+            size, wider = ends[0] - ends[1], ends[2] - ends[3]
+            visible = np.abs(size) > 1e-10 * np.abs(ends[0])
+            real = visible & (np.abs(size - wider) < 0.1 * np.abs(size))
+        return self.place[real], size[real]
+
+
+def scan_lines(function: Callable[[Array], Array], start: Array, size: Sequence[float]) -> Scan:
+    """Scan lines near the state `start`, each at its own coordinates below `size`.
+
+    `function` maps rows (the coordinates, then the state) to rows of results.
+    """
+    count = len(size)
+    unit = spread_points(count + 2 * len(start), _LINES)
+    heading, aside = np.split(2 * unit[count:] - 1, 2)
+    origin = np.r_[unit[:count] * np.reshape(size, (-1, 1)), start[:, None] + 0.3 * aside]
+    heading = np.r_[np.zeros((count, _LINES)), heading / np.linalg.norm(heading, axis=0)]
+
+    def mixed(line: Indices, u: Array) -> Array:
+        results = function(origin[:, line] + heading[:, line] * u)
+        return (np.sqrt(2.0 + np.arange(len(results)))[:, None] * results).sum(axis=0)
+
+    return Scan.of(mixed, line_points(600, 300), _LINES)

@@ -4,14 +4,28 @@ time, each step H(g) becoming the normal distribution function of g / (the sprea
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 
-from .._graph.node import ONE, ZERO, Node, free_in, make, postorder, rebuild, substitute, total
+import numpy as np
+
+from .._graph.node import (
+    ONE,
+    ZERO,
+    Node,
+    free_in,
+    make,
+    postorder,
+    rebuild,
+    substitute,
+    total,
+    variable,
+)
 from .breaks import breaks_under
 from .kernel import Kernel, NoNoise, normal_cdf, normal_density
 from .pieces import across_walls
-from .switches import COMPARISONS, switches
+from .switches import switches
 
 _MOST_SPLITS = 512
 
@@ -40,11 +54,33 @@ def _soft_floor(u: Node, width: Node) -> Node:
     return make("where", make("less", width, 0.25), steps, u - 0.5 + total(waves))
 
 
+def _weighted(weight: Node, value: Node) -> Node:
+    """A value with no weight at all may be NaN."""
+    return make("where", weight, weight * value, 0)
+
+
 def _blend(p: Node, yes: Node, no: Node) -> Node:
-    """A side with no weight at all may be NaN."""
     if yes.value is not None and no.value is not None:
         return p * (yes - no) + no
-    return make("where", p, p * yes, 0) + make("where", 1 - p, (1 - p) * no, 0)
+    return _weighted(p, yes) + _weighted(1 - p, no)
+
+
+def _without_factor(node: Node, factor: Node) -> Node | None:
+    if node is factor:
+        return ONE
+    if node.op not in ("negative", "multiply") or node.depth > factor.depth + 8:
+        return None
+    for k, arg in enumerate(node.args):
+        if (rest := _without_factor(arg, factor)) is not None:
+            return rebuild(node, (*node.args[:k], rest, *node.args[k + 1 :]))
+    return None
+
+
+def _with_sign(above: Node, below: Node) -> Node | None:
+    """c g / abs(g) and c abs(g) / g, as c sign(g)."""
+    g = below.args[0] if below.op == "absolute" else below
+    rest = _without_factor(above, make("absolute", g) if g is below else g)
+    return None if rest is None else rest * make("sign", g)
 
 
 def _branches(node: Node) -> tuple[Node, Node, Node] | None:
@@ -80,6 +116,8 @@ def _in_simpler_terms(node: Node) -> Node | None:
             return a - b * make("floor" if node.op == "remainder" else "trunc", a / b)
         case "copysign":
             return make("absolute", a) * make("sign", b)
+        case "divide":
+            return _with_sign(a, b)
         case "hypot":
             return make("sqrt", a * a + b * b)
     return None
@@ -91,6 +129,7 @@ class Smoother:
         self.names = free_in(kernel.x)
         self.done: dict[Node, Node] = {}
         self.splits = 0
+        self.approximate = False  # whether anything was softened, not smoothed across walls
 
     def __call__(self, roots: Sequence[Node]) -> list[Node]:
         breaks = breaks_under(roots, self.kernel.x)
@@ -115,55 +154,85 @@ class Smoother:
         return spread
 
     def _through_another_graph(self, node: Node) -> Node | None:
-        if not switches(node, self.names):
+        """Softening a jump of something that has switches of its own would give the wrong limit:
+        the inner part may sit on the threshold throughout a region. So the innermost switch is
+        decided first, in each way it can go.
+        """
+        kinds = {switch.kind for switch in switches(node, self.names)}
+        if "jump" in kinds or (node.op == "power" and self._varies(node.args[1])):
+            for inner in postorder(node.args):
+                if switches(inner, self.names) and (whole := self._split(node, inner)) is not None:
+                    return whole
+        simpler = _in_simpler_terms(node) if kinds else None
+        return None if simpler is None else self([simpler])[0]
+
+    def _split(self, node: Node, inner: Node) -> Node | None:
+        simpler, branches = _in_simpler_terms(inner), _branches(inner)
+        if simpler is None and branches is None and inner.op != "floor":
             return None
-        if (simpler := _in_simpler_terms(node)) is not None:
-            return self([simpler])[0]
-        if node.op not in COMPARISONS and node.op != "sign":
-            return None
-        # A level with switches of its own may be zero on a whole region, where blurring it would
-        # give the wrong limit. So the innermost switch is decided first, both ways.
-        for inner in postorder(node.args):
-            if switches(inner, self.names) and (branches := _branches(inner)) is not None:
-                self.splits += 1
-                if self.splits > _MOST_SPLITS:
-                    raise ValueError(
-                        f"The drift nests too many conditions to smooth (over {_MOST_SPLITS} "
-                        "cases). Write a smooth version of it yourself, with tanh or erf."
-                    )
-                sides = [substitute([node], {inner: value})[0] for value in branches[1:]]
-                level, yes, no = self([branches[0], *sides])
-                return yes if yes is no else _blend(self._step(level), yes, no)
-        return None
+        self.splits, self.approximate = self.splits + 1, True
+        if self.splits > _MOST_SPLITS:
+            raise ValueError(
+                f"The drift nests too many conditions to smooth (over {_MOST_SPLITS} cases). Write "
+                "a smooth version of it yourself, with tanh or erf."
+            )
+        if simpler is not None:
+            return self(substitute([node], {inner: simpler}))[0]
+        if branches is not None:
+            sides = [substitute([node], {inner: value})[0] for value in branches[1:]]
+            level, yes, no = self([branches[0], *sides])
+            return yes if yes is no else _blend(self._step(level), yes, no)
+
+        # The whole numbers near the argument of the floor, each with its probability.
+        whole = variable(f"whole{self.splits}")
+        u, outer = self([inner.args[0], *substitute([node], {inner: whole})])
+        nearest, spread = make("rint", u), self._spread(u)
+        squared = (
+            spread * spread / 0.16
+        )  # the width stays below 0.4, so that six numbers are enough
+        width = spread / make("sqrt", make("sqrt", 1 + squared * squared))
+        beyond = [ONE, *(normal_cdf((u - nearest - k) / width) for k in range(-2, 3)), ZERO]
+        values = (substitute([outer], {whole: nearest + k})[0] for k in range(-3, 3))
+        masses = (a - b for a, b in itertools.pairwise(beyond))
+        return total(map(_weighted, masses, values))
+
+    def _varies(self, node: Node) -> bool:
+        return not self.names.isdisjoint(node.free)
 
     def _step(self, level: Node) -> Node:
-        if self.names.isdisjoint(level.free):
+        if not self._varies(level):
             return make("less", 0, level)
         return normal_cdf(level / self._spread(level))
 
+    def _unless_flat(self, level: Node, hard: Node, soft: Node) -> Node:
+        """For some (s, t) a level may not depend on the state at all, as in floor(s * x)."""
+        if level.free <= self.names or not self._varies(level):
+            return soft
+        return make("where", make("less", self._spread(level), 1e-99), hard, soft)
+
+    def _rounding(self, gap: Node) -> Node:
+        """What smoothing adds to max(gap, 0). It stays small even where `gap` is very steep."""
+        own = total(self.kernel.width(unit) for unit in np.eye(len(self.kernel.x)).tolist())
+        width = 1 / (1 / self._spread(gap) + 1 / own)
+        z = make("minimum", make("absolute", gap) / width, 9)
+        return width * (normal_density(z) - z * normal_cdf(-z))
+
     def _soften(self, node: Node, args: list[Node]) -> Node:
-        a, b = args[0], args[-1]
-        if node.op == "where" and not self.names.isdisjoint(a.free):
+        self.approximate = True
+        a, b, hard = args[0], args[-1], rebuild(node, args)
+        if node.op == "where" and self._varies(a):
             return _blend(*args)
         if not switches(node, self.names):
-            return rebuild(node, args)
+            return hard
         match node.op:
             case "floor":
-                return _soft_floor(a, self._spread(a))
+                return self._unless_flat(a, hard, _soft_floor(a, self._spread(a)))
             case "lookup":
                 return on_lattice(lambda at: rebuild(node, [at]), a, self._spread(a))
             case "sqrt":  # of the local mean, which lifts a norm off its singular point
                 return make("sqrt", a + total(self.kernel.changes(a)) * 0.5)
             case "minimum" | "maximum":
-                width = self._spread(a - b)
-                z = (a - b) / width
-                excess = (a - b) * normal_cdf(z) + width * normal_density(z)
-                return b + excess if node.op == "maximum" else a - excess
-            case "arctan2":
-                raise ValueError(
-                    "The jump of arctan2 cannot be smoothed. Write the drift with the components "
-                    "of x / np.linalg.norm(x) in place of an angle."
-                )
+                return hard + self._rounding(a - b) * (1 if node.op == "maximum" else -1)
         if (branches := _branches(Node(node.op, tuple(args)))) is None:
-            return rebuild(node, args)
-        return _blend(self._step(branches[0]), *branches[1:])
+            return hard
+        return self._unless_flat(branches[0], hard, _blend(self._step(branches[0]), *branches[1:]))

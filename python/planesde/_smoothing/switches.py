@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from .._graph.node import Node
+from .._graph.node import Node, make
 
 COMPARISONS = frozenset(["less", "less_equal", "equal", "not_equal"])
 
@@ -56,6 +56,8 @@ def _all_switches(node: Node) -> list[Switch]:
             return [Switch("kink", a - b)]
         case "divide":
             return [Switch("pole", b)]
+        case "tan":
+            return [Switch("pole", make("cos", a))]
         case "cbrt":
             return [Switch("pole", a)]
         case "hypot":

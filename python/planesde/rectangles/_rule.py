@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +25,8 @@ def branching_rows(sigma: Sequence[int]) -> list[bool]:
 
 def checked_permutation(sigma: Any) -> tuple[int, ...]:
     """Refuses a sigma whose tree would be too large."""
+    if isinstance(sigma, Sized) and len(sigma) > MAX_POINTS:
+        raise ValueError(f"The limit is {MAX_POINTS} points, but there are {len(sigma):,}.")
     values = finite_array("sigma", sigma)
     n = values.size
     if values.ndim != 1 or n == 0 or not np.array_equal(np.sort(values), np.arange(1, n + 1)):
@@ -33,10 +35,10 @@ def checked_permutation(sigma: Any) -> tuple[int, ...]:
         )
     columns = tuple(int(value) for value in values)
     branchings = sum(branching_rows(columns))
-    if n > MAX_POINTS or 1 << branchings > MAX_LEAVES:
+    if 1 << branchings > MAX_LEAVES:
         raise ValueError(
             f"These {n} points give a tree of 2^{branchings} leaves. The limit is {MAX_LEAVES:,} "
-            f"leaves, which allows any 16 points, and {MAX_POINTS} points. Use fewer points."
+            f"leaves, which allows any 16 points. Use fewer points."
         )
     return columns
 

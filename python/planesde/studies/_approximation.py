@@ -13,7 +13,7 @@ from .._checks import Array, finite_list
 from .._coefficients.coefficient import probes
 from .._derivatives.linearise import Linearised
 from .._derivatives.verbs import all_sources
-from .._equation import SDE
+from .._equation import SDE, require_pair
 from .._graph.differentiate import jacobian
 from .._graph.lower import evaluator
 from .._graph.variables import S, T
@@ -98,10 +98,13 @@ def approximation(
     """Follow Xⁿ, the solution for `sde.mollified(eps[n])`, on the same noise as X.
 
     The paper proves that ‖Xⁿ - X‖ tends to zero while the derivatives stay bounded, although ‖bₙ′‖∞
-    does not. The supremum is over the source cells.
+    does not. The supremum is over the source cells. X has the original drift, even if `sde` is
+    mollified.
     """
-    exact, widths = Scheme.of(sde, sheet), finite_list("eps", eps)
-    smooth = [Linearised.of(sde.mollified(width, radius=sde.radius), sheet) for width in widths]
+    require_pair(sde, sheet)
+    original = sde._with(eps=None, radius=None, _smooth=None)
+    exact, widths = Scheme.of(original, sheet), finite_list("eps", eps)
+    smooth = [Linearised.of(sde.mollified(width), sheet) for width in widths]
     corner, d = select_or_corner(sheet.grid, None), len(exact.x)
     solution, flows = exact.euler(), [each.scheme.euler(*each.flow()) for each in smooth]
     cells = math.prod(sheet.grid.cells)
@@ -129,5 +132,5 @@ def approximation(
         mean[:, 1].copy(),
         stderr[:, 1].copy(),
         np.array([_lipschitz(each.scheme, sde, sheet) for each in smooth]),
-        record(sde, sheet, "approximation"),
+        record(original, sheet, "approximation"),
     )

@@ -49,7 +49,10 @@ class Convergence(Study):
         if math.isnan(self.order):
             return ["No order: fewer than two grids have an error above rounding."]
         order = with_error(self.order, self.order_stderr)
-        return [f"Strong order {order}. The weak error is that of E f(X), f = {self.info['f']}."]
+        notes = [f"Strong order {order}. The weak error is that of E f(X), f = {self.info['f']}."]
+        if self.info["finest"] < 16 * self.cells.max():
+            notes.append("The finest grid is close to these, which makes the order come out high.")
+        return notes
 
     def _draw(self, panel: int, ax: Any) -> None:
         cells, *errors = self._columns()
@@ -79,7 +82,7 @@ def convergence(
 ) -> Convergence:
     """Strong (L²) and weak errors at the far corner on grids with `cells` along s.
 
-    The reference is the solution on the sheet's own grid. Keep that at least four times finer than
+    The reference is the solution on the sheet's own grid. Keep that about 16 times finer than
     the others, or the fitted order comes out too high.
     """
     finest, function = Scheme.of(sde, sheet), observable(f, sde)
@@ -107,6 +110,6 @@ def convergence(
     tally = average(sampler, sheet, threads, progress, executor)
     mean, stderr = tally.mean, tally.stderr
     slope, slope_stderr = power_law(1 / counts, mean[:-2], tally.count, 1e-26 * mean[-1, 0])
-    info = record(sde, sheet, "convergence") | {"f": function.label}
+    info = record(sde, sheet, "convergence") | {"f": function.label, "finest": sheet.grid.cells[0]}
     strong = root(mean[0], stderr[0])
     return Convergence(counts, *strong, mean[-2], stderr[-2], slope / 2, slope_stderr / 2, info)

@@ -31,7 +31,7 @@ class SmallNoise(Study):
     """`values` holds X at the far corner, shaped (path, level).
 
     Without noise the scheme gives `unperturbed`, and `lower` and `upper` from x0 nudged down and up
-    by 1e-12. Where those differ, the equation without noise has several solutions.
+    by 1e-12. They differ only if the equation without noise has several solutions.
     """
 
     levels: Array
@@ -45,7 +45,7 @@ class SmallNoise(Study):
 
     @property
     def _branches(self) -> dict[str, float]:
-        if abs(self.upper - self.lower) < 1e-6 * max(1, abs(self.unperturbed)):
+        if self.upper == self.lower:
             return {}
         return {"lower": self.lower, "unperturbed": self.unperturbed, "upper": self.upper}
 
@@ -60,11 +60,9 @@ class SmallNoise(Study):
 
     def _notes(self) -> list[str]:
         if not self._branches:
-            return [
-                f"Without noise X = {self.unperturbed:.4g}, and nudging x0 does not change that."
-            ]
+            return [f"Without noise X = {self.unperturbed:.4g}, and the solution is unique."]
         listed = ", ".join(f"{name} {value:.4g}" for name, value in self._branches.items())
-        return [f"Solutions without noise: {listed}.", "Near: within a tenth of upper − lower."]
+        return [f"Without noise, on this grid: {listed}.", "Near: within a tenth of upper − lower."]
 
     def _draw(self, panel: int, ax: Any) -> None:
         marks = self._branches or {"unperturbed": self.unperturbed}
@@ -108,7 +106,10 @@ def small_noise(
 
     sampler = Sampler(draw, len(scales) + len(scheme.x), len(scales))
     values = collect(sampler, sheet, threads, progress, executor)
-    lower, unperturbed, upper = (
-        float(corners(0, nudge, sheet[:1], Run(threads))[0]) for nudge in (-_NUDGE, 0, _NUDGE)
+    far_below, lower, unperturbed, upper, far_above = (
+        float(corners(0, nudge * _NUDGE, sheet[:1], Run(threads))[0])
+        for nudge in (-1000, -1, 0, 1, 1000)
     )
+    if abs(upper - lower) <= 0.05 * abs(far_above - far_below):  # the gap closes with the nudge
+        lower = upper = unperturbed
     return SmallNoise(scales, values, lower, unperturbed, upper, record(sde, sheet, "small_noise"))
