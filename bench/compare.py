@@ -1,6 +1,7 @@
 """Times planesde against its peers and prints the tables of docs/performance.md.
 
-The jobs of a row take turns, and each counts with its best time, so a busy spell hits all alike.
+The jobs of a row take turns. A ratio is taken within each round, so that a busy spell hits both of
+its sides, and the median over the rounds is shown.
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 import argparse
 import time
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,13 +19,18 @@ from peers import Job
 from workloads import Workload, workloads
 
 
-def best_times(jobs: Sequence[Job], rounds: int) -> list[float]:
+def timed(jobs: Sequence[Job], rounds: int) -> Any:
+    """Seconds, shaped (job, round)."""
     times = np.empty((rounds, len(jobs)))
     for turn, k in np.ndindex(times.shape):
         start = time.perf_counter()
         jobs[k]()
         times[turn, k] = time.perf_counter() - start
-    return times.min(axis=0).tolist()
+    return times.T
+
+
+def ratio(first: Any, second: Any) -> float:
+    return float(np.median(first / second))
 
 
 def check_agreement(row: Workload) -> None:
@@ -49,6 +56,26 @@ def heading(*cells: str) -> None:
     print("|---" * len(cells) + "|")
 
 
+def compare(row: Workload, rounds: int) -> None:
+    check_agreement(row)
+    once, *trials = timed([row.ours, *(job for _, job in row.peers)], 1)[:, 0]
+    close = [peer for peer, t in zip(row.peers, trials, strict=True) if t < 1.6 * min(trials)]
+    ours, noise, *times = timed([row.ours, row.noise, *(job for _, job in close)], rounds)
+    best = int(np.argmin(np.median(times, axis=1)))
+    name, theirs = close[best][0], times[best]
+    low, high = np.percentile(theirs / ours, [25, 75])
+    others = [(peer, t) for (peer, _), t in zip(row.peers, trials, strict=True) if peer != name]
+    line(
+        row.name,
+        f"{1e3 * np.median(ours):.0f} ms",
+        f"{name} {1e3 * np.median(theirs):.0f} ms",
+        f"**{ratio(theirs, ours):.1f}×** ({low:.1f}–{high:.1f})",
+        "" if row.target is None else f"{row.target}×",
+        ", ".join(f"{peer} {t / once:.0f}×" for peer, t in others),
+        f"{ratio(ours, noise):.1f}",
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--threads", type=int, default=1, help="for planesde and its peers alike")
@@ -57,32 +84,15 @@ def main() -> None:
     options = parser.parse_args()
     print(ps.info())
 
-    heading(
-        "Workload", "planesde", "Fastest peer", "Ratio", "Target", "Other peers", "Over noise alone"
-    )
+    heading("Workload", "planesde", "Fastest peer", "Ratio", "Target", "Others", "Over noise alone")
     for build in workloads(options.threads):
-        if options.only not in (row := build()).name:
-            continue
-        check_agreement(row)
-        ours, noise, *times = best_times(
-            [row.ours, row.noise, *(job for _, job in row.peers)], options.rounds
-        )
-        ranked: dict[str, float] = {}
-        for seconds, (name, _) in sorted(
-            zip(times, row.peers, strict=True), key=lambda pair: pair[0]
-        ):
-            ranked.setdefault(name, seconds)
-        (name, seconds), *rest = ranked.items()
-        others = ", ".join(f"{other} {each / ours:.1f}×" for other, each in rest)
-        target = "" if row.target is None else f"{row.target}×"
-        cells = f"{1e3 * ours:.0f} ms", f"{name} {1e3 * seconds:.0f} ms", f"{seconds / ours:.1f}×"
-        line(row.name, *cells, target, others, f"{ours / noise:.1f}")
+        if options.only in (row := build()).name:
+            compare(row, options.rounds)
 
     heading("planesde against itself", "Measured", "Target")
     for name, target, *jobs in scaling.ratios(options.threads):
         if options.only in name:
-            first, second = best_times(jobs, options.rounds)
-            line(name, f"{first / second:.2f}", target)
+            line(name, f"{ratio(*timed(jobs, options.rounds)):.2f}", target)
     for name, target, seconds in scaling.fixed_costs():
         if options.only in name:
             line(name, f"{1e3 * seconds:.1f} ms", target)

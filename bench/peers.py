@@ -27,7 +27,6 @@ def generator(seed: int = 1) -> np.random.Generator:
 
 def threaded(loop: Callable[..., Any], cells: int, paths: int, threads: int) -> Job:
     """Each thread takes a share of the paths and a generator of its own."""
-    loop(generator(), 2, 1)  # compiles
 
     def job() -> Any:
         with ThreadPoolExecutor(threads) as pool:
@@ -215,7 +214,6 @@ def pysiglib_goursat(n: int, paths: int, threads: int) -> Job:
     """The signature kernel of two unit segments solves X_st = X, with a second-order stencil."""
     import pysiglib
 
-    segments = np.tile([[0.0], [1.0]], (paths, 1, 1))
-    return lambda: pysiglib.sig_kernel(
-        segments, segments, dyadic_order=n.bit_length() - 1, n_jobs=threads
-    )
+    first, second = (np.array([[[0.0], [1.0]]] * paths) for _ in range(2))
+    order = n.bit_length() - 1
+    return lambda: pysiglib.sig_kernel(first, second, dyadic_order=order, n_jobs=threads)

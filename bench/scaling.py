@@ -5,6 +5,7 @@ from __future__ import annotations
 import subprocess
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -14,14 +15,26 @@ from peers import Job
 from workloads import corner, minus_sign, sheet, sine
 
 
+def _twice_at_once(job: Job) -> None:
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda _: job(), range(2)))
+
+
 def ratios(threads: int) -> Iterator[tuple[str, str, Job, Job]]:
     """A name, the target, and two jobs: the time of the first is divided by that of the second."""
-    sign, smooth, options = ps.SDE(minus_sign, 0.3), ps.SDE(sine, 0.3), {"threads": threads}
+    sign, smooth, options = (
+        ps.SDE(minus_sign, 0.3),
+        ps.SDE(sine, 0.3),
+        {"threads": threads, "progress": False},
+    )
     for name, target, noise in [
         ("256², 2,048 paths", "≥ 1.8", sheet(256, 2048)),
         ("8,192², one path", "≥ 1.6", sheet(8192, 1)),
     ]:
         yield f"one thread / two, {name}", target, corner(sign, noise, 1), corner(sign, noise, 2)
+    half = corner(sign, sheet(256, 1024), 1)
+    name = "one thread / two unrelated halves at once (what the machine gives)"
+    yield name, "", corner(sign, sheet(256, 2048), 1), partial(_twice_at_once, half)
 
     base = corner(sign, sheet(200, 512), threads)
     yield "ten times the paths", "≈ 10", corner(sign, sheet(200, 5120), threads), base
@@ -38,17 +51,12 @@ def ratios(threads: int) -> Iterator[tuple[str, str, Job, Job]]:
         mean = partial(ps.expectation, sign, noise, np.square, **options)
         yield f"expectation / corner solve, {name}", "≤ 1.1", mean, corner(sign, noise, threads)
 
-    for tol in (4e-3, 2e-3):
-        # One level with the same bias and the same standard error.
-        levels = partial(ps.multilevel, sign, np.square, tol=tol, seed=1, progress=False, **options)
-        result = levels()
-        cells = result.levels[-1].cells
-        pilot = ps.expectation(sign, sheet(64, 10_000), np.square)
-        paths = int(10_000 * (pilot.stderr / result.stderr) ** 2 / 100)
-        single = partial(
-            ps.expectation, sign, sheet(cells, paths), np.square, progress=False, **options
-        )
-        yield f"1/100 of the paths of one level / multilevel, tol {tol:g}", "", single, levels
+    # One level with the same bias and standard error would take minutes, so a hundredth is timed.
+    levels = partial(ps.multilevel, sign, np.square, tol=4e-3, seed=1, **options)
+    result, pilot = levels(), ps.expectation(sign, sheet(64, 10_000), np.square)
+    noise = sheet(result.levels[-1].cells, int(100 * (pilot.stderr / result.stderr) ** 2))
+    single = partial(ps.expectation, sign, noise, np.square, **options)
+    yield "1% of one level at equal error / multilevel, tol 0.004", "", single, levels
 
 
 def _fresh(setup: str, statement: str) -> float:

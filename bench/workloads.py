@@ -95,7 +95,7 @@ def against(
 
 
 def workloads(threads: int) -> Iterator[Callable[[], Workload]]:
-    """Each is built, and its peers compiled, only when it is called."""
+    """Peers compile when they first run, which is in the check that they agree."""
     options = {"threads": threads, "progress": False}
     first_two = [
         ("−sign x, 256², 2,048 paths", 4, minus_sign),

@@ -18,8 +18,6 @@ from ._graph.variables import S, T
 from ._grid import Grid
 from ._noise.sheet import Sheet
 from ._recursion import boundary_values
-from ._smoothing.kernel import Kernel
-from ._smoothing.mollify import mollify
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -162,11 +160,16 @@ class SDE:
                 )
             return self._with(eps=eps, radius=radius, _smooth=None)
         eps = positive("eps", eps)
-        kernel = Kernel.fixed(list(self._x.flat), eps, self._start)
-        return self._with(eps=eps, radius=radius, _smooth=mollify(self._drift, kernel, radius))
+        return self._with(eps=eps, radius=radius, _smooth=self._smoothed(eps, radius))
 
-    def _matched_kernel(self, grid: Grid) -> Kernel:
-        return Kernel.matched(list(self._x.flat), self._sigma, grid, self._start)
+    def _smoothed(self, width: float | Grid, radius: float | None) -> Nodes:
+        from ._smoothing.kernel import Kernel  # on first use, as in __init__.py
+        from ._smoothing.mollify import mollify
+
+        x = list(self._x.flat)
+        if isinstance(width, Grid):
+            return mollify(self._drift, Kernel.matched(x, self._sigma, width, self._start), radius)
+        return mollify(self._drift, Kernel.fixed(x, width, self._start), radius)
 
     def _drift_on(self, sheet: Sheet) -> Nodes:
         if self.eps != "grid":
@@ -176,7 +179,7 @@ class SDE:
                 "The drift needs smoothing, and the grid-matched width is the spread of Brownian "
                 f"noise in a cell, but this sheet is {kind}. Choose one with sde.mollified(eps)."
             )
-        return mollify(self._drift, self._matched_kernel(sheet.grid), self.radius)
+        return self._smoothed(sheet.grid, self.radius)
 
     def _record(self) -> dict[str, Any]:
         labels = {"drift": self._drift, "x0": self._x0, "diffusion": self._diffusion}

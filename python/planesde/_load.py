@@ -5,12 +5,11 @@ from __future__ import annotations
 import os
 from typing import Any
 
+from . import studies  # noqa: F401  (with what it imports, this defines every kind of result)
 from ._results import storage
 from ._results.result import Result
 
 
 def load(path: str | os.PathLike[str]) -> Any:
     """Read back a result written by `.save()`."""
-    from . import studies  # noqa: F401  (defines the remaining kinds of result)
-
     return storage.load(path, Result.kinds)

@@ -14,7 +14,7 @@ from .._checks import Array, real_array, size_of
 def agree(a: Array, b: Array) -> bool:
     """Whether two ways of computing a function differ by no more than rounding could."""
     with np.errstate(all="ignore"):
-        return bool(np.isclose(a, b, rtol=1e-7, atol=1e-10, equal_nan=True).all())
+        return bool((a == b).all() or np.isclose(a, b, rtol=1e-7, atol=1e-10, equal_nan=True).all())
 
 
 def split(rows: Array, shapes: Sequence[tuple[int, ...]]) -> list[Any]:

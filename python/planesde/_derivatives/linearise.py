@@ -17,6 +17,7 @@ from .._graph.variables import AREA, COLUMN, ROW, S, T
 from .._noise.sheet import Sheet
 from .._recursion import Recursion, State, states
 from .._scheme import Scheme
+from .._smoothing.kernel import Kernel
 from .._smoothing.roughness import Roughness, roughness
 
 _UNRESOLVED = 0.002  # of the matched width; hardly a node lands on a step as narrow as this
@@ -28,7 +29,7 @@ def _motion(sde: SDE, sheet: Sheet) -> float:
     grid, (hs, ht) = sheet.grid, sheet._hurst
     sides = zip((grid.ds, grid.dt), (hs, ht), grid.size[::-1], (ht, hs), strict=True)
     variance = sum((d ** (2 * h)).mean() * end ** (2 * k) for d, h, end, k in sides) / 4
-    kernel = sde._matched_kernel(grid)
+    kernel = Kernel.matched(list(sde._x.flat), sde._sigma, grid, sde._start)
     scale = max(np.nan_to_num(kernel.sample(row @ row)).mean() for row in kernel.factor)
     return float(np.sqrt(variance * scale))
 

@@ -5,8 +5,6 @@ from __future__ import annotations
 import os
 from typing import Any, ClassVar
 
-from . import storage
-
 
 class Result:
     """Subclasses are dataclasses. Their class and field names are part of the file format."""
@@ -39,4 +37,6 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a .npz file that `planesde.load` reads. A failed write leaves an old file whole."""
+        from . import storage
+
         storage.save(self, path)
