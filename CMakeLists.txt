@@ -79,7 +79,7 @@ if(PLANESDE_PYTHON)
     cpp/bindings/solvers.cpp
     cpp/bindings/statistics.cpp)
   target_link_libraries(_core PRIVATE planesde)
-  # Glue only. As one lightly optimised unit it compiles in a quarter of the time.
+  # Glue only. As one lightly optimised unit it compiles much faster.
   target_compile_options(_core PRIVATE -O1)
   set_target_properties(_core PROPERTIES UNITY_BUILD ON)
   target_compile_definitions(_core PRIVATE

@@ -1,7 +1,7 @@
 // exp and the functions built on it. See vector.hpp for the rules of this file.
 //
-// These are common in smoothed drifts. They need no division, which makes them about twice as fast
-// as xsimd's, and xsimd's erf and erfc also lose up to four digits.
+// These are common in smoothed drifts. They are faster than xsimd's, which divide,
+// xsimd's erfc also loses four digits.
 #pragma once
 
 #include "planesde/simd/arithmetic.hpp"

@@ -7,7 +7,7 @@
 namespace planesde {
 namespace {
 
-// The time per pack of the plan by rows, over that of the plan by paths (bench/cpp measures both).
+// The time per pack of the plan by rows, over that of the plan by paths, as bench/cpp measures it.
 constexpr double kSkewOverhead = 1.4;
 
 // How many blocks a thread must stay behind the thread of the band below.
