@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import numbers
 import os
 import reprlib
@@ -76,8 +75,8 @@ def positive(name: str, value: Any) -> float:
 
 def real_array(name: str, value: Any) -> Array:
     """Convert to float64. The result may share memory with `value`."""
-    if np.ma.isMaskedArray(value) if "numpy.ma" in sys.modules else False:
-        value = value.astype(np.float64).filled(np.nan)
+    if "numpy.ma" in sys.modules and np.ma.isMaskedArray(value):
+        value = np.ma.filled(value.astype(np.float64), np.nan)
     try:
         array = np.asarray(value)
     except ValueError:
@@ -132,7 +131,3 @@ def instance(name: str, value: Any, kind: type, example: str) -> None:
 def frozen(array: Array) -> Array:
     array.setflags(write=False)
     return array
-
-
-def size_of(shape: Sequence[int]) -> int:
-    return math.prod(int(length) for length in shape)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 from collections.abc import Sequence
 
 import numpy as np
 
-from ._checks import Array, size_of
+from ._checks import Array
 
 _ALWAYS_FITS = 64 << 20
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -47,5 +48,5 @@ def allocate(
     *,
     zeros: bool = False,
 ) -> Array:
-    require(f"An output of shape {tuple(shape)}", size_of(shape), advice)
+    require(f"An output of shape {tuple(shape)}", math.prod(shape), advice)
     return np.zeros(shape) if zeros else np.empty(shape)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
 
 from . import _core, _memory
-from ._checks import Array, size_of
+from ._checks import Array
 from ._grid import Grid
 from ._recursion import Recursion, State
 from ._run import Run
@@ -75,7 +76,7 @@ def sweep_nodes(
         sources = [noise, *(_core.stored(field[paths]) for field in fields)]
         with _naming_blow_ups(sheet, paths, recursion.states):
             arguments = system, sources, nodes.view(out[paths]), nodes.points, None
-            run.call(_core.sweep, *arguments, cells=count * size_of(nodes.last))
+            run.call(_core.sweep, *arguments, cells=count * math.prod(nodes.last))
     return out
 
 
@@ -86,7 +87,7 @@ def sweep_cells(recursion: Recursion, sheet: Noise, out: Array, run: Run) -> Non
     for paths, noise, count in _sources(sheet, run):
         with _naming_blow_ups(sheet, paths, recursion.states):
             arguments = system, [noise], None, None, out[paths]
-            run.call(_core.sweep, *arguments, cells=count * size_of(cells))
+            run.call(_core.sweep, *arguments, cells=count * math.prod(cells))
 
 
 def sweep_picard(
@@ -99,14 +100,14 @@ def sweep_picard(
 ) -> tuple[Array, list[float]]:
     """Like `sweep_nodes`, iterating until `stop` = (tolerance, iterations). Adds the residuals."""
     out = _memory.allocate((sheet.paths, *nodes.shape, *components))
-    iterates = 2 * size_of([n + 1 for n in nodes.last]) * len(recursion.states)
+    iterates = 2 * math.prod([n + 1 for n in nodes.last]) * len(recursion.states)
     _require_scratch("Picard iteration, which holds two whole iterates,", sheet, iterates, run)
     system = recursion.compile(sheet.grid, nodes.last, sheet.paths)
     residuals: list[float] = []
     for paths, noise, count in _sources(sheet, run):
         with _naming_blow_ups(sheet, paths, recursion.states):
             arguments = system, noise, *stop, nodes.view(out[paths]), nodes.points
-            moves = run.call(_core.picard, *arguments, cells=count * size_of(nodes.last))
+            moves = run.call(_core.picard, *arguments, cells=count * math.prod(nodes.last))
         residuals += [0.0] * (len(moves) - len(residuals))
         residuals[: len(moves)] = map(max, residuals, moves)
     return out, residuals
@@ -125,7 +126,7 @@ def sweep_back(
     `out` gets the cell outputs of `backward`, shaped (path, row, column, output), or, if it has
     none, its last states at the origin, shaped (path, state).
     """
-    tape = size_of(target) * len(forward.cell_outputs)
+    tape = math.prod(target) * len(forward.cell_outputs)
     _require_scratch("The record of the forward sweep", sheet, tape, run)
     systems = (
         forward.compile(sheet.grid, target, sheet.paths),
@@ -138,4 +139,4 @@ def sweep_back(
         else:
             sinks = out[paths, None, None], np.array([target]), None
         with _naming_blow_ups(sheet, paths, [*forward.states, *backward.states]):
-            run.call(_core.adjoint, *systems, noise, *sinks, cells=2 * count * size_of(target))
+            run.call(_core.adjoint, *systems, noise, *sinks, cells=2 * count * math.prod(target))

@@ -1,6 +1,6 @@
 // exp and the functions built on it. See vector.hpp for the rules of this file.
 //
-// These are common in smoothed drifts. They are faster than xsimd's, which divide,
+// These are common in smoothed drifts. They are faster than xsimd's, which divide, and
 // xsimd's erfc also loses four digits.
 #pragma once
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import pickle
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._checks import Array, real_array, size_of
+from .._checks import Array, real_array
 
 
 def agree(a: Array, b: Array) -> bool:
@@ -42,7 +43,7 @@ class Callback:
     ) -> None:
         self.function, self.role, self.shapes = function, role, shapes
         self.shape = () if at is None else self._value(split(at, shapes)).shape
-        self.results = size_of(self.shape)
+        self.results = math.prod(self.shape)
         self.takes_arrays = False
 
     def _value(self, arguments: list[Any]) -> Array:

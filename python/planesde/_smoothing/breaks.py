@@ -68,15 +68,13 @@ def is_piecewise_constant(node: Node, x: Sequence[Node]) -> bool:
 
 def _period(level: Node) -> float | None:
     """The period in u that the operations applied directly to u give the whole."""
-    periods = {
-        2 * math.pi
-        if node.op in ("sin", "cos", "tan")
-        else node.args[1].value and abs(node.args[1].value)
-        if node.op == "remainder"
-        else None
-        for node in postorder([level])
-        if _U in node.args
-    }
+
+    def period_of(node: Node) -> float | None:
+        if node.op == "remainder" and node.args[1].value:
+            return abs(node.args[1].value)
+        return 2 * math.pi if node.op in ("sin", "cos", "tan") else None
+
+    periods = {period_of(node) for node in postorder([level]) if _U in node.args}
     return periods.pop() if len(periods) == 1 else None
 
 

@@ -12,8 +12,9 @@ from .._coefficients.callback import Callback
 from .._graph.node import Node, make, substitute, total
 from .._selection import Indices
 from .kernel import Kernel, NoNoise
+from .rules import on_lattice
 from .scan import MOST_FOUND, Scan, line_points, scan_lines
-from .soften import Smoother, on_lattice
+from .soften import Smoother
 
 _POINTS = line_points(16_000, 1e4)
 

@@ -33,9 +33,7 @@ def _require_sound(original: list[Node], smooth: list[Node], kernel: Kernel) -> 
     rows = probes(np.r_[0, 0, kernel.start], 2, 200)
     rows[:2] *= np.array(kernel.grid.size)[:, None]
     limit = Smoother(Kernel.fixed(kernel.x, 1e-8, kernel.start))(original)
-    exact, near = evaluator([S, T, *kernel.x], [*original, *limit])(*rows).reshape(
-        2, len(limit), -1
-    )
+    exact, near = (evaluator([S, T, *kernel.x], nodes)(*rows) for nodes in (original, limit))
     with np.errstate(all="ignore"):
         off = np.isfinite(exact) & ~np.isclose(near, exact, rtol=1e-3, atol=1e-3)
     on_any_cell = substitute(smooth, {DS: kernel.grid.ds[0], DT: kernel.grid.dt[0]})
