@@ -49,7 +49,7 @@ def _draw_points(field: Any, ax: Any, component: Any, style: dict[str, Any]) -> 
         ax.plot(names, np.ravel(values), **{"marker": "o", "linestyle": "", **style})
         ax.set(ylabel=label)
         return ax
-    bins = int(np.clip(np.sqrt(len(values)), 5, 60))
+    bins = np.histogram_bin_edges(values, int(np.clip(np.sqrt(len(values)), 5, 60)))
     for name, column in zip(names, values.reshape(len(values), -1).T, strict=True):
         ax.hist(column, **{"bins": bins, "alpha": 1 / len(names) ** 0.5, "label": name, **style})
     ax.set(xlabel=label, ylabel="paths", title=f"{label} over the paths")
