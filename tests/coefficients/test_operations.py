@@ -60,13 +60,19 @@ def test_constant_powers(isa, exponent):
 
 
 def test_results_that_sit_on_a_threshold_are_exact(isa):
-    for function, x in [(np.cos, 0), (np.sin, np.pi / 2), (np.exp, 0), (np.log, 1), (np.tanh, 40)]:
-        check(function, np.array([x], float), rtol=0)
-    powers = np.arange(-8.0, 16)
-    check(lambda x: 2**x, powers, rtol=0)
-    check(np.log2, 2**powers, rtol=0)
-    check(np.log10, 10 ** powers[8:], rtol=0)
-    check(np.cbrt, powers**3, rtol=0)
+    n = np.arange(-8.0, 16)
+    for formula, x, expected in [
+        ("cos(x)", 0, 1),
+        ("sin(x)", np.pi / 2, 1),
+        ("exp(x)", 0, 1),
+        ("log(x)", 1, 0),
+        ("tanh(x)", 40, 1),
+        ("2^x", n, np.ldexp(1.0, n.astype(int))),
+        ("log2(x)", np.ldexp(1.0, n.astype(int)), n),
+        ("log10(x)", [10**k for k in range(16)], n[8:]),
+        ("cbrt(x)", n * n * n, n),
+    ]:
+        assert np.array_equal(ps.SDE(formula).drift(0, 0, x), expected), formula
 
 
 @pytest.mark.parametrize("knots", [1, 2, 3, 50, 1000])

@@ -165,6 +165,14 @@ def test_a_smooth_step_that_the_grid_cannot_see_warns(drift):
     assert ps.sensitivity(ps.SDE(0), sheet(4, 9), drift.replace("s", "1")).method == "bismut"
 
 
+@pytest.mark.parametrize(
+    "drift", ["abs(x)", "abs(x - s) / 2", "sqrt(1e-9 + x^2)", "max(x, -3*x)", "exp(-abs(x))"]
+)
+def test_a_kink_is_never_taken_for_a_step(drift):
+    for k, x0 in enumerate(np.linspace(-1, 1, 9)):
+        assert ps.flow_derivative(ps.SDE(drift, x0), sheet(4 << k % 4)).eps is None
+
+
 def test_a_hidden_jump_in_f_takes_the_bismut_weight():
     sde, f = ps.SDE(0, [0.3, 0.2]), "x[0] * x[1] / abs(x[0] * x[1])"
     assert ps.sensitivity(sde, sheet(4, 9, dim=2), f).method == "bismut"

@@ -84,17 +84,16 @@ class Scan:
     def steps(self, width: float = 0.0) -> tuple[Array, Array]:
         """The places and sizes of jumps or, given a width, of steps that are narrower than that.
 
-        Across a step the change is the same for a small gap and a larger one. Across a slope it
-        grows with the gap, and across a pole it shrinks.
+        Unlike a slope, a kink or a pole, a step changes much across a gap and little beside it.
         """
         if not len(self.place):
             return self.place, self.place
         gap = np.maximum(1e-12 * np.maximum(1, np.abs(self.place)), width)
         with np.errstate(all="ignore"):
             ends = [self.function(self.line, self.place + k * gap) for k in (1, -1, 10, -10)]
-            size, wider = ends[0] - ends[1], ends[2] - ends[3]
-            visible = np.abs(size) > 1e-10 * np.abs(ends[0])
-            real = visible & (np.abs(size - wider) < 0.1 * np.abs(size))
+            size = ends[0] - ends[1]
+            beside = np.abs(ends[2] - ends[0]) + np.abs(ends[3] - ends[1])
+            real = np.abs(size) > 10 * beside + 1e-10 * np.abs(ends[0])
         return self.place[real], size[real]
 
 
