@@ -16,12 +16,13 @@ from ._graph.lower import evaluate
 from ._graph.node import Nodes, depends, node_array, variables
 from ._graph.variables import S, T
 from ._grid import Grid
+from ._immutable import Immutable
 from ._noise.sheet import Sheet
 from ._recursion import boundary_values
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class SDE:
+class SDE(Immutable):
     """X(s,t) = x0 + ∫∫ drift(r, X(r)) dr + ∫∫ diffusion(r, X(r)) dW(r), in Itô's sense.
 
     drift      a function f(s, t, x) written with NumPy, a formula string, or a constant
@@ -70,10 +71,6 @@ class SDE:
                     f"derivative of drift i in x[j], but it has the shape {given.nodes.shape}."
                 )
             self._set(_jacobian=given)
-
-    def _set(self, **fields: object) -> None:
-        for name, value in fields.items():
-            object.__setattr__(self, name, value)
 
     def _with(self, **fields: object) -> SDE:
         changed = copy.copy(self)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import Array, finite_list, frozen, integer, pair, positive
+from ._immutable import Immutable
 
 MAX_CELLS = 1 << 26  # a side
 
@@ -35,7 +36,7 @@ def _checked_nodes(name: str, values: ArrayLike) -> Array:
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Grid:
+class Grid(Immutable):
     """`cells` equal cells a side on [0, size]². Each argument is a number or a pair (s, t).
 
     `.s` and `.t` are the nodes, `.ds` and `.dt` the steps between them.
@@ -50,21 +51,22 @@ class Grid:
         self, cells: int | tuple[int, int], size: float | tuple[float, float] = 1.0
     ) -> None:
         counts, lengths = pair("cells", cells, _cells), pair("size", size, positive)
-        self._set(*(np.linspace(0, end, n + 1) for n, end in zip(counts, lengths, strict=True)))
+        self._set_nodes(
+            *(np.linspace(0, end, n + 1) for n, end in zip(counts, lengths, strict=True))
+        )
 
     @classmethod
     def from_nodes(cls, s: ArrayLike, t: ArrayLike) -> Grid:
         """A grid with unequal steps. Both lists start at 0 and increase."""
         grid = cls.__new__(cls)
-        grid._set(_checked_nodes("s", s), _checked_nodes("t", t))
+        grid._set_nodes(_checked_nodes("s", s), _checked_nodes("t", t))
         return grid
 
-    def _set(self, *axes: Array) -> None:
+    def _set_nodes(self, *axes: Array) -> None:
         for name, nodes in zip("st", axes, strict=True):
             n = len(nodes) - 1
             steps = np.full(n, nodes[-1] / n) if _has_equal_steps(nodes) else np.diff(nodes)
-            object.__setattr__(self, name, frozen(nodes))
-            object.__setattr__(self, "d" + name, frozen(steps))
+            self._set(**{name: frozen(nodes), "d" + name: frozen(steps)})
 
     @property
     def cells(self) -> tuple[int, int]:

@@ -15,6 +15,7 @@ from ._graph.lower import evaluate, hoist, lower
 from ._graph.node import Node, substitute, variable
 from ._graph.variables import T
 from ._grid import MAX_CELLS
+from ._immutable import Immutable
 from ._noise.seeds import checked_seed, key_of
 from ._results.field import Solution
 from ._run import Run
@@ -37,7 +38,7 @@ def _scalar(spec: Spec, role: str, start: list[float]) -> Coefficient:
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class WaveEquation:
+class WaveEquation(Immutable):
     """u_tt - speed² u_xx = drift(t, x, u) + diffusion(t, x, u) Ẇ, from u = u0(x) and u_t = v0(x).
 
     Each coefficient is a function written with NumPy, a formula string, or a constant.
@@ -61,8 +62,7 @@ class WaveEquation:
             "u0": _scalar(u0, "initial position u0", [0]),
             "v0": _scalar(v0, "initial velocity v0", [0]),
         }
-        object.__setattr__(self, "_parts", parts)
-        object.__setattr__(self, "speed", positive("speed", speed))
+        self._set(_parts=parts, speed=positive("speed", speed))
 
     def _record(self) -> dict[str, Any]:
         return {name: part.label for name, part in self._parts.items()} | {"speed": self.speed}

@@ -42,6 +42,13 @@ def probes(start: Array, coordinates: int, count: int = 11) -> Array:
     return points
 
 
+def plane_probes(start: Array, size: tuple[float, float], count: int = 11) -> Array:
+    """Rows (s, t, *x): points of the rectangle, with states around `start`."""
+    rows = probes(np.r_[0, 0, start], 2, count)
+    rows[:2] *= np.array(size)[:, None]
+    return rows
+
+
 def _require_signature(function: Callable[..., Any], role: str, names: list[str]) -> None:
     try:
         signature = inspect.signature(function)

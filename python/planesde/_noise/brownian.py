@@ -31,5 +31,4 @@ class BrownianSheet(Sheet):
         yield slice(0, self.paths), source
 
     def _spell(self) -> str:
-        dim = "" if self.dim is None else f", dim={self.dim}"
-        return f"BrownianSheet({self.grid}, paths={self._all_paths}{dim}, seed={self.seed})"
+        return f"BrownianSheet({self.grid}, {self._spell_counts()}, seed={self.seed})"

@@ -136,7 +136,7 @@ class FractionalSheet(Sheet):
             by_both = along_s.apply(by_t.swapaxes(2, 3), run.threads)  # (path, dim, t, s)
             yield paths, _core.stored(np.ascontiguousarray(by_both.transpose(0, 3, 2, 1)))
 
-    def _unless_brownian(self, *, sampled: bool = True) -> str | None:
+    def _unless_brownian(self) -> str | None:
         return None if self.hurst == (0.5, 0.5) else f"a fractional sheet with hurst={self.hurst}"
 
     @property
@@ -144,6 +144,6 @@ class FractionalSheet(Sheet):
         return self.hurst
 
     def _spell(self) -> str:
-        dim = "" if self.dim is None else f", dim={self.dim}"
-        options = f"paths={self._all_paths}{dim}, seed={self.seed}"
-        return f"FractionalSheet({self.grid}, {self.hurst}, {options})"
+        return (
+            f"FractionalSheet({self.grid}, {self.hurst}, {self._spell_counts()}, seed={self.seed})"
+        )

@@ -15,6 +15,7 @@ from .. import _core, _memory
 from .._checks import MAX_DIMENSION, Array, brief, finite_array, frozen, instance, integer, pair
 from .._graph.node import Nodes, variables
 from .._grid import Grid
+from .._immutable import Immutable
 from .._recursion import Recursion, states
 from .._results.field import Field
 from .._run import Run
@@ -29,7 +30,7 @@ _FEWER_PATHS = "Take fewer paths with sheet[:n], or solve with at=, which stores
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Sheet:
+class Sheet(Immutable):
     """Paths of noise on a grid. `dim` is the number of components, or None for scalar noise.
 
     Make one with `BrownianSheet`, `FractionalSheet`, `Sheet.from_increments` or
@@ -46,10 +47,6 @@ class Sheet:
 
     def __init__(self) -> None:
         raise TypeError("Use BrownianSheet(grid), Sheet.from_increments or Sheet.from_values.")
-
-    def _set(self, **fields: object) -> None:
-        for name, value in fields.items():
-            object.__setattr__(self, name, value)
 
     def _describe(self, grid: Grid, paths: Any, dim: Any, seed: int | None, key: int) -> None:
         instance("grid", grid, Grid, "Grid(256)")
@@ -73,7 +70,8 @@ class Sheet:
                 f"A sheet is zero on the axes s = 0 and t = 0, but these values reach {on_axes:g} "
                 "there. Boundary data belongs in the equation: SDE(drift, x0=f)."
             )
-        return _Stored(grid, np.ascontiguousarray(np.diff(np.diff(values, axis=1), axis=2)))
+        increments = np.ascontiguousarray(np.diff(np.diff(values, axis=1), axis=2))
+        return _Stored(grid, finite_array("The array of increments", increments))
 
     def increments(self, *, threads: int | None = None, progress: bool | None = None) -> Array:
         """The increment over each cell, shaped (paths, ns, nt[, dim])."""
@@ -105,10 +103,10 @@ class Sheet:
     def refine(self, k: int | tuple[int, int]) -> Sheet:
         """The same paths with each cell split into k × k, by exact conditional sampling."""
         factor = pair("k", k, integer)
-        if (kind := self._unless_brownian(sampled=False)) is not None:
+        if self._hurst != (0.5, 0.5):
             raise ValueError(
-                f"refine fills in cells by the law of the Brownian sheet, but this is {kind}. Make "
-                "it on the finest grid and use coarsen."
+                f"refine fills in cells by the law of the Brownian sheet, but this is "
+                f"{self._unless_brownian()}. Make it on the finest grid and use coarsen."
             )
         return self if factor == (1, 1) else _Fine(self, factor)
 
@@ -164,11 +162,14 @@ class Sheet:
     def _spell(self) -> str:
         raise NotImplementedError
 
+    def _spell_counts(self) -> str:
+        return f"paths={self._all_paths}" + ("" if self.dim is None else f", dim={self.dim}")
+
     def _keep(self, paths: slice) -> None:
         """Drop what a slice of the paths does not need."""
 
-    def _unless_brownian(self, *, sampled: bool = True) -> str | None:
-        """What this noise is, if not Brownian. `sampled` also judges arrays by their statistics."""
+    def _unless_brownian(self) -> str | None:
+        """What this noise is, if not Brownian. An array is judged by its statistics."""
         return None
 
     @property
@@ -196,7 +197,6 @@ class _Stored(Sheet):
     _unlike: str | None  # judged on the whole array, so that every slice agrees
 
     def __init__(self, grid: Grid, array: Array) -> None:
-        finite_array("The array of increments", array)
         sample = array.ravel()[:: max(1, array.size // 4093)]
         key = derived_key("stored", *array.shape, sample.astype("<f8").tobytes())
         self._describe(grid, len(array), array.shape[3] if array.ndim == 4 else None, None, key)
@@ -209,12 +209,11 @@ class _Stored(Sheet):
     def _sources(self, run: Run) -> Iterator[tuple[slice, _core.Source]]:
         yield slice(0, self.paths), _core.stored(self._array)
 
-    def _unless_brownian(self, *, sampled: bool = True) -> str | None:
-        return self._unlike if sampled else None
+    def _unless_brownian(self) -> str | None:
+        return self._unlike
 
     def _spell(self) -> str:
-        dim = "" if self.dim is None else f", dim={self.dim}"
-        return f"<Sheet from an array on {self.grid}, paths={self._all_paths}{dim}>"
+        return f"<Sheet from an array on {self.grid}, {self._spell_counts()}>"
 
 
 class _Resampled(Sheet):
@@ -231,8 +230,8 @@ class _Resampled(Sheet):
     def _keep(self, paths: slice) -> None:
         self._set(_parent=self._parent[paths])
 
-    def _unless_brownian(self, *, sampled: bool = True) -> str | None:
-        return self._parent._unless_brownian(sampled=sampled)
+    def _unless_brownian(self) -> str | None:
+        return self._parent._unless_brownian()
 
     @property
     def _hurst(self) -> tuple[float, float]:

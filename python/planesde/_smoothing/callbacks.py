@@ -11,7 +11,7 @@ from .._checks import Array
 from .._coefficients.callback import Callback
 from .._graph.node import Node, make, substitute, total
 from .._selection import Indices
-from .kernel import Kernel, NoNoise
+from .kernel import Kernel
 from .rules import on_lattice
 from .scan import MOST_FOUND, Scan, line_points, scan_lines
 from .soften import Smoother
@@ -67,8 +67,7 @@ def smooth_callback(node: Node, callback: Callback, kernel: Kernel) -> Node:
         )
     (x,) = kernel.x
     width = kernel.frozen(kernel.width([1.0]))
-    if not kernel.sample(width).min() > 1e-90:
-        raise NoNoise
+    kernel.require_noise(width)
     found = _fixed_steps(callback) or _Steps(np.empty(0), np.empty(0), None)
     pairs = zip(found.places.tolist(), found.sizes.tolist(), strict=True)
     steps = total(make("less", place, x) * size for place, size in pairs)

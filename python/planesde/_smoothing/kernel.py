@@ -114,6 +114,10 @@ class Kernel:
         helpers = {variable(name): 0.0 for name in node.free - CELL_VARIABLES}
         return substitute([node], helpers | dict(zip(self.x, self.start.tolist(), strict=True)))[0]
 
+    def require_noise(self, width: Node, state: Mapping[Node, Term] | None = None) -> None:
+        if not self.sample(width, state).min() > 1e-90:
+            raise NoNoise
+
     def sample(self, node: Node, state: Mapping[Node, Term] | None = None) -> Array:
         """`node` over the grid, at the given state or else the typical one."""
         node = self.frozen(substitute([node], state or {})[0])

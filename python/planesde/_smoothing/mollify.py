@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._coefficients.coefficient import Coefficient, probes
+from .._coefficients.coefficient import Coefficient, plane_probes
 from .._graph.lower import evaluator
 from .._graph.node import Node, Nodes, make, node_array, postorder, substitute, total
 from .._graph.variables import DS, DT, S, T
@@ -30,8 +30,7 @@ def _require_sound(original: list[Node], smooth: list[Node], kernel: Kernel) -> 
     """Softening goes operation by operation and proves nothing, so its result is checked: it must
     have no jump left, and with a tiny width it must give the drift back.
     """
-    rows = probes(np.r_[0, 0, kernel.start], 2, 200)
-    rows[:2] *= np.array(kernel.grid.size)[:, None]
+    rows = plane_probes(kernel.start, kernel.grid.size, 200)
     limit = Smoother(Kernel.fixed(kernel.x, 1e-8, kernel.start))(original)
     exact, near = (evaluator([S, T, *kernel.x], nodes)(*rows) for nodes in (original, limit))
     with np.errstate(all="ignore"):

@@ -17,7 +17,7 @@ from collections.abc import Collection, Sequence
 from .._graph.node import ONE, ZERO, Node, as_node, make, substitute, total
 from .._graph.render import render_node
 from .breaks import Break, coordinate, is_piecewise_constant
-from .kernel import Kernel, NoNoise, normal_cdf, normal_density
+from .kernel import Kernel, normal_cdf, normal_density
 
 _REACH = 7  # standard deviations; a wall further away has less than 2e-12 of the mass beyond it
 _OFF_CENTRE = 0.381966  # floor(2 sin x) takes its top value at the very centre of a piece alone
@@ -108,9 +108,7 @@ def across_walls(node: Node, walls: Collection[Break], kernel: Kernel) -> Node |
     axes = list(zip(kernel.x, direction, strict=True))
     u, width = coordinate(direction, kernel.x), kernel.width(direction)
     for wall in walls:
-        on_wall = {x: x - u * w + wall.offset * w for x, w in axes}
-        if not kernel.sample(width, on_wall).min() > 1e-90:
-            raise NoNoise
+        kernel.require_noise(width, {x: x - u * w + wall.offset * w for x, w in axes})
 
     widest = 0.0
     if any(wall.period is not None for wall in walls):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._checks import Array
-from .._coefficients.coefficient import Coefficient, probes
+from .._coefficients.coefficient import Coefficient, plane_probes
 from .._graph.lower import evaluate, evaluator
 from .._graph.node import Node, free_in, postorder
 from .._graph.variables import S, T
@@ -94,9 +94,7 @@ def roughness(
     nodes, names = list(coefficient.nodes.flat), free_in(x)
     if all(node.op in _TAME or names.isdisjoint(node.free) for node in postorder(nodes)):
         return Roughness.LIPSCHITZ
-    rows = probes(np.r_[0, 0, start], 2)
-    rows[:2] *= np.array(size)[:, None]
-    if (known := _by_structure(nodes, x, rows)) is Roughness.JUMP:
+    if (known := _by_structure(nodes, x, plane_probes(start, size))) is Roughness.JUMP:
         return known
     # A jump can also hide in a quotient, as in g / abs(g) with curved zeros.
     scan = scan_graph(nodes, x, start, size)
