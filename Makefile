@@ -37,6 +37,7 @@ lint: .venv/installed .venv/extra-lint
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	PYTHONPATH=python "$(BIN)/lint-imports" --no-cache
 	"$(BIN)/clang-format" --dry-run --Werror $(CPP_FILES)
 
 bench: .venv/installed .venv/extra-bench

@@ -3,36 +3,36 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from ._checks import AccuracyWarning, PerformanceWarning
+from ._base.checks import AccuracyWarning, PerformanceWarning
+from ._base.grid import Grid
+from ._base.info import info
 from ._core import __version__
-from ._equation import SDE
-from ._grid import Grid
-from ._info import info
-from ._noise.brownian import BrownianSheet
-from ._noise.sheet import Sheet
+from ._models.noise.brownian import BrownianSheet
+from ._models.noise.sheet import Sheet
+from ._models.sde import SDE
 from ._results.field import Field
-from ._solve import solve
+from ._verbs.solve import solve
 
 # What `solve` does not need loads on first use, which halves the time of `import planesde`.
 _LAZY = {
-    "._derivatives.verbs": ("flow_derivative", "malliavin", "malliavin_covariance"),
+    "._verbs.derivatives.verbs": ("flow_derivative", "malliavin", "malliavin_covariance"),
     "._load": ("load",),
-    "._montecarlo.multilevel": ("multilevel",),
-    "._montecarlo.verbs": ("expectation", "girsanov_weights", "moments", "sensitivity"),
-    "._noise.fractional": ("FractionalSheet",),
+    "._verbs.estimates.multilevel": ("multilevel",),
+    "._verbs.estimates.verbs": ("expectation", "girsanov_weights", "moments", "sensitivity"),
+    "._models.noise.fractional": ("FractionalSheet",),
     "._results.estimate": ("Estimate",),
-    "._wave": ("WaveEquation", "solve_wave"),
+    "._verbs.wave": ("WaveEquation", "solve_wave"),
 }
 
 if TYPE_CHECKING:
     from . import rectangles, studies
-    from ._derivatives.verbs import flow_derivative, malliavin, malliavin_covariance
     from ._load import load
-    from ._montecarlo.multilevel import multilevel
-    from ._montecarlo.verbs import expectation, girsanov_weights, moments, sensitivity
-    from ._noise.fractional import FractionalSheet
+    from ._models.noise.fractional import FractionalSheet
     from ._results.estimate import Estimate
-    from ._wave import WaveEquation, solve_wave
+    from ._verbs.derivatives.verbs import flow_derivative, malliavin, malliavin_covariance
+    from ._verbs.estimates.multilevel import multilevel
+    from ._verbs.estimates.verbs import expectation, girsanov_weights, moments, sensitivity
+    from ._verbs.wave import WaveEquation, solve_wave
 else:
 
     def __getattr__(name: str) -> object:

@@ -10,10 +10,10 @@ from typing import Any
 
 import click
 
-from .._equation import SDE
-from .._grid import Grid
-from .._noise.brownian import BrownianSheet
-from .._noise.fractional import FractionalSheet
+from .._base.grid import Grid
+from .._models.noise.brownian import BrownianSheet
+from .._models.noise.fractional import FractionalSheet
+from .._models.sde import SDE
 from .._results.optional import optional
 
 Command = Callable[..., None]

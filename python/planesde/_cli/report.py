@@ -11,10 +11,10 @@ from typing import Any
 import click
 import numpy as np
 
-from .._montecarlo.average import estimate
-from .._montecarlo.tally import Tally
+from .._engine.tally import Tally
 from .._results.estimate import Estimate
 from .._results.field import Field
+from .._verbs.estimates.average import estimate
 
 
 def _plain(value: Any) -> Any:

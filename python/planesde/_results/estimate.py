@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import number
+from .._base.checks import number
 from .result import Result
 from .table import with_error
 

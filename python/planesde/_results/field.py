@@ -9,8 +9,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .._checks import Array
-from .._grid import Grid
+from .._base.checks import Array
+from .._base.grid import Grid
 from .optional import axes_for, optional
 from .plots import draw_field, draw_terms
 from .result import Result

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, choice
+from .._base.checks import Array, choice
 from .optional import new_axes
 
 _COMPONENT_DIMS = ("component", "noise", "x0_component", "other_component")

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._grid import Grid
+from .._base.grid import Grid
 
 FORMAT = 1
 _HEADER = "planesde"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import brief, finite_list, integer
+from .._base.checks import brief, finite_list, integer
 from ._rule import Points, branching_rows
 
 

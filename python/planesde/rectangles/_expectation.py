@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, integer
-from .._equation import SDE
-from .._grid import Grid
-from .._montecarlo.average import Sampler, average, estimate
-from .._montecarlo.observable import Function, OnStates, observable
-from .._noise.brownian import BrownianSheet
-from .._noise.sheet import Sheet
+from .._base.checks import Array, integer
+from .._base.grid import Grid
+from .._base.run import Run
+from .._models.noise.brownian import BrownianSheet
+from .._models.noise.sheet import Sheet
+from .._models.sde import SDE
 from .._results.estimate import Estimate
-from .._run import Run
+from .._verbs.estimates.average import Sampler, average, estimate
+from .._verbs.estimates.observable import Function, OnStates, observable
 from ._rule import Points, branching_rows, checked_permutation, choices
 
 # Per row: (columns used before, column chosen, sign).

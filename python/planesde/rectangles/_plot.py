@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import integer
+from .._base.checks import integer
 from .._results.optional import axes_for
 
 _MOST_LABELLED = 16  # leaves

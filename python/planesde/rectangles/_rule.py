@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, brief, finite_array
+from .._base.checks import Array, brief, finite_array
 
 MAX_LEAVES = 1 << 15  # enough for every permutation of 16
 MAX_POINTS = 64

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from .._checks import integer
+from .._base.checks import integer
 
 MAX_VARIABLES = 100_000
 

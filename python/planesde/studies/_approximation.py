@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, finite_list
-from .._coefficients.coefficient import probes
-from .._derivatives.linearise import Linearised
-from .._derivatives.verbs import all_sources
-from .._equation import SDE, require_pair
-from .._graph.differentiate import jacobian
-from .._graph.lower import evaluator
-from .._graph.variables import S, T
-from .._montecarlo.average import Sampler, average
-from .._noise.sheet import Sheet
+from .._base.checks import Array, finite_list
+from .._base.run import Run
+from .._engine.selection import select_or_corner
+from .._engine.sweep import sweep_nodes
+from .._models.noise.sheet import Sheet
+from .._models.scheme import Scheme, record
+from .._models.sde import SDE, require_pair
 from .._results.table import Column
-from .._run import Run
-from .._scheme import Scheme, record
-from .._selection import select_or_corner
-from .._smoothing.scan import line_points
-from .._sweep import sweep_nodes
+from .._symbolic.graph.differentiate import jacobian
+from .._symbolic.graph.lower import evaluator
+from .._symbolic.graph.variables import S, T
+from .._symbolic.smoothing.scan import line_points
+from .._symbolic.tracing.coefficient import probes
+from .._verbs.derivatives.linearise import Linearised
+from .._verbs.derivatives.verbs import all_sources
+from .._verbs.estimates.average import Sampler, average
 from ._statistics import root, squared_norm
 from ._study import Study, draw_columns
 

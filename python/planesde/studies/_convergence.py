@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, finite_list, integer
-from .._equation import SDE
-from .._montecarlo.average import Sampler, average
-from .._montecarlo.observable import Function, OnStates, observable
-from .._noise.sheet import Sheet
+from .._base.checks import Array, finite_list, integer
+from .._base.run import Run
+from .._engine.selection import select_or_corner
+from .._engine.sweep import sweep_nodes
+from .._models.noise.sheet import Sheet
+from .._models.scheme import Scheme, record
+from .._models.sde import SDE
 from .._results.table import Column, with_error
-from .._run import Run
-from .._scheme import Scheme, record
-from .._selection import select_or_corner
-from .._sweep import sweep_nodes
+from .._verbs.estimates.average import Sampler, average
+from .._verbs.estimates.observable import Function, OnStates, observable
 from ._statistics import power_law, root, squared_norm, with_products
 from ._study import Study, draw_columns
 

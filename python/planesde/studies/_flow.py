@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, finite_array
-from .._derivatives.linearise import Linearised
-from .._equation import SDE
-from .._graph.node import node_array
-from .._montecarlo.average import Sampler, average
-from .._noise.sheet import Sheet
+from .._base.checks import Array, finite_array
+from .._base.run import Run
+from .._engine.selection import select_or_corner
+from .._engine.sweep import sweep_nodes
+from .._models.noise.sheet import Sheet
+from .._models.scheme import Scheme, record
+from .._models.sde import SDE
 from .._results.table import Column, with_error
-from .._run import Run
-from .._scheme import Scheme, record
-from .._selection import select_or_corner
-from .._sweep import sweep_nodes
+from .._symbolic.graph.node import node_array
+from .._verbs.derivatives.linearise import Linearised
+from .._verbs.estimates.average import Sampler, average
 from ._statistics import root, squared_norm
 from ._study import Study
 

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, number
-from .._derivatives.linearise import Linearised
-from .._derivatives.verbs import all_sources
-from .._equation import SDE
-from .._grid import Grid
-from .._montecarlo.average import Sampler, average
-from .._noise.sheet import Sheet
+from .._base.checks import Array, number
+from .._base.grid import Grid
+from .._base.run import Run
+from .._models.noise.sheet import Sheet
+from .._models.scheme import record
+from .._models.sde import SDE
 from .._results.table import Column, with_error
-from .._run import Run
-from .._scheme import record
+from .._verbs.derivatives.linearise import Linearised
+from .._verbs.derivatives.verbs import all_sources
+from .._verbs.estimates.average import Sampler, average
 from ._statistics import power_law, with_products
 from ._study import Study, draw_columns
 

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, finite_list, integer
-from .._equation import SDE
-from .._graph.node import node_array
-from .._montecarlo.average import Sampler, collect
-from .._montecarlo.tally import Tally
-from .._noise.sheet import Sheet
+from .._base.checks import Array, finite_list, integer
+from .._base.run import Run
+from .._engine.selection import select_or_corner
+from .._engine.sweep import sweep_nodes
+from .._engine.tally import Tally
+from .._models.noise.sheet import Sheet
+from .._models.scheme import Scheme, record
+from .._models.sde import SDE
 from .._results.table import Column
-from .._run import Run
-from .._scheme import Scheme, record
-from .._selection import select_or_corner
-from .._sweep import sweep_nodes
+from .._symbolic.graph.node import node_array
+from .._verbs.estimates.average import Sampler, collect
 from ._study import Study
 
 _NUDGE = 1e-12

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._checks import Array
+from .._base.checks import Array
 
 
 def squared_norm(array: Array, axes: int) -> Array:

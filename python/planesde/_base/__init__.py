@@ -1,0 +1,1 @@
+"""Argument checks, warnings, grids, memory, threads and progress."""

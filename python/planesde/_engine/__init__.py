@@ -1,0 +1,1 @@
+"""Lattices, and the compiling and running of recursions on them."""

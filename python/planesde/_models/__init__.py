@@ -1,0 +1,1 @@
+"""The equations, their noise and their schemes."""

@@ -1,0 +1,1 @@
+"""Coefficients as graphs: tracing, differentiating and smoothing them."""

@@ -1,0 +1,32 @@
+"""Piecewise linear tables, the payload of a lookup node."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._base.checks import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Segments:
+    """With k knots at or below x, the value is value[k] + slope[k] * (x - knot[max(k, 1) - 1])."""
+
+    knot: Array
+    value: Array
+    slope: Array
+    continuous: bool
+
+    @classmethod
+    def interpolating(cls, xp: Array, fp: Array, left: float, right: float) -> Segments:
+        """The function np.interp(x, xp, fp, left, right). A repeated knot makes a jump."""
+        steps = np.diff(xp)
+        slope = np.diff(fp) / np.where(steps > 0, steps, np.inf)
+        # The last knot itself still takes fp[-1]; `right` starts just beyond it.
+        knot = np.append(xp, np.nextafter(xp[-1], np.inf))
+        continuous = bool(left == fp[0] and right == fp[-1] and (steps > 0).all())
+        return cls(knot, np.r_[left, fp, right], np.r_[0, slope, 0, 0], continuous)
+
+    def derivative(self) -> Segments:
+        return Segments(self.knot, self.slope, np.zeros_like(self.slope), continuous=False)

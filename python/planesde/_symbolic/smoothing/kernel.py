@@ -1,0 +1,124 @@
+"""The Gaussian that a drift is smoothed with."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._base.checks import Array
+from ..._base.grid import Grid
+from ..graph.differentiate import gaussian
+from ..graph.lower import evaluate
+from ..graph.node import (
+    CELL_VARIABLES,
+    ONE,
+    ZERO,
+    Node,
+    Nodes,
+    Term,
+    make,
+    node_array,
+    substitute,
+    total,
+    variable,
+)
+from ..graph.variables import DS, DT, S, T
+
+_SAMPLED_CELLS = 65  # a side, when a width is judged over the grid
+
+# The variance that unit noise adds between a cell's lower-left node and a point of the cell, on
+# average over the cell.
+CELL_VARIANCE = T * (DS * 0.5) + (S * 0.5 + DS * 0.25) * DT
+
+
+class NoNoise(ValueError):
+    def __init__(self) -> None:
+        super().__init__(
+            "The drift jumps, or has a condition on x, in a direction in which, somewhere, there "
+            "is no noise. The grid then gives no width to smooth it with, and the derivative need "
+            "not exist. Use a diffusion that does not vanish there, or choose a width with "
+            "sde.mollified(eps)."
+        )
+
+
+def normal_cdf(z: Node) -> Node:
+    return make("erf", z * math.sqrt(0.5)) * 0.5 + 0.5
+
+
+def normal_density(z: Node) -> Node:
+    return gaussian(z * math.sqrt(0.5)) * (1 / math.sqrt(2 * math.pi))
+
+
+def sampled_cells(grid: Grid) -> dict[Node, Array]:
+    """The cell variables on a spread of cells that includes the four corner ones."""
+    i, j = (np.unique(np.linspace(0, n - 1, _SAMPLED_CELLS).astype(int)) for n in grid.cells)
+    return {S: grid.s[i, None], DS: grid.ds[i, None], T: grid.t[j], DT: grid.dt[j]}
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """The state is blurred by sqrt(variance) * factor @ (standard normals)."""
+
+    x: Sequence[Node]
+    factor: Nodes
+    variance: Node
+    grid: Grid  # where widths are judged
+    start: Array  # a typical state
+
+    @classmethod
+    def fixed(cls, x: Sequence[Node], eps: float, start: Array) -> Kernel:
+        return cls(x, node_array(eps * np.eye(len(x))), ONE, Grid(8), start)
+
+    @classmethod
+    def matched(cls, x: Sequence[Node], sigma: Nodes, grid: Grid, start: Array) -> Kernel:
+        centred = substitute(sigma.flat, {S: S + DS * 0.5, T: T + DT * 0.5})
+        return cls(x, node_array(centred).reshape(sigma.shape), CELL_VARIANCE, grid, start)
+
+    def width(self, direction: Sequence[float]) -> Node:
+        """The standard deviation along a unit vector."""
+        parts = [
+            total(f * w for f, w in zip(each, direction, strict=True)) for each in self.factor.T
+        ]
+        square = total(part * part for part in parts)
+        if square.value is None:
+            square = square + 1e-200  # where the noise vanishes, far from any jump
+        return make("sqrt", square * self.variance)
+
+    def _change(self, node: Node, normals: Array) -> Node:
+        scale, moves = make("sqrt", self.variance), self.factor @ normals
+        moved = {each: each + move * scale for each, move in zip(self.x, moves, strict=True)}
+        return substitute([node], moved)[0] - node
+
+    def changes(self, node: Node) -> list[Node]:
+        """How `node` changes one standard deviation up each noise, and then down each."""
+        unit = np.eye(self.factor.shape[1])
+        return [self._change(node, normals) for normals in (*unit, *-unit)]
+
+    def spread(self, level: Node) -> Node:
+        """About the standard deviation of `level`; exactly that if it is affine."""
+        changes, m = self.changes(level), self.factor.shape[1]
+        if m > 1:
+            # x[0] * x[1] does not change along the axes at the origin. This adds what a skew step
+            # shows beyond the steps along the axes.
+            skew = np.linspace(1, 0.7, m)
+            slope = total((changes[k] - changes[m + k]) * (skew[k] / 2) for k in range(m))
+            changes += [self._change(level, skew) - slope, self._change(level, -skew) + slope]
+        square = total(change * change for change in changes) * 0.5
+        return square if square is ZERO else make("sqrt", square + 1e-200)
+
+    def frozen(self, node: Node) -> Node:
+        """`node` at the typical state, with any helper variable at zero."""
+        helpers = {variable(name): 0.0 for name in node.free - CELL_VARIABLES}
+        return substitute([node], helpers | dict(zip(self.x, self.start.tolist(), strict=True)))[0]
+
+    def require_noise(self, width: Node, state: Mapping[Node, Term] | None = None) -> None:
+        if not self.sample(width, state).min() > 1e-90:
+            raise NoNoise
+
+    def sample(self, node: Node, state: Mapping[Node, Term] | None = None) -> Array:
+        """`node` over the grid, at the given state or else the typical one."""
+        node = self.frozen(substitute([node], state or {})[0])
+        return evaluate([node], sampled_cells(self.grid))[0]

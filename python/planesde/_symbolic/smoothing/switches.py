@@ -1,0 +1,79 @@
+"""The operations that are not smooth, and the level whose zeros make them so."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ..graph.node import Node, make
+
+COMPARISONS = frozenset(["less", "less_equal", "equal", "not_equal"])
+
+_MOST_KNOTS = 64
+
+
+@dataclass(frozen=True)
+class Switch:
+    """Something happens where `level` is zero or, on a `lattice`, any whole number.
+
+    jump   the value jumps
+    kink   the slope jumps
+    pole   a quotient or an odd root turns singular
+    touch  a root or logarithm turns singular, which matters only if the level turns back
+    """
+
+    kind: Literal["jump", "kink", "pole", "touch"]
+    level: Node
+    lattice: bool = False
+    locatable: bool = True
+
+    @property
+    def certain(self) -> bool:
+        """Most quotients and roots are smooth: they count only once a zero has been found."""
+        return self.kind in ("jump", "kink")
+
+
+def _all_switches(node: Node) -> list[Switch]:
+    a, b = node.args[0], node.args[-1]
+    match node.op:
+        case op if op in COMPARISONS and a is not b:
+            return [Switch("jump", a - b)]
+        case "sign":
+            return [Switch("jump", a)]
+        case "copysign":
+            return [Switch("jump", b), Switch("kink", a)]
+        case "floor" | "ceil" | "trunc":
+            return [Switch("jump", a, lattice=True)]
+        case "rint":
+            return [Switch("jump", a + 0.5, lattice=True)]
+        case "remainder" | "fmod" | "floor_divide":
+            return [Switch("jump", a / b, lattice=True)]
+        case "arctan2" if b.value is None or b.value <= 0:
+            return [Switch("jump", a)] + ([Switch("jump", b)] if a.value == 0 else [])
+        case "absolute":
+            return [Switch("kink", a)]
+        case "minimum" | "maximum":
+            return [Switch("kink", a - b)]
+        case "divide":
+            return [Switch("pole", b)]
+        case "tan":
+            return [Switch("pole", make("cos", a))]
+        case "cbrt":
+            return [Switch("pole", a)]
+        case "hypot":
+            return [Switch("touch", a * a + b * b)]
+        case "sqrt" | "power" | "log" | "log2" | "log10":
+            return [Switch("touch", a)]
+        case "lookup":
+            kind: Literal["jump", "kink"] = "kink" if node.payload.continuous else "jump"
+            if len(node.payload.knot) > _MOST_KNOTS:
+                return [Switch(kind, a, locatable=False)]
+            return [Switch(kind, a - knot) for knot in node.payload.knot[:-1].tolist()]
+    return []
+
+
+def switches(node: Node, state: frozenset[str]) -> list[Switch]:
+    """The switches of this one operation that depend on the variables named in `state`."""
+    if not node.args or state.isdisjoint(node.free):
+        return []
+    return [each for each in _all_switches(node) if not state.isdisjoint(each.level.free)]

@@ -1,0 +1,213 @@
+"""A parser for formulas such as "-sign(x) + 0.5*sin(2*pi*s)^2". Nothing is passed to eval."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import re
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import NoReturn
+
+from ... import _core
+from .functions import call, clip, norm, sum_, where
+from .symbol import Symbol, Untraceable, lift
+
+MAX_LENGTH = 20_000
+MAX_NESTING = 100
+
+# One character for one, so that errors point at the right place.
+_PASTED = str.maketrans("−–—‐‑×·⋅∗÷", "-----****/")
+_TOKEN = re.compile(
+    r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+    r"|(?:(?:np|numpy|math|scipy|special|linalg)\.)*[A-Za-z_][A-Za-z_0-9]*"
+    r"|\*\*|//|[<>=!]=|[^\s\u200b\ufeff]"
+)
+_SPELLINGS = {
+    **{"**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "π": "pi", "&": "and", "|": "or", "~": "not"},
+    **{"abs": "absolute", "ln": "log", "sgn": "sign", "pow": "power", "mod": "remainder"},
+    **{"min": "minimum", "max": "maximum", "round": "rint", "√": "sqrt"},
+    **{f"a{name}": f"arc{name}" for name in "sin cos tan sinh cosh tanh tan2".split()},  # noqa: SIM905
+}
+_CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
+_SUPERSCRIPTS = {"²": 2, "³": 3}
+
+_OR, _AND, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 8)
+_INFIX = {
+    "or": ("logical_or", _OR),
+    "and": ("logical_and", _AND),
+    "<": ("less", _COMPARISON),
+    "<=": ("less_equal", _COMPARISON),
+    ">": ("greater", _COMPARISON),
+    ">=": ("greater_equal", _COMPARISON),
+    "==": ("equal", _COMPARISON),
+    "!=": ("not_equal", _COMPARISON),
+    "+": ("add", _SUM),
+    "-": ("subtract", _SUM),
+    "*": ("multiply", _PRODUCT),
+    "/": ("divide", _PRODUCT),
+    "//": ("floor_divide", _PRODUCT),
+    "%": ("remainder", _PRODUCT),
+    "@": ("matmul", _PRODUCT),
+    "^": ("power", _POWER),
+}
+
+
+def _of_arity(name: str, arity: int) -> Callable[..., Symbol]:
+    return (lambda a: call(name, a)) if arity == 1 else (lambda a, b: call(name, a, b))
+
+
+FUNCTIONS: dict[str, Callable[..., Symbol]] = {
+    **{name: _of_arity(name, arity) for name, arity in _core.operations.items() if arity < 3},
+    "where": where,
+    "clip": lambda a, low, high: clip(a, low, high),
+    "heaviside": lambda a, at_zero=0.5: call("heaviside", a, at_zero),
+    "sum": lambda a: sum_(a),
+    "norm": lambda a: norm(a),
+}
+
+
+class _Parser:
+    """Precedence climbing, straight into symbols."""
+
+    def __init__(self, text: str, names: Mapping[str, Symbol]) -> None:
+        self.text, self.names = text, names
+        self.matches = list(_TOKEN.finditer(text.translate(_PASTED)))
+        words = [m[0] if m[0][0] in ".0123456789" else m[0].split(".")[-1] for m in self.matches]
+        self.tokens = [_SPELLINGS.get(word, word) for word in words] + [""]
+        self.position = self.depth = 0
+
+    def fail(self, problem: str, position: int | None = None) -> NoReturn:
+        position = self.position if position is None else position
+        column = self.matches[position].start() if position < len(self.matches) else len(self.text)
+        start = max(0, column - 40)
+        excerpt = re.sub(r"\s", " ", self.text[start : column + 40])
+        raise ValueError(f"{problem}\n    {excerpt}\n    {' ' * (column - start)}^")
+
+    @property
+    def token(self) -> str:
+        return self.tokens[self.position]
+
+    def accept(self, token: str) -> bool:
+        found = self.token == token
+        self.position += found
+        return found
+
+    def expect(self, token: str) -> None:
+        if self.accept(token):
+            return
+        if self.token and (self.token[0].isalnum() or self.token == "("):
+            self.fail("The formula lacks an operator here. Write products with *, as in 2*x.")
+        if self.token == "," and not token:
+            self.fail("The formula has a stray comma. Write 0.5 for a half, [a, b] for a vector.")
+        self.fail(f"The formula needs {repr(token) if token else 'an operator or its end'} here.")
+
+    def apply(self, position: int, function: Callable[..., Symbol], *operands: object) -> Symbol:
+        """In a formula a condition is the number 0 or 1, so (x > 0) + (x > 1) can be 2."""
+        try:
+            return function(*(lift(operand).astype(float) for operand in operands))
+        except (ValueError, Untraceable):
+            self.fail("The vectors in the formula have lengths that do not fit.", position)
+
+    def expression(self, weakest: int = 0) -> Symbol:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            self.fail(f"The formula is nested more than {MAX_NESTING} deep, which is the limit.")
+        left, chained = self.operand(), None
+        while self.token in _INFIX and _INFIX[self.token][1] >= weakest:
+            position, (name, binding) = self.position, _INFIX[self.token]
+            self.position += 1
+            right = self.expression(_SIGN if binding == _POWER else binding + 1)
+            if binding == _COMPARISON and chained is not None:  # 0 < x < 1
+                name, chained, right = (
+                    "logical_and",
+                    right,
+                    self.apply(position, partial(call, name), chained, right),
+                )
+            else:
+                chained = right if binding == _COMPARISON else None
+            left = self.apply(position, partial(call, name), left, right)
+        if weakest == 0 and self.accept("if"):
+            position, condition = self.position, self.expression(_OR)
+            self.expect("else")
+            left = self.apply(position, where, condition, left, self.expression())
+        self.depth -= 1
+        return left
+
+    def operand(self) -> Symbol:
+        for token, name in (("-", "negative"), ("+", "positive"), ("not", "logical_not")):
+            if self.accept(token):
+                return call(name, self.expression(_COMPARISON if token == "not" else _SIGN))
+        value = self.atom()
+        while self.accept("["):
+            if not (self.token.isascii() and self.token.isdigit() and len(self.token) < 9):
+                self.fail("An index in a formula is a whole number, as in x[0].")
+            if value.ndim == 0 or int(self.token) >= len(value):
+                self.fail("There is no such component. They count from 0, one per entry of x0.")
+            value = value[int(self.token)]
+            self.position += 1
+            self.expect("]")
+        if self.token in _SUPERSCRIPTS:
+            value = call("power", value, _SUPERSCRIPTS[self.token])
+            self.position += 1
+        return value
+
+    def atom(self) -> Symbol:
+        position, token = self.position, self.token
+        if not token:
+            self.fail("The formula ends too early.")
+        self.position += 1
+        if token == "(":
+            value = self.expression()
+            self.expect(")")
+            return value
+        if token == "[":
+            return self.apply(position, lambda *items: lift(items), *self.items("]"))
+        if token[0] in ".0123456789" and token != ".":
+            return lift(float(token))
+        if token in self.names:
+            return self.names[token]
+        if token in _CONSTANTS:
+            return lift(_CONSTANTS[token])
+        if token not in FUNCTIONS:
+            self.fail(self.unknown(position), position)
+        if not self.accept("("):
+            self.fail(f"The function {token} needs parentheses, as in {token}(x).", position)
+        arguments = self.items(")")
+        try:
+            inspect.signature(FUNCTIONS[token]).bind(*arguments)
+        except TypeError:
+            self.fail(f"The function {token} does not take {len(arguments)} arguments.", position)
+        return self.apply(position, FUNCTIONS[token], *arguments)
+
+    def items(self, closing: str) -> list[Symbol]:
+        items = [self.expression()]
+        while self.accept(",") and self.token != closing:
+            items.append(self.expression())
+        self.expect(closing)
+        return items
+
+    def unknown(self, position: int) -> str:
+        word = self.matches[position][0]
+        if word == "|":
+            return "Write an absolute value as abs(x)."
+        if not word[0].isalpha():
+            return f"The formula cannot have {word!r} here."
+        import difflib
+
+        known = [*self.names, *_CONSTANTS, *FUNCTIONS, *_SPELLINGS]
+        close = difflib.get_close_matches(word.lower(), known, n=1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        return f"The name {word!r} is unknown. The variables are {', '.join(self.names)}.{hint}"
+
+
+def parse(text: str, names: Mapping[str, Symbol]) -> Symbol:
+    if len(text) > MAX_LENGTH:
+        raise ValueError(
+            f"The formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}. Write it "
+            "as a Python function."
+        )
+    parser = _Parser(text, names)
+    result = parser.expression()
+    parser.expect("")
+    return result

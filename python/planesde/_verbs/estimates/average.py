@@ -1,0 +1,122 @@
+"""The one way in which estimates and studies run through the paths of a sheet."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ... import _core
+from ..._base import memory
+from ..._base.checks import Array
+from ..._base.run import Run
+from ..._engine.tally import Tally, merge
+from ..._models.noise.sheet import Sheet
+from ..._results.estimate import Estimate
+from .executors import map_in_order, slots
+
+T = TypeVar("T")
+
+_BATCH_FLOATS = 1 << 21
+_LARGEST_BATCH_FLOATS = 1 << 25  # allowed so that every lane of every thread has a path
+_TASKS_PER_SLOT = 8
+_TASK_CELLS = 1 << 31  # a few seconds, so that little is lost with a worker
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """`draw(sheet, run)` gives an array with one entry per path, which depends on that path alone.
+
+    `floats` is about how many numbers it holds per path meanwhile, and `sweeps` how often it passes
+    over the cells.
+    """
+
+    draw: Callable[[Sheet, Run], Array]
+    floats: int
+    sweeps: float = 1
+
+
+def _power_of_two(at_most: float) -> int:
+    return 1 << max(int(at_most), 1).bit_length() - 1
+
+
+def _slices(sheet: Sheet, size: int) -> Iterator[Sheet]:
+    return (sheet[start : start + size] for start in range(0, sheet.paths, size))
+
+
+def _samples(sampler: Sampler, batch: Sheet, run: Run) -> Array:
+    with np.errstate(all="ignore"):
+        samples = sampler.draw(batch, run)
+    if not (finite := np.isfinite(samples)).all():
+        place = tuple(np.argwhere(~finite)[0])
+        raise FloatingPointError(
+            f"The quantity being averaged is not finite ({samples[place]}) on path "
+            f"{batch._first_path + place[0]}, so it has no mean. Paths are never dropped: make f "
+            "finite wherever X can go."
+        )
+    return samples
+
+
+def _batches(sampler: Sampler, sheet: Sheet, run: Run) -> Iterator[Array]:
+    filling = min(2 * _core.lanes * run.threads - 1, _LARGEST_BATCH_FLOATS / sampler.floats)
+    size = _power_of_two(max(_BATCH_FLOATS / sampler.floats, filling))
+    return (_samples(sampler, batch, run) for batch in _slices(sheet, size))
+
+
+def _tally(sampler: Sampler, sheet: Sheet, run: Run) -> Tally:
+    return merge(Tally.of(samples, run.threads) for samples in _batches(sampler, sheet, run))
+
+
+def _joined(sampler: Sampler, sheet: Sheet, run: Run) -> Array:
+    return np.concatenate(list(_batches(sampler, sheet, run)))
+
+
+def _parts(
+    work: Callable[[Sampler, Sheet, Run], T],
+    sampler: Sampler,
+    sheet: Sheet,
+    run: Run,
+    executor: Any,
+) -> Iterator[T]:
+    """`work` on the whole sheet here, or on slices of it on the executor.
+
+    The executor supplies the parallelism, so a task gets one thread unless the caller asked for
+    more.
+    """
+    if executor is None:
+        yield work(sampler, sheet, run)
+        return
+    cells, threads = math.prod(sheet.grid.cells) * sampler.sweeps, run.requested_threads or 1
+    share = min(sheet.paths / (_TASKS_PER_SLOT * slots(executor)), _TASK_CELLS / cells)
+    size = _power_of_two(max(share, _core.lanes))
+    tasks = _slices(sheet, size)
+    for part in map_in_order(executor, lambda task: work(sampler, task, Run(threads)), tasks):
+        run.advance(size * cells)
+        yield part
+
+
+def average(
+    sampler: Sampler, sheet: Sheet, threads: int | None, progress: bool | None, executor: Any
+) -> Tally:
+    """The result has the same bits for any threads and any executor."""
+    with Run(threads, progress, sheet._cells * sampler.sweeps) as run:
+        return merge(_parts(_tally, sampler, sheet, run, executor))
+
+
+def collect(
+    sampler: Sampler, sheet: Sheet, threads: int | None, progress: bool | None, executor: Any
+) -> Array:
+    """Like `average`, but keeps every sample."""
+    memory.require("One result a path", sheet.paths * sampler.floats, "Take fewer paths.")
+    with Run(threads, progress, sheet._cells * sampler.sweeps) as run:
+        return np.concatenate(list(_parts(_joined, sampler, sheet, run, executor)))
+
+
+def estimate(mean: Array, stderr: Array, paths: int, info: dict[str, Any]) -> Estimate:
+    """An Estimate that holds plain numbers if it is scalar."""
+    if np.ndim(mean) == 0:
+        return Estimate(float(mean), float(stderr), paths, info)
+    return Estimate(mean, stderr, paths, info)

@@ -1,0 +1,41 @@
+"""The function f whose mean is wanted."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._base.checks import Array, brief
+from ..._models.sde import SDE
+from ..._symbolic.graph.lower import evaluate
+from ..._symbolic.graph.node import Nodes
+from ..._symbolic.tracing.coefficient import Coefficient, coefficient
+
+Function = Callable[[Any], Any] | str
+
+
+def observable(f: Function, sde: SDE) -> Coefficient:
+    if not callable(f) and not isinstance(f, str):
+        raise TypeError(f"f must be a function such as `lambda x: x**2`, but it is {brief(f)}.")
+    return coefficient(f, "function f", {"x": sde._x}, sde._start, coordinates=0, per_cell=False)
+
+
+@dataclass(frozen=True)
+class OnStates:
+    """Evaluates `nodes` on states shaped (..., d), giving (..., *nodes.shape)."""
+
+    nodes: Nodes
+    x: Nodes
+
+    def __call__(self, states: Array) -> Array:
+        at = dict(zip(self.x.flat, np.moveaxis(states, -1, 0), strict=True))
+        values = np.moveaxis(evaluate(self.nodes.flat, at), 0, -1)
+        return values.reshape(*states.shape[:-1], *self.nodes.shape)
+
+    @property
+    def floats(self) -> int:
+        """Held per state during a call."""
+        return 2 * (self.nodes.size + self.x.size)
