@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base.checks import Array
-from ..._engine.selection import Indices
+from ..._base.checks import Array, Indices
 from ..graph.node import Node, make, substitute, total
 from ..tracing.callback import Callback
 from .kernel import Kernel

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base.checks import Array
-from ..._engine.selection import Indices
+from ..._base.checks import Array, Indices
 from ..tracing.coefficient import spread_points
 
 Line = Callable[[Array], Array]
