@@ -33,6 +33,10 @@ include(cmake/Kernels.cmake)
 add_library(planesde STATIC
   cpp/planesde/derivative/adjoint.cpp
   cpp/planesde/derivative/series.cpp
+  cpp/planesde/levels/level_stepper.cpp
+  cpp/planesde/levels/source_rows.cpp
+  cpp/planesde/levels/stencil.cpp
+  cpp/planesde/levels/strip.cpp
   cpp/planesde/noise/brownian.cpp
   cpp/planesde/noise/resample.cpp
   cpp/planesde/noise/ziggurat.cpp
@@ -72,6 +76,7 @@ if(PLANESDE_PYTHON)
   find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
   find_package(pybind11 CONFIG REQUIRED)
   pybind11_add_module(_core NO_EXTRAS
+    cpp/bindings/levels.cpp
     cpp/bindings/module.cpp
     cpp/bindings/noise.cpp
     cpp/bindings/program.cpp

@@ -7,5 +7,6 @@ PYBIND11_MODULE(_core, module) {
   planesde::bindings::bind_program(module);
   planesde::bindings::bind_noise(module);
   planesde::bindings::bind_solvers(module);
+  planesde::bindings::bind_levels(module);
   planesde::bindings::bind_statistics(module);
 }

@@ -24,15 +24,35 @@ void bind_noise(py::module_& module) {
       },
       "increments"_a);
   module.def(
-      "coarsened",
-      [](Shared fine, size_t rows, size_t columns) { return coarsened(fine, {rows, columns}); },
-      "fine"_a, "rows"_a, "columns"_a);
+      "uniform",
+      [](std::uint64_t key, std::uint64_t first_path, size_t paths, size_t rows, size_t columns,
+         size_t components) -> Shared {
+        return std::make_shared<UniformNoise>(key, first_path,
+                                              Extent{paths, rows, columns, components});
+      },
+      "key"_a, "first_path"_a, "paths"_a, "rows"_a, "columns"_a, "components"_a);
+
+  using Merges = std::shared_ptr<Merging>;
+  py::class_<Merging, Merges>(module, "Merging")
+      .def(py::init([](size_t columns, const Input& bands, const std::vector<Input>& patterns,
+                       const Input& coarse_scale, const Input& row_weight,
+                       const Input& column_weight) {
+             return Merging{columns,
+                            to_vector<size_t>(bands),
+                            to_table<std::uint32_t>(patterns),
+                            to_vector(coarse_scale),
+                            to_vector(row_weight),
+                            to_vector(column_weight)};
+           }),
+           "columns"_a, "bands"_a, "patterns"_a, "coarse_scale"_a, "row_weight"_a,
+           "column_weight"_a);
+  module.def(
+      "coarsened", [](Shared fine, Merges merging) { return coarsened(fine, merging); }, "fine"_a,
+      "merging"_a);
   module.def(
       "refined",
-      [](Shared coarse, Shared fresh, size_t rows, size_t columns) {
-        return refined(coarse, fresh, {rows, columns});
-      },
-      "coarse"_a, "fresh"_a, "rows"_a, "columns"_a);
+      [](Shared coarse, Shared fresh, Merges merging) { return refined(coarse, fresh, merging); },
+      "coarse"_a, "fresh"_a, "merging"_a);
 }
 
 }  // namespace planesde::bindings

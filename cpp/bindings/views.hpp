@@ -16,13 +16,15 @@ using namespace py::literals;
 // Converted if need be.
 using Input = py::array_t<double, py::array::c_style | py::array::forcecast>;
 
-inline std::vector<double> to_vector(const Input& array) {
-  return {array.data(), array.data() + array.size()};
+template <class Number = double>
+std::vector<Number> to_vector(const Input& array) {
+  return std::vector<Number>(array.data(), array.data() + array.size());
 }
 
-inline std::vector<std::vector<double>> to_table(const std::vector<Input>& arrays) {
-  std::vector<std::vector<double>> table;
-  for (const Input& array : arrays) table.push_back(to_vector(array));
+template <class Number = double>
+std::vector<std::vector<Number>> to_table(const std::vector<Input>& arrays) {
+  std::vector<std::vector<Number>> table;
+  for (const Input& array : arrays) table.push_back(to_vector<Number>(array));
   return table;
 }
 
@@ -54,6 +56,7 @@ void bind_runtime(py::module_& module);
 void bind_program(py::module_& module);
 void bind_noise(py::module_& module);
 void bind_solvers(py::module_& module);
+void bind_levels(py::module_& module);
 void bind_statistics(py::module_& module);
 
 }  // namespace planesde::bindings

@@ -7,6 +7,13 @@ namespace planesde {
 
 void adjoint(const System& forward, const System& backward, const Source& noise, Sink* nodes,
              Sink* cells, Control& control) {
+  adjoint(forward, backward, std::vector{&noise}, nodes, cells, control);
+}
+
+void adjoint(const System& forward, const System& backward,
+             const std::vector<const Source*>& sources, Sink* nodes, Sink* cells,
+             Control& control) {
+  const Source& noise = *sources.at(0);
   if (forward.rows != backward.rows || forward.columns != backward.columns) {
     throw std::invalid_argument("The forward and backward systems must cover the same cells.");
   }
@@ -19,7 +26,7 @@ void adjoint(const System& forward, const System& backward, const Source& noise,
     Array tape(Extent{std::min(plan.group_size, plan.paths), forward.rows, forward.columns,
                       forward.cell_outputs()});
     Array reversed_tape(tape.view().reversed());
-    Sweeper record(forward, {{&noise}, nullptr, &tape}, plan);
+    Sweeper record(forward, {sources, nullptr, &tape}, plan);
     Sweeper replay(backward, {{&reversed_tape}, nodes, cells}, plan);
     while (const auto group = groups.next()) {
       tape.start_at_path(group->first);

@@ -17,4 +17,8 @@ namespace planesde {
 void adjoint(const System& forward, const System& backward, const Source& noise, Sink* nodes,
              Sink* cells, Control& control);
 
+// The same with further sources of `forward` after the noise.
+void adjoint(const System& forward, const System& backward,
+             const std::vector<const Source*>& sources, Sink* nodes, Sink* cells, Control& control);
+
 }  // namespace planesde

@@ -32,6 +32,12 @@ class BrownianNoise::RowStreams final : public Reader {
     } else if (tile.column[0] == 0) {
       start(tile, streams_);
     }
+    if (noise_.uniform_) {
+      for (size_t c = 0; c < streams_.size(); ++c) {
+        kernels_.uniforms(streams_[c], out + c * pitch, tile.width);
+      }
+      return;
+    }
     Operand scale = repeated(row_scale_);
     if (!noise_.equal_columns_) {
       if (cell_scale_.size() < tile.width) cell_scale_.resize(tile.width);
@@ -91,6 +97,12 @@ BrownianNoise::BrownianNoise(std::uint64_t key, std::uint64_t first_path, size_t
       root_dt_(roots(dt)),
       equal_columns_(std::ranges::all_of(dt, [&](double step) { return step == dt[0]; })),
       layer_widths_(ziggurat::layer_widths()) {}
+
+UniformNoise::UniformNoise(std::uint64_t key, std::uint64_t first_path, Extent extent)
+    : BrownianNoise(key, first_path, extent.paths, std::vector(extent.rows, 1.0),
+                    std::vector(extent.columns, 1.0), extent.components) {
+  uniform_ = true;
+}
 
 std::unique_ptr<Reader> BrownianNoise::reader(Worker&) const {
   return std::make_unique<RowStreams>(*this);

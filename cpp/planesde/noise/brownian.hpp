@@ -10,12 +10,15 @@ namespace planesde {
 // Cell (i, j) has the variance ds[i] * dt[j]. Its increment is a pure function of (key, path,
 // component, i, j): Philox turns (key, path, component, i) into a xoroshiro128++ state, whose j-th
 // word the ziggurat turns into a normal. Path 0 of this source is path `first_path` of the key.
-class BrownianNoise final : public Source {
+class BrownianNoise : public Source {
  public:
   BrownianNoise(std::uint64_t key, std::uint64_t first_path, size_t paths,
                 const std::vector<double>& ds, const std::vector<double>& dt, size_t components);
 
-  std::unique_ptr<Reader> reader(Worker& worker) const override;
+  std::unique_ptr<Reader> reader(Worker& worker) const final;
+
+ protected:
+  bool uniform_ = false;
 
  private:
   class RowStreams;
@@ -24,6 +27,12 @@ class BrownianNoise final : public Source {
   std::vector<double> root_ds_, root_dt_;
   bool equal_columns_;
   const double* layer_widths_;
+};
+
+// The same streams, read as numbers that are uniform in (0, 1).
+class UniformNoise final : public BrownianNoise {
+ public:
+  UniformNoise(std::uint64_t key, std::uint64_t first_path, Extent extent);
 };
 
 }  // namespace planesde

@@ -1,4 +1,5 @@
 // Compiled once per instruction set, with PLANESDE_ISA set to its name.
+#include "planesde/simd/level_kernels.hpp"
 #include "planesde/simd/noise_kernels.hpp"
 #include "planesde/simd/program_kernels.hpp"
 #include "planesde/simd/row_kernels.hpp"
@@ -15,9 +16,13 @@ constinit const Kernels PLANESDE_ISA = {
     .name = PLANESDE_QUOTE(PLANESDE_ISA),
     .seed = seed,
     .normals = normals,
+    .uniforms = uniforms,
     .elementwise = {PLANESDE_OPS(X)},
     .lookup = lookup,
     .advance = advance,
+    .diamond = diamond,
+    .scatter_add = scatter_add,
+    .gather_add = gather_add,
     .broadcast = broadcast,
     .shift = shift,
     .interleave = interleave,

@@ -33,12 +33,22 @@ struct Kernels {
                const std::uint64_t* path, const std::uint64_t* row, std::uint32_t component);
   // out = scale * (the next standard normal of each lane's stream).
   void (*normals)(Streams& streams, const double* layer_width, Operand scale, Pack* out, size_t n);
+  // out = the next number in (0, 1) of each lane's stream.
+  void (*uniforms)(Streams& streams, Pack* out, size_t n);
 
   Elementwise elementwise[kOpCount];
   void (*lookup)(const SegmentsView& table, Operand x, double* out, size_t n);
 
   // The running sum of a row: x[j] += carry, then carry += a[j] * b[j] + c[j].
   void (*advance)(Pack* x, Pack& carry, Operand a, Operand b, Operand c, size_t n);
+  // One level of diamonds: x[j] = left[j] - x[j] + right[j] + a[j] * b[j] + c[j].
+  void (*diamond)(double* x, const double* left, const double* right, Operand a, Operand b,
+                  Operand c, size_t n);
+  // sums[index[j]] += in[j], in order.
+  void (*scatter_add)(const Pack* in, const std::uint32_t* index, Pack* sums, size_t n);
+  // out[j] = in[j] + table[index[j]] * (scale * weight[j]).
+  void (*gather_add)(const Pack* in, const Pack* table, const std::uint32_t* index, double scale,
+                     const double* weight, Pack* out, size_t n);
   // Fills all lanes of out[j] with values[j].
   void (*broadcast)(const double* values, Pack* out, size_t n);
   // Moves every lane of x[j] up by one and puts entering[j] in lane 0. Reads, and ignores, the

@@ -86,6 +86,20 @@ __attribute__((flatten)) void normals(Streams& streams, const double* layer_widt
   }
 }
 
+// The high 52 bits of a word fill the mantissa of a number in [1, 2).
+void uniforms(Streams& streams, Pack* out, size_t n) {
+  auto& state = streams.word;
+  for (size_t lane = 0; lane < kLanes; lane += kWidth) {
+    Xoroshiro generator{Word::load_aligned(state[0] + lane), Word::load_aligned(state[1] + lane)};
+    for (size_t j = 0; j < n; ++j) {
+      const Real above_one = as_real((generator.next() >> 12) | as_word(Real(1.0)));
+      (above_one - Real(1.0 - 0x1p-53)).store_aligned(out[j].lane + lane);
+    }
+    generator.s0.store_aligned(state[0] + lane);
+    generator.s1.store_aligned(state[1] + lane);
+  }
+}
+
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "to_normals() reads 8 masks as one word");
 
 }  // namespace

@@ -61,6 +61,15 @@ ArrayView ArrayView::reversed() const {
   return view;
 }
 
+ArrayView ArrayView::upside_down() const {
+  ArrayView view = *this;
+  if (extent.rows > 0 && extent.columns > 0 && extent.components > 0) {
+    view.data = at(first_path, extent.rows - 1, 0);
+  }
+  view.row_stride = -row_stride;
+  return view;
+}
+
 Array::Array(Extent extent)
     : Source(extent),
       storage_(new double[extent.paths * extent.rows * extent.columns * extent.components]),
@@ -125,6 +134,23 @@ void PointSink::write(const Tile& tile, const Operand* components) {
         *view_.at(tile.path[k], 0, entry->position, c) =
             components[c].data[j * components[c].step + k];
       }
+    }
+  }
+}
+
+void SumSink::write(const Tile& tile, const Operand* components) {
+  for (size_t c = 0; c < view_.extent.components; ++c) {
+    const Operand from = components[c];
+    const size_t lanes = tile.count[1] == 0 ? 1 : kLanes;  // a single path may have no other lanes
+    Pack sum{};
+    for (size_t k = 0; k < kLanes && tile.count[k] > 0; ++k) {
+      sum.lane[k] = *view_.at(tile.path[k], 0, 0, c);
+    }
+    for (size_t j = 0; j < tile.width; ++j) {
+      for (size_t k = 0; k < lanes; ++k) sum.lane[k] += from.data[j * from.step + k];
+    }
+    for (size_t k = 0; k < kLanes && tile.count[k] > 0; ++k) {
+      *view_.at(tile.path[k], 0, 0, c) = sum.lane[k];
     }
   }
 }

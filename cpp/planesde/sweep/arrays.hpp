@@ -21,6 +21,8 @@ struct ArrayView {
 
   // The same entries, with rows and columns running backwards.
   ArrayView reversed() const;
+  // The same with the rows alone.
+  ArrayView upside_down() const;
 
   double* at(size_t path, size_t row, size_t column, size_t component = 0) const {
     return data + ptrdiff_t(path - first_path) * path_stride + ptrdiff_t(row) * row_stride +
@@ -70,6 +72,20 @@ class PointSink final : public Sink {
 
   ArrayView view_;
   std::vector<Entry> entries_;  // sorted by row, then by column
+};
+
+// Adds every entry of a path to entry (0, 0) of that path in a view, in the order of the sweep.
+// Each tile must hold a path only once.
+class SumSink final : public Sink {
+ public:
+  explicit SumSink(ArrayView view) : view_(view) {}
+
+  size_t components() const override { return view_.extent.components; }
+  bool wants(size_t, size_t) const override { return true; }
+  void write(const Tile& tile, const Operand* components) override;
+
+ private:
+  ArrayView view_;
 };
 
 // Copies numbers that all paths share into the lanes of a tile. With a `row_stride` of zero, all

@@ -1,0 +1,66 @@
+#include "bindings/sinks.hpp"
+#include "planesde/levels/strip.hpp"
+
+namespace planesde::bindings {
+namespace {
+
+// An output with a single cell a path takes the sum over the cells.
+std::unique_ptr<Sink> cell_sink(const Strip& strip, const Source& noise, const Out& out) {
+  if (out && out->ndim() == 4 && out->shape(1) == 1 && out->shape(2) == 1) {
+    require(size_t(out->shape(0)) == noise.extent().paths, "The sums need one entry per path.");
+    return std::make_unique<SumSink>(view_of(*out));
+  }
+  return sink_for(out, std::nullopt, noise, strip.spans.size(), strip.cells);
+}
+
+void sweep_strip(const Strip& strip, const Sources& sources, const Out& nodes, const Points& points,
+                 const Out& cells, size_t threads, const py::object& progress) {
+  const auto at_nodes = sink_for(nodes, points, *sources.at(0), strip.spans.size() / 2 + 1,
+                                 strip.cells + 1 - 2 * strip.margin);
+  const auto at_cells = cell_sink(strip, *sources.at(0), cells);
+  Control control = control_for(threads, progress);
+  const py::gil_scoped_release release;
+  sweep(strip, {sources, at_nodes.get(), at_cells.get()}, control);
+}
+
+void adjoint_strip(const Strip& forward, const Strip& backward, const Sources& sources,
+                   const py::array& cells, size_t threads, const py::object& progress) {
+  const auto at_cells = cell_sink(backward, *sources.at(0), cells);
+  Control control = control_for(threads, progress);
+  const py::gil_scoped_release release;
+  adjoint(forward, backward, sources, *at_cells, control);
+}
+
+}  // namespace
+
+void bind_levels(py::module_& module) {
+  py::class_<Stencil>(module, "Stencil")
+      .def(py::init([](const Program& cell, const Program& node, size_t states,
+                       const Arrays& level_values) {
+             return Stencil{cell, node, node.outputs.size(), states, to_table(level_values)};
+           }),
+           "cell"_a, "node"_a, "states"_a, "level_values"_a);
+
+  py::class_<Strip>(module, "Strip")
+      .def(py::init([](const Stencil& stencil, size_t cells, const Input& spans, bool periodic,
+                       size_t margin, const Arrays& initial, const Arrays& ends,
+                       const Arrays& position_values) {
+             std::vector<Span> listed;
+             for (py::ssize_t k = 0; k < spans.shape(0); ++k) {
+               listed.push_back({size_t(spans.at(k, 0)), size_t(spans.at(k, 1))});
+             }
+             return Strip{stencil,        cells,
+                          listed,         periodic,
+                          margin,         to_table(initial),
+                          to_table(ends), to_table(position_values)};
+           }),
+           "stencil"_a, "cells"_a, "spans"_a, "periodic"_a, "margin"_a, "initial"_a, "ends"_a,
+           "position_values"_a);
+
+  module.def("sweep_strip", &sweep_strip, "strip"_a, "sources"_a, "nodes"_a, "points"_a, "cells"_a,
+             "threads"_a, "progress"_a);
+  module.def("adjoint_strip", &adjoint_strip, "forward"_a, "backward"_a, "sources"_a, "cells"_a,
+             "threads"_a, "progress"_a);
+}
+
+}  // namespace planesde::bindings

@@ -1,0 +1,122 @@
+#include "planesde/levels/level_stepper.hpp"
+
+#include <cmath>
+
+#include "planesde/runtime/dispatch.hpp"
+
+namespace planesde {
+namespace {
+
+size_t packs_for(size_t doubles) { return (doubles + kLanes - 1) / kLanes; }
+
+size_t shared_block_size(const Stencil& stencil) {
+  const size_t others = stencil.cell.inputs - stencil.fields() - stencil.level_values.size();
+  const size_t cell = block_size(stencil.cell, others), node = block_size(stencil.node, others);
+  return stencil.calls() ? std::max(cell, node) : std::min(cell, node);
+}
+
+}  // namespace
+
+LevelStepper::LevelStepper(const Stencil& stencil, size_t width, size_t last_position,
+                           size_t tables)
+    : stencil_(stencil),
+      kernels_(kernels()),
+      fields_(stencil.fields()),
+      width_(width),
+      block_(shared_block_size(stencil)),
+      lead_(packs_for(width)),
+      pitch_(lead_ + packs_for((last_position / 2 + 1) * width) + 2),
+      first_table_(stencil.cell.inputs - tables),
+      cell_(stencil.cell, block_),
+      node_(stencil.node, block_),
+      storage_(2 * fields_ * pitch_),
+      level_values_(stencil.level_values.size()),
+      tables_(tables * block_),
+      beyond_(fields_),
+      outputs_(stencil.cell_outputs()) {
+  for (size_t k = 0; k < level_values_.size(); ++k) {
+    bind(first_table_ - level_values_.size() + k, repeated(level_values_[k]));
+  }
+}
+
+void LevelStepper::start_level(size_t level) {
+  for (size_t k = 0; k < level_values_.size(); ++k) {
+    level_values_[k] = splat(stencil_.level_values[k][level]);
+  }
+}
+
+void LevelStepper::bind_table(size_t table, const double* values, size_t points) {
+  Pack* block = &tables_[table * block_];
+  if (width_ == kLanes) {
+    kernels_.broadcast(values, block, points);
+  } else if (width_ == 1) {
+    std::copy_n(values, points, reinterpret_cast<double*>(block));
+  } else {
+    for (size_t k = 0; k < points; ++k) std::fill_n(block + k * lead_, lead_, splat(values[k]));
+  }
+  bind(first_table_ + table, varying(block));
+}
+
+void LevelStepper::run(Machine& machine, size_t points, size_t paths) {
+  machine.run(packs_for(points * width_), width_ == 1 ? kLanes : paths, points * paths);
+}
+
+void LevelStepper::run_cell(ptrdiff_t position, size_t points, size_t paths) {
+  for (size_t field = 0; field < fields_; ++field) {
+    const double* left = point(field, position - 1);
+    bind(3 * field, {left, kLanes});
+    bind(3 * field + 1, {left + width_, kLanes});
+    bind(3 * field + 2, {point(field, position), kLanes});
+  }
+  run(cell_, points, paths);
+  for (size_t k = 0; k < outputs_.size(); ++k) outputs_[k] = cell_.output(3 * stencil_.states + k);
+}
+
+void LevelStepper::update(ptrdiff_t position, size_t points, size_t paths, bool carry) {
+  // The kernels write whole packs, so what lies beyond a single path's last point is put back.
+  const size_t doubles = points * width_, packs = packs_for(doubles);
+  const size_t spare = packs * kLanes - doubles;
+  for (size_t field = 0; spare > 0 && field < fields_; ++field) {
+    std::copy_n(point(field, position) + doubles, kLanes, beyond_[field].lane);
+  }
+  for (size_t k = 0; k < stencil_.states; ++k) {
+    const size_t field = stencil_.carried + k;
+    const double* left = point(field, position - 1);
+    kernels_.diamond(point(field, position), left, left + width_, cell_.output(3 * k),
+                     cell_.output(3 * k + 1), cell_.output(3 * k + 2), packs);
+  }
+  if (carry) run(node_, points, paths);
+  for (size_t field = 0; carry && field < stencil_.carried; ++field) {
+    kernels_.elementwise[size_t(Op::positive)](node_.output(field), {}, {}, point(field, position),
+                                               packs);
+  }
+  for (size_t field = 0; spare > 0 && field < fields_; ++field) {
+    std::copy_n(beyond_[field].lane, kLanes, point(field, position) + doubles);
+  }
+}
+
+// A coefficient that is not finite shows in the states that read it.
+auto LevelStepper::not_finite(ptrdiff_t position, size_t points, size_t path)
+    -> std::optional<Place> {
+  const size_t first = stencil_.states > 0 ? stencil_.carried : 0;
+  for (size_t k = 0; k < points; ++k) {
+    for (size_t field = first; field < fields_; ++field) {
+      if (!std::isfinite(point(field, position)[k * width_ + path])) return Place{k, field - first};
+    }
+  }
+  return std::nullopt;
+}
+
+Plan plan_for(const Stencil& stencil, const Source& noise, size_t cells, size_t packs,
+              const Control& control) {
+  const size_t paths = noise.extent().paths;
+  const double work = double(paths) * double(cells) * (double(stencil.cost()) + 3 * noise.cost());
+  const size_t threads = stencil.calls() ? 1 : control.threads_for(work);
+  if (paths < (kLanes - 2) * threads && !noise.needs_level_tiles()) {
+    return {paths, cells, 1, threads, 1};
+  }
+  const size_t most = stencil.calls() ? 1 : std::max<size_t>(paths / (kLanes * threads), 1);
+  return {paths, cells, kLanes * std::min(packs, most), threads, 1};
+}
+
+}  // namespace planesde

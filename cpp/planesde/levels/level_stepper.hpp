@@ -1,0 +1,74 @@
+// The two latest levels of a diamond lattice, and the step that replaces the older one.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "planesde/levels/stencil.hpp"
+#include "planesde/program/machine.hpp"
+#include "planesde/sweep/plan.hpp"
+
+namespace planesde {
+
+// A point takes one double for each path of a group. With a single path, its points lie along the
+// lanes. With several packs of paths, even a short level fills a block.
+//
+// Even positions lie on one level and odd positions on the other.
+class LevelStepper {
+ public:
+  // Has room for the positions -1 to `last_position`.
+  LevelStepper(const Stencil& stencil, size_t width, size_t last_position, size_t tables);
+
+  size_t points_per_block() const { return block_ * kLanes / width_; }
+
+  double* point(size_t field, ptrdiff_t position) {
+    const ptrdiff_t start = ptrdiff_t((2 * field + size_t(position & 1)) * pitch_ + lead_);
+    return reinterpret_cast<double*>(storage_.data() + start) + (position >> 1) * ptrdiff_t(width_);
+  }
+  void fill(size_t field, ptrdiff_t position, double value) {
+    std::fill_n(point(field, position), width_, value);
+  }
+
+  void start_level(size_t level);
+
+  // The inputs of the next step, from its first point on.
+  void bind_source(size_t component, Operand values) { bind(3 * fields_ + component, values); }
+  void bind_table(size_t table, const double* values, size_t points);
+
+  // Advances the states of `points` points from `position` on, for `paths` paths. The cell outputs
+  // go to `use_cells` while they are still valid.
+  template <class UseCells>
+  void step(ptrdiff_t position, size_t points, size_t paths, bool carry, UseCells use_cells) {
+    run_cell(position, points, paths);
+    use_cells(outputs_.data());
+    update(position, points, paths, carry);
+  }
+
+  // The first of `points` points, and there the first field, that is not finite on a path.
+  struct Place {
+    size_t point, field;
+  };
+  std::optional<Place> not_finite(ptrdiff_t position, size_t points, size_t path);
+
+ private:
+  void bind(size_t input, Operand operand) {
+    cell_.bind(input, operand);
+    node_.bind(input, operand);
+  }
+  void run(Machine& machine, size_t points, size_t paths);
+  void run_cell(ptrdiff_t position, size_t points, size_t paths);
+  void update(ptrdiff_t position, size_t points, size_t paths, bool carry);
+
+  const Stencil& stencil_;
+  const Kernels& kernels_;
+  size_t fields_, width_, block_, lead_, pitch_, first_table_;
+  Machine cell_, node_;
+  std::vector<Pack> storage_, level_values_, tables_, beyond_;
+  std::vector<Operand> outputs_;
+};
+
+// One path a group if there are too few to fill the lanes, and else `packs` packs of them.
+Plan plan_for(const Stencil& stencil, const Source& noise, size_t cells, size_t packs,
+              const Control& control);
+
+}  // namespace planesde

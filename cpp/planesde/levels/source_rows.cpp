@@ -1,0 +1,66 @@
+#include "planesde/levels/source_rows.hpp"
+
+#include "planesde/runtime/dispatch.hpp"
+
+namespace planesde {
+
+SourceRows::SourceRows(const Stencil& stencil, const Ports& ports, size_t width, size_t rows,
+                       size_t columns, Worker& worker)
+    : step_(std::min(width, kLanes)),
+      columns_(columns),
+      // The spare pack keeps the groups out of each other's cache sets.
+      group_pitch_((width == 1 ? (rows + kLanes - 1) / kLanes : rows) * columns + 1),
+      pitch_(group_pitch_ * (width / step_)) {
+  size_t component = 0;
+  for (const Source* source : ports.sources) {
+    const size_t input = 3 * stencil.fields() + component, count = source->extent().components;
+    if (stencil.cell.reads(input, count) || stencil.node.reads(input, count)) {
+      feeds_.push_back({source->reader(worker), components_.size(), count});
+      for (size_t c = 0; c < count; ++c) components_.push_back(component + c);
+    }
+    component += count;
+  }
+  storage_.resize(components_.size() * pitch_);
+  block_.resize(width == 1 ? components_.size() * kBlock : 0);
+}
+
+void SourceRows::load(Group group, size_t first_row, size_t rows, size_t columns) {
+  for (const Feed& feed : feeds_) {
+    if (step_ == 1) {
+      load_single(feed, group.first, first_row, rows, columns);
+      continue;
+    }
+    Tile tile;
+    for (size_t done = 0; done < group.size; done += kLanes) {
+      Pack* out = &storage_[feed.first * pitch_ + done / kLanes * group_pitch_];
+      tile.set_paths(group.first + done);
+      tile.cover(std::min(kLanes, group.size - done), 0, columns);
+      for (size_t row = 0; row < rows; ++row) {
+        tile.set_rows(first_row + row);
+        feed.reader->read(tile, out + row * columns_, pitch_);
+      }
+    }
+  }
+}
+
+// Draws kLanes rows at once, one in each lane.
+void SourceRows::load_single(const Feed& feed, size_t path, size_t first_row, size_t rows,
+                             size_t columns) {
+  Tile tile;
+  for (size_t row = 0; row < rows; row += kLanes) {
+    for (size_t k = 0; k < kLanes; ++k) tile.path[k] = path, tile.row[k] = first_row + row + k;
+    for (size_t column = 0; column < columns; column += kBlock) {
+      tile.cover(std::min(kLanes, rows - row), column, std::min(kBlock, columns - column));
+      feed.reader->read(tile, block_.data(), kBlock);
+      for (size_t c = 0; c < feed.count; ++c) {
+        double* runs[kLanes];
+        for (size_t k = 0; k < kLanes; ++k) {
+          runs[k] = const_cast<double*>(at(feed.first + c, row + k, column));
+        }
+        kernels().deinterleave(block_[c * kBlock].lane, runs, 1, tile.width);
+      }
+    }
+  }
+}
+
+}  // namespace planesde

@@ -1,0 +1,38 @@
+// The diamond scheme, apart from the shape of its lattice.
+//
+//            new                A point of one level follows from its two neighbours on the level
+//      left       right         before, and from the point below it on the level before that. The
+//           below               points of a level do not depend on each other.
+#pragma once
+
+#include "planesde/sweep/system.hpp"
+
+namespace planesde {
+
+// Each point holds `carried` fields and then `states` fields.
+//
+// A state follows new - left - right + below = a * b + c. The outputs of `cell` are (a, b, c) for
+// each state, and then any number of cell outputs. States are updated in order and in place, so an
+// a, b or c must not be an earlier state's own input.
+//
+// The outputs of `node` are the carried fields of the new point. They hold its coefficients, so
+// that these are evaluated once and not by both cells that read them.
+//
+// Both programs have the same inputs: for each field the left, the right and its own point, then
+// the components of the sources, the level values, and the lattice's own tables. A state's own
+// point is the one below for `cell`, and the new one for `node`.
+struct Stencil {
+  Program cell, node;
+  size_t carried, states;
+  Table level_values;  // each has one number per level
+
+  size_t fields() const { return carried + states; }
+  size_t cell_outputs() const { return cell.outputs.size() - 3 * states; }
+  size_t cost() const { return cell.cost() + node.cost(); }
+  bool calls() const { return !cell.callbacks.empty() || !node.callbacks.empty(); }
+};
+
+// Throws std::invalid_argument unless the parts fit a lattice with these levels and tables.
+void validate(const Stencil& stencil, const Ports& ports, size_t levels, size_t tables);
+
+}  // namespace planesde

@@ -1,0 +1,204 @@
+#include "planesde/levels/strip.hpp"
+
+#include "planesde/sweep/arrays.hpp"
+
+namespace planesde {
+namespace {
+
+void validate(const Strip& strip, const Ports& ports) {
+  const size_t positions = 2 * strip.cells + 1, levels = strip.spans.size();
+  const size_t fields = strip.stencil.fields();
+  validate(strip.stencil, ports, levels, strip.position_values.size());
+  require(strip.cells > 0 && levels > 0 && 2 * strip.margin <= strip.cells,
+          "A strip needs cells and levels, and its margins must fit.");
+  require(strip.initial.size() == fields && all_of_length(strip.initial, positions) &&
+              all_of_length(strip.position_values, positions),
+          "A strip needs one number per position for each field, and in each table.");
+  require(
+      (strip.ends.empty() || strip.ends.size() == fields) && all_of_length(strip.ends, 2 * levels),
+      "The ends need two numbers per level for each field.");
+  for (const Span& span : strip.spans) {
+    require(span.first + 2 * span.count <= positions, "A span reaches beyond the strip.");
+  }
+  for (const Source* source : ports.sources) {
+    require(source->extent().rows >= levels && source->extent().columns >= strip.cells,
+            "A source needs a row per level and a column per cell.");
+  }
+}
+
+// One thread's workspace.
+class StripSweep {
+ public:
+  StripSweep(const Strip& strip, Ports ports, size_t width, Worker& worker)
+      : strip_(strip),
+        ports_(std::move(ports)),
+        worker_(worker),
+        width_(width),
+        band_(width == 1 ? kLanes : 1),
+        stepper_(strip.stencil, width, 2 * strip.cells, strip.position_values.size()),
+        rows_(strip.stencil, ports_, width, band_, strip.cells, worker),
+        operands_(std::max(strip.stencil.fields(), strip.stencil.cell_outputs())) {
+    for (const auto& values : strip.position_values) {
+      for (size_t parity = 0; parity < 2; ++parity) {
+        auto& picked = tables_[parity].emplace_back();
+        for (size_t p = parity; p < values.size(); p += 2) picked.push_back(values[p]);
+      }
+    }
+  }
+
+  // Each point is added into later ones, so the last level shows any NaN or infinity before it.
+  void run(Group group) {
+    start(group);
+    write_nodes(0);
+    for (size_t row = 0; row < strip_.spans.size(); ++row) {
+      advance(row, ports_.cells);
+      if (row % 2 == 1) write_nodes((row + 1) / 2);
+    }
+    const Span last = strip_.spans.back(), whole{last.first % 2, strip_.cells};
+    for (size_t path = 0; path < group.size; ++path) {
+      if (stepper_.not_finite(ptrdiff_t(whole.first), whole.count, path) ||
+          stepper_.not_finite(ptrdiff_t(1 - whole.first), whole.count, path)) {
+        locate_blow_up(group.first + path);
+      }
+    }
+  }
+
+ private:
+  void start(Group group) {
+    group_ = group;
+    for (size_t field = 0; field < strip_.initial.size(); ++field) {
+      for (size_t p = 0; p <= 2 * strip_.cells; ++p) {
+        stepper_.fill(field, ptrdiff_t(p), strip_.initial[field][p]);
+      }
+    }
+    join_ends();
+  }
+
+  void advance(size_t row, Sink* cells) {
+    const Span span = strip_.spans[row];
+    const size_t levels = strip_.spans.size(), block = stepper_.points_per_block();
+    const bool carry = row + 1 < levels || strip_.stencil.states == 0;
+    if (row % band_ == 0) {
+      const size_t columns = band_ == 1 ? span.count : strip_.cells;
+      if (columns > 0) rows_.load(group_, row, std::min(band_, levels - row), columns);
+    }
+    stepper_.start_level(row);
+    for (size_t done = 0; done < span.count; done += block) {
+      const size_t n = std::min(block, span.count - done), position = span.first + 2 * done;
+      for (size_t k = 0; k < rows_.components().size(); ++k) {
+        stepper_.bind_source(rows_.components()[k], {rows_.at(k, row % band_, done), kLanes});
+      }
+      for (size_t k = 0; k < strip_.position_values.size(); ++k) {
+        stepper_.bind_table(k, &tables_[position % 2][k][position / 2], n);
+      }
+      stepper_.step(ptrdiff_t(position), n, group_.size, carry, [&](const Operand* outputs) {
+        if (cells == nullptr) return;
+        for (size_t k = 0; k < cells->components(); ++k) {
+          operands_[k] = {outputs[k].data, outputs[k].step == 0 ? 0 : width_};
+        }
+        write(*cells, row, done, n);
+      });
+      worker_.tick(n * group_.size, strip_.stencil.cost());
+    }
+    for (size_t field = 0; field < strip_.ends.size(); ++field) {
+      stepper_.fill(field, 0, strip_.ends[field][2 * row]);
+      stepper_.fill(field, last_position(), strip_.ends[field][2 * row + 1]);
+    }
+    join_ends();
+  }
+
+  void join_ends() {
+    for (size_t field = 0; strip_.periodic && field < strip_.stencil.fields(); ++field) {
+      std::copy_n(stepper_.point(field, 0), width_, stepper_.point(field, last_position()));
+      std::copy_n(stepper_.point(field, last_position() - 1), width_, stepper_.point(field, -1));
+    }
+  }
+
+  ptrdiff_t last_position() const { return ptrdiff_t(2 * strip_.cells); }
+
+  void write_nodes(size_t row) {
+    if (ports_.nodes == nullptr || !ports_.nodes->wants(row, row)) return;
+    const size_t count = ports_.nodes->components(), first = strip_.stencil.fields() - count;
+    for (size_t k = 0; k < count; ++k) {
+      operands_[k] = {stepper_.point(first + k, ptrdiff_t(2 * strip_.margin)), width_};
+    }
+    write(*ports_.nodes, row, 0, strip_.cells + 1 - 2 * strip_.margin);
+  }
+
+  void write(Sink& sink, size_t row, size_t column, size_t n) {
+    Tile tile;
+    tile.set_paths(group_.first);
+    tile.set_rows(row);
+    tile.cover(group_.size, column, n);
+    sink.write(tile, operands_.data());
+  }
+
+  [[noreturn]] void locate_blow_up(size_t path) {
+    start({path, 1});
+    for (size_t row = 0; row < strip_.spans.size(); ++row) {
+      advance(row, nullptr);
+      const Span span = strip_.spans[row];
+      if (const auto place = stepper_.not_finite(ptrdiff_t(span.first), span.count, 0)) {
+        throw BlowUp(path, row + 1, span.first + 2 * place->point, place->field);
+      }
+    }
+    throw BlowUp(path, strip_.spans.size(), strip_.cells, 0);  // a callback that does not repeat
+  }
+
+  const Strip& strip_;
+  Ports ports_;
+  Worker& worker_;
+  size_t width_, band_;
+  LevelStepper stepper_;
+  SourceRows rows_;
+  Table tables_[2];
+  std::vector<Operand> operands_;
+  Group group_{};
+};
+
+Plan plan_for(const Strip& strip, const Ports& ports, const Control& control) {
+  validate(strip, ports);
+  return plan_for(strip.stencil, *ports.sources[0], strip.spans.size() * strip.cells, 1, control);
+}
+
+}  // namespace
+
+void sweep(const Strip& strip, const Ports& ports, Control& control) {
+  const Plan plan = plan_for(strip, ports, control);
+  run_plan(plan, control, [&](Groups& groups, Worker& worker) {
+    StripSweep sweep(strip, ports, plan.group_size, worker);
+    while (const auto group = groups.next()) sweep.run(*group);
+  });
+}
+
+void adjoint(const Strip& forward, const Strip& backward, const std::vector<const Source*>& sources,
+             Sink& cells, Control& control) {
+  const size_t levels = forward.spans.size();
+  require(backward.spans.size() == levels && backward.cells == forward.cells &&
+              !backward.stencil.calls(),
+          "The backward strip must cover the same cells as the forward one, with no callback.");
+  const Plan plan = plan_for(forward, {sources}, control);
+  run_plan(plan, control, [&](Groups& groups, Worker& worker) {
+    const Extent extent{std::min(plan.group_size, plan.paths), levels, forward.cells,
+                        forward.stencil.cell_outputs()};
+    std::vector<double> storage(extent.paths * levels * extent.columns * extent.components);
+    Array tape(ArrayView::planar(storage.data(), extent));
+    Array reversed_tape(tape.view().upside_down());
+    const Ports replayed{{&reversed_tape}, nullptr, &cells};
+    validate(backward, replayed);
+    StripSweep record(forward, {sources, nullptr, &tape}, plan.group_size, worker);
+    StripSweep replay(backward, replayed, plan.group_size, worker);
+    while (const auto group = groups.next()) {
+      tape.start_at_path(group->first);
+      reversed_tape.start_at_path(group->first);
+      record.run(*group);
+      try {
+        replay.run(*group);
+      } catch (const BlowUp& at) {
+        throw BlowUp(at.path, levels + 1 - at.row, at.column, forward.stencil.states + at.state);
+      }
+    }
+  });
+}
+
+}  // namespace planesde

@@ -1,0 +1,37 @@
+// The diamond scheme on a strip of space-time, for the wave equation.
+#pragma once
+
+#include "planesde/levels/level_stepper.hpp"
+#include "planesde/levels/source_rows.hpp"
+
+namespace planesde {
+
+// The points that a level computes: `count` of them, from the position `first` on.
+struct Span {
+  size_t first, count;
+};
+
+// The lattice has the positions 0 to 2 * cells, and its levels take the odd and the even ones in
+// turn. Points outside a span keep their values, unless the strip is periodic or has `ends`.
+struct Strip {
+  Stencil stencil;
+  size_t cells;
+  std::vector<Span> spans;  // of the levels from 1 on
+  bool periodic;            // the last position is the first
+  size_t margin;            // even positions at each end that are not output
+  Table initial;            // per field and position: the two levels before the first span
+  Table ends;               // per field, if any: the first and last position after each span
+  Table position_values;    // each has one number per position
+};
+
+// The k-th point of span n takes cell (n, k) of the sources, and of the cell sink. Row r of the
+// node sink gets level 2 r, less the margins. In a BlowUp the row is the level and the column the
+// position.
+void sweep(const Strip& strip, const Ports& ports, Control& control);
+
+// Like the adjoint in the plane. The cell outputs of `forward` are the only source of `backward`,
+// which has the same spans in reverse.
+void adjoint(const Strip& forward, const Strip& backward, const std::vector<const Source*>& sources,
+             Sink& cells, Control& control);
+
+}  // namespace planesde
