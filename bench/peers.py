@@ -137,27 +137,22 @@ def numba_flow(rng: Any, n: int, paths: int) -> Any:
 
 @jit
 def numba_wave(rng: Any, n: int, paths: int) -> Any:
-    """u(1, ½) for the sine-Gordon equation on the unit circle."""
+    """u(1, ½) for the sine-Gordon equation on the unit circle, with one sine a point."""
     out, even, odd, h = np.empty(paths), np.empty(n + 1), np.empty(n + 1), 0.5 / n
     for p in range(paths):
         even[:], odd[:] = 0.0, 0.0
         for step in range(n):
             area = h * h * (2 if step else 1)
-            scale = 0.5 * math.sqrt(area)
+            scale, left = 0.5 * math.sqrt(area), even[0] - 0.25 * area * math.sin(even[0])
             for k in range(n):
-                both = even[k] + even[k + 1]
-                odd[k + 1] = (
-                    both
-                    - odd[k + 1]
-                    - 0.5 * area * math.sin(0.5 * both)
-                    + scale * rng.standard_normal()
-                )
-            odd[0], scale = odd[n], h * math.sqrt(0.5)
+                right = even[k + 1] - 0.25 * area * math.sin(even[k + 1])
+                odd[k + 1] = left + right - odd[k + 1] + scale * rng.standard_normal()
+                left = right
+            scale, left = h * math.sqrt(0.5), odd[n] - 0.5 * h * h * math.sin(odd[n])
             for k in range(n):
-                both = odd[k] + odd[k + 1]
-                even[k] = (
-                    both - even[k] - h * h * math.sin(0.5 * both) + scale * rng.standard_normal()
-                )
+                right = odd[k + 1] - 0.5 * h * h * math.sin(odd[k + 1])
+                even[k] = left + right - even[k] + scale * rng.standard_normal()
+                left = right
             even[n] = even[0]
         out[p] = even[n // 2]
     return out

@@ -50,6 +50,13 @@ def ratios(threads: int) -> Iterator[tuple[str, str, Job, Job]]:
     ]:
         mean = partial(ps.expectation, sign, noise, np.square, **options)
         yield f"expectation / corner solve, {name}", "≤ 1.1", mean, corner(sign, noise, threads)
+    wave = ps.WaveEquation("-sin(u)")
+    ring = ps.WaveNoise(
+        interval=(0, 1), t_end=1, cells=256, boundary="periodic", paths=1024, seed=1
+    )
+    mean = partial(ps.expectation, wave, ring, np.square, **options)
+    point = partial(ps.solve, wave, ring, at=(1, 0.5), **options)
+    yield "expectation / point solve, wave, 256 cells, 1,024 paths", "≤ 1.1", mean, point
 
     # One level with the same bias and standard error would take minutes, so a hundredth is timed.
     levels = partial(ps.multilevel, sign, np.square, tol=4e-3, seed=1, **options)

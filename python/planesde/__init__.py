@@ -7,11 +7,12 @@ from ._base.checks import AccuracyWarning, PerformanceWarning
 from ._base.grid import Grid
 from ._base.info import info
 from ._core import __version__
-from ._models.noise.brownian import BrownianSheet
-from ._models.noise.sheet import Sheet
+from ._models.noise.sheet import BrownianSheet, Sheet
+from ._models.noise.wave_noise import WaveNoise
 from ._models.sde import SDE
+from ._models.wave import WaveEquation
 from ._results.field import Field
-from ._verbs.solve import solve
+from ._verbs.solve import solve, solve_wave
 
 # What `solve` does not need loads on first use, which halves the time of `import planesde`.
 _LAZY = {
@@ -21,7 +22,6 @@ _LAZY = {
     "._verbs.estimates.verbs": ("expectation", "girsanov_weights", "moments", "sensitivity"),
     "._models.noise.fractional": ("FractionalSheet",),
     "._results.estimate": ("Estimate",),
-    "._verbs.wave": ("WaveEquation", "solve_wave"),
 }
 
 if TYPE_CHECKING:
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
     from ._verbs.derivatives.verbs import flow_derivative, malliavin, malliavin_covariance
     from ._verbs.estimates.multilevel import multilevel
     from ._verbs.estimates.verbs import expectation, girsanov_weights, moments, sensitivity
-    from ._verbs.wave import WaveEquation, solve_wave
 else:
 
     def __getattr__(name: str) -> object:
@@ -58,6 +57,7 @@ __all__ = [
     "PerformanceWarning",
     "Sheet",
     "WaveEquation",
+    "WaveNoise",
     "__version__",
     "expectation",
     "flow_derivative",

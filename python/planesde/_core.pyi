@@ -1,10 +1,11 @@
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, final
+from typing import Any, final
 
 import numpy as np
 from numpy.typing import NDArray
 
 _Array = NDArray[np.float64]
+_Numbers = NDArray[Any]
 _Points = NDArray[np.intp] | None
 _Progress = Callable[[int], None] | None
 
@@ -42,8 +43,24 @@ def brownian(
     key: int, first_path: int, paths: int, ds: _Array, dt: _Array, components: int
 ) -> Source: ...
 def stored(increments: _Array) -> Source: ...
-def coarsened(fine: Source, rows: int, columns: int) -> Source: ...
-def refined(coarse: Source, fresh: Source, rows: int, columns: int) -> Source: ...
+def uniform(
+    key: int, first_path: int, paths: int, rows: int, columns: int, components: int
+) -> Source: ...
+
+@final
+class Merging:
+    def __init__(
+        self,
+        columns: int,
+        bands: _Numbers,
+        patterns: Sequence[_Numbers],
+        coarse_scale: _Array,
+        row_weight: _Array,
+        column_weight: _Array,
+    ) -> None: ...
+
+def coarsened(fine: Source, merging: Merging) -> Source: ...
+def refined(coarse: Source, fresh: Source, merging: Merging) -> Source: ...
 
 @final
 class System:
@@ -60,21 +77,23 @@ class System:
     def program(self) -> Program: ...
 
 @final
-class Boundary:
-    __members__: ClassVar[dict[str, Any]]
+class Stencil:
+    def __init__(
+        self, cell: Program, node: Program, states: int, level_values: Sequence[_Array]
+    ) -> None: ...
 
 @final
-class WaveSystem:
+class Strip:
     def __init__(
         self,
-        program: Program,
-        boundary: Boundary,
+        stencil: Stencil,
         cells: int,
-        levels: int,
+        spans: _Numbers,
+        periodic: bool,
         margin: int,
-        initial: _Array,
-        row_values: Sequence[_Array],
-        column_values: Sequence[_Array],
+        initial: Sequence[_Array],
+        ends: Sequence[_Array],
+        position_values: Sequence[_Array],
     ) -> None: ...
 
 @final
@@ -96,7 +115,7 @@ def sweep(
 def adjoint(
     forward: System,
     backward: System,
-    noise: Source,
+    sources: Sequence[Source],
     nodes: _Array | None,
     points: _Points,
     cells: _Array | None,
@@ -113,11 +132,20 @@ def picard(
     threads: int,
     progress: _Progress,
 ) -> list[float]: ...
-def wave(
-    system: WaveSystem,
-    noise: Source,
-    nodes: _Array,
+def sweep_strip(
+    strip: Strip,
+    sources: Sequence[Source],
+    nodes: _Array | None,
     points: _Points,
+    cells: _Array | None,
+    threads: int,
+    progress: _Progress,
+) -> None: ...
+def adjoint_strip(
+    forward: Strip,
+    backward: Strip,
+    sources: Sequence[Source],
+    cells: _Array,
     threads: int,
     progress: _Progress,
 ) -> None: ...

@@ -32,7 +32,7 @@ class AccuracyWarning(RuntimeWarning):
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first caller outside the package."""
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = sys._getframe()  # noqa: SLF001
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1

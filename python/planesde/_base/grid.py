@@ -14,7 +14,7 @@ from .immutable import Immutable
 
 MAX_CELLS = 1 << 26  # a side
 
-_cells = partial(integer, most=MAX_CELLS)
+cell_count = partial(integer, most=MAX_CELLS)
 
 
 def _has_equal_steps(nodes: Array) -> bool:
@@ -50,7 +50,7 @@ class Grid(Immutable):
     def __init__(
         self, cells: int | tuple[int, int], size: float | tuple[float, float] = 1.0
     ) -> None:
-        counts, lengths = pair("cells", cells, _cells), pair("size", size, positive)
+        counts, lengths = pair("cells", cells, cell_count), pair("size", size, positive)
         self._set_nodes(
             *(np.linspace(0, end, n + 1) for n, end in zip(counts, lengths, strict=True))
         )
@@ -59,7 +59,7 @@ class Grid(Immutable):
     def from_nodes(cls, s: ArrayLike, t: ArrayLike) -> Grid:
         """A grid with unequal steps. Both lists start at 0 and increase."""
         grid = cls.__new__(cls)
-        grid._set_nodes(_checked_nodes("s", s), _checked_nodes("t", t))
+        grid._set_nodes(_checked_nodes("s", s), _checked_nodes("t", t))  # noqa: SLF001
         return grid
 
     def _set_nodes(self, *axes: Array) -> None:
@@ -80,27 +80,6 @@ class Grid(Immutable):
     def uniform(self) -> bool:
         """Whether the steps in each direction are equal."""
         return bool(np.ptp(self.ds) == 0 and np.ptp(self.dt) == 0)
-
-    def _coarsened(self, factor: tuple[int, int]) -> Grid:
-        (ns, nt), (ks, kt) = self.cells, factor
-        if ns % ks or nt % kt:
-            raise ValueError(
-                f"{ns} × {nt} cells cannot be merged in blocks of {ks} × {kt}. Choose a factor "
-                "that divides the number of cells."
-            )
-        if self.uniform:
-            return Grid((ns // ks, nt // kt), self.size)
-        return Grid.from_nodes(self.s[::ks], self.t[::kt])
-
-    def _refined(self, factor: tuple[int, int]) -> Grid:
-        (ns, nt), (ks, kt) = self.cells, factor
-        cells = pair("The refined number of cells", (ns * ks, nt * kt), _cells)
-        if self.uniform:
-            return Grid(cells, self.size)
-        return Grid.from_nodes(
-            np.interp(np.arange(cells[0] + 1) / ks, np.arange(ns + 1), self.s),
-            np.interp(np.arange(cells[1] + 1) / kt, np.arange(nt + 1), self.t),
-        )
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Grid):

@@ -12,6 +12,7 @@ import numpy as np
 
 import planesde as ps
 
+from .._models.equation import inside
 from .._results.optional import new_axes
 from .options import Numbers, json_option, plot_option, problem_options, report_options, run_options
 from .report import describe, mean_of, report
@@ -140,7 +141,8 @@ def _study_default(name: str, sde: ps.SDE, grid: ps.Grid) -> Any:
             raise click.UsageError("Give --coarse, or --cells as a multiple of 8 from 16 on.")
         return [ns // k for k in factors]
     if name == "flow":
-        return np.linspace(sde._start - 1, sde._start + 1, 21).round(12).reshape(21, *sde._shape)
+        start, shape = inside(sde).start, inside(sde).shape
+        return np.linspace(start - 1, start + 1, 21).round(12).reshape(21, *shape)
     return [0.4, 0.2, 0.1, 0.05] if name == "approximation" else [1e-1, 1e-2, 1e-4, 1e-8]
 
 

@@ -11,8 +11,8 @@ from typing import Any
 import click
 
 from .._base.grid import Grid
-from .._models.noise.brownian import BrownianSheet
 from .._models.noise.fractional import FractionalSheet
+from .._models.noise.sheet import BrownianSheet
 from .._models.sde import SDE
 from .._results.optional import optional
 

@@ -1,41 +1,71 @@
-"""Recursions □Y = increment as graphs, and their compilation for a grid."""
+"""Recursions □Y = increment, as graphs."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+import re
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 
-from .. import _core
-from .._base.checks import Array
-from .._base.grid import Grid
-from .._symbolic.graph.lower import evaluate, hoist, lower
-from .._symbolic.graph.node import ONE, ZERO, Node, Nodes, node_array, substitute
-from .._symbolic.graph.variables import COLUMN, DS, DT, ROW, S, T
+from .._symbolic.graph.node import (
+    ONE,
+    ZERO,
+    Node,
+    Nodes,
+    free_in,
+    node_array,
+    postorder,
+    variables,
+)
 
-# A table of what all paths share in each cell pays from this many paths on, if it stays small.
-_CELL_TABLE_PATHS, _CELL_TABLE_FLOATS = 128, 1 << 19
+T = TypeVar("T")
+
+# The corners of a cell. □Y is Y at the top, less Y left and right, plus Y below. In the plane the
+# left corner is node (i, j + 1).
+Side: TypeAlias = Literal["below", "left", "right"]
+
+
+def at(node: Node, side: Side) -> Node:
+    """A function of one node's states, at a corner of the cell. A bare state is the one below."""
+    return node if side == "below" or node.value is not None else Node("at", (node,), side)
+
+
+def corners_in(nodes: Sequence[Node]) -> list[Node]:
+    """What `at` has made in these graphs."""
+    return [node for node in postorder(nodes, lambda each: each.op != "at") if node.op == "at"]
+
+
+def uniforms(name: str, count: int) -> Nodes:
+    """Numbers in (0, 1) that each cell draws. They depend on the name, the seed and the path."""
+    return variables(f"uniform:{name}", (count,))
 
 
 @dataclass(frozen=True)
 class State:
-    """A field on the nodes: its variable, its increment over a cell, its value on the axes."""
+    """A field on the nodes: its variable, its increment over a cell, and its data.
+
+    In the plane `boundary` is its value on the axes. On a strip it is that at time zero, and
+    `velocity` its rate of change then. `unrest` is a direction in which noise moves it off there.
+    """
 
     name: str  # for messages
     variable: Node
     increment: Node
     boundary: Node
+    velocity: Node = ZERO
+    unrest: Node = ZERO
 
 
-def states(name: str, variables: Nodes, increments: Any, boundary: Any) -> list[State]:
-    arrays = np.broadcast_arrays(variables, node_array(increments), node_array(boundary))
+def states(name: str, variables: Nodes, increments: Any, *data: Any) -> list[State]:
+    arrays = np.broadcast_arrays(variables, *map(node_array, (increments, *data)))
     return [State(name, *entries) for entries in zip(*(a.flat for a in arrays), strict=True)]
 
 
 def _as_product_plus_term(node: Node) -> tuple[Node, ...]:
-    """(a, b, c) with node = a * b + c, which the running sum computes at no extra cost."""
+    """(a, b, c) with node = a * b + c, which a sweep computes at no extra cost."""
     if node.op == "multiply":
         return (*node.args, ZERO)
     if node.op != "add":
@@ -44,69 +74,49 @@ def _as_product_plus_term(node: Node) -> tuple[Node, ...]:
     return (*left.args, right) if left.op == "multiply" else (left, ONE, right)
 
 
-def boundary_values(nodes: Sequence[Node], s: Any, t: Any) -> Array:
-    """Boundary data at points of the axes, shaped (node, point)."""
-    numbers = [node.value for node in nodes]
-    if None in numbers:
-        values = evaluate(nodes, {S: s, T: t})
-    else:  # the usual case, which needs no program
-        values = np.multiply.outer(np.array(numbers, float), np.ones(np.broadcast(s, t).shape))
-    if not np.isfinite(values).all():
-        place = tuple(np.argwhere(~np.isfinite(values))[0])
-        s, t = (each[place[1:]] for each in np.broadcast_arrays(s, t))
-        raise ValueError(
-            f"x0 is {values[place]} at (s, t) = ({s:g}, {t:g}). It must be finite on both axes."
-        )
-    return values
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Recursion:
     """States that advance together. `sources` are the variables read in each cell, in order."""
 
     states: Sequence[State]
     sources: Sequence[Node]
     cell_outputs: Sequence[Node] = ()
+    _compiled: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
-    def compile(
-        self, grid: Grid, cells: tuple[int, int], paths: int, *, reverse: bool = False
-    ) -> _core.System:
-        """The system for the first `cells` of `grid`, taken from the far corner if `reverse`."""
-        rows, columns = cells
-        order = slice(None, None, -1 if reverse else 1)
-        by_row = {
-            S: grid.s[:rows][order],
-            DS: grid.ds[:rows][order],
-            ROW: np.arange(float(rows))[order],
-        }
-        by_column = {
-            T: grid.t[:columns][order],
-            DT: grid.dt[:columns][order],
-            COLUMN: np.arange(float(columns))[order],
-        }
-        equal = {
-            step: all_[0] for step, all_ in ((DS, grid.ds), (DT, grid.dt)) if np.ptp(all_) == 0
-        }
+    @property
+    def roots(self) -> list[Node]:
+        return [*(state.increment for state in self.states), *self.cell_outputs]
 
+    @cached_property
+    def draws(self) -> dict[str, int]:
+        """How many of `uniforms` it reads under each name."""
+        counts: dict[str, int] = {}
+        for name in sorted(free_in(self.roots) - free_in(self.sources)):
+            if found := re.fullmatch(r"uniform:(.*)\[(\d+)\]", name):
+                counts[found[1]] = max(counts.get(found[1], 0), int(found[2]) + 1)
+        return counts
+
+    @property
+    def inputs(self) -> list[Node]:
+        """The sources, and then the draws."""
+        return [*self.sources, *(u for name, n in self.draws.items() for u in uniforms(name, n))]
+
+    def outputs(self, roots: Sequence[Node]) -> list[Node]:
+        """What the core wants of `roots`, which are `self.roots` made ready for a lattice."""
         count = len(self.states)
-        nodes = substitute([*(state.increment for state in self.states), *self.cell_outputs], equal)
-        variables = [state.variable for state in self.states]
-        position = {variable: k for k, variable in enumerate(variables)}
-        outputs = [
+        position = {state.variable: k for k, state in enumerate(self.states)}
+        return [
             # States are updated in order and in place, so an earlier one is copied first.
             Node("positive", (operand,)) if position.get(operand, k) < k else operand
-            for k, increment in enumerate(nodes[:count])
+            for k, increment in enumerate(roots[:count])
             for operand in _as_product_plus_term(increment)
-        ] + nodes[count:]
-        room = _CELL_TABLE_FLOATS if paths >= _CELL_TABLE_PATHS else 0
-        hoisted, tables = hoist(outputs, by_row, by_column, room)
+        ] + list(roots[count:])
 
-        boundary = [state.boundary for state in self.states]
-        return _core.System(
-            lower([*variables, *self.sources, *hoisted], outputs),
-            rows,
-            columns,
-            list(boundary_values(boundary, grid.s[: rows + 1], 0.0)),
-            list(boundary_values(boundary, 0.0, grid.t[: columns + 1])),
-            tables,
-        )
+    def compiled(self, compile: Callable[..., T], *arguments: Hashable) -> T:
+        """`compile(self, *arguments)`, done once for all batches."""
+        if (key := (compile, *arguments)) not in self._compiled:
+            self._compiled[key] = compile(self, *arguments)
+        return self._compiled[key]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Recursion, (self.states, self.sources, self.cell_outputs)

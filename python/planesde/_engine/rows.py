@@ -1,11 +1,11 @@
-"""Running recursions over the paths of a sheet."""
+"""Sweeps of the plane row by row, for recursions that read only each cell's lower-left node."""
 
 from __future__ import annotations
 
-import contextlib
 import math
-from collections.abc import Iterator, Sequence
-from typing import Protocol
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,101 +14,137 @@ from .._base import memory
 from .._base.checks import Array
 from .._base.grid import Grid
 from .._base.run import Run
-from .recursion import Recursion, State
+from .._symbolic.graph.lower import evaluate, hoist, lower
+from .._symbolic.graph.node import Node, substitute
+from .._symbolic.graph.variables import COLUMN, DS, DT, ROW, S, T
+from .batches import batches, require_scratch
+from .lattice import Index
+from .recursion import Recursion
 from .selection import Selection
+from .sources import Paths
+
+# A table of what all paths share in each cell pays from this many paths on, if it stays small.
+_CELL_TABLE_PATHS, _CELL_TABLE_FLOATS = 128, 1 << 19
 
 
-class Noise(Protocol):
-    """What a sweep needs of a sheet."""
+def boundary_values(nodes: Sequence[Node], s: Any, t: Any) -> Array:
+    """Boundary data at points of the axes, shaped (node, point)."""
+    numbers = [node.value for node in nodes]
+    if None in numbers:
+        values = evaluate(nodes, {S: s, T: t})
+    else:  # the usual case, which needs no program
+        values = np.multiply.outer(np.array(numbers, float), np.ones(np.broadcast(s, t).shape))
+    if not np.isfinite(values).all():
+        place = tuple(np.argwhere(~np.isfinite(values))[0])
+        s, t = (each[place[1:]] for each in np.broadcast_arrays(s, t))
+        raise ValueError(
+            f"x0 is {values[place]} at (s, t) = ({s:g}, {t:g}). It must be finite on both axes."
+        )
+    return values
 
-    @property
-    def grid(self) -> Grid: ...
-    @property
-    def paths(self) -> int: ...
-    @property
-    def _first_path(self) -> int: ...
-    def _sources(self, run: Run) -> Iterator[tuple[slice, _core.Source]]: ...
 
-
-def blow_up(what: str, path: int, node: str) -> FloatingPointError:
-    return FloatingPointError(
-        f"The {what} is not finite on path {path} at node {node}, the first place where that "
-        "happens. A coefficient grows too fast there or is evaluated outside its domain: bound it "
-        "(np.clip, np.maximum), or use a smaller rectangle or more cells."
+def cell_tables(grid: Grid, cells: Index) -> tuple[dict[Node, Array], dict[Node, Array]]:
+    """The variables of a cell, for each of the first rows and columns."""
+    rows, columns = cells
+    return (
+        {S: grid.s[:rows], DS: grid.ds[:rows], ROW: np.arange(float(rows))},
+        {T: grid.t[:columns], DT: grid.dt[:columns], COLUMN: np.arange(float(columns))},
     )
 
 
-def _sources(sheet: Noise, run: Run) -> Iterator[tuple[slice, _core.Source, int]]:
-    for paths, source in sheet._sources(run):
-        yield paths, source, paths.stop - paths.start
+def equal_steps(grid: Grid) -> dict[Node, float]:
+    return {step: all_[0] for step, all_ in ((DS, grid.ds), (DT, grid.dt)) if np.ptp(all_) == 0}
 
 
-@contextlib.contextmanager
-def _naming_blow_ups(sheet: Noise, paths: slice, states: Sequence[State]) -> Iterator[None]:
-    try:
-        yield
-    except _core.BlowUp as error:
-        path, i, j, state = error.args
-        node = f"({i}, {j}), (s, t) = ({sheet.grid.s[i]:g}, {sheet.grid.t[j]:g})"
-        raise blow_up(states[state].name, sheet._first_path + paths.start + path, node) from None
+def node_name(grid: Grid, i: int, j: int) -> str:
+    return f"({i}, {j}), (s, t) = ({grid.s[i]:g}, {grid.t[j]:g})"
 
 
-def _require_scratch(what: str, sheet: Noise, floats_per_path: int, run: Run) -> None:
-    paths = min(sheet.paths, _core.lanes * run.threads)
-    advice = "Use fewer cells, fewer threads, or a few paths at a time with sheet[a:b]."
-    memory.require(what, paths * floats_per_path, advice)
+def _compile(recursion: Recursion, grid: Grid, cells: Index, room: int, step: int) -> _core.System:
+    by_row, by_column = (
+        {name: values[::step] for name, values in table.items()}
+        for table in cell_tables(grid, cells)
+    )
+    outputs = recursion.outputs(substitute(recursion.roots, equal_steps(grid)))
+    hoisted, tables = hoist(outputs, by_row, by_column, room)
+    boundary = [state.boundary for state in recursion.states]
+    return _core.System(
+        lower(
+            [*(state.variable for state in recursion.states), *recursion.inputs, *hoisted], outputs
+        ),
+        *cells,
+        list(boundary_values(boundary, grid.s[: cells[0] + 1], 0.0)),
+        list(boundary_values(boundary, 0.0, grid.t[: cells[1] + 1])),
+        tables,
+    )
+
+
+def _system(
+    recursion: Recursion, grid: Grid, cells: Index, noise: Paths, *, reverse: bool = False
+) -> _core.System:
+    """The system for the first `cells` of `grid`, taken from the far corner if `reverse`."""
+    room = _CELL_TABLE_FLOATS if noise.paths >= _CELL_TABLE_PATHS else 0
+    return recursion.compiled(_compile, grid, cells, room, -1 if reverse else 1)
 
 
 def sweep_nodes(
     recursion: Recursion,
-    sheet: Noise,
+    grid: Grid,
     nodes: Selection,
     components: tuple[int, ...],
+    noise: Paths,
     run: Run,
     fields: Sequence[Array] = (),
 ) -> Array:
-    """The last states at the chosen nodes, shaped (path, *nodes.shape, *components).
-
-    `fields`, shaped (path, row, column, component), are sources that follow the noise.
-    """
-    out = memory.allocate((sheet.paths, *nodes.shape, *components))
-    system = recursion.compile(sheet.grid, nodes.last, sheet.paths)
-    for paths, noise, count in _sources(sheet, run):
-        sources = [noise, *(_core.stored(field[paths]) for field in fields)]
-        with _naming_blow_ups(sheet, paths, recursion.states):
-            arguments = system, sources, nodes.view(out[paths]), nodes.points, None
-            run.call(_core.sweep, *arguments, cells=count * math.prod(nodes.last))
+    """The last states at the chosen nodes, shaped (path, *nodes.shape, *components)."""
+    out = memory.allocate((noise.paths, *nodes.shape, *components))
+    system = _system(recursion, grid, nodes.last, noise)
+    for batch in batches(recursion, noise, run, fields):
+        with batch.naming_blow_ups(recursion.states, partial(node_name, grid)):
+            arguments = system, batch.sources, nodes.view(out[batch.paths]), nodes.points, None
+            run.call(_core.sweep, *arguments, cells=batch.count * math.prod(nodes.last))
     return out
 
 
-def sweep_cells(recursion: Recursion, sheet: Noise, out: Array, run: Run) -> None:
+def sweep_cells(recursion: Recursion, grid: Grid, out: Array, noise: Paths, run: Run) -> None:
     """Write the cell outputs to `out`, shaped (path, row, column, output)."""
     cells = out.shape[1], out.shape[2]
-    system = recursion.compile(sheet.grid, cells, sheet.paths)
-    for paths, noise, count in _sources(sheet, run):
-        with _naming_blow_ups(sheet, paths, recursion.states):
-            arguments = system, [noise], None, None, out[paths]
-            run.call(_core.sweep, *arguments, cells=count * math.prod(cells))
+    system = _system(recursion, grid, cells, noise)
+    for batch in batches(recursion, noise, run):
+        with batch.naming_blow_ups(recursion.states, partial(node_name, grid)):
+            arguments = system, batch.sources, None, None, out[batch.paths]
+            run.call(_core.sweep, *arguments, cells=batch.count * math.prod(cells))
+
+
+def copy_noise(out: Array, noise: Paths, run: Run) -> None:
+    """Write the increments to `out`, shaped (path, row, column, component)."""
+    _, rows, columns, components = out.shape
+    copying = _core.ProgramBuilder(components).finish(range(components))
+    system = _core.System(copying, rows, columns, [], [], [[], [], []])
+    for paths, source in noise.sources(run):
+        part = out[paths]
+        run.call(_core.sweep, system, [source], None, None, part, cells=part[..., 0].size)
 
 
 def sweep_picard(
     recursion: Recursion,
-    sheet: Noise,
+    grid: Grid,
     nodes: Selection,
     components: tuple[int, ...],
     stop: tuple[float, int],
+    noise: Paths,
     run: Run,
 ) -> tuple[Array, list[float]]:
     """Like `sweep_nodes`, iterating until `stop` = (tolerance, iterations). Adds the residuals."""
-    out = memory.allocate((sheet.paths, *nodes.shape, *components))
+    out = memory.allocate((noise.paths, *nodes.shape, *components))
     iterates = 2 * math.prod([n + 1 for n in nodes.last]) * len(recursion.states)
-    _require_scratch("Picard iteration, which holds two whole iterates,", sheet, iterates, run)
-    system = recursion.compile(sheet.grid, nodes.last, sheet.paths)
+    require_scratch("Picard iteration, which holds two whole iterates,", noise, iterates, run)
+    system = _system(recursion, grid, nodes.last, noise)
     residuals: list[float] = []
-    for paths, noise, count in _sources(sheet, run):
-        with _naming_blow_ups(sheet, paths, recursion.states):
-            arguments = system, noise, *stop, nodes.view(out[paths]), nodes.points
-            moves = run.call(_core.picard, *arguments, cells=count * math.prod(nodes.last))
+    for batch in batches(recursion, noise, run):
+        with batch.naming_blow_ups(recursion.states, partial(node_name, grid)):
+            arguments = system, *batch.sources, *stop, nodes.view(out[batch.paths]), nodes.points
+            moves = run.call(_core.picard, *arguments, cells=batch.count * math.prod(nodes.last))
         residuals += [0.0] * (len(moves) - len(residuals))
         residuals[: len(moves)] = map(max, residuals, moves)
     return out, residuals
@@ -117,9 +153,10 @@ def sweep_picard(
 def sweep_back(
     forward: Recursion,
     backward: Recursion,
-    sheet: Noise,
-    target: tuple[int, int],
+    grid: Grid,
+    target: Index,
     out: Array,
+    noise: Paths,
     run: Run,
 ) -> None:
     """Sweep up to `target`, then back over the cell outputs of `forward`.
@@ -128,16 +165,20 @@ def sweep_back(
     none, its last states at the origin, shaped (path, state).
     """
     tape = math.prod(target) * len(forward.cell_outputs)
-    _require_scratch("The record of the forward sweep", sheet, tape, run)
+    require_scratch("The record of the forward sweep", noise, tape, run)
     systems = (
-        forward.compile(sheet.grid, target, sheet.paths),
-        backward.compile(sheet.grid, target, sheet.paths, reverse=True),
+        _system(forward, grid, target, noise),
+        _system(backward, grid, target, noise, reverse=True),
     )
-    for paths, noise, count in _sources(sheet, run):
+    for batch in batches(forward, noise, run):
         sinks: tuple[object, ...]
         if backward.cell_outputs:
-            sinks = None, None, out[paths, ::-1, ::-1]
+            sinks = None, None, out[batch.paths, : target[0], : target[1]][:, ::-1, ::-1]
         else:
-            sinks = out[paths, None, None], np.array([target]), None
-        with _naming_blow_ups(sheet, paths, [*forward.states, *backward.states]):
-            run.call(_core.adjoint, *systems, noise, *sinks, cells=2 * count * math.prod(target))
+            sinks = out[batch.paths, None, None], np.array([target]), None
+        with batch.naming_blow_ups([*forward.states, *backward.states], partial(node_name, grid)):
+            cells = 2 * batch.count * math.prod(target)
+            run.call(_core.adjoint, *systems, batch.sources, *sinks, cells=cells)
+
+
+PicardSeries = _core.PicardSeries

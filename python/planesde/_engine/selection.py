@@ -8,26 +8,20 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._base.checks import Array, brief, finite_array
+from .._base.checks import Array, Indices, brief, finite_array
 from .._base.grid import Grid
 
 Point: TypeAlias = tuple[float, float]
-At: TypeAlias = Point | Sequence[Point] | Array | Grid | None
-Indices: TypeAlias = NDArray[np.intp]
+At: TypeAlias = float | Point | Sequence[Point] | Array | Grid | None
 
 
 @dataclass(frozen=True)
-class Lattice:
+class Axes:
     """Named axes whose product holds the nodes: (s, t) in the plane, (t, x) for the wave."""
 
     axes: dict[str, Array]
     grid: Grid | None = None
-
-    @classmethod
-    def of(cls, grid: Grid) -> Lattice:
-        return cls({"s": grid.s, "t": grid.t}, grid)
 
     def indices(self, name: str, values: Array, argument: str) -> Indices:
         """The indices of `values` on one axis. Rounding errors are forgiven."""
@@ -78,8 +72,50 @@ class Lattice:
             raise ValueError(f"Here {keyword} must be a single point, but it is {brief(at)}.")
         return int(found[0]), int(found[1])
 
+    def spell(self, index: tuple[int, int]) -> str:
+        first, second = self.axes.values()
+        return f"({first[index[0]]:g}, {second[index[1]]:g})"
 
-@dataclass(frozen=True)
+    def everything(self) -> Selection:
+        rows, columns = map(len, self.axes.values())
+        return Selection(
+            None, (rows - 1, columns - 1), (rows, columns), tuple(self.axes), self.axes
+        )
+
+    def listed(self, at: Any) -> Selection:
+        """One point, or a list of them."""
+        indices = self.points(at, "at")
+        return self._chosen(indices, ("point",) * (indices.ndim - 1), *indices.T)
+
+    def product(self, first: Array, second: Array, argument: str) -> Selection:
+        """Every pair of these coordinates. A single number has no axis in the result."""
+        given = dict(zip(self.axes, (first, second), strict=True))
+        found = [
+            self.indices(name, np.ravel(values), argument).reshape(np.shape(values))
+            for name, values in given.items()
+        ]
+        pairs = np.stack(np.meshgrid(*found, indexing="ij"), axis=-1)
+        dims = tuple(name for name, values in given.items() if np.ndim(values))
+        return self._chosen(pairs.reshape(*found[0].shape, *found[1].shape, 2), dims, *found)
+
+    def _chosen(self, indices: Indices, dims: tuple[str, ...], *along: Indices) -> Selection:
+        places = zip(self.axes.items(), along, strict=True)
+        coords = {name: np.asarray(nodes[index]) for (name, nodes), index in places}
+        points = indices.reshape(-1, 2)
+        last = (int(points[:, 0].max()), int(points[:, 1].max()))
+        return Selection(points, last, indices.shape[:-1], dims, coords)
+
+    def same_as(self, other: Selection) -> Selection:
+        """The nodes that were chosen on another lattice. A ValueError if this one lacks any."""
+        first, second = other.coords.values()
+        if "point" in other.dims:
+            return self.listed(np.stack([first, second], axis=-1))
+        if all(map(np.array_equal, (first, second), self.axes.values())):
+            return self.everything()
+        return self.product(first, second, "The point")
+
+
+@dataclass(frozen=True, eq=False)
 class Selection:
     """Chosen nodes. `points` lists their indices, or is None for all nodes."""
 
@@ -95,28 +131,11 @@ class Selection:
             return out.reshape(len(out), *self.shape, -1)
         return out.reshape(len(out), 1, len(self.points), -1)
 
-
-def select(lattice: Lattice, at: At) -> Selection:
-    names = tuple(lattice.axes)
-    first, second = lattice.axes.values()
-    if at is None or (isinstance(at, Grid) and at == lattice.grid):
-        last = (len(first) - 1, len(second) - 1)
-        return Selection(None, last, (len(first), len(second)), names, lattice.axes)
-    if isinstance(at, Grid):
-        if lattice.grid is None:
-            raise ValueError("A Grid lies in (s, t). Give at= a point (t, x) or a list of them.")
-        rows = lattice.indices("s", at.s, f"A node of at={at}")
-        columns = lattice.indices("t", at.t, f"A node of at={at}")
-        indices = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1)
-        dims, coords = names, (first[rows], second[columns])
-    else:
-        indices = lattice.points(at, "at")
-        dims = ("point",) * (indices.ndim - 1)
-        coords = (np.asarray(first[indices[..., 0]]), np.asarray(second[indices[..., 1]]))
-    points = indices.reshape(-1, 2)
-    last = (int(points[:, 0].max()), int(points[:, 1].max()))
-    return Selection(points, last, indices.shape[:-1], dims, dict(zip(names, coords, strict=True)))
+    def listed(self) -> list[tuple[int, int]]:
+        pairs = np.ndindex(self.shape) if self.points is None else self.points.tolist()
+        return [(i, j) for i, j in pairs]
 
 
-def select_or_corner(grid: Grid, at: At) -> Selection:
-    return select(Lattice.of(grid), grid.size if at is None else at)
+def single(node: tuple[int, int]) -> Selection:
+    """One node by its indices, for a result that is not labelled."""
+    return Selection(np.array([node]), node, (), (), {})

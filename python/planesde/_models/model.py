@@ -1,57 +1,180 @@
-"""The Euler scheme of an equation on a sheet, as graphs."""
+"""A model: an equation, its noise and a scheme. The verbs work on this and on nothing else."""
 
 from __future__ import annotations
 
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, ClassVar, TypeAlias, TypeVar
 
-from .._engine.recursion import Recursion, State, states
-from .._symbolic.graph.node import Nodes, node_array, substitute, variables
+import numpy as np
+
+from .._base.checks import Array
+from .._base.run import Run
+from .._engine.lattice import Index, Lattice
+from .._engine.recursion import Side, State, at, states
+from .._engine.selection import Selection
+from .._symbolic.graph.node import Node, Nodes, Term, apply_each, node_array, substitute
 from .._symbolic.graph.variables import AREA
-from .noise.sheet import Sheet
-from .sde import SDE, require_pair
+from .equation import Equation
+from .noise.noise import Noise
+
+AnyModel = TypeVar("AnyModel", bound="Model")
+
+# These take a batch of the model's noise.
+Reader: TypeAlias = Callable[[Noise, Run], Array]
+Summer: TypeAlias = Callable[[Noise, Run], tuple[Array, Array]]
+Writer: TypeAlias = Callable[[Array, Noise, Run], None]
+
+# Changes δ of the state at some corners of a cell change its increment by the sum of slopes @ δ.
+Slopes: TypeAlias = Mapping[Side, Nodes]
+
+
+def at_corner(nodes: Any, side: Side) -> Nodes:
+    return apply_each(lambda node: at(node, side), node_array(nodes))
 
 
 @dataclass(frozen=True)
-class Scheme:
-    """□x = drift * area + sigma @ dw. Vectors are flat here, also for a scalar equation."""
+class Interior:
+    """How the solution inside a cell lies around the mean of the corners that the scheme reads."""
 
-    x: Nodes
-    dw: Nodes
-    drift: Nodes
-    sigma: Nodes
-    boundary: Nodes
-    shape: tuple[int, ...]  # of the state, as the user sees it
+    place: dict[Node, Node]  # the coordinates of a point of the cell
+    variance: Node  # that unit noise adds there
+    motion: Nodes  # per component, a variance that stands for its steps without noise
 
-    @classmethod
-    def of(cls, sde: SDE, sheet: Sheet) -> Scheme:
-        require_pair(sde, sheet)
-        x, dw, drift = sde._x.ravel(), sheet._variables.ravel(), sde._drift_on(sheet).ravel()
-        return cls(x, dw, drift, sde._sigma, sde._x0.nodes.ravel(), sde._shape)
 
-    @property
-    def noise(self) -> Nodes:
-        return self.sigma @ self.dw
+@dataclass(frozen=True, eq=False)
+class Model(ABC):
+    """□x = gain * (mean(drift) * area + picked(sigma) @ dw). Vectors are flat here."""
+
+    scheme: ClassVar[str]
+    corners: ClassVar[tuple[Side, ...]]  # where a cell reads the coefficients
+
+    equation: Equation
+    noise: Noise
 
     @property
-    def increments(self) -> Nodes:
-        return node_array(self.drift * AREA + self.noise)
+    def lattice(self) -> Lattice:
+        return self.noise.lattice
 
     @property
-    def solution(self) -> list[State]:
-        return states("solution", self.x, self.increments, self.boundary)
+    def x(self) -> Nodes:
+        return self.equation.x.ravel()
 
-    def euler(self, *more: State, cell_outputs: Any = ()) -> Recursion:
-        """The solution, with further states that are driven by it."""
-        return Recursion([*self.solution, *more], list(self.dw), list(cell_outputs))
+    @property
+    def dw(self) -> Nodes:
+        return self.noise.variables.ravel()
 
-    def picard(self) -> Recursion:
-        before = variables("previous", self.x.shape)
-        increments = substitute(self.increments, dict(zip(self.x, before, strict=True)))
-        iterate = states("Picard iterate", self.x, increments, self.boundary)
-        return Recursion(iterate, [*self.dw, *before])
+    @property
+    def sigma(self) -> Nodes:
+        return self.equation.sigma
 
+    @property
+    def gain(self) -> float:
+        return 1.0
 
-def record(sde: SDE, sheet: Sheet, method: str) -> dict[str, Any]:
-    """What a result remembers of how it was made."""
-    return {"equation": sde._record(), "sheet": repr(sheet), "seed": sheet.seed, "method": method}
+    @cached_property
+    def drift(self) -> Nodes:
+        return self.equation.drift.nodes.ravel()
+
+    @property
+    @abstractmethod
+    def start(self) -> Array:
+        """A typical value of the data."""
+
+    def on(self: AnyModel, noise: Noise) -> AnyModel:
+        return dataclasses.replace(self, noise=noise)
+
+    def changed(self: AnyModel, **parts: Any) -> AnyModel:
+        """The model with these fields of its equation replaced."""
+        return dataclasses.replace(self, equation=dataclasses.replace(self.equation, **parts))
+
+    def record(self, method: str | None = None) -> dict[str, Any]:
+        """What a result remembers of how it was made."""
+        made: dict[str, Any] = {"equation": self.equation.record(), "sheet": repr(self.noise)}
+        made |= {"seed": self.noise.seed, "method": method or self.scheme, "scheme": self.scheme}
+        return made | self.lattice.record()
+
+    # The scheme, as graphs.
+
+    @abstractmethod
+    def mean(self, nodes: Nodes) -> Nodes:
+        """Functions of a node, as a cell reads its drift."""
+
+    @abstractmethod
+    def picked(self, nodes: Nodes, side: Side | None = None) -> Nodes:
+        """Functions of a node, as a cell reads its diffusion; or the part due to one corner."""
+
+    @abstractmethod
+    def interior(self, u: Node, v: Node) -> Interior:
+        """At the point that two uniform numbers pick."""
+
+    @abstractmethod
+    def ramp(self, target: Index) -> dict[Side | None, Node]:
+        """A smooth function that is 0 on the data and 1 at the target, at each corner of a cell.
+
+        None stands for the top.
+        """
+
+    @property
+    def noise_increments(self) -> Nodes:
+        return node_array(self.picked(self.sigma) * self.gain @ self.dw)
+
+    def solution(self, drift: Nodes | None = None) -> list[State]:
+        """The states of the solution, for its own drift or another."""
+        b = self.mean(self.drift if drift is None else drift)
+        increments = b * (AREA * self.gain) + self.noise_increments
+        unrest = self.sigma @ np.sqrt(np.arange(1.0, 1 + len(self.dw)))
+        data = self.equation.initial.nodes.ravel(), self.velocity, unrest
+        return states("solution", self.x, increments, *data)
+
+    @property
+    def velocity(self) -> Nodes | Term:
+        return 0.0
+
+    def at_states(self, nodes: Nodes, values: Any, place: Mapping[Node, Term]) -> Nodes:
+        """Functions of the state and the coordinates, with graphs put in for these."""
+        mapping = {**dict(zip(self.x, values, strict=True)), **place}
+        return node_array(substitute(nodes.flat, mapping)).reshape(nodes.shape)
+
+    # Sweeps. Each is compiled when it first runs, and once for all batches.
+
+    @abstractmethod
+    def reader(self, fields: Sequence[State], nodes: Selection, shape: tuple[int, ...]) -> Reader:
+        """Gives the last of the fields at the nodes, shaped (path, *nodes.shape, *shape)."""
+
+    @abstractmethod
+    def summer(self, fields: Sequence[State], terms: Nodes, nodes: Selection) -> Summer:
+        """Gives all the fields at the nodes, and the terms summed over the cells before each node.
+
+        Both are shaped (path, *nodes.shape, entry).
+        """
+
+    def adjoint(self, slopes: Slopes, target: Index, *, covariance: bool) -> Writer:
+        """Writes the derivative of the target in each cell's noise into an array of zeros.
+
+        That is shaped (path, row, column, d * m), or (path, d * d) for the sum of D Dᵀ area.
+        """
+        raise NotImplementedError
+
+    @abstractmethod
+    def is_cell(self, cell: Index) -> Node:
+        """1 in this cell, and 0 in all others."""
+
+    def iterate(
+        self, nodes: Selection, stop: tuple[float, int], run: Run
+    ) -> tuple[Array, list[float]]:
+        """The solution by Picard iteration, up to (tolerance, iterations), and the residuals."""
+        raise ValueError(self._only_for_euler("Picard iteration", "Leave method= out."))
+
+    def recorder(self, slopes: Slopes) -> Writer:
+        """Writes each cell's slope and diffusion into an array (path, row, column, entry)."""
+        raise ValueError(self._only_for_euler("The series", 'Use method="sweep".'))
+
+    def _only_for_euler(self, what: str, instead: str) -> str:
+        return (
+            f"{what} follows the paper's proof on Euler's scheme in the plane, but this is solved "
+            f"on diamonds. {instead}"
+        )

@@ -80,7 +80,8 @@ class Field(Result, NDArrayOperatorsMixin):
     ) -> Any:
         """Draw one path as a heat map or a surface, and return the matplotlib axes.
 
-        Values at single points are drawn as histograms over the paths. `style` goes to matplotlib.
+        Values at single points are drawn as histograms over the paths, and those at one time as
+        a curve. `style` goes to matplotlib.
         """
         return draw_field(self, ax, path, component, kind, style)
 
@@ -140,7 +141,7 @@ class Moments(Result):
     def stderr(self) -> Field:
         """The standard error of the mean."""
         mean, values = self.mean, np.sqrt(self.variance.values / self.paths)
-        return Field(values, mean.dims, mean.coords, "stderr of E X", mean.grid, mean.info)
+        return Field(values, mean.dims, mean.coords, f"stderr of {mean.name}", mean.grid, mean.info)
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
         """Draw the mean and the variance side by side, on a pair of axes."""

@@ -57,10 +57,21 @@ def _draw_points(field: Any, ax: Any, component: Any, style: dict[str, Any]) -> 
     return ax
 
 
+def _title(field: Any, label: str, path: int) -> str:
+    return label + (f", path {path}" if "path" in field.dims else "")
+
+
 def draw_field(field: Any, ax: Any, path: int, component: Any, kind: str, style: Any) -> Any:
     surface = choice("kind", kind, ["heatmap", "surface"]) == "surface"
     names = [dim for dim in field.dims if dim in field.coords]
-    if len(names) < 2:
+    if len(names) == 1:
+        values, label = _pick(field, path, component)
+        ax = ax or new_axes()
+        ax.plot(field.coords[names[0]], values, **style)
+        fixed = [f"{name} = {at:g}" for name, at in field.coords.items() if name not in names]
+        ax.set(xlabel=names[0], ylabel=label, title=", ".join([_title(field, label, path), *fixed]))
+        return ax
+    if not names:
         return _draw_points(field, ax or new_axes(), component, style)
 
     values, label = _pick(field, path, component)
@@ -80,8 +91,7 @@ def draw_field(field: Any, ax: Any, path: int, component: Any, kind: str, style:
         edges = (_edges(field, name) for name in names)
         image = ax.pcolormesh(*edges, values.T, **{"rasterized": True, **style})
         ax.figure.colorbar(image, ax=ax, label=label)
-    title = label + (f", path {path}" if "path" in field.dims else "")
-    ax.set(xlabel=names[0], ylabel=names[1], title=title)
+    ax.set(xlabel=names[0], ylabel=names[1], title=_title(field, label, path))
     return ax
 
 

@@ -1,4 +1,4 @@
-"""The solution of the equation."""
+"""The solution of an equation."""
 
 from __future__ import annotations
 
@@ -6,21 +6,20 @@ from typing import Literal
 
 import numpy as np
 
-from .._base.checks import AccuracyWarning, choice, integer, number, warn
+from .._base.checks import AccuracyWarning, choice, instance, integer, number, warn
 from .._base.run import Run
-from .._engine.selection import At, Lattice, select
-from .._engine.sweep import sweep_nodes, sweep_picard
-from .._models.noise.sheet import Sheet
-from .._models.scheme import Scheme, record
-from .._models.sde import SDE
+from .._engine.selection import At
+from .._models.noise.wave_noise import Boundary, WaveNoise
+from .._models.pairing import AnyEquation, AnyNoise, model_of
+from .._models.wave import WaveEquation
 from .._results.field import Solution
 
 _TYPICAL_ITERATIONS = 12  # for the progress bar
 
 
 def solve(
-    sde: SDE,
-    sheet: Sheet,
+    sde: AnyEquation,
+    sheet: AnyNoise,
     *,
     method: Literal["euler", "picard"] = "euler",
     at: At = None,
@@ -29,26 +28,29 @@ def solve(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Solution:
-    """Solve □X = b Δ + σ ΔW on every path, with coefficients taken at each cell's lower-left node.
+    """Solve an SDE on every path of a sheet, or a WaveEquation on every path of a WaveNoise.
 
-    `.values` is shaped (path, s, t[, d]). `at` keeps only one point (no s and t axes), a list of
-    points (one axis), or the nodes of a coarser Grid.
+    `.values` is shaped (path, s, t[, d]), or (path, t, x) for a wave. `at` keeps only one point (no
+    such axes), a list of points (one axis), the nodes of a coarser Grid, or one time of a wave.
 
     method="picard" iterates each path until no node moves by more than `tol` (1e-12), at most
     `max_iterations` times (by default enough to reach the Euler solution for any drift). It reports
     `.residuals` and `.converged`, and warns if it has not converged.
     """
-    scheme = Scheme.of(sde, sheet)
-    nodes = select(Lattice.of(sheet.grid), at)
-    dims = ("path", *nodes.dims, *["component"] * len(scheme.shape))
-    labels = dims, nodes.coords, "X", sheet.grid, record(sde, sheet, method)
-    cells = sheet.paths * nodes.last[0] * nodes.last[1]
+    model = model_of(sde, sheet)
+    nodes, equation = model.lattice.select(at), model.equation
+    iterating = choice("method", method, ["euler", "picard"]) == "picard"
+    dims = ("path", *nodes.dims, *["component"] * len(equation.shape))
+    info = model.record(method if iterating else None)
+    labels = dims, nodes.coords, equation.symbol, model.lattice.grid, info
+    cells = model.noise.paths * model.lattice.work(nodes.last)
 
-    if choice("method", method, ["euler", "picard"]) == "euler":
+    if not iterating:
         if tol is not None or max_iterations is not None:
             raise ValueError('tol and max_iterations belong to method="picard".')
         with Run(threads, progress, cells) as run:
-            return Solution(sweep_nodes(scheme.euler(), sheet, nodes, scheme.shape, run), *labels)
+            values = model.reader(model.solution(), nodes, equation.shape)(model.noise, run)
+        return Solution(values, *labels)
 
     tol = 1e-12 if tol is None else number("tol", tol)
     if tol < 0:
@@ -56,8 +58,7 @@ def solve(
     enough = min(nodes.last) + 2  # the iterate is then exact, and has been seen not to move
     limit = enough if max_iterations is None else integer("max_iterations", max_iterations)
     with Run(threads, progress, cells * min(limit, _TYPICAL_ITERATIONS)) as run:
-        stop = tol, min(limit, enough)
-        values, moves = sweep_picard(scheme.picard(), sheet, nodes, scheme.shape, stop, run)
+        values, moves = model.iterate(nodes, (tol, min(limit, enough)), run)
     if moves[-1] > tol:
         warn(
             f"Picard iteration has not converged: iteration {len(moves)} still moved a node by "
@@ -66,3 +67,30 @@ def solve(
             AccuracyWarning,
         )
     return Solution(values, *labels, np.array(moves), moves[-1] <= tol)
+
+
+def solve_wave(
+    equation: WaveEquation,
+    *,
+    interval: tuple[float, float],
+    t_end: float,
+    cells: int,
+    boundary: Boundary = "free",
+    paths: int = 1,
+    seed: int | None = None,
+    at: At = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Solution:
+    """`solve` on the `WaveNoise` with these arguments. `.values` is shaped (path, t, x)."""
+    instance("equation", equation, WaveEquation, "WaveEquation(lambda t, x, u: -np.sin(u))")
+    noise = WaveNoise(
+        interval=interval,
+        t_end=t_end,
+        cells=cells,
+        boundary=boundary,
+        speed=equation.speed,
+        paths=paths,
+        seed=seed,
+    )
+    return solve(equation, noise, at=at, threads=threads, progress=progress)

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from .._base.checks import Array, integer
 from .._base.grid import Grid
 from .._base.run import Run
-from .._models.noise.brownian import BrownianSheet
-from .._models.noise.sheet import Sheet
-from .._models.sde import SDE
+from .._models.noise.handle import unwrap
+from .._models.noise.noise import Noise
+from .._models.noise.sheet import BrownianSheet
 from .._results.estimate import Estimate
+from .._symbolic.graph.node import variables
 from .._verbs.estimates.average import Sampler, average, estimate
 from .._verbs.estimates.observable import Function, OnStates, observable
 from ._rule import Points, branching_rows, checked_permutation, choices
@@ -74,21 +75,21 @@ def expectation(
     layout = Points.of(points)
     n, moves = len(layout.order), _moves(checked_permutation(layout.sigma))
     grid = Grid.from_nodes(layout.s, layout.t)
-    sheet = BrownianSheet(grid, integer("samples", samples), dim=dim, seed=seed)
+    sheet = unwrap(BrownianSheet(grid, integer("samples", samples), dim=dim, seed=seed))
     if (dim is None) != (partials is None):
         raise ValueError("A vector sheet takes both dim= and partials=, one component per point.")
     components = [
         integer("Each of partials", each, least=0, most=(sheet.dim or 1) - 1)
         for each in _one_each("partials", 0 if partials is None else partials, n)
     ]
-    driftless = SDE(0.0, np.zeros(sheet._variables.shape))  # whose solution is W
-    functions = [observable(f, driftless) for f in _one_each("fs", fs, n)]
+    x = variables("x", sheet.variables.shape)
+    functions = [observable(f, x, np.zeros(x.size)) for f in _one_each("fs", fs, n)]
     if any(function.nodes.ndim for function in functions):
         raise ValueError("Each function in fs must give one number.")
-    factors = [OnStates(functions[k].nodes, driftless._x) for k in layout.order]
+    factors = [OnStates(functions[k].nodes, x) for k in layout.order]
 
-    def draw(batch: Sheet, run: Run) -> Array:
-        z = batch._increments(run).reshape(batch.paths, n, n, -1)
+    def draw(batch: Noise, run: Run) -> Array:
+        z = batch.increments(run).reshape(batch.paths, n, n, -1)
         product, row, scores = np.ones(batch.paths), np.zeros_like(z[:, 0]), []
         for i, (k, column, factor) in enumerate(
             zip(layout.order, layout.sigma, factors, strict=True)

@@ -11,11 +11,12 @@ import numpy as np
 
 from .._base.checks import Array, finite_list
 from .._base.run import Run
-from .._engine.selection import select_or_corner
-from .._engine.sweep import sweep_nodes
+from .._models.model import Model
+from .._models.noise.noise import Noise
 from .._models.noise.sheet import Sheet
-from .._models.scheme import Scheme, record
-from .._models.sde import SDE, require_pair
+from .._models.pairing import euler_model
+from .._models.schemes.euler import Euler
+from .._models.sde import SDE
 from .._results.table import Column
 from .._symbolic.graph.differentiate import jacobian
 from .._symbolic.graph.lower import evaluator
@@ -66,17 +67,20 @@ class Approximation(Study):
         ax.invert_xaxis()
 
 
-def _lipschitz(scheme: Scheme, sde: SDE, sheet: Sheet) -> float:
+def _lipschitz(model: Model) -> float:
     """The largest operator norm of the drift's Jacobian on some lines through x0, within ±10."""
-    d, inputs = len(scheme.x), [S, T, *scheme.x]
-    drift = evaluator(inputs, scheme.drift)
-    slopes = evaluator(inputs, jacobian(scheme.drift, scheme.x).flat)
+    d, inputs = len(model.x), [S, T, *model.x]
+    drift = evaluator(inputs, model.drift)
+    slopes = evaluator(inputs, jacobian(model.drift, model.x).flat)
     largest = 0.0
     for probe in probes(np.zeros(2 + d), 2).T:
-        place, heading = probe[:2] * sheet.grid.size, probe[2:] / np.linalg.norm(probe[2:])
+        place, heading = (
+            probe[:2] * model.lattice.default_point,
+            probe[2:] / np.linalg.norm(probe[2:]),
+        )
         u = line_points(2001, 10)
         for _ in range(3):  # closing in on the steepest stretch
-            x = sde._start[:, None] + heading[:, None] * u
+            x = model.start[:, None] + heading[:, None] * u
             matrices = np.nan_to_num(slopes(*place, *x).T.reshape(-1, d, d))
             top = np.argsort(squared_norm(matrices, 2))[-8:]
             largest = max(largest, np.linalg.norm(matrices[top], 2, axis=(1, 2)).max())
@@ -101,27 +105,26 @@ def approximation(
     does not. The supremum is over the source cells. X has the original drift, even if `sde` is
     mollified.
     """
-    require_pair(sde, sheet)
-    original = sde._with(eps=None, radius=None, _smooth=None)
-    exact, widths = Scheme.of(original, sheet), finite_list("eps", eps)
-    smooth = [Linearised.of(sde.mollified(width), sheet) for width in widths]
-    corner, d = select_or_corner(sheet.grid, None), len(exact.x)
-    solution, flows = exact.euler(), [each.scheme.euler(*each.flow()) for each in smooth]
-    cells = math.prod(sheet.grid.cells)
+    given, widths = euler_model(sde, sheet), finite_list("eps", eps)
+    exact = Euler(given.equation.mollified(None, None), given.noise)
+    smooth = [Linearised.of(euler_model(sde.mollified(width), sheet)) for width in widths]
+    corner, d = exact.lattice.select_or_default(None), len(exact.x)
+    solution, cells = exact.reader(exact.solution(), corner, (d,)), math.prod(sheet.grid.cells)
+    flows = [each.model.reader(each.flow(), corner, (1 + d, d)) for each in smooth]
+    fields = [all_sources(each, corner.last) for each in smooth]
 
-    def draw(batch: Sheet, run: Run) -> Array:
-        x = sweep_nodes(solution, batch, corner, (d,), run)
+    def draw(batch: Noise, run: Run) -> Array:
+        x = solution(batch, run)
         samples = np.empty((batch.paths, len(smooth), 2 + cells))
-        for n, (linear, flow) in enumerate(zip(smooth, flows, strict=True)):
-            states = sweep_nodes(flow, batch, corner, (1 + d, d), run)
+        for n, (flow, field) in enumerate(zip(flows, fields, strict=True)):
+            states = flow(batch, run)
             samples[:, n, 0] = squared_norm(states[:, 0] - x, 1)
             samples[:, n, 1] = squared_norm(states[:, 1:], 2)
-            field = all_sources(linear, batch, sheet.grid.cells, run)
-            samples[:, n, 2:] = squared_norm(field, 1).reshape(batch.paths, -1)
+            samples[:, n, 2:] = squared_norm(field(batch, run), 1).reshape(batch.paths, -1)
         return samples
 
     sampler = Sampler(draw, cells * (len(smooth) + 2 * exact.sigma.size), 1 + 3 * len(smooth))
-    tally = average(sampler, sheet, threads, progress, executor)
+    tally = average(sampler, exact.noise, threads, progress, executor)
     mean, stderr = tally.mean, tally.stderr
     highest = np.arange(len(smooth)), 2 + mean[:, 2:].argmax(axis=1)
     return Approximation(
@@ -131,6 +134,6 @@ def approximation(
         stderr[highest],
         mean[:, 1].copy(),
         stderr[:, 1].copy(),
-        np.array([_lipschitz(each.scheme, sde, sheet) for each in smooth]),
-        record(original, sheet, "approximation"),
+        np.array([_lipschitz(each.model) for each in smooth]),
+        exact.record("approximation"),
     )

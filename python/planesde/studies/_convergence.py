@@ -11,11 +11,9 @@ import numpy as np
 
 from .._base.checks import Array, finite_list, integer
 from .._base.run import Run
-from .._engine.selection import select_or_corner
-from .._engine.sweep import sweep_nodes
-from .._models.noise.sheet import Sheet
-from .._models.scheme import Scheme, record
-from .._models.sde import SDE
+from .._engine.lattice import Lattice
+from .._models.noise.noise import Noise
+from .._models.pairing import AnyEquation, AnyNoise, model_of
 from .._results.table import Column, with_error
 from .._verbs.estimates.average import Sampler, average
 from .._verbs.estimates.observable import Function, OnStates, observable
@@ -36,7 +34,10 @@ class Convergence(Study):
     order_stderr: float
     info: dict[str, Any]
 
-    _title = "Error at the far corner, against the finest grid on the same noise"
+    @property
+    def _title(self) -> str:  # type: ignore[override]
+        place = "({:g}, {:g})".format(*self.info["at"]) if "at" in self.info else "the far corner"
+        return f"Error at {place}, against the finest grid on the same noise"
 
     def _columns(self) -> list[Column]:
         return [
@@ -59,47 +60,53 @@ class Convergence(Study):
         draw_columns(ax, cells, errors, f"Convergence, strong order {self.order:.2f}")
 
 
-def _factor(sheet: Sheet, cells: int) -> int:
-    ns, nt = sheet.grid.cells
-    if ns % cells or nt % (ns // cells):
-        options = [ns // k for k in range(math.gcd(ns, nt), 1, -1) if ns % k == nt % k == 0]
+def _factor(lattice: Lattice, cells: int) -> int:
+    finest, (rows, columns) = lattice.resolution, (len(a) - 1 for a in lattice.nodes.axes.values())
+    if finest % cells or math.gcd(rows, columns) % (finest // cells):
+        common = math.gcd(rows, columns)
+        options = [finest // k for k in range(common, 1, -1) if common % k == 0]
         raise ValueError(
-            f"The sheet's {ns} × {nt} cells cannot be merged into {cells} along s. The sheet is "
+            f"The {rows} × {columns} steps of the noise cannot be merged into {cells} cells. It is "
             f"the finest grid; choose cells from {options[-12:]}."
         )
-    return ns // cells
+    return finest // cells
 
 
 def convergence(
-    sde: SDE,
-    sheet: Sheet,
+    sde: AnyEquation,
+    sheet: AnyNoise,
     cells: Sequence[int],
     *,
-    f: Function = "sum(x^2)",
+    f: Function | None = None,
     threads: int | None = None,
     progress: bool | None = None,
     executor: Any = None,
 ) -> Convergence:
     """Strong (L²) and weak errors at the far corner on grids with `cells` along s.
 
+    For a wave they are taken at the last time, mid-interval, and `cells` divide the interval. The
+    weak error is that of E f, by default for the squared norm.
+
     The reference is the solution on the sheet's own grid. Keep that about 16 times finer than
     the others, or the fitted order comes out too high.
     """
-    finest, function = Scheme.of(sde, sheet), observable(f, sde)
+    finest = model_of(sde, sheet)
+    f = f"sum({finest.equation.symbol.lower()}^2)" if f is None else f
+    function, point = observable(f, finest.equation.x, finest.start), finest.lattice.default_point
     if function.nodes.ndim:
         raise ValueError(f"Here f must give one number, not the shape {function.nodes.shape}.")
     counts = np.array([integer("cells", n) for n in finite_list("cells", cells)])
-    factors = [1, *(_factor(sheet, n) for n in counts.tolist())]
-    recursions = [Scheme.of(sde, sheet.coarsen(k)).euler() for k in factors]
+    factors = [1, *(_factor(finest.lattice, n) for n in counts.tolist())]
+    models = [finest.on(finest.noise.coarsen(k)) for k in factors]
+    readers = [m.reader(m.solution(), m.lattice.select(point), m.x.shape) for m in models]
     on_states = OnStates(function.nodes, finest.x)
 
-    def draw(batch: Sheet, run: Run) -> Array:
+    def draw(batch: Noise, run: Run) -> Array:
         corners = []
-        for recursion, k in zip(recursions, factors, strict=True):
+        for read, k in zip(readers, factors, strict=True):
             coarse = batch.coarsen(k)
-            corner = select_or_corner(coarse.grid, None)
-            corners.append(sweep_nodes(recursion, coarse, corner, finest.x.shape, run))
-            run.advance(batch._cells - coarse._cells)
+            corners.append(read(coarse, run))
+            run.advance(batch.cells - coarse.cells)
         x = np.stack(corners, axis=1)
         weak, strong = on_states(x), squared_norm(x[:, 1:] - x[:, :1], 1)
         size = np.broadcast_to(squared_norm(x[:, :1], 1), strong.shape)
@@ -107,9 +114,11 @@ def convergence(
         return np.concatenate([with_products(strong), others], axis=1)
 
     sampler = Sampler(draw, len(factors) * (2 * len(factors) + on_states.floats), len(factors))
-    tally = average(sampler, sheet, threads, progress, executor)
+    tally = average(sampler, finest.noise, threads, progress, executor)
     mean, stderr = tally.mean, tally.stderr
     slope, slope_stderr = power_law(1 / counts, mean[:-2], tally.count, 1e-26 * mean[-1, 0])
-    info = record(sde, sheet, "convergence") | {"f": function.label, "finest": sheet.grid.cells[0]}
+    info = finest.record("convergence") | {"f": function.label, "finest": finest.lattice.resolution}
+    if finest.lattice.grid is None:
+        info["at"] = point
     strong = root(mean[0], stderr[0])
     return Convergence(counts, *strong, mean[-2], stderr[-2], slope / 2, slope_stderr / 2, info)

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import Array, finite_array
 from .._base.run import Run
-from .._engine.selection import select_or_corner
-from .._engine.sweep import sweep_nodes
+from .._models.model import Reader
+from .._models.noise.noise import Noise
 from .._models.noise.sheet import Sheet
-from .._models.scheme import Scheme, record
+from .._models.pairing import euler_model
 from .._models.sde import SDE
 from .._results.table import Column, with_error
 from .._symbolic.graph.node import node_array
+from .._symbolic.tracing.coefficient import Coefficient
 from .._verbs.derivatives.linearise import Linearised
 from .._verbs.estimates.average import Sampler, average
 from ._statistics import root, squared_norm
@@ -104,39 +105,47 @@ def flow(
     by the trapezoidal rule. Vector starting values are taken as a polygonal line. The derivative is
     that of `flow_derivative`.
     """
-    linear, exact = Linearised.of(sde, sheet), Scheme.of(sde, sheet)
-    given = _checked_points(x0, exact.shape)
+    exact = euler_model(sde, sheet)
+    linear = Linearised.of(exact)
+    given = _checked_points(x0, exact.equation.shape)
     points = given.reshape(len(given), -1)
-    length, d, corner = _arc_length(points), len(exact.x), select_or_corner(sheet.grid, None)
+    length, d, corner = _arc_length(points), len(exact.x), exact.lattice.select_or_default(None)
     tangents = np.asarray(np.gradient(points, length, axis=0))
     weights = np.convolve(np.diff(length), [0.5, 0.5])
-    flow_states = linear.flow()
+    solutions, flows = [], []
+    for point in points:
+        data = {
+            "initial": Coefficient(node_array(point).reshape(given.shape[1:]), ""),
+            "start": point,
+        }
+        model = exact.changed(**data)
+        solutions.append(model.reader(model.solution(), corner, (d,)))
+        moved = dataclasses.replace(linear, model=linear.model.changed(**data))
+        flows.append(model.reader(moved.flow(), corner, (d, d)))
 
-    def sweep(scheme: Scheme, more: Any, shape: tuple[int, ...], batch: Sheet, run: Run) -> Array:
-        """The last states, shaped (path, x0, *shape)."""
-        starts = (dataclasses.replace(scheme, boundary=node_array(point)) for point in points)
-        runs = [sweep_nodes(each.euler(*more), batch, corner, shape, run) for each in starts]
-        return np.stack(runs, axis=1)
+    def sweep(readers: list[Reader], batch: Noise, run: Run) -> Array:
+        return np.stack([read(batch, run) for read in readers], axis=1)
 
-    def draw(batch: Sheet, run: Run) -> Array:
-        x = sweep(exact, [], (d,), batch, run)
-        j = sweep(linear.scheme, flow_states, (d, d), batch, run)
+    def draw(batch: Noise, run: Run) -> Array:
+        x, j = sweep(solutions, batch, run), sweep(flows, batch, run)
         slope = squared_norm((j * tangents[:, None]).sum(axis=-1), 1)
         integral = ((squared_norm(x, 1) + slope) * weights).sum(axis=1, keepdims=True)
         return np.concatenate([x.reshape(batch.paths, -1), slope, integral], axis=1)
 
     n = len(points)
-    tally = average(Sampler(draw, 3 * n * d * (d + 1), 2 * n), sheet, threads, progress, executor)
+    tally = average(
+        Sampler(draw, 3 * n * d * (d + 1), 2 * n), exact.noise, threads, progress, executor
+    )
     mean, stderr = tally.mean, tally.stderr
     norm, norm_stderr = root(mean[-1], stderr[-1])
     return Flow(
         given,
-        sweep(exact, [], exact.shape, sheet[:_KEPT_PATHS], Run(threads)),
+        sweep(solutions, exact.noise[:_KEPT_PATHS], Run(threads)).reshape(-1, *given.shape),
         mean[: n * d].reshape(given.shape),
         stderr[: n * d].reshape(given.shape),
         mean[n * d : -1],
         stderr[n * d : -1],
         float(norm),
         float(norm_stderr),
-        record(linear.sde, sheet, "flow"),
+        linear.record("flow"),
     )

@@ -12,8 +12,9 @@ import numpy as np
 from .._base.checks import Array, number
 from .._base.grid import Grid
 from .._base.run import Run
+from .._models.noise.noise import Noise
 from .._models.noise.sheet import Sheet
-from .._models.scheme import record
+from .._models.pairing import euler_model
 from .._models.sde import SDE
 from .._results.table import Column, with_error
 from .._verbs.derivatives.linearise import Linearised
@@ -101,7 +102,7 @@ def regularity(
     increments average over q and over both directions, at 1, 2, 4, … cells up to an eighth of a
     side.
     """
-    linear, grid, beta = Linearised.of(sde, sheet), sheet.grid, number("beta", beta)
+    linear, grid, beta = Linearised.of(euler_model(sde, sheet)), sheet.grid, number("beta", beta)
     if not 0 < beta < 0.5:
         raise ValueError(f"beta must lie strictly between 0 and 0.5, but it is {beta:g}.")
     if not grid.uniform or min(grid.cells) < _FEWEST_CELLS:
@@ -110,7 +111,7 @@ def regularity(
             f"has, but the sheet is on {grid}."
         )
     lags = 2 ** np.arange(max(2, (min(grid.cells) // 8).bit_length()))
-    integral = _compactness_integral(grid, beta)
+    integral, fields = _compactness_integral(grid, beta), all_sources(linear, grid.cells)
 
     def measure(field: Array) -> list[float]:
         """One path at a time, which keeps it in the cache."""
@@ -118,12 +119,11 @@ def regularity(
         squares = [sum(np.square(each).mean() for each in pair) for pair in pairs]
         return [*(each * field.shape[-1] / 2 for each in squares), integral(field)]
 
-    def draw(batch: Sheet, run: Run) -> Array:
-        fields = all_sources(linear, batch, grid.cells, run)
-        return with_products(np.array([measure(field) for field in fields]))
+    def draw(batch: Noise, run: Run) -> Array:
+        return with_products(np.array([measure(field) for field in fields(batch, run)]))
 
-    sampler = Sampler(draw, math.prod(grid.cells) * linear.scheme.sigma.size, 2)
-    tally = average(sampler, sheet, threads, progress, executor)
+    sampler = Sampler(draw, math.prod(grid.cells) * linear.model.sigma.size, 2)
+    tally = average(sampler, linear.model.noise, threads, progress, executor)
     mean, stderr = tally.mean[0], tally.stderr[0]
     distances = lags * (grid.ds[0] + grid.dt[0]) / 2
     return Regularity(
@@ -134,5 +134,5 @@ def regularity(
         beta,
         float(mean[-1]),
         float(stderr[-1]),
-        record(linear.sde, sheet, "regularity"),
+        linear.record("regularity"),
     )

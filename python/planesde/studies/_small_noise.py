@@ -11,11 +11,11 @@ import numpy as np
 
 from .._base.checks import Array, finite_list, integer
 from .._base.run import Run
-from .._engine.selection import select_or_corner
-from .._engine.sweep import sweep_nodes
 from .._engine.tally import Tally
+from .._models.model import Reader
+from .._models.noise.noise import Noise
 from .._models.noise.sheet import Sheet
-from .._models.scheme import Scheme, record
+from .._models.pairing import euler_model
 from .._models.sde import SDE
 from .._results.table import Column
 from .._symbolic.graph.node import node_array
@@ -90,26 +90,33 @@ def small_noise(
     executor: Any = None,
 ) -> SmallNoise:
     """The law of one component of X at the far corner, with the diffusion scaled by each level."""
-    scheme, scales = Scheme.of(sde, sheet), finite_list("levels", levels)
+    model, scales = euler_model(sde, sheet), finite_list("levels", levels)
     if (scales < 0).any():
         raise ValueError(f"levels must not be negative, but one is {scales.min():g}.")
-    component = integer("component", component, least=0, most=len(scheme.x) - 1)
-    corner = select_or_corner(sheet.grid, None)
+    component = integer("component", component, least=0, most=len(model.x) - 1)
+    corner = model.lattice.select_or_default(None)
 
-    def corners(level: float, nudge: float, batch: Sheet, run: Run) -> Array:
-        boundary = node_array(scheme.boundary + nudge * np.maximum(1, np.abs(sde._start)))
-        scaled = dataclasses.replace(scheme, sigma=scheme.sigma * level, boundary=boundary)
-        return sweep_nodes(scaled.euler(), batch, corner, scheme.x.shape, run)[:, component]
+    def corners(level: float, nudge: float) -> Reader:
+        shift = nudge * np.maximum(1, np.abs(model.start))
+        data = [*model.equation.initial.nodes.ravel() + shift]
+        scaled = model.changed(sigma=node_array(model.sigma * level))
+        fields = [
+            dataclasses.replace(a, boundary=b)
+            for a, b in zip(scaled.solution(model.drift), data, strict=True)
+        ]
+        return model.reader(fields, corner, model.x.shape)
 
-    def draw(batch: Sheet, run: Run) -> Array:
-        return np.stack([corners(level, 0, batch, run) for level in scales.tolist()], axis=1)
+    readers = [corners(level, 0) for level in scales.tolist()]
 
-    sampler = Sampler(draw, len(scales) + len(scheme.x), len(scales))
-    values = collect(sampler, sheet, threads, progress, executor)
+    def draw(batch: Noise, run: Run) -> Array:
+        return np.stack([read(batch, run)[:, component] for read in readers], axis=1)
+
+    sampler = Sampler(draw, len(scales) + len(model.x), len(scales))
+    values = collect(sampler, model.noise, threads, progress, executor)
     far_below, lower, unperturbed, upper, far_above = (
-        float(corners(0, nudge * _NUDGE, sheet[:1], Run(threads))[0])
+        float(corners(0, nudge * _NUDGE)(model.noise[:1], Run(threads))[0, component])
         for nudge in (-1000, -1, 0, 1, 1000)
     )
     if abs(upper - lower) <= 0.05 * abs(far_above - far_below):  # the gap closes with the nudge
         lower = upper = unperturbed
-    return SmallNoise(scales, values, lower, unperturbed, upper, record(sde, sheet, "small_noise"))
+    return SmallNoise(scales, values, lower, unperturbed, upper, model.record("small_noise"))

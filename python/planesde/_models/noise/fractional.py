@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ... import _core
 from ..._base import memory
 from ..._base.checks import Array, number, pair
 from ..._base.grid import Grid
 from ..._base.run import Run
-from .brownian import BrownianSheet
+from ..._engine import sources
+from ..._engine.lattice import Plane
+from .noise import BROWNIAN, Noise, White, counts, spell_counts
 from .seeds import checked_seed, derived_key, key_of
-from .sheet import Sheet
+from .sheet import Sheet, plane_of
 
 _BATCH_FLOATS = 1 << 21
 
@@ -99,14 +101,29 @@ def _colourings(grid: Grid, hurst: tuple[float, float]) -> tuple[_Colouring, _Co
     return _Colouring(grid.s, grid.ds, hurst[0]), _Colouring(grid.t, grid.dt, hurst[1])
 
 
+class _Fractional(Noise):
+    def sources(self, run: Run) -> sources.Batches:
+        along_s, along_t = _colourings(self.lattice.grid, self.hurst)
+        lengths, dim = (along_s.length, along_t.length), self.dim or 1
+        floats = math.prod(lengths) * dim
+        memory.require("One path of a fractional sheet", 4 * floats, "Use fewer cells.")
+        white = replace(White(**self.inherited()), lattice=Plane(Grid(lengths, lengths)), dim=dim)
+        batch = max(1, _BATCH_FLOATS // floats)
+        batch -= batch % sources.lanes if batch > sources.lanes else 0
+        for start in range(0, self.paths, batch):
+            paths = slice(start, min(start + batch, self.paths))
+            normals = white[paths].increments(Run(run.threads))
+            by_t = along_t.apply(normals.transpose(0, 3, 1, 2), run.threads)
+            by_both = along_s.apply(by_t.swapaxes(2, 3), run.threads)  # (path, dim, t, s)
+            yield paths, sources.stored(np.ascontiguousarray(by_both.transpose(0, 3, 2, 1)))
+
+
 class FractionalSheet(Sheet):
     """Fractional Brownian sheets, exact in law. `hurst` is a number or a pair (s, t).
 
     The covariance is the product of two fractional Brownian covariances, one per direction. Paths
     are made in batches when needed, and each depends only on the seed, its number and the grid.
     """
-
-    hurst: tuple[float, float]
 
     def __init__(
         self,
@@ -117,34 +134,21 @@ class FractionalSheet(Sheet):
         dim: int | None = None,
         seed: int | None = None,
     ) -> None:
-        seed = checked_seed(seed)
-        self._describe(grid, paths, dim, seed, derived_key("fractional", key_of(seed)))
-        self._set(hurst=pair("hurst", hurst, _index))
-
-    def _sources(self, run: Run) -> Iterator[tuple[slice, _core.Source]]:
-        along_s, along_t = _colourings(self.grid, self.hurst)
-        lengths, dim = (along_s.length, along_t.length), self.dim or 1
-        floats = math.prod(lengths) * dim
-        memory.require("One path of a fractional sheet", 4 * floats, "Use fewer cells.")
-        unit_cells = Grid(lengths, lengths)
-        white = BrownianSheet(unit_cells, self._first_path + self.paths, dim=dim, seed=self._key)
-        batch = max(1, _BATCH_FLOATS // floats)
-        batch -= batch % _core.lanes if batch > _core.lanes else 0
-        for start in range(0, self.paths, batch):
-            paths = slice(start, min(start + batch, self.paths))
-            normals = white[self._first_path :][paths]._increments(Run(run.threads))
-            by_t = along_t.apply(normals.transpose(0, 3, 1, 2), run.threads)
-            by_both = along_s.apply(by_t.swapaxes(2, 3), run.threads)  # (path, dim, t, s)
-            yield paths, _core.stored(np.ascontiguousarray(by_both.transpose(0, 3, 2, 1)))
-
-    def _unless_brownian(self) -> str | None:
-        return None if self.hurst == (0.5, 0.5) else f"a fractional sheet with hurst={self.hurst}"
+        seed, plane, sizes = checked_seed(seed), plane_of(grid), counts(paths, dim)
+        indices = pair("hurst", hurst, _index)
+        noise = _Fractional(
+            lattice=plane,
+            **sizes,
+            seed=seed,
+            key=derived_key("fractional", key_of(seed)),
+            text=f"FractionalSheet({grid}, {indices}, {spell_counts(sizes)}, seed={seed})",
+            hurst=indices,
+            unless_white=None
+            if indices == BROWNIAN
+            else f"a fractional sheet with hurst={indices}",
+        )
+        self._set(_noise=noise)
 
     @property
-    def _hurst(self) -> tuple[float, float]:
-        return self.hurst
-
-    def _spell(self) -> str:
-        return (
-            f"FractionalSheet({self.grid}, {self.hurst}, {self._spell_counts()}, seed={self.seed})"
-        )
+    def hurst(self) -> tuple[float, float]:
+        return self._noise.hurst

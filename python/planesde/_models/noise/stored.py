@@ -1,25 +1,31 @@
-"""Whether an array of increments can pass for those of a Brownian sheet."""
+"""Noise that the user gives as an array."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..._base.checks import Array
-from ..._base.grid import Grid
+from ..._base.checks import Array, finite_array, frozen
+from ..._base.run import Run
+from ..._engine import sources
+from ..._engine.lattice import Lattice
+from .noise import Noise, counts, spell_counts
+from .seeds import derived_key
 
 _SAMPLES = 1 << 20
 _DEVIATIONS = 7  # so that Brownian increments practically never fail
 
 
-def unlike_brownian(increments: Array, grid: Grid) -> str | None:
+def _unlike_white(increments: Array, lattice: Lattice) -> str | None:
     """How increments shaped (path, row, column, component) plainly differ from white noise."""
     if not increments.any():
         return "an array of zeros, with no noise at all"
     sample = increments[:: max(1, increments.size // _SAMPLES)]
     with np.errstate(all="ignore"):
-        z = sample / np.sqrt(np.outer(grid.ds, grid.dt))[..., None]
+        z = sample / np.sqrt(np.outer(*lattice.sides))[..., None]
         variance = np.square(z).mean()
     # The cube root of a chi-squared variable is close to normal (Wilson and Hilferty).
     if not abs(variance ** (1 / 3) - 1) <= 0.01 + _DEVIATIONS * math.sqrt(2 / (9 * z.size)):
@@ -36,3 +42,44 @@ def unlike_brownian(increments: Array, grid: Grid) -> str | None:
         if is_biased(signs[1:] * signs[:-1]):
             return "an array whose neighbouring entries are correlated"
     return None
+
+
+def checked_array(name: str, a: Any, shape: tuple[int, int], lattice: Lattice) -> Array:
+    array = finite_array(f"The array of {name}", a)
+    if array.ndim not in (3, 4) or array.shape[1:3] != shape or array.size == 0:
+        hint = " For one path, add the path axis with a[None]." if array.shape[:2] == shape else ""
+        rows, columns = shape
+        raise ValueError(
+            f"On {lattice} the {name} must have the shape (paths, {rows}, {columns}) or (paths, "
+            f"{rows}, {columns}, dim), but they have the shape {array.shape}.{hint}"
+        )
+    return array
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Stored(Noise):
+    array: Array
+
+    @classmethod
+    def of(cls, kind: str, lattice: Lattice, array: Array) -> Stored:
+        """Takes `array` over. It is judged as a whole, so that every slice agrees."""
+        sample = array.ravel()[:: max(1, array.size // 4093)]
+        key = derived_key("stored", *array.shape, sample.astype("<f8").tobytes())
+        sizes = counts(len(array), array.shape[3] if array.ndim == 4 else None)
+        cells = array.reshape(*array.shape[:3], -1)
+        lattice.arrange(cells, for_sweep=True)
+        return cls(
+            lattice=lattice,
+            **sizes,
+            seed=None,
+            key=key,
+            text=f"<{kind} from an array on {lattice}, {spell_counts(sizes)}>",
+            unless_white=_unlike_white(cells, lattice),
+            array=frozen(cells),
+        )
+
+    def kept(self, paths: slice) -> dict[str, Any]:
+        return {"array": self.array[paths]}
+
+    def sources(self, run: Run) -> sources.Batches:
+        yield slice(0, self.paths), sources.stored(self.array)

@@ -1,8 +1,13 @@
-"""The variables that describe a cell of the grid."""
+"""The variables that describe a cell of a lattice.
+
+In the plane a cell is placed by its lower-left node. On the strip of a wave it is placed by its
+centre: S is then the position, DS half the cell's width, and ROW and COLUMN count half-steps.
+"""
 
 from .node import variable
 
-S, T = variable("s"), variable("t")  # its lower-left node
-DS, DT = variable("ds"), variable("dt")  # its sides
-ROW, COLUMN = variable("i"), variable("j")  # its indices
+S, T = variable("s"), variable("t")
+DS, DT = variable("ds"), variable("dt")
+ROW, COLUMN = variable("i"), variable("j")
 AREA = DS * DT
+ODD = variable("odd")  # 1 on every other level of diamonds, else 0

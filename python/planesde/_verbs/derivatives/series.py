@@ -6,12 +6,10 @@ import math
 
 import numpy as np
 
-from ... import _core
 from ..._base import memory
 from ..._base.checks import AccuracyWarning, Array, warn
 from ..._base.run import Run
-from ..._engine.sweep import sweep_cells
-from ..._models.noise.sheet import Sheet
+from ..._engine.rows import PicardSeries
 from .linearise import Linearised
 
 _ADVICE = 'Take fewer paths with sheet[:n] or fewer terms, or use method="sweep".'
@@ -20,7 +18,6 @@ _CANCELLED = 1e-8  # relative to the sum
 
 def series_terms(
     linear: Linearised,
-    sheet: Sheet,
     corners: tuple[tuple[int, int], tuple[int, int]],
     count: int | None,
     tol: float,
@@ -32,10 +29,10 @@ def series_terms(
     largest entry of the sum. Also returns the bound on the remainder.
     """
     (first_row, first_column), target = corners
-    d, m = linear.scheme.sigma.shape
-    coefficients = memory.allocate((sheet.paths, *target, d * (d + m)), _ADVICE)
-    recording = linear.scheme.euler(cell_outputs=[*linear.a.flat, *linear.scheme.sigma.flat])
-    sweep_cells(recording, sheet, coefficients, run)
+    d, m = linear.model.sigma.shape
+    noise, record = linear.model.noise, linear.model.recorder(linear.slopes)
+    coefficients = memory.allocate((noise.paths, *target, d * (d + m)), _ADVICE)
+    record(coefficients, noise, run)
     if not np.isfinite(coefficients).all():
         path, i, j, _ = np.argwhere(~np.isfinite(coefficients))[0]
         raise FloatingPointError(
@@ -46,9 +43,9 @@ def series_terms(
     shape = (*coefficients.shape[:3], d * m)
     memory.require("The series", math.prod(shape[:3]) * (d * d + 2 * d * m * (count or 1)), _ADVICE)
 
-    series = _core.PicardSeries(coefficients, d, m, run.threads)
+    series = PicardSeries(coefficients, d, m, run.threads)
     terms: list[Array] = []
-    total, largest = np.zeros(shape), np.zeros(sheet.paths)
+    total, largest = np.zeros(shape), np.zeros(noise.paths)
 
     def sizes(array: Array) -> Array:
         return np.abs(array).max(axis=(1, 2, 3), initial=0)

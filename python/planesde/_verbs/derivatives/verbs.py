@@ -14,12 +14,12 @@ import numpy as np
 from ..._base import memory
 from ..._base.checks import Array, choice, integer, positive
 from ..._base.run import Run
-from ..._engine.selection import At, Lattice, Point, select, select_or_corner
-from ..._engine.sweep import sweep_back, sweep_nodes
+from ..._engine.lattice import Index
+from ..._engine.selection import At, Point
+from ..._models.model import Reader
 from ..._models.noise.fractional import increment_covariance
-from ..._models.noise.sheet import Sheet
-from ..._models.scheme import record
-from ..._models.sde import SDE
+from ..._models.noise.noise import BROWNIAN, Noise
+from ..._models.pairing import AnyEquation, AnyNoise, model_of
 from ..._results.field import Derivative
 from .linearise import Linearised
 from .series import series_terms
@@ -29,50 +29,40 @@ _TYPICAL_TERMS = 12  # for the progress bar
 _BATCH_FLOATS = 1 << 22
 
 
-def _target(sheet: Sheet, at: At) -> tuple[int, int]:
-    return sheet.grid.cells if at is None else Lattice.of(sheet.grid).point(at, "at")
-
-
-def _source_cell(sheet: Sheet, source: Point) -> tuple[int, int]:
-    i, j = Lattice.of(sheet.grid).point(source, "source")
-    if i == sheet.grid.cells[0] or j == sheet.grid.cells[1]:
-        raise ValueError(
-            f"source={source} lies on the far edge, but a source is the lower-left node of a cell. "
-            f"The last one is ({sheet.grid.s[-2]:.10g}, {sheet.grid.t[-2]:.10g})."
-        )
-    return i, j
-
-
 def _components(linear: Linearised, second: str) -> tuple[tuple[int, ...], tuple[str, ...]]:
     """The shape and the names of the two last axes, which a scalar equation does not have."""
-    if not linear.scheme.shape:
+    model = linear.model
+    if not model.equation.shape:
         return (), ()
-    return (linear.scheme.sigma if second == "noise" else linear.a).shape, ("component", second)
+    return model.sigma.shape if second == "noise" else model.x.shape * 2, ("component", second)
 
 
-def all_sources(linear: Linearised, sheet: Sheet, target: tuple[int, int], run: Run) -> Array:
-    """Shaped (path, ns, nt, d * m)."""
+def all_sources(linear: Linearised, target: Index) -> Reader:
+    """Gives D at the target for every cell, shaped (path, row, column, d * m)."""
     advice = "Take fewer paths with sheet[:n], one source with source=, or malliavin_covariance."
-    shape = (sheet.paths, *sheet.grid.cells, linear.scheme.sigma.size)
-    out = memory.allocate(shape, advice, zeros=target != sheet.grid.cells)
-    if min(target) > 0:
-        sweep_back(*linear.adjoint(), sheet, target, out[:, : target[0], : target[1]], run)
-    return out
+    lattice, write = (
+        linear.model.lattice,
+        linear.model.adjoint(linear.slopes, target, covariance=False),
+    )
+    shape = (*lattice.shape, linear.model.sigma.size)
+
+    def read(noise: Noise, run: Run) -> Array:
+        out = memory.allocate((noise.paths, *shape), advice, zeros=not lattice.fills(target))
+        if lattice.work(target) > 0:
+            write(out, noise, run)
+        return out
+
+    return read
 
 
 def _series(
-    linear: Linearised,
-    sheet: Sheet,
-    corners: tuple[tuple[int, int] | None, tuple[int, int]],
-    count: int | None,
-    tol: float,
-    run: Run,
+    linear: Linearised, corners: tuple[Index | None, Index], count: int | None, tol: float, run: Run
 ) -> tuple[Array, float]:
     """The terms, shaped (path, order, ns, nt, d * m), or without ns and nt for one source."""
-    cell, target = corners
-    parts, remainder = series_terms(linear, sheet, (cell or (0, 0), target), count, tol, run)
-    cells = sheet.grid.cells if cell is None else ()
-    shape = (sheet.paths, len(parts), *cells, linear.scheme.sigma.size)
+    (cell, target), model = corners, linear.model
+    parts, remainder = series_terms(linear, (cell or (0, 0), target), count, tol, run)
+    cells = model.lattice.shape if cell is None else ()
+    shape = (model.noise.paths, len(parts), *cells, model.sigma.size)
     terms = memory.allocate(shape, "Take fewer paths with sheet[:n].", zeros=True)
     for k, part in enumerate(parts):
         if cell is None:
@@ -83,8 +73,8 @@ def _series(
 
 
 def malliavin(
-    sde: SDE,
-    sheet: Sheet,
+    sde: AnyEquation,
+    sheet: AnyNoise,
     *,
     at: At = None,
     source: Point | None = None,
@@ -100,64 +90,66 @@ def malliavin(
     source=q         D_q X at every node, q being its cell's lower-left node
     at=p, source=q   (paths[, d, m]); here `at` may also be a list of points or a Grid
 
+    For a wave the cells are shaped like `noise.increments()`, p defaults to the last time,
+    mid-interval, and q is a pair of the coordinates `.t` and `.x` of the first form.
+
     method="series" sums the Picard series for one target, exposes `.terms`, and bounds what is left
     out by `.remainder`. It takes `terms` terms, or enough for the relative tolerance `tol` (1e-14).
     A drift that jumps in x is smoothed with the grid-matched width, and `.eps` is then "grid".
     """
-    linear = Linearised.of(sde, sheet)
-    grid, (components, names) = sheet.grid, _components(linear, "noise")
-    cell = None if source is None else _source_cell(sheet, source)
-    info = record(linear.sde, sheet, choice("method", method, ["sweep", "series"]))
+    linear = Linearised.of(model_of(sde, sheet))
+    model, (components, names) = linear.model, _components(linear, "noise")
+    lattice, paths, symbol = model.lattice, model.noise.paths, model.equation.symbol
+    cell = None if source is None else lattice.cell(source)
+    info = linear.record(choice("method", method, ["sweep", "series"]))
     if method == "sweep" and (terms is not None or tol is not None):
         raise ValueError('terms and tol belong to method="series".')
     if method == "series" and cell is not None and at is None:
         raise ValueError('The series belongs to one target. Add at=, or use method="sweep".')
 
     if cell is None:
-        target = _target(sheet, at)
-        nodes = select(Lattice({"s": grid.s[:-1], "t": grid.t[:-1]}), None)  # one for each cell
-        name = f"D X({grid.s[target[0]]:g}, {grid.t[target[1]]:g})"
+        target, nodes = lattice.target(at), lattice.cells.everything()
+        name = f"D {symbol}{lattice.nodes.spell(target)}"
     else:
-        nodes = select(Lattice.of(grid), at)
-        target = nodes.last if method == "sweep" else _target(sheet, at)
-        name = f"D({grid.s[cell[0]]:g}, {grid.t[cell[1]]:g}) X"
-    labels = ("path", *nodes.dims, *names), nodes.coords, name, grid, info
-    cells = sheet.paths * math.prod(target)
+        nodes = lattice.select(at)
+        target = nodes.last if method == "sweep" else lattice.target(at)
+        name = f"D{lattice.cells.spell(cell)} {symbol}"
+    labels = ("path", *nodes.dims, *names), nodes.coords, name, lattice.grid, info
+    cells = paths * lattice.work(target)
 
     if method == "series":
         count = None if terms is None else integer("terms", terms, most=MAX_TERMS)
         tol = 1e-14 if tol is None else positive("tol", tol)
         with Run(threads, progress, cells * (1 + (count or _TYPICAL_TERMS))) as run:
-            parts, remainder = _series(linear, sheet, (cell, target), count, tol, run)
+            parts, remainder = _series(linear, (cell, target), count, tol, run)
         parts = parts.reshape(*parts.shape[:2], *nodes.shape, *components)
         return Derivative(parts.sum(axis=1), *labels, parts, remainder)
+    if cell is None:
+        read = all_sources(linear, target)
+    else:
+        read = model.reader(linear.from_source(cell), nodes, components)
     with Run(threads, progress, cells * (2 if cell is None else 1)) as run:
-        if cell is None:
-            values = all_sources(linear, sheet, target, run)
-        else:
-            recursion = linear.scheme.euler(*linear.from_source(cell))
-            values = sweep_nodes(recursion, sheet, nodes, components, run)
-    return Derivative(values.reshape(sheet.paths, *nodes.shape, *components), *labels)
+        values = read(model.noise, run)
+    return Derivative(values.reshape(paths, *nodes.shape, *components), *labels)
 
 
-def _fractional_covariance(
-    linear: Linearised, sheet: Sheet, target: tuple[int, int], out: Array, run: Run
-) -> None:
+def _fractional_covariance(linear: Linearised, target: Index, out: Array, run: Run) -> None:
     """Fractional increments are correlated, so all pairs of cells contribute."""
-    axes = zip((sheet.grid.s, sheet.grid.t), target, sheet._hurst, strict=True)
+    noise, shape = linear.model.noise, linear.model.sigma.shape
+    axes = zip(noise.lattice.nodes.axes.values(), target, noise.hurst, strict=True)
     along_s, along_t = (increment_covariance(nodes[: n + 1], hurst) for nodes, n, hurst in axes)
-    shape = linear.scheme.sigma.shape
-    batch = max(1, _BATCH_FLOATS // math.prod([*sheet.grid.cells, *shape]))
-    for start in range(0, sheet.paths, batch):
-        fields = all_sources(linear, sheet[start : start + batch], target, run)
+    batch = max(1, _BATCH_FLOATS // math.prod([*noise.lattice.shape, *shape]))
+    read = all_sources(linear, target)
+    for start in range(0, noise.paths, batch):
+        fields = read(noise[start : start + batch], run)
         for path, field in enumerate(fields[:, : target[0], : target[1]], start):
             d = np.ascontiguousarray(np.moveaxis(field, -1, 0)).reshape(*shape, *target)
             out[path] = np.einsum("akij,bkij->ab", along_s @ d @ along_t, d).ravel()
 
 
 def malliavin_covariance(
-    sde: SDE,
-    sheet: Sheet,
+    sde: AnyEquation,
+    sheet: AnyNoise,
     *,
     at: Point | None = None,
     threads: int | None = None,
@@ -168,21 +160,23 @@ def malliavin_covariance(
     It holds one batch of paths at a time. For a fractional sheet the inner product is the one given
     by the covariance of its increments.
     """
-    linear, target = Linearised.of(sde, sheet), _target(sheet, at)
-    components, names = _components(linear, "other_component")
-    out = memory.allocate((sheet.paths, linear.a.size), zeros=True)
-    with Run(threads, progress, 2 * sheet.paths * math.prod(target)) as run:
-        if min(target) > 0 and sheet._hurst != (0.5, 0.5):
-            _fractional_covariance(linear, sheet, target, out, run)
-        elif min(target) > 0:
-            sweep_back(*linear.adjoint(covariance=True), sheet, target, out, run)
-    labels = ("path", *names), select_or_corner(sheet.grid, at).coords, "‖D X‖²", sheet.grid
-    return Derivative(out.reshape(-1, *components), *labels, record(linear.sde, sheet, "sweep"))
+    linear = Linearised.of(model_of(sde, sheet))
+    model, (components, names) = linear.model, _components(linear, "other_component")
+    lattice, noise, target = model.lattice, model.noise, model.lattice.target(at)
+    out = memory.allocate((noise.paths, len(model.x) ** 2), zeros=True)
+    with Run(threads, progress, 2 * noise.paths * lattice.work(target)) as run:
+        if lattice.work(target) > 0 and noise.hurst != BROWNIAN:
+            _fractional_covariance(linear, target, out, run)
+        elif lattice.work(target) > 0:
+            model.adjoint(linear.slopes, target, covariance=True)(out, noise, run)
+    name, coords = f"‖D {model.equation.symbol}‖²", lattice.select_or_default(at).coords
+    labels = ("path", *names), coords, name, lattice.grid, linear.record("sweep")
+    return Derivative(out.reshape(-1, *components), *labels)
 
 
 def flow_derivative(
-    sde: SDE,
-    sheet: Sheet,
+    sde: AnyEquation,
+    sheet: AnyNoise,
     *,
     at: At = None,
     threads: int | None = None,
@@ -190,13 +184,14 @@ def flow_derivative(
 ) -> Derivative:
     """∂X/∂x0, shaped like the solution with [d, d] last: entry (i, j) is ∂X_i/∂x0_j.
 
-    If x0 is a function, this is the derivative in a constant added to it. A drift that jumps in x
+    If x0 is a function, or for the u0 of a wave, it is that in a constant added to the data.
+    A drift that jumps in x
     is smoothed with the grid-matched width, and `.eps` is then "grid".
     """
-    linear = Linearised.of(sde, sheet)
-    nodes = select(Lattice.of(sheet.grid), at)
-    components, names = _components(linear, "x0_component")
-    with Run(threads, progress, sheet.paths * math.prod(nodes.last)) as run:
-        values = sweep_nodes(linear.scheme.euler(*linear.flow()), sheet, nodes, components, run)
-    labels = ("path", *nodes.dims, *names), nodes.coords, "∂X/∂x0", sheet.grid
-    return Derivative(values, *labels, record(linear.sde, sheet, "sweep"))
+    linear = Linearised.of(model_of(sde, sheet))
+    model, (components, names) = linear.model, _components(linear, "x0_component")
+    nodes, symbol = model.lattice.select(at), model.equation.symbol
+    with Run(threads, progress, model.noise.paths * model.lattice.work(nodes.last)) as run:
+        values = model.reader(linear.flow(), nodes, components)(model.noise, run)
+    labels = ("path", *nodes.dims, *names), nodes.coords, f"∂{symbol}/∂{symbol.lower()}0"
+    return Derivative(values, *labels, model.lattice.grid, linear.record("sweep"))

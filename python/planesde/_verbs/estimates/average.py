@@ -1,4 +1,4 @@
-"""The one way in which estimates and studies run through the paths of a sheet."""
+"""The one way in which estimates and studies run through the paths of a noise."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ... import _core
 from ..._base import memory
 from ..._base.checks import Array
 from ..._base.run import Run
+from ..._engine.sources import lanes
 from ..._engine.tally import Tally, merge
-from ..._models.noise.sheet import Sheet
+from ..._models.noise.noise import Noise
 from ..._results.estimate import Estimate
 from .executors import map_in_order, slots
 
@@ -28,13 +28,13 @@ _TASK_CELLS = 1 << 31  # a few seconds, so that little is lost with a worker
 
 @dataclass(frozen=True)
 class Sampler:
-    """`draw(sheet, run)` gives an array with one entry per path, which depends on that path alone.
+    """`draw(noise, run)` gives an array with one entry per path, which depends on that path alone.
 
     `floats` is about how many numbers it holds per path meanwhile, and `sweeps` how often it passes
     over the cells.
     """
 
-    draw: Callable[[Sheet, Run], Array]
+    draw: Callable[[Noise, Run], Array]
     floats: int
     sweeps: float = 1
 
@@ -43,76 +43,76 @@ def _power_of_two(at_most: float) -> int:
     return 1 << max(int(at_most), 1).bit_length() - 1
 
 
-def _slices(sheet: Sheet, size: int) -> Iterator[Sheet]:
-    return (sheet[start : start + size] for start in range(0, sheet.paths, size))
+def _slices(noise: Noise, size: int) -> Iterator[Noise]:
+    return (noise[start : start + size] for start in range(0, noise.paths, size))
 
 
-def _samples(sampler: Sampler, batch: Sheet, run: Run) -> Array:
+def _samples(sampler: Sampler, batch: Noise, run: Run) -> Array:
     with np.errstate(all="ignore"):
         samples = sampler.draw(batch, run)
     if not (finite := np.isfinite(samples)).all():
         place = tuple(np.argwhere(~finite)[0])
         raise FloatingPointError(
             f"The quantity being averaged is not finite ({samples[place]}) on path "
-            f"{batch._first_path + place[0]}, so it has no mean. Paths are never dropped: make f "
+            f"{batch.first + place[0]}, so it has no mean. Paths are never dropped: make f "
             "finite wherever X can go."
         )
     return samples
 
 
-def _batches(sampler: Sampler, sheet: Sheet, run: Run) -> Iterator[Array]:
-    filling = min(2 * _core.lanes * run.threads - 1, _LARGEST_BATCH_FLOATS / sampler.floats)
+def _batches(sampler: Sampler, noise: Noise, run: Run) -> Iterator[Array]:
+    filling = min(2 * lanes * run.threads - 1, _LARGEST_BATCH_FLOATS / sampler.floats)
     size = _power_of_two(max(_BATCH_FLOATS / sampler.floats, filling))
-    return (_samples(sampler, batch, run) for batch in _slices(sheet, size))
+    return (_samples(sampler, batch, run) for batch in _slices(noise, size))
 
 
-def _tally(sampler: Sampler, sheet: Sheet, run: Run) -> Tally:
-    return merge(Tally.of(samples, run.threads) for samples in _batches(sampler, sheet, run))
+def _tally(sampler: Sampler, noise: Noise, run: Run) -> Tally:
+    return merge(Tally.of(samples, run.threads) for samples in _batches(sampler, noise, run))
 
 
-def _joined(sampler: Sampler, sheet: Sheet, run: Run) -> Array:
-    return np.concatenate(list(_batches(sampler, sheet, run)))
+def _joined(sampler: Sampler, noise: Noise, run: Run) -> Array:
+    return np.concatenate(list(_batches(sampler, noise, run)))
 
 
 def _parts(
-    work: Callable[[Sampler, Sheet, Run], T],
+    work: Callable[[Sampler, Noise, Run], T],
     sampler: Sampler,
-    sheet: Sheet,
+    noise: Noise,
     run: Run,
     executor: Any,
 ) -> Iterator[T]:
-    """`work` on the whole sheet here, or on slices of it on the executor.
+    """`work` on the whole noise here, or on slices of it on the executor.
 
     The executor supplies the parallelism, so a task gets one thread unless the caller asked for
     more.
     """
     if executor is None:
-        yield work(sampler, sheet, run)
+        yield work(sampler, noise, run)
         return
-    cells, threads = math.prod(sheet.grid.cells) * sampler.sweeps, run.requested_threads or 1
-    share = min(sheet.paths / (_TASKS_PER_SLOT * slots(executor)), _TASK_CELLS / cells)
-    size = _power_of_two(max(share, _core.lanes))
-    tasks = _slices(sheet, size)
+    cells, threads = math.prod(noise.lattice.shape) * sampler.sweeps, run.requested_threads or 1
+    share = min(noise.paths / (_TASKS_PER_SLOT * slots(executor)), _TASK_CELLS / cells)
+    size = _power_of_two(max(share, lanes))
+    tasks = _slices(noise, size)
     for part in map_in_order(executor, lambda task: work(sampler, task, Run(threads)), tasks):
         run.advance(size * cells)
         yield part
 
 
 def average(
-    sampler: Sampler, sheet: Sheet, threads: int | None, progress: bool | None, executor: Any
+    sampler: Sampler, noise: Noise, threads: int | None, progress: bool | None, executor: Any
 ) -> Tally:
     """The result has the same bits for any threads and any executor."""
-    with Run(threads, progress, sheet._cells * sampler.sweeps) as run:
-        return merge(_parts(_tally, sampler, sheet, run, executor))
+    with Run(threads, progress, noise.cells * sampler.sweeps) as run:
+        return merge(_parts(_tally, sampler, noise, run, executor))
 
 
 def collect(
-    sampler: Sampler, sheet: Sheet, threads: int | None, progress: bool | None, executor: Any
+    sampler: Sampler, noise: Noise, threads: int | None, progress: bool | None, executor: Any
 ) -> Array:
     """Like `average`, but keeps every sample."""
-    memory.require("One result a path", sheet.paths * sampler.floats, "Take fewer paths.")
-    with Run(threads, progress, sheet._cells * sampler.sweeps) as run:
-        return np.concatenate(list(_parts(_joined, sampler, sheet, run, executor)))
+    memory.require("One result a path", noise.paths * sampler.floats, "Take fewer paths.")
+    with Run(threads, progress, noise.cells * sampler.sweeps) as run:
+        return np.concatenate(list(_parts(_joined, sampler, noise, run, executor)))
 
 
 def estimate(mean: Array, stderr: Array, paths: int, info: dict[str, Any]) -> Estimate:

@@ -7,21 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.checks import AccuracyWarning, Array, integer, positive, warn
+from ..._base.checks import AccuracyWarning, Array, instance, integer, positive, warn
 from ..._base.grid import Grid
 from ..._base.run import Run
-from ..._engine.selection import select_or_corner
 from ..._engine.tally import Tally
-from ..._models.noise.brownian import BrownianSheet
+from ..._models.equation import inside
+from ..._models.model import Model
+from ..._models.noise.noise import Noise
 from ..._models.noise.seeds import checked_seed, derived_key, key_of
-from ..._models.noise.sheet import Sheet
-from ..._models.scheme import Scheme
-from ..._models.sde import SDE, require_sde
+from ..._models.noise.sheet import BrownianSheet
+from ..._models.pairing import model_of
+from ..._models.sde import SDE
 from ..._results.estimate import Level, MultilevelEstimate
 from ..._symbolic.tracing.coefficient import Coefficient
+from . import samplers
 from .average import Sampler, average
 from .observable import Function, observable
-from .verbs import direct_sampler
 
 _COARSEST = 4  # cells a side
 _FIRST_LEVELS = 4
@@ -36,10 +37,8 @@ class _Ladder:
         self.sde, self.f, self.size, self.seed = sde, f, size, seed
         self.tallies: list[Tally] = []
 
-    def _on(self, sheet: Sheet) -> Sampler:
-        return direct_sampler(
-            Scheme.of(self.sde, sheet), self.f, select_or_corner(sheet.grid, None)
-        )
+    def _on(self, model: Model) -> Sampler:
+        return samplers.direct(model, self.f, model.lattice.select_or_default(None))
 
     def extend(self, level: int, paths: int, *options: Any) -> None:
         """Bring a level up to `paths` paths."""
@@ -47,15 +46,16 @@ class _Ladder:
         key = derived_key("level", key_of(self.seed), level)
         grid = Grid(_COARSEST << level, self.size)
         sheet = BrownianSheet(grid, paths, dim=self.sde.noise_dim, seed=key)[done:]
-        sampler = fine = self._on(sheet)
+        model = model_of(self.sde, sheet)
+        sampler = fine = self._on(model)
         if level > 0:
-            coarse = self._on(sheet.coarsen(2))
+            coarse = self._on(model.on(model.noise.coarsen(2)))
 
-            def difference(batch: Sheet, run: Run) -> Array:
+            def difference(batch: Noise, run: Run) -> Array:
                 return fine.draw(batch, run) - coarse.draw(batch.coarsen(2), run)
 
             sampler = Sampler(difference, 2 * fine.floats, 1.25)
-        tally = average(sampler, sheet, *options)
+        tally = average(sampler, model.noise, *options)
         self.tallies[level : level + 1] = [
             self.tallies[level].followed_by(tally) if done else tally
         ]
@@ -100,8 +100,13 @@ def multilevel(
     paths until `.stderr` is too. `.levels` lists them. It warns if `max_cells` a side are not
     enough.
     """
-    require_sde(sde)
-    function, tol, seed = observable(f, sde), positive("tol", tol), checked_seed(seed)
+    instance("sde", sde, SDE, "SDE(lambda s, t, x: -np.sign(x))")
+    equation = inside(sde)
+    function, tol, seed = (
+        observable(f, equation.x, equation.start),
+        positive("tol", tol),
+        checked_seed(seed),
+    )
     max_cells = integer("max_cells", max_cells, least=_COARSEST << _FIRST_LEVELS - 1)
     if function.nodes.ndim > 0:
         raise ValueError(f"multilevel needs f to give one number, not {function.nodes.shape}.")
@@ -133,7 +138,12 @@ def multilevel(
         Level(_COARSEST << k, tally.count, float(tally.mean), float(tally.variance))
         for k, tally in enumerate(ladder.tallies)
     )
-    info = {"equation": sde._record(), "seed": seed, "method": "multilevel", "f": function.label}
+    info = {
+        "equation": equation.record(),
+        "seed": seed,
+        "method": "multilevel",
+        "f": function.label,
+    }
     return MultilevelEstimate(
         mean=sum(level.mean for level in levels),
         stderr=math.sqrt(sum(level.variance / level.paths for level in levels)),

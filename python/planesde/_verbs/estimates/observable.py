@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ..._base.checks import Array, brief
-from ..._models.sde import SDE
 from ..._symbolic.graph.lower import evaluate
 from ..._symbolic.graph.node import Nodes
 from ..._symbolic.tracing.coefficient import Coefficient, coefficient
@@ -17,10 +16,12 @@ from ..._symbolic.tracing.coefficient import Coefficient, coefficient
 Function = Callable[[Any], Any] | str
 
 
-def observable(f: Function, sde: SDE) -> Coefficient:
+def observable(f: Function, x: Nodes, start: Array) -> Coefficient:
+    """`f` as a graph in the variables `x`, whose typical value is `start`."""
     if not callable(f) and not isinstance(f, str):
         raise TypeError(f"f must be a function such as `lambda x: x**2`, but it is {brief(f)}.")
-    return coefficient(f, "function f", {"x": sde._x}, sde._start, coordinates=0, per_cell=False)
+    name = x.flat[0].payload.split("[")[0]
+    return coefficient(f, "function f", {name: x}, start, coordinates=0, per_cell=False)
 
 
 @dataclass(frozen=True)

@@ -2,45 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..._base.checks import AccuracyWarning, Array, warn
-from ..._base.run import Run
-from ..._engine.recursion import Recursion, states
-from ..._engine.selection import Selection
-from ..._engine.sweep import sweep_nodes
-from ..._models.noise.sheet import Sheet
-from ..._models.scheme import Scheme
-from ..._symbolic.graph.node import Nodes, node_array, variables
-from ..._symbolic.graph.variables import AREA, DS, DT, S, T
+from ..._engine.lattice import Index
+from ..._engine.selection import Selection, single
+from ..._models.model import Model, Summer, at_corner
+from ..._symbolic.graph.node import Nodes, node_array
+from ..._symbolic.graph.variables import AREA
 from ..derivatives.linearise import Linearised
 
 _DEGENERATE = 0.03  # effective sample size over paths
 
 
-def _inverse_diffusion(scheme: Scheme, sheet: Sheet, weight: str, instead: str) -> Nodes:
+def _inverse_diffusion(model: Model, weight: str, instead: str) -> Nodes:
     """The right inverse of sigma, which turns a shift of the state into one of the noise."""
-    if (kind := sheet._unless_brownian()) is not None:
+    if (kind := model.noise.unless_white) is not None:
         raise ValueError(
             f"The {weight} weight holds for Brownian noise only, and this is {kind}. {instead}"
         )
-    values = [node.value for node in scheme.sigma.flat]
+    values = [node.value for node in model.sigma.flat]
     if None not in values:
-        sigma = np.reshape(np.array(values, dtype=float), scheme.sigma.shape)
+        sigma = np.reshape(np.array(values, dtype=float), model.sigma.shape)
         if np.linalg.matrix_rank(sigma) == len(sigma):
             return node_array(np.linalg.pinv(sigma))
     raise ValueError(f"The {weight} weight needs a constant, invertible diffusion. {instead}")
 
 
-def girsanov_recursion(scheme: Scheme, sheet: Sheet) -> Recursion:
-    """The states are x0 + sigma W and then the logarithm of the weight."""
-    inverse = _inverse_diffusion(scheme, sheet, "Girsanov", 'Use expectation with method="direct".')
-    shift = inverse @ scheme.drift
-    exponent = shift @ shift * (AREA * -0.5) + shift @ scheme.dw
-    free = states("solution", scheme.x, scheme.noise, scheme.boundary)
-    return Recursion(free + states("weight", variables("L", ()), exponent, 0), list(scheme.dw))
+def girsanov(model: Model, nodes: Selection) -> Summer:
+    """Gives the solution without drift, and the logarithm of its weight."""
+    inverse = _inverse_diffusion(model, "Girsanov", 'Use expectation with method="direct".')
+    shift = inverse @ model.mean(model.drift)
+    exponent = shift @ shift * (AREA * -0.5) + shift @ model.dw
+    driftless = model.solution(node_array(np.zeros(len(model.x))))
+    return model.summer(driftless, node_array([exponent]), nodes)
 
 
 def warn_if_degenerate(mean: Array, variance: Array, paths: int) -> float:
@@ -59,39 +54,27 @@ def warn_if_degenerate(mean: Array, variance: Array, paths: int) -> float:
     return effective
 
 
-def bismut_weight(
-    linear: Linearised, sheet: Sheet, target: tuple[int, int]
-) -> Callable[[Sheet, Run], tuple[Array, Array]]:
-    """A function that gives, per path, X at the target and the weight of each component of x0.
+def bismut(linear: Linearised, target: Index) -> Summer:
+    """Gives X and J at the target, and the weight of each component of the data.
 
-    With a = st / (its value at the target) and Z = a J, the weight is the sum over cells of
-    (□Z - A Z)ᵀ sigma⁻ᵀ ΔW / Δ. □Z needs J on three corners of a cell, so a first sweep stores J
-    and a second one sums.
+    With the model's ramp a, the field Z = a J is zero on the data and J at the target. The noise
+    would produce it if each cell's were shifted by sigma⁻¹ (□Z - A Z), where A Z is the change that
+    Z itself makes in the increment. The weight is the score of that shift.
     """
-    scheme, grid = linear.scheme, sheet.grid
+    model, fields = linear.model, linear.flow()
     instead = 'Use a smooth f, such as tanh in place of a step, with method="pathwise".'
-    inverse = _inverse_diffusion(scheme, sheet, "Bismut", instead)
-    if min(target) == 0:
-        raise ValueError(f"On the axes X is x0, with no noise for a Bismut weight. {instead}")
+    inverse = _inverse_diffusion(model, "Bismut", instead)
+    try:
+        ramp = model.ramp(target)
+    except ValueError as error:
+        raise ValueError(f"{error} {instead}") from None
 
-    d = len(scheme.x)
-    j, along_s, along_t = (variables(name, (d, d)) for name in ("J", "J_s", "J_t"))
-    change = (
-        linear.a @ j * (S * DT + T * DS + AREA)
-        + (along_s - j) * ((S + DS) * DT)
-        + (along_t - j) * ((T + DT) * DS)
-        + j * AREA
-    )
-    summand = scheme.dw @ inverse @ change * (1 / (AREA * (grid.s[target[0]] * grid.t[target[1]])))
-    sources = [*scheme.dw, *scheme.x, *j.flat, *along_s.flat, *along_t.flat]
-    summing = Recursion(states("weight", variables("B", (d,)), summand, 0), sources)
-    storing = scheme.euler(*linear.flow())
-    field = Selection(None, target, (target[0] + 1, target[1] + 1), (), {})
-    corner = Selection(np.array([target]), target, (), (), {})
-
-    def draw(batch: Sheet, run: Run) -> tuple[Array, Array]:
-        stored = sweep_nodes(storing, batch, field, (d + d * d,), run)
-        corners = [stored, stored[:, 1:, :, d:], stored[:, :, 1:, d:]]
-        return stored[:, -1, -1, :d], sweep_nodes(summing, batch, corner, (d,), run, corners)
-
-    return draw
+    d = len(model.x)
+    j = node_array([state.variable for state in fields[d:]]).reshape(d, d)
+    rise = {side: ramp[None] - ramp[side] for side in ("left", "right", "below")}
+    shift = at_corner(j, "left") * rise["left"] + at_corner(j, "right") * rise["right"]
+    shift = shift - j * rise["below"]
+    for side, slope in linear.slopes.items():
+        shift = shift + slope @ at_corner(j, side) * rise[side]
+    terms = model.dw @ inverse @ shift * (1 / (AREA * model.gain))
+    return model.summer(fields, node_array(terms), single(target))

@@ -1,0 +1,39 @@
+"""The core's sources of noise, and what a sweep needs of the noise that makes them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Protocol, TypeAlias
+
+from .._base.run import Run
+from .._core import Merging, Source, brownian, coarsened, lanes, refined, stored, uniform
+
+__all__ = [
+    "Batches",
+    "Merging",
+    "Paths",
+    "Source",
+    "brownian",
+    "coarsened",
+    "lanes",
+    "refined",
+    "stored",
+    "uniform",
+]
+
+Batches: TypeAlias = Iterator[tuple[slice, Source]]
+
+
+class Paths(Protocol):
+    @property
+    def paths(self) -> int: ...
+
+    @property
+    def first(self) -> int:
+        """The number of path 0 in the noise that this was sliced from."""
+
+    def sources(self, run: Run) -> Batches:
+        """Batches of paths, in order, each with its source."""
+
+    def draws(self, name: str, components: int, paths: slice) -> Source:
+        """Further numbers for each cell, uniform in (0, 1) and independent of the noise."""

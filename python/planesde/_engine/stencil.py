@@ -1,0 +1,78 @@
+"""Compiling a recursion for a lattice of diamonds. See cpp/planesde/levels/stencil.hpp."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._base.checks import Array
+from .._symbolic.graph.lower import evaluator, hoist, lower
+from .._symbolic.graph.node import ZERO, Node, Term, free_in, substitute, variable
+from .recursion import Recursion, corners_in
+
+_NUDGE = 1e-13  # of the state's size, or of how far the noise takes it
+
+
+class Fields:
+    """What each point holds: the functions of its states that cells read, and then the states."""
+
+    def __init__(self, recursion: Recursion) -> None:
+        self.recursion = recursion
+        self.states = [state.variable for state in recursion.states]
+        self.corners = corners_in(recursion.roots)
+        read = dict.fromkeys(corner.args[0] for corner in self.corners)
+        self.carried = [node for node in read if node not in self.states]
+
+    def programs(
+        self,
+        constants: Mapping[Node, Term],
+        top: Mapping[Node, Term],
+        levels: list[Node],
+        tables: tuple[Mapping[Node, Array], Mapping[Node, Array]],
+    ) -> tuple[_core.Program, _core.Program, list[list[Array]]]:
+        """The programs of the cell and of its new node, and what they read of the two `tables`.
+
+        `top` gives the coordinates of the new node. `levels` are inputs that precede the tables.
+        """
+        slots = {
+            field: [variable(f"{side} {k}") for side in ("left", "right", "own")]
+            for k, field in enumerate([*self.carried, *self.states])
+        }
+        inputs = [
+            slot
+            for field, (left, right, own) in slots.items()
+            for slot in (left, right, field if field in self.states else own)
+        ]
+        read = {each: slots[each.args[0]][each.payload == "right"] for each in self.corners}
+        cell = self.recursion.outputs(substitute(self.recursion.roots, {**read, **constants}))
+        node = substitute(self.carried, {**top, **constants})
+        hoisted, values = hoist([*cell, *node], *tables)
+        inputs += [*self.recursion.inputs, *levels, *hoisted]
+        return lower(inputs, cell), lower(inputs, node), values[:2]
+
+    def on_boundary(self, place: Mapping[Node, Any], states: Array) -> Array:
+        """All fields, shaped (field, point), from the states at points with these coordinates.
+
+        Data may sit exactly on a jump, which the noise leaves at once to either side. So the
+        carried fields are averaged over the two sides.
+        """
+        if not self.carried:
+            return states
+        unrest = [state.unrest for state in self.recursion.states]
+        idle = dict.fromkeys(self.recursion.inputs, ZERO)  # no cell lies below these points
+        function = evaluator([*place, *self.states], substitute([*self.carried, *unrest], idle))
+        carried, moves = np.split(function(*place.values(), *states), [len(self.carried)])
+        if free_in(self.carried).isdisjoint(free_in(self.states)) or not moves.any():
+            return np.concatenate([carried, states])
+
+        with np.errstate(all="ignore"):
+            step = _NUDGE * np.nan_to_num(np.sign(moves) * np.abs(states) + moves)
+            try:
+                up, down = (function(*place.values(), *(states + k * step)) for k in (1, -1))
+            except (ValueError, ArithmeticError):  # a callback at the edge of its domain
+                return np.concatenate([carried, states])
+            mean = (up + down)[: len(carried)] / 2
+        return np.concatenate([np.where(np.isfinite(mean), mean, carried), states])

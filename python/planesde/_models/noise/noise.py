@@ -1,0 +1,147 @@
+"""Paths of noise on a lattice, as the verbs see them. `Sheet` and `WaveNoise` wrap this."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from ..._base import memory
+from ..._base.checks import MAX_DIMENSION, Array, integer
+from ..._base.run import Run
+from ..._engine import sources
+from ..._engine.lattice import Factor, Lattice
+from ..._engine.rows import copy_noise
+from ..._engine.sources import Batches, Source
+from ..._symbolic.graph.node import Nodes, variables
+from .seeds import derived_key
+
+AnyNoise = TypeVar("AnyNoise", bound="Noise")
+
+BROWNIAN = (0.5, 0.5)
+FEWER_PATHS = "Take fewer paths with sheet[:n], or solve with at=, which stores no noise."
+
+
+def counts(paths: Any, dim: Any) -> dict[str, Any]:
+    """The checked `paths`, `dim` and `all_paths` of a new Noise."""
+    paths = integer("paths", paths, most=1 << 62)
+    dim = None if dim is None else integer("dim", dim, most=MAX_DIMENSION)
+    return {"paths": paths, "all_paths": paths, "dim": dim}
+
+
+def spell_counts(given: dict[str, Any]) -> str:
+    return f"paths={given['paths']}" + ("" if given["dim"] is None else f", dim={given['dim']}")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Noise(ABC):
+    lattice: Lattice
+    paths: int
+    all_paths: int  # of the noise that this was sliced from
+    first: int = 0  # the number there of path 0
+    dim: int | None
+    seed: int | None
+    key: int  # tells this noise from all other noise
+    text: str  # how the user would make it, before slicing
+    hurst: tuple[float, float] = BROWNIAN
+    unless_white: str | None = None  # what it is, if its increments are not independent normals
+
+    @abstractmethod
+    def sources(self, run: Run) -> Batches: ...
+
+    def draws(self, name: str, components: int, paths: slice) -> Source:
+        key, count = derived_key("draws", self.key, name), paths.stop - paths.start
+        return sources.uniform(
+            key, self.first + paths.start, count, *self.lattice.shape, components
+        )
+
+    def white(self, key: int, paths: slice) -> Source:
+        """White noise on the same lattice, for some of the paths."""
+        first, count = self.first + paths.start, paths.stop - paths.start
+        return sources.brownian(key, first, count, *self.lattice.sides, self.dim or 1)
+
+    @property
+    def variables(self) -> Nodes:
+        return variables("dW", () if self.dim is None else (self.dim,))
+
+    @property
+    def cells(self) -> int:
+        """Of all paths together."""
+        return self.paths * math.prod(self.lattice.shape)
+
+    def increments(self, run: Run) -> Array:
+        """Shaped (path, row, column[, component])."""
+        out = memory.allocate((self.paths, *self.lattice.shape, *self.variables.shape), FEWER_PATHS)
+        copy_noise(out.reshape(*out.shape[:3], -1), self, run)
+        self.lattice.arrange(out, for_sweep=False)
+        return out
+
+    def __getitem__(self: AnyNoise, paths: slice) -> AnyNoise:
+        start, stop, _ = paths.indices(self.paths)
+        kept = self.kept(slice(start, stop))
+        return dataclasses.replace(self, paths=stop - start, first=self.first + start, **kept)
+
+    def kept(self, paths: slice) -> dict[str, Any]:
+        """The further fields of a slice."""
+        return {}
+
+    def coarsen(self, k: Any) -> Noise:
+        if (factor := self.lattice.factor(k)) == (1, 1):
+            return self
+        return _Coarse(**self._resampled("coarsen", self.lattice.coarsened(factor), factor))
+
+    def refine(self, k: Any) -> Noise:
+        factor = self.lattice.factor(k)
+        if self.hurst != BROWNIAN:
+            raise ValueError(
+                f"refine fills in cells by the law of the Brownian sheet, but this is "
+                f"{self.unless_white}. Make it on the finest grid and use coarsen."
+            )
+        if factor == (1, 1):
+            return self
+        return _Fine(**self._resampled("refine", self.lattice.refined(factor), factor))
+
+    def inherited(self) -> dict[str, Any]:
+        """The fields that all kinds of noise have."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(Noise)}
+
+    def _resampled(self, verb: str, lattice: Lattice, factor: Factor) -> dict[str, Any]:
+        text = f"{self.text}.{verb}({factor[0] if factor[0] == factor[1] else factor})"
+        changed = {"lattice": lattice, "key": derived_key(verb, self.key, *factor), "text": text}
+        return self.inherited() | changed | {"parent": self, "factor": factor}
+
+    def __repr__(self) -> str:
+        part = f"[{self.first}:{self.first + self.paths}]"
+        return self.text + (part if self.paths < self.all_paths else "")
+
+
+class White(Noise):
+    """Drawn from the key when it is needed."""
+
+    def sources(self, run: Run) -> Batches:
+        yield slice(0, self.paths), self.white(self.key, slice(0, self.paths))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Resampled(Noise):
+    parent: Noise
+    factor: Factor
+
+    def kept(self, paths: slice) -> dict[str, Any]:
+        return {"parent": self.parent[paths]}
+
+
+class _Coarse(_Resampled):
+    def sources(self, run: Run) -> Batches:
+        merging = self.parent.lattice.merging(self.factor)
+        for paths, fine in self.parent.sources(run):
+            yield paths, sources.coarsened(fine, merging)
+
+
+class _Fine(_Resampled):
+    def sources(self, run: Run) -> Batches:
+        merging = self.lattice.merging(self.factor)
+        for paths, coarse in self.parent.sources(run):
+            yield paths, sources.refined(coarse, self.white(self.key, paths), merging)

@@ -1,0 +1,1 @@
+"""The models: each scheme on each lattice."""

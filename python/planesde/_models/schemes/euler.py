@@ -1,0 +1,96 @@
+"""Euler's scheme in the plane: each cell reads the coefficients at its lower-left node."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ..._base.checks import Array
+from ..._base.run import Run
+from ..._engine import rows
+from ..._engine.lattice import Index
+from ..._engine.recursion import Recursion, Side, State, at, corners_in, states
+from ..._engine.selection import Selection
+from ..._symbolic.graph.node import Node, Nodes, make, node_array, postorder, substitute, variables
+from ..._symbolic.graph.variables import AREA, DS, DT, S, T
+from ..model import Interior, Reader, Slopes, Summer, Writer
+from ..noise.noise import Noise
+from .plane import PlaneModel
+
+
+class Euler(PlaneModel):
+    scheme = "euler"
+    corners = ("below",)
+
+    def mean(self, nodes: Nodes) -> Nodes:
+        return nodes
+
+    def picked(self, nodes: Nodes, side: Side | None = None) -> Nodes:
+        return nodes
+
+    def interior(self, u: Node, v: Node) -> Interior:
+        """A row does not hold the steps along s, so they are gauged from how far X has come."""
+        ds, dt = u * DS, v * DT
+        reach = DS / (S + DS), DT / (T + DT)
+        share = (reach[0] * reach[0] + reach[1] * reach[1]) * (1 / 6)
+        moved = [x - origin for x, origin in zip(self.x, self.start.tolist(), strict=True)]
+        motion = node_array([make("multiply", each, each) * share for each in moved])
+        return Interior({S: S + ds, T: T + dt}, ds * (T + dt) + dt * S, motion)
+
+    def _recursion(self, fields: Sequence[State], outputs: Sequence[Node] = ()) -> Recursion:
+        return Recursion(fields, list(self.dw), outputs)
+
+    def reader(self, fields: Sequence[State], nodes: Selection, shape: tuple[int, ...]) -> Reader:
+        return partial(rows.sweep_nodes, self._recursion(fields), self.grid, nodes, shape)
+
+    def summer(self, fields: Sequence[State], terms: Nodes, nodes: Selection) -> Summer:
+        """Terms that read other corners than the lower-left need a first sweep to store them."""
+        if not corners_in(list(terms.flat)):
+            return super().summer(fields, terms, nodes)
+        own = [state.variable for state in fields]
+        sides: tuple[Side, ...] = ("left", "right")
+        read = [at(each, side) for side in sides for each in own]
+        beside = list(variables("beside", (len(read),)))
+        summands = substitute(terms.flat, dict(zip(read, beside, strict=True)))
+        sums = states("weight", variables("sum", terms.shape), summands, 0)
+        summing = Recursion(sums, [*self.dw, *own, *beside])
+        whole = Selection(None, nodes.last, (nodes.last[0] + 1, nodes.last[1] + 1), (), {})
+        store, (i, j) = self.reader(fields, whole, (len(own),)), np.transpose(nodes.listed())
+
+        def both(noise: Noise, run: Run) -> tuple[Array, Array]:
+            stored = store(noise, run)
+            around = [stored, stored[:, :, 1:], stored[:, 1:]]
+            summed = rows.sweep_nodes(summing, self.grid, nodes, terms.shape, noise, run, around)
+            return stored[:, i, j].reshape(noise.paths, *nodes.shape, -1), summed
+
+        return both
+
+    def adjoint(self, slopes: Slopes, target: Index, *, covariance: bool) -> Writer:
+        g = variables("G", slopes["below"].shape)
+        backward = states("derivative", g, g @ slopes["below"], np.eye(len(g)))
+        d = node_array(g @ self.sigma)
+        if covariance:
+            backward += states("covariance", variables("C", g.shape), d @ d.T * AREA, 0)
+        # Recording the state and recomputing the slopes from it takes d numbers a cell, not d².
+        used = set(postorder([*slopes["below"].flat, *self.sigma.flat]))
+        tape = [each for each in (*self.x, *self.dw) if each in used]
+        forward = self._recursion(self.solution(), tape)
+        outputs = [] if covariance else list(d.flat)
+        return partial(
+            rows.sweep_back, forward, Recursion(backward, tape, outputs), self.grid, target
+        )
+
+    def recorder(self, slopes: Slopes) -> Writer:
+        recording = self._recursion(self.solution(), [*slopes["below"].flat, *self.sigma.flat])
+        return partial(rows.sweep_cells, recording, self.grid)
+
+    def iterate(
+        self, nodes: Selection, stop: tuple[float, int], run: Run
+    ) -> tuple[Array, list[float]]:
+        before, solution = variables("previous", self.x.shape), self.solution()
+        increments = self.at_states(node_array([each.increment for each in solution]), before, {})
+        iterate = states("Picard iterate", self.x, increments, self.equation.initial.nodes.ravel())
+        recursion, shape = Recursion(iterate, [*self.dw, *before]), self.equation.shape
+        return rows.sweep_picard(recursion, self.grid, nodes, shape, stop, self.noise, run)

@@ -1,0 +1,59 @@
+"""What the schemes in the plane share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..._base.checks import Array
+from ..._base.grid import Grid
+from ..._base.run import Run
+from ..._engine.lattice import Index
+from ..._engine.recursion import Side, State, states
+from ..._engine.selection import Selection
+from ..._symbolic.graph.node import Node, Nodes, make, variables
+from ..._symbolic.graph.variables import COLUMN, DS, DT, ROW, S, T
+from ..model import Model, Summer
+from ..noise.noise import Noise
+from ..sde import PlaneEquation
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneModel(Model):
+    equation: PlaneEquation
+
+    @property
+    def grid(self) -> Grid:
+        assert self.lattice.grid is not None
+        return self.lattice.grid
+
+    @cached_property
+    def drift(self) -> Nodes:
+        return self.equation.drift_on(self.grid, self.noise).ravel()
+
+    @property
+    def start(self) -> Array:
+        return self.equation.start
+
+    def ramp(self, target: Index) -> dict[Side | None, Node]:
+        if min(target) == 0:
+            raise ValueError("On the axes X is x0, with no noise for a Bismut weight.")
+        scale = 1 / (self.grid.s[target[0]] * self.grid.t[target[1]])
+        s, t = S + DS, T + DT
+        products: dict[Side | None, Node] = {"below": S * T, "left": S * t, "right": s * T}
+        return {side: each * scale for side, each in (products | {None: s * t}).items()}
+
+    def is_cell(self, cell: Index) -> Node:
+        return make("equal", ROW, cell[0]) * make("equal", COLUMN, cell[1])
+
+    def summer(self, fields: Sequence[State], terms: Nodes, nodes: Selection) -> Summer:
+        """A sum over a rectangle is one more state."""
+        sums = states("weight", variables("sum", terms.shape), terms, 0)
+        read = self.reader([*fields, *sums], nodes, (len(fields) + len(sums),))
+
+        def both(noise: Noise, run: Run) -> tuple[Array, Array]:
+            values = read(noise, run)
+            return values[..., : len(fields)], values[..., len(fields) :]
+
+        return both

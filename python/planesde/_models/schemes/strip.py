@@ -1,0 +1,148 @@
+"""The wave equation, by diamonds on a strip."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..._base.checks import AccuracyWarning, Array, warn
+from ..._base.run import Run
+from ..._engine import strip_sweeps
+from ..._engine.lattice import Index
+from ..._engine.recursion import Recursion, Side, State, states
+from ..._engine.selection import Selection
+from ..._engine.strip import Strip
+from ..._symbolic.graph.node import ONE, Node, Nodes, make, node_array, variables
+from ..._symbolic.graph.variables import AREA, COLUMN, ROW, S, T
+from ..model import Interior, Reader, Slopes, Summer, Writer, at_corner
+from ..noise.noise import Noise
+from ..wave import Wave
+from .diamonds import Diamonds
+
+_MISMATCH = 1e-3  # of the range of u0; less is lost among the errors of the grid
+
+
+@dataclass(frozen=True, eq=False)
+class WaveModel(Diamonds):
+    scheme = "diamond"
+
+    equation: Wave
+
+    @property
+    def lattice(self) -> Strip:
+        assert isinstance(self.noise.lattice, Strip)
+        return self.noise.lattice
+
+    @property
+    def gain(self) -> float:
+        return 0.5 / self.equation.speed
+
+    @property
+    def velocity(self) -> Nodes:
+        return self.equation.velocity.nodes.ravel()
+
+    def _u0(self, x: Array) -> Array:
+        return strip_sweeps.data_values("u0", list(self.equation.initial.nodes.flat), x)
+
+    @cached_property
+    def start(self) -> Array:
+        return self._u0(np.array(self.lattice.default_point[1]))
+
+    def warn_if_ends_differ(self) -> None:
+        if not self.lattice.periodic:
+            return
+        u0 = self._u0(np.linspace(*self.lattice.interval, 257))
+        gaps = np.abs(u0[:, -1] - u0[:, 0])
+        allowed = _MISMATCH * np.ptp(u0, axis=1) + 1e-12 * np.abs(u0).max(axis=1)
+        if (gaps > allowed).any():
+            first, last = u0[np.argmax(gaps - allowed), [0, -1]]
+            warn(
+                f'boundary="periodic" joins the two ends, but u0 is {first:.6g} at one and '
+                f"{last:.6g} at the other. The solution starts with a jump there, which travels "
+                'inwards. Make u0 periodic, or use boundary="free" or "dirichlet".',
+                AccuracyWarning,
+            )
+
+    @property
+    def centre(self) -> dict[Node, Node]:
+        return {}
+
+    def interior(self, u: Node, v: Node) -> Interior:
+        """The variance is a quarter of that of left - right, for a wave that starts from rest."""
+        tau, h = self.lattice.tau, self.lattice.h
+        place = {T: make("absolute", T + (u + v - 1) * tau), S: S + (u - v) * h}
+        return Interior(place, (T * 2 + tau / 3) * (tau * self.gain / 4), self.motion)
+
+    def ramp(self, target: Index) -> dict[Side | None, Node]:
+        """Quadratic in time, so that the first step needs no impulse. Zero on walls."""
+        strip, (a, b) = self.lattice, self.lattice.interval
+        t, x = (nodes[k] for nodes, k in zip(strip.nodes.axes.values(), target, strict=True))
+        if t == 0 or (strip.walled and x in (a, b)):
+            raise ValueError(
+                "At time zero and on a wall u is u0, with no noise for a Bismut weight."
+            )
+
+        def ramp(later: int, further: int) -> Node:
+            time, place = make("maximum", T + later * strip.tau, 0) / t, S + further * strip.h
+            across = (place - a) * (b - place) / ((x - a) * (b - x)) if strip.walled else ONE
+            return time * time * across
+
+        return {"below": ramp(-1, 0), "left": ramp(0, -1), "right": ramp(0, 1), None: ramp(1, 0)}
+
+    def is_cell(self, cell: Index) -> Node:
+        row, column = cell
+        return make("equal", ROW, row) * make("equal", COLUMN, 2 * column + 1 - row % 2)
+
+    def _in_cone(self, node: Index) -> Node:
+        level, position = self.lattice.place(node)
+        distance = make("absolute", COLUMN - position)
+        if self.lattice.periodic:
+            distance = make("minimum", distance, 2 * self.lattice.width - distance)
+        return make("less", distance, level - ROW)
+
+    def reader(self, fields: Sequence[State], nodes: Selection, shape: tuple[int, ...]) -> Reader:
+        recursion = Recursion(fields, list(self.dw))
+        return partial(strip_sweeps.sweep_nodes, recursion, self.lattice, nodes, shape)
+
+    def summer(self, fields: Sequence[State], terms: Nodes, nodes: Selection) -> Summer:
+        """A state would count a cell once for each way that light reaches the node from it."""
+        cones = map(self._in_cone, nodes.listed())
+        outputs = [make("where", cone, term, 0) for cone in cones for term in terms.flat]
+        recursion, strip = Recursion(fields, list(self.dw), outputs), self.lattice
+
+        def both(noise: Noise, run: Run) -> tuple[Array, Array]:
+            sums = np.zeros((noise.paths, len(outputs)))
+            shape = (len(fields),)
+            values = strip_sweeps.sweep_nodes(recursion, strip, nodes, shape, noise, run, sums)
+            return values, sums.reshape(noise.paths, *nodes.shape, -1)
+
+        return both
+
+    def adjoint(self, slopes: Slopes, target: Index, *, covariance: bool) -> Writer:
+        """G, the derivative of the target in a node, follows the same scheme down the levels."""
+        level, position = self.lattice.place(target)
+        parts = slopes["left"], slopes["right"], node_array(self.picked(self.sigma) * self.gain)
+        tape = list(dict.fromkeys(n for part in parts for n in part.flat if n.value is None))
+        recorded = dict(zip(tape, variables("tape", (len(tape),)), strict=True))
+        left, right, sigma = (
+            node_array([recorded.get(n, n) for n in part.flat]).reshape(part.shape)
+            for part in parts
+        )
+        g = variables("G", left.shape)
+        here = make("equal", ROW, level - 1) * make("equal", COLUMN, position)
+        # A node is the right corner of the cell whose top lies to its left, and vice versa.
+        increment = (
+            at_corner(g @ right, "left")
+            + at_corner(g @ left, "right")
+            + node_array(np.eye(len(g))) * node_array(here)
+        )
+        d = node_array((at_corner(g, "left") - g + increment + at_corner(g, "right")) @ sigma)
+        outputs = node_array(d @ d.T * AREA) if covariance else d
+        backward = Recursion(
+            states("derivative", g, increment, 0), list(recorded.values()), list(outputs.flat)
+        )
+        forward = Recursion(self.solution(), list(self.dw), tape)
+        return partial(strip_sweeps.sweep_back, forward, backward, self.lattice, level)
