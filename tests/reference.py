@@ -79,3 +79,45 @@ def peak_megabytes(code):
     """The most memory that a script holds. Needs Linux."""
     report = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     return int(python(textwrap.dedent(code) + report).stdout.split()[-1]) * 1024 / 1e6
+
+
+def leapfrog(drift, diffusion, u0, noise):
+    """The diamond scheme for a wave from rest, level by level. Even levels are kept."""
+    dw, c = noise.increments(), noise.speed
+    (a, b), width = noise.interval, dw.shape[2]
+    h, margin = (b - a) / noise.cells / 2, (width - noise.cells) // 2
+    x = a + h * (np.arange(2 * width + 1) - 2 * margin)
+    u = np.zeros((len(dw), len(x))) + u0(x)
+    u[:, 1::2] = (u[:, :-1:2] + u[:, 2::2]) / 2
+    kept = [u[:, ::2].copy()]
+    for n in range(dw.shape[1]):
+        t, area = n * h / c, h * h / c * (2 if n else 1)
+        for p in range(1 - n % 2, 2 * width, 2):
+            if p == 0 and noise.boundary != "periodic":
+                continue
+            left, right = (p - 1) % (2 * width), p + 1
+            right %= 2 * width if noise.boundary == "periodic" else len(x)
+            mean = (drift(t, x[left], u[:, left]) + drift(t, x[right], u[:, right])) / 2
+            side = right if n % 2 else left
+            kick = diffusion(t, x[side], u[:, side]) * dw[:, n, p // 2]
+            u[:, p] = u[:, left] + u[:, right] - u[:, p] + (mean * area + kick) / (2 * c)
+        if noise.boundary == "periodic":
+            u[:, -1] = u[:, 0]
+        if n % 2:
+            kept.append(u[:, ::2].copy())
+    return np.stack(kept, axis=1)[:, :, margin : margin + noise.cells + 1]
+
+
+def wave_noise(cells=8, paths=1, boundary="free", interval=(0, 1), t_end=1, seed=1, **options):
+    return ps.WaveNoise(
+        interval=interval,
+        t_end=t_end,
+        cells=cells,
+        boundary=boundary,
+        paths=paths,
+        seed=seed,
+        **options,
+    )
+
+
+BOUNDARIES = ["free", "periodic", "dirichlet"]

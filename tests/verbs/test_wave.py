@@ -2,9 +2,10 @@ import math
 
 import numpy as np
 import pytest
+from scipy.interpolate import interp1d
 
 import planesde as ps
-from reference import assert_mean, quiet, sheet
+from reference import BOUNDARIES, assert_mean, leapfrog, quiet, sheet, wave_noise
 
 
 def solve(equation, interval=(0, 1), t_end=1, cells=16, seed=1, **options):
@@ -109,7 +110,7 @@ def test_its_noise_is_a_brownian_sheet_under_rotation():
 @pytest.mark.parametrize("boundary", ["free", "periodic", "dirichlet"])
 @pytest.mark.parametrize("cells", [1, 2, 13, 600])
 def test_a_path_is_the_same_in_any_run(isa, boundary, cells):
-    wave = ps.WaveEquation("-sign(u) + x*t", diffusion="cos(u)", u0="x")
+    wave = ps.WaveEquation("-sign(u) + x*t", diffusion="cos(u)", u0="x * (1 - x)")
     options = {"cells": cells, "boundary": boundary, "t_end": 11 / cells}
     many = solve(wave, paths=19, threads=2, **options)
     assert np.array_equal(solve(wave, paths=3, **options), many.values[:3])
@@ -126,6 +127,94 @@ def test_callbacks(paths):
     fast = ps.WaveEquation("sin(u) + log(x)", u0="log(x)")
     found, expected = (solve(each, (3, 4), paths=paths).values for each in (slow, fast))
     np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize(("cells", "paths"), [(1, 2), (5, 1), (6, 19), (300, 3)])
+def test_against_a_plain_loop(isa, boundary, cells, paths):
+    def drift(t, x, u):
+        return np.sin(u + t) - x * u
+
+    def diffusion(t, x, u):
+        return np.cos(u) + t * x
+
+    def u0(x):
+        return 1 + np.cos(np.pi * x)
+
+    noise = wave_noise(cells, paths, boundary, (1, 3), 7 / cells, speed=2)
+    found = ps.solve(ps.WaveEquation(drift, diffusion=diffusion, u0=u0, speed=2), noise)
+    np.testing.assert_allclose(found.values, leapfrog(drift, diffusion, u0, noise), atol=1e-9)
+
+
+def test_solve_wave_is_solve_on_its_noise():
+    wave = ps.WaveEquation("-sin(u)", u0="x", speed=3)
+    both = solve(wave, paths=9), ps.solve(wave, wave_noise(16, 9, speed=3))
+    assert np.array_equal(*both) and both[0].info == both[1].info
+
+
+@pytest.mark.parametrize(
+    ("boundary", "expected"),
+    [
+        ("free", [0.5462989147678786, 0.6513358355153398, -0.3471458754937597]),
+        ("periodic", [0.037997075829036865, 0.17665510881772029, -0.628824104976212]),
+        ("dirichlet", [-0.37560433948279914, -0.09309220918410178, -0.20392372666891853]),
+    ],
+)
+def test_a_seed_keeps_its_noise(boundary, expected):
+    found = solve(ps.WaveEquation(), cells=6, boundary=boundary, paths=3, at=(1, 0.5)).values
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-14)
+
+
+@pytest.mark.parametrize(("steps", "share"), [(5, 0.990), (10, 0.9975)])
+def test_a_nonlinear_drift_with_noise_is_of_second_order(steps, share):
+    """For b = εu², dE u(1)/dε = 1/48. It is quadratic in the noise, so unit noises sum it."""
+    lattice = wave_noise(2 * steps, 1, "periodic", (0, 2))
+    _, rows, columns = lattice.increments().shape
+    areas = np.r_[0.5, np.ones(rows - 1)][:, None] / steps**2 / 2
+    units = lattice.with_increments(np.eye(rows * columns).reshape(-1, rows, columns) * areas**0.5)
+    up, down = (ps.solve(ps.WaveEquation(f"{e}*u^2"), units, at=(1, 1)) for e in (1e-4, -1e-4))
+    assert 48 * (up - down).sum() / 2e-4 == pytest.approx(share, abs=1e-4)
+
+
+def test_multiplicative_noise_is_of_second_order():
+    """With the mean of the two states in σ, E u² would be 0.02 short here."""
+    u = solve(ps.WaveEquation(diffusion="u", u0=1), cells=4, paths=400_000, at=(1, 0.5)).values
+    assert_mean(u**2, math.cosh(1 / math.sqrt(2)))
+
+
+def test_periodic_ends_that_differ_warn():
+    with pytest.warns(ps.AccuracyWarning, match="u0 is 0.000181.* at one and 6.283 at the other"):
+        solve(ps.WaveEquation(u0="4*atan(exp(x))"), (-10, 10), boundary="periodic")
+    for u0 in ["exp(-(x - 1)^2)", "1e-9 * sin(pi * x)", "1e9", "abs(x)"]:
+        assert solve(ps.WaveEquation(u0=u0), (-10, 10), boundary="periodic").shape == (1, 2, 17)
+
+
+@pytest.mark.filterwarnings("ignore::planesde.PerformanceWarning")
+@pytest.mark.parametrize("boundary", ["periodic", "dirichlet"])
+@pytest.mark.parametrize("cells", [25, 41, 100])
+def test_nothing_is_read_outside_a_bounded_interval(boundary, cells):
+    knots = np.linspace(0, np.pi, 11)
+    table = interp1d(knots, np.sin(knots))
+    wave = ps.WaveEquation(
+        lambda t, x, u: -u * table(x), diffusion=lambda t, x, u: table(x), u0=table, v0=table
+    )
+    u = solve(wave, (0, np.pi), cells=cells, boundary=boundary)
+    np.testing.assert_allclose(u.values[0, 0], table(u.x), atol=1e-15)
+
+
+def test_a_drift_may_be_singular_on_a_wall():
+    singular, regular = (
+        solve(ps.WaveEquation(drift, u0="sin(pi*x)"), boundary="dirichlet")
+        for drift in ("-(x * u) / x", "-u")
+    )
+    np.testing.assert_allclose(singular, regular, atol=1e-13)
+
+
+def test_a_bare_time_keeps_its_slice():
+    whole, part = (solve(ps.WaveEquation("u"), paths=3, at=at) for at in (None, 0.75))
+    assert part.dims == ("path", "x") and part.t == 0.75
+    assert np.array_equal(part, whole.values[:, 12]) and np.array_equal(part.x, whole.x)
+    assert np.array_equal(part.plot(path=2).lines[0].get_ydata(), part.values[2])
 
 
 def test_the_last_time_is_the_first_step_at_or_after_t_end():

@@ -9,9 +9,10 @@ import pytest
 
 import planesde as ps
 from planesde import _core
-from reference import sheet
+from reference import sheet, wave_noise
 
 SIGN = ps.SDE(lambda s, t, x: -np.sign(x), 0.3)
+WAVE, RING = ps.WaveEquation("-sign(u)"), wave_noise(8, 1003, "periodic")
 NOISE = sheet(16, 1003)
 
 CALLS = {
@@ -24,6 +25,8 @@ CALLS = {
     ),
     "pathwise": lambda **o: ps.sensitivity(SIGN, NOISE.refine(2), "sin(x)", **o),
     "bismut": lambda **o: ps.sensitivity(SIGN, NOISE, "x > 0", **o),
+    "wave": lambda **o: ps.expectation(WAVE, RING, "u", method="girsanov", at=0.5, **o),
+    "wave bismut": lambda **o: ps.sensitivity(WAVE, RING.refine(2)[:99], "u > 0", **o),
     "multilevel": lambda **o: ps.multilevel(SIGN, "x", tol=0.05, seed=1, **o),
     "convergence": lambda **o: ps.studies.convergence(SIGN, NOISE, [2, 4], **o),
     "approximation": lambda **o: ps.studies.approximation(SIGN, NOISE, [0.5, 0.3], **o),
