@@ -33,12 +33,15 @@ include(cmake/Kernels.cmake)
 add_library(planesde STATIC
   cpp/planesde/derivative/adjoint.cpp
   cpp/planesde/derivative/series.cpp
+  cpp/planesde/levels/diamonds.cpp
   cpp/planesde/levels/level_stepper.cpp
   cpp/planesde/levels/source_rows.cpp
   cpp/planesde/levels/stencil.cpp
   cpp/planesde/levels/strip.cpp
   cpp/planesde/noise/brownian.cpp
+  cpp/planesde/noise/held.cpp
   cpp/planesde/noise/resample.cpp
+  cpp/planesde/noise/sobol.cpp
   cpp/planesde/noise/ziggurat.cpp
   cpp/planesde/program/machine.cpp
   cpp/planesde/program/program.cpp
@@ -59,6 +62,8 @@ add_library(planesde::planesde ALIAS planesde)
 set_target_properties(planesde PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 set_source_files_properties(
   cpp/planesde/program/machine.cpp cpp/planesde/sweep/path_sweep.cpp cpp/planesde/sweep/stepper.cpp
+  cpp/planesde/levels/diamonds.cpp cpp/planesde/levels/level_stepper.cpp
+  cpp/planesde/levels/strip.cpp
   PROPERTIES UNITY_GROUP rows)
 target_include_directories(planesde PUBLIC cpp)
 target_compile_features(planesde PUBLIC cxx_std_20)

@@ -13,9 +13,10 @@ mp.mp.dps = 80
 
 
 def fit(
-    name: str, terms: int, end: Any, function: Callable[..., Any], weight: Callable[..., Any]
+    name: str, terms: int, ends: Any, function: Callable[..., Any], weight: Callable[..., Any]
 ) -> None:
-    xs = [end * (1 - mp.cos(mp.pi * (k + 0.5) / NODES)) / 2 for k in range(NODES)]
+    start, end = ends
+    xs = [start + (end - start) * (1 - mp.cos(mp.pi * (k + 0.5) / NODES)) / 2 for k in range(NODES)]
     powers = mp.matrix([[weight(x) * x**n for n in range(terms)] for x in xs])
     targets = mp.matrix([weight(x) * function(x) for x in xs])
     coefficients = mp.lu_solve(powers.T * powers, powers.T * targets)
@@ -24,5 +25,11 @@ def fit(
     print(", ".join(repr(float(c)) for c in coefficients))
 
 
-fit("kErf", 22, 6, lambda x: -mp.log(mp.erfc(x)) / x, lambda x: x * mp.erfc(x) / mp.erf(x))
-fit("kSine", 8, (mp.pi / 2) ** 2, lambda z: (mp.sinc(mp.sqrt(z)) - 1) / z, lambda z: z)
+def quantile_ratio(v: Any) -> Any:
+    q = mp.sqrt(-mp.expm1(-(((v + 1) * mp.mpf("2.4")) ** 2)))
+    return mp.sqrt(2) * mp.erfinv(q) / q
+
+
+fit("kErf", 22, (0, 6), lambda x: -mp.log(mp.erfc(x)) / x, lambda x: x * mp.erfc(x) / mp.erf(x))
+fit("kSine", 8, (0, (mp.pi / 2) ** 2), lambda z: (mp.sinc(mp.sqrt(z)) - 1) / z, lambda z: z)
+fit("kQuantile", 28, (-1, 1), quantile_ratio, lambda v: 1 / quantile_ratio(v))

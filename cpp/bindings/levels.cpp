@@ -1,4 +1,5 @@
 #include "bindings/sinks.hpp"
+#include "planesde/levels/diamonds.hpp"
 #include "planesde/levels/strip.hpp"
 
 namespace planesde::bindings {
@@ -21,6 +22,14 @@ void sweep_strip(const Strip& strip, const Sources& sources, const Out& nodes, c
   Control control = control_for(threads, progress);
   const py::gil_scoped_release release;
   sweep(strip, {sources, at_nodes.get(), at_cells.get()}, control);
+}
+
+void sweep_diamonds(const Diamonds& system, const Sources& sources, const py::array& nodes,
+                    const Points& points, size_t threads, const py::object& progress) {
+  const auto sink = sink_for(nodes, points, *sources.at(0), system.rows + 1, system.columns + 1);
+  Control control = control_for(threads, progress);
+  const py::gil_scoped_release release;
+  sweep(system, {sources, sink.get(), nullptr}, control);
 }
 
 void adjoint_strip(const Strip& forward, const Strip& backward, const Sources& sources,
@@ -57,6 +66,21 @@ void bind_levels(py::module_& module) {
            "stencil"_a, "cells"_a, "spans"_a, "periodic"_a, "margin"_a, "initial"_a, "ends"_a,
            "position_values"_a);
 
+  py::class_<Diamonds>(module, "Diamonds")
+      .def(py::init([](const Stencil& stencil, size_t rows, size_t columns, const Arrays& s_axis,
+                       const Arrays& t_axis, const std::array<Arrays, 2>& tables) {
+             return Diamonds{stencil,
+                             rows,
+                             columns,
+                             to_table(s_axis),
+                             to_table(t_axis),
+                             to_table(tables[0]),
+                             to_table(tables[1])};
+           }),
+           "stencil"_a, "rows"_a, "columns"_a, "s_axis"_a, "t_axis"_a, "tables"_a);
+
+  module.def("sweep_diamonds", &sweep_diamonds, "system"_a, "sources"_a, "nodes"_a, "points"_a,
+             "threads"_a, "progress"_a);
   module.def("sweep_strip", &sweep_strip, "strip"_a, "sources"_a, "nodes"_a, "points"_a, "cells"_a,
              "threads"_a, "progress"_a);
   module.def("adjoint_strip", &adjoint_strip, "forward"_a, "backward"_a, "sources"_a, "cells"_a,

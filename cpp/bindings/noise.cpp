@@ -1,6 +1,8 @@
 #include "bindings/views.hpp"
 #include "planesde/noise/brownian.hpp"
+#include "planesde/noise/held.hpp"
 #include "planesde/noise/resample.hpp"
+#include "planesde/noise/sobol.hpp"
 
 namespace planesde::bindings {
 
@@ -31,6 +33,35 @@ void bind_noise(py::module_& module) {
                                               Extent{paths, rows, columns, components});
       },
       "key"_a, "first_path"_a, "paths"_a, "rows"_a, "columns"_a, "components"_a);
+
+  module.def(
+      "held",
+      [](const Source& source, size_t threads) {
+        Control control = control_for(threads);
+        const py::gil_scoped_release release;
+        return held(source, control);
+      },
+      "source"_a, "threads"_a);
+
+  using Basis = std::shared_ptr<SobolBasis>;
+  py::class_<SobolBasis, Basis>(module, "SobolBasis")
+      .def(
+          py::init([](size_t rows, size_t columns, size_t components, const Input& left,
+                      const Input& right, const Input& rank, const std::vector<Input>& directions) {
+            return SobolBasis{rows,
+                              columns,
+                              components,
+                              to_vector(left),
+                              to_vector(right),
+                              to_vector<std::uint32_t>(rank),
+                              to_table<std::uint32_t>(directions)};
+          }),
+          "rows"_a, "columns"_a, "components"_a, "left"_a, "right"_a, "rank"_a, "directions"_a);
+  module.def(
+      "sobol",
+      [](Basis basis, std::uint64_t key, size_t replicates, std::uint64_t first_path,
+         size_t paths) { return sobol(basis, key, replicates, first_path, paths); },
+      "basis"_a, "key"_a, "replicates"_a, "first_path"_a, "paths"_a);
 
   using Merges = std::shared_ptr<Merging>;
   py::class_<Merging, Merges>(module, "Merging")

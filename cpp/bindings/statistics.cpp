@@ -23,6 +23,16 @@ Input reduce(const Input& samples, size_t threads) {
   return moments;
 }
 
+Input extremes(const Input& samples) {
+  if (samples.ndim() != 2 || samples.shape(0) == 0)
+    throw py::value_error("Expected rows of samples.");
+  const auto quantities = size_t(samples.shape(1));
+  Input ends({size_t(2), quantities});
+  double* least = ends.mutable_data();
+  find_extremes(samples.data(), size_t(samples.shape(0)), quantities, least, least + quantities);
+  return ends;
+}
+
 Input merge(const Input& left, size_t left_count, const Input& right, size_t right_count) {
   if (left.size() != right.size()) throw py::value_error("Expected moments of the same size.");
   Input merged(left.request()), later(right.request());  // copies
@@ -35,6 +45,7 @@ Input merge(const Input& left, size_t left_count, const Input& right, size_t rig
 
 void bind_statistics(py::module_& module) {
   module.def("reduce_moments", &reduce, "samples"_a, "threads"_a);
+  module.def("extremes", &extremes, "samples"_a);
   module.def("merge_moments", &merge, "left"_a, "left_count"_a, "right"_a, "right_count"_a);
 }
 

@@ -46,6 +46,22 @@ def stored(increments: _Array) -> Source: ...
 def uniform(
     key: int, first_path: int, paths: int, rows: int, columns: int, components: int
 ) -> Source: ...
+def held(source: Source, threads: int) -> Source: ...
+
+@final
+class SobolBasis:
+    def __init__(
+        self,
+        rows: int,
+        columns: int,
+        components: int,
+        left: _Array,
+        right: _Array,
+        rank: _Numbers,
+        directions: Sequence[_Numbers],
+    ) -> None: ...
+
+def sobol(basis: SobolBasis, key: int, replicates: int, first_path: int, paths: int) -> Source: ...
 
 @final
 class Merging:
@@ -80,6 +96,18 @@ class System:
 class Stencil:
     def __init__(
         self, cell: Program, node: Program, states: int, level_values: Sequence[_Array]
+    ) -> None: ...
+
+@final
+class Diamonds:
+    def __init__(
+        self,
+        stencil: Stencil,
+        rows: int,
+        columns: int,
+        s_axis: Sequence[_Array],
+        t_axis: Sequence[_Array],
+        tables: Sequence[Sequence[_Array]],
     ) -> None: ...
 
 @final
@@ -132,6 +160,14 @@ def picard(
     threads: int,
     progress: _Progress,
 ) -> list[float]: ...
+def sweep_diamonds(
+    system: Diamonds,
+    sources: Sequence[Source],
+    nodes: _Array,
+    points: _Points,
+    threads: int,
+    progress: _Progress,
+) -> None: ...
 def sweep_strip(
     strip: Strip,
     sources: Sequence[Source],
@@ -150,4 +186,5 @@ def adjoint_strip(
     progress: _Progress,
 ) -> None: ...
 def reduce_moments(samples: _Array, threads: int) -> _Array: ...
+def extremes(samples: _Array) -> _Array: ...
 def merge_moments(left: _Array, left_count: int, right: _Array, right_count: int) -> _Array: ...

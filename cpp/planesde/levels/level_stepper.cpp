@@ -15,6 +15,16 @@ size_t shared_block_size(const Stencil& stencil) {
   return stencil.calls() ? std::max(cell, node) : std::min(cell, node);
 }
 
+// The one output that the last instruction writes, which can then go straight to its place.
+size_t last_output(const Program& program) {
+  if (program.code.empty() || program.code.back().kind != Instruction::Kind::elementwise ||
+      std::ranges::count(program.outputs, program.code.back().results[0]) != 1) {
+    return SIZE_MAX;
+  }
+  return size_t(std::ranges::find(program.outputs, program.code.back().results[0]) -
+                program.outputs.begin());
+}
+
 }  // namespace
 
 LevelStepper::LevelStepper(const Stencil& stencil, size_t width, size_t last_position,
@@ -27,6 +37,7 @@ LevelStepper::LevelStepper(const Stencil& stencil, size_t width, size_t last_pos
       lead_(packs_for(width)),
       pitch_(lead_ + packs_for((last_position / 2 + 1) * width) + 2),
       first_table_(stencil.cell.inputs - tables),
+      written_last_(last_output(stencil.node)),
       cell_(stencil.cell, block_),
       node_(stencil.node, block_),
       storage_(2 * fields_ * pitch_),
@@ -36,6 +47,15 @@ LevelStepper::LevelStepper(const Stencil& stencil, size_t width, size_t last_pos
       outputs_(stencil.cell_outputs()) {
   for (size_t k = 0; k < level_values_.size(); ++k) {
     bind(first_table_ - level_values_.size() + k, repeated(level_values_[k]));
+  }
+}
+
+void LevelStepper::move_down(size_t from, size_t count) {
+  for (size_t field = 0; field < fields_; ++field) {
+    for (size_t parity = 0; parity < 2; ++parity) {
+      const double* first = point(field, ptrdiff_t(from + parity));
+      std::copy(first, first + (count + 1 - parity) / 2 * width_, point(field, ptrdiff_t(parity)));
+    }
   }
 }
 
@@ -57,8 +77,8 @@ void LevelStepper::bind_table(size_t table, const double* values, size_t points)
   bind(first_table_ + table, varying(block));
 }
 
-void LevelStepper::run(Machine& machine, size_t points, size_t paths) {
-  machine.run(packs_for(points * width_), width_ == 1 ? kLanes : paths, points * paths);
+void LevelStepper::run(Machine& machine, size_t points, size_t paths, double* last) {
+  machine.run(packs_for(points * width_), width_ == 1 ? kLanes : paths, points * paths, last);
 }
 
 void LevelStepper::run_cell(ptrdiff_t position, size_t points, size_t paths) {
@@ -69,7 +89,8 @@ void LevelStepper::run_cell(ptrdiff_t position, size_t points, size_t paths) {
     bind(3 * field + 2, {point(field, position), kLanes});
   }
   run(cell_, points, paths);
-  for (size_t k = 0; k < outputs_.size(); ++k) outputs_[k] = cell_.output(3 * stencil_.states + k);
+  for (size_t k = 0; k < outputs_.size(); ++k)
+    outputs_[k] = cell_.output(Stencil::kTerms * stencil_.states + k);
 }
 
 void LevelStepper::update(ptrdiff_t position, size_t points, size_t paths, bool carry) {
@@ -82,11 +103,15 @@ void LevelStepper::update(ptrdiff_t position, size_t points, size_t paths, bool 
   for (size_t k = 0; k < stencil_.states; ++k) {
     const size_t field = stencil_.carried + k;
     const double* left = point(field, position - 1);
-    kernels_.diamond(point(field, position), left, left + width_, cell_.output(3 * k),
-                     cell_.output(3 * k + 1), cell_.output(3 * k + 2), packs);
+    Operand terms[Stencil::kTerms];
+    for (size_t t = 0; t < Stencil::kTerms; ++t) terms[t] = cell_.output(Stencil::kTerms * k + t);
+    kernels_.diamond(point(field, position), left, left + width_, terms, packs);
   }
-  if (carry) run(node_, points, paths);
+  if (carry)
+    run(node_, points, paths,
+        written_last_ < stencil_.carried ? point(written_last_, position) : nullptr);
   for (size_t field = 0; carry && field < stencil_.carried; ++field) {
+    if (field == written_last_) continue;
     kernels_.elementwise[size_t(Op::positive)](node_.output(field), {}, {}, point(field, position),
                                                packs);
   }

@@ -29,6 +29,9 @@ class LevelStepper {
     std::fill_n(point(field, position), width_, value);
   }
 
+  // Moves `count` positions, from the even position `from` on, to the start.
+  void move_down(size_t from, size_t count);
+
   void start_level(size_t level);
 
   // The inputs of the next step, from its first point on.
@@ -55,13 +58,13 @@ class LevelStepper {
     cell_.bind(input, operand);
     node_.bind(input, operand);
   }
-  void run(Machine& machine, size_t points, size_t paths);
+  void run(Machine& machine, size_t points, size_t paths, double* last = nullptr);
   void run_cell(ptrdiff_t position, size_t points, size_t paths);
   void update(ptrdiff_t position, size_t points, size_t paths, bool carry);
 
   const Stencil& stencil_;
   const Kernels& kernels_;
-  size_t fields_, width_, block_, lead_, pitch_, first_table_;
+  size_t fields_, width_, block_, lead_, pitch_, first_table_, written_last_;
   Machine cell_, node_;
   std::vector<Pack> storage_, level_values_, tables_, beyond_;
   std::vector<Operand> outputs_;

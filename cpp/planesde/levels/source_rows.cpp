@@ -15,17 +15,19 @@ SourceRows::SourceRows(const Stencil& stencil, const Ports& ports, size_t width,
   for (const Source* source : ports.sources) {
     const size_t input = 3 * stencil.fields() + component, count = source->extent().components;
     if (stencil.cell.reads(input, count) || stencil.node.reads(input, count)) {
-      feeds_.push_back({source->reader(worker), components_.size(), count});
+      feeds_.push_back({source->reader(worker), source->extent(), components_.size()});
       for (size_t c = 0; c < count; ++c) components_.push_back(component + c);
     }
     component += count;
   }
   storage_.resize(components_.size() * pitch_);
+  views_.resize(components_.size());
   block_.resize(width == 1 ? components_.size() * kBlock : 0);
 }
 
 void SourceRows::load(Group group, size_t first_row, size_t rows, size_t columns) {
   for (const Feed& feed : feeds_) {
+    if (point_to(feed, group, first_row)) continue;
     if (step_ == 1) {
       load_single(feed, group.first, first_row, rows, columns);
       continue;
@@ -43,6 +45,20 @@ void SourceRows::load(Group group, size_t first_row, size_t rows, size_t columns
   }
 }
 
+// Sets the views of a feed, and returns whether they are the source's own memory.
+bool SourceRows::point_to(const Feed& feed, Group group, size_t first_row) {
+  const Pack* held = step_ == 1 ? nullptr : feed.reader->in_place(group.first, first_row);
+  const Extent& all = feed.extent;
+  const size_t row = all.components * all.columns * kLanes;
+  for (size_t c = 0; c < all.components; ++c) {
+    const Pack* own = &storage_[(feed.first + c) * pitch_];
+    views_[feed.first + c] = held != nullptr
+                                 ? View{held[c * all.columns].lane, row, row * all.rows}
+                                 : View{own->lane, columns_ * step_, group_pitch_ * kLanes};
+  }
+  return held != nullptr;
+}
+
 // Draws kLanes rows at once, one in each lane.
 void SourceRows::load_single(const Feed& feed, size_t path, size_t first_row, size_t rows,
                              size_t columns) {
@@ -52,7 +68,7 @@ void SourceRows::load_single(const Feed& feed, size_t path, size_t first_row, si
     for (size_t column = 0; column < columns; column += kBlock) {
       tile.cover(std::min(kLanes, rows - row), column, std::min(kBlock, columns - column));
       feed.reader->read(tile, block_.data(), kBlock);
-      for (size_t c = 0; c < feed.count; ++c) {
+      for (size_t c = 0; c < feed.extent.components; ++c) {
         double* runs[kLanes];
         for (size_t k = 0; k < kLanes; ++k) {
           runs[k] = const_cast<double*>(at(feed.first + c, row + k, column));

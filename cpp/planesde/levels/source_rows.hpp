@@ -9,7 +9,7 @@
 namespace planesde {
 
 // For a single path an entry is a double. Otherwise it is a pack, and each pack of paths has rows
-// of its own, `group_pitch()` doubles after those of the pack before.
+// of its own.
 class SourceRows {
  public:
   SourceRows(const Stencil& stencil, const Ports& ports, size_t width, size_t rows, size_t columns,
@@ -21,19 +21,24 @@ class SourceRows {
   // Loads the first `columns` of the `rows` rows from `first_row` on.
   void load(Group group, size_t first_row, size_t rows, size_t columns);
 
-  // `k` counts among components(), and `row` from the first row loaded.
+  // `k` counts among components(), and rows from the first one loaded. Pitches count doubles.
+  struct View {
+    const double* data;
+    size_t row_pitch, group_pitch;
+  };
+  const View& operator[](size_t k) const { return views_[k]; }
   const double* at(size_t k, size_t row, size_t column) const {
-    return reinterpret_cast<const double*>(&storage_[k * pitch_]) +
-           (row * columns_ + column) * step_;
+    return views_[k].data + row * views_[k].row_pitch + column * step_;
   }
-  size_t group_pitch() const { return group_pitch_ * kLanes; }
 
  private:
   struct Feed {
     std::unique_ptr<Reader> reader;
-    size_t first, count;  // among components()
+    Extent extent;
+    size_t first;  // among components()
   };
 
+  bool point_to(const Feed& feed, Group group, size_t first_row);
   void load_single(const Feed& feed, size_t path, size_t first_row, size_t rows, size_t columns);
 
   static constexpr size_t kBlock = 64;
@@ -41,6 +46,7 @@ class SourceRows {
   size_t step_, columns_, group_pitch_, pitch_;
   std::vector<Feed> feeds_;
   std::vector<size_t> components_;
+  std::vector<View> views_;
   std::vector<Pack> storage_, block_;
 };
 

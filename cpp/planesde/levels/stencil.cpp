@@ -8,13 +8,14 @@ void validate(const Stencil& stencil, const Ports& ports, size_t levels, size_t 
   for (const Source* source : ports.sources) inputs += source->extent().components;
   require(stencil.cell.inputs == inputs && stencil.node.inputs == inputs,
           "Both programs need three inputs per field, and one per source component and table.");
-  require(stencil.cell.outputs.size() >= 3 * stencil.states &&
+  require(stencil.cell.outputs.size() >= Stencil::kTerms * stencil.states &&
               stencil.node.outputs.size() == stencil.carried,
-          "The programs need three outputs per state, and one per carried field.");
-  for (size_t k = 0; k < 3 * stencil.states; ++k) {
+          "The programs need four outputs per state, and one per carried field.");
+  for (size_t k = 0; k < Stencil::kTerms * stencil.states; ++k) {
     const size_t input = stencil.cell.outputs[k], field = input / 3;
-    require(input % 3 != 2 || field < stencil.carried || field >= stencil.carried + k / 3,
-            "An increment is an earlier state itself; pass that through Op::positive.");
+    require(
+        input % 3 != 2 || field < stencil.carried || field >= stencil.carried + k / Stencil::kTerms,
+        "An increment is an earlier state itself; pass that through Op::positive.");
   }
   require(all_of_length(stencil.level_values, levels), "Level values need one number per level.");
   require(ports.nodes == nullptr || ports.nodes->components() <= stencil.fields(),

@@ -11,9 +11,9 @@ namespace planesde {
 
 // Each point holds `carried` fields and then `states` fields.
 //
-// A state follows new - left - right + below = a * b + c. The outputs of `cell` are (a, b, c) for
-// each state, and then any number of cell outputs. States are updated in order and in place, so an
-// a, b or c must not be an earlier state's own input.
+// A state follows new - left - right + below = (a + b) * c + d. The outputs of `cell` are these
+// four terms for each state, and then any number of cell outputs. States are updated in order and
+// in place, so a term must not be an earlier state's own input.
 //
 // The outputs of `node` are the carried fields of the new point. They hold its coefficients, so
 // that these are evaluated once and not by both cells that read them.
@@ -22,12 +22,14 @@ namespace planesde {
 // the components of the sources, the level values, and the lattice's own tables. A state's own
 // point is the one below for `cell`, and the new one for `node`.
 struct Stencil {
+  static constexpr size_t kTerms = 4;
+
   Program cell, node;
   size_t carried, states;
   Table level_values;  // each has one number per level
 
   size_t fields() const { return carried + states; }
-  size_t cell_outputs() const { return cell.outputs.size() - 3 * states; }
+  size_t cell_outputs() const { return cell.outputs.size() - kTerms * states; }
   size_t cost() const { return cell.cost() + node.cost(); }
   bool calls() const { return !cell.callbacks.empty() || !node.callbacks.empty(); }
 };

@@ -36,6 +36,7 @@ class Rows {
         storage_(capacity * size_) {}
 
   const Pack* operator[](RowOf wanted) {
+    if (const Pack* row = reader_->in_place(wanted.path, wanted.row)) return row;
     const size_t slot = wanted.row % held_.size();
     if (held_[slot] != wanted) {
       tile_.set_paths(wanted.path);

@@ -43,10 +43,11 @@ double* Machine::register_of(Value value) {
   return registers_[(value - program_.inputs - constants_.size()) * block_].lane;
 }
 
-void Machine::run(size_t packs, size_t lanes, size_t count) {
+void Machine::run(size_t packs, size_t lanes, size_t count, double* last) {
   for (const Step& step : steps_) {
     if (step.function != nullptr) {
-      step.function(slots_[step.a], slots_[step.b], slots_[step.c], step.out, packs);
+      double* out = last != nullptr && &step == &steps_.back() ? last : step.out;
+      step.function(slots_[step.a], slots_[step.b], slots_[step.c], out, packs);
     } else if (step.instruction->kind == Instruction::Kind::lookup) {
       const Segments& table = program_.tables[step.instruction->index];
       kernels_.lookup(

@@ -21,8 +21,9 @@ class Machine {
   Operand output(size_t index) const { return slots_[program_.outputs[index]]; }
 
   // Computes `packs` packs. A callback sees only real data: the first `lanes` lanes of each pack,
-  // and of those numbers the first `count`.
-  void run(size_t packs, size_t lanes, size_t count);
+  // and of those numbers the first `count`. If the last instruction is elementwise, it writes to
+  // `last` in place of its register, unless that is null.
+  void run(size_t packs, size_t lanes, size_t count, double* last = nullptr);
 
  private:
   struct Step {

@@ -3,6 +3,7 @@
 #include "planesde/simd/noise_kernels.hpp"
 #include "planesde/simd/program_kernels.hpp"
 #include "planesde/simd/row_kernels.hpp"
+#include "planesde/simd/sobol_kernels.hpp"
 
 #define PLANESDE_QUOTE_EXPANDED(name) #name
 #define PLANESDE_QUOTE(name) PLANESDE_QUOTE_EXPANDED(name)
@@ -17,10 +18,13 @@ constinit const Kernels PLANESDE_ISA = {
     .seed = seed,
     .normals = normals,
     .uniforms = uniforms,
+    .sobol_normals = sobol_normals,
+    .combine = combine,
     .elementwise = {PLANESDE_OPS(X)},
     .lookup = lookup,
     .advance = advance,
     .diamond = diamond,
+    .pick = pick,
     .scatter_add = scatter_add,
     .gather_add = gather_add,
     .broadcast = broadcast,

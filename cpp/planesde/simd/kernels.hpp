@@ -35,15 +35,24 @@ struct Kernels {
   void (*normals)(Streams& streams, const double* layer_width, Operand scale, Pack* out, size_t n);
   // out = the next number in (0, 1) of each lane's stream.
   void (*uniforms)(Streams& streams, Pack* out, size_t n);
+  // out[j] = the normal of the Sobol coordinates in words[j * kLanes...], each lane scrambled by
+  // its entry of seeds[j * seed_pitch...].
+  void (*sobol_normals)(const std::uint64_t* words, const std::uint64_t* seeds, size_t seed_pitch,
+                        Pack* out, size_t n);
+  // out[j * stride] = the sum over k < n of in[k * stride] * matrix[k * n + j], for j < n.
+  void (*combine)(const Pack* in, size_t stride, const double* matrix, Pack* out, size_t n);
 
   Elementwise elementwise[kOpCount];
   void (*lookup)(const SegmentsView& table, Operand x, double* out, size_t n);
 
   // The running sum of a row: x[j] += carry, then carry += a[j] * b[j] + c[j].
   void (*advance)(Pack* x, Pack& carry, Operand a, Operand b, Operand c, size_t n);
-  // One level of diamonds: x[j] = left[j] - x[j] + right[j] + a[j] * b[j] + c[j].
-  void (*diamond)(double* x, const double* left, const double* right, Operand a, Operand b,
-                  Operand c, size_t n);
+  // One level of diamonds: x = left - x + right + (a + b) * c + d, for these four terms.
+  void (*diamond)(double* x, const double* left, const double* right, const Operand* terms,
+                  size_t n);
+  // out[j * pitch + g] = the pack at in + j * stride + g * group_pitch, for g < groups.
+  void (*pick)(const double* in, size_t stride, size_t group_pitch, size_t groups, Pack* out,
+               size_t pitch, size_t n);
   // sums[index[j]] += in[j], in order.
   void (*scatter_add)(const Pack* in, const std::uint32_t* index, Pack* sums, size_t n);
   // out[j] = in[j] + table[index[j]] * (scale * weight[j]).

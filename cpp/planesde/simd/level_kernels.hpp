@@ -7,31 +7,51 @@
 namespace planesde {
 namespace {
 
-__attribute__((flatten)) void diamond(double* x, const double* left, const double* right, Operand a,
-                                      Operand b, Operand c, size_t n) {
-  const auto loop = [=](auto a_at, auto b_at, auto c_at) {
+__attribute__((flatten)) void diamond(double* x, const double* left, const double* right,
+                                      const Operand* terms, size_t n) {
+  const auto loop = [=](auto a_at, auto b_at, auto c_at, auto d_at) {
 #pragma GCC unroll 2
     for (size_t j = 0; j < n; ++j) {
 #pragma GCC unroll 4
       for (size_t part = 0; part < kParts; ++part) {
         // The small terms are added up first, which loses least to rounding.
         const size_t at = j * kLanes + part * kWidth;
-        const Real increment = a_at(j, part) * b_at(j, part) + c_at(j, part);
+        const Real increment = (a_at(j, part) + b_at(j, part)) * c_at(j, part) + d_at(j, part);
         (load(left + at) - load(x + at) + increment + load(right + at)).store_unaligned(x + at);
       }
     }
   };
-  with_cursors(loop, a, b, c);
+  with_cursors(loop, terms[0], terms[1], terms[2], terms[3]);
 }
 
-void scatter_add(const Pack* in, const std::uint32_t* index, Pack* sums, size_t n) {
-#pragma GCC unroll 2
-  for (size_t j = 0; j < n; ++j) {
-    double* sum = sums[index[j]].lane;
+// The next level reads the pack after each of these, and the hardware follows too few such streams.
+void pick(const double* in, size_t stride, size_t group_pitch, size_t groups, Pack* out,
+          size_t pitch, size_t n) {
+  for (size_t g = 0; g < groups; ++g) {
 #pragma GCC unroll 4
-    for (size_t lane = 0; lane < kLanes; lane += kWidth) {
-      (load(sum + lane) + load(in[j].lane + lane)).store_aligned(sum + lane);
+    for (size_t j = 0; j < n; ++j) {
+      const double* from = in + j * stride + g * group_pitch;
+      __builtin_prefetch(from + kLanes);
+#pragma GCC unroll 4
+      for (size_t lane = 0; lane < kLanes; lane += kWidth) {
+        load(from + lane).store_aligned(out[j * pitch + g].lane + lane);
+      }
     }
+  }
+}
+
+// A run of equal indices is added up in registers, in the same order.
+void scatter_add(const Pack* in, const std::uint32_t* index, Pack* sums, size_t n) {
+  for (size_t j = 0; j < n;) {
+    const std::uint32_t target = index[j];
+    Real sum[kParts];
+    for (size_t part = 0; part < kParts; ++part)
+      sum[part] = load(sums[target].lane + part * kWidth);
+    do {
+      for (size_t part = 0; part < kParts; ++part) sum[part] += load(in[j].lane + part * kWidth);
+    } while (++j < n && index[j] == target);
+    for (size_t part = 0; part < kParts; ++part)
+      sum[part].store_aligned(sums[target].lane + part * kWidth);
   }
 }
 

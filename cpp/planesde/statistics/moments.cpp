@@ -45,6 +45,20 @@ void merge_moments(MomentsView left, MomentsView right, size_t quantities) {
   }
 }
 
+void find_extremes(const double* samples, size_t count, size_t quantities, double* least,
+                   double* greatest) {
+  std::copy_n(samples, quantities, least);
+  std::copy_n(samples, quantities, greatest);
+  for (const double* row = samples; row != samples + count * quantities; row += quantities) {
+    for (size_t q = 0; q < quantities; ++q) {
+      if (row[q] < least[q]) [[unlikely]]
+        least[q] = row[q];
+      if (row[q] > greatest[q]) [[unlikely]]
+        greatest[q] = row[q];
+    }
+  }
+}
+
 void reduce_moments(const double* samples, size_t quantities, MomentsView out, Control& control) {
   if (out.count == 0) throw std::invalid_argument("Moments need at least one sample.");
   const size_t threads = control.threads_for(4.0 * double(out.count) * double(quantities));

@@ -25,4 +25,8 @@ void merge_moments(MomentsView left, MomentsView right, std::size_t quantities);
 void reduce_moments(const double* samples, std::size_t quantities, MomentsView out,
                     Control& control);
 
+// The least and the greatest of each quantity, over the same rows.
+void find_extremes(const double* samples, std::size_t count, std::size_t quantities, double* least,
+                   double* greatest);
+
 }  // namespace planesde

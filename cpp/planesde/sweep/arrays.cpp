@@ -88,7 +88,7 @@ void Array::write(const Tile& tile, const Operand* components) {
       if (tile.count[k] > 0) runs[k] = view_.at(tile.path[k], tile.row[k], tile.column[k], c);
     }
     const Operand from = components[c];
-    if (whole && from.step != 0) {
+    if (whole && from.step == kLanes) {
       kernels().deinterleave(from.data, runs, stride, tile.width);
       continue;
     }

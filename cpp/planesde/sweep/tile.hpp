@@ -42,6 +42,9 @@ class Reader {
   virtual ~Reader() = default;
   // Writes component c to out[c * pitch + j], for j < tile.width.
   virtual void read(const Tile& tile, Pack* out, size_t pitch) = 0;
+  // A row of the pack of paths from `path` on, if the source holds it in memory. The components of
+  // a row follow each other, then the rows, and then the packs of paths.
+  virtual const Pack* in_place(size_t /*path*/, size_t /*row*/) const { return nullptr; }
 };
 
 struct Extent {

@@ -1,0 +1,11 @@
+// Noise that is drawn once and read several times.
+#pragma once
+
+#include "planesde/sweep/tile.hpp"
+
+namespace planesde {
+
+// All the numbers of `source`, in memory, in the packs that a sweep reads.
+std::shared_ptr<Source> held(const Source& source, Control& control);
+
+}  // namespace planesde
