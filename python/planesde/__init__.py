@@ -18,9 +18,10 @@ from ._verbs.solve import solve, solve_wave
 _LAZY = {
     "._verbs.derivatives.verbs": ("flow_derivative", "malliavin", "malliavin_covariance"),
     "._load": ("load",),
-    "._verbs.estimates.multilevel": ("multilevel",),
+    "._verbs.multilevel.verb": ("multilevel",),
     "._verbs.estimates.verbs": ("expectation", "girsanov_weights", "moments", "sensitivity"),
     "._models.noise.fractional": ("FractionalSheet",),
+    "._models.noise.sobol": ("SobolSheet",),
     "._results.estimate": ("Estimate",),
 }
 
@@ -28,10 +29,11 @@ if TYPE_CHECKING:
     from . import rectangles, studies
     from ._load import load
     from ._models.noise.fractional import FractionalSheet
+    from ._models.noise.sobol import SobolSheet
     from ._results.estimate import Estimate
     from ._verbs.derivatives.verbs import flow_derivative, malliavin, malliavin_covariance
-    from ._verbs.estimates.multilevel import multilevel
     from ._verbs.estimates.verbs import expectation, girsanov_weights, moments, sensitivity
+    from ._verbs.multilevel.verb import multilevel
 else:
 
     def __getattr__(name: str) -> object:
@@ -56,6 +58,7 @@ __all__ = [
     "Grid",
     "PerformanceWarning",
     "Sheet",
+    "SobolSheet",
     "WaveEquation",
     "WaveNoise",
     "__version__",

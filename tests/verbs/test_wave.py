@@ -210,6 +210,36 @@ def test_a_drift_may_be_singular_on_a_wall():
     np.testing.assert_allclose(singular, regular, atol=1e-13)
 
 
+@pytest.mark.parametrize("cells", [32, 256])
+def test_a_singularity_on_a_wall_that_rounding_hides(cells):
+    """sin(π) is 1e-16, not 0. The right value is from quadrature."""
+    wave = ps.WaveEquation("1/sqrt(sin(x))", diffusion=0)
+    u = solve(wave, (0, np.pi), np.pi, cells, boundary="dirichlet", at=(np.pi, np.pi / 2))
+    assert u.values[0] == pytest.approx(2.88828, abs=0.3 / cells)
+
+
+@pytest.mark.parametrize(
+    ("drift", "regular"),
+    [("u*log(abs(u))", "u*log(abs(u) + 1e-300)"), ("-u/abs(u)", "-sign(u)"), ("u/u", 1)],
+)
+def test_data_may_sit_on_a_removable_singularity(drift, regular):
+    found, expected = (
+        solve(ps.WaveEquation(b, diffusion="u/9", u0="sin(pi*x)", v0=5), boundary="dirichlet")
+        for b in (drift, regular)
+    )
+    np.testing.assert_allclose(found, expected, atol=1e-11)
+
+
+@pytest.mark.parametrize(("time", "length"), [(1e-12, 3e-4), (1e9, 1e-3)])
+def test_other_units(time, length):
+    def run(s, x):
+        noise = 0.1 * (x * s) ** 0.5 / s**2
+        wave = ps.WaveEquation(f"(u - u^3) / {s * s}", diffusion=noise, u0=0.5, speed=x / s)
+        return solve(wave, (0, x), s).values
+
+    np.testing.assert_allclose(run(time, length), run(1, 1), atol=1e-12)
+
+
 def test_a_bare_time_keeps_its_slice():
     whole, part = (solve(ps.WaveEquation("u"), paths=3, at=at) for at in (None, 0.75))
     assert part.dims == ("path", "x") and part.t == 0.75

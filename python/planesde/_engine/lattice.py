@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
 from .._base.checks import Array, integer, pair
 from .._base.grid import Grid, cell_count
+from .._symbolic.graph.node import Node
+from .._symbolic.graph.variables import S, T
+from .._symbolic.tracing.coefficient import spread_points
 from .selection import At, Axes, Point, Selection
 from .sources import Merging
 
@@ -19,6 +22,8 @@ Index: TypeAlias = tuple[int, int]
 
 class Lattice(ABC):
     """Results live on the nodes, and noise on the cells. Both form rows and columns."""
+
+    coordinates: ClassVar[tuple[Node, Node]]  # the variables along the rows and the columns
 
     @property
     @abstractmethod
@@ -80,6 +85,11 @@ class Lattice(ABC):
         rows, columns = self.sides
         return len(rows), len(columns)
 
+    def spread(self, count: int) -> Array:
+        """The two coordinates of points spread evenly over the nodes' range."""
+        low, high = np.transpose([nodes[[0, -1]] for nodes in self.nodes.axes.values()])
+        return low[:, None] + (high - low)[:, None] * spread_points(2, count)
+
     def select_or_default(self, at: At) -> Selection:
         return self.select(self.default_point if at is None else at)
 
@@ -101,6 +111,8 @@ class Lattice(ABC):
 
 @dataclass(frozen=True)
 class Plane(Lattice):
+    coordinates = (S, T)
+
     rectangle: Grid
 
     @property

@@ -48,7 +48,7 @@ class State:
     """A field on the nodes: its variable, its increment over a cell, and its data.
 
     In the plane `boundary` is its value on the axes. On a strip it is that at time zero, and
-    `velocity` its rate of change then. `unrest` is a direction in which noise moves it off there.
+    `velocity` its rate of change then. `unrest` is a typical step that noise makes it take there.
     """
 
     name: str  # for messages
@@ -64,7 +64,7 @@ def states(name: str, variables: Nodes, increments: Any, *data: Any) -> list[Sta
     return [State(name, *entries) for entries in zip(*(a.flat for a in arrays), strict=True)]
 
 
-def _as_product_plus_term(node: Node) -> tuple[Node, ...]:
+def as_product_plus_term(node: Node) -> tuple[Node, ...]:
     """(a, b, c) with node = a * b + c, which a sweep computes at no extra cost."""
     if node.op == "multiply":
         return (*node.args, ZERO)
@@ -101,15 +101,15 @@ class Recursion:
         """The sources, and then the draws."""
         return [*self.sources, *(u for name, n in self.draws.items() for u in uniforms(name, n))]
 
-    def outputs(self, roots: Sequence[Node]) -> list[Node]:
-        """What the core wants of `roots`, which are `self.roots` made ready for a lattice."""
+    def outputs(self, roots: Sequence[Node], split: Callable[[Node], Sequence[Node]]) -> list[Node]:
+        """What the core wants of `self.roots`, made ready for a lattice: each increment `split`."""
         count = len(self.states)
         position = {state.variable: k for k, state in enumerate(self.states)}
         return [
             # States are updated in order and in place, so an earlier one is copied first.
             Node("positive", (operand,)) if position.get(operand, k) < k else operand
             for k, increment in enumerate(roots[:count])
-            for operand in _as_product_plus_term(increment)
+            for operand in split(increment)
         ] + list(roots[count:])
 
     def compiled(self, compile: Callable[..., T], *arguments: Hashable) -> T:

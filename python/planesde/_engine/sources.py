@@ -6,17 +6,32 @@ from collections.abc import Iterator
 from typing import Protocol, TypeAlias
 
 from .._base.run import Run
-from .._core import Merging, Source, brownian, coarsened, lanes, refined, stored, uniform
+from .._core import (
+    Merging,
+    SobolBasis,
+    Source,
+    brownian,
+    coarsened,
+    held,
+    lanes,
+    refined,
+    sobol,
+    stored,
+    uniform,
+)
 
 __all__ = [
     "Batches",
     "Merging",
     "Paths",
+    "SobolBasis",
     "Source",
     "brownian",
     "coarsened",
+    "held",
     "lanes",
     "refined",
+    "sobol",
     "stored",
     "uniform",
 ]

@@ -9,11 +9,17 @@ import numpy as np
 
 from .. import _core
 from .._base.checks import Array
-from .._symbolic.graph.lower import evaluator, hoist, lower
-from .._symbolic.graph.node import ZERO, Node, Term, free_in, substitute, variable
-from .recursion import Recursion, corners_in
+from .._symbolic.graph.lower import evaluate, evaluator, hoist, lower
+from .._symbolic.graph.node import ZERO, Node, Term, depends, substitute, variable
+from .recursion import Recursion, as_product_plus_term, corners_in
 
 _NUDGE = 1e-13  # of the state's size, or of how far the noise takes it
+
+
+def _terms(node: Node) -> tuple[Node, ...]:
+    """(a, b, c, d) with node = (a + b) * c + d."""
+    first, factor, last = as_product_plus_term(node)
+    return *(first.args if first.op == "add" else (first, ZERO)), factor, last
 
 
 class Fields:
@@ -47,7 +53,9 @@ class Fields:
             for slot in (left, right, field if field in self.states else own)
         ]
         read = {each: slots[each.args[0]][each.payload == "right"] for each in self.corners}
-        cell = self.recursion.outputs(substitute(self.recursion.roots, {**read, **constants}))
+        cell = self.recursion.outputs(
+            substitute(self.recursion.roots, {**read, **constants}), _terms
+        )
         node = substitute(self.carried, {**top, **constants})
         hoisted, values = hoist([*cell, *node], *tables)
         inputs += [*self.recursion.inputs, *levels, *hoisted]
@@ -56,23 +64,36 @@ class Fields:
     def on_boundary(self, place: Mapping[Node, Any], states: Array) -> Array:
         """All fields, shaped (field, point), from the states at points with these coordinates.
 
-        Data may sit exactly on a jump, which the noise leaves at once to either side. So the
-        carried fields are averaged over the two sides.
+        Data may sit exactly on a jump, which the noise leaves at once to either side, or on a
+        0 / 0. The carried fields are then averaged over the two sides.
         """
         if not self.carried:
             return states
         unrest = [state.unrest for state in self.recursion.states]
         idle = dict.fromkeys(self.recursion.inputs, ZERO)  # no cell lies below these points
-        function = evaluator([*place, *self.states], substitute([*self.carried, *unrest], idle))
-        carried, moves = np.split(function(*place.values(), *states), [len(self.carried)])
-        if free_in(self.carried).isdisjoint(free_in(self.states)) or not moves.any():
-            return np.concatenate([carried, states])
+        function = evaluator([*place, *self.states], substitute(self.carried, idle))
+        moves = evaluate(
+            substitute(unrest, idle), {**place, **dict(zip(self.states, states, strict=True))}
+        )
+
+        def values(step: Any) -> Array:
+            try:
+                return function(*place.values(), *(states + step))
+            except (ValueError, ArithmeticError):  # a callback at the edge of its domain
+                return np.full((len(self.carried), states.shape[1]), np.nan)
+
+        def beside(moves: Array) -> tuple[Array, Array]:
+            step = _NUDGE * (np.sign(moves) * np.abs(states) + moves)
+            return values(step), values(-step)
 
         with np.errstate(all="ignore"):
-            step = _NUDGE * np.nan_to_num(np.sign(moves) * np.abs(states) + moves)
-            try:
-                up, down = (function(*place.values(), *(states + k * step)) for k in (1, -1))
-            except (ValueError, ArithmeticError):  # a callback at the edge of its domain
-                return np.concatenate([carried, states])
-            mean = (up + down)[: len(carried)] / 2
-        return np.concatenate([np.where(np.isfinite(mean), mean, carried), states])
+            carried = values(0.0)
+            if np.nan_to_num(moves).any() and depends(self.carried, self.states):
+                mean = np.mean(beside(np.nan_to_num(moves)), axis=0)
+                carried = np.where(np.isinf(carried) | np.isnan(mean), carried, mean)
+            if np.isnan(carried).any():
+                sizes = np.abs(states).max(axis=1, keepdims=True) + np.abs(np.nan_to_num(moves))
+                up, down = beside(sizes + 1e-100)
+                mean = np.fmin(up, down) / 2 + np.fmax(up, down) / 2  # either side may be NaN
+                carried = np.where(np.isnan(carried), mean, carried)
+        return np.concatenate([carried, states])

@@ -18,6 +18,7 @@ import numpy as np
 
 from .._base.checks import Array, Indices, brief, choice, finite_array, integer, positive
 from .._base.grid import MAX_CELLS, Grid, cell_count
+from .._symbolic.graph.variables import S, T
 from .lattice import Factor, Index, Lattice
 from .selection import At, Axes, Point, Selection
 from .sources import Merging
@@ -27,6 +28,8 @@ BOUNDARIES = ("free", "periodic", "dirichlet")
 
 @dataclass(frozen=True)
 class Strip(Lattice):
+    coordinates = (T, S)
+
     interval: tuple[float, float]
     count: int  # of the cells of the interval
     steps: int

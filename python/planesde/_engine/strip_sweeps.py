@@ -54,7 +54,8 @@ def _first_levels(recursion: Recursion, strip: Strip) -> tuple[Array, Array]:
 def _on_walls(fields: Fields, strip: Strip, rows: int, states: Array) -> Array:
     """The fields on both walls, shaped (field, level, wall), as each level leaves them.
 
-    A coefficient may be singular on a wall, as u / x is. It is then read half a step inside.
+    A coefficient may be singular on a wall, as u / sin(x) is. Where its value there is far off the
+    trend beside it, it is read half a step inside.
     """
     times = np.repeat(np.arange(rows + 1) // 2 * (2 * strip.tau), 2)
     held = np.tile(states, rows + 1)
@@ -63,11 +64,10 @@ def _on_walls(fields: Fields, strip: Strip, rows: int, states: Array) -> Array:
         x = np.tile(strip.positions[[inside, -1 - inside]], rows + 1)
         return fields.on_boundary({T: times, S: x}, held).reshape(-1, rows + 1, 2)
 
-    try:
-        exact = values(0)
-    except (ValueError, ArithmeticError):
-        return values(1)
-    return exact if np.isfinite(exact).all() else np.where(np.isfinite(exact), exact, values(1))
+    exact, near, further = values(0), values(1), values(2)
+    with np.errstate(all="ignore"):
+        regular = np.abs(exact - near) <= 10 * np.abs(near - further) + 1e-3 * np.abs(near)
+    return np.where(regular | ~np.isfinite(near), exact, near)
 
 
 def _compile(recursion: Recursion, strip: Strip, rows: int, step: int = 1) -> _core.Strip:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -18,16 +19,29 @@ class Tally:
 
     count: int
     moments: Array
+    extremes: Array | None = None  # the least and the greatest sample, if they were asked for
 
     @classmethod
-    def of(cls, samples: Array, threads: int) -> Tally:
-        moments = _core.reduce_moments(samples.reshape(len(samples), -1), threads)
-        return cls(len(samples), moments.reshape(2, *samples.shape[1:]))
+    def of(cls, samples: Array, threads: int, *, extremes: bool = False) -> Tally:
+        rows, shape = samples.reshape(len(samples), -1), (2, *samples.shape[1:])
+        ends = _core.extremes(rows).reshape(shape) if extremes else None
+        return cls(len(samples), _core.reduce_moments(rows, threads).reshape(shape), ends)
 
     def followed_by(self, later: Tally) -> Tally:
         left, right = self.moments.reshape(2, -1), later.moments.reshape(2, -1)
         merged = _core.merge_moments(left, self.count, right, later.count)
-        return Tally(self.count + later.count, merged.reshape(self.moments.shape))
+        ends = None
+        if self.extremes is not None and later.extremes is not None:
+            both = np.concatenate([self.extremes, later.extremes])
+            ends = np.array([both.min(axis=0), both.max(axis=0)])
+        return Tally(self.count + later.count, merged.reshape(self.moments.shape), ends)
+
+    def part(self, index: Any) -> Tally:
+        """The tally of some of the quantities, as if their samples were independent."""
+        index = (slice(None), *index)
+        return Tally(
+            self.count, self.moments[index], None if self.extremes is None else self.extremes[index]
+        )
 
     @property
     def mean(self) -> Array:
@@ -40,6 +54,48 @@ class Tally:
     @property
     def stderr(self) -> Array:
         return np.sqrt(self.variance / self.count)
+
+
+@dataclass(frozen=True)
+class Replicates(Tally):
+    """A tally of samples that are independent only between their replicates."""
+
+    counts: Array = field(kw_only=True)  # per replicate, shaped to broadcast with the means
+    means: Array = field(kw_only=True)
+
+    @classmethod
+    def pooled(cls, tallies: Sequence[Tally]) -> Replicates:
+        """From tallies whose first axis is the replicate. Later ones may lack the last few."""
+        counts, sums = np.zeros(len(tallies[0].mean)), np.zeros_like(tallies[0].mean)
+        for tally in tallies:
+            counts[: len(tally.mean)] += tally.count
+            sums[: len(tally.mean)] += tally.count * (
+                tally.mean - tallies[0].mean[: len(tally.mean)]
+            )
+        counts = counts.reshape(-1, *[1] * (sums.ndim - 1))
+        single = (
+            Tally(
+                each.count,
+                each.moments[:, k],
+                None if each.extremes is None else each.extremes[:, k],
+            )
+            for each in tallies
+            for k in range(len(each.mean))
+        )
+        whole = functools.reduce(Tally.followed_by, single)
+        means = tallies[0].mean + sums / counts
+        return cls(whole.count, whole.moments, whole.extremes, counts=counts, means=means)
+
+    @property
+    def deviations(self) -> Array:
+        """Of the replicates, scaled so that their squares add up to the variance of the mean."""
+        replicates = len(self.means)
+        scale = np.sqrt(replicates / (replicates - 1 or np.nan)) * self.counts / self.count
+        return np.asarray((self.means - self.mean) * scale)
+
+    @property
+    def stderr(self) -> Array:
+        return np.sqrt(np.square(self.deviations).sum(axis=0))
 
 
 def merge(tallies: Iterable[Tally]) -> Tally:

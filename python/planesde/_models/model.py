@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,14 +11,16 @@ from functools import cached_property
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.checks import Array
 from .._base.run import Run
 from .._engine.lattice import Index, Lattice
 from .._engine.recursion import Side, State, at, states
 from .._engine.selection import Selection
-from .._symbolic.graph.node import Node, Nodes, Term, apply_each, node_array, substitute
-from .._symbolic.graph.variables import AREA
+from .._symbolic.graph.lower import evaluate
+from .._symbolic.graph.node import Node, Nodes, Term, apply_each, depends, node_array, substitute
+from .._symbolic.graph.variables import AREA, S, T
 from .equation import Equation
 from .noise.noise import Noise
 
@@ -38,11 +41,13 @@ def at_corner(nodes: Any, side: Side) -> Nodes:
 
 @dataclass(frozen=True)
 class Interior:
-    """How the solution inside a cell lies around the mean of the corners that the scheme reads."""
+    """The solution at a point inside a cell, given what the scheme knows there."""
 
-    place: dict[Node, Node]  # the coordinates of a point of the cell
-    variance: Node  # that unit noise adds there
-    motion: Nodes  # per component, a variance that stands for its steps without noise
+    place: dict[Node, Node]  # its coordinates
+    centre: Nodes  # its mean
+    variance: Node  # that unit noise adds to it
+    steps: Nodes  # per component, the sum of the squares of its steps along the cell's sides
+    helpers: Sequence[State] = ()  # further states that these graphs read
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +55,7 @@ class Model(ABC):
     """□x = gain * (mean(drift) * area + picked(sigma) @ dw). Vectors are flat here."""
 
     scheme: ClassVar[str]
+    order: ClassVar[int]  # of its error, and of its instability, in the size of a cell
     corners: ClassVar[tuple[Side, ...]]  # where a cell reads the coefficients
 
     equation: Equation
@@ -84,6 +90,28 @@ class Model(ABC):
     def start(self) -> Array:
         """A typical value of the data."""
 
+    @abstractmethod
+    def data(self, points: Array) -> Array:
+        """Values of the data, shaped (d, point), that lie before points with these coordinates."""
+
+    @cached_property
+    def typical_step(self) -> Array:
+        """How far one cell's noise moves each component from `start`, somewhere on the lattice."""
+        place = dict(zip(self.lattice.coordinates, self.lattice.spread(7), strict=True))
+        sigma = evaluate(self.sigma.flat, place | dict(zip(self.x, self.start, strict=True)))
+        squares = np.square(np.nan_to_num(sigma, posinf=0, neginf=0)).reshape(len(self.x), -1, 7)
+        area = math.prod(float(side.mean()) for side in self.lattice.sides)
+        return np.asarray(self.gain * np.sqrt(squares.sum(axis=1).mean(axis=1) * area))
+
+    @property
+    def reads_coordinates(self) -> bool:
+        return depends([*self.equation.drift.nodes.flat, *self.sigma.flat], [S, T])
+
+    @property
+    def remedy(self) -> str:
+        """What a user can do about the error of the grid, besides refining it."""
+        return 'use scheme="diamond", ' * (self.order < 2) + "or let multilevel choose the grids"
+
     def on(self: AnyModel, noise: Noise) -> AnyModel:
         return dataclasses.replace(self, noise=noise)
 
@@ -95,13 +123,26 @@ class Model(ABC):
         """What a result remembers of how it was made."""
         made: dict[str, Any] = {"equation": self.equation.record(), "sheet": repr(self.noise)}
         made |= {"seed": self.noise.seed, "method": method or self.scheme, "scheme": self.scheme}
+        if self.noise.replicates is not None:
+            made["replicates"] = self.noise.replicates
         return made | self.lattice.record()
+
+    @abstractmethod
+    def reference(self) -> Model:
+        """The scheme that comes closest to the equation on this noise. It may be this one."""
+
+    @abstractmethod
+    def instability(self, rates: NDArray[np.complex128]) -> float:
+        """Above 1 if the scheme amplifies what the equation does not.
+
+        `rates` are the eigenvalues of the drift's slope at some points, shaped (point, d).
+        """
 
     # The scheme, as graphs.
 
     @abstractmethod
-    def mean(self, nodes: Nodes) -> Nodes:
-        """Functions of a node, as a cell reads its drift."""
+    def mean(self, nodes: Nodes, side: Side | None = None) -> Nodes:
+        """Functions of a node, as a cell reads its drift; or the part due to one corner."""
 
     @abstractmethod
     def picked(self, nodes: Nodes, side: Side | None = None) -> Nodes:
@@ -126,7 +167,8 @@ class Model(ABC):
         """The states of the solution, for its own drift or another."""
         b = self.mean(self.drift if drift is None else drift)
         increments = b * (AREA * self.gain) + self.noise_increments
-        unrest = self.sigma @ np.sqrt(np.arange(1.0, 1 + len(self.dw)))
+        area = math.prod(float(side.mean()) for side in self.lattice.sides)
+        unrest = self.sigma @ (self.gain * np.sqrt(area * np.arange(1, 1 + len(self.dw))))
         data = self.equation.initial.nodes.ravel(), self.velocity, unrest
         return states("solution", self.x, increments, *data)
 

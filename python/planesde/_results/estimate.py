@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,26 +12,39 @@ from .._base.checks import number
 from .result import Result
 from .table import with_error
 
+_MATTERS = 0.5  # of the standard error
+_ROUNDING = 1e-12  # of the mean
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate(Result):
-    """`mean` and `stderr` are numbers, or arrays with the axes of `at` and then those of f.
+    """`mean`, `stderr` and `bias` are numbers, or arrays with the axes of `at` and then those of f.
 
-    The standard error covers sampling alone, not the error of the grid. It is NaN for one path.
+    The standard error covers sampling, and is NaN for one path. `bias` is the estimated size of the
+    grid's error, or NaN where that was not estimated.
     """
 
     mean: Any
     stderr: Any
     paths: int
     info: dict[str, Any] = field(default_factory=dict)
+    bias: Any = math.nan
+
+    def __post_init__(self) -> None:
+        if np.shape(self.bias) != np.shape(self.mean):
+            object.__setattr__(self, "bias", np.full(np.shape(self.mean), self.bias))
 
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
-        """The confidence interval (low, high), from Student's t distribution."""
+        """The confidence interval (low, high): Student's, widened on both sides by the bias."""
         from scipy.special import stdtrit
 
         if not 0 < number("level", level) < 1:
             raise ValueError(f"level must lie between 0 and 1, as 0.95 does, but it is {level}.")
-        half = float(stdtrit(self.paths - 1, (1 + level) / 2)) * self.stderr
+        independent = min(self.paths, self.info.get("replicates", self.paths))
+        half = float(stdtrit(independent - 1, (1 + level) / 2)) * self.stderr + np.fmax(
+            self.bias, 0
+        )
+        half = half if np.ndim(half) else float(half)
         return self.mean - half, self.mean + half
 
     def __float__(self) -> float:
@@ -42,24 +56,40 @@ class Estimate(Result):
     def __repr__(self) -> str:
         with np.errstate(all="ignore"):
             texts = np.frompyfunc(with_error, 2, 1)(self.mean, self.stderr)
-        if isinstance(texts, str):
-            return texts
-        return np.array2string(texts, separator=", ", formatter={"all": str})
+        if not isinstance(texts, str):
+            texts = np.array2string(texts, separator=", ", formatter={"all": str})
+        return f"{texts}{grid_note(self.bias, self.stderr, self.mean)}"
+
+
+def grid_note(bias: Any, stderr: Any, mean: Any) -> str:
+    """The words for a bias that matters beside its standard error."""
+    matters = np.asarray(bias > np.maximum(_MATTERS * stderr, _ROUNDING * np.abs(mean)))
+    if not matters.any():
+        return ""
+    largest = np.max(np.asarray(bias)[matters])
+    return f" (grid error {'up to' if matters.ndim else 'about'} {float(f'{largest:.2g}'):g})"
 
 
 @dataclass(frozen=True)
 class Level(Result):
-    """One level of `multilevel`: f on `cells` a side, less f on the level before, if any."""
+    """One level of `multilevel`: f on `cells` a side, less f on the level before, if any.
+
+    `variance` is that of one path. Both numbers are shaped like the estimate.
+    """
 
     cells: int
     paths: int
-    mean: float
-    variance: float
+    mean: Any
+    variance: Any
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MultilevelEstimate(Estimate):
-    """`bias` estimates the error of the finest grid, which `stderr` does not cover."""
+    """`mean` is the sum of the levels' means, plus any extrapolation beyond the last of them."""
 
     levels: tuple[Level, ...] = ()
-    bias: float = 0.0
+
+    @property
+    def order(self) -> Any:
+        """The measured order of the grids' error. NaN where sampling noise hides it."""
+        return self.info.get("order", math.nan)

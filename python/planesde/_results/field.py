@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .._base.checks import Array
 from .._base.grid import Grid
+from .estimate import grid_note
 from .optional import axes_for, optional
 from .plots import draw_field, draw_terms
 from .result import Result
@@ -136,12 +137,26 @@ class Moments(Result):
     variance: Field
     paths: int
     info: dict[str, Any]
+    mean_bias: Array | None = None
+    mean_stderr: Array | None = None  # unless it follows from the variance
+
+    def _like_mean(self, name: str, values: Array) -> Field:
+        return replace(self.mean, values=np.asarray(values), name=f"{name} of {self.mean.name}")
 
     @property
     def stderr(self) -> Field:
         """The standard error of the mean."""
-        mean, values = self.mean, np.sqrt(self.variance.values / self.paths)
-        return Field(values, mean.dims, mean.coords, f"stderr of {mean.name}", mean.grid, mean.info)
+        if self.mean_stderr is not None:
+            return self._like_mean("stderr", self.mean_stderr)
+        return self._like_mean("stderr", np.sqrt(self.variance.values / self.paths))
+
+    @property
+    def bias(self) -> Field:
+        """The estimated size of the grid's error in the mean, or NaN if it was not estimated."""
+        unknown = self.mean_bias is None
+        return self._like_mean(
+            "bias", np.full(self.mean.shape, np.nan if unknown else self.mean_bias)
+        )
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
         """Draw the mean and the variance side by side, on a pair of axes."""
@@ -156,4 +171,5 @@ class Moments(Result):
         return optional("xarray", "xarray").Dataset(fields, attrs=fields["mean"].attrs)
 
     def __repr__(self) -> str:
-        return f"<Moments of {self.paths} paths: {self.mean!r}, {self.variance!r}>"
+        note = grid_note(self.bias.values, self.stderr.values.max(), self.mean.values)
+        return f"<Moments of {self.paths} paths: {self.mean!r}, {self.variance!r}{note}>"

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._base.grid import Grid
 
-FORMAT = 1
+FORMAT = 2  # adds fields to format 1, whose files open with the defaults of those
 _HEADER = "planesde"
 
 
@@ -91,7 +91,7 @@ def _read(archive: Any, kinds: Mapping[str, type]) -> Any:
             "version. Upgrade planesde to read it."
         )
     result = _decode(header["result"], archive, kinds)
-    if header["format"] != FORMAT or type(result) not in kinds.values():
+    if header["format"] not in range(1, FORMAT + 1) or type(result) not in kinds.values():
         raise ValueError("its header describes no result")
     return result
 

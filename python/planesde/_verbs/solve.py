@@ -10,9 +10,10 @@ from .._base.checks import AccuracyWarning, choice, instance, integer, number, w
 from .._base.run import Run
 from .._engine.selection import At
 from .._models.noise.wave_noise import Boundary, WaveNoise
-from .._models.pairing import AnyEquation, AnyNoise, model_of
+from .._models.pairing import AnyEquation, AnyNoise, Scheme, model_of
 from .._models.wave import WaveEquation
 from .._results.field import Solution
+from .stability import warn_if_unstable
 
 _TYPICAL_ITERATIONS = 12  # for the progress bar
 
@@ -22,6 +23,7 @@ def solve(
     sheet: AnyNoise,
     *,
     method: Literal["euler", "picard"] = "euler",
+    scheme: Scheme | None = None,
     at: At = None,
     tol: float | None = None,
     max_iterations: int | None = None,
@@ -33,11 +35,14 @@ def solve(
     `.values` is shaped (path, s, t[, d]), or (path, t, x) for a wave. `at` keeps only one point (no
     such axes), a list of points (one axis), the nodes of a coarser Grid, or one time of a wave.
 
+    scheme="diamond" is of second order and stays stable for restoring drifts. The default for an
+    SDE is "euler", with the coefficients taken at each cell's lower-left node.
+
     method="picard" iterates each path until no node moves by more than `tol` (1e-12), at most
     `max_iterations` times (by default enough to reach the Euler solution for any drift). It reports
     `.residuals` and `.converged`, and warns if it has not converged.
     """
-    model = model_of(sde, sheet)
+    model = model_of(sde, sheet, scheme)
     nodes, equation = model.lattice.select(at), model.equation
     iterating = choice("method", method, ["euler", "picard"]) == "picard"
     dims = ("path", *nodes.dims, *["component"] * len(equation.shape))
@@ -50,6 +55,7 @@ def solve(
             raise ValueError('tol and max_iterations belong to method="picard".')
         with Run(threads, progress, cells) as run:
             values = model.reader(model.solution(), nodes, equation.shape)(model.noise, run)
+        warn_if_unstable(model, values)
         return Solution(values, *labels)
 
     tol = 1e-12 if tol is None else number("tol", tol)
@@ -59,6 +65,7 @@ def solve(
     limit = enough if max_iterations is None else integer("max_iterations", max_iterations)
     with Run(threads, progress, cells * min(limit, _TYPICAL_ITERATIONS)) as run:
         values, moves = model.iterate(nodes, (tol, min(limit, enough)), run)
+    warn_if_unstable(model, values)
     if moves[-1] > tol:
         warn(
             f"Picard iteration has not converged: iteration {len(moves)} still moved a node by "

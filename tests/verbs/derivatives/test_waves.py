@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import planesde as ps
-from reference import BOUNDARIES, assert_mean, wave_noise, z_scores
+from reference import BOUNDARIES, assert_estimate, assert_mean, wave_noise, z_scores
 
 
 def smooth(shift=0.0):
@@ -74,6 +74,17 @@ def test_across_a_jump_the_mean_derivative_is_that_of_the_mean(drift, diffusion)
     flow = ps.flow_derivative(wave(0), noise, at=(1, 0.5))
     assert flow.eps == "grid" and z_scores(flow.values, 1) > 10
     assert_mean(flow - (up - down) / (2 * step), 0)
+
+
+@pytest.mark.parametrize(
+    ("size", "offset"), [(0.1, "3*x"), (1, "30*x"), (1, "1e7"), (1e-5, "300"), (1e-9, "0")]
+)
+def test_a_jump_gives_one_derivative_in_any_frame(size, offset):
+    """For v = (u - offset) / size these are one problem, where difference quotients give 0.468."""
+    wave = ps.WaveEquation(
+        f"-{size} * sign(u - {offset})", diffusion=size, u0=f"{offset} + 0.3 * {size}"
+    )
+    assert_estimate(ps.sensitivity(wave, wave_noise(32, 2000), "u"), 0.468, 0.003)
 
 
 def test_nothing_moves_the_data_or_a_wall():

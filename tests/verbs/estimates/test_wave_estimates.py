@@ -59,6 +59,11 @@ def test_pathwise_sensitivity():
     assert_estimate(found, 6 * math.cosh(math.sqrt(0.5)))
 
 
+def test_convergence_takes_a_node_of_every_lattice():
+    study = ps.studies.convergence(ps.WaveEquation(), wave_noise(45, 9), [3, 5, 15])
+    assert study.errors.max() < 1e-13
+
+
 def test_walsh_strong_order():
     noise = wave_noise(512, 400, "periodic")
     study = ps.studies.convergence(ps.WaveEquation(diffusion="u", u0=1), noise, [4, 8, 16, 32])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -22,6 +23,11 @@ AnyNoise = TypeVar("AnyNoise", bound="Noise")
 
 BROWNIAN = (0.5, 0.5)
 FEWER_PATHS = "Take fewer paths with sheet[:n], or solve with at=, which stores no noise."
+
+
+@functools.lru_cache(maxsize=32)  # every batch of paths asks again
+def _coarsened(lattice: Lattice, factor: Factor) -> Lattice:
+    return lattice.coarsened(factor)
 
 
 def counts(paths: Any, dim: Any) -> dict[str, Any]:
@@ -47,6 +53,7 @@ class Noise(ABC):
     text: str  # how the user would make it, before slicing
     hurst: tuple[float, float] = BROWNIAN
     unless_white: str | None = None  # what it is, if its increments are not independent normals
+    replicates: int | None = None  # if only these interleaved sets of paths are independent
 
     @abstractmethod
     def sources(self, run: Run) -> Batches: ...
@@ -90,7 +97,7 @@ class Noise(ABC):
     def coarsen(self, k: Any) -> Noise:
         if (factor := self.lattice.factor(k)) == (1, 1):
             return self
-        return _Coarse(**self._resampled("coarsen", self.lattice.coarsened(factor), factor))
+        return _Coarse(**self._resampled("coarsen", _coarsened(self.lattice, factor), factor))
 
     def refine(self, k: Any) -> Noise:
         factor = self.lattice.factor(k)
@@ -102,6 +109,11 @@ class Noise(ABC):
         if factor == (1, 1):
             return self
         return _Fine(**self._resampled("refine", self.lattice.refined(factor), factor))
+
+    def held(self, run: Run) -> Noise:
+        """The same paths, drawn now, for sweeps that would each draw them again."""
+        drawn = [(paths, sources.held(source, run.threads)) for paths, source in self.sources(run)]
+        return _Held(**self.inherited(), drawn=drawn)
 
     def inherited(self) -> dict[str, Any]:
         """The fields that all kinds of noise have."""
@@ -122,6 +134,17 @@ class White(Noise):
 
     def sources(self, run: Run) -> Batches:
         yield slice(0, self.paths), self.white(self.key, slice(0, self.paths))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Held(Noise):
+    drawn: list[tuple[slice, Source]]
+
+    def kept(self, paths: slice) -> dict[str, Any]:
+        raise AssertionError("Held noise is not sliced.")
+
+    def sources(self, run: Run) -> Batches:
+        yield from self.drawn
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -6,44 +6,95 @@ and never states, since the mean of two nodes has too little variance.
 
 from __future__ import annotations
 
+import dataclasses
+import math
 from abc import abstractmethod
+from dataclasses import dataclass, field
 
-from ..._engine.recursion import Side, at
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._engine.recursion import Side, at, uniforms
 from ..._symbolic.graph.node import Node, Nodes, apply_each, depends, make, node_array, substitute
-from ..._symbolic.graph.variables import ODD
+from ..._symbolic.graph.variables import ODD, S, T
 from ..model import Model, at_corner
+
+_NUDGE = 1e-13  # as in _engine/stencil.py
 
 
 def _mean(node: Node) -> Node:
     """A constant factor is applied once, to the sum."""
     if node.op == "negative":
-        return -_mean(node.args[0])
+        return _mean(node.args[0]) * -1
     if node.op == "multiply" and node.args[1].value is not None:
         return _mean(node.args[0]) * node.args[1]
     return node if node.value is not None else (at(node, "left") + at(node, "right")) * 0.5
 
 
+@dataclass(frozen=True, eq=False)
 class Diamonds(Model):
+    """With `jittered`, a cell reads its coefficients at the coordinates of a random inner point.
+
+    No feature in the coordinates can then hide between the nodes, or look alike on all lattices.
+    """
+
+    scheme = "diamond"
+    order = 2
     corners = ("left", "right")
+
+    jittered: bool = field(default=False, kw_only=True)
 
     @property
     @abstractmethod
     def centre(self) -> dict[Node, Node]:
         """The coordinates of a cell's centre."""
 
-    def mean(self, nodes: Nodes) -> Nodes:
+    def reference(self) -> Model:
+        placed = self.reads_coordinates
+        return self if self.jittered == placed else dataclasses.replace(self, jittered=placed)
+
+    def instability(self, rates: NDArray[np.complex128]) -> float:
+        """A drift -Lx flips the sign of a level against the one before, ever more, if L Δ > 4."""
+        restoring = np.sort(-rates.real.min(axis=1))[3 * len(rates) // 4]
+        area = math.prod(float(side.max()) for side in self.lattice.sides)
+        return float(max(restoring, 0) * area * self.gain / 4)
+
+    def _jitters(self, nodes: Nodes) -> bool:
+        return self.jittered and depends(nodes.flat, [S, T])
+
+    def _at(self, nodes: Nodes, side: Side) -> Nodes:
+        if not self._jitters(nodes):
+            return at_corner(nodes, side)
+        # Data on a jump falls on either side of it in turn.
+        turn, corner = (ODD * 2 - 1) * _NUDGE, at_corner(self.x, side)
+        steps = np.where(self.typical_step > 0, self.typical_step + np.abs(self.start), 0)
+        x = [each + turn * step for each, step in zip(corner, steps.tolist(), strict=True)]
+        return self.at_states(nodes, x, self.interior(*uniforms("jitter", 2)).place)
+
+    def mean(self, nodes: Nodes, side: Side | None = None) -> Nodes:
+        if side is not None:
+            return node_array(self._at(nodes, side) * 0.5)
+        if self._jitters(nodes):
+            return node_array((self._at(nodes, "left") + self._at(nodes, "right")) * 0.5)
         return apply_each(_mean, nodes)
 
     def picked(self, nodes: Nodes, side: Side | None = None) -> Nodes:
         """What must be averaged is σσᵀ. Taking σ from each side in turn does that."""
-        if side is None and not depends(nodes.flat, self.x):
+        if side is None and not depends(nodes.flat, self.x) and not self._jitters(nodes):
             return node_array(substitute(nodes.flat, self.centre)).reshape(nodes.shape)
-        left = 0 if side == "right" else at_corner(nodes, "left")
-        right = 0 if side == "left" else at_corner(nodes, "right")
+        left = 0 if side == "right" else self._at(nodes, "left")
+        right = 0 if side == "left" else self._at(nodes, "right")
         return apply_each(lambda odd, even: make("where", ODD, odd, even), right, left)
 
-    @property
-    def motion(self) -> Nodes:
-        """Half the variance along the steps that the state has just made."""
-        steps = [at_corner(self.x, side) - self.x for side in self.corners]
-        return node_array((steps[0] * steps[0] + steps[1] * steps[1]) * (1 / 12))
+    def interpolated(self, rise: Node, lean: Node) -> tuple[Nodes, Nodes]:
+        """The state at a point of the cell, and the squares of its two steps from the corner below.
+
+        `rise` runs from -1 there to 1 at the top, and `lean` from -1 on the left to 1 on the right.
+        """
+        left, right = (at_corner(self.x, side) - self.x for side in self.corners)
+        centre = (
+            self.x
+            + left * node_array((1 + rise - lean) * 0.5)
+            + right * node_array((1 + rise + lean) * 0.5)
+        )
+        return node_array(centre), node_array(left * left + right * right)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base.checks import Array
 from ..._base.run import Run
@@ -13,31 +14,61 @@ from ..._engine import rows
 from ..._engine.lattice import Index
 from ..._engine.recursion import Recursion, Side, State, at, corners_in, states
 from ..._engine.selection import Selection
-from ..._symbolic.graph.node import Node, Nodes, make, node_array, postorder, substitute, variables
+from ..._symbolic.graph.node import Node, Nodes, node_array, postorder, substitute, variables
 from ..._symbolic.graph.variables import AREA, DS, DT, S, T
-from ..model import Interior, Reader, Slopes, Summer, Writer
+from ..model import Interior, Model, Reader, Slopes, Summer, Writer
 from ..noise.noise import Noise
 from .plane import PlaneModel
+from .plane_diamonds import PlaneDiamonds
+
+_OSCILLATING = 16  # L S T
 
 
 class Euler(PlaneModel):
     scheme = "euler"
+    order = 1
     corners = ("below",)
 
-    def mean(self, nodes: Nodes) -> Nodes:
+    def reference(self) -> Model:
+        return PlaneDiamonds(self.equation, self.noise).reference()
+
+    def instability(self, rates: NDArray[np.complex128]) -> float:
+        """The oscillations that a drift -Lx causes grow by about exp(L (S Δt + T Δs) / 2).
+
+        With too small an L for any oscillation, that is just the ordinary error of a coarse grid.
+        """
+        restoring, (s, t) = np.maximum(-rates.real.min(axis=1), 0).mean(), self.grid.size
+        if restoring * s * t < _OSCILLATING:
+            return 0.0
+        ds, dt = (np.square(steps).sum() / steps.sum() for steps in self.lattice.sides)
+        return float(restoring * (s * dt + t * ds) / 2)
+
+    def mean(self, nodes: Nodes, side: Side | None = None) -> Nodes:
         return nodes
 
     def picked(self, nodes: Nodes, side: Side | None = None) -> Nodes:
         return nodes
 
     def interior(self, u: Node, v: Node) -> Interior:
-        """A row does not hold the steps along s, so they are gauged from how far X has come."""
-        ds, dt = u * DS, v * DT
-        reach = DS / (S + DS), DT / (T + DT)
-        share = (reach[0] * reach[0] + reach[1] * reach[1]) * (1 / 6)
-        moved = [x - origin for x, origin in zip(self.x, self.start.tolist(), strict=True)]
-        motion = node_array([make("multiply", each, each) * share for each in moved])
-        return Interior({S: S + ds, T: T + dt}, ds * (T + dt) + dt * S, motion)
+        """A row does not hold the steps along s, so they are gauged from the drift so far."""
+        ds, dt, swept = u * DS, v * DT, variables("swept", self.x.shape)
+        place, area = {S: S + ds, T: T + dt}, ds * (T + dt) + dt * S
+        helpers = states("solution", swept, self.drift * AREA, 0)
+        mean = (swept + self.drift * AREA) * (1 / (S * T + AREA))
+        steps = (
+            mean * mean * ((DS * (T + DT)) * (DS * (T + DT)) + (DT * (S + DS)) * (DT * (S + DS)))
+        )
+        data = self.equation.initial.nodes.ravel()
+        shift = 0
+        for along, step, other in ((S, DS, T), (T, DT, S)):
+            here, there, beyond = (
+                node_array(substitute(data, {along: to, other: 0}))
+                for to in (along, place[along], along + step)
+            )
+            shift, steps = shift + (there - here), steps + (beyond - here) * (beyond - here)
+        return Interior(
+            place, node_array(self.x + mean * area + shift), area, node_array(steps), helpers
+        )
 
     def _recursion(self, fields: Sequence[State], outputs: Sequence[Node] = ()) -> Recursion:
         return Recursion(fields, list(self.dw), outputs)

@@ -6,11 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from ..._base.checks import Array
 from ..._base.grid import Grid
 from ..._base.run import Run
 from ..._engine.lattice import Index
 from ..._engine.recursion import Side, State, states
+from ..._engine.rows import boundary_values
 from ..._engine.selection import Selection
 from ..._symbolic.graph.node import Node, Nodes, make, variables
 from ..._symbolic.graph.variables import COLUMN, DS, DT, ROW, S, T
@@ -35,6 +38,11 @@ class PlaneModel(Model):
     @property
     def start(self) -> Array:
         return self.equation.start
+
+    def data(self, points: Array) -> Array:
+        on_s_axis = np.arange(points.shape[1]) % 2
+        s, t = points * [on_s_axis, 1 - on_s_axis]
+        return boundary_values(list(self.equation.initial.nodes.flat), s, t)
 
     def ramp(self, target: Index) -> dict[Side | None, Node]:
         if min(target) == 0:

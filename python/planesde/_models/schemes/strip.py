@@ -27,8 +27,6 @@ _MISMATCH = 1e-3  # of the range of u0; less is lost among the errors of the gri
 
 @dataclass(frozen=True, eq=False)
 class WaveModel(Diamonds):
-    scheme = "diamond"
-
     equation: Wave
 
     @property
@@ -51,6 +49,9 @@ class WaveModel(Diamonds):
     def start(self) -> Array:
         return self._u0(np.array(self.lattice.default_point[1]))
 
+    def data(self, points: Array) -> Array:
+        return self._u0(points[1])
+
     def warn_if_ends_differ(self) -> None:
         if not self.lattice.periodic:
             return
@@ -71,10 +72,14 @@ class WaveModel(Diamonds):
         return {}
 
     def interior(self, u: Node, v: Node) -> Interior:
-        """The variance is a quarter of that of left - right, for a wave that starts from rest."""
-        tau, h = self.lattice.tau, self.lattice.h
-        place = {T: make("absolute", T + (u + v - 1) * tau), S: S + (u - v) * h}
-        return Interior(place, (T * 2 + tau / 3) * (tau * self.gain / 4), self.motion)
+        """As in the plane, for a wave that starts from rest. The first row has only triangles."""
+        tau, first = self.lattice.tau, make("equal", ROW, 0)
+        rise = make("where", first, make("absolute", u + v - 1), u + v - 1)
+        centre, steps = self.interpolated(rise, u - v)
+        later = (u * (1 - u) + v * (1 - v)) * (T * (2 / tau) - 1) + u * v * 2
+        variance = make("where", first, rise * rise, later) * (tau * tau * self.gain / 2)
+        place = {T: T + rise * tau, S: S + (u - v) * self.lattice.h}
+        return Interior(place, centre, variance, steps)
 
     def ramp(self, target: Index) -> dict[Side | None, Node]:
         """Quadratic in time, so that the first step needs no impulse. Zero on walls."""

@@ -39,24 +39,27 @@ class Linearised:
                 "np.maximum or np.clip in place of np.where."
             )
         model, averaged = smoothed_as_needed(model)
+        return cls.by_rule(model, averaged)
+
+    @classmethod
+    def by_rule(cls, model: Model, averaged: bool) -> Linearised:
         given = None if averaged else checked_jacobian(model)
-        drift = (
-            secants(model)
-            if averaged
-            else jacobian(model.drift, model.x)
-            if given is None
-            else given
-        )
+        exact = jacobian(model.drift, model.x) if given is None and not averaged else given
+        secant = secants(model)[0] / len(model.corners) if exact is None else None
         sigma = jacobian(model.sigma, model.x).reshape(*model.sigma.shape, -1).swapaxes(1, 2)
-        weight = AREA * (model.gain / len(model.corners))
         slopes = {
             side: node_array(
-                (drift if averaged else at_corner(drift, side)) * weight
+                (secant if exact is None else model.mean(exact, side))
+                * node_array(AREA * model.gain)
                 + model.picked(sigma, side) * model.gain @ model.dw
             )
             for side in model.corners
         }
         return cls(model, slopes, averaged)
+
+    def on(self, model: Model) -> Linearised:
+        """The same rule, for the same equation under another scheme or noise."""
+        return self if model is self.model else self.by_rule(model, self.averaged)
 
     def record(self, method: str) -> dict[str, Any]:
         info = self.model.record(method)

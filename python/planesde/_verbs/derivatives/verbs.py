@@ -19,7 +19,7 @@ from ..._engine.selection import At, Point
 from ..._models.model import Reader
 from ..._models.noise.fractional import increment_covariance
 from ..._models.noise.noise import BROWNIAN, Noise
-from ..._models.pairing import AnyEquation, AnyNoise, model_of
+from ..._models.pairing import AnyEquation, AnyNoise, Scheme, model_of
 from ..._results.field import Derivative
 from .linearise import Linearised
 from .series import series_terms
@@ -179,6 +179,7 @@ def flow_derivative(
     sheet: AnyNoise,
     *,
     at: At = None,
+    scheme: Scheme | None = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Derivative:
@@ -188,7 +189,7 @@ def flow_derivative(
     A drift that jumps in x
     is smoothed with the grid-matched width, and `.eps` is then "grid".
     """
-    linear = Linearised.of(model_of(sde, sheet))
+    linear = Linearised.of(model_of(sde, sheet, scheme))
     model, (components, names) = linear.model, _components(linear, "x0_component")
     nodes, symbol = model.lattice.select(at), model.equation.symbol
     with Run(threads, progress, model.noise.paths * model.lattice.work(nodes.last)) as run:

@@ -1,0 +1,1 @@
+"""An equation on ever finer lattices, for verbs that choose their own."""

@@ -1,0 +1,75 @@
+"""What the towers share."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._base.checks import Array
+from ..._engine.lattice import Lattice
+from ..._engine.selection import Selection
+from ..equation import Equation
+from ..model import Model
+from ..noise.noise import Noise, White
+
+_SAMPLES = 1 << 16  # along a line of data
+_RESOLVED = 0.3  # of the data's own variation
+_NEGLIGIBLE = 1e-4  # of the noise
+
+
+@dataclass(frozen=True)
+class Tower(ABC):
+    """Level 0 has a few cells a side, and each level halves the cells of the one before."""
+
+    equation: Equation
+    base: Lattice
+    points: Array  # where the answer is wanted: the two coordinates on the last axis
+    record: dict[str, Any]  # what a result remembers of the domain
+
+    def lattice(self, level: int) -> Lattice:
+        return self.base.refined((1 << level,) * 2) if level else self.base
+
+    def cells(self, level: int) -> int:
+        """Along the longer side."""
+        return max(len(nodes) - 1 for nodes in self.base.nodes.axes.values()) << level
+
+    def _fields(self, level: int, key: int) -> dict[str, Any]:
+        fields = {"lattice": self.lattice(level), "dim": self.equation.noise_dim, "key": key}
+        return fields | {"paths": 1 << 62, "all_paths": 1 << 62, "seed": None, "text": ""}
+
+    def white(self, level: int, key: int) -> Noise:
+        """As many independent paths as one cares to slice off."""
+        return White(**self._fields(level, key))
+
+    @abstractmethod
+    def even(self, level: int, key: int, replicates: int) -> Noise:
+        """The same, with the large scales from Sobol points."""
+
+    @abstractmethod
+    def model(self, noise: Noise) -> Model:
+        """With the equation's default scheme."""
+
+    def readout(self, lattice: Lattice) -> tuple[Selection, Array | None]:
+        """A list of nodes, and their weights shaped (point, node) unless they are the points."""
+        return lattice.nodes.listed(self.points.reshape(-1, 2)), None
+
+    @abstractmethod
+    def lines(self, lattice: Lattice) -> list[tuple[Array, Callable[[Array], Array]]]:
+        """The nodes of each line that carries data, and that data in the units of the solution."""
+
+    def resolves_data(self, level: int) -> bool:
+        """Whether the nodes see most of how the data varies. Coarser lattices may all miss it."""
+        model = self.model(self.white(level, 0))
+        noise = model.typical_step * self.cells(level)
+        for nodes, data in self.lines(model.lattice):
+            places = nodes[0] + np.ptp(nodes) * (np.arange(_SAMPLES) + 0.618034) / _SAMPLES
+            for exact, seen, scale in zip(data(places), data(nodes), noise, strict=True):
+                missed = np.abs(exact - np.interp(places, nodes, seen)).mean()
+                spread = np.abs(exact - np.median(exact)).mean() + 1e-12 * np.abs(exact).max()
+                if missed > max(_RESOLVED * spread, _NEGLIGIBLE * scale):
+                    return False
+        return True
