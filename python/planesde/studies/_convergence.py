@@ -13,9 +13,9 @@ from .._base.checks import Array, finite_list, integer
 from .._base.run import Run
 from .._engine.lattice import Lattice
 from .._models.noise.noise import Noise
-from .._models.pairing import AnyEquation, AnyNoise, model_of
+from .._models.pairing import AnyEquation, AnyNoise, Scheme, model_of
 from .._results.table import Column, with_error
-from .._verbs.estimates.average import Sampler, average
+from .._verbs.estimates.average import Sampler, average, require_independent
 from .._verbs.estimates.observable import Function, OnStates, observable
 from ._statistics import power_law, root, squared_norm, with_products
 from ._study import Study, draw_columns
@@ -65,9 +65,10 @@ def _factor(lattice: Lattice, cells: int) -> int:
     if finest % cells or math.gcd(rows, columns) % (finest // cells):
         common = math.gcd(rows, columns)
         options = [finest // k for k in range(common, 1, -1) if common % k == 0]
+        advice = f"choose cells from {options[-12:]}" if options else "give both a common factor"
         raise ValueError(
             f"The {rows} × {columns} steps of the noise cannot be merged into {cells} cells. It is "
-            f"the finest grid; choose cells from {options[-12:]}."
+            f"the finest grid; {advice}."
         )
     return finest // cells
 
@@ -78,6 +79,7 @@ def convergence(
     cells: Sequence[int],
     *,
     f: Function | None = None,
+    scheme: Scheme | None = None,
     threads: int | None = None,
     progress: bool | None = None,
     executor: Any = None,
@@ -90,13 +92,15 @@ def convergence(
     The reference is the solution on the sheet's own grid. Keep that about 16 times finer than
     the others, or the fitted order comes out too high.
     """
-    finest = model_of(sde, sheet)
+    finest = model_of(sde, sheet, scheme)
+    require_independent(finest.noise, "The fitted order")
     f = f"sum({finest.equation.symbol.lower()}^2)" if f is None else f
-    function, point = observable(f, finest.equation.x, finest.start), finest.lattice.default_point
+    function = observable(f, finest.equation.x, finest.start)
     if function.nodes.ndim:
         raise ValueError(f"Here f must give one number, not the shape {function.nodes.shape}.")
     counts = np.array([integer("cells", n) for n in finite_list("cells", cells)])
     factors = [1, *(_factor(finest.lattice, n) for n in counts.tolist())]
+    point = finest.lattice.coarsened((math.lcm(*factors),) * 2).default_point  # a node of them all
     models = [finest.on(finest.noise.coarsen(k)) for k in factors]
     readers = [m.reader(m.solution(), m.lattice.select(point), m.x.shape) for m in models]
     on_states = OnStates(function.nodes, finest.x)

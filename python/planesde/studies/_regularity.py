@@ -19,7 +19,7 @@ from .._models.sde import SDE
 from .._results.table import Column, with_error
 from .._verbs.derivatives.linearise import Linearised
 from .._verbs.derivatives.verbs import all_sources
-from .._verbs.estimates.average import Sampler, average
+from .._verbs.estimates.average import Sampler, average, require_independent
 from ._statistics import power_law, with_products
 from ._study import Study, draw_columns
 
@@ -103,6 +103,7 @@ def regularity(
     side.
     """
     linear, grid, beta = Linearised.of(euler_model(sde, sheet)), sheet.grid, number("beta", beta)
+    require_independent(linear.model.noise, "The fitted exponent")
     if not 0 < beta < 0.5:
         raise ValueError(f"beta must lie strictly between 0 and 0.5, but it is {beta:g}.")
     if not grid.uniform or min(grid.cells) < _FEWEST_CELLS:

@@ -19,7 +19,7 @@ from .._models.pairing import euler_model
 from .._models.sde import SDE
 from .._results.table import Column
 from .._symbolic.graph.node import node_array
-from .._verbs.estimates.average import Sampler, collect
+from .._verbs.estimates.average import Sampler, collect, require_independent
 from ._study import Study
 
 _NUDGE = 1e-12
@@ -31,7 +31,8 @@ class SmallNoise(Study):
     """`values` holds X at the far corner, shaped (path, level).
 
     Without noise the scheme gives `unperturbed`, and `lower` and `upper` from x0 nudged down and up
-    by 1e-12. They differ only if the equation without noise has several solutions.
+    by 1e-12. If they differ, the equation without noise has several solutions. It may have
+    several if they agree, too: the scheme can be too slow to leave one.
     """
 
     levels: Array
@@ -60,7 +61,10 @@ class SmallNoise(Study):
 
     def _notes(self) -> list[str]:
         if not self._branches:
-            return [f"Without noise X = {self.unperturbed:.4g}, and the solution is unique."]
+            return [
+                f"Without noise, on this grid: X = {self.unperturbed:.4g}, also from a nudged x0.",
+                "The equation may still have other solutions, which no grid can rule out.",
+            ]
         listed = ", ".join(f"{name} {value:.4g}" for name, value in self._branches.items())
         return [f"Without noise, on this grid: {listed}.", "Near: within a tenth of upper − lower."]
 
@@ -91,13 +95,16 @@ def small_noise(
 ) -> SmallNoise:
     """The law of one component of X at the far corner, with the diffusion scaled by each level."""
     model, scales = euler_model(sde, sheet), finite_list("levels", levels)
+    require_independent(model.noise, "This study")
     if (scales < 0).any():
         raise ValueError(f"levels must not be negative, but one is {scales.min():g}.")
     component = integer("component", component, least=0, most=len(model.x) - 1)
     corner = model.lattice.select_or_default(None)
 
     def corners(level: float, nudge: float) -> Reader:
-        shift = nudge * np.maximum(1, np.abs(model.start))
+        # The components move by different amounts, so as not to slide along a jump in x[0] - x[1].
+        apart = np.exp(-np.abs(np.arange(len(model.x)) - component) - np.arange(len(model.x)) / 7)
+        shift = nudge * apart * np.maximum(1, np.abs(model.start))
         data = [*model.equation.initial.nodes.ravel() + shift]
         scaled = model.changed(sigma=node_array(model.sigma * level))
         fields = [

@@ -13,7 +13,7 @@ from ..._base import memory
 from ..._base.checks import Array
 from ..._base.run import Run
 from ..._engine.sources import lanes
-from ..._engine.tally import Tally, merge
+from ..._engine.tally import Replicates, Tally, merge
 from ..._models.noise.noise import Noise
 from ..._results.estimate import Estimate
 from .executors import map_in_order, slots
@@ -37,10 +37,17 @@ class Sampler:
     draw: Callable[[Noise, Run], Array]
     floats: int
     sweeps: float = 1
+    extremes: bool = False  # whether a tally should keep them
 
 
 def _power_of_two(at_most: float) -> int:
     return 1 << max(int(at_most), 1).bit_length() - 1
+
+
+def _whole_rounds(noise: Noise, at_most: float) -> int:
+    """A number of paths that gives each replicate a power of two of them."""
+    replicates = noise.replicates or 1
+    return replicates * _power_of_two(at_most / replicates)
 
 
 def _slices(noise: Noise, size: int) -> Iterator[Noise]:
@@ -62,12 +69,19 @@ def _samples(sampler: Sampler, batch: Noise, run: Run) -> Array:
 
 def _batches(sampler: Sampler, noise: Noise, run: Run) -> Iterator[Array]:
     filling = min(2 * lanes * run.threads - 1, _LARGEST_BATCH_FLOATS / sampler.floats)
-    size = _power_of_two(max(_BATCH_FLOATS / sampler.floats, filling))
+    size = _whole_rounds(noise, max(_BATCH_FLOATS / sampler.floats, filling))
     return (_samples(sampler, batch, run) for batch in _slices(noise, size))
 
 
 def _tally(sampler: Sampler, noise: Noise, run: Run) -> Tally:
-    return merge(Tally.of(samples, run.threads) for samples in _batches(sampler, noise, run))
+    """With replicates, those are the first axis of the quantities."""
+
+    def tally(samples: Array) -> Tally:
+        if noise.replicates is not None:
+            samples = samples.reshape(-1, min(noise.replicates, len(samples)), *samples.shape[1:])
+        return Tally.of(samples, run.threads, extremes=sampler.extremes)
+
+    return merge(map(tally, _batches(sampler, noise, run)))
 
 
 def _joined(sampler: Sampler, noise: Noise, run: Run) -> Array:
@@ -91,11 +105,16 @@ def _parts(
         return
     cells, threads = math.prod(noise.lattice.shape) * sampler.sweeps, run.requested_threads or 1
     share = min(noise.paths / (_TASKS_PER_SLOT * slots(executor)), _TASK_CELLS / cells)
-    size = _power_of_two(max(share, lanes))
+    size = _whole_rounds(noise, max(share, lanes))
     tasks = _slices(noise, size)
     for part in map_in_order(executor, lambda task: work(sampler, task, Run(threads)), tasks):
         run.advance(size * cells)
         yield part
+
+
+def rounds(sampler: Sampler, noise: Noise, run: Run, executor: Any) -> Tally:
+    """The tally of noise whose replicates, if it has any, all have as many paths."""
+    return merge(_parts(_tally, sampler, noise, run, executor))
 
 
 def average(
@@ -103,7 +122,19 @@ def average(
 ) -> Tally:
     """The result has the same bits for any threads and any executor."""
     with Run(threads, progress, noise.cells * sampler.sweeps) as run:
-        return merge(_parts(_tally, sampler, noise, run, executor))
+        if noise.replicates is None:
+            return rounds(sampler, noise, run, executor)
+        whole = noise.paths - noise.paths % noise.replicates
+        parts = [part for part in (noise[:whole], noise[whole:]) if part.paths]
+        return Replicates.pooled([rounds(sampler, part, run, executor) for part in parts])
+
+
+def require_independent(noise: Noise, what: str) -> None:
+    if noise.replicates is not None:
+        raise ValueError(
+            f"{what} takes its standard errors from independent paths, and those of a SobolSheet "
+            "are not. Use a BrownianSheet."
+        )
 
 
 def collect(
@@ -115,8 +146,10 @@ def collect(
         return np.concatenate(list(_parts(_joined, sampler, noise, run, executor)))
 
 
-def estimate(mean: Array, stderr: Array, paths: int, info: dict[str, Any]) -> Estimate:
+def estimate(
+    mean: Array, stderr: Array, paths: int, info: dict[str, Any], bias: Any = math.nan
+) -> Estimate:
     """An Estimate that holds plain numbers if it is scalar."""
     if np.ndim(mean) == 0:
-        return Estimate(float(mean), float(stderr), paths, info)
-    return Estimate(mean, stderr, paths, info)
+        return Estimate(float(mean), float(stderr), paths, info, float(bias))
+    return Estimate(mean, stderr, paths, info, bias)

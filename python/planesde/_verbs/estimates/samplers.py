@@ -26,7 +26,19 @@ def direct(model: Model, f: Coefficient, nodes: Selection) -> Sampler:
         OnStates(f.nodes, model.x),
     )
     floats = math.prod(nodes.shape) * on_states.floats
-    return Sampler(lambda batch, run: on_states(read(batch, run)), floats)
+    return Sampler(lambda batch, run: on_states(read(batch, run)), floats, extremes=True)
+
+
+def powers(model: Model, nodes: Selection) -> Sampler:
+    """The solution and its squared distance from the start, on a last axis."""
+    shape = model.equation.shape
+    read, start = model.reader(model.solution(), nodes, shape), model.start.reshape(shape)
+
+    def draw(batch: Noise, run: Run) -> Array:
+        values = read(batch, run)
+        return np.stack([values, np.square(values - start)], axis=-1)
+
+    return Sampler(draw, 4 * math.prod([*nodes.shape, *shape]))
 
 
 def weighted(model: Model, f: Coefficient, nodes: Selection) -> Sampler:
@@ -38,7 +50,7 @@ def weighted(model: Model, f: Coefficient, nodes: Selection) -> Sampler:
         weight = np.exp(exponent)
         return np.concatenate([on_states(states) * weight, weight], axis=-1)
 
-    return Sampler(draw, 2 * math.prod(nodes.shape) * on_states.floats)
+    return Sampler(draw, 2 * math.prod(nodes.shape) * on_states.floats, extremes=True)
 
 
 def pathwise(linear: Linearised, f: Coefficient, nodes: Selection) -> Sampler:
@@ -52,7 +64,7 @@ def pathwise(linear: Linearised, f: Coefficient, nodes: Selection) -> Sampler:
         slopes = gradient(states[..., 0, :])
         return np.asarray(sum(slopes[..., k, None] * states[..., None, 1 + k, :] for k in range(d)))
 
-    return Sampler(draw, math.prod(nodes.shape) * (2 * gradient.floats + d * d))
+    return Sampler(draw, math.prod(nodes.shape) * (2 * gradient.floats + d * d), extremes=True)
 
 
 def scored(linear: Linearised, f: Coefficient, nodes: Selection) -> Sampler:
@@ -67,4 +79,6 @@ def scored(linear: Linearised, f: Coefficient, nodes: Selection) -> Sampler:
         samples = [on_states(x[:, :d])[:, :, None] * w[:, None, :] for x, w in pairs]
         return np.stack(samples, axis=1).reshape(batch.paths, *nodes.shape, -1, d)
 
-    return Sampler(draw, math.prod(n + 1 for n in nodes.last) * (d + d * d), 2 * len(weights))
+    return Sampler(
+        draw, math.prod(n + 1 for n in nodes.last) * (d + d * d), 2 * len(weights), extremes=True
+    )

@@ -1,7 +1,8 @@
 """The Monte Carlo verbs.
 
 They stream through the paths in batches. `executor` is a concurrent.futures executor or a Dask
-client. Neither it nor `threads` changes a bit of the result.
+client. Neither it nor `threads` changes a bit of the result. Unless `check_grid` is False, they
+solve a few of the paths again on other grids, to estimate `.bias`.
 """
 
 from __future__ import annotations
@@ -14,18 +15,22 @@ import numpy as np
 from ..._base import memory
 from ..._base.checks import Array, choice
 from ..._base.run import Run
-from ..._engine.selection import At
+from ..._engine.selection import At, Selection
 from ..._engine.tally import Tally
+from ..._models.model import Model
 from ..._models.noise.noise import Noise
-from ..._models.pairing import AnyEquation, AnyNoise, model_of
+from ..._models.pairing import AnyEquation, AnyNoise, Scheme, model_of
 from ..._models.walls import roughness_of
 from ..._results.estimate import Estimate
 from ..._results.field import Field, Moments
+from ..._symbolic.graph.differentiate import jacobian
 from ..._symbolic.smoothing.roughness import Roughness
 from ..derivatives.linearise import Linearised
 from . import samplers
 from .average import Sampler, average, collect, estimate
+from .grid_error import grid_error
 from .observable import Function, observable
+from .rare import warn_if_rare
 from .weights import girsanov, warn_if_degenerate
 
 
@@ -36,6 +41,8 @@ def expectation(
     *,
     at: At = None,
     method: Literal["direct", "girsanov"] = "direct",
+    scheme: Scheme | None = None,
+    check_grid: bool = True,
     threads: int | None = None,
     progress: bool | None = None,
     executor: Any = None,
@@ -47,29 +54,42 @@ def expectation(
     method="girsanov" weights x0 + σW instead of solving, which is exact on the grid for a constant
     invertible σ. It warns if a few paths carry nearly all the weight.
     """
-    model = model_of(sde, sheet)
+    model = model_of(sde, sheet, scheme)
     function, nodes = (
         observable(f, model.equation.x, model.start),
         model.lattice.select_or_default(at),
     )
     info = model.record(choice("method", method, ["direct", "girsanov"])) | {"f": function.label}
-    options = model.noise, threads, progress, executor
+    options, shape = (threads, progress, executor), (*nodes.shape, *function.nodes.shape)
     if method == "direct":
-        tally = average(samplers.direct(model, function, nodes), *options)
-        return estimate(tally.mean, tally.stderr, tally.count, info)
+        tally = average(samplers.direct(model, function, nodes), model.noise, *options)
+        mean, stderr = tally.mean, tally.stderr
+        warn_if_rare(model, nodes, function.nodes.reshape(-1, 1), tally, threads)
+    else:
+        tally = average(samplers.weighted(model, function, nodes), model.noise, *options)
+        weights = tally.mean[..., -1], tally.variance[..., -1]
+        info["effective_paths"] = warn_if_degenerate(model, nodes, *weights, threads)
+        mean, stderr = (each[..., :-1].reshape(shape) for each in (tally.mean, tally.stderr))
+        warn_if_rare(
+            model, nodes, function.nodes.reshape(-1, 1), tally.part(np.s_[..., :-1]), threads
+        )
 
-    tally = average(samplers.weighted(model, function, nodes), *options)
-    weights = tally.mean[..., -1], tally.variance[..., -1], tally.count
-    info["effective_paths"] = warn_if_degenerate(*weights)
-    shape = (*nodes.shape, *function.nodes.shape)
-    mean, stderr = (each[..., :-1].reshape(shape) for each in (tally.mean, tally.stderr))
-    return estimate(mean, stderr, tally.count, info)
+    def question(other: Model, chosen: Selection) -> Sampler:
+        return samplers.direct(other, function, chosen)
+
+    bias = (
+        grid_error(model, question, nodes, mean, stderr, threads, executor)
+        if check_grid
+        else np.nan
+    )
+    return estimate(mean, stderr, tally.count, info, bias)
 
 
 def girsanov_weights(
     sde: AnyEquation,
     sheet: AnyNoise,
     *,
+    scheme: Scheme | None = None,
     threads: int | None = None,
     progress: bool | None = None,
     executor: Any = None,
@@ -78,7 +98,7 @@ def girsanov_weights(
 
     For another constant invertible σ, W becomes σW and b becomes σ⁻¹b.
     """
-    model = model_of(sde, sheet)
+    model = model_of(sde, sheet, scheme)
     corner = model.lattice.select_or_default(None)
     sums = girsanov(model, corner)
 
@@ -87,7 +107,7 @@ def girsanov_weights(
 
     weights = collect(Sampler(draw, 2 + len(model.x)), model.noise, threads, progress, executor)
     tally, info = Tally.of(weights, 1), model.record("girsanov")
-    info["effective_paths"] = warn_if_degenerate(tally.mean, tally.variance, tally.count)
+    info["effective_paths"] = warn_if_degenerate(model, corner, tally.mean, tally.variance, threads)
     return Field(weights, ("path",), corner.coords, "weight", model.lattice.grid, info)
 
 
@@ -96,15 +116,18 @@ def moments(
     sheet: AnyNoise,
     *,
     at: At = None,
+    scheme: Scheme | None = None,
+    check_grid: bool = True,
     threads: int | None = None,
     progress: bool | None = None,
     executor: Any = None,
 ) -> Moments:
     """The mean and the variance of the solution, as fields like it but with no path axis."""
-    model = model_of(sde, sheet)
+    model = model_of(sde, sheet, scheme)
     nodes, shape, symbol = model.lattice.select(at), model.equation.shape, model.equation.symbol
     floats = math.prod([*nodes.shape, *shape])
-    held = 4 + 2 * model.noise.paths.bit_length()  # fields, at worst, while tallies are merged
+    # Fields, at worst, while tallies are merged.
+    held = (4 + 2 * model.noise.paths.bit_length()) * (model.noise.replicates or 1)
     memory.require("moments", held * floats, "Keep fewer nodes with at=.")
     sampler = Sampler(model.reader(model.solution(), nodes, shape), floats)
     tally, info = average(sampler, model.noise, threads, progress, executor), model.record()
@@ -113,7 +136,16 @@ def moments(
         Field(np.asarray(values), dims, nodes.coords, name, model.lattice.grid, info)
         for name, values in ((f"E {symbol}", tally.mean), (f"Var {symbol}", tally.variance))
     )
-    return Moments(mean, variance, tally.count, info)
+    bias = None
+    if check_grid:
+        # The variance is checked too, through the mean square about a typical value.
+        offset = tally.mean - model.start.reshape(shape)
+        both = np.stack([tally.mean, tally.variance + offset**2], axis=-1)
+        spread = np.sqrt(2 * tally.variance + 4 * offset**2)
+        errors = np.stack([tally.stderr, tally.stderr * spread], axis=-1)
+        bias = grid_error(model, samplers.powers, nodes, both, errors, threads, executor)[..., 0]
+    stderr = None if model.noise.replicates is None else np.asarray(tally.stderr)
+    return Moments(mean, variance, tally.count, info, bias, stderr)
 
 
 def sensitivity(
@@ -123,6 +155,8 @@ def sensitivity(
     *,
     at: At = None,
     method: Literal["auto", "pathwise", "bismut"] = "auto",
+    scheme: Scheme | None = None,
+    check_grid: bool = True,
     threads: int | None = None,
     progress: bool | None = None,
     executor: Any = None,
@@ -136,7 +170,7 @@ def sensitivity(
     smoothed with the grid-matched width.
     """
     choice("method", method, ["auto", "pathwise", "bismut"])
-    linear = Linearised.of(model_of(sde, sheet))
+    linear = Linearised.of(model_of(sde, sheet, scheme))
     model = linear.model
     function, nodes = (
         observable(f, model.equation.x, model.start),
@@ -145,16 +179,24 @@ def sensitivity(
     rough = function.callback is not None or roughness_of(function, model) > Roughness.LIPSCHITZ
     if method == "auto":
         method = "bismut" if rough else "pathwise"
-    if method == "bismut":
-        sampler = samplers.scored(linear, function, nodes)
-    elif rough:
+    if method == "pathwise" and rough:
         raise ValueError(
             "The pathwise method needs the slope of f, but f jumps, has an infinite slope or "
             'cannot be traced. Use method="bismut".'
         )
-    else:
-        sampler = samplers.pathwise(linear, function, nodes)
-    tally = average(sampler, model.noise, threads, progress, executor)
+    sample = samplers.scored if method == "bismut" else samplers.pathwise
+
+    def question(other: Model, chosen: Selection) -> Sampler:
+        return sample(linear.on(other), function, chosen)
+
+    tally = average(question(model, nodes), model.noise, threads, progress, executor)
+    varying = (
+        function.nodes.reshape(-1, 1) if method == "bismut" else jacobian(function.nodes, model.x)
+    )
+    warn_if_rare(model, nodes, varying, tally, threads)
+    bias: Array = np.full(tally.mean.shape, np.nan)
+    if check_grid:
+        bias = grid_error(model, question, nodes, tally.mean, tally.stderr, threads, executor)
     shape = (*nodes.shape, *function.nodes.shape, *model.equation.shape)
-    info = linear.record(method) | {"f": function.label}
-    return estimate(tally.mean.reshape(shape), tally.stderr.reshape(shape), tally.count, info)
+    mean, stderr, bias = (each.reshape(shape) for each in (tally.mean, tally.stderr, bias))
+    return estimate(mean, stderr, tally.count, linear.record(method) | {"f": function.label}, bias)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..._base.checks import AccuracyWarning, Array, warn
+from ..._base.run import Run
 from ..._engine.lattice import Index
 from ..._engine.selection import Selection, single
 from ..._models.model import Model, Summer, at_corner
@@ -13,6 +16,7 @@ from ..._symbolic.graph.variables import AREA
 from ..derivatives.linearise import Linearised
 
 _DEGENERATE = 0.03  # effective sample size over paths
+_PILOT_PATHS = 256  # at most
 
 
 def _inverse_diffusion(model: Model, weight: str, instead: str) -> Nodes:
@@ -29,24 +33,53 @@ def _inverse_diffusion(model: Model, weight: str, instead: str) -> Nodes:
     raise ValueError(f"The {weight} weight needs a constant, invertible diffusion. {instead}")
 
 
+def _shift(model: Model) -> Nodes:
+    inverse = _inverse_diffusion(model, "Girsanov", 'Use expectation with method="direct".')
+    return inverse @ model.mean(model.drift)
+
+
 def girsanov(model: Model, nodes: Selection) -> Summer:
     """Gives the solution without drift, and the logarithm of its weight."""
-    inverse = _inverse_diffusion(model, "Girsanov", 'Use expectation with method="direct".')
-    shift = inverse @ model.mean(model.drift)
+    shift = _shift(model)
     exponent = shift @ shift * (AREA * -0.5) + shift @ model.dw
     driftless = model.solution(node_array(np.zeros(len(model.x))))
     return model.summer(driftless, node_array([exponent]), nodes)
 
 
-def warn_if_degenerate(mean: Array, variance: Array, paths: int) -> float:
+def _second_moment(model: Model, nodes: Selection, threads: int | None) -> float:
+    """E w² of the Girsanov weights, the largest over the nodes.
+
+    A sample that has missed the heavy weights cannot show them. But w² is the weight of twice the
+    drift, times exp ∫∫ |shift|², so the paths of twice the drift lead straight to them.
+    """
+    shift, noise = _shift(model), model.noise
+    doubled = model.solution(node_array(model.drift * 2))
+    energies = model.summer(doubled, node_array([shift @ shift * AREA]), nodes)
+    paths = min(
+        _PILOT_PATHS, max(8, noise.paths // 32, (1 << 20) // math.prod(noise.lattice.shape))
+    )
+    try:
+        with np.errstate(over="ignore"):
+            return float(np.exp(energies(noise[:paths], Run(threads))[1]).mean(axis=0).max())
+    except FloatingPointError:
+        return math.inf
+
+
+def warn_if_degenerate(
+    model: Model, nodes: Selection, mean: Array, variance: Array, threads: int | None
+) -> float:
     """Returns the effective sample size (Σw)² / Σw², the least over the points."""
+    paths = model.noise.paths
     with np.errstate(all="ignore"):
         spread = np.nan_to_num(variance) * (1 - 1 / paths) / mean**2
         effective = float(np.min(np.nan_to_num(paths / (1 + spread))))
-    # A few paths cannot show that they are too few, but their mean weight is then far from 1.
-    if effective < _DEGENERATE * paths or (paths >= 16 and np.min(mean) < 0.2):
+    second = min(_second_moment(model, nodes, threads), 1e100)
+    # A mean is close to normal once the paths exceed a few squared skewnesses: a lognormal's, here.
+    too_skew = second > 4 and paths < 3 * (second + 2) ** 2 * (second - 1)
+    if too_skew or effective < _DEGENERATE * paths:
+        effective = min(effective, paths / second)
         warn(
-            f"The Girsanov weights are degenerate: the effective sample size is {effective:.1f} of "
+            f"The Girsanov weights are degenerate: the effective sample size is {effective:.3g} of "
             f"{paths} paths, and their mean is {np.min(mean):.3g} where it should be 1. The "
             'estimate and its error bar are unreliable. Use method="direct".',
             AccuracyWarning,

@@ -1,154 +1,96 @@
-"""Multilevel Monte Carlo, after Giles."""
+"""The textbook estimator, after Giles: independent paths for each level, and no extrapolation."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
-from ..._base.checks import AccuracyWarning, Array, instance, integer, positive, warn
-from ..._base.grid import Grid
-from ..._base.run import Run
+from ..._base.checks import Array
 from ..._engine.tally import Tally
-from ..._models.equation import inside
-from ..._models.model import Model
-from ..._models.noise.noise import Noise
-from ..._models.noise.seeds import checked_seed, derived_key, key_of
-from ..._models.noise.sheet import BrownianSheet
-from ..._models.pairing import model_of
-from ..._models.sde import SDE
-from ..._results.estimate import Level, MultilevelEstimate
-from ..._symbolic.tracing.coefficient import Coefficient
-from . import samplers
-from .average import Sampler, average
-from .observable import Function, observable
+from ..._models.noise.seeds import derived_key
+from ..estimates.average import average
+from ..estimates.ladder import ladder, significant
+from .problem import Answer, Problem
 
-_COARSEST = 4  # cells a side
 _FIRST_LEVELS = 4
 _PILOT_PATHS = 256
-_MOST_CELLS = 1e15  # in all; years of work
 
 
-class _Ladder:
+class _Levels:
     """The levels and their tallies so far."""
 
-    def __init__(self, sde: SDE, f: Coefficient, size: Any, seed: int) -> None:
-        self.sde, self.f, self.size, self.seed = sde, f, size, seed
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.first = problem, problem.first_level(_FIRST_LEVELS)
         self.tallies: list[Tally] = []
 
-    def _on(self, model: Model) -> Sampler:
-        return samplers.direct(model, self.f, model.lattice.select_or_default(None))
+    def extend(self, k: int, paths: int) -> None:
+        """Bring the k-th level up to `paths` paths."""
+        problem, tower = self.problem, self.problem.tower
+        done = self.tallies[k].count if k < len(self.tallies) else 0
+        noise = tower.white(self.first + k, derived_key("level", problem.key, k))[done:paths]
+        noises = [noise.coarsen(2), noise] if k else [noise]
+        sampler = ladder(noise, [[problem.sampler(tower.model(each))] for each in noises])
+        tally = average(sampler, noise, *problem.options).part((-1,))
+        self.tallies[k : k + 1] = [self.tallies[k].followed_by(tally) if done else tally]
 
-    def extend(self, level: int, paths: int, *options: Any) -> None:
-        """Bring a level up to `paths` paths."""
-        done = self.tallies[level].count if level < len(self.tallies) else 0
-        key = derived_key("level", key_of(self.seed), level)
-        grid = Grid(_COARSEST << level, self.size)
-        sheet = BrownianSheet(grid, paths, dim=self.sde.noise_dim, seed=key)[done:]
-        model = model_of(self.sde, sheet)
-        sampler = fine = self._on(model)
-        if level > 0:
-            coarse = self._on(model.on(model.noise.coarsen(2)))
-
-            def difference(batch: Noise, run: Run) -> Array:
-                return fine.draw(batch, run) - coarse.draw(batch.coarsen(2), run)
-
-            sampler = Sampler(difference, 2 * fine.floats, 1.25)
-        tally = average(sampler, model.noise, *options)
-        self.tallies[level : level + 1] = [
-            self.tallies[level].followed_by(tally) if done else tally
-        ]
-
-    def wanted_paths(self, tol: float) -> Array:
+    def wanted_paths(self) -> Array:
         """The cheapest numbers of paths that give the sum the variance tol² / 2."""
-        variances = np.array([tally.variance for tally in self.tallies])
-        # Paths that all agree may have missed a rare event. Allow for one of size 1 that three of
-        # them could have met, and do not let the variances fall too fast from level to level.
-        variances[0] = variances[0] or 3 / self.tallies[0].count
-        for level in range(1, len(variances)):
-            if level > 1 or variances[level] == 0:
-                variances[level] = max(variances[level], variances[level - 1] / 8)
-        costs = (_COARSEST * 2.0 ** np.arange(len(variances))) ** 2
-        costs[1:] *= 2  # the coarse solve makes the fine noise again
-        paths = 2 / tol**2 * np.sqrt(variances / costs) * np.sqrt(variances * costs).sum()
-        if not paths @ costs < _MOST_CELLS:
-            raise ValueError(f"tol={tol:g} would take {paths @ costs:.0e} cells. Use a larger tol.")
+        variances, first = np.array([tally.variance for tally in self.tallies]), self.tallies[0]
+        # Paths that all agree may have missed a rare event. Allow for one that three of them could
+        # have met, and do not let the variances fall too fast from level to level.
+        variances[0] += 3 * self.problem.unseen(first, variances[0] == 0) ** 2 / first.count
+        for k in range(1, len(variances)):
+            floor = variances[k - 1] / 8 * ((k > 1) | (variances[k] == 0))
+            variances[k] = np.maximum(variances[k], floor)
+        largest = variances.reshape(len(variances), -1).max(axis=1)
+        costs = self.problem.tower.cells(self.first) ** 2 * 4.0 ** np.arange(len(largest))
+        costs[1:] *= 2
+        paths = 2 / self.problem.tol**2 * np.sqrt(largest / costs) * np.sqrt(largest * costs).sum()
+        self.problem.require_affordable(paths @ costs)
         return np.ceil(paths)
 
-    def bias(self) -> float:
+    def bias(self) -> Array:
         """For an error that halves with each level, the rest of the sum equals its last term."""
-        last = [abs(float(tally.mean)) for tally in self.tallies[:0:-1]]
-        return max(size / 2**k for k, size in enumerate(last[:3]))
+        last = [np.abs(tally.mean) for tally in self.tallies[:0:-1]]
+        bias = np.max([size / 2**k for k, size in enumerate(last[:3])], axis=0)
+
+        # All levels so far may have missed a feature in the coordinates, which the reference sees.
+        reference = self.problem.reference(self.first + len(self.tallies) - 1)
+        own = self.problem.tower.model(reference.noise)
+        if not own.reads_coordinates:
+            return np.asarray(bias)
+        pair = ladder(own.noise, [[self.problem.sampler(each) for each in (reference, own)]])
+        gap = average(pair, own.noise[:_PILOT_PATHS], *self.problem.options).part((1,))
+        return np.maximum(bias, significant(gap.mean, gap.stderr, 9))
 
 
-def multilevel(
-    sde: SDE,
-    f: Function,
-    *,
-    tol: float,
-    size: float | tuple[float, float] = 1.0,
-    seed: int | None = None,
-    max_cells: int = 4096,
-    threads: int | None = None,
-    progress: bool | None = None,
-    executor: Any = None,
-) -> MultilevelEstimate:
-    """E f(X) at the far corner in the limit of fine grids, to a root mean square error of `tol`.
-
-    It adds grids of 4, 8, 16, … cells a side until the estimated `.bias` is below tol / √2, and
-    paths until `.stderr` is too. `.levels` lists them. It warns if `max_cells` a side are not
-    enough.
-    """
-    instance("sde", sde, SDE, "SDE(lambda s, t, x: -np.sign(x))")
-    equation = inside(sde)
-    function, tol, seed = (
-        observable(f, equation.x, equation.start),
-        positive("tol", tol),
-        checked_seed(seed),
-    )
-    max_cells = integer("max_cells", max_cells, least=_COARSEST << _FIRST_LEVELS - 1)
-    if function.nodes.ndim > 0:
-        raise ValueError(f"multilevel needs f to give one number, not {function.nodes.shape}.")
-
-    ladder, options = _Ladder(sde, function, size, seed), (threads, progress, executor)
-    for level in range(_FIRST_LEVELS):
-        ladder.extend(level, _PILOT_PATHS * 4 ** (_FIRST_LEVELS - 1 - level), *options)
+def plain(problem: Problem) -> Answer:
+    levels = _Levels(problem)
+    for k in range(_FIRST_LEVELS):
+        levels.extend(k, _PILOT_PATHS * 4 ** (_FIRST_LEVELS - 1 - k))
     while True:
-        counts = np.array([tally.count for tally in ladder.tallies])
-        wanted = ladder.wanted_paths(tol)
+        counts, wanted = np.array([tally.count for tally in levels.tallies]), levels.wanted_paths()
         if (wanted > counts).any():
-            for level in np.flatnonzero(wanted > counts).tolist():
+            for k in np.flatnonzero(wanted > counts).tolist():
                 # In stages, since the variance may be poorly known; and not by tiny amounts.
-                paths = np.clip(wanted[level], 1.02 * counts[level], 64 * counts[level])
-                ladder.extend(level, math.ceil(paths), *options)
-        elif ladder.bias() <= tol / math.sqrt(2):
+                levels.extend(k, math.ceil(np.clip(wanted[k], 1.02 * counts[k], 64 * counts[k])))
+        elif (bias := levels.bias()).max() <= problem.tol / math.sqrt(2):
             break
-        elif _COARSEST << len(counts) <= max_cells:
-            ladder.extend(len(counts), _PILOT_PATHS // 4, *options)
+        elif levels.first + len(counts) <= problem.last_level:
+            levels.extend(len(counts), _PILOT_PATHS // 4)
         else:
-            warn(
-                f"multilevel has not met tol={tol:g}: at max_cells={max_cells} the bias is still "
-                f"about {ladder.bias():.2g}. Raise max_cells or tol.",
-                AccuracyWarning,
-            )
+            problem.warn_of_bias(bias)
             break
 
-    levels = tuple(
-        Level(_COARSEST << k, tally.count, float(tally.mean), float(tally.variance))
-        for k, tally in enumerate(ladder.tallies)
-    )
-    info = {
-        "equation": equation.record(),
-        "seed": seed,
-        "method": "multilevel",
-        "f": function.label,
-    }
-    return MultilevelEstimate(
-        mean=sum(level.mean for level in levels),
-        stderr=math.sqrt(sum(level.variance / level.paths for level in levels)),
-        paths=sum(level.paths for level in levels),
-        info=info | {"tol": tol, "size": Grid(1, size).size},
-        levels=levels,
-        bias=ladder.bias(),
+    tallies = levels.tallies
+    problem.warn_if_constant(tallies[0])
+    variance = sum(tally.variance / tally.count for tally in tallies)
+    missed = problem.unseen(tallies[0], variance == 0) / tallies[0].count
+    return Answer(
+        mean=np.asarray(sum(tally.mean for tally in tallies)),
+        stderr=np.maximum(np.sqrt(variance), 2 * missed),
+        bias=bias,
+        paths=int(counts.sum()),
+        levels=list(enumerate(tallies, levels.first)),
     )

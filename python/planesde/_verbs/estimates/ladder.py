@@ -1,0 +1,115 @@
+"""One question on several lattices, with the same noise, and the limit that they point to."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.checks import Array
+from ..._base.run import Run
+from ..._engine.selection import Selection
+from ..._models.model import Model
+from ..._models.noise.noise import Noise
+from .average import Sampler
+
+Question: TypeAlias = Callable[[Model, Selection], Sampler]
+
+_MOST_HELD = 1 << 18  # numbers a path; the noise of larger lattices is drawn again for each
+
+_SECOND_ORDER = 0.25  # the ratio of successive differences
+_REACH = 0.6  # as for the order 1.4; an error of the third order would give 1/7
+_SLOWEST = 0.8  # the largest ratio that is extrapolated; the order ½ has 0.71
+
+
+def holds(noise: Noise) -> bool:
+    return math.prod(noise.lattice.shape) * (noise.dim or 1) <= _MOST_HELD
+
+
+def ladder(finest: Noise, rungs: Sequence[Sequence[Sampler]]) -> Sampler:
+    """Runs the last samplers on a batch of `finest`, the ones before on half its cells, and so on.
+
+    A path gives the first sampler's value, and then each one's less that of the one before.
+    """
+    holding = holds(finest)
+
+    def draw(batch: Noise, run: Run) -> Array:
+        values: list[Array] = []
+        for k in range(len(rungs) - 1, -1, -1):
+            if holding and (k > 0 or len(rungs[k]) > 1):
+                batch = batch.held(run)
+            values[:0] = [sampler.draw(batch, run) for sampler in rungs[k]]
+            batch = batch.coarsen(2) if k > 0 else batch
+        return np.diff(np.stack(values, axis=1), axis=1, prepend=0)
+
+    floats = 3 * sum(sampler.floats for rung in rungs for sampler in rung)
+    floats += holding * 4 * math.prod(finest.lattice.shape) * (finest.dim or 1) // 3
+    sweeps = sum(each.sweeps / 4**k for k, rung in enumerate(rungs[::-1]) for each in rung)
+    return Sampler(draw, floats, sweeps, extremes=True)
+
+
+def significant(value: Array, stderr: Array, allowance: float = 1) -> Array:
+    """The size of `value`, less what sampling noise would add to its square."""
+    return np.sqrt(np.maximum(np.square(value) - allowance * np.square(stderr), 0))
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Where differences between ever finer lattices lead. All entries are arrays of one shape.
+
+    The rest of their sum is `weights` times the last two differences, to first order in these.
+    """
+
+    weights: Array
+    bias: Array  # of that
+    least_bias: Array  # what is left of the bias if the sampling noise was very unkind
+    order: Array
+    diverges: NDArray[np.bool_]
+
+    @classmethod
+    def of(cls, differences: Array, error: Callable[[Array], Array]) -> Limit:
+        """From the last two or three differences, on the first axis.
+
+        `error` gives the standard error of their sum with the given weights.
+        """
+        one, count = np.ones_like(differences[0]), len(differences)
+
+        def combined(*weights: Array | float) -> tuple[Array, Array]:
+            padded = np.array([one * each for each in (0, 0, *weights)[-count:]])
+            return (padded * differences).sum(axis=0), error(padded)
+
+        (before, before_error), (last, last_error) = combined(1, 0), combined(1)
+        with np.errstate(all="ignore"):
+            ratio = last / before
+            earlier = before / differences[0] if count > 2 else ratio
+            clear = (np.abs(before) > 4 * before_error) & (np.abs(last) > 3 * last_error)
+            order = np.where(clear & (ratio > 0), -np.log2(ratio), np.nan)
+
+            # Second order is assumed. If that is wrong, the extrapolated value still moves.
+            move, move_error = combined(-_SECOND_ORDER / 0.75, 1 / 0.75)
+            slower = clear & (ratio > _SECOND_ORDER) & (np.abs(move) > 3 * move_error)
+            steady = slower & (ratio < _SLOWEST) & (np.abs(ratio - earlier) < 0.15)
+            diverges = slower & (ratio > 0.9)
+
+            def tail(ratio: Array) -> Array:
+                return np.asarray(1 / (1 - np.clip(ratio, _SECOND_ORDER, 0.9)) - 1)
+
+            # If two ratios agree on a lower order, the rest is Aitken's last² / (before - last).
+            weights = np.array([-np.square(tail(ratio)), tail(ratio) * (2 + tail(ratio))])
+            weights = np.where(steady, weights, [0 * one, one / 3])
+            doubt = np.abs(last) * np.maximum(np.abs(tail(ratio) - tail(earlier)), tail(ratio) / 5)
+
+            # The further moves add up to about this many times the last one.
+            reach = np.where(slower, np.maximum(tail(ratio), _REACH), _REACH)
+            moves = [(move * reach, move_error * reach)]
+            if count > 2:  # one move can be small by chance
+                moves.append(combined(-_SECOND_ORDER / 12, 1 / 12, 0))
+            bias, least = (
+                np.where(steady, doubt, np.max([significant(*each, k) for each in moves], axis=0))
+                for k in (2, 9)
+            )
+        return cls(weights, bias, least, order, diverges)

@@ -1,0 +1,61 @@
+"""Means that rest on too few paths for their standard errors to mean anything."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.checks import AccuracyWarning, warn
+from ..._base.run import Run
+from ..._engine.selection import Selection
+from ..._engine.tally import Tally
+from ..._models.model import Model
+from ..._symbolic.graph.node import Nodes, depends
+
+_FEWEST = 5  # paths that must carry a mean
+_MANY = 200  # paths; with fewer, Student's interval already says that little is known
+
+
+def carried_by_few(tally: Tally) -> NDArray[np.bool_]:
+    """With k paths off a common value, the mean lies √k standard errors from that value."""
+    assert tally.extremes is not None
+    near, far = np.sort(np.abs(tally.extremes - tally.mean), axis=0)
+    squares = tally.variance * (tally.count - 1)
+    one_sided = near**2 * tally.count**2 < _FEWEST * squares
+    two_sided = (squares < _FEWEST * far**2) & (far**2 > 1000 * tally.variance)
+    above_rounding = far > 1e-9 * np.abs(tally.mean)
+    return np.asarray((one_sided | two_sided) & above_rounding & (tally.count >= _MANY))
+
+
+def _all_alike(model: Model, nodes: Selection, f: Nodes, tally: Tally, threads: int | None) -> bool:
+    """Whether some entry of f is the same on all paths, although a state that it reads varies."""
+    assert tally.extremes is not None
+    alike = (tally.extremes[0] == tally.extremes[1]).reshape(math.prod(nodes.shape), len(f), -1)
+    if tally.count < 2 or not alike.any():
+        return False
+    reads = np.array([[depends(row, [x]) for x in model.x] for row in f])
+    states = model.reader(model.solution(), nodes, model.x.shape)(model.noise[:8], Run(threads))
+    varies = np.ptp(states, axis=0).reshape(-1, len(model.x)) > 0
+    return bool((alike.all(axis=2) & (varies @ reads.T)).any())
+
+
+def warn_if_rare(
+    model: Model, nodes: Selection, f: Nodes, tally: Tally, threads: int | None
+) -> None:
+    """`f` has a row of graphs for each entry of the quantity, which its samples vary with."""
+    if _all_alike(model, nodes, f, tally, threads):
+        warn(
+            f"All {tally.count} paths give the same value, so the standard error of 0 says "
+            f"nothing: an event with a probability up to about {min(3 / tally.count, 1):.1g} may "
+            "have been missed. Take more paths.",
+            AccuracyWarning,
+        )
+    elif carried_by_few(tally).any():
+        warn(
+            f"The estimate rests on a handful of the {tally.count} paths, so it and its standard "
+            "error may be far too small. Take more paths or, for a sensitivity with a steep f, "
+            'method="bismut".',
+            AccuracyWarning,
+        )

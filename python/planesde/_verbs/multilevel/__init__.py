@@ -1,0 +1,1 @@
+"""The equation's own answer, to a tolerance."""

@@ -1,0 +1,162 @@
+"""What both estimators ask of the levels of a tower."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._base.checks import AccuracyWarning, Array, warn
+from ..._base.run import Run
+from ..._engine.tally import Tally
+from ..._models.model import Model
+from ..._models.noise.noise import Noise
+from ..._models.towers.tower import Tower
+from ..._symbolic.graph.node import Nodes, depends
+from ..estimates.average import Sampler
+from ..estimates.ladder import Question
+from ..estimates.observable import OnStates
+from ..stability import instability
+
+MOST_CELLS = 1e15  # in all; years of work
+
+_PILOT_PATHS = 64
+_STABLE = 0.5  # of the limit; close to it, errors do not yet follow their order
+_MOST_BLOW_UPS = 4  # of successive levels, before the equation itself is taken to blow up
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Samples are shaped (path, point, row of `varying`, ...)."""
+
+    tower: Tower
+    question: Question
+    varying: Nodes  # per entry of f, the graphs that its samples vary with
+    tol: float
+    max_cells: int
+    key: int
+    options: tuple[int | None, bool | None, Any]  # threads, progress and executor
+
+    def sampler(self, model: Model) -> Sampler:
+        nodes, weights = self.tower.readout(model.lattice)
+        asked = self.question(model, nodes)
+        shape = (self.tower.points.size // 2, -1, len(self.varying))
+
+        def draw(batch: Noise, run: Run) -> Array:
+            samples = asked.draw(batch, run)
+            if weights is None:
+                return samples.reshape(batch.paths, shape[0], shape[2], -1)
+            around = samples.reshape(batch.paths, *weights.shape, shape[2], -1)
+            return np.asarray(
+                sum(w[:, None, None] * around[:, :, k] for k, w in enumerate(weights.T))
+            )
+
+        return dataclasses.replace(asked, draw=draw)
+
+    def states(self, model: Model) -> Array:
+        """Of a few paths, shaped (path, node, d)."""
+        read = model.reader(model.solution(), self.tower.readout(model.lattice)[0], model.x.shape)
+        return read(model.noise[:_PILOT_PATHS], Run(self.options[0]))
+
+    def reference(self, level: int) -> Model:
+        return self.tower.model(self.tower.white(level, self.key)).reference()
+
+    def first_level(self, rungs: int) -> int:
+        """The coarsest that is stable and sees the data, with room for `rungs` levels from it."""
+        last, blow_ups = self.last_level - rungs + 1, 0
+        if last < 0:
+            raise ValueError(
+                f"These points need grids of up to {self.tower.cells(rungs - 1)} cells a side, but "
+                f"max_cells={self.max_cells}. Raise it, or ask for fewer points."
+            )
+        for level in range(last + 1):
+            model = self.reference(level)
+            if level < last and instability(model, model.start) > _STABLE:
+                continue
+            try:
+                stable = instability(model, self.states(model)) <= _STABLE
+            except FloatingPointError:
+                if (blow_ups := blow_ups + 1) == _MOST_BLOW_UPS or level == last:
+                    raise
+                continue
+            if stable and self.tower.resolves_data(level + 1):
+                return level
+        warn(
+            f"multilevel may miss tol={self.tol:g} by far: the grids up to max_cells="
+            f"{self.max_cells} are too coarse for the {'data' if stable else 'drift'}. Raise it.",
+            AccuracyWarning,
+        )
+        return last
+
+    @property
+    def last_level(self) -> int:
+        return (self.max_cells // self.tower.cells(0)).bit_length() - 1
+
+    @cached_property
+    def _tails(self) -> tuple[Array, Array]:
+        """Per point and entry of f: how much it varies far out in the tails, and whether it can."""
+        model = self.reference(self.first_level(1) + 1)
+        states, f = self.states(model), OnStates(self.varying, model.x)
+        centre, sizes = states.mean(axis=0), np.zeros((states.shape[1], len(self.varying)))
+        for reach in (2.5, 4):
+            values = []
+            for stretch in np.linspace(0.1, reach, 100):
+                try:
+                    values.append(f(centre + stretch * (states - centre)))
+                except (ValueError, ArithmeticError):  # a callback, outside its domain
+                    break
+            stacked = np.concatenate(values or [f(states)])
+            stacked[~np.isfinite(stacked)] = np.nan
+            spans = np.fmax.reduce(stacked) - np.fmin.reduce(stacked)
+            sizes = np.where(sizes > 0, sizes, np.nan_to_num(spans).max(axis=-1))
+        reads = np.array([[depends(row, [x]) for x in model.x] for row in self.varying])
+        can_vary = (np.ptp(states, axis=0) > 0) @ reads.T
+        shape = (self.tower.points.size // 2, -1, len(self.varying), 1)
+        return sizes.reshape(shape).max(axis=1), can_vary.reshape(shape).any(axis=1)
+
+    def unseen(self, tally: Tally, rare: Any) -> Array:
+        """Where `rare`, the size of an event that the samples may have missed or understated."""
+        assert tally.extremes is not None
+        if not rare.any():
+            return np.zeros(tally.mean.shape)
+        return np.asarray(rare * np.maximum(self._tails[0], np.ptp(tally.extremes, axis=0)))
+
+    def warn_if_constant(self, tally: Tally) -> None:
+        assert tally.extremes is not None
+        alike = np.ptp(tally.extremes, axis=0) == 0
+        if (
+            alike.any()
+            and (alike.all(axis=-1, keepdims=True) & (self._tails[0] == 0) & self._tails[1]).any()
+        ):
+            warn(
+                f"All {tally.count} paths give the same value, and so does f far out in their "
+                "tails. An event that is too rare for them, or too narrow, would be missed.",
+                AccuracyWarning,
+            )
+
+    def require_affordable(self, cells: float) -> None:
+        if not cells < MOST_CELLS:
+            raise ValueError(f"tol={self.tol:g} would take {cells:.0e} cells. Use a larger tol.")
+
+    def warn_of_bias(self, bias: Array) -> None:
+        warn(
+            f"multilevel has not met tol={self.tol:g}: at max_cells={self.max_cells} the bias is "
+            f"still about {bias.max():.2g}. Raise max_cells or tol.",
+            AccuracyWarning,
+        )
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`levels` holds the level, and the tally of its differences."""
+
+    mean: Array
+    stderr: Array
+    bias: Array
+    paths: int
+    levels: list[tuple[int, Tally]]
+    order: Array | None = None
+    replicates: int | None = None

@@ -1,0 +1,78 @@
+"""The verb."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from ..._base.checks import Array, choice, integer, positive
+from ..._engine.selection import At, Selection
+from ..._models.model import Model
+from ..._models.noise.seeds import checked_seed, key_of
+from ..._models.noise.wave_noise import Boundary
+from ..._models.pairing import AnyEquation, tower_of
+from ..._results.estimate import Level, MultilevelEstimate
+from ..estimates import samplers
+from ..estimates.average import Sampler
+from ..estimates.observable import Function, observable
+from .extrapolated import extrapolated
+from .plain import plain
+from .problem import Problem
+
+_FEWEST_CELLS = 32
+
+
+def multilevel(
+    sde: AnyEquation,
+    f: Function,
+    *,
+    tol: float,
+    at: At = None,
+    size: float | tuple[float, float] | None = None,
+    interval: tuple[float, float] | None = None,
+    t_end: float | None = None,
+    boundary: Boundary | None = None,
+    method: Literal["auto", "plain"] = "auto",
+    seed: int | None = None,
+    max_cells: int = 4096,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> MultilevelEstimate:
+    """E f(X) for the equation itself, to a root mean square error of `tol` in every entry.
+
+    It chooses the grids and the paths. `at` is any point, a list of points or a Grid, and defaults
+    to the far corner of `size`, the unit square. A wave takes `interval`, `t_end` and `boundary` in
+    place of `size`; there `at` defaults to `t_end`, mid-interval, and a bare time gives 17 points
+    across the interval.
+
+    "auto" uses diamonds and Sobol points, and extrapolates. "plain" is the textbook estimator, on
+    Euler's scheme for an SDE. `.levels` lists the grids. It warns if `max_cells` a side are too
+    few.
+    """
+    tower = tower_of(sde, at, size, interval, t_end, boundary)
+    tol, seed = positive("tol", tol), checked_seed(seed)
+    max_cells = integer("max_cells", max_cells, least=_FEWEST_CELLS)
+    estimator = {"auto": extrapolated, "plain": plain}[choice("method", method, ["auto", "plain"])]
+    function = observable(f, tower.equation.x, tower.model(tower.white(0, 0)).start)
+
+    def question(model: Model, nodes: Selection) -> Sampler:
+        return samplers.direct(model, function, nodes)
+
+    varying, options = function.nodes.reshape(-1, 1), (threads, progress, executor)
+    answer = estimator(Problem(tower, question, varying, tol, max_cells, key_of(seed), options))
+
+    def shaped(values: Array) -> Any:
+        values = values.reshape((*tower.points.shape[:-1], *function.nodes.shape))
+        return values if values.ndim else float(values)
+
+    info = {"equation": tower.equation.record(), "seed": seed, "method": "multilevel"}
+    info |= {"f": function.label, "tol": tol, "estimator": method, **tower.record}
+    info["at"] = tower.points if tower.points.ndim > 1 else tuple(tower.points.tolist())
+    if answer.order is not None:
+        info |= {"order": shaped(answer.order), "replicates": answer.replicates}
+    levels = tuple(
+        Level(tower.cells(level), tally.count, shaped(tally.mean), shaped(tally.variance))
+        for level, tally in answer.levels
+    )
+    mean, stderr, bias = map(shaped, (answer.mean, answer.stderr, answer.bias))
+    return MultilevelEstimate(mean, stderr, answer.paths, info, bias, levels)
