@@ -32,6 +32,17 @@ def euler(drift, x0, diffusion, grid, increments):
     return x
 
 
+def opaque(function):
+    """The same function, but it cannot be traced, and so runs through a callback."""
+
+    def on_numbers_only(*arguments):
+        if any(type(each).__module__.startswith("planesde") for each in arguments):
+            raise TypeError("numbers only")
+        return function(*arguments)
+
+    return on_numbers_only
+
+
 def quiet(grid, dim=None):
     return ps.Sheet.from_increments(grid, np.zeros((1, *grid.cells) + ((dim,) if dim else ())))
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from planesde import rectangles
-from reference import assert_estimate
+from reference import assert_estimate, opaque
 
 POINTS = np.array([(0.9, 1.6), (0.3, 1.0), (0.6, 0.5)])
 
@@ -66,7 +66,11 @@ def test_sines(order):
 
 def test_steps_give_the_density():
     levels = [0.2, -0.1, 0.0]
-    fs = [lambda x: np.sign(x - 0.2) / 2, "(x > -0.1) - 0.5", lambda x: math.copysign(0.5, x)]
+    fs = [
+        lambda x: np.sign(x - 0.2) / 2,
+        "(x > -0.1) - 0.5",
+        opaque(lambda x: math.copysign(0.5, x)),
+    ]
     estimate = rectangles.expectation(fs, POINTS, samples=400_000, seed=1)
     density = stats.multivariate_normal(cov=covariance(POINTS)).pdf(levels)
     assert estimate.stderr < 0.03 * density

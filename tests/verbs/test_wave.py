@@ -5,7 +5,7 @@ import pytest
 from scipy.interpolate import interp1d
 
 import planesde as ps
-from reference import BOUNDARIES, assert_mean, leapfrog, quiet, sheet, wave_noise
+from reference import BOUNDARIES, assert_mean, leapfrog, opaque, quiet, sheet, wave_noise
 
 
 def solve(equation, interval=(0, 1), t_end=1, cells=16, seed=1, **options):
@@ -123,7 +123,9 @@ def test_a_path_is_the_same_in_any_run(isa, boundary, cells):
 @pytest.mark.parametrize("paths", [1, 20])
 def test_callbacks(paths):
     with pytest.warns(ps.PerformanceWarning):
-        slow = ps.WaveEquation(lambda t, x, u: math.sin(u) + math.log(x), u0=lambda x: math.log(x))
+        slow = ps.WaveEquation(
+            opaque(lambda t, x, u: math.sin(u) + math.log(x)), u0=opaque(lambda x: math.log(x))
+        )
     fast = ps.WaveEquation("sin(u) + log(x)", u0="log(x)")
     found, expected = (solve(each, (3, 4), paths=paths).values for each in (slow, fast))
     np.testing.assert_allclose(found, expected, atol=1e-12)

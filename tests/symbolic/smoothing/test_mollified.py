@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import planesde as ps
-from reference import sheet
+from reference import opaque, sheet
 
 pytestmark = pytest.mark.filterwarnings("ignore::planesde.PerformanceWarning")
 
@@ -48,9 +48,9 @@ def convolved(function, eps, x):
         "2*clip(floor(x) + 1, 0, 1) - 1",
         lambda s, t, x: np.piecewise(x, [x < 0, x >= 0], [-1, 1]),
         lambda s, t, x: np.interp(x, [0, 0], [-1, 1]),
-        lambda s, t, x: -1.0 if x < 0 else 1.0,
-        lambda s, t, x: math.copysign(1, x),
-        lambda s, t, x: float(np.sign(x)),
+        opaque(lambda s, t, x: -1.0 if x < 0 else 1.0),
+        opaque(lambda s, t, x: math.copysign(1, x)),
+        opaque(lambda s, t, x: float(np.sign(x))),
     ],
 )
 def test_a_step_gives_its_convolution_however_it_is_spelled(step, eps):
@@ -108,9 +108,9 @@ SCALAR = {
     "quotient": "(x^3 - s) / abs(x^3 - s)",
     "sawtooth": "atan(tan(2 * x))",
     "table": lambda s, t, x: np.interp(x, TABLE, np.sign(TABLE)),
-    "callback": lambda s, t, x: math.cos(x) + (1 if x > 0.3 else 0),
-    "moving callback": lambda s, t, x: 1.0 if x < s else -1.0,
-    "floor callback": lambda s, t, x: math.floor(x),
+    "callback": opaque(lambda s, t, x: math.cos(x) + (1 if x > 0.3 else 0)),
+    "moving callback": opaque(lambda s, t, x: 1.0 if x < s else -1.0),
+    "floor callback": opaque(lambda s, t, x: math.floor(x)),
 }
 PLANE = {
     "half-plane": "[x[0] + 2*x[1] > 0.3, 0]",

@@ -8,7 +8,7 @@ import planesde as ps
 from planesde._models.equation import inside
 from planesde._symbolic.graph.differentiate import jacobian
 from planesde._symbolic.graph.lower import evaluate
-from reference import UNEQUAL, sheet
+from reference import UNEQUAL, opaque, sheet
 
 
 def drift(s, t, x):
@@ -141,10 +141,12 @@ class TestSeries:
 @pytest.mark.filterwarnings("ignore::planesde.PerformanceWarning")
 class TestCallbacks:
     @staticmethod
+    @opaque
     def slow(s, t, x):
         return [math.sin(x[1]) + s * x[0], -x[0] * x[1] + t]
 
     @staticmethod
+    @opaque
     def jacobian(s, t, x):
         return np.array([[s, math.cos(x[1])], [-x[1], -x[0]]])
 
@@ -160,9 +162,9 @@ class TestCallbacks:
 
     def test_the_error_says_what_to_pass(self):
         with pytest.raises(ValueError, match="jacobian=lambda"):
-            ps.malliavin(ps.SDE(lambda s, t, x: math.sin(x)), sheet(4))
+            ps.malliavin(ps.SDE(opaque(lambda s, t, x: math.sin(x))), sheet(4))
         with pytest.raises(ValueError, match="diffusion runs through a callback"):
-            ps.malliavin(ps.SDE(0, diffusion=lambda s, t, x: math.cos(x)), sheet(4))
+            ps.malliavin(ps.SDE(0, diffusion=opaque(lambda s, t, x: math.cos(x))), sheet(4))
 
 
 @pytest.mark.parametrize(

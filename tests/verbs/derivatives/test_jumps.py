@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import planesde as ps
-from reference import assert_estimate, assert_mean, quiet, sheet, z_scores
+from reference import assert_estimate, assert_mean, opaque, quiet, sheet, z_scores
 
 pytestmark = pytest.mark.filterwarnings("ignore::planesde.PerformanceWarning")
 
@@ -83,13 +83,15 @@ def test_integration_by_parts():
         lambda: ps.SDE("abs(x^3 - s) / (x^3 - s)", 0.3),
         lambda: ps.SDE("[(norm(x) - 1) / abs(norm(x) - 1), 0]", [0.3, 0.2]),
         lambda: ps.SDE("atan(tan(2 * x))"),
-        lambda: ps.SDE(lambda s, t, x: (x > 0) * 1.0 if max(s, t) < 0.3 else 0.0, jacobian=0),
-        lambda: ps.SDE(lambda s, t, x: t if x > 50 else -t, diffusion=100, jacobian=0),
+        lambda: ps.SDE(
+            opaque(lambda s, t, x: (x > 0) * 1.0 if max(s, t) < 0.3 else 0.0), jacobian=0
+        ),
+        lambda: ps.SDE(opaque(lambda s, t, x: t if x > 50 else -t), diffusion=100, jacobian=0),
         lambda: ps.SDE("x * (x > 0.5)"),
         lambda: ps.SDE("[norm(x) < 0.5, 0]", [0, 0]),
         lambda: ps.SDE("[abs(x[0]) + x[1], -sign(x[1])]", [0, 0], diffusion=[0, 1]),
-        lambda: ps.SDE(lambda s, t, x: 1.0 if x < 0 else -1.0),
-        lambda: ps.SDE(lambda s, t, x: 1.0 if x < s else -1.0, jacobian=0),
+        lambda: ps.SDE(opaque(lambda s, t, x: 1.0 if x < 0 else -1.0)),
+        lambda: ps.SDE(opaque(lambda s, t, x: 1.0 if x < s else -1.0), jacobian=0),
     ],
 )
 def test_jumps_are_smoothed_and_recorded(verb, sde):
@@ -144,7 +146,9 @@ def test_no_smoothing_without_a_jump_in_x(drift):
         ),
         (
             lambda: ps.SDE(
-                lambda s, t, x: [math.copysign(1, x[1]), 0], [0, 0], jacobian=np.zeros((2, 2))
+                opaque(lambda s, t, x: [math.copysign(1, x[1]), 0]),
+                [0, 0],
+                jacobian=np.zeros((2, 2)),
             ),
             sheet(8, dim=2),
             "cannot be smoothed",

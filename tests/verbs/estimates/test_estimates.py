@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 import planesde as ps
-from reference import UNEQUAL, assert_estimate, assert_mean, euler, sheet
+from reference import UNEQUAL, assert_estimate, assert_mean, euler, opaque, sheet
 
 SIGN = ps.SDE(lambda s, t, x: -np.sign(x), 0.3)
 MATRIX = np.array([[-1.0, 2.0], [0.0, 0.5]])
@@ -18,7 +18,7 @@ def test_expectation_is_the_sample_mean():
     samples = np.stack([x.sum(axis=-1), x[..., 0] * x[..., 1], x[..., 0] > 0], axis=-1)
     for f in [
         lambda x: [np.sum(x), x[0] * x[1], x[0] > 0],
-        lambda x: [math.fsum(x), x[0] * x[1], 1 if x[0] > 0 else 0],
+        opaque(lambda x: [math.fsum(x), x[0] * x[1], 1 if x[0] > 0 else 0]),
         "[sum(x), x[0] * x[1], x[0] > 0]",
     ]:
         estimate = ps.expectation(LINEAR, noise, f, at=points)

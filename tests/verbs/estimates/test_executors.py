@@ -9,14 +9,14 @@ import pytest
 
 import planesde as ps
 from planesde import _core
-from reference import sheet, wave_noise
+from reference import opaque, sheet, wave_noise
 
 SIGN = ps.SDE(lambda s, t, x: -np.sign(x), 0.3)
 WAVE, RING = ps.WaveEquation("-sign(u)"), wave_noise(8, 1003, "periodic")
 NOISE = sheet(16, 1003)
 
 CALLS = {
-    "expectation": lambda **o: ps.expectation(SIGN, NOISE, lambda x: math.cos(x), **o),
+    "expectation": lambda **o: ps.expectation(SIGN, NOISE, opaque(lambda x: math.cos(x)), **o),
     "girsanov": lambda **o: ps.expectation(SIGN, NOISE[3:], "x", method="girsanov", **o),
     "weights": lambda **o: ps.girsanov_weights(SIGN, NOISE, **o),
     "moments": lambda **o: ps.moments(SIGN, sheet(200, 77), **o).variance,
