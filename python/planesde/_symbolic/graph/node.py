@@ -4,28 +4,22 @@ from __future__ import annotations
 
 import functools
 import math
-import weakref
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .registry import KNOWN, Pickled, intern
+from .registry import MAX_NODES as MAX_NODES
+from .registry import TooLarge as TooLarge
+
 Nodes: TypeAlias = NDArray[Any]  # of dtype object, holding Node
 Term: TypeAlias = "Node | float"
 
-MAX_NODES = 200_000
 CELL_VARIABLES = frozenset(["s", "t", "ds", "dt", "i", "j"])  # see variables.py
 
-_known: weakref.WeakValueDictionary[Any, Node] = weakref.WeakValueDictionary()
-
-
-class TooLarge(ValueError):
-    def __str__(self) -> str:
-        return (
-            f"The coefficients, with any derivatives, take more than {MAX_NODES:,} operations, "
-            "which is the limit. Use fewer components, or replace a long sum by np.interp."
-        )
+_NOTHING: frozenset[str] = frozenset()
 
 
 def _operator(function: Callable[[Node, Node], Node], *, swap: bool = False) -> Any:
@@ -89,26 +83,32 @@ class Node:
     depth: int
 
     def __new__(cls, op: str, args: tuple[Node, ...] = (), payload: Any = None) -> Node:
-        key = (op, tuple(map(id, args)), payload.hex() if op == "constant" else payload)
-        node = _known.get(key)
-        if node is None:
-            node = object.__new__(cls)
-            node.op, node.args, node.payload = op, args, payload
-            node.value = payload if op == "constant" else None
-            node.free = frozenset([payload] if op == "variable" else ())
-            node.depth = 1 + max([arg.depth for arg in args], default=0)
-            if node.depth > MAX_NODES:
-                raise TooLarge
-            for arg in args:
-                node.free = arg.free if arg.free >= node.free else node.free | arg.free
-            _known[key] = node
-        return node
+        key = (op, payload.hex() if op == "constant" else payload, *map(id, args))
+        node: Node | None = KNOWN.get(key)
+        if node is not None:
+            return node
+        node = object.__new__(cls)
+        node.op, node.args, node.payload = op, args, payload
+        node.value = payload if op == "constant" else None
+        free, depth = frozenset([payload]) if op == "variable" else _NOTHING, 0
+        for arg in args:
+            free = arg.free if arg.free >= free else free if free >= arg.free else free | arg.free
+            depth = arg.depth if arg.depth > depth else depth
+        node.free, node.depth = free, depth + 1
+        if depth >= MAX_NODES:
+            raise TooLarge
+        return intern(key, node)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Pickle as a flat list: a long chain of nodes would overflow the stack."""
-        order = postorder([self])
-        index = {node: k for k, node in enumerate(order)}
-        return _unflatten, ([(n.op, [index[a] for a in n.args], n.payload) for n in order],)
+        """What lies below is pickled first, bottom up: a long chain would overflow the stack."""
+        seen, below = Pickled.current(), []
+        if self not in seen:
+            below = [n for n in postorder([self], lambda n: n not in seen) if n not in seen]
+            seen.update(below)
+        return _unpickle, (seen, tuple(below[:-1]), self.op, self.args, self.payload)
+
+    def __deepcopy__(self, memo: Any) -> Node:
+        return self
 
     def __neg__(self) -> Node:
         return ZERO if self is ZERO else make("negative", self)
@@ -123,11 +123,8 @@ class Node:
     __rtruediv__: Callable[[Node, Term], Node] = _operator(_divide, swap=True)
 
 
-def _unflatten(entries: list[tuple[str, list[int], Any]]) -> Node:
-    nodes: list[Node] = []
-    for op, args, payload in entries:
-        nodes.append(Node(op, tuple(nodes[k] for k in args), payload))
-    return nodes[-1]
+def _unpickle(seen: Any, below: Any, op: str, args: tuple[Node, ...], payload: Any) -> Node:
+    return Node(op, args, payload)
 
 
 def constant(value: float) -> Node:
@@ -147,12 +144,12 @@ ZERO, ONE = constant(0), constant(1)
 
 def make(op: str, *terms: Term) -> Node:
     """Apply an operation, with only those simplifications that change no result."""
-    args = tuple(map(as_node, terms))
+    args = tuple([term if type(term) is Node else as_node(term) for term in terms])
     if op == "where" and args[0].value is not None:
         return args[2] if args[0].value == 0 else args[1]
     if op == "where" and args[1] is args[2]:
         return args[1]
-    if all(arg.value is not None for arg in args):
+    if args[0].value is not None and all(arg.value is not None for arg in args):
         with np.errstate(all="ignore"):
             function = getattr(math if op in ("erf", "erfc") else np, op)
             return constant(function(*(arg.value for arg in args)))
@@ -170,6 +167,8 @@ def make(op: str, *terms: Term) -> Node:
 
 def apply_each(function: Callable[..., Node], *arrays: Any) -> Nodes:
     """Map over arrays of nodes, with broadcasting."""
+    if np.broadcast(0, *arrays).size > MAX_NODES:
+        raise TooLarge
     with np.errstate(all="ignore"):
         return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), dtype=object)
 

@@ -44,16 +44,25 @@ def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST else text[:_LONGEST] + "…"
 
 
-def render_node(root: Node) -> str:
+def _texts(roots: list[Node]) -> list[str]:
     spelled: dict[Node, tuple[str, int]] = {}
-    for node in postorder([root]):
+    for node in postorder(roots):
         text, binding = _spell(node, [spelled[arg] for arg in node.args])
         spelled[node] = _shortened(text), binding
-    return spelled[root][0]
+    return [spelled[root][0] for root in roots]
+
+
+def render_node(root: Node) -> str:
+    return _texts([root])[0]
 
 
 def render(nodes: Nodes) -> str:
     """Cut short after a few hundred characters."""
-    if nodes.ndim == 0:
-        return render_node(nodes.item())
-    return _shortened(f"[{', '.join(render(nodes[k, ...]) for k in range(len(nodes)))}]")
+    texts = iter(_texts(list(nodes.flat)))
+
+    def nested(shape: tuple[int, ...]) -> str:
+        if not shape:
+            return next(texts)
+        return _shortened(f"[{', '.join(nested(shape[1:]) for _ in range(shape[0]))}]")
+
+    return nested(nodes.shape)

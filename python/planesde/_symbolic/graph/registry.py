@@ -1,0 +1,84 @@
+"""Bookkeeping for nodes: which exist, how many a thread may make, and which a pickle holds."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import threading
+import weakref
+from collections.abc import Iterator
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+MAX_NODES = 200_000
+
+KNOWN: weakref.WeakValueDictionary[Any, Any] = weakref.WeakValueDictionary()
+_lock = threading.RLock()  # a finalizer or a signal handler may make a node while it is held
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_lock.acquire,
+        after_in_parent=_lock.release,
+        after_in_child=_lock._at_fork_reinit,  # type: ignore[attr-defined]
+    )
+
+
+class TooLarge(ValueError):
+    def __str__(self) -> str:
+        return (
+            f"The coefficients, with any derivatives, take more than {MAX_NODES:,} operations, "
+            "which is the limit. Use fewer components, or replace a long sum by np.interp."
+        )
+
+
+class _ThisThread(threading.local):
+    allowance: float = math.inf  # nodes that it may still make
+    ceiling: float = math.inf  # nodes that may exist at once
+    pickled: weakref.ref[Pickled] | None = None
+
+
+_thread = _ThisThread()
+
+
+def intern(key: Any, node: T) -> T:
+    """The one node with this key: `node`, unless another thread was first."""
+    _thread.allowance -= 1
+    if _thread.allowance < 0 and len(KNOWN) > _thread.ceiling:
+        raise TooLarge
+    with _lock:
+        return KNOWN.setdefault(key, node)
+
+
+@contextlib.contextmanager
+def budget() -> Iterator[None]:
+    """Raise TooLarge as soon as the block has made, and still holds, too many nodes."""
+    before = _thread.allowance, _thread.ceiling
+    _thread.allowance, _thread.ceiling = MAX_NODES, len(KNOWN) + MAX_NODES
+    try:
+        yield
+    finally:
+        _thread.allowance, _thread.ceiling = before
+
+
+class Pickled(set[Any]):
+    """The nodes that the running pickler has been given. Its memo keeps this object alive.
+
+    It only saves walking a shared graph once per root: a pickle is right whatever it holds.
+    """
+
+    written = False
+
+    @staticmethod
+    def current() -> Pickled:
+        found = _thread.pickled() if _thread.pickled else None
+        if found is None:
+            found = Pickled()
+            _thread.pickled = weakref.ref(found)
+        return found
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.written:  # a pickler asks only once, so this is another one
+            _thread.pickled = None
+        self.written = True
+        return set, ()
