@@ -6,7 +6,7 @@ import pytest
 from scipy import special
 
 import planesde as ps
-from reference import UNEQUAL, euler, sheet
+from reference import UNEQUAL, euler, opaque, sheet
 
 A = np.array([[0.0, 1.0, 0.5], [-1.0, 0.2, 0.0], [0.3, 0.0, -2.0]])
 X0 = [0.3, -0.2, 0.0]
@@ -70,30 +70,59 @@ def test_what_people_write_is_traced(drift, x0):
     assert_solves(pickle.loads(pickle.dumps(ps.SDE(drift, x0))), drift, x0)
 
 
-def raw_array(s, t, x):
-    out = np.zeros(3)
-    out[0] = np.sum(x)
-    return out
+WORK = np.empty(3)
+
+
+def reused_buffer(s, t, x):
+    WORK[:] = x[1], -x[0], s
+    return WORK
+
+
+def swallowing(function):
+    def drift(s, t, x):
+        try:
+            return function(t - 1.1)
+        except Exception:
+            return 0.0
+
+    return drift
+
+
+def halving(s, t, x):
+    while abs(x) > 0.1:
+        x = x / 2
+    return x
+
+
+def guarded(s, t, x):
+    if x > 1e6:
+        raise KeyError("far")
+    return x
 
 
 UNTRACEABLE = [
-    (lambda s, t, x: 1.0 if x < 0 else -1.0, 0.1),
-    (lambda s, t, x: math.sin(x), 0.1),
-    (lambda s, t, x: max(x, s), 0.1),
-    (lambda s, t, x: special.j0(x), 0.1),
-    (lambda s, t, x: special.j0(x) - np.max(np.maximum(x, 0)), 0.1),
-    (lambda s, t, x: x if isinstance(x, float) else -x, 0.1),
-    (lambda s, t, x: [math.sin(x[1]), 1, x[0]], X0),
-    (lambda s, t, x: [special.j0(x[1]), 1, np.sum(x)], X0),
-    (lambda s, t, x: A @ special.j0(x), X0),
-    (lambda s, t, x: np.sort(x), X0),
-    (raw_array, X0),
+    (lambda s, t, x: special.j0(x), 0.1, "calls j0"),
+    (lambda s, t, x: special.j0(x) - np.max(np.maximum(x, 0)), 0.1, "calls j0"),
+    (lambda s, t, x: special.j0(x) if x > 0 else math.sin(x), 0.1, "calls j0"),
+    (lambda s, t, x: math.gamma(2 + abs(x)), 0.1, "calls math.gamma"),
+    (lambda s, t, x: x if type(x) is np.float64 else -x, 0.1, "other values"),
+    (lambda s, t, x: 1e-20 * (x if type(x) is np.float64 else -x), 0.1, "other values"),
+    (lambda s, t, x: np.exp(x > 50) + 0.0, 0.1, "in float16"),
+    (lambda s, t, x: [special.j0(x[1]), 1, np.sum(x)], X0, "calls j0"),
+    (lambda s, t, x: A @ special.j0(x), X0, "calls j0"),
+    (lambda s, t, x: np.sort(x), X0, "calls sort"),
+    (lambda s, t, x: np.add.accumulate(x), X0, "calls add.accumulate"),
+    (reused_buffer, X0, "an array that it did not make"),
+    (swallowing(math.sqrt), 0.1, "may catch an exception"),
+    (swallowing(lambda v: special.j0(v) * (v > 0)), 0.1, "calls j0"),
+    (halving, 0.1, "more than 256 paths"),
+    (guarded, 0.1, "raises KeyError"),
 ]
 
 
-@pytest.mark.parametrize(("drift", "x0"), UNTRACEABLE)
-def test_anything_else_is_right_with_one_warning(drift, x0):
-    with pytest.warns(ps.PerformanceWarning, match="np.where") as caught:
+@pytest.mark.parametrize(("drift", "x0", "reason"), UNTRACEABLE)
+def test_anything_else_is_right_with_one_warning(drift, x0, reason):
+    with pytest.warns(ps.PerformanceWarning, match=reason) as caught:
         sde = ps.SDE(drift, x0)
     assert [each.filename for each in caught] == [__file__]
     assert_solves(pickle.loads(pickle.dumps(sde)), drift, x0)
@@ -144,7 +173,7 @@ class TestCallbacks:
         def diffusion(s, t, x):
             return math.tanh(x)
 
-        assert_solves(ps.SDE(1, x0, diffusion=diffusion), 1, x0, diffusion)
+        assert_solves(ps.SDE(1, opaque(x0), diffusion=opaque(diffusion)), 1, x0, diffusion)
 
     @pytest.mark.parametrize(
         ("drift", "message"),

@@ -28,5 +28,11 @@ class Segments:
         continuous = bool(left == fp[0] and right == fp[-1] and (steps > 0).all())
         return cls(knot, np.r_[left, fp, right], np.r_[0, slope, 0, 0], continuous)
 
+    @classmethod
+    def steps(cls, knots: Array, values: Array) -> Segments:
+        """values[k] where k knots are at or below x. As above, the last knot is no break."""
+        knot = np.append(knots, np.nextafter(knots[-1], np.inf))
+        return cls(knot, np.r_[values, values[-1]], np.zeros(len(knot) + 1), continuous=False)
+
     def derivative(self) -> Segments:
         return Segments(self.knot, self.slope, np.zeros_like(self.slope), continuous=False)

@@ -10,21 +10,16 @@ from typing import Any
 import numpy as np
 
 from ..._base.checks import Array, real_array
+from .compare import agree, columns, dumps, outcomes, require_pure, same, split
+
+_RECHECKED = 2  # points in each call
 
 
-def agree(a: Array, b: Array) -> bool:
-    """Whether two ways of computing a function differ by no more than rounding could."""
-    with np.errstate(all="ignore"):
-        return bool((a == b).all() or np.isclose(a, b, rtol=1e-7, atol=1e-10, equal_nan=True).all())
-
-
-def split(rows: Array, shapes: Sequence[tuple[int, ...]]) -> list[Any]:
-    """Arguments of the given shapes from their entries, as copies that a function may change."""
-    arguments, start = [], 0
-    for shape in shapes:
-        arguments.append(rows[start : start + shape[0]].copy() if shape else rows[start].copy())
-        start += shape[0] if shape else 1
-    return arguments
+def _copied(value: Any) -> Any:
+    try:
+        return np.array(value) if not isinstance(value, np.ndarray) else value.copy()
+    except ValueError:  # it is ragged, which is reported later
+        return value
 
 
 class Callback:
@@ -45,12 +40,46 @@ class Callback:
         self.shape = () if at is None else self._value(split(at, shapes)).shape
         self.results = math.prod(self.shape)
         self.takes_arrays = False
+        self._original = self._witness = function
+        self._points: Array = np.empty((0, 0))
+        self._values: list[Array] = []
+        self._turn = -1
+
+    def remember(self, original: Any, witness: Any, rows: Array, values: list[Any]) -> None:
+        """Keep values that `witness` must go on giving. It is the function, or a copy whose calls
+        leave no mark. `original` is what was copied, for when the copy cannot be pickled.
+        """
+        kept = [k for k, value in enumerate(values) if not isinstance(value, Exception)]
+        self._original, self._witness = original, witness
+        self._points, self._values = rows[:, kept], [values[k] for k in kept]
+
+    def _require_unchanged(self, everywhere: bool = False) -> None:
+        if not (count := len(self._values)):
+            return
+        some = range(count if everywhere or self._turn < 0 else _RECHECKED)
+        chosen = [(self._turn + k) % count for k in some]
+        found = outcomes(self._witness, self._points[:, chosen], self.shapes)
+        if not same(found, [self._values[k] for k in chosen]):
+            raise ValueError(
+                f"The {self.role} no longer gives the values that it gave when the equation was "
+                "made: it remembers earlier calls, or reads something that has changed and could "
+                "not be captured. Make a new equation after each change."
+            )
+        self._turn += len(chosen)
+
+    def verify(self, rows: Array) -> None:
+        self._require_unchanged(everywhere=True)
+        require_pure(self._witness, self.role, rows, self.shapes)
 
     def _value(self, arguments: list[Any]) -> Array:
         return real_array(f"The value of the {self.role}", self.function(*arguments))
 
     def _pointwise(self, rows: Array) -> Array:
-        values = list(map(self.function, *(argument.T for argument in split(rows, self.shapes))))
+        # Each value is copied at once: the function may fill the same buffer again.
+        values = [
+            value if isinstance(value, float | int) else _copied(value)
+            for value in map(self.function, *columns(rows, self.shapes))
+        ]
         try:
             array = real_array(f"The value of the {self.role}", values)
         except ValueError:
@@ -74,7 +103,7 @@ class Callback:
     def tolerantly(self, rows: Array) -> Array:
         """Values at points that the solution may never visit: NaN where the function fails."""
         values = np.full((self.results, rows.shape[1]), np.nan)
-        arguments = zip(*(argument.T for argument in split(rows, self.shapes)), strict=True)
+        arguments = zip(*columns(rows, self.shapes), strict=True)
         with np.errstate(all="ignore"):
             for k, point in enumerate(arguments):
                 try:
@@ -101,15 +130,18 @@ class Callback:
         return values if agree(values[:, spots], self._pointwise(rows[:, spots])) else None
 
     def __call__(self, rows: Array) -> Array:
+        self._require_unchanged()
         with np.errstate(all="ignore"):
             values = self._checked_at_once(rows) if self.takes_arrays else None
             self.takes_arrays = values is not None
             return self._pointwise(rows) if values is None else values
 
     def __getstate__(self) -> bytes:
-        import cloudpickle  # unlike pickle, it takes lambdas
-
-        return bytes(cloudpickle.dumps(self.__dict__))
+        state = vars(self) | {"_turn": -1}
+        try:
+            return dumps(state | {"_original": self.function})
+        except Exception:  # the original may go by its name
+            return dumps(state | {"function": self._original, "_witness": self._original})
 
     def __setstate__(self, state: bytes) -> None:
         self.__dict__.update(pickle.loads(state))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import inspect
+import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -10,15 +10,21 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base.checks import Array, PerformanceWarning, finite_array, warn
-from ..graph.lower import evaluator
-from ..graph.node import Node, Nodes, TooLarge, node_array
+from ..._base.checks import AccuracyWarning, Array, PerformanceWarning, finite_array, warn
+from ..graph.node import Node, Nodes, node_array
+from ..graph.registry import budget
 from ..graph.render import render
-from .callback import Callback, agree, split
-from .formula import parse
-from .symbol import Branching, Misshapen, Symbol, Untraceable, lift
+from .callback import Callback
+from .capture import Capture
+from .compare import outcomes, require_pure, same
+from .paths import Misshapen
+from .signature import require_signature
+from .symbol import Symbol
+from .trace import Trace
 
 Spec: TypeAlias = Callable[..., Any] | str | ArrayLike
+
+_MOST_VERIFIED = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +32,21 @@ class Coefficient:
     nodes: Nodes
     label: str
     callback: Callback | None = None
+    trace: Trace | None = None
+
+    def verify(self, rows: ArrayLike) -> None:
+        """Raise a ValueError if the numbers at these points are not those of the user's function.
+
+        `rows` has a row for each scalar argument and a column for each point. Points that are not
+        finite are left out, and of the rest at most 64, evenly spaced, are used.
+        """
+        if (source := self.trace or self.callback) is None:
+            return
+        points = np.asarray(rows, dtype=float)
+        points = points[:, np.isfinite(points).all(axis=0)]
+        if count := points.shape[1]:
+            chosen = np.linspace(0, count - 1, min(count, _MOST_VERIFIED)).round().astype(int)
+            source.verify(points[:, chosen])
 
 
 def spread_points(dimensions: int, count: int) -> Array:
@@ -49,56 +70,28 @@ def plane_probes(start: Array, size: tuple[float, float], count: int = 11) -> Ar
     return rows
 
 
-def _require_signature(function: Callable[..., Any], role: str, names: list[str]) -> None:
-    try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):
-        signature = None
-    try:
-        if isinstance(function, np.ufunc) and function.nin != len(names):
-            raise TypeError
-        if signature is not None:
-            signature.bind(*names)
-    except TypeError:
-        listed = ", ".join(names)
-        raise TypeError(
-            f"The {role} must take the arguments ({listed}), as in `lambda {listed}: ...`."
-        ) from None
+def _captured(function: Any, trace: Trace) -> Capture | None:
+    """A copy of the function, unless none can be made that gives the same values."""
+    values = trace.values
+    with contextlib.suppress(Exception):
+        copy = Capture(function)
+        if same(values[::-1], outcomes(copy.function, trace.rows[:, ::-1], trace.shapes)):
+            return copy
+    require_pure(function, trace.role, trace.rows, trace.shapes)
+    return None
 
 
-def _disagreement(function: Callable[..., Any], nodes: Nodes, arguments: Any, rows: Array) -> bool:
-    """Whether the graph differs from the function anywhere that the function runs."""
-    traced = evaluator([n for a in arguments for n in a.flat], nodes.flat)(*rows)
-    columns = split(rows, [argument.shape for argument in arguments])
-    called = traced.copy()
-    for k, point in enumerate(zip(*(column.T for column in columns), strict=True)):
-        try:
-            value = np.asarray(function(*point), dtype=float)
-        except Exception:
-            continue
-        if value.shape != nodes.shape:
-            return True
-        called[:, k] = value.ravel()
-    return not agree(called, traced)
-
-
-def _trace(
-    function: Callable[..., Any], arguments: list[Nodes], rows: Array
-) -> Nodes | Untraceable:
-    """The graph of the function, or the reason why it has none."""
-    with np.errstate(all="ignore"):
-        try:
-            nodes = lift(function(*(Symbol(argument.copy()) for argument in arguments))).nodes
-        except TooLarge:
-            raise
-        except Exception as error:
-            cause = error if isinstance(error, Untraceable) else error.__cause__
-            if isinstance(cause, Untraceable):
-                return cause
-            return Untraceable(f"it raised {type(error).__name__} on symbolic arguments ({error})")
-        if _disagreement(function, nodes, arguments, rows):
-            return Untraceable("its trace gave other values than the function itself")
-    return nodes
+def _callback_functions(function: Any, copy: Capture | None) -> tuple[Any, Any]:
+    """What a callback calls, and what it is checked with. Whatever the function writes to, such as
+    a log or a counter, stays the user's own.
+    """
+    if copy is None:
+        return function, function
+    if not (written := copy.written()):
+        return copy.function, copy.function
+    sharing = Capture(function, shared=written).function
+    only_logs = all(isinstance(each, list) for each in written.values())
+    return sharing, copy.function if only_logs else sharing
 
 
 def coefficient(
@@ -118,7 +111,9 @@ def coefficient(
     """
     arrays = {name: node_array(nodes) for name, nodes in arguments.items()}
     if isinstance(spec, str):
-        with np.errstate(all="ignore"):
+        from .formula import parse
+
+        with np.errstate(all="ignore"), budget():
             nodes = parse(spec, {name: Symbol(each) for name, each in arrays.items()}).nodes
         render(nodes)  # enforces the limit on the size of a graph
         return Coefficient(nodes, " ".join(spec.split()))
@@ -126,31 +121,41 @@ def coefficient(
         nodes = node_array(finite_array(role, spec))
         return Coefficient(nodes, render(nodes))
 
-    _require_signature(spec, role, list(arrays))
+    require_signature(spec, role, list(arrays))
     first = np.ravel(start).astype(float)
-    rows = probes(first, coordinates)
-    traced = _trace(spec, list(arrays.values()), rows)
-    if not isinstance(traced, Untraceable):
-        return Coefficient(traced, render(traced))
+    rows, shapes = probes(first, coordinates), [array.shape for array in arrays.values()]
+    trace = Trace(spec, role, arrays, rows)
+    copy = _captured(spec, trace)
+    if trace.habit:
+        warn(
+            f"The {role} takes the {trace.habit} of a single number, which is that number. It is "
+            "called for one point of one path at a time, so it cannot reduce over paths or over "
+            "the grid. Compute such a quantity beforehand; to compare two numbers use np.maximum.",
+            AccuracyWarning,
+        )
+    if trace.refusal is None:
+        trace.function = spec if copy is None else copy.function
+        return Coefficient(trace.nodes, render(trace.nodes), trace=trace)
 
-    shapes = [array.shape for array in arrays.values()]
+    function, witness = _callback_functions(spec, copy)
     try:
         with np.errstate(all="ignore"):
-            callback = Callback(spec, role, shapes, None if scalar else first)
+            callback = Callback(function, role, shapes, None if scalar else first)
     except (IndexError, TypeError, ValueError) as error:
-        if not isinstance(traced, Misshapen):
+        if not isinstance(trace.refusal, Misshapen):
             raise
         raise ValueError(
-            f"The {role} does not fit the dimension: {traced}, and x0 has the shape {shapes[-1]}. "
-            "Give x0 one entry per component."
+            f"The {role} does not fit the dimension: {trace.refusal}, and x0 has the shape "
+            f"{shapes[-1]}. Give x0 one entry per component."
         ) from error
-    if not isinstance(traced, Branching):  # on arrays, a branch would decide for all points
+    callback.remember(spec, witness, rows, trace.values)
+    if not trace.branched:  # on arrays, a branch would decide for all points
         callback.try_arrays(rows)
     if per_cell:
         warn(
-            f"The {role} cannot be traced, because {traced}. It runs through a Python callback, "
-            "which is right but slow. To make it fast, write it with NumPy operations: "
-            "np.where(x < 0, 1.0, -1.0) for if/else, np.sin for math.sin, np.stack for np.array.",
+            f"The {role} cannot be traced, because {trace.refusal}. It runs through a Python "
+            "callback, which is right but slow. Arithmetic, if/else, np.where, and most of math "
+            "and NumPy are traced; np.interp on a table can replace any other function.",
             PerformanceWarning,
         )
     call = Node("call", tuple(node for array in arrays.values() for node in array.flat), callback)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import math
 import re
@@ -10,8 +11,11 @@ from functools import partial
 from typing import NoReturn
 
 from ... import _core
-from .functions import call, clip, norm, sum_, where
-from .symbol import Symbol, Untraceable, lift
+from ..graph.node import TooLarge
+from .functions import clip, norm, sum_, where
+from .paths import Untraceable
+from .symbol import Symbol, lift
+from .ufuncs import call, reduce
 
 MAX_LENGTH = 20_000
 MAX_NESTING = 100
@@ -23,10 +27,15 @@ _TOKEN = re.compile(
     r"|(?:(?:np|numpy|math|scipy|special|linalg)\.)*[A-Za-z_][A-Za-z_0-9]*"
     r"|\*\*|//|[<>=!]=|[^\s\u200b\ufeff]"
 )
+_RECIPROCALS = {
+    **{"sec": "cos", "csc": "sin", "cot": "tan"},
+    **{"sech": "cosh", "csch": "sinh", "coth": "tanh"},
+}
 _SPELLINGS = {
     **{"**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "π": "pi", "&": "and", "|": "or", "~": "not"},
     **{"abs": "absolute", "ln": "log", "sgn": "sign", "pow": "power", "mod": "remainder"},
-    **{"min": "minimum", "max": "maximum", "round": "rint", "√": "sqrt"},
+    **{"round": "rint", "√": "sqrt", "cosec": "csc", "cosech": "csch"},
+    **{f"a{name}": f"arc{name}" for name in _RECIPROCALS},
     **{f"a{name}": f"arc{name}" for name in "sin cos tan sinh cosh tanh tan2".split()},  # noqa: SIM905
 }
 _CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
@@ -57,8 +66,26 @@ def _of_arity(name: str, arity: int) -> Callable[..., Symbol]:
     return (lambda a: call(name, a)) if arity == 1 else (lambda a, b: call(name, a, b))
 
 
+def _reciprocal(name: str) -> Callable[..., Symbol]:
+    return lambda a: call("divide", 1, call(name, a))
+
+
+def _of_reciprocal(name: str) -> Callable[..., Symbol]:
+    return lambda a: call(name, call("divide", 1, a))
+
+
+def _extreme(name: str) -> Callable[..., Symbol]:
+    """Of the entries of one vector, or entry by entry of several arguments."""
+    pairwise = partial(call, name)
+    return lambda a, *more: functools.reduce(pairwise, more, a) if more else reduce(name, a)
+
+
 FUNCTIONS: dict[str, Callable[..., Symbol]] = {
     **{name: _of_arity(name, arity) for name, arity in _core.operations.items() if arity < 3},
+    **{name: _reciprocal(base) for name, base in _RECIPROCALS.items()},
+    **{f"arc{name}": _of_reciprocal(f"arc{base}") for name, base in _RECIPROCALS.items()},
+    "min": _extreme("minimum"),
+    "max": _extreme("maximum"),
     "where": where,
     "clip": lambda a, low, high: clip(a, low, high),
     "heaviside": lambda a, at_zero=0.5: call("heaviside", a, at_zero),
@@ -106,6 +133,8 @@ class _Parser:
         """In a formula a condition is the number 0 or 1, so (x > 0) + (x > 1) can be 2."""
         try:
             return function(*(lift(operand).astype(float) for operand in operands))
+        except TooLarge:
+            raise
         except (ValueError, Untraceable):
             self.fail("The vectors in the formula have lengths that do not fit.", position)
 
@@ -174,11 +203,30 @@ class _Parser:
         if not self.accept("("):
             self.fail(f"The function {token} needs parentheses, as in {token}(x).", position)
         arguments = self.items(")")
+        self.require_same_meaning(position, arguments)
         try:
             inspect.signature(FUNCTIONS[token]).bind(*arguments)
         except TypeError:
             self.fail(f"The function {token} does not take {len(arguments)} arguments.", position)
         return self.apply(position, FUNCTIONS[token], *arguments)
+
+    def require_same_meaning(self, position: int, arguments: list[Symbol]) -> None:
+        """A module's name is dropped, unless its function is another than ours."""
+        word, token = self.matches[position][0], self.tokens[position]
+        if token in ("min", "max") and len(arguments) == 1 and arguments[0].ndim == 0:
+            self.fail(f"{word} needs a vector, or two numbers as in {token}(x, 0).", position)
+        if token in ("min", "max") and len(arguments) > 1 and "." in word:
+            self.fail(
+                f"The second argument of {word} is an axis. Write {token}(a, b) to compare two "
+                f"values, or {token}(x) over the entries of a vector.",
+                position,
+            )
+        if word == "math.remainder":
+            self.fail(
+                "math.remainder is not the remainder of a formula. Write a - b*round(a/b) for it, "
+                "or mod(a, b) for a % b.",
+                position,
+            )
 
     def items(self, closing: str) -> list[Symbol]:
         items = [self.expression()]

@@ -11,10 +11,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._base.checks import finite_array
-from ..graph.node import Node, apply_each, make
+from ..graph.node import Node, apply_each
 from ..graph.segments import Segments
-from . import ufuncs
-from .symbol import Symbol, Untraceable, lift
+from . import operators, ufuncs  # noqa: F401  (the first gives symbols their arithmetic)
+from .paths import Untraceable
+from .symbol import FLOAT, INT, Symbol, common_type, lift, numbers
+from .ufuncs import call, reduce
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,15 +29,11 @@ def _implements(function: Any) -> Callable[[F], F]:
     return register
 
 
-def call(name: str, *operands: Any) -> Symbol:
-    return Symbol.ufuncs[name](*map(lift, operands))
-
-
 @_implements(np.where)
 def where(condition: Any, yes: Any, no: Any) -> Symbol:
     yes, no = lift(yes), lift(no)
     nodes = apply_each(ufuncs.where, lift(condition).astype(bool).nodes, yes.nodes, no.nodes)
-    return Symbol(nodes, yes.boolean and no.boolean)
+    return Symbol(nodes, common_type(yes, no), "array")
 
 
 @_implements(np.select)
@@ -47,66 +45,91 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Symbol:
 
 
 @_implements(np.piecewise)
-def _piecewise(x: Symbol, condlist: Any, funclist: Any, *args: Any, **options: Any) -> Symbol:
-    conditions = list(condlist) if isinstance(condlist, list | tuple) else [condlist]
-    pieces = [piece(x, *args, **options) if callable(piece) else piece for piece in funclist]
+def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **options: Any) -> Symbol:
+    x = lift(x)
+    one = not isinstance(condlist, list | tuple) and lift(condlist).ndim <= x.ndim
+    conditions = [condlist] if one else list(condlist)
+    pieces = [f(x.copy(), *args, **options) if callable(f) else f for f in funclist]
     default = pieces.pop() if len(pieces) == len(conditions) + 1 else _full_like(x, 0.0)
-    return _select(conditions[::-1], pieces[::-1], default)  # the last condition that holds wins
+    return _select(conditions[::-1], pieces[::-1], default).astype(x.dtype)  # the last one wins
 
 
 @_implements(np.clip)
 def clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    a = lift(a).copy()
     for op, bound in [("maximum", a_min), ("maximum", min), ("minimum", a_max), ("minimum", max)]:
         a = a if bound is None else call(op, a, bound)
     return a
 
 
+def _look_up(table: Segments, x: Any, dtype: Any = FLOAT) -> Symbol:
+    return Symbol(apply_each(lambda node: Node("lookup", (node,), table), lift(x).nodes), dtype)
+
+
 @_implements(np.interp)
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Symbol:
+    xp, fp = numbers((xp, fp), "it calls interp with a table that depends on its arguments")
     xp, fp = finite_array("xp", xp), finite_array("fp", fp)
     if xp.ndim != 1 or xp.shape != fp.shape or (np.diff(xp) < 0).any():
         raise Untraceable("it calls interp with a table that does not increase")
     ends = float(fp[0] if left is None else left), float(fp[-1] if right is None else right)
-    table = Segments.interpolating(xp, fp, *ends)
-    return Symbol(apply_each(lambda node: Node("lookup", (node,), table), lift(x).nodes))
+    return _look_up(Segments.interpolating(xp, fp, *ends), x)
 
 
-def _reduction(
-    rule: ufuncs.Rule, a: Any, axis: int | None = None, keepdims: bool = False
-) -> Symbol:
-    a = lift(a)
-    result = ufuncs.reduce(rule, a, axis)
-    if keepdims:
-        return result.reshape(np.zeros(a.shape).sum(axis=axis, keepdims=True).shape)
+@_implements(np.searchsorted)
+def _searchsorted(a: Any, v: Any, side: str = "left") -> Symbol:
+    edges = np.array(numbers(a, "it searches a table that depends on its arguments"), float)
+    if not (edges[:-1] <= edges[1:]).all():
+        raise Untraceable("it searches a table that does not increase")
+    knots = edges if side == "right" else np.nextafter(edges, np.inf)
+    knots, below = knots[np.isfinite(edges)], np.sum(edges == -np.inf)
+    return _look_up(Segments.steps(knots, below + np.arange(len(knots) + 1.0)), v, INT)
+
+
+sum_, _max, _min = (partial(reduce, name) for name in ("add", "maximum", "minimum"))
+
+
+@_implements(np.average)
+@_implements(np.mean)
+def _mean(a: Any, axis: Any = None, *, keepdims: bool = False, ddof: int = 0) -> Symbol:
+    total = sum_(a := lift(a), axis, keepdims=keepdims)
+    result = call("divide", total, a.size // total.size - ddof)
+    result.collapsed = "mean" if a.ndim == 0 else None
     return result
 
 
-sum_ = partial(_reduction, ufuncs.add)
-_max = partial(_reduction, partial(make, "maximum"))
-_min = partial(_reduction, partial(make, "minimum"))
+@_implements(np.var)
+def _var(a: Any, axis: Any = None, *, keepdims: bool = False, ddof: int = 0) -> Symbol:
+    deviation = call("subtract", a, _mean(a, axis, keepdims=True))
+    return _mean(call("square", deviation), axis, keepdims=keepdims, ddof=ddof)
 
 
-@_implements(np.mean)
-def _mean(a: Symbol, axis: int | None = None, keepdims: bool = False) -> Symbol:
-    return call("divide", sum_(a, axis, keepdims), a.size if axis is None else a.shape[axis])
+@_implements(np.median)
+def _median(a: Any) -> Symbol:
+    if lift(a).size > 2:
+        raise Untraceable("it calls median, which has no vector form here")
+    return _mean(a)
 
 
-@_implements(np.all)
-def _all(a: Symbol, axis: int | None = None) -> Symbol:
-    return Symbol(ufuncs.reduce(ufuncs.multiply, a.astype(bool), axis).nodes, True)
+@_implements(np.cumsum)
+def _cumsum(a: Any, axis: int | None = None) -> Symbol:
+    a = call("multiply", np.ravel(lift(a)) if axis is None else a, 1)
+    return Symbol(np.frompyfunc(ufuncs.add, 2, 1).accumulate(a.nodes, axis or 0), a.dtype)
 
 
 @_implements(np.linalg.norm)
-def norm(x: Any, ord: Any = None, axis: int | None = None, keepdims: bool = False) -> Symbol:
-    if ord is not None and axis is None and lift(x).ndim != 1:
+def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Symbol:
+    x = lift(x).astype(float)
+    if ord is not None and (isinstance(axis, tuple) or (axis is None and x.ndim != 1)):
         raise Untraceable("it takes a matrix norm")
     if ord in (None, 2):
-        return call("sqrt", sum_(call("square", x), axis, keepdims))
+        return call("sqrt", sum_(call("square", x), axis, keepdims=keepdims))
     if ord == math.inf:
-        return _max(call("absolute", x), axis, keepdims)
+        return _max(call("absolute", x), axis, keepdims=keepdims)
     if ord < 1:
         raise Untraceable(f"it takes a norm of order {ord}")
-    return call("power", sum_(call("power", call("absolute", x), ord), axis, keepdims), 1 / ord)
+    powers = call("power", call("absolute", x), ord)
+    return call("power", sum_(powers, axis, keepdims=keepdims), 1 / ord)
 
 
 @_implements(np.dot)
@@ -124,52 +147,69 @@ def _cross(a: Any, b: Any) -> Any:
 
 @_implements(np.round)
 @_implements(np.around)
-def _round(a: Symbol, decimals: int = 0) -> Symbol:
+def _round(a: Any, decimals: int = 0) -> Symbol:
+    a = lift(a)
     scale, (there, back) = (
         10.0 ** abs(decimals),
         ("multiply", "divide")[:: -1 if decimals < 0 else 1],
     )
-    return call(back, call("rint", call(there, a, scale)), scale)
+    return call(back, call("rint", call(there, a, scale)), scale).astype(a.dtype)
 
 
 @_implements(np.sinc)
-def _sinc(x: Symbol) -> Any:
-    y = math.pi * where(x == 0, 1e-20, x)
-    return call("sin", y) / y
+def _sinc(x: Any) -> Symbol:
+    y = call("multiply", math.pi, where(call("equal", x, 0), 1e-20, x))
+    return call("divide", call("sin", y), y)
 
 
 @_implements(np.polyval)
 def _polyval(p: Any, x: Any) -> Any:
-    return functools.reduce(lambda y, c: y * x + c, lift(p), _full_like(x, 0.0))
+    return functools.reduce(lambda y, c: y * x + c, lift(p), lift(_full_like(x, 0)))
+
+
+@_implements(np.full)
+def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Symbol:
+    value = lift(fill_value)
+    value = value.astype(value.dtype if dtype is None else dtype)
+    return Symbol(np.broadcast_to(value.nodes, shape).copy(), value.dtype, "array")
 
 
 @_implements(np.full_like)
-def _full_like(a: Any, fill_value: Any, dtype: Any = None) -> Symbol:
+def _full_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
+    return _full(lift(a).shape, fill_value, lift(a).dtype if dtype is None else dtype)
+
+
+@_implements(np.asarray)
+@_implements(np.asanyarray)
+def _array(a: Any, dtype: Any = None, *, copy: bool | None = None, ndmin: int = 0) -> Symbol:
     a = lift(a)
-    filled = Symbol(np.broadcast_to(lift(fill_value).nodes, a.shape))
-    if np.dtype(dtype or a.dtype).kind not in "bf":
-        raise Untraceable("it builds an array of integers")
-    return filled.astype(dtype or a.dtype)
+    nodes = a.nodes.copy(order="K") if copy else a.viewable()
+    result = Symbol(nodes[(None,) * (ndmin - a.ndim) + (...,)], a.dtype, "array")
+    return result if dtype is None else result.astype(dtype, copy=False)
 
 
 def _rearranging(function: Any, a: Any, *args: Any, **options: Any) -> Symbol:
-    """For functions that only move entries. np.diag fills in plain zeros."""
+    """For functions that only move entries. Some fill in plain zeros."""
     a = lift(a)
-    moved = np.asarray(function(a.nodes, *args, **options), dtype=object)
-    if function is np.diag:
+    args = numbers(args, f"it calls {function.__name__} in a way that depends on its arguments")
+    moved = np.asarray(function(a.viewable(), *args, **options), dtype=object)
+    if function in (np.diag, np.tril, np.triu):
         moved = apply_each(lambda entry: entry or Node("constant", (), 0.0), moved)
-    return Symbol(moved, a.boolean)
+    stays = moved.ndim or isinstance(function(a.example(), *args, **options), np.ndarray)
+    return Symbol(moved, a.dtype, "array" if stays else "scalar")
 
 
 def _joining(function: Any, arrays: Any, *args: Any, **options: Any) -> Symbol:
+    if len(args) > 1 or options.keys() - {"axis"}:
+        raise TypeError
     parts = [lift(array) for array in arrays]
-    joined = function([part.nodes for part in parts], *args, **options)
-    return Symbol(joined, all(part.boolean for part in parts))
+    return Symbol(function([part.nodes for part in parts], *args, **options), common_type(*parts))
 
 
 _REARRANGING = (
     *(np.reshape, np.ravel, np.transpose, np.roll, np.flip, np.diag, np.copy, np.squeeze),
     *(np.expand_dims, np.atleast_1d, np.atleast_2d, np.broadcast_to, np.tile, np.repeat),
+    *(np.tril, np.triu, np.swapaxes, np.moveaxis, np.diagonal),
 )
 _JOINING = (np.stack, np.concatenate, np.hstack, np.vstack, np.column_stack)
 
@@ -178,20 +218,29 @@ Symbol.functions.update({each: partial(_joining, each) for each in _JOINING})
 Symbol.functions.update(
     {
         np.sum: sum_,
-        np.prod: partial(_reduction, ufuncs.multiply),
+        np.prod: partial(reduce, "multiply"),
         np.max: _max,
         np.amax: _max,
         np.min: _min,
         np.amin: _min,
-        np.any: lambda a, axis=None: ~_all(~a.astype(bool), axis),
-        np.outer: lambda a, b: lift(a).reshape(-1, 1) * lift(b).reshape(1, -1),
+        np.all: partial(reduce, "logical_and"),
+        np.any: partial(reduce, "logical_or"),
+        np.ptp: lambda a: call("subtract", _max(a), _min(a)) if lift(a).ndim else _var(a),
+        np.std: lambda *args, **options: call("sqrt", _var(*args, **options)),
+        np.trace: lambda a: sum_(_rearranging(np.diagonal, a), -1),
+        np.outer: lambda a, b: call("multiply", lift(a).reshape(-1, 1), lift(b).reshape(1, -1)),
         np.inner: lambda a, b: _dot(a, lift(b).T),
-        np.zeros_like: partial(_full_like, fill_value=0.0),
-        np.empty_like: partial(_full_like, fill_value=0.0),
-        np.ones_like: partial(_full_like, fill_value=1.0),
-        np.shape: lambda a: a.shape,
-        np.ndim: lambda a: a.ndim,
-        np.size: lambda a: a.size,
-        np.real: lambda a: a,
+        np.digitize: lambda x, bins, right=False: _searchsorted(
+            bins, x, "left" if right else "right"
+        ),
+        np.array: partial(_array, copy=True),
+        np.zeros_like: lambda a, dtype=None: _full_like(a, False, dtype),
+        np.empty_like: lambda a, dtype=None: _full_like(a, False, dtype),
+        np.ones_like: lambda a, dtype=None: _full_like(a, True, dtype),
+        np.shape: lambda a: lift(a).shape,
+        np.ndim: lambda a: lift(a).ndim,
+        np.size: lambda a: lift(a).size,
+        np.isscalar: lambda a: isinstance(a, Symbol) and a.form != "array",
+        np.real: lift,
     }
 )

@@ -3,156 +3,269 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
-from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ..graph.node import Node, Nodes, apply_each, constant, make
+from .paths import Misshapen, Missing, Untraceable, running
+
+BOOL, INT, FLOAT = np.dtype(bool), np.dtype(np.int64), np.dtype(float)
+
+# What a symbol stands for. Only an array can change, and Python's own conditions add up as numbers.
+# "either" is a scalar of NumPy's at some points and of Python's at others, like max(x, 0).
+Form: TypeAlias = Literal["array", "scalar", "python", "either"]
 
 
-class Untraceable(Exception):
-    """The function does something that a graph cannot hold. The message says what."""
+def _method(function: Any) -> Any:
+    return lambda self, *args, **options: dispatch(function, (self, *args), options)
 
 
-class Branching(Untraceable):
-    """The function asks whether a condition on its arguments holds."""
+class Symbol:
+    """An array of nodes that answers NumPy's protocols. Conditions and integers are held as floats.
 
-
-class Misshapen(Untraceable, TypeError):
-    """The function expects arguments of another shape. np.iterable catches a TypeError."""
-
-
-def _method(name: str) -> Any:
-    return lambda self, *args, **options: getattr(np, name)(self, *args, **options)
-
-
-class Symbol(NDArrayOperatorsMixin):
-    """An array of nodes that answers NumPy's protocols. A boolean one holds 0 and 1."""
+    The module `operators` adds arithmetic.
+    """
 
     # Filled by the modules `ufuncs` and `functions`.
     ufuncs: ClassVar[dict[str, Callable[..., Symbol]]] = {}
     functions: ClassVar[dict[Any, Callable[..., Any]]] = {}
 
-    def __init__(self, nodes: Nodes | Node, boolean: bool = False) -> None:
-        self.nodes: Nodes = np.asarray(nodes, dtype=object)
-        self.boolean = boolean
-        self.boxed = False  # whether it has been put into a plain array
+    boxed = False  # whether it has been put into a plain array
+    collapsed: str | None = None  # the reduction that made it from a single number
+    __hash__ = None  # type: ignore[assignment]
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Symbol:
-        (out,) = options.pop("out", (None,))
-        if method != "__call__" or options or ufunc.__name__ not in self.ufuncs:
-            raise Untraceable(f"it calls {ufunc.__name__} in a way that has no vector form here")
-        result = self.ufuncs[ufunc.__name__](*map(lift, inputs))
-        if out is None or (isinstance(out, Symbol) and out.ndim == 0):
-            return result  # `x += 1` rebinds a scalar
-        if not isinstance(out, Symbol):
-            raise Untraceable("it writes into a plain array; start from np.zeros_like(x)")
-        out[...] = result
-        return out
+    def __init__(self, nodes: Nodes | Node, dtype: Any = FLOAT, form: Form = "scalar") -> None:
+        self.nodes: Nodes = np.asarray(nodes, dtype=object)
+        self.dtype: np.dtype[Any] = dtype
+        self.form: Form = "array" if self.nodes.ndim else form
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        return self.functions[np.ufunc](ufunc, method, inputs, options)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        if function not in self.functions:
-            raise Untraceable(f"it calls {function.__name__}, which has no vector form here")
-        return self.functions[function](*args, **options)
+        return dispatch(function, args, options)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Nodes:
-        """np.array([x[1], x[0]]) cannot be intercepted. It gives an array of scalar symbols."""
-        if dtype not in (None, object):
-            self.__float__()
-        wrapped = np.empty(self.shape, dtype=object)
-        for index in np.ndindex(self.shape):
-            wrapped[index] = entry = self[index]
-            entry.boxed = self.boxed = True
-        return wrapped
+        """What np.asarray gives where it cannot be intercepted: an array of scalar symbols."""
+        if self.known:
+            array = np.array([node.value for node in self.nodes.flat]).reshape(self.shape)
+            array = array.astype(self.dtype if dtype is None else dtype)
+        elif dtype not in (None, object):
+            raise Untraceable("it passes its arguments to code that needs an array of numbers")
+        else:
+            array = np.empty(self.shape, dtype=object)
+            for index in np.ndindex(self.shape):
+                array[index] = entry = Symbol(self.nodes[index], self.dtype)
+                entry.boxed = self.boxed = running().boxed = True
+        if not copy and self.form == "array":  # NumPy's would be a view: let a write to either fail
+            array.flags.writeable = False
+            if not self.known:
+                for each in (self.nodes, self.nodes.base):
+                    np.asarray(each).flags.writeable = False
+        return array
 
     def __getattr__(self, name: str) -> Any:
-        """On such an array, np.sin calls the method `sin` of each entry."""
-        if name not in self.ufuncs:
-            raise AttributeError(f"A traced array has no attribute {name!r}")
-        return lambda *others: self.ufuncs[name](self, *map(lift, others))
+        if name in self.ufuncs:  # on a plain array of symbols, np.sin calls each one's `sin`
+            return lambda *others: self.ufuncs[name](self, *map(lift, others))
+        if name.startswith("_") or not hasattr(self.example(), name):
+            raise AttributeError(f"A number or array has no attribute {name!r}")
+        if self.known:
+            return getattr(self.__array__(), name)
+        raise Missing(f"it uses .{name}, which has no vector form here")
+
+    shape = property(lambda self: self.nodes.shape)
+    ndim = property(lambda self: self.nodes.ndim)
+    size = property(lambda self: self.nodes.size)
+    real = property(lambda self: self)
+    T = property(_method(np.transpose))
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        return self.nodes.shape
+    def known(self) -> bool:
+        return all(node.value is not None for node in self.nodes.flat)
 
-    @property
-    def ndim(self) -> int:
-        return self.nodes.ndim
-
-    @property
-    def size(self) -> int:
-        return self.nodes.size
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return np.dtype(bool if self.boolean else float)
-
-    @property
-    def T(self) -> Symbol:
-        return Symbol(self.nodes.T, self.boolean)
+    def example(self) -> Any:
+        """A value of the type that the symbol stands for."""
+        array = np.ones(self.shape, self.dtype)
+        return (
+            array if self.form == "array" else array.item() if self.form == "python" else array[()]
+        )
 
     def __len__(self) -> int:
+        if self.ndim == 0:
+            raise Misshapen("it takes the length of a single number")
         return len(self.nodes)
 
-    def __iter__(self) -> Iterator[Symbol]:
+    def __iter__(self) -> Iterator[Any]:
         if self.ndim == 0:
             raise Misshapen("it unpacks a single number")
-        return iter([self[k] for k in range(len(self))])
+        return (self[k] for k in range(len(self)))
 
-    def __getitem__(self, index: Any) -> Symbol:
-        if isinstance(index, Symbol):
-            raise Untraceable("it indexes with a condition; use np.where")
+    def __getitem__(self, index: Any) -> Any:
+        if holds_symbol(index):
+            from .indexing import read
+
+            return read(self, index)
         try:
-            return Symbol(self.nodes[index], self.boolean)
+            nodes = self.viewable()[index]
         except IndexError:
             raise Misshapen(f"it takes entry {index} of an array of shape {self.shape}") from None
+        return Symbol(nodes, self.dtype, "scalar" if isinstance(nodes, Node) else "array")
 
     def __setitem__(self, index: Any, value: Any) -> None:
-        if isinstance(index, Symbol):
-            index, value = ..., np.where(index, value, self)
         nodes = lift(value).astype(self.dtype).nodes
+        if holds_symbol(index):
+            from .indexing import write
+
+            return write(self, index, nodes)
+        if nodes.ndim and isinstance(self.nodes[index], Node):  # an object array would take it
+            raise Untraceable("it assigns an array to a single entry")
         self.nodes[index] = nodes if nodes.ndim else nodes.item()
 
-    def __bool__(self) -> NoReturn:
-        raise Branching("it branches on its arguments with if, and, or, min or max")
+    def viewable(self) -> Nodes:
+        """The nodes, for making a view: a write to a view of a scalar must not reach it."""
+        return self.nodes if self.form == "array" else self.nodes.copy()
 
-    def __float__(self) -> NoReturn:
-        raise Untraceable("it needs a plain number, as float() and the math module do")
+    def __bool__(self) -> bool:
+        if self.size != 1:
+            raise Misshapen(f"it uses an array of shape {self.shape} as one condition")
+        node = self.astype(bool).nodes.item()
+        return running().decide(node) if node.value is None else bool(node.value)
 
-    __int__ = __index__ = __float__
+    def __float__(self) -> float:
+        if self.known:
+            return float(self.__array__())
+        raise Untraceable(
+            "it needs a plain number, for a library that takes no symbols or for an array that it "
+            "did not make itself"
+        )
 
-    def astype(self, dtype: Any) -> Symbol:
-        kind = np.dtype(dtype)
-        if kind.kind == "b" and not self.boolean:
-            return Symbol(apply_each(lambda a: make("not_equal", a, 0), self.nodes), True)
-        if kind.kind == "i" and not self.boolean:
-            return Symbol(apply_each(lambda a: make("trunc", a), self.nodes))
-        if kind != np.float64 and not self.boolean:
-            raise Untraceable(f"it converts to {kind}")
-        return Symbol(self.nodes.copy(), kind.kind == "b")
+    def __int__(self) -> int:
+        return self.astype(int).__index__()
 
-    def reshape(self, *shape: Any) -> Symbol:
-        return Symbol(self.nodes.reshape(*shape), self.boolean)
+    def __index__(self) -> int:
+        from .indexing import whole_number
 
-    sum, prod, mean, min, max = map(_method, ["sum", "prod", "mean", "min", "max"])
-    all, any, dot, clip, round = map(_method, ["all", "any", "dot", "clip", "round"])
-    copy, ravel, flatten = map(_method, ["copy", "ravel", "ravel"])
+        return whole_number(self)
+
+    def __round__(self, digits: int | None = None) -> Symbol:
+        rounded = dispatch(np.round, (self, digits or 0), {})
+        if digits is None:
+            return Symbol(rounded.nodes, INT, "python")
+        return Symbol(rounded.nodes, self.dtype, self.form)
+
+    def __format__(self, specification: str) -> str:
+        raise Untraceable("it turns its arguments into text")
+
+    def astype(self, dtype: Any, copy: bool = True) -> Symbol:
+        dtype = np.dtype(dtype)
+        if dtype == self.dtype:
+            return self.copy() if copy else self
+        if dtype.kind == "b":
+            nodes = apply_each(lambda a: make("not_equal", a, 0), self.nodes)
+        elif dtype.kind == "i" and dtype.itemsize >= 4 and self.dtype.kind == "f":
+            nodes = apply_each(_truncated, self.nodes)
+        elif dtype == FLOAT and self.dtype.kind == "i":  # an integer has no -0
+            nodes = apply_each(lambda a: make("add", a, 0), self.nodes)
+        elif dtype.kind in "iuf" and (np.can_cast(self.dtype, dtype) or dtype == np.int32):
+            nodes = self.nodes.copy(order="K")
+        else:
+            raise Untraceable(f"it converts to {dtype}")
+        return Symbol(nodes, dtype, "array" if self.form == "array" else "scalar")
+
+    def copy(self, order: Any = "C") -> Symbol:
+        return Symbol(self.nodes.copy(order), self.dtype, self.form)
+
+    def __copy__(self, memo: Any = None) -> Symbol:
+        return self.copy("K")
+
+    __deepcopy__ = __copy__
+
+    def reshape(self, *shape: Any, order: Any = "C") -> Symbol:
+        return dispatch(
+            np.reshape, (self, shape[0] if len(shape) == 1 else shape), {"order": order}
+        )
+
+    def flatten(self, order: Any = "C") -> Symbol:
+        return Symbol(self.nodes.flatten(order), self.dtype)
+
+    def fill(self, value: Any) -> None:
+        self[...] = value
+
+    def item(self, *index: Any) -> Symbol:
+        return Symbol(self.nodes.item(*index), self.dtype, "python")
+
+    def tolist(self) -> Any:
+        return [each.tolist() for each in self] if self.ndim else self.item()
+
+    sum, prod, mean, var, std = map(_method, [np.sum, np.prod, np.mean, np.var, np.std])
+    min, max, all, any, dot = map(_method, [np.min, np.max, np.all, np.any, np.dot])
+    clip, round, cumsum, trace = map(_method, [np.clip, np.round, np.cumsum, np.trace])
+    ravel, squeeze, transpose = map(_method, [np.ravel, np.squeeze, np.transpose])
+
+
+def _truncated(a: Node) -> Node:
+    return a if a.op in ("floor", "ceil", "trunc", "rint", "floor_divide") else make("trunc", a)
+
+
+def holds_symbol(value: Any) -> bool:
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = list(value.flat)
+    if isinstance(value, list | tuple):
+        return any(map(holds_symbol, value))
+    return isinstance(value, Symbol)
+
+
+def numbers(value: Any, otherwise: str) -> Any:
+    """`value` with its symbols as numbers. If one depends on the arguments, that is `otherwise`."""
+    if isinstance(value, list | tuple) and holds_symbol(value):
+        return (tuple if isinstance(value, tuple) else list)(numbers(v, otherwise) for v in value)
+    if not isinstance(value, Symbol):
+        return value
+    if not value.known:
+        raise Untraceable(otherwise)
+    return value.__array__() if value.form == "array" else value.__array__()[()]
+
+
+def on_numbers(function: Any, args: Any, options: Any, otherwise: str) -> Any:
+    named = {name: numbers(value, otherwise) for name, value in options.items()}
+    return function(*numbers(tuple(args), otherwise), **named)
+
+
+def dispatch(function: Any, args: Any, options: Any) -> Any:
+    """Call one of NumPy's functions on symbols."""
+    how = ", which has no vector form here"
+    if function in Symbol.functions:
+        try:
+            return Symbol.functions[function](*args, **options)
+        except TypeError as error:
+            if isinstance(error, Untraceable):
+                raise
+            how = " with options that have no vector form here"
+    return on_numbers(function, args, options, f"it calls {function.__name__}{how}")
+
+
+def common_type(*symbols: Symbol) -> np.dtype[Any]:
+    return np.result_type(*{each.dtype for each in symbols})
 
 
 def lift(value: Any) -> Symbol:
     """A symbol from a number, an array, or any nesting of lists of these and of symbols."""
     if isinstance(value, Symbol):
         return value
+    if type(value) in _PYTHON:
+        return Symbol(constant(value), _PYTHON[type(value)], "python")
     if isinstance(value, np.ndarray) and value.dtype == object:
         return lift(value.tolist())
-    if isinstance(value, list | tuple) and value:
+    if isinstance(value, list | tuple) and holds_symbol(value):
         items = [lift(item) for item in value]
-        nodes = np.stack(np.broadcast_arrays(*(item.nodes for item in items)))
         if len({item.shape for item in items}) > 1:
             raise Untraceable("it builds a list whose rows differ in length")
-        return Symbol(nodes, all(item.boolean for item in items))
+        return Symbol(np.stack([item.nodes for item in items]), common_type(*items))
     array = np.asarray(value)
-    if array.dtype.kind not in "biuf":
+    if array.dtype.kind not in "biuf" or hasattr(value, "filled"):  # a masked array
         raise Untraceable(f"it uses a value of type {type(value).__name__}")
-    return Symbol(apply_each(constant, array), array.dtype.kind == "b")
+    return Symbol(apply_each(constant, array), array.dtype)
+
+
+_PYTHON: dict[type, np.dtype[Any]] = {bool: BOOL, int: INT, float: FLOAT}

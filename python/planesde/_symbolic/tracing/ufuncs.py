@@ -6,12 +6,14 @@ import functools
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ... import _core
-from ..graph.node import ONE, Node, apply_each, make
-from .symbol import Misshapen, Symbol, Untraceable
+from ..graph.node import ONE, Node, Nodes, apply_each, free_in, make
+from .paths import Misshapen, Untraceable, running
+from .symbol import BOOL, FLOAT, Symbol, common_type, lift
 
 Rule = Callable[..., Node]
 
@@ -86,57 +88,129 @@ _PREDICATES: dict[str, Rule] = {
 }
 
 # Polynomials in 0 and 1, so that smoothing a condition smooths the logic built on it.
-_LOGIC: dict[str, Rule] = {
+LOGIC: dict[str, Rule] = {
     "and": lambda a, b: a * b,
     "or": lambda a, b: a + b - a * b,
     "xor": lambda a, b: a + b - a * b * 2,
     "not": lambda a: 1 - a,
 }
 _LOGIC_ON_BOOLEANS = {"add": "or", "maximum": "or", "multiply": "and", "minimum": "and"}
+_SEE_THE_SIGN_OF_ZERO = ("divide", "arctan2", "copysign", "signbit", "power", "float_power")
+
+
+def call(name: str, *operands: Any) -> Symbol:
+    return Symbol.ufuncs[name](*map(lift, operands))
+
+
+def _map(rule: Rule, operands: tuple[Symbol, ...]) -> Nodes | Node:
+    for each in operands:
+        if each.form == "array":
+            return apply_each(rule, *[each.nodes for each in operands])
+    return rule(*[each.nodes.item() for each in operands])
+
+
+@functools.cache
+def _result_type(name: str, *operands: tuple[np.dtype[Any], bool]) -> np.dtype[Any]:
+    """NumPy's answer, for operands that each have a type and may be a Python number."""
+    examples = [np.ones(1, dtype).item() if weak else np.ones(1, dtype) for dtype, weak in operands]
+    try:
+        with np.errstate(all="ignore"):
+            return getattr(np, name)(*examples).dtype
+    except (AttributeError, TypeError):  # SciPy's, or one with a plain meaning: (x > 0) - (x < 0)
+        return FLOAT
+
+
+def _note_collapse(name: str, operands: tuple[Symbol, ...], result: Symbol) -> None:
+    """A mean of one number that meets that number again, or a maximum or sum that is taken from it
+    or divides it, was meant over many points. x * sum(x**2) is ordinary code for any dimension.
+    """
+    others = free_in(node for each in operands if not each.collapsed for node in each.nodes.flat)
+    for each in operands:
+        meets = each.collapsed and not others.isdisjoint(free_in(each.nodes.flat))
+        if meets and (each.collapsed == "mean" or name in ("subtract", "divide")):
+            running().habit = each.collapsed
+        elif each.collapsed == "mean":
+            result.collapsed = "mean"
 
 
 def _logic(name: str, *operands: Symbol) -> Symbol:
-    return Symbol(apply_each(_LOGIC[name], *(each.astype(bool).nodes for each in operands)), True)
+    return Symbol(_map(LOGIC[name], tuple(each.astype(bool) for each in operands)), BOOL)
 
 
 def _bitwise(name: str, *operands: Symbol) -> Symbol:
-    if not all(each.boolean for each in operands):
+    if any(each.dtype != BOOL for each in operands):
         raise Untraceable("it applies &, |, ^ or ~ to numbers")
     return _logic(name, *operands)
 
 
-def _numeric(name: str, *operands: Symbol) -> Symbol:
-    if name in _LOGIC_ON_BOOLEANS and all(each.boolean for each in operands):
-        if name == "add" and any(each.boxed for each in operands):  # a count, or a logical or?
-            raise Untraceable("it adds up a list of conditions; use np.stack or the built-in sum")
-        return _logic(_LOGIC_ON_BOOLEANS[name], *operands)
-    if name == "absolute" and operands[0].boolean:
-        return operands[0].astype(bool)
-    return Symbol(apply_each(_NUMERIC[name], *(each.nodes for each in operands)))
+def _integer_rule(name: str, *args: Node) -> Node:
+    if name in ("floor_divide", "remainder", "fmod"):
+        return where(make("equal", args[1], 0), 0, _NUMERIC[name](*args))
+    if name == "reciprocal":
+        raise Untraceable("it takes the reciprocal of an integer")
+    return _NUMERIC[name](*args)
 
 
-def _predicate(name: str, *operands: Symbol) -> Symbol:
-    return Symbol(apply_each(_PREDICATES[name], *(each.nodes for each in operands)), True)
+def _elementwise(name: str, rule: Rule, dtype: np.dtype[Any], *operands: Symbol) -> Symbol:
+    """`dtype` is that of the result for floats."""
+    given = operands
+    if [each for each in operands if each.dtype is not FLOAT]:
+        dtype = _result_type(name, *[(each.dtype, each.form == "python") for each in operands])
+        if dtype == BOOL and name in _LOGIC_ON_BOOLEANS:
+            if name == "add" and any(each.boxed for each in operands):  # a count, or a logical or?
+                raise Untraceable("it adds up a list of conditions; use the built-in sum")
+            return _logic(_LOGIC_ON_BOOLEANS[name], *operands)
+        if dtype.kind == "u" or (dtype != BOOL and dtype.itemsize < 4):
+            raise Untraceable(f"it computes {name} in {dtype}")
+        if dtype.kind == "i":
+            rule = partial(_integer_rule, name)
+        elif name in _SEE_THE_SIGN_OF_ZERO:  # an integer has no -0
+            first = name == "divide"  # a numerator's does no harm
+            operands = operands[:first] + tuple(
+                each.astype(FLOAT) if each.dtype.kind == "i" else each for each in operands[first:]
+            )
+    result = Symbol(_map(rule, operands), dtype)
+    if given[0].collapsed or given[-1].collapsed:
+        _note_collapse(name, given, result)
+    return result
 
 
-def reduce(rule: Rule, a: Symbol, axis: int | None = None) -> Symbol:
-    rows = a.nodes.reshape(-1) if axis is None else np.moveaxis(a.nodes, axis, 0)
-    return Symbol(functools.reduce(partial(apply_each, rule), rows))
+def reduce(name: str, a: Any, axis: Any = None, *, keepdims: bool = False) -> Symbol:
+    """The ufunc's method `reduce`, but over all axes by default."""
+    a = lift(a)
+    if name.startswith("logical"):
+        a = a.astype(bool)
+    elif name in ("add", "multiply") and a.dtype.kind in "bi":
+        a = a.astype(np.int64)
+    if a.ndim == 0:
+        result = Symbol(a.nodes.item(), a.dtype)
+        result.collapsed = {"add": "sum", "maximum": "max", "minimum": "min"}.get(name)
+        if axis is not None and name in ("maximum", "minimum") and not a.known:
+            running().habit = result.collapsed  # np.max(x, 0)
+        return result
+    axes = list(range(a.ndim)) if axis is None else np.ravel(axis).tolist()
+    moved = np.moveaxis(a.nodes, axes, list(range(len(axes))))
+    if moved.size == 0:
+        return lift(getattr(np, name).reduce(a.example(), axis, keepdims=keepdims))
+    rows = (Symbol(row, a.dtype) for row in moved.reshape(-1, *moved.shape[len(axes) :]))
+    result = functools.reduce(Symbol.ufuncs[name], rows).copy()
+    return Symbol(np.expand_dims(result.nodes, tuple(axes)), result.dtype) if keepdims else result
 
 
 def _matmul(a: Symbol, b: Symbol) -> Symbol:
-    if a.ndim not in (1, 2) or b.ndim not in (1, 2) or a.shape[-1] != b.shape[0]:
+    if a.ndim > 2 or b.ndim > 2:
+        raise Untraceable("it multiplies stacks of matrices")
+    if not a.ndim or not b.ndim or a.shape[-1] != b.shape[0]:
         raise Misshapen(f"it multiplies the shapes {a.shape} and {b.shape} with @")
-    left = a.nodes if b.ndim == 1 else a.nodes[..., None]
-    product = reduce(add, Symbol(apply_each(multiply, left, b.nodes)), a.ndim - 1)
-    return product.astype(bool) if a.boolean and b.boolean else product
+    terms = call("multiply", a if b.ndim == 1 else a[..., None], b)
+    return reduce("logical_or" if common_type(a, b) == BOOL else "add", terms, a.ndim - 1)
 
 
 Symbol.ufuncs.update(
-    {name: partial(_numeric, name) for name in _NUMERIC},
-    **{name: partial(_predicate, name) for name in _PREDICATES},
-    **{f"logical_{name}": partial(_logic, name) for name in _LOGIC},
-    **{f"bitwise_{name}": partial(_bitwise, name) for name in _LOGIC},
+    {name: partial(_elementwise, name, rule, FLOAT) for name, rule in _NUMERIC.items()},
+    **{name: partial(_elementwise, name, rule, BOOL) for name, rule in _PREDICATES.items()},
+    **{f"logical_{name}": partial(_logic, name) for name in LOGIC},
+    **{f"bitwise_{name}": partial(_bitwise, name) for name in LOGIC},
     invert=partial(_bitwise, "not"),
     matmul=_matmul,
 )

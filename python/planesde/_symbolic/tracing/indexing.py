@@ -1,0 +1,161 @@
+"""Indices that depend on the arguments: masks, and look-ups in tables."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._base.checks import Array
+from ..graph.lower import evaluate
+from ..graph.node import Node, Nodes, apply_each, make, postorder
+from ..graph.segments import Segments
+from .functions import where
+from .paths import MAX_PATHS, Misshapen, Untraceable, running
+from .symbol import BOOL, INT, Symbol, holds_symbol, lift
+from .ufuncs import call
+
+_ANY = (-math.inf, math.inf)
+
+
+def _bounds_from(node: Node, args: list[tuple[float, float]]) -> tuple[float, float]:
+    if node.value is not None:
+        return node.value, node.value
+    if node.op in ("less", "less_equal", "equal", "not_equal"):
+        return 0, 1
+    if _is_steps(node):
+        return np.nanmin(node.payload.value), np.nanmax(node.payload.value)
+    if node.op == "where":
+        return min(args[1][0], args[2][0]), max(args[1][1], args[2][1])
+    if node.op == "remainder" and args[1][0] > 0:
+        return 0, args[1][1]
+    if node.op == "absolute":
+        return 0, max(map(abs, args[0]))
+    if node.op in ("add", "subtract", "multiply", "minimum", "maximum"):
+        corners = getattr(np, node.op).outer(*args)
+    elif node.op in ("negative", "floor", "ceil", "trunc", "rint", "sign"):
+        corners = getattr(np, node.op)(args[0])
+    else:
+        return _ANY
+    return _ANY if np.isnan(corners).any() else (corners.min(), corners.max())
+
+
+def bounds(root: Node) -> tuple[float, float]:
+    """Limits that the node stays within, NaN aside."""
+    found: dict[Node, tuple[float, float]] = {}
+    for node in postorder([root]):
+        found[node] = _bounds_from(node, [found[arg] for arg in node.args])
+    return found[root]
+
+
+def whole_number(symbol: Symbol) -> int:
+    """A plain integer, as a list or `range` needs it. Each possible value is a path."""
+    if symbol.ndim or symbol.dtype.kind == "f":
+        raise Misshapen("it uses an array or a float where a whole number is needed")
+    node = symbol.nodes.item()
+    low, high = bounds(node)
+    high -= node.op == "remainder" and high < math.inf
+    if not high - low < MAX_PATHS:
+        raise Untraceable("it needs a plain integer that has no bounds; limit it with min and max")
+    for value in range(int(low), int(high)):
+        if running().decide(make("less_equal", node, value)):
+            return value
+    return int(high)
+
+
+def _plain(part: Any) -> Any:
+    """Part of an index as numbers, by branching on each entry."""
+    if not holds_symbol(part):
+        return part
+    part = lift(part)
+    convert = bool if part.dtype == BOOL else whole_number
+    entries = [convert(Symbol(node, part.dtype)) for node in part.nodes.flat]
+    return np.array(entries, part.dtype).reshape(part.shape)[()]
+
+
+def _position(part: Symbol, length: int) -> tuple[Symbol, Symbol]:
+    """The index counted from the front, and whether it is in range."""
+    limits = [bounds(node) for node in part.nodes.flat]
+    low, high = min(each[0] for each in limits), max(each[1] for each in limits)
+    if low < 0:
+        part = where(call("less", part, 0), call("add", part, length), part)
+    above = call("less_equal", 0, part) if low < -length else True
+    return part, call("logical_and", above, call("less", part, length) if high >= length else True)
+
+
+def _is_steps(node: Node) -> bool:
+    return node.op == "lookup" and not node.payload.slope.any()
+
+
+def _entry(table: Array, at: Node) -> Node:
+    low, high = bounds(at)
+    ends = table[0] if low >= 0 else np.nan, table[-1] if high < len(table) else np.nan
+    knots = np.arange(-0.5, len(table), dtype=float)
+    entry = Node("lookup", (at,), Segments.steps(knots, np.r_[ends[0], table, ends[1]]))
+    below = postorder([at], lambda node: not _is_steps(node))
+    sources = [node for node in below if _is_steps(node) or node.op == "variable"]
+    if len(sources) != 1 or not _is_steps(search := sources[0]):
+        return entry
+    # values[np.searchsorted(edges, x) - 1] is one table in x, whose steps smoothing can see.
+    (values,) = evaluate([entry], {search: search.payload.value})
+    return Node("lookup", search.args, dataclasses.replace(search.payload, value=values))
+
+
+def _pick(table: Any, at: Symbol) -> Symbol:
+    """Entry `at` of a flat table, and NaN outside it."""
+    if isinstance(table, np.ndarray):
+        return Symbol(apply_each(partial(_entry, table.astype(float)), at.nodes), table.dtype)
+    result = lift(math.nan)
+    for k in reversed(range(len(table))):
+        result = where(call("equal", at, k), table[k], result)
+    return Symbol(result.nodes, table.dtype)
+
+
+def read(table: Any, index: Any) -> Any:
+    """table[index], for a symbol or a plain array. An index out of range gives NaN."""
+    parts = index if isinstance(index, tuple) else (index,)
+    lifted = {k: lift(part) for k, part in enumerate(parts) if holds_symbol(part)}
+    moving = {k: part for k, part in lifted.items() if not part.known}
+    others = [part for k, part in enumerate(parts) if k not in moving]
+    simple = all(isinstance(part, int | np.integer | slice) for part in others)
+    if len(parts) > 1 and any(part.ndim for part in moving.values()):
+        simple = not others
+    if not (moving and simple and table.dtype.kind in "biuf") or any(
+        part.dtype.kind not in "iu" for part in moving.values()
+    ):
+        return table[tuple(map(_plain, parts))]
+    if len(parts) > table.ndim:
+        raise Misshapen(f"it gives {len(parts)} indices to an array of shape {table.shape}")
+    running().require_no_handler("looks up a table")
+
+    if isinstance(table, Symbol) and table.known:
+        table = table.__array__(copy=True)
+    table = table[tuple(slice(None) if k in moving else part for k, part in enumerate(parts))]
+    kept = [k for k, part in enumerate(parts) if k in moving or isinstance(part, slice)]
+    table = np.moveaxis(table, [kept.index(k) for k in moving], list(range(len(moving))))
+    at = lift(0)
+    for k, (part, length) in enumerate(zip(moving.values(), table.shape, strict=False)):
+        position, inside = _position(part.astype(INT), length)
+        # Out of range on the first axis is out of range of the flat table as well.
+        at = position if k == 0 else call("add", call("multiply", at, length), position)
+        at = at if k == 0 else where(inside, at, -1)
+    rest = table.shape[len(moving) :]
+    columns = table.reshape(-1, math.prod(rest)).T
+    nodes = np.stack([_pick(column, at).nodes for column in columns], axis=-1)
+    return Symbol(nodes.reshape(at.shape + rest), table.dtype)
+
+
+def write(target: Symbol, index: Any, value: Nodes) -> None:
+    """target[index] = value. A mask covers the leading axes."""
+    mask = None if isinstance(index, tuple) else lift(index)
+    if mask is not None and mask.dtype == BOOL and value.ndim <= target.ndim - mask.ndim:
+        if mask.shape != target.shape[: mask.ndim]:
+            raise Misshapen(f"it masks the shape {target.shape} with the shape {mask.shape}")
+        chosen = mask.nodes.reshape(mask.shape + (1,) * (target.ndim - mask.ndim))
+        target.nodes[...] = apply_each(lambda *a: make("where", *a), chosen, value, target.nodes)
+    else:
+        plain = tuple(map(_plain, index if isinstance(index, tuple) else (index,)))
+        target[plain] = Symbol(value, target.dtype)

@@ -1,0 +1,82 @@
+"""From the results of all paths through a function to one graph that chooses between them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..graph.node import Node, Nodes, apply_each, constant, make, postorder, rebuild
+from .paths import Untraceable
+from .ufuncs import LOGIC
+
+# The answers that a path got, and its result. None stands for no value, on a path for NaN alone.
+Outcome = tuple[list[tuple[Node, bool]], Nodes | None]
+Choose = Callable[[Node, Node, Node], Node]
+
+_DEEPEST = 100
+_CHEAP = frozenset(
+    "add subtract multiply negative absolute minimum maximum where "  # noqa: SIM905
+    "less less_equal equal not_equal".split()
+)
+
+
+class _Chooser:
+    """Builds where(condition, yes, no). With `sinking`, what both sides do alike is done once,
+    after the choice: the code that follows an `if` appears on each of its paths.
+    """
+
+    def __init__(self, conditions: set[Node], sinking: bool) -> None:
+        self.conditions, self.sinking = set(conditions), sinking
+        self.done: dict[tuple[Node, Node, Node], Node] = {}
+
+    def __call__(self, condition: Node, yes: Node, no: Node, depth: int = 0) -> Node:
+        if yes is no:
+            return yes
+        if (key := (condition, yes, no)) not in self.done:
+            self.done[key] = self._choose(condition, yes, no, depth)
+        return self.done[key]
+
+    def _joined(self, logic: str, a: Node, b: Node, yes: Node, no: Node) -> Node:
+        self.conditions.add(condition := LOGIC[logic](a, b))
+        return make("where", condition, yes, no)
+
+    def _choose(self, condition: Node, yes: Node, no: Node, depth: int) -> Node:
+        if yes.op == "where" and yes.args[0] in self.conditions and yes.args[2] is no:
+            return self._joined("and", condition, *yes.args)
+        if no.op == "where" and no.args[0] in self.conditions and no.args[1] is yes:
+            return self._joined("or", condition, *no.args)
+        alike = yes.args and yes.op == no.op and yes.payload is no.payload
+        if yes.op == "where" and alike:  # a blend of conditions would hide their walls
+            alike = yes.args[0] is no.args[0]
+        if self.sinking and alike and depth < _DEEPEST:
+            pairs = zip(yes.args, no.args, strict=True)
+            return rebuild(yes, [self(condition, a, b, depth + 1) for a, b in pairs])
+        return make("where", condition, yes, no)
+
+
+def _fold(outcomes: Sequence[Outcome], level: int, choose: Choose, nothing: Nodes) -> Nodes:
+    answers, result = outcomes[0]
+    if len(outcomes) == 1:
+        return nothing if result is None else result
+    if len({each[0][level][0] if level < len(each[0]) else None for each in outcomes}) > 1:
+        raise Untraceable("it asks about other conditions each time that it is called")
+    sides = ([each for each in outcomes if each[0][level][1] == way] for way in (True, False))
+    yes, no = [_fold(side, level + 1, choose, nothing) for side in sides]
+    return apply_each(choose, answers[level][0], yes, no)
+
+
+def _cost(nodes: Nodes) -> int:
+    return sum(1 if node.op in _CHEAP else 8 for node in postorder(nodes.flat) if node.args)
+
+
+def merge(outcomes: Sequence[Outcome]) -> Nodes:
+    """The graph that np.where would give, unless sinking the choices saves work."""
+    shapes = {result.shape for _, result in outcomes if result is not None}
+    if len(shapes) != 1:
+        raise Untraceable(f"its branches return different shapes, {sorted(shapes)}")
+    nothing = np.full(shapes.pop(), constant(math.nan), dtype=object)
+    conditions = {condition for answers, _ in outcomes for condition, _ in answers}
+    plain, sunk = (_fold(outcomes, 0, _Chooser(conditions, way), nothing) for way in (False, True))
+    return sunk if _cost(sunk) + 1 < _cost(plain) else plain

@@ -1,0 +1,108 @@
+"""Python's operators on symbols, and the protocol through which NumPy's ufuncs reach them."""
+
+from __future__ import annotations
+
+import functools
+import sys
+from typing import Any
+
+import numpy as np
+
+from .paths import Untraceable, running
+from .symbol import BOOL, FLOAT, INT, Symbol, lift, on_numbers
+from .ufuncs import call, reduce
+
+_ARITHMETIC = {
+    **{"add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide", "pow": "power"},
+    **{"floordiv": "floor_divide", "mod": "remainder", "matmul": "matmul"},
+    **{"and": "bitwise_and", "or": "bitwise_or", "xor": "bitwise_xor"},
+}
+_OTHERS = {
+    **{"lt": "less", "le": "less_equal", "gt": "greater", "ge": "greater_equal"},
+    **{"eq": "equal", "ne": "not_equal"},
+    **{"neg": "negative", "pos": "positive", "abs": "absolute", "invert": "invert"},
+}
+
+
+def operate(name: str, *operands: Any) -> Any:
+    """As the ufunc does, except among Python's own numbers: there True + True is 2."""
+    for each in operands:
+        if each is None or isinstance(each, str) or getattr(each, "__array_ufunc__", 0) is None:
+            return NotImplemented
+    symbols = [lift(each) for each in operands]
+    forms = {each.form for each in symbols}
+    counts = name == "add" and all(each.dtype == BOOL for each in symbols)
+    if "array" in forms or ("scalar" in forms and not (counts and running().compiled)):
+        return Symbol.ufuncs[name](*symbols)
+    if "either" in forms and (counts or name == "invert"):
+        raise Untraceable("it counts conditions on the result of min or max; multiply them by 1")
+    if not name.startswith("bitwise"):
+        least = FLOAT if name == "power" and (symbols[1].nodes.item().value or -1) < 0 else INT
+        symbols = [Symbol(s.nodes, np.promote_types(s.dtype, least), s.form) for s in symbols]
+    result = Symbol.ufuncs[name](*symbols)
+    result.form = "either" if "either" in forms else "python"
+    return result
+
+
+def _store(result: Symbol, out: Any) -> Symbol:
+    if not isinstance(out, Symbol):
+        raise Untraceable("it writes into an array that it did not make; use np.zeros_like(x)")
+    if not np.can_cast(result.dtype, out.dtype, "same_kind") or result.ndim > out.ndim:
+        raise Untraceable("it writes into an array of another type or shape")
+    out[...] = result
+    return out
+
+
+def _in_place(name: str, target: Symbol, other: Any) -> Any:
+    if target.form != "array":  # `x += 1` rebinds a scalar
+        return operate(name, target, other)
+    return _store(call(name, target, other), target)
+
+
+def is_known(ufunc: Any) -> bool:
+    """The name is not enough: a user's own ufunc may be called `exp`."""
+    name = getattr(ufunc, "__name__", "")
+    homes = ("numpy", "scipy.special", "numpy._core.umath", "numpy.core.umath")
+    return name in Symbol.ufuncs and any(
+        vars(sys.modules[home]).get(name) is ufunc for home in homes if home in sys.modules
+    )
+
+
+def apply_ufunc(ufunc: Any, method: str, inputs: Any, options: dict[str, Any]) -> Any:
+    name, known = ufunc.__name__, is_known(ufunc)
+    if known and method == "__call__" and not options:
+        return Symbol.ufuncs[name](*map(lift, inputs))
+    if known and method == "__call__" and options.keys() <= {"out", "where"} and "out" in options:
+        out = options["out"][0] if isinstance(options["out"], tuple) else options["out"]
+        result = call(name, *inputs)
+        if "where" in options:
+            result = Symbol.functions[np.where](options["where"], result, out)
+        return _store(result, out)
+    if known and method == "reduce" and options.keys() <= {"axis", "keepdims"}:
+        axis = inputs[1] if len(inputs) == 2 else options.get("axis", 0)
+        return reduce(name, inputs[0], axis, keepdims=options.get("keepdims", False))
+    if known and method == "outer" and not options:
+        a, b = map(lift, inputs)
+        return call(name, a.reshape(a.shape + (1,) * b.ndim), b)
+    what = name if method == "__call__" else f"{name}.{method}"
+    how = " with options that have" if known and method == "__call__" else ", which has"
+    reason = f"it calls {what}{how} no vector form here"
+    return on_numbers(getattr(ufunc, method), inputs, options, reason)
+
+
+def _install() -> None:
+    def define(method: str, function: Any, name: str) -> None:
+        bound = functools.partial(function, name)
+        setattr(Symbol, f"__{method}__", lambda *operands: bound(*operands))
+
+    for method, name in (_ARITHMETIC | _OTHERS).items():
+        define(method, operate, name)
+    for method, name in _ARITHMETIC.items():
+        define(f"r{method}", lambda name, a, b: operate(name, b, a), name)
+        define(f"i{method}", _in_place, name)
+    define("divmod", lambda _, a, b: (a // b, a % b), "")
+    define("rdivmod", lambda _, a, b: (b // a, b % a), "")
+    Symbol.functions[np.ufunc] = apply_ufunc
+
+
+_install()

@@ -1,0 +1,35 @@
+"""Whether a function takes the arguments that it will be given."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._base.checks import AccuracyWarning, warn
+
+
+def require_signature(function: Callable[..., Any], role: str, names: list[str]) -> None:
+    listed = ", ".join(names)
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        signature = None
+    try:
+        if isinstance(function, np.ufunc) and function.nin != len(names):
+            raise TypeError
+        given = {} if signature is None else signature.bind(*names).arguments
+    except TypeError:
+        raise TypeError(
+            f"The {role} must take the arguments ({listed}), as in `lambda {listed}: ...`."
+        ) from None
+    # (x, y, u) for (s, t, x) is another notation. Our own names in each other's places are a slip.
+    moved = {own: name for own, name in given.items() if own in names and own != name}
+    if moved and all(isinstance(name, str) and name in moved for name in moved.values()):
+        warn(
+            f"The {role} names its arguments ({', '.join(given)}), but they are passed by position "
+            f"as ({listed}). Write `lambda {listed}: ...`, or use other names if this is meant.",
+            AccuracyWarning,
+        )

@@ -1,0 +1,194 @@
+"""Tracing a function, and checking the trace against the function."""
+
+from __future__ import annotations
+
+import functools
+import pickle
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._base.checks import Array, brief
+from ..graph.lower import evaluator
+from ..graph.node import Node, Nodes, TooLarge
+from ..graph.registry import budget
+from . import functions  # noqa: F401  (it fills the tables of Symbol)
+from .capture import Capture
+from .compare import close, dumps, outcomes, require_pure
+from .paths import MAX_PATHS, Abandoned, Path, Untraceable
+from .symbol import Symbol, lift
+
+_LARGEST_PICKLE = 1 << 24  # bytes
+
+
+class Trace:
+    """The graph of `function` in `arguments`, as `nodes`, or else the `refusal`.
+
+    The function runs first as it is. If that fails, a copy with stand-ins runs once for each path.
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], role: str, arguments: dict[str, Nodes], rows: Array
+    ) -> None:
+        self.function: Callable[..., Any] | bytes | None = function
+        self.role, self.arguments, self.rows = role, arguments, rows
+        self.inputs: list[Node] = [node for each in arguments.values() for node in each.flat]
+        self.shapes = [each.shape for each in arguments.values()]
+        self.nodes: Nodes = np.empty(0, dtype=object)
+        self.branched = self.stood_in = self._boxed = False
+        self.habit: str | None = None
+        with np.errstate(all="ignore"), budget():
+            self.refusal = self._attempt(function, self._straight)
+            if self.refusal is not None or self._boxed:  # arrays of objects differ from NumPy's
+                first, nodes = self.refusal, self.nodes
+                self.stood_in = True
+                self.refusal = self._attempt(function, self._along_each_path)
+                if self.refusal is not None and first is None:
+                    self.refusal, self.nodes, self.stood_in = None, nodes, False
+
+    def _attempt(self, function: Any, method: Callable[[Any], Nodes]) -> Untraceable | None:
+        try:
+            self.nodes = method(function)
+        except Untraceable as refusal:
+            return type(refusal)(str(refusal))  # without the frames
+        except RecursionError:
+            return Untraceable("it is nested too deeply")
+        self.__dict__.pop("_evaluate", None)
+        found = self.values
+        # A probe may lie outside the function's domain, but not all of them.
+        fails = all(isinstance(each, Exception) for each in found)
+        wrong = self._wrong(self.rows, found, raising=fails and self.stood_in)
+        if wrong and (not fails or len(wrong) == len(found)):
+            return Untraceable("its trace gave other values than the function itself")
+        return None
+
+    def _run(self, function: Callable[..., Any], path: Path) -> Nodes | None:
+        """The result on one path. None if it has none, and only NaN would take it."""
+        symbols = [Symbol(each.copy()) for each in self.arguments.values()]
+        result, failure = None, None
+        try:
+            value = path.run(function, symbols)
+            result = None if value is None else lift(value).nodes.copy()
+        except TooLarge:
+            raise
+        except (Exception, Abandoned) as error:
+            failure = error
+        self.branched |= path.branched
+        self.habit, self._boxed = self.habit or path.habit, path.boxed
+        if path.refusal is not None:
+            raise path.refusal
+        if result is not None or path.needs_nan:
+            return result
+        if isinstance(failure, Untraceable):
+            raise failure
+        deed = f"raises {type(failure).__name__} ({failure})" if failure else "returns None"
+        raise Untraceable(f"it {deed} on {'one of its paths' if path.answers else 'symbols'}")
+
+    def _straight(self, function: Callable[..., Any]) -> Nodes:
+        result = self._run(Capture(function, arrays=False).function, Path())
+        assert result is not None
+        return result
+
+    def _along_each_path(self, function: Callable[..., Any]) -> Nodes:
+        from .merging import Outcome, merge
+        from .stand_ins import WithStandIns
+
+        assert self.values  # called on numbers first, so that it has filled its caches
+        copy = WithStandIns(function)
+        scripts: deque[tuple[bool, ...]] = deque([()])
+        found: list[Outcome] = []
+        while scripts:
+            script = scripts.popleft()
+            path = Path(script, forks=MAX_PATHS - len(found) - len(scripts) - 1)
+            result = self._run(copy.function, path)
+            if copy.written():
+                raise Untraceable("it changes a variable outside itself")
+            if len(answers := tuple(path.answers.values())) < len(script):
+                raise Untraceable("it asks about other conditions each time that it is called")
+            scripts.extend((*answers[:k], False) for k in range(len(script), len(answers)))
+            found.append((list(path.answers.items()), result))
+        return merge(found)
+
+    @functools.cached_property
+    def values(self) -> list[Array | Exception]:
+        """Of the function at the probes."""
+        assert callable(self.function)
+        return outcomes(self.function, self.rows, self.shapes)
+
+    @functools.cached_property
+    def _evaluate(self) -> Callable[..., Array]:
+        return evaluator(self.inputs, self.nodes.flat)
+
+    def _wrong(self, rows: Array, found: list[Array | Exception], raising: bool) -> list[int]:
+        """The points at which the graph is not what the function was `found` to be.
+
+        With `raising`, a number in place of an exception counts. An overflow has a right limit.
+        """
+        traced = self._evaluate(*rows)
+        called, wrong = traced.copy(), []
+        for k, value in enumerate(found):
+            if isinstance(value, Exception):
+                if raising and not isinstance(value, OverflowError):
+                    wrong += [k] * bool(np.isfinite(traced[:, k]).all())
+            elif value.shape != self.nodes.shape:
+                wrong.append(k)
+            else:
+                called[:, k] = value.ravel()
+        fine = close(called, traced)
+        if (suspects := np.flatnonzero(~fine.all(axis=0))).size:
+            from .rounding import within_rounding
+
+            at = dict(zip(self.inputs, rows[:, suspects], strict=True))
+            excused = within_rounding(list(self.nodes.flat), at, called[:, suspects])
+            wrong += suspects[~(excused | fine[:, suspects]).all(axis=0)].tolist()
+        return wrong
+
+    def _loaded(self) -> Callable[..., Any] | None:
+        if isinstance(pickled := self.function, bytes):
+            try:
+                self.function = pickle.loads(pickled)
+            except Exception:  # a worker needs only the graph, and may lack the user's modules
+                self.function = None
+        return None if isinstance(self.function, bytes) else self.function
+
+    def verify(self, rows: Array) -> None:
+        if (function := self._loaded()) is None:
+            return
+        found = outcomes(function, rows, self.shapes)
+        if not (wrong := self._wrong(rows, found, raising=self.stood_in)):
+            return
+        point, value = rows[:, wrong[:1]], found[wrong[0]]
+        require_pure(function, self.role, np.repeat(point, 8, axis=1), self.shapes)
+        traced = self._evaluate(*point)
+        # Some variables cannot be captured. If one has changed, so has the trace.
+        again = Trace(function, self.role, self.arguments, self.rows)
+        if again.refusal is not None or again.nodes.shape != self.nodes.shape:
+            return
+        if not np.array_equal(again._evaluate(*point), traced, equal_nan=True):
+            return
+        named = zip(self.inputs, point[:, 0].tolist(), strict=True)
+        place = ", ".join(f"{node.payload} = {number}" for node, number in named)
+        graph = brief(traced.reshape(self.nodes.shape))
+        if isinstance(value, Exception):
+            raise ValueError(
+                f"The {self.role} raises {type(value).__name__} ({value}) at {place}, which the "
+                f"run visits, where its trace gives {graph}. Give the function a value there."
+            ) from value
+        raise ValueError(
+            f"The {self.role} gives {brief(value)} at {place}, but its trace gives {graph}, so the "
+            "result would be that of another function. It does something that tracing cannot "
+            "follow. Write it with plain operations on its arguments, without tests of their type "
+            "or catching exceptions, or as a formula."
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        function = self.function
+        if callable(function):
+            try:
+                function = dumps(function, _LARGEST_PICKLE)
+            except Exception:  # the graph is enough to run
+                function = None
+        state = {k: v for k, v in vars(self).items() if k not in ("_evaluate", "values")}
+        return state | {"function": function}

@@ -1,0 +1,65 @@
+import copy
+import io
+import pickle
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import planesde as ps
+from planesde._symbolic.graph.node import MAX_NODES, make, variable
+
+
+def chain(name, length):
+    nodes = [variable(name)]
+    for _ in range(length):
+        nodes.append(make("sin", nodes[-1]))
+    return nodes
+
+
+def test_threads_get_one_node_for_one_expression():
+    gate, interval = threading.Barrier(4), sys.getswitchinterval()
+
+    def build(_):
+        gate.wait()
+        return chain("raced", 5000)
+
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            ends = {nodes[-1] for nodes in pool.map(build, range(4))}
+    finally:
+        sys.setswitchinterval(interval)
+    assert len(ends) == 1
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_pickle_holds_a_shared_graph_once(order):
+    roots = chain("x", 5000)[::order]
+    data = pickle.dumps(roots)
+    assert len(data) < 60 * len(roots)
+    assert pickle.loads(data) == copy.deepcopy(roots) == roots
+
+
+def test_picklers_that_live_side_by_side():
+    end = chain("x", 5000)[-1]
+    files = [io.BytesIO() for _ in range(3)]
+    picklers = [pickle.Pickler(file) for file in files]
+    for pickler in picklers:
+        pickler.dump(end)
+    assert [pickle.loads(file.getvalue()) for file in files] == [end] * 3
+
+
+def test_a_graph_is_refused_as_soon_as_it_is_too_large():
+    terms = iter(range(10**7))
+
+    def wide(s, t, x):
+        return [np.sin(k * x) for k in terms]
+
+    with pytest.raises(ValueError, match="200,000 operations"):
+        ps.SDE(wide)
+    assert next(terms) < MAX_NODES
+    with pytest.raises(ValueError, match="200,000 operations"):
+        ps.SDE(lambda s, t, x: np.sum(np.sin(np.arange(10**6) * x)))
