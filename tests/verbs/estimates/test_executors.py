@@ -80,7 +80,7 @@ def dying_once(marker):
             os._exit(1)
         return x
 
-    return f
+    return opaque(f)
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
