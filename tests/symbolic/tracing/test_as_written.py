@@ -118,6 +118,7 @@ SCALAR = [
     lambda s, t, x: (
         math.remainder(x, 1) + math.fmod(x, 0.7) + math.isclose(x, 0.5) + math.pow(s, 2)
     ),
+    lambda s, t, x: math.gamma(3) * x if np.interp(x, EDGES, EDGES**2) > 0.5 else s,
     lambda s, t, x: (math.sin(x) > 0) + (math.cos(x) > 0),  # Python's conditions count
     lambda s, t, x: (math.sin(x) > 0) + (np.cos(x) > 0),  # and NumPy's do not
     lambda s, t, x: math.atan2(int(x), -1) + divmod(x, 2)[1],
@@ -135,6 +136,7 @@ SCALAR = [
     lambda s, t, x: eval("math.sin(x)"),
     lambda s, t, x: x / (1 + np.linalg.norm(x)) - x * np.sum(x**2),
     functools.partial(lambda k, s, t, x, f=math.cos: k * f(x), 2),
+    lambda s, t, x: {True: s, False: t}[x > 10] + x / np.sum(1 + x**2),
     ladder,
     many_steps,
     unreachable,

@@ -49,7 +49,6 @@ def test_variables_are_captured(wrap, monkeypatch):
         factors = local * default[0] * table["k"][0] * space.k * settings.rate * module.k
         return factors * through_a_global(x)
 
-    module.k = 1.0
     sde = ps.SDE(wrap(drift))
     local = array[0] = table["k"][0] = space.k = settings.own = module.k = 2.0
     monkeypatch.setattr(Settings, "shared", 2.0)
@@ -113,6 +112,45 @@ def test_memory_is_not_traced_along_paths_that_never_happen():
 
     sde = ps.SDE(relay)
     assert sde.drift(0, 0, 1.0) == 0
+
+
+def trapping(s, t, x):
+    try:
+        with np.errstate(all="raise"):
+            return np.sqrt(20 - x)
+    except FloatingPointError:
+        return 0 * x
+
+
+def chosen_row(s, t, x):
+    m = np.outer(x, x)
+    row = m[int(x[0] > 20)]
+    m *= np.where(x[0] > 20, 2, 1)
+    return row
+
+
+def earlier_view(s, t, x):
+    w = np.zeros(2)
+    half = np.split(w, 2)[0]
+    w[0] = np.maximum(x[0] - 20, 0)
+    return half * x
+
+
+@pytest.mark.parametrize(
+    "drift",
+    [
+        trapping,
+        chosen_row,
+        earlier_view,
+        lambda s, t, x: np.piecewise(x, [x > 20], [lambda v: v - v.mean(), 0]),
+        lambda s, t, x: np.uint8(200) * (x > 20) + np.uint8(100),
+        lambda s, t, x: [round(float(each), 1) for each in x],
+    ],
+)
+def test_far_from_the_probes(drift):
+    x = np.array([[30, 0.15], [25, 40], [1, 2]])
+    expected = [drift(0, 0, each) for each in x]
+    np.testing.assert_allclose(ps.SDE(drift, [0, 0]).drift(0, 0, x), expected, rtol=1e-14)
 
 
 @pytest.mark.parametrize("unit", [1e-20, 1.0, 1e20])

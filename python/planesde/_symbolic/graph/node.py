@@ -84,7 +84,8 @@ class Node:
 
     def __new__(cls, op: str, args: tuple[Node, ...] = (), payload: Any = None) -> Node:
         key = (op, payload.hex() if op == "constant" else payload, *map(id, args))
-        node: Node | None = KNOWN.get(key)
+        entry = KNOWN.get(key)
+        node: Node | None = None if entry is None else entry()
         if node is not None:
             return node
         node = object.__new__(cls)
@@ -144,7 +145,11 @@ ZERO, ONE = constant(0), constant(1)
 
 def make(op: str, *terms: Term) -> Node:
     """Apply an operation, with only those simplifications that change no result."""
-    args = tuple([term if type(term) is Node else as_node(term) for term in terms])
+    args: tuple[Node, ...] = terms  # type: ignore[assignment]
+    for term in terms:
+        if type(term) is not Node:
+            args = tuple(map(as_node, terms))
+            break
     if op == "where" and args[0].value is not None:
         return args[2] if args[0].value == 0 else args[1]
     if op == "where" and args[1] is args[2]:

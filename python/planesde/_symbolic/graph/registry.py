@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import _thread as threads  # importing `threading` would take longer than a first trace
 import contextlib
 import math
 import os
-import threading
 import weakref
 from collections.abc import Iterator
 from typing import Any, TypeVar
@@ -14,8 +14,14 @@ T = TypeVar("T")
 
 MAX_NODES = 200_000
 
-KNOWN: weakref.WeakValueDictionary[Any, Any] = weakref.WeakValueDictionary()
-_lock = threading.RLock()  # a finalizer or a signal handler may make a node while it is held
+
+class _Entry(weakref.ref[Any]):
+    __slots__ = ("key",)
+    key: Any
+
+
+KNOWN: dict[Any, _Entry] = {}  # a WeakValueDictionary would double the cost of a node
+_lock = threads.RLock()  # a finalizer or a signal handler may make a node while it is held
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
         before=_lock.acquire,
@@ -32,7 +38,7 @@ class TooLarge(ValueError):
         )
 
 
-class _ThisThread(threading.local):
+class _ThisThread(threads._local):
     allowance: float = math.inf  # nodes that it may still make
     ceiling: float = math.inf  # nodes that may exist at once
     pickled: weakref.ref[Pickled] | None = None
@@ -46,8 +52,20 @@ def intern(key: Any, node: T) -> T:
     _thread.allowance -= 1
     if _thread.allowance < 0 and len(KNOWN) > _thread.ceiling:
         raise TooLarge
+    entry = _Entry(node, _forget)
+    entry.key = key
     with _lock:
-        return KNOWN.setdefault(key, node)
+        if (first := KNOWN.setdefault(key, entry)()) is not None:
+            return first
+        KNOWN[key] = entry
+    return node
+
+
+def _forget(entry: _Entry, known: dict[Any, _Entry] = KNOWN, lock: Any = _lock) -> None:
+    """With defaults, since it also runs while the module is torn down."""
+    with lock:
+        if known.get(entry.key) is entry:
+            del known[entry.key]
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,20 @@ class Segments:
     value: Array
     slope: Array
     continuous: bool
+
+    @functools.cached_property
+    def _checksum(self) -> int:
+        return int(np.frombuffer(self._bytes(), np.uint64).sum())
+
+    def _bytes(self) -> bytes:
+        return np.r_[self.knot, self.value, self.slope, self.continuous].tobytes()
+
+    def __hash__(self) -> int:
+        return self._checksum
+
+    def __eq__(self, other: object) -> bool:
+        """By content, so that reading equal tables gives one node."""
+        return isinstance(other, Segments) and self._bytes() == other._bytes()
 
     @classmethod
     def interpolating(cls, xp: Array, fp: Array, left: float, right: float) -> Segments:

@@ -12,10 +12,13 @@ import numpy as np
 from ..._base.checks import Array, real_array
 from .compare import agree, columns, dumps, outcomes, require_pure, same, split
 
+_NUMBERS = frozenset([float, int, bool, np.float64, np.bool_])
 _RECHECKED = 2  # points in each call
 
 
 def _copied(value: Any) -> Any:
+    if type(value) in (list, tuple) and _NUMBERS.issuperset(map(type, value)):
+        return tuple(value)
     try:
         return np.array(value) if not isinstance(value, np.ndarray) else value.copy()
     except ValueError:  # it is ragged, which is reported later
@@ -77,7 +80,7 @@ class Callback:
     def _pointwise(self, rows: Array) -> Array:
         # Each value is copied at once: the function may fill the same buffer again.
         values = [
-            value if isinstance(value, float | int) else _copied(value)
+            value if type(value) in _NUMBERS else _copied(value)
             for value in map(self.function, *columns(rows, self.shapes))
         ]
         try:

@@ -65,6 +65,7 @@ class Capture:
         self.copies: dict[int, tuple[Any, Any]] = {}  # with the original, to keep its id taken
         self.mutable: dict[int, Any] = {}  # what holds the contents of each copy
         self.names: set[str] = set()
+        self.codes: list[CodeType] = []
         self.waiting: list[tuple[Any, str, Any]] = []  # attributes that no code has mentioned yet
         self.function = self.copy(function)
         while due := [each for each in self.waiting if self._mentioned(each[1])]:
@@ -116,7 +117,10 @@ class Capture:
         if type(value) in _ATOMS or id(value) in self.shared:
             return value
         if id(value) not in self.copies:
-            self._keep(value, self.rebuild(value))
+            try:
+                self._keep(value, self.rebuild(value))
+            except Exception:  # it resists, or lies too deep, and is shared like a library's
+                self._keep(value, value)
         return self.copies[id(value)][1]
 
     def rebuild(self, value: Any) -> Any:
@@ -174,6 +178,7 @@ class Capture:
             self._keep(cell, empty := CellType(), empty)
         closure = tuple(map(self.copy, f.__closure__ or ()))
         copy = self._keep(f, FunctionType(f.__code__, target, f.__name__, None, closure))
+        self.codes.append(f.__code__)
         self.names |= (names := _names(f.__code__))
         for cell in new:
             for content in _contents(cell):

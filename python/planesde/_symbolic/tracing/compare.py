@@ -46,9 +46,9 @@ def outcomes(function: Callable[..., Any], rows: Array, shapes: Shapes) -> list[
 
 
 def close(a: Array, b: Array, slack: Any = 0.0) -> NDArray[np.bool_]:
-    """Equal to six digits, which allows for constants in single precision, or within `slack`."""
+    """Equal to seven digits, or within `slack`."""
     with np.errstate(all="ignore"):
-        near = np.abs(a - b) <= 1e-6 * np.minimum(np.abs(a), np.abs(b)) + slack + 1e-300
+        near = np.abs(a - b) <= 1e-7 * np.minimum(np.abs(a), np.abs(b)) + slack + 1e-300
     return near | (a == b) | (np.isnan(a) & np.isnan(b))
 
 

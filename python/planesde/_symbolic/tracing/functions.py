@@ -13,9 +13,10 @@ import numpy as np
 from ..._base.checks import finite_array
 from ..graph.node import Node, apply_each
 from ..graph.segments import Segments
-from . import operators, ufuncs  # noqa: F401  (the first gives symbols their arithmetic)
+from . import ufuncs
+from .operators import numbers
 from .paths import Untraceable
-from .symbol import FLOAT, INT, Symbol, common_type, lift, numbers
+from .symbol import FLOAT, INT, Symbol, common_type, lift
 from .ufuncs import call, reduce
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -46,10 +47,21 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Symbol:
 
 @_implements(np.piecewise)
 def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **options: Any) -> Symbol:
+    def piece(f: Any) -> Symbol:
+        """NumPy passes only the entries that meet the condition, so they must not be mixed."""
+        whole = lift(f(x.flatten(), *args, **options))
+        alone = [
+            lift(f(Symbol(np.array([n]), x.dtype), *args, **options)).nodes.item()
+            for n in x.nodes.flat
+        ]
+        if alone != list(np.broadcast_to(whole.nodes, x.size)):
+            raise Untraceable("it calls piecewise with a piece that mixes entries")
+        return Symbol(np.array(alone).reshape(x.shape), whole.dtype)
+
     x = lift(x)
     one = not isinstance(condlist, list | tuple) and lift(condlist).ndim <= x.ndim
     conditions = [condlist] if one else list(condlist)
-    pieces = [f(x.copy(), *args, **options) if callable(f) else f for f in funclist]
+    pieces = [piece(f) if callable(f) else f for f in funclist]
     default = pieces.pop() if len(pieces) == len(conditions) + 1 else _full_like(x, 0.0)
     return _select(conditions[::-1], pieces[::-1], default).astype(x.dtype)  # the last one wins
 
@@ -109,6 +121,11 @@ def _median(a: Any) -> Symbol:
     if lift(a).size > 2:
         raise Untraceable("it calls median, which has no vector form here")
     return _mean(a)
+
+
+@_implements(np.fill_diagonal)
+def _fill_diagonal(a: Symbol, val: Any) -> None:
+    a[np.diag_indices(min(a.shape), a.ndim)] = val
 
 
 @_implements(np.cumsum)
@@ -233,6 +250,7 @@ Symbol.functions.update(
         np.digitize: lambda x, bins, right=False: _searchsorted(
             bins, x, "left" if right else "right"
         ),
+        np.append: lambda a, b: _joining(np.concatenate, [lift(a).ravel(), lift(b).ravel()]),
         np.array: partial(_array, copy=True),
         np.zeros_like: lambda a, dtype=None: _full_like(a, False, dtype),
         np.empty_like: lambda a, dtype=None: _full_like(a, False, dtype),

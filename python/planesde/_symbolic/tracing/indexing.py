@@ -16,12 +16,13 @@ from ..graph.segments import Segments
 from .functions import where
 from .paths import MAX_PATHS, Misshapen, Untraceable, running
 from .symbol import BOOL, INT, Symbol, holds_symbol, lift
-from .ufuncs import call
+from .ufuncs import LOGIC, call
 
 _ANY = (-math.inf, math.inf)
 
 
-def _bounds_from(node: Node, args: list[tuple[float, float]]) -> tuple[float, float]:
+def _bounds_from(node: Node, found: dict[Node, tuple[float, float]]) -> tuple[float, float]:
+    args = [found[arg] for arg in node.args]
     if node.value is not None:
         return node.value, node.value
     if node.op in ("less", "less_equal", "equal", "not_equal"):
@@ -30,6 +31,11 @@ def _bounds_from(node: Node, args: list[tuple[float, float]]) -> tuple[float, fl
         return np.nanmin(node.payload.value), np.nanmax(node.payload.value)
     if node.op == "where":
         return min(args[1][0], args[2][0]), max(args[1][1], args[2][1])
+    if node.op == "subtract" and node.args[0].op == "add":
+        pair = node.args[0].args
+        is_logic = node in (LOGIC["or"](*pair), LOGIC["xor"](*pair))
+        if is_logic and all(found[each][0] >= 0 and found[each][1] <= 1 for each in pair):
+            return 0, 1
     if node.op == "remainder" and args[1][0] > 0:
         return 0, args[1][1]
     if node.op == "absolute":
@@ -47,7 +53,7 @@ def bounds(root: Node) -> tuple[float, float]:
     """Limits that the node stays within, NaN aside."""
     found: dict[Node, tuple[float, float]] = {}
     for node in postorder([root]):
-        found[node] = _bounds_from(node, [found[arg] for arg in node.args])
+        found[node] = _bounds_from(node, found)
     return found[root]
 
 
@@ -62,8 +68,8 @@ def whole_number(symbol: Symbol) -> int:
         raise Untraceable("it needs a plain integer that has no bounds; limit it with min and max")
     for value in range(int(low), int(high)):
         if running().decide(make("less_equal", node, value)):
-            return value
-    return int(high)
+            return running().settle(node, value)
+    return running().settle(node, int(high))
 
 
 def _plain(part: Any) -> Any:
@@ -131,6 +137,7 @@ def read(table: Any, index: Any) -> Any:
         raise Misshapen(f"it gives {len(parts)} indices to an array of shape {table.shape}")
     running().require_no_handler("looks up a table")
 
+    source = table
     if isinstance(table, Symbol) and table.known:
         table = table.__array__(copy=True)
     table = table[tuple(slice(None) if k in moving else part for k, part in enumerate(parts))]
@@ -145,7 +152,12 @@ def read(table: Any, index: Any) -> Any:
     rest = table.shape[len(moving) :]
     columns = table.reshape(-1, math.prod(rest)).T
     nodes = np.stack([_pick(column, at).nodes for column in columns], axis=-1)
-    return Symbol(nodes.reshape(at.shape + rest), table.dtype)
+    result = Symbol(nodes.reshape(at.shape + rest), table.dtype)
+    if rest and not at.ndim:  # NumPy's would be a view
+        for each in (result, source):
+            if isinstance(each, Symbol):
+                each.freeze()
+    return result
 
 
 def write(target: Symbol, index: Any, value: Nodes) -> None:
@@ -155,7 +167,8 @@ def write(target: Symbol, index: Any, value: Nodes) -> None:
         if mask.shape != target.shape[: mask.ndim]:
             raise Misshapen(f"it masks the shape {target.shape} with the shape {mask.shape}")
         chosen = mask.nodes.reshape(mask.shape + (1,) * (target.ndim - mask.ndim))
-        target.nodes[...] = apply_each(lambda *a: make("where", *a), chosen, value, target.nodes)
+        blend = apply_each(partial(make, "where"), chosen, value, target.nodes)
+        target[...] = Symbol(blend, target.dtype)
     else:
         plain = tuple(map(_plain, index if isinstance(index, tuple) else (index,)))
         target[plain] = Symbol(value, target.dtype)

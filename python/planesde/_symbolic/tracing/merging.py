@@ -47,7 +47,7 @@ class _Chooser:
             return self._joined("and", condition, *yes.args)
         if no.op == "where" and no.args[0] in self.conditions and no.args[1] is yes:
             return self._joined("or", condition, *no.args)
-        alike = yes.args and yes.op == no.op and yes.payload is no.payload
+        alike = yes.args and yes.op == no.op and yes.payload == no.payload
         if yes.op == "where" and alike:  # a blend of conditions would hide their walls
             alike = yes.args[0] is no.args[0]
         if self.sinking and alike and depth < _DEEPEST:

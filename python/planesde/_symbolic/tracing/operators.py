@@ -1,16 +1,17 @@
-"""Python's operators on symbols, and the protocol through which NumPy's ufuncs reach them."""
+"""Python's operators on symbols, and the protocols through which NumPy's functions reach them."""
 
 from __future__ import annotations
 
 import functools
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .paths import Untraceable, running
-from .symbol import BOOL, FLOAT, INT, Symbol, lift, on_numbers
-from .ufuncs import call, reduce
+from .symbol import BOOL, FLOAT, INT, Symbol, holds_symbol, lift
+from .ufuncs import call, on_floats, reduce
 
 _ARITHMETIC = {
     **{"add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide", "pow": "power"},
@@ -26,6 +27,8 @@ _OTHERS = {
 
 def operate(name: str, *operands: Any) -> Any:
     """As the ufunc does, except among Python's own numbers: there True + True is 2."""
+    if (quick := on_floats(name, operands, True)) is not None:
+        return quick
     for each in operands:
         if each is None or isinstance(each, str) or getattr(each, "__array_ufunc__", 0) is None:
             return NotImplemented
@@ -59,7 +62,8 @@ def _in_place(name: str, target: Symbol, other: Any) -> Any:
     return _store(call(name, target, other), target)
 
 
-def is_known(ufunc: Any) -> bool:
+@functools.lru_cache(maxsize=256)
+def _is_known(ufunc: Any) -> bool:
     """The name is not enough: a user's own ufunc may be called `exp`."""
     name = getattr(ufunc, "__name__", "")
     homes = ("numpy", "scipy.special", "numpy._core.umath", "numpy.core.umath")
@@ -69,9 +73,10 @@ def is_known(ufunc: Any) -> bool:
 
 
 def apply_ufunc(ufunc: Any, method: str, inputs: Any, options: dict[str, Any]) -> Any:
-    name, known = ufunc.__name__, is_known(ufunc)
+    name, known = ufunc.__name__, _is_known(ufunc)
     if known and method == "__call__" and not options:
-        return Symbol.ufuncs[name](*map(lift, inputs))
+        quick = on_floats(name, inputs)
+        return call(name, *inputs) if quick is None else quick
     if known and method == "__call__" and options.keys() <= {"out", "where"} and "out" in options:
         out = options["out"][0] if isinstance(options["out"], tuple) else options["out"]
         result = call(name, *inputs)
@@ -90,19 +95,56 @@ def apply_ufunc(ufunc: Any, method: str, inputs: Any, options: dict[str, Any]) -
     return on_numbers(getattr(ufunc, method), inputs, options, reason)
 
 
-def _install() -> None:
-    def define(method: str, function: Any, name: str) -> None:
-        bound = functools.partial(function, name)
-        setattr(Symbol, f"__{method}__", lambda *operands: bound(*operands))
+def numbers(value: Any, otherwise: str) -> Any:
+    """`value` with its symbols as numbers. If one depends on the arguments, that is `otherwise`."""
+    if isinstance(value, list | tuple) and holds_symbol(value):
+        return (tuple if isinstance(value, tuple) else list)(numbers(v, otherwise) for v in value)
+    if not isinstance(value, Symbol):
+        return value
+    if not value.known:
+        raise Untraceable(otherwise)
+    array = value.__array__(copy=True)
+    array.flags.writeable = False  # a write would not reach the symbol
+    return array if value.form == "array" else array[()]
 
+
+def on_numbers(function: Any, args: Any, options: Any, otherwise: str) -> Any:
+    named = {name: numbers(value, otherwise) for name, value in options.items()}
+    result = function(*numbers(tuple(args), otherwise), **named)
+    parts = result if isinstance(result, list | tuple) else [result]
+    if any(isinstance(part, np.ndarray) and not part.flags.writeable for part in parts):  # a view
+        for each in args:
+            if isinstance(each, Symbol):
+                each.freeze()
+    return result
+
+
+def dispatch(function: Any, args: Any, options: Any) -> Any:
+    """Call one of NumPy's functions on symbols."""
+    how = ", which has no vector form here"
+    if function in Symbol.functions:
+        try:
+            return Symbol.functions[function](*args, **options)
+        except TypeError as error:
+            if isinstance(error, Untraceable):
+                raise
+            how = " with options that have no vector form here"
+    return on_numbers(function, args, options, f"it calls {function.__name__}{how}")
+
+
+def _install() -> None:
+    methods: dict[str, Callable[..., Any]] = {
+        "divmod": lambda a, b: (a // b, a % b),
+        "rdivmod": lambda a, b: (b // a, b % a),
+    }
     for method, name in (_ARITHMETIC | _OTHERS).items():
-        define(method, operate, name)
+        methods[method] = lambda *operands, name=name: operate(name, *operands)
     for method, name in _ARITHMETIC.items():
-        define(f"r{method}", lambda name, a, b: operate(name, b, a), name)
-        define(f"i{method}", _in_place, name)
-    define("divmod", lambda _, a, b: (a // b, a % b), "")
-    define("rdivmod", lambda _, a, b: (b // a, b % a), "")
-    Symbol.functions[np.ufunc] = apply_ufunc
+        methods[f"r{method}"] = lambda a, b, name=name: operate(name, b, a)
+        methods[f"i{method}"] = lambda a, b, name=name: _in_place(name, a, b)
+    for method, function in methods.items():
+        setattr(Symbol, f"__{method}__", function)
+    Symbol.functions.update({np.ufunc: apply_ufunc, None: dispatch})
 
 
 _install()

@@ -67,9 +67,11 @@ class _Range(NamedTuple):
 
 
 @functools.lru_cache(maxsize=256)
-def _catches(code: CodeType) -> bool:
-    handlers = ("PUSH_EXC_INFO", "SETUP_FINALLY", "SETUP_WITH")
-    return any(each.opname in handlers for each in dis.get_instructions(code))
+def catches(code: CodeType) -> bool:
+    """Whether the code has a `try`, or suppresses exceptions."""
+    steps = [each.opname for each in dis.get_instructions(code)]
+    excess = steps.count("PUSH_EXC_INFO") - steps.count("WITH_EXCEPT_START")
+    return excess > 0 or "SETUP_FINALLY" in steps or "suppress" in code.co_names
 
 
 class Path:
@@ -94,7 +96,7 @@ class Path:
         """Where Python raises, as in math.sqrt(-1), a graph gives NaN and no `except` runs."""
         frame: FrameType | None = sys._getframe()
         while frame is not None and frame.f_code is not Path.run.__code__:
-            if frame.f_globals.get("__package__") != __package__ and _catches(frame.f_code):
+            if frame.f_globals.get("__package__") != __package__ and catches(frame.f_code):
                 raise Untraceable(f"it {deed} and may catch an exception from that; test with if")
             frame = frame.f_back
 
@@ -119,6 +121,11 @@ class Path:
         if outcomes:
             self.ranges[subject] = outcomes[answer]
         return answer
+
+    def settle(self, node: Node, value: int) -> int:
+        """Note that the answers so far leave the node this one value."""
+        self.ranges[node] = _Range(value, value, False)
+        return value
 
     def _outcomes(self, condition: Node) -> tuple[Node, list[_Range]]:
         """What a comparison is about, and its range after a no and after a yes."""

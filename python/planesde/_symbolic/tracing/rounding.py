@@ -34,7 +34,7 @@ def _apply(node: Node, args: list[Any]) -> Any:
 
 
 def within_rounding(
-    outputs: Sequence[Node], at: Mapping[Node, Array], values: Array
+    outputs: Sequence[Node], at: Mapping[Node, Array], traced: Array, values: Array
 ) -> NDArray[np.bool_]:
     """Whether each of `values` could be that output at that point, had each operation rounded
     differently. Cancellation and jumps magnify a last bit, so no fixed tolerance can tell.
@@ -58,6 +58,7 @@ def within_rounding(
         low, high = np.fmin.reduce(trials), np.fmax.reduce(trials)
         reach = 10 * (high - low)
         inside = (low - reach <= values) & (values <= high + reach)
-        unstable = ~close(trials, trials[0]).all(axis=0)  # and so, perhaps, at a pole or an edge
-        edge = ~np.isfinite(values) | ~np.isfinite(trials).all(axis=0)
-        return close(trials, values).any(axis=0) | inside | (unstable & edge)
+        # At a pole, or the edge of a domain, the trials vary and still miss the graph's own value.
+        unstable = ~close(trials, trials[0]).all(axis=0)
+        regular = (low <= traced) & (traced <= high) & np.isfinite(trials + values).all(axis=0)
+        return close(trials, values).any(axis=0) | inside | (unstable & ~regular)

@@ -12,9 +12,10 @@ import numpy as np
 
 from ..graph.node import Node, make, postorder
 from .functions import norm
+from .operators import on_numbers
 from .paths import Misshapen, running
-from .symbol import BOOL, FLOAT, INT, Form, Symbol, common_type, holds_symbol, lift, on_numbers
-from .ufuncs import call
+from .symbol import BOOL, FLOAT, INT, Form, Symbol, common_type, holds_symbol, lift
+from .ufuncs import call, on_floats
 
 # Operations that give no NaN on numbers of ordinary size.
 _TOTAL = frozenset(
@@ -120,6 +121,7 @@ _MATH: dict[str, Callable[..., Any]] = {
     "ldexp": lambda a, n: a * np.exp2(n),
     "fma": lambda a, b, c: a * b + c,
 }
+_DIRECT = frozenset(["sin", "cos", "exp", "log", "sqrt", "tanh", "fabs"])  # worth a short cut
 _MATH_OF_LISTS: dict[str, Callable[..., Any]] = {
     "fsum": lambda a: np.sum(a),
     "dist": lambda a, b: norm(a - b),
@@ -138,6 +140,9 @@ def math_function(real: Any) -> Callable[..., Any]:
             reason = f"it calls math.{name}, which has no vector form here"
             return on_numbers(real, args, options, reason)
         running().require_no_handler(f"calls math.{name}")
+        if name in _DIRECT and len(args) == 1 and (quick := on_floats(name, args)) is not None:
+            quick.form = "python"
+            return quick
         convert = lift if name in _MATH_OF_LISTS else _number
         rule = _MATH_OF_LISTS.get(name) or _MATH[name]
         result = rule(*(convert(each).astype(FLOAT) for each in args), **options)
@@ -154,6 +159,6 @@ STAND_INS: dict[int, Any] = {
     id(isinstance): _isinstance,
     **{
         id(real): _Conversion(real.__name__, (), {"real": real, "dtype": np.dtype(real)})
-        for real in (float, int, np.float64, np.int64, np.int32)
+        for real in (float, int, np.float64, np.int64, np.int32, np.bool_)
     },
 }

@@ -16,11 +16,10 @@ import numpy as np
 from ..graph.node import apply_each
 from .capture import Capture
 from .indexing import read
-from .operators import apply_ufunc
+from .operators import apply_ufunc, dispatch
 from .paths import Untraceable, running
 from .scalars import STAND_INS, math_function
-from .symbol import Symbol, dispatch, holds_symbol, lift
-from .ufuncs import call
+from .symbol import Symbol, holds_symbol, lift
 
 _LARGEST_WRITABLE = 64 * 64
 _MAKERS = (np.array, np.zeros, np.ones, np.empty, np.full, np.eye, np.identity)
@@ -58,12 +57,9 @@ def _indexable(kind: type) -> type:
             if types <= {int, float} and len(set(map(np.shape, self))) == 1:
                 found = read(np.array(self), index)
                 return _indexable(kind)(found.tolist()) if found.ndim else found.item()
-            if all(isinstance(each, Symbol) for each in self):
-                return lift(self)[index]
-            for k in range(len(self)):
-                if call("equal", index, k) or call("equal", index, k - len(self)):
-                    return self[k]
-            raise IndexError(f"{kind.__name__} index out of range")
+            forms = {getattr(each, "form", None) for each in self}
+            if forms in ({"scalar"}, {"python"}):
+                return Symbol((found := lift(self)[index]).nodes, found.dtype, self[0].form)
         return kind.__getitem__(self, index)  # type: ignore[index]
 
     return type(kind.__name__, (kind,), {"__getitem__": getitem})
@@ -77,7 +73,8 @@ class _Library:
         self.__module = module
 
     def __getattr__(self, name: str) -> Any:
-        return _stand_in(getattr(self.__module, name))
+        vars(self)[name] = found = _stand_in(getattr(self.__module, name))
+        return found
 
 
 class _NumPyFunction:

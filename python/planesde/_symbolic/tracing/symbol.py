@@ -18,7 +18,9 @@ Form: TypeAlias = Literal["array", "scalar", "python", "either"]
 
 
 def _method(function: Any) -> Any:
-    return lambda self, *args, **options: dispatch(function, (self, *args), options)
+    return lambda self, *args, **options: self.__array_function__(
+        function, (), (self, *args), options
+    )
 
 
 class Symbol:
@@ -27,13 +29,12 @@ class Symbol:
     The module `operators` adds arithmetic.
     """
 
-    # Filled by the modules `ufuncs` and `functions`.
+    # Filled by `ufuncs` and `functions`. The keys None and np.ufunc hold the two dispatchers.
     ufuncs: ClassVar[dict[str, Callable[..., Symbol]]] = {}
     functions: ClassVar[dict[Any, Callable[..., Any]]] = {}
 
     boxed = False  # whether it has been put into a plain array
     collapsed: str | None = None  # the reduction that made it from a single number
-    __hash__ = None  # type: ignore[assignment]
 
     def __init__(self, nodes: Nodes | Node, dtype: Any = FLOAT, form: Form = "scalar") -> None:
         self.nodes: Nodes = np.asarray(nodes, dtype=object)
@@ -44,7 +45,7 @@ class Symbol:
         return self.functions[np.ufunc](ufunc, method, inputs, options)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        return dispatch(function, args, options)
+        return self.functions[None](function, args, options)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Nodes:
         """What np.asarray gives where it cannot be intercepted: an array of scalar symbols."""
@@ -60,9 +61,7 @@ class Symbol:
                 entry.boxed = self.boxed = running().boxed = True
         if not copy and self.form == "array":  # NumPy's would be a view: let a write to either fail
             array.flags.writeable = False
-            if not self.known:
-                for each in (self.nodes, self.nodes.base):
-                    np.asarray(each).flags.writeable = False
+            self.freeze()
         return array
 
     def __getattr__(self, name: str) -> Any:
@@ -120,7 +119,14 @@ class Symbol:
             return write(self, index, nodes)
         if nodes.ndim and isinstance(self.nodes[index], Node):  # an object array would take it
             raise Untraceable("it assigns an array to a single entry")
+        if not (self.nodes.flags.writeable and np.asarray(self.nodes.base).flags.writeable):
+            raise Untraceable("it writes into an array that shares its entries with another")
         self.nodes[index] = nodes if nodes.ndim else nodes.item()
+
+    def freeze(self) -> None:
+        """Refuse writes to it and to its views: something else stands for one of them."""
+        for each in (self.nodes, self.nodes.base):
+            np.asarray(each).flags.writeable = False
 
     def viewable(self) -> Nodes:
         """The nodes, for making a view: a write to a view of a scalar must not reach it."""
@@ -134,7 +140,7 @@ class Symbol:
 
     def __float__(self) -> float:
         if self.known:
-            return float(self.__array__())
+            return float(self.__array__(copy=True))
         raise Untraceable(
             "it needs a plain number, for a library that takes no symbols or for an array that it "
             "did not make itself"
@@ -148,8 +154,15 @@ class Symbol:
 
         return whole_number(self)
 
+    def __hash__(self) -> int:
+        if self.form == "array" or self.dtype.kind == "f":
+            raise Untraceable("it uses its arguments as a key")
+        return hash(self.__index__())
+
     def __round__(self, digits: int | None = None) -> Symbol:
-        rounded = dispatch(np.round, (self, digits or 0), {})
+        if digits and self.form != "scalar":
+            raise Untraceable("it rounds a Python float to decimals; use np.round")
+        rounded = self.round(digits or 0)
         if digits is None:
             return Symbol(rounded.nodes, INT, "python")
         return Symbol(rounded.nodes, self.dtype, self.form)
@@ -182,9 +195,8 @@ class Symbol:
     __deepcopy__ = __copy__
 
     def reshape(self, *shape: Any, order: Any = "C") -> Symbol:
-        return dispatch(
-            np.reshape, (self, shape[0] if len(shape) == 1 else shape), {"order": order}
-        )
+        new = shape[0] if len(shape) == 1 else shape
+        return self.functions[np.reshape](self, new, order=order)
 
     def flatten(self, order: Any = "C") -> Symbol:
         return Symbol(self.nodes.flatten(order), self.dtype)
@@ -214,35 +226,6 @@ def holds_symbol(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return any(map(holds_symbol, value))
     return isinstance(value, Symbol)
-
-
-def numbers(value: Any, otherwise: str) -> Any:
-    """`value` with its symbols as numbers. If one depends on the arguments, that is `otherwise`."""
-    if isinstance(value, list | tuple) and holds_symbol(value):
-        return (tuple if isinstance(value, tuple) else list)(numbers(v, otherwise) for v in value)
-    if not isinstance(value, Symbol):
-        return value
-    if not value.known:
-        raise Untraceable(otherwise)
-    return value.__array__() if value.form == "array" else value.__array__()[()]
-
-
-def on_numbers(function: Any, args: Any, options: Any, otherwise: str) -> Any:
-    named = {name: numbers(value, otherwise) for name, value in options.items()}
-    return function(*numbers(tuple(args), otherwise), **named)
-
-
-def dispatch(function: Any, args: Any, options: Any) -> Any:
-    """Call one of NumPy's functions on symbols."""
-    how = ", which has no vector form here"
-    if function in Symbol.functions:
-        try:
-            return Symbol.functions[function](*args, **options)
-        except TypeError as error:
-            if isinstance(error, Untraceable):
-                raise
-            how = " with options that have no vector form here"
-    return on_numbers(function, args, options, f"it calls {function.__name__}{how}")
 
 
 def common_type(*symbols: Symbol) -> np.dtype[Any]:

@@ -17,7 +17,7 @@ from ..graph.registry import budget
 from . import functions  # noqa: F401  (it fills the tables of Symbol)
 from .capture import Capture
 from .compare import close, dumps, outcomes, require_pure
-from .paths import MAX_PATHS, Abandoned, Path, Untraceable
+from .paths import MAX_PATHS, Abandoned, Path, Untraceable, catches
 from .symbol import Symbol, lift
 
 _LARGEST_PICKLE = 1 << 24  # bytes
@@ -64,12 +64,12 @@ class Trace:
             return Untraceable("its trace gave other values than the function itself")
         return None
 
-    def _run(self, function: Callable[..., Any], path: Path) -> Nodes | None:
+    def _run(self, copy: Capture, path: Path) -> Nodes | None:
         """The result on one path. None if it has none, and only NaN would take it."""
         symbols = [Symbol(each.copy()) for each in self.arguments.values()]
         result, failure = None, None
         try:
-            value = path.run(function, symbols)
+            value = path.run(copy.function, symbols)
             result = None if value is None else lift(value).nodes.copy()
         except TooLarge:
             raise
@@ -79,15 +79,21 @@ class Trace:
         self.habit, self._boxed = self.habit or path.habit, path.boxed
         if path.refusal is not None:
             raise path.refusal
+        # Symbols make a library raise where numbers would not, and errstate does the reverse.
+        strict = "raise" in copy.names and not copy.names.isdisjoint(["errstate", "seterr"])
+        if (path.boxed or strict) and any(map(catches, copy.codes)):
+            raise Untraceable("it may catch an exception that depends on its arguments")
         if result is not None or path.needs_nan:
             return result
         if isinstance(failure, Untraceable):
             raise failure
+        if failure and path.boxed:
+            raise Untraceable(f"it passes its arguments to code that takes no symbols ({failure})")
         deed = f"raises {type(failure).__name__} ({failure})" if failure else "returns None"
         raise Untraceable(f"it {deed} on {'one of its paths' if path.answers else 'symbols'}")
 
     def _straight(self, function: Callable[..., Any]) -> Nodes:
-        result = self._run(Capture(function, arrays=False).function, Path())
+        result = self._run(Capture(function, arrays=False), Path())
         assert result is not None
         return result
 
@@ -95,14 +101,14 @@ class Trace:
         from .merging import Outcome, merge
         from .stand_ins import WithStandIns
 
-        assert self.values  # called on numbers first, so that it has filled its caches
+        outcomes(function, self.rows[:, :1], self.shapes)  # so that it has filled its caches
         copy = WithStandIns(function)
         scripts: deque[tuple[bool, ...]] = deque([()])
         found: list[Outcome] = []
         while scripts:
             script = scripts.popleft()
             path = Path(script, forks=MAX_PATHS - len(found) - len(scripts) - 1)
-            result = self._run(copy.function, path)
+            result = self._run(copy, path)
             if copy.written():
                 raise Untraceable("it changes a variable outside itself")
             if len(answers := tuple(path.answers.values())) < len(script):
@@ -141,7 +147,9 @@ class Trace:
             from .rounding import within_rounding
 
             at = dict(zip(self.inputs, rows[:, suspects], strict=True))
-            excused = within_rounding(list(self.nodes.flat), at, called[:, suspects])
+            excused = within_rounding(
+                list(self.nodes.flat), at, traced[:, suspects], called[:, suspects]
+            )
             wrong += suspects[~(excused | fine[:, suspects]).all(axis=0)].tolist()
         return wrong
 

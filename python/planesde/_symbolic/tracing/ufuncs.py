@@ -102,6 +102,23 @@ def call(name: str, *operands: Any) -> Symbol:
     return Symbol.ufuncs[name](*map(lift, operands))
 
 
+def on_floats(name: str, operands: Any, as_operator: bool = False) -> Symbol | None:
+    """A short cut for the commonest case, scalar floats. None in any other."""
+    nodes, plain = [], True
+    for each in operands:
+        if type(each) is float or type(each) is int:
+            nodes.append(Node("constant", (), float(each)))
+        elif type(each) is Symbol and each.dtype is FLOAT and each.form in ("scalar", "python"):
+            if each.collapsed:
+                return None
+            nodes.append(each.nodes.item())
+            plain = plain and each.form == "python"
+        else:
+            return None
+    rule = _NUMERIC.get(name)
+    return rule and Symbol(rule(*nodes), FLOAT, "python" if plain and as_operator else "scalar")
+
+
 def _map(rule: Rule, operands: tuple[Symbol, ...]) -> Nodes | Node:
     for each in operands:
         if each.form == "array":
@@ -121,13 +138,15 @@ def _result_type(name: str, *operands: tuple[np.dtype[Any], bool]) -> np.dtype[A
 
 
 def _note_collapse(name: str, operands: tuple[Symbol, ...], result: Symbol) -> None:
-    """A mean of one number that meets that number again, or a maximum or sum that is taken from it
-    or divides it, was meant over many points. x * sum(x**2) is ordinary code for any dimension.
+    """These were meant over many points: a mean of one number that meets that number again,
+    x - x.max(), and w / w.sum(). But x / sum(x**2) is ordinary code for any dimension.
     """
     others = free_in(node for each in operands if not each.collapsed for node in each.nodes.flat)
     for each in operands:
         meets = each.collapsed and not others.isdisjoint(free_in(each.nodes.flat))
-        if meets and (each.collapsed == "mean" or name in ("subtract", "divide")):
+        itself = set(operands[0].nodes.flat) == set(operands[-1].nodes.flat)
+        scales = name in ("subtract", "divide") and (each.collapsed != "sum" or itself)
+        if meets and (each.collapsed == "mean" or scales):
             running().habit = each.collapsed
         elif each.collapsed == "mean":
             result.collapsed = "mean"
@@ -160,7 +179,8 @@ def _elementwise(name: str, rule: Rule, dtype: np.dtype[Any], *operands: Symbol)
             if name == "add" and any(each.boxed for each in operands):  # a count, or a logical or?
                 raise Untraceable("it adds up a list of conditions; use the built-in sum")
             return _logic(_LOGIC_ON_BOOLEANS[name], *operands)
-        if dtype.kind == "u" or (dtype != BOOL and dtype.itemsize < 4):
+        exact = name == "multiply" and BOOL in (operands[0].dtype, operands[-1].dtype)
+        if dtype not in (BOOL, FLOAT, np.int32, np.int64) and not exact:
             raise Untraceable(f"it computes {name} in {dtype}")
         if dtype.kind == "i":
             rule = partial(_integer_rule, name)
