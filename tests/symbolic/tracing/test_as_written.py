@@ -252,7 +252,7 @@ def test_a_branch_that_is_not_taken_spoils_no_derivative():
 
 
 def test_a_table_of_steps_is_smoothed_like_any_step():
-    table, x = np.array([-1.0, 1.0]), np.linspace(-1, 1, 21)
+    table, x = np.r_[-1.0, 1.0, np.zeros(100)], np.linspace(-1, 1, 21)
     for drift in (
         lambda s, t, x: table[int(x > 0)],
         lambda s, t, x: table[np.searchsorted([-np.inf, 0], x) - 1],

@@ -70,6 +70,14 @@ def test_a_change_that_cannot_be_captured():
     assert traced.drift(0, 0, 60.0) == pytest.approx(1)
 
 
+def test_a_callback_gets_contiguous_arrays():
+    def drift(s, t, x):
+        x.ravel()[0] = 5
+        return x
+
+    assert ps.SDE(opaque(drift), [0, 0]).drift(0, 0, [[1, 2], [3, 4]]).tolist() == [[5, 2], [5, 4]]
+
+
 def test_a_counter_stays_the_users_own():
     calls, k = 0, 1.0
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +14,15 @@ from ..._base.checks import AccuracyWarning, Array, PerformanceWarning, finite_a
 from ..graph.node import Node, Nodes, node_array
 from ..graph.registry import budget
 from ..graph.render import render
-from .callback import Callback
 from .capture import Capture
 from .compare import outcomes, require_pure, same
 from .paths import Misshapen
 from .signature import require_signature
 from .symbol import Symbol
 from .trace import Trace
+
+if TYPE_CHECKING:
+    from .callback import Callback
 
 Spec: TypeAlias = Callable[..., Any] | str | ArrayLike
 
@@ -136,6 +138,8 @@ def coefficient(
     if trace.refusal is None:
         trace.function = spec if copy is None else copy.function
         return Coefficient(trace.nodes, render(trace.nodes), trace=trace)
+
+    from .callback import Callback
 
     function, witness = _callback_functions(spec, copy)
     try:

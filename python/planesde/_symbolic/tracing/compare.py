@@ -29,8 +29,8 @@ def split(rows: Array, shapes: Shapes) -> list[Any]:
 
 
 def columns(rows: Array, shapes: Shapes) -> list[Any]:
-    """For each argument, its values at the points."""
-    return [np.moveaxis(argument, -1, 0) for argument in split(rows, shapes)]
+    """For each argument, its values at the points, each contiguous as a user's array would be."""
+    return [each.transpose(-1, *range(each.ndim - 1)).copy() for each in split(rows, shapes)]
 
 
 def outcomes(function: Callable[..., Any], rows: Array, shapes: Shapes) -> list[Array | Exception]:

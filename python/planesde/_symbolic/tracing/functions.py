@@ -10,13 +10,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..._base.checks import finite_array
 from ..graph.node import Node, apply_each
-from ..graph.segments import Segments
 from . import ufuncs
 from .operators import numbers
 from .paths import Untraceable
-from .symbol import FLOAT, INT, Symbol, common_type, lift
+from .symbol import Symbol, common_type, lift
 from .ufuncs import call, reduce
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -74,28 +72,10 @@ def clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: 
     return a
 
 
-def _look_up(table: Segments, x: Any, dtype: Any = FLOAT) -> Symbol:
-    return Symbol(apply_each(lambda node: Node("lookup", (node,), table), lift(x).nodes), dtype)
+def _on_table(name: str, *args: Any, **options: Any) -> Symbol:
+    from . import tables  # on first use
 
-
-@_implements(np.interp)
-def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Symbol:
-    xp, fp = numbers((xp, fp), "it calls interp with a table that depends on its arguments")
-    xp, fp = finite_array("xp", xp), finite_array("fp", fp)
-    if xp.ndim != 1 or xp.shape != fp.shape or (np.diff(xp) < 0).any():
-        raise Untraceable("it calls interp with a table that does not increase")
-    ends = float(fp[0] if left is None else left), float(fp[-1] if right is None else right)
-    return _look_up(Segments.interpolating(xp, fp, *ends), x)
-
-
-@_implements(np.searchsorted)
-def _searchsorted(a: Any, v: Any, side: str = "left") -> Symbol:
-    edges = np.array(numbers(a, "it searches a table that depends on its arguments"), float)
-    if not (edges[:-1] <= edges[1:]).all():
-        raise Untraceable("it searches a table that does not increase")
-    knots = edges if side == "right" else np.nextafter(edges, np.inf)
-    knots, below = knots[np.isfinite(edges)], np.sum(edges == -np.inf)
-    return _look_up(Segments.steps(knots, below + np.arange(len(knots) + 1.0)), v, INT)
+    return getattr(tables, name)(*args, **options)
 
 
 sum_, _max, _min = (partial(reduce, name) for name in ("add", "maximum", "minimum"))
@@ -247,9 +227,9 @@ Symbol.functions.update(
         np.trace: lambda a: sum_(_rearranging(np.diagonal, a), -1),
         np.outer: lambda a, b: call("multiply", lift(a).reshape(-1, 1), lift(b).reshape(1, -1)),
         np.inner: lambda a, b: _dot(a, lift(b).T),
-        np.digitize: lambda x, bins, right=False: _searchsorted(
-            bins, x, "left" if right else "right"
-        ),
+        np.interp: partial(_on_table, "interp"),
+        np.searchsorted: partial(_on_table, "searchsorted"),
+        np.digitize: partial(_on_table, "digitize"),
         np.append: lambda a, b: _joining(np.concatenate, [lift(a).ravel(), lift(b).ravel()]),
         np.array: partial(_array, copy=True),
         np.zeros_like: lambda a, dtype=None: _full_like(a, False, dtype),

@@ -98,8 +98,10 @@ def _is_steps(node: Node) -> bool:
 
 def _entry(table: Array, at: Node) -> Node:
     low, high = bounds(at)
-    ends = table[0] if low >= 0 else np.nan, table[-1] if high < len(table) else np.nan
-    knots = np.arange(-0.5, len(table), dtype=float)
+    first, last = (int(np.clip(end, 0, len(table) - 1)) for end in (low, high))
+    table = table[first : last + 1]  # what cannot be reached is no step to smooth
+    ends = table[0] if first <= low else np.nan, table[-1] if high < last + 1 else np.nan
+    knots = np.arange(first - 0.5, last + 1, dtype=float)
     entry = Node("lookup", (at,), Segments.steps(knots, np.r_[ends[0], table, ends[1]]))
     below = postorder([at], lambda node: not _is_steps(node))
     sources = [node for node in below if _is_steps(node) or node.op == "variable"]
