@@ -112,7 +112,7 @@ class Symbol:
         return Symbol(nodes, self.dtype, "scalar" if isinstance(nodes, Node) else "array")
 
     def __setitem__(self, index: Any, value: Any) -> None:
-        nodes = lift(value).astype(self.dtype).nodes
+        nodes = lift(value).astype(self.dtype, copy=False).nodes  # an overlap acts as in NumPy
         if holds_symbol(index):
             from .indexing import write
 
