@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._base.grid import Grid
+from .archive import Archive
 
 FORMAT = 2  # adds fields to format 1, whose files open with the defaults of those
 _HEADER = "planesde"
@@ -81,8 +82,8 @@ class _Refused(ValueError):
     """A sound archive that this version cannot use."""
 
 
-def _read(archive: Any, kinds: Mapping[str, type]) -> Any:
-    if _HEADER not in archive.files:
+def _read(archive: Archive, kinds: Mapping[str, type]) -> Any:
+    if _HEADER not in archive:
         raise _Refused("is not a planesde file: it has no header. Try np.load.")
     header = json.loads(archive[_HEADER].item())
     if header["format"] > FORMAT:
@@ -93,6 +94,7 @@ def _read(archive: Any, kinds: Mapping[str, type]) -> Any:
     result = _decode(header["result"], archive, kinds)
     if header["format"] not in range(1, FORMAT + 1) or type(result) not in kinds.values():
         raise ValueError("its header describes no result")
+    archive.check_the_rest()
     return result
 
 
@@ -103,8 +105,7 @@ def load(path: str | os.PathLike[str], kinds: Mapping[str, type]) -> Any:
             raise ValueError(f"{name} is not a planesde file: it is empty or no .npz archive.")
         file.seek(0)
         try:
-            with np.load(file, allow_pickle=False) as archive:
-                return _read(archive, kinds)
+            return _read(Archive(file), kinds)
         except _Refused as error:
             raise ValueError(f"{name} {error}") from None
         except MemoryError:
