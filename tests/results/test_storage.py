@@ -2,11 +2,14 @@ import dataclasses
 import json
 import pathlib
 import random
+import zipfile
 
 import numpy as np
 import pytest
+import xarray
 
 import planesde as ps
+from planesde._base import memory
 from reference import UNEQUAL, sheet
 
 FIXTURE = pathlib.Path(__file__).parents[1] / "data" / "format1.npz"
@@ -48,6 +51,9 @@ def test_every_result_round_trips_and_draws(name, tmp_path):
             assert ax.has_data() and (ax.get_xlabel() or ax.get_ylabel())
     if isinstance(result, ps.Field):
         assert np.array_equal(loaded.to_xarray(), np.asarray(result))
+    if hasattr(result, "to_xarray"):
+        labelled, back = result.to_xarray(), through_netcdf(result, tmp_path / "x.nc")
+        assert labelled.equals(back[labelled.name] if isinstance(result, ps.Field) else back)
 
 
 def test_format_1_keeps_opening():
@@ -123,3 +129,72 @@ def test_fuzzed_files_load_unchanged_or_raise_value_error(tmp_path):
         else:
             np.testing.assert_equal(dataclasses.asdict(loaded), dataclasses.asdict(good))
     assert refused > 300
+
+
+def test_every_bit_of_an_array_header_is_checked(tmp_path):
+    """The array is larger than zipfile's buffer, so reading its start does not reach the CRC."""
+    ps.solve(SIGN, sheet(16, 19)).save(path := tmp_path / "x.npz")
+    good = path.read_bytes()
+    start = good.index(b"\x93NUMPY")
+    for bit in [*range(8 * 128), 8 * 5000, 8 * 44000]:
+        data = bytearray(good)
+        data[start + bit // 8] ^= 1 << bit % 8
+        path.write_bytes(data)
+        with pytest.raises(ValueError, match="damaged"):
+            ps.load(path)
+
+
+def repacked(path, change, compression=zipfile.ZIP_STORED):
+    """The fixture with other members, under sound checksums."""
+    with zipfile.ZipFile(FIXTURE) as old, zipfile.ZipFile(path, "w", compression) as new:
+        for name in old.namelist():
+            new.writestr(name, change(old.read(name)) if name == "values.npy" else old.read(name))
+        new.writestr("notes.txt", "added by hand")
+    return path
+
+
+@pytest.mark.parametrize("compression", [zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED])
+def test_declared_sizes_are_checked_before_anything_is_allocated(tmp_path, compression):
+    path = tmp_path / "x.npz"
+    assert np.array_equal(ps.load(repacked(path, bytes, compression)), ps.load(FIXTURE))
+    for change in [
+        lambda data: data + bytes(8),
+        lambda data: data[:-8],
+        lambda data: data.replace(b"(2, 2, 3), }" + b" " * 14, b"(2" + b"0" * 14 + b", 2, 3), }"),
+    ]:
+        with pytest.raises(ValueError, match=r"values\.npy has two sizes"):
+            ps.load(repacked(path, change, compression))
+
+
+def test_a_member_that_no_field_reads_is_checked_too(tmp_path):
+    path = repacked(tmp_path / "x.npz", bytes)
+    path.write_bytes(path.read_bytes().replace(b"added by", b"Added by"))
+    with pytest.raises(ValueError, match="Bad CRC"):
+        ps.load(path)
+
+
+def test_a_file_too_large_for_memory_is_not_called_damaged(monkeypatch):
+    monkeypatch.setattr(memory, "_ALWAYS_FITS", 0)
+    monkeypatch.setattr(memory, "available", lambda: 0)
+    with pytest.raises(MemoryError, match="The saved array"):
+        ps.load(FIXTURE)
+
+
+def through_netcdf(result, path):
+    result.to_xarray().to_netcdf(path, engine="scipy")
+    return xarray.load_dataset(path, engine="scipy")
+
+
+@pytest.mark.parametrize("seed", [None, 7, 2**31 - 1, 2**31, 2**80])
+def test_netcdf_keeps_the_seed(seed, tmp_path):
+    result = ps.solve(SIGN, sheet(4, 1, seed))
+    assert int(through_netcdf(result, tmp_path / "x.nc").X.attrs["seed"]) == result.seed
+
+
+def test_netcdf_takes_any_info(tmp_path):
+    odd = {"a": True, "b": (1, 2**40), "c": ((1, 2), (3,)), "d": {"e": None}, "f": (), "g": ["σ"]}
+    plain = {"h": np.float64(0.1), "i": np.arange(2), "j": (0.1, 2), "k": "∂x"}
+    result = dataclasses.replace(RESULTS["point"](), info=odd | plain)
+    attrs = through_netcdf(result, tmp_path / "x.nc").X.attrs
+    assert [json.loads(attrs[key]) for key in odd] == json.loads(json.dumps(list(odd.values())))
+    assert all(np.array_equal(attrs[key], value) for key, value in plain.items())

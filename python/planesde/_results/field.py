@@ -88,17 +88,15 @@ class Field(Result, NDArrayOperatorsMixin):
 
     def to_xarray(self) -> Any:
         """A DataArray with named axes and coordinates. Its attributes hold `info`."""
+        from .netcdf import attributes
+
         xarray = optional("xarray", "xarray")
         coords = {
             name: (name if name in self.dims else ("point",) * nodes.ndim, nodes)
             for name, nodes in self.coords.items()
         }
         flat = {**self.info, **(self.equation or {}), "equation": None}
-        attrs = {key: value for key, value in flat.items() if value is not None}
-        # netCDF takes neither integers beyond 64 bits nor names with symbols.
-        attrs |= {"long_name": self.name} | (
-            {"seed": str(self.seed)} if (self.seed or 0) >> 63 else {}
-        )
+        attrs = attributes(flat | {"long_name": self.name})  # netCDF takes no symbols in a name
         name = re.sub(r"\W+", "_", self.name.replace("∂", "d"), flags=re.ASCII).strip("_")
         return xarray.DataArray(self.values, coords, self.dims, name, attrs)
 

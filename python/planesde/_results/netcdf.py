@@ -1,0 +1,30 @@
+"""Attributes that every netCDF format holds: text, floats and 32-bit integers."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) is float or (type(value) is int and abs(value) < 1 << 31)
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+
+def _attribute(value: Any) -> Any:
+    value = _plain(value) if isinstance(value, np.ndarray | np.generic) else value
+    numbers = value if isinstance(value, tuple | list) and value else [value]
+    if isinstance(value, str) or all(map(_is_number, numbers)):
+        return value
+    return json.dumps(value, default=_plain, ensure_ascii=False)
+
+
+def attributes(info: Mapping[str, Any]) -> dict[str, Any]:
+    """What netCDF cannot hold becomes JSON text, so a large seed becomes its digits."""
+    return {key: _attribute(value) for key, value in info.items() if value is not None}
