@@ -31,6 +31,22 @@ import pathlib, planesde
 package = pathlib.Path(planesde.__file__).parent
 assert (package / '_core.pyi').exists() and (package / 'py.typed').exists()
 assert 'planesde.libs/libgomp' in pathlib.Path('/proc/self/maps').read_text()"
+python -c "
+from importlib.metadata import files
+text = ' '.join(file.read_text() for file in files('planesde') if 'licenses' in file.parts)
+for words in 'Wenzel Jakob', 'QuantStack', 'Mozilla Public License', 'RUNTIME LIBRARY EXCEPTION':
+    assert words in text, words"
+
+echo "== That wheel on the lowest versions that it declares"
+if python -c "import sys; sys.exit(sys.version_info >= (3, 13))"; then
+  python "$checkout/tools/lowest_versions.py" >lowest.txt
+  enter_clean_environment lowest
+  pip install --only-binary :all: --constraint lowest.txt "$(echo wheelhouse/*.whl)[test]"
+  (cd "$checkout" && python -m pytest -p no:cacheprovider tests/{base,cli,models,results} \
+    tests/symbolic/tracing tests/verbs/estimates/test_executors.py tests/test_docs.py)
+else
+  echo "Skipped: those versions have no wheels for Python 3.13 or later."
+fi
 
 echo "== A git URL, with Eigen hidden so that the fallback is used"
 enter_clean_environment git
