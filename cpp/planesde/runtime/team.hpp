@@ -10,7 +10,8 @@
 
 namespace planesde {
 
-// The processors this process may use, or OMP_NUM_THREADS if that is set.
+// The processors this process may use, within what omp_set_num_threads has set on this thread.
+// OMP_NUM_THREADS may ask for more.
 std::size_t default_threads();
 
 // How one call runs. `poll` is called on the calling thread about every 50 ms with the number of
