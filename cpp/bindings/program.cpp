@@ -16,8 +16,11 @@ Op op_named(const std::string& name) {
 // Programs are copied and destroyed only while the GIL is held.
 Callback callback_for(py::function function, size_t arguments, size_t results) {
   return [=](const double* in, double* out, size_t count) {
-    const py::gil_scoped_acquire gil;
-    const Input returned(function(Input({arguments, count}, in)));
+    const WithGil gil;
+    // NumPy would release the GIL to copy a large array, so it is filled here.
+    Input given({arguments, count});
+    std::copy_n(in, arguments * count, given.mutable_data());
+    const Input returned(call_python(function, given));
     if (size_t(returned.size()) != results * count) {
       throw py::value_error("A callback must return one row per result.");
     }
@@ -34,7 +37,7 @@ Input evaluate_rows(const Program& program, const Input& inputs) {
   double* out = outputs.mutable_data();
   Control control = control_for(1);
   {
-    const py::gil_scoped_release release;
+    const WithoutGil release;
     evaluate(program, inputs.data(), out, count, control);
   }
   return outputs;

@@ -6,6 +6,14 @@ namespace planesde::bindings {
 void bind_runtime(py::module_& module) {
   module.attr("__version__") = PLANESDE_VERSION;
   module.attr("compiler") = PLANESDE_COMPILER;
+  py::register_local_exception_translator([](std::exception_ptr error) {
+    try {
+      if (error) std::rethrow_exception(error);
+    } catch (const std::bad_alloc&) {
+      py::set_error(PyExc_MemoryError,
+                    "The system refused the memory for a sweep. Use fewer cells or fewer threads.");
+    }
+  });
   module.attr("lanes") = kLanes;
   module.def("default_threads", &default_threads);
   module.def("isa", [] { return kernels().name; });

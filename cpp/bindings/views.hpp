@@ -5,6 +5,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include "bindings/gil.hpp"
 #include "planesde/runtime/team.hpp"
 #include "planesde/sweep/arrays.hpp"
 
@@ -46,9 +47,9 @@ inline ArrayView view_of(const py::array& array) {
 // Polls for Ctrl-C, and calls progress(cells) unless that is None.
 inline Control control_for(size_t threads, py::handle progress = py::none()) {
   return Control(threads, [progress](std::uint64_t cells) {
-    const py::gil_scoped_acquire gil;
+    const WithGil gil;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    if (!progress.is_none()) progress(cells);
+    if (!progress.is_none()) call_python(progress, py::int_(cells));
   });
 }
 
