@@ -20,7 +20,7 @@ void sweep_strip(const Strip& strip, const Sources& sources, const Out& nodes, c
                                  strip.cells + 1 - 2 * strip.margin);
   const auto at_cells = cell_sink(strip, *sources.at(0), cells);
   Control control = control_for(threads, progress);
-  const py::gil_scoped_release release;
+  const WithoutGil release;
   sweep(strip, {sources, at_nodes.get(), at_cells.get()}, control);
 }
 
@@ -36,7 +36,7 @@ void adjoint_strip(const Strip& forward, const Strip& backward, const Sources& s
                    const py::array& cells, size_t threads, const py::object& progress) {
   const auto at_cells = cell_sink(backward, *sources.at(0), cells);
   Control control = control_for(threads, progress);
-  const py::gil_scoped_release release;
+  const WithoutGil release;
   adjoint(forward, backward, sources, *at_cells, control);
 }
 

@@ -21,7 +21,7 @@ void run_sweep(const System& system, const Sources& sources, const Out& nodes, c
   const auto at_nodes = node_sink(system, *sources.at(0), nodes, points);
   const auto at_cells = cell_sink(system, *sources.at(0), cells);
   Control control = control_for(threads, progress);
-  const py::gil_scoped_release release;
+  const WithoutGil release;
   sweep(system, {sources, at_nodes.get(), at_cells.get()}, control);
 }
 
@@ -31,7 +31,7 @@ void run_adjoint(const System& forward, const System& backward, const Sources& s
   const auto at_nodes = node_sink(backward, *sources.at(0), nodes, points);
   const auto at_cells = cell_sink(backward, *sources.at(0), cells);
   Control control = control_for(threads, progress);
-  const py::gil_scoped_release release;
+  const WithoutGil release;
   adjoint(forward, backward, sources, at_nodes.get(), at_cells.get(), control);
 }
 
@@ -40,7 +40,7 @@ std::vector<double> run_picard(const System& system, const Source& noise, double
                                size_t threads, const py::object& progress) {
   const auto sink = node_sink(system, noise, nodes, points);
   Control control = control_for(threads, progress);
-  const py::gil_scoped_release release;
+  const WithoutGil release;
   return picard(system, noise, tolerance, max_iterations, *sink, control);
 }
 
@@ -66,7 +66,7 @@ void bind_series(py::module_& module) {
       .def(py::init([](const py::array& coefficients, size_t d, size_t m, size_t threads) {
              const ArrayView view = view_of(coefficients);
              Control control = control_for(threads);
-             const py::gil_scoped_release release;
+             const WithoutGil release;
              return std::make_unique<PicardSeries>(view, d, m, control);
            }),
            "coefficients"_a, "d"_a, "m"_a, "threads"_a, py::keep_alive<1, 2>())
@@ -75,7 +75,7 @@ void bind_series(py::module_& module) {
           [](PicardSeries& series, const py::array& term, size_t threads) {
             const ArrayView view = view_of(term);
             Control control = control_for(threads);
-            const py::gil_scoped_release release;
+            const WithoutGil release;
             series.next(view, control);
           },
           "term"_a, "threads"_a)

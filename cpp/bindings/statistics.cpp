@@ -17,7 +17,7 @@ Input reduce(const Input& samples, size_t threads) {
   const MomentsView out = moments_in(moments, size_t(samples.shape(0)));
   Control control = control_for(threads);
   {
-    const py::gil_scoped_release release;
+    const WithoutGil release;
     reduce_moments(samples.data(), quantities, out, control);
   }
   return moments;

@@ -4,7 +4,6 @@
 #include <array>
 #include <bit>
 #include <cmath>
-#include <memory>
 #include <numbers>
 #include <numeric>
 #include <vector>
@@ -111,7 +110,7 @@ struct alignas(8 * kSlots) Tables {
 };
 
 const Tables& tables() {
-  static const auto instance = std::make_unique<const Tables>();
+  static const Tables* const instance = new Tables();  // never freed: threads may outlive main
   return *instance;
 }
 
