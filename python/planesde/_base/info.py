@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from .. import _core
+from .run import default_threads
 
 
 class Info(dict[str, object]):
@@ -21,6 +22,6 @@ def info() -> Info:
         version=_core.__version__,
         isa=_core.isa(),
         available=_core.available_isas(),
-        threads=_core.default_threads(),
+        threads=default_threads(),
         compiler=_core.compiler,
     )

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
-import os
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,18 +10,33 @@ import numpy as np
 from .checks import Array
 
 _ALWAYS_FITS = 64 << 20
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
-def available() -> int:
-    """The bytes that can still be had without swapping, as far as the system tells."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    with contextlib.suppress(OSError), open("/proc/meminfo") as lines:
-        limits += [int(line.split()[1]) << 10 for line in lines if line.startswith("MemAvailable")]
-    for path in _CGROUP_LIMITS:
-        with contextlib.suppress(OSError, ValueError), open(path) as file:
-            limits.append(int(file.read()))
-    return min(limits)
+class ShortOfMemoryError(MemoryError):
+    """Its arguments are the shortage and the advice, which the command line replaces."""
+
+    def __str__(self) -> str:
+        return " ".join(self.args)
+
+
+def available() -> float:
+    """The bytes that can still be had without swapping, on this machine and in this job."""
+    import psutil
+
+    from . import cgroups
+
+    return min(psutil.virtual_memory().available, cgroups.free_memory())
+
+
+def _addresses() -> float:
+    """The bytes left under `ulimit -v`."""
+    import resource
+
+    import psutil
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    unlimited = limit == resource.RLIM_INFINITY
+    return math.inf if unlimited else limit - psutil.Process().memory_info().vms
 
 
 def _readable(size: float) -> str:
@@ -34,12 +47,14 @@ def _readable(size: float) -> str:
     return f"{size:,.1f} {units[0]}"
 
 
-def require(what: str, floats: int, advice: str) -> None:
-    size = 8 * floats
-    if size > _ALWAYS_FITS and size > (free := available()):
-        raise MemoryError(
-            f"{what} needs {_readable(size)}, but only {_readable(free)} are free. {advice}"
-        )
+def require(what: str, floats: int, advice: str, unwritten: int = 0) -> None:
+    """`unwritten` floats are allocated, but the system counts them only once they are written."""
+    size, promised = 8 * floats, 8 * unwritten
+    if size + promised <= _ALWAYS_FITS:
+        return
+    if size > (free := max(min(available() - promised, _addresses()), 0)):
+        shortage = f"{what} needs {_readable(size)}, but only {_readable(free)} are free."
+        raise ShortOfMemoryError(shortage, advice)
 
 
 def allocate(

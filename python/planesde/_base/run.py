@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+import math
+import os
 import sys
 import time
 import warnings
@@ -14,7 +17,21 @@ from .checks import brief, integer
 T = TypeVar("T")
 
 MAX_THREADS = 1024
+_FEW_CELLS = 1 << 16  # swept in less time than it takes to read the quota, 0.4 ms
 _QUIET_SECONDS = 1.0  # shorter runs show no bar
+
+
+@functools.cache
+def _threads_in_quota() -> int:
+    from . import cgroups
+
+    return max(1, math.ceil(min(cgroups.processors(), MAX_THREADS)))
+
+
+def default_threads(cells: float = math.inf) -> int:
+    """OpenMP's limit, which threadpoolctl sets, within any CPU quota. OMP_NUM_THREADS overrules."""
+    exempt = cells < _FEW_CELLS or os.environ.get("OMP_NUM_THREADS")
+    return min(_core.default_threads(), MAX_THREADS if exempt else _threads_in_quota())
 
 
 def _someone_is_watching() -> bool:
@@ -35,7 +52,7 @@ class Run:
         self.requested_threads = (
             None if threads is None else integer("threads", threads, most=MAX_THREADS)
         )
-        self.threads = self.requested_threads or _core.default_threads()
+        self.threads = self.requested_threads or default_threads(cells)
         self.total = cells
         self._done = 0.0
         self._bar: Any = None
