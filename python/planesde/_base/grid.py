@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import memory
 from .checks import Array, finite_list, frozen, integer, pair, positive
 from .immutable import Immutable
 
@@ -51,6 +52,7 @@ class Grid(Immutable):
         self, cells: int | tuple[int, int], size: float | tuple[float, float] = 1.0
     ) -> None:
         counts, lengths = pair("cells", cells, cell_count), pair("size", size, positive)
+        memory.require("The grid", 2 * (sum(counts) + max(counts)), "Use fewer cells.")
         self._set_nodes(
             *(np.linspace(0, end, n + 1) for n, end in zip(counts, lengths, strict=True))
         )

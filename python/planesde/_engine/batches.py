@@ -13,6 +13,8 @@ from .._base.run import Run
 from .recursion import Recursion, State
 from .sources import Paths, Source
 
+_TABLES = 6  # of the coordinates and the steps, in Python and in the core
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -50,7 +52,25 @@ def batches(
         yield Batch(paths, [source, *stored, *drawn], noise.first + paths.start)
 
 
-def require_scratch(what: str, noise: Paths, floats_per_path: int, run: Run) -> None:
-    paths = min(noise.paths, _core.lanes * run.threads)
+def require_scratch(
+    what: str,
+    recursion: Recursion,
+    cells: tuple[int, int],
+    out: Array,
+    noise: Paths,
+    run: Run,
+    kept: int = 0,
+) -> None:
+    """Refuse a sweep of these rows and columns of `cells` if it would not fit beside `out`.
+
+    All paths share tables along both sides. Each lane of each thread holds a row of the states, and
+    `kept` numbers more.
+    """
+    rows, columns = cells
+    states = len(recursion.states)
+    lanes = _core.lanes * min(run.threads, -(-noise.paths // _core.lanes))
+    alone = noise.paths == 1 and rows > 1 and not noise.held  # its lanes hold parts of one row
+    floats = (rows + columns) * (3 * states + _TABLES) + min(noise.paths, lanes) * kept
+    floats += (1 if alone else lanes) * (columns * states + noise.held)
     advice = "Use fewer cells, fewer threads, or a few paths at a time with sheet[a:b]."
-    memory.require(what, paths * floats_per_path, advice)
+    memory.require(what, floats, advice, unwritten=out.size)

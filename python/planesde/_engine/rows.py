@@ -100,6 +100,7 @@ def sweep_nodes(
 ) -> Array:
     """The last states at the chosen nodes, shaped (path, *nodes.shape, *components)."""
     out = memory.allocate((noise.paths, *nodes.shape, *components))
+    require_scratch("The sweep", recursion, nodes.last, out, noise, run)
     system = _system(recursion, grid, nodes.last, noise)
     for batch in batches(recursion, noise, run, fields):
         with batch.naming_blow_ups(recursion.states, partial(node_name, grid)):
@@ -111,6 +112,7 @@ def sweep_nodes(
 def sweep_cells(recursion: Recursion, grid: Grid, out: Array, noise: Paths, run: Run) -> None:
     """Write the cell outputs to `out`, shaped (path, row, column, output)."""
     cells = out.shape[1], out.shape[2]
+    require_scratch("The sweep", recursion, cells, out, noise, run)
     system = _system(recursion, grid, cells, noise)
     for batch in batches(recursion, noise, run):
         with batch.naming_blow_ups(recursion.states, partial(node_name, grid)):
@@ -121,6 +123,7 @@ def sweep_cells(recursion: Recursion, grid: Grid, out: Array, noise: Paths, run:
 def copy_noise(out: Array, noise: Paths, run: Run) -> None:
     """Write the increments to `out`, shaped (path, row, column, component)."""
     _, rows, columns, components = out.shape
+    require_scratch("The noise", Recursion([], []), (rows, columns), out, noise, run)
     copying = _core.ProgramBuilder(components).finish(range(components))
     system = _core.System(copying, rows, columns, [], [], [[], [], []])
     for paths, source in noise.sources(run):
@@ -140,7 +143,8 @@ def sweep_picard(
     """Like `sweep_nodes`, iterating until `stop` = (tolerance, iterations). Adds the residuals."""
     out = memory.allocate((noise.paths, *nodes.shape, *components))
     iterates = 2 * math.prod([n + 1 for n in nodes.last]) * len(recursion.states)
-    require_scratch("Picard iteration, which holds two whole iterates,", noise, iterates, run)
+    what = "Picard iteration, which holds two whole iterates,"
+    require_scratch(what, recursion, nodes.last, out, noise, run, iterates)
     system = _system(recursion, grid, nodes.last, noise)
     residuals: list[float] = []
     for batch in batches(recursion, noise, run):
@@ -167,7 +171,7 @@ def sweep_back(
     none, its last states at the origin, shaped (path, state).
     """
     tape = math.prod(target) * len(forward.cell_outputs)
-    require_scratch("The record of the forward sweep", noise, tape, run)
+    require_scratch("The record of the forward sweep", forward, target, out, noise, run, tape)
     systems = (
         _system(forward, grid, target, noise),
         _system(backward, grid, target, noise, reverse=True),

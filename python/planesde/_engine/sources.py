@@ -47,6 +47,10 @@ class Paths(Protocol):
     def first(self) -> int:
         """The number of path 0 in the noise that this was sliced from."""
 
+    @property
+    def held(self) -> int:
+        """About how many numbers a sweep holds for each lane, to make this noise from another."""
+
     def sources(self, run: Run) -> Batches:
         """Batches of paths, in order, each with its source."""
 

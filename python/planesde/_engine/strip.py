@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base import memory
 from .._base.checks import Array, Indices, brief, choice, finite_array, integer, positive
 from .._base.grid import MAX_CELLS, Grid, cell_count
 from .._symbolic.graph.variables import S, T
@@ -50,6 +51,8 @@ class Strip(Lattice):
         dt = (b - a) / cells / speed
         steps = math.ceil(min(t_end / dt * (1 - 1e-9), 1e18))
         steps = cell_count("The number of time steps, t_end * speed / (cell width),", steps)
+        what = f"A lattice of {cells:,} cells and {steps:,} time steps"
+        memory.require(what, 6 * (cells + 2 * steps), "Use fewer cells or an earlier t_end.")
         end = t_end if math.isclose(steps * dt, t_end) else steps * dt
         return cls(
             (a, b), cells, steps, end, t_end, choice("boundary", boundary, BOUNDARIES), speed

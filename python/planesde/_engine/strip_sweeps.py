@@ -93,6 +93,19 @@ def _compile(recursion: Recursion, strip: Strip, rows: int, step: int = 1) -> _c
     return _core.Strip(stencil, *layout, list(initial), ends, tables[1])
 
 
+def _require_scratch(
+    recursion: Recursion, strip: Strip, rows: int, out: Array, noise: Paths, run: Run, tape: int = 0
+) -> None:
+    """A level has two positions a cell, each with about one function of each state beside it.
+
+    Its noise is drawn whole, and for a single path eight levels at a time.
+    """
+    sources = len(recursion.inputs) * (_core.lanes if noise.paths == 1 else 1)
+    kept = strip.width * (2 * len(recursion.states) + sources) + tape
+    what = "The record of the forward sweep" if tape else f"A sweep {strip.width:,} cells wide"
+    require_scratch(what, recursion, (2 * rows, 2 * strip.width), out, noise, run, kept)
+
+
 def _node_name(strip: Strip, level: int, position: int) -> str:
     return f"(t, x) = ({level * strip.tau:g}, {strip.positions[position]:g})"
 
@@ -112,6 +125,7 @@ def sweep_nodes(
     """
     advice = "Keep only some points with at=, or take fewer paths."
     out = memory.allocate((noise.paths, *nodes.shape, *components), advice)
+    _require_scratch(recursion, strip, 2 * nodes.last[0], out, noise, run)
     system = recursion.compiled(_compile, strip, max(2 * nodes.last[0], 2))
     for batch in batches(recursion, noise, run):
         with batch.naming_blow_ups(recursion.states, partial(_node_name, strip)):
@@ -136,7 +150,7 @@ def sweep_back(
     or their sums, shaped (path, output).
     """
     tape = level * strip.width * len(forward.cell_outputs)
-    require_scratch("The record of the forward sweep", noise, tape, run)
+    _require_scratch(forward, strip, level, out, noise, run, tape)
     systems = (
         forward.compiled(_compile, strip, level),
         backward.compiled(_compile, strip, level, -1),

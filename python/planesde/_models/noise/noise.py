@@ -78,6 +78,10 @@ class Noise(ABC):
         """Of all paths together."""
         return self.paths * math.prod(self.lattice.shape)
 
+    @property
+    def held(self) -> int:
+        return 0
+
     def increments(self, run: Run) -> Array:
         """Shaped (path, row, column[, component])."""
         out = memory.allocate((self.paths, *self.lattice.shape, *self.variables.shape), FEWER_PATHS)
@@ -154,6 +158,11 @@ class _Resampled(Noise):
 
     def kept(self, paths: slice) -> dict[str, Any]:
         return {"parent": self.parent[paths]}
+
+    @property
+    def held(self) -> int:
+        row = self.parent.lattice.shape[1] + 2 * self.lattice.shape[1]
+        return self.parent.held + row * (self.dim or 1)
 
 
 class _Coarse(_Resampled):
