@@ -1,10 +1,13 @@
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import scipy.fft
+from threadpoolctl import threadpool_info
 
 import planesde as ps
-from reference import UNEQUAL, assert_estimate, assert_mean, euler, products, z_scores
+from reference import UNEQUAL, assert_estimate, assert_mean, euler, products, python, z_scores
 
 
 def covariance(grid, hurst):
@@ -42,6 +45,55 @@ def test_a_seed_keeps_its_sheet():
         ps.FractionalSheet(g, (0.3, 0.7), seed=1).values()[0, -1, -1] for g in (ps.Grid(7), UNEQUAL)
     ]
     np.testing.assert_allclose(corners, [-0.45520026151385595, -2.025569681223377], rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("cells", "corner"),
+    [
+        (1, -1.6523749751866013),
+        (11, 0.009633474304310385),
+        (13, 0.024463152192353177),
+        (17, -0.3266787317454545),
+        (31, -0.5422746014992741),
+        (49, -0.6251370727177579),
+        (97, -0.6087053884528119),
+        ((121, 23), -0.4684759856108436),
+        (257, -0.7071804160815234),
+    ],
+)
+def test_a_seed_keeps_its_sheet_whatever_lengths_scipy_prefers(cells, corner, monkeypatch):
+    monkeypatch.setattr(scipy.fft, "next_fast_len", lambda n, real=False: 2 * n)
+    values = ps.FractionalSheet(ps.Grid(cells), (0.3, 0.7), seed=1).values()
+    assert values[0, -1, -1] == pytest.approx(corner, abs=1e-12)
+
+
+def test_the_length_of_the_embedding_is_the_next_with_factors_2_3_and_5():
+    from planesde._models.noise.fractional import _fast_length
+
+    smooth = [m for m in range(1, 2049) if 30**11 % m == 0]
+    assert all(_fast_length(n) == next(m for m in smooth if m >= n) for n in range(1, 2049))
+
+
+def test_the_bits_do_not_depend_on_any_threads():
+    script = """
+import hashlib, os
+n, threads = np.linspace(0, 1, 301) ** 2, int(os.environ["OMP_NUM_THREADS"])
+for grid in (ps.Grid(300), ps.Grid.from_nodes(n, n)):
+    values = ps.FractionalSheet(grid, 0.7, 5, seed=1).values(threads=threads)
+    print(hashlib.sha256(values).hexdigest())
+print(values[0, -1, -1])
+"""
+    (printed,) = {python(script, OMP_NUM_THREADS=n, OPENBLAS_NUM_THREADS=n).stdout for n in "123"}
+    assert float(printed.split()[-1]) == pytest.approx(-1.8941466590465186, rel=1e-10)
+
+
+def test_blas_gets_its_threads_back():
+    nodes = np.linspace(0, 1, 201) ** 2
+    noise = ps.FractionalSheet(ps.Grid.from_nodes(nodes, nodes), 0.7, 4, seed=1)
+    expected, before = noise.values(), threadpool_info()
+    with ThreadPoolExecutor(4) as pool:
+        assert all(np.array_equal(v, expected) for v in pool.map(ps.Sheet.values, [noise] * 12))
+    assert threadpool_info() == before
 
 
 def test_it_drives_the_verbs():

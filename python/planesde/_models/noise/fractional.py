@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import memory
+from ..._base import blas, memory, shutdown
 from ..._base.checks import Array, number, pair
 from ..._base.grid import Grid
 from ..._base.run import Run
@@ -52,6 +52,12 @@ def increment_covariance(nodes: Array, hurst: float) -> Array:
     return np.asarray(below + below.T + np.diag(steps ** (2 * hurst)))
 
 
+def _fast_length(n: int) -> int:
+    """The least 2^a 3^b 5^c from n on. A seed's sheet depends on it, so it must never change."""
+    odd = (3**b * 5**c for b in range(n.bit_length() + 1) for c in range(n.bit_length() + 1))
+    return min(m << ((n - 1) // m).bit_length() for m in odd)
+
+
 class _Colouring:
     """Turns `length` independent normals into the increments along one direction."""
 
@@ -69,7 +75,7 @@ class _Colouring:
         """Circulant embedding. For this covariance the eigenvalues are never negative."""
         import scipy.fft
 
-        half = scipy.fft.next_fast_len(self.cells, real=True)
+        half = _fast_length(self.cells)
         ones = np.ones(half)
         lags = np.r_[1, _covariance_across(np.arange(float(half)), ones, ones, hurst)]
         eigenvalues = np.maximum(scipy.fft.rfft(np.r_[lags, lags[-2:0:-1]]).real, 0)
@@ -86,19 +92,21 @@ class _Colouring:
 
     def _factorise(self, nodes: Array, hurst: float) -> None:
         try:
-            factor = np.linalg.cholesky(increment_covariance(nodes, hurst))
+            with blas.one_thread():
+                factor = np.linalg.cholesky(increment_covariance(nodes, hurst))
         except np.linalg.LinAlgError:
             raise ValueError(
                 f"With hurst={hurst} the covariance on these unequal steps is singular to working "
                 "precision. Use equal steps, or a Hurst index further from 1."
             ) from None
         # One product per path, so that its bits do not depend on the batch.
-        self.apply = lambda white, threads: np.ascontiguousarray(white) @ factor.T
+        self.apply = lambda white, threads: blas.products(white, factor.T, threads)
 
 
 @functools.lru_cache(maxsize=4)
 def _colourings(grid: Grid, hurst: tuple[float, float]) -> tuple[_Colouring, _Colouring]:
-    return _Colouring(grid.s, grid.ds, hurst[0]), _Colouring(grid.t, grid.dt, hurst[1])
+    with shutdown.postponed():
+        return _Colouring(grid.s, grid.ds, hurst[0]), _Colouring(grid.t, grid.dt, hurst[1])
 
 
 class _Fractional(Noise):
@@ -113,8 +121,9 @@ class _Fractional(Noise):
         for start in range(0, self.paths, batch):
             paths = slice(start, min(start + batch, self.paths))
             normals = white[paths].increments(Run(run.threads))
-            by_t = along_t.apply(normals.transpose(0, 3, 1, 2), run.threads)
-            by_both = along_s.apply(by_t.swapaxes(2, 3), run.threads)  # (path, dim, t, s)
+            with shutdown.postponed():
+                by_t = along_t.apply(normals.transpose(0, 3, 1, 2), run.threads)
+                by_both = along_s.apply(by_t.swapaxes(2, 3), run.threads)  # (path, dim, t, s)
             yield paths, sources.stored(np.ascontiguousarray(by_both.transpose(0, 3, 2, 1)))
 
 
