@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base import shutdown
 from .._base.checks import Array, number
 from .._base.grid import Grid
 from .._base.run import Run
@@ -70,8 +71,10 @@ def _compactness_integral(grid: Grid, beta: float) -> Callable[[Array], float]:
     lags = (np.minimum(np.arange(2 * n), 2 * n - np.arange(2 * n)) for n in (ns, nt))
     squared = np.add.outer(*((lag * step) ** 2 for lag, step in zip(lags, (ds, dt), strict=True)))
     squared[0, 0] = np.inf
-    spectrum = scipy.fft.rfft2((ds * dt) ** 2 / squared ** (1 + beta)).real[..., None]
+    with shutdown.postponed():
+        spectrum = scipy.fft.rfft2((ds * dt) ** 2 / squared ** (1 + beta)).real[..., None]
 
+    @shutdown.postponed()
     def convolved(field: Array) -> Array:
         product = spectrum * scipy.fft.rfft2(field, (2 * ns, 2 * nt), axes=(0, 1))
         return scipy.fft.irfft2(product, axes=(0, 1))[:ns, :nt]
