@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._base import memory
 from ..._base.checks import Array, finite_array, frozen
+from ..._base.labels import in_order, require_increasing
 from ..._base.run import Run
 from ..._engine import sources
 from ..._engine.lattice import Lattice
@@ -45,7 +47,10 @@ def _unlike_white(increments: Array, lattice: Lattice) -> str | None:
 
 
 def checked_array(name: str, a: Any, shape: tuple[int, int], lattice: Lattice) -> Array:
-    array = finite_array(f"The array of {name}", a)
+    """Shaped (path, row, column[, component]). Named axes are read by their names."""
+    what, axes = f"The array of {name}", tuple(lattice.nodes.axes)
+    require_increasing(what, a, axes)
+    array = finite_array(what, in_order(what, a, ("path", *axes, "component|noise")))
     if array.ndim not in (3, 4) or array.shape[1:3] != shape or array.size == 0:
         hint = " For one path, add the path axis with a[None]." if array.shape[:2] == shape else ""
         rows, columns = shape
@@ -53,6 +58,7 @@ def checked_array(name: str, a: Any, shape: tuple[int, int], lattice: Lattice) -
             f"On {lattice} the {name} must have the shape (paths, {rows}, {columns}) or (paths, "
             f"{rows}, {columns}, dim), but they have the shape {array.shape}.{hint}"
         )
+    memory.require(f"A copy of the {name}", array.size, "Give fewer paths at a time.")
     return array
 
 

@@ -1,0 +1,95 @@
+"""Reading arrays with named axes, such as xarray's, by those names and not by position."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .checks import Array, real_array
+
+# What results call the axes that are no components.
+_PLACES = ("path", "point", "s", "t", "x")
+
+
+def _names(value: Any) -> tuple[Hashable, ...]:
+    dims = getattr(value, "dims", ())
+    return dims if isinstance(dims, tuple) and dims and len(dims) == np.ndim(value) else ()
+
+
+def _coordinate(value: Any, axis: Hashable) -> Any:
+    coords = getattr(value, "coords", {})
+    return np.asarray(coords[axis]) if axis in coords else None
+
+
+def in_order(name: str, value: Any, axes: Sequence[str]) -> Any:
+    """`value` with its named axes where `axes` has them. "a|b" stands for either name.
+
+    An axis of another name has only its position to go by, so it must not have to move.
+    """
+    if len(names := _names(value)) < 2:
+        return value
+    known = {word: k for k, axis in enumerate(axes) for word in axis.split("|")}
+    places = [known.get(str(each), k) for k, each in enumerate(names)]
+    if sorted(places) != list(range(len(names))):
+        wanted = ", ".join(axis.split("|")[0] for axis in axes)
+        raise ValueError(
+            f"{name} has the axes {names}, but they are read as ({wanted}). Give them these names "
+            "(.rename, .expand_dims), or pass a plain array in that order."
+        )
+    return (
+        value if places == sorted(places) else np.transpose(np.asarray(value), np.argsort(places))
+    )
+
+
+def require_increasing(name: str, value: Any, axes: Sequence[str]) -> None:
+    """Refuse an array whose coordinates show that one of these axes is reversed or shuffled."""
+    for axis in axes:
+        nodes = _coordinate(value, axis) if axis in _names(value) else None
+        if nodes is not None and nodes.dtype.kind in "iuf" and (nodes[1:] < nodes[:-1]).any():
+            raise ValueError(
+                f"{name} is read in the order of increasing {axis}, but its coordinate {axis} does "
+                f"not increase. Use .sortby({axis!r})."
+            )
+
+
+def aligned(arguments: Mapping[str, Any], vector: str | None) -> list[Array]:
+    """Arrays that broadcast by position as the arguments do by name.
+
+    The axes come in the order in which they first appear. The argument `vector` has one more, its
+    components, which comes last.
+    """
+    order: dict[Hashable, Any] = {}  # each axis with its coordinate
+    named = {}
+    for name, value in arguments.items():
+        array, names = real_array(name, value), list(_names(value))
+        if name == vector and names:
+            others = [each for each in names if each not in _PLACES]
+            if not others:
+                raise ValueError(
+                    f"{name} has the axes {tuple(names)}, and none of them holds its components. "
+                    'Name that one "component".'
+                )
+            last = names.index("component" if "component" in names else others[-1])
+            array = np.moveaxis(array, last, -1)
+            del names[last]
+        for axis in names:
+            nodes = _coordinate(value, axis)
+            if order.get(axis) is None:
+                order[axis] = nodes
+            elif nodes is not None and not np.array_equal(nodes, order[axis]):
+                raise ValueError(
+                    f"{name} has other coordinates along {axis!r} than the other arguments. Match "
+                    "them with xarray.align, or pass plain arrays."
+                )
+        named[name] = array, names
+    arrays = []
+    for array, names in named.values():
+        if names:
+            missing = len(order) - len(names)
+            places = [list(order).index(axis) for axis in names]
+            grown = array[(np.newaxis,) * missing]
+            array = np.moveaxis(grown, list(range(missing, len(order))), places)
+        arrays.append(array)
+    return arrays
