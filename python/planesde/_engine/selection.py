@@ -11,6 +11,7 @@ import numpy as np
 
 from .._base.checks import Array, Indices, brief, finite_array
 from .._base.grid import Grid
+from .._base.labels import in_order
 
 Point: TypeAlias = tuple[float, float]
 At: TypeAlias = float | Point | Sequence[Point] | Array | Grid | None
@@ -57,7 +58,7 @@ class Axes:
 
     def points(self, at: Any, keyword: str) -> Indices:
         """Indices with the shape of `at`: (2,) for a point, (n, 2) for a list of them."""
-        points = finite_array(keyword, at)
+        points = finite_array(keyword, in_order(keyword, at, ("point", "coordinate")))
         if points.ndim not in (1, 2) or points.shape[-1] != 2 or points.size == 0:
             raise ValueError(
                 f"{keyword} must be a point ({', '.join(self.axes)}) or a list of points, but it "

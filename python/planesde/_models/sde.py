@@ -10,8 +10,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import MAX_DIMENSION, Array, brief, positive, real_array
+from .._base.checks import MAX_DIMENSION, Array, brief, positive
 from .._base.grid import Grid
+from .._base.labels import aligned, in_order
 from .._engine.rows import boundary_values
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.graph.node import Nodes, variables
@@ -97,7 +98,7 @@ class SDE(Facade[PlaneEquation]):
             return coefficient(spec, role, arguments, np.r_[0, 0, start], per_cell=per_cell)
 
         b = fitted_drift(traced(drift, "drift"), x, "x0")
-        noise = traced(diffusion, "diffusion")
+        noise = traced(in_order("diffusion", diffusion, ("component", "noise")), "diffusion")
         sigma = as_matrix(noise.nodes, x, "x0")
         slope = None if jacobian is None else traced(jacobian, "jacobian", b.callback is None)
         if slope is not None and slope.nodes.shape != x.shape * 2:
@@ -130,20 +131,24 @@ class SDE(Facade[PlaneEquation]):
         return self._equation.radius
 
     def drift(self, s: ArrayLike, t: ArrayLike, x: ArrayLike) -> Array:
-        """The drift on arrays, which broadcast. As in a solution, components are the last axis."""
+        """The drift on arrays, which broadcast. As in a solution, components are the last axis.
+
+        Arrays with named axes broadcast by name. The result has the axes of x, then any others.
+        """
         if self.eps == "grid":
             raise ValueError(
                 'With eps="grid" the drift depends on the grid it is solved on. To look at it, '
                 "give mollified a number."
             )
-        equation, state = self._equation, real_array("x", x)
+        equation = self._equation
+        state, s, t = aligned({"x": x, "s": s, "t": t}, "x" if equation.shape else None)
         if equation.shape and state.shape[-1:] != equation.shape:
             raise ValueError(
                 f"x must have its {self.dim} components on the last axis, but it has the shape "
                 f"{state.shape}. np.stack([x0, x1], axis=-1) builds such an array."
             )
         parts = np.moveaxis(state, -1, 0) if equation.shape else [state]
-        at = {S: real_array("s", s), T: real_array("t", t)}
+        at = {S: s, T: t}
         nodes = equation.drift.nodes if equation.smooth is None else equation.smooth
         values = evaluate(nodes.flat, at | dict(zip(equation.x.flat, parts, strict=True)))
         return np.moveaxis(values, 0, -1) if equation.shape else values[0]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import Array, brief, finite_array
+from .._base.labels import in_order
 
 MAX_LEAVES = 1 << 15  # enough for every permutation of 16
 MAX_POINTS = 64
@@ -68,7 +69,7 @@ class Points:
 
     @classmethod
     def of(cls, points: Any) -> Points:
-        array = finite_array("points", points)
+        array = finite_array("points", in_order("points", points, ("point", "coordinate")))
         if array.ndim != 2 or array.shape[1] != 2 or len(array) == 0:
             raise ValueError(f"points must be a list of pairs (s, t), but it is {brief(points)}.")
         if (array <= 0).any():

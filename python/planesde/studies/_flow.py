@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import Array, finite_array
+from .._base.labels import in_order
 from .._base.run import Run
 from .._models.model import Reader
 from .._models.noise.noise import Noise
@@ -77,7 +78,7 @@ def _arc_length(points: Array) -> Array:
 
 
 def _checked_points(x0: ArrayLike, shape: tuple[int, ...]) -> Array:
-    points = np.array(finite_array("x0", x0))
+    points = np.array(finite_array("x0", in_order("x0", x0, ("point", "component"))))
     if points.ndim == 0 or points.shape[1:] != shape or len(points) < 2:
         raise ValueError(
             f"x0 must list two or more starting values, each of shape {shape}, as np.linspace "
