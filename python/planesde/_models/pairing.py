@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
@@ -86,6 +87,8 @@ def model_of(sde: AnyEquation, sheet: AnyNoise, scheme: Scheme | None = None) ->
         instance("sde", sde, SDE, "SDE(lambda s, t, x: -np.sign(x))")
         instance("sheet", sheet, Sheet, "BrownianSheet(Grid(256), paths=1000)")
         model = _IN_THE_PLANE[scheme or "euler"](inside(sde), unwrap(sheet))
+    if model.noise.dim is None and model.equation.noise_dim == 1:  # the two have the same numbers
+        model = model.on(dataclasses.replace(model.noise, dim=1))
     _require_fit(model.equation, model.noise)
     return model
 
