@@ -124,3 +124,66 @@ def test_rectangles_wave_and_info():
 def test_errors_are_sentences(line, status, message):
     result = run(line, status)
     assert message in result.stderr and not result.stdout
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        "--cells 1,024",
+        "--paths 1,000",
+        "--paths 2,500",
+        "--x0 0,05",
+        "--diffusion 1,000",
+        "--mollify 0,1",
+        "--size 1,05",
+        "--seed 1,234",
+    ],
+)
+def test_a_comma_inside_a_number_is_refused(option):
+    message = run(f"solve --drift 0 {option}", 2).stderr
+    assert option.split()[0] in message and "Write 1" in message
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_lopsided_pair_is_questioned():
+    assert "read as 1 × 500" in run("solve --drift 0 --paths 2 --cells 1,500").stderr
+    for cells in ("1x500", "'1, 500'", "64,128"):
+        assert not run(f"solve --drift 0 --paths 2 --cells {cells}").stderr
+
+
+@pytest.mark.parametrize("command", ["solve", "malliavin", "study flow"])
+def test_the_problem_is_printed(command):
+    line = f"{command} --drift -x --x0 0,5 --diffusion [0],[1] --cells 2,4 --size 1,5 --seed 3"
+    text, data = run(line).stdout, json.loads(run(f"{line} --json").stdout)
+    assert text.splitlines()[:3] == [
+        "Equation: drift = -x, x0 = [0,5], diffusion = [[0],[1]]",
+        "Grid:     2 × 4 cells on [0, 1] × [0, 5]",
+        "Noise:    Brownian sheet, 1000 paths, seed 3",
+    ]
+    assert all(words in text for words in data["problem"].values())
+
+
+def test_numbers_may_be_formulas():
+    line = "wave --u0 sin(x) --diffusion 0 --interval 0,2*pi --t-end 2*pi --speed 1/2 --cells 2^3"
+    text = run(f"{line} --boundary periodic --paths 1+1 --threads 2/2 --seed {2**80 + 1}").stdout
+    assert "8 cells on [0, 6.283185307], periodic boundary, 4 steps up to t = 6.283185307" in text
+    assert f"2 paths, seed {2**80 + 1}" in text
+    line = "solve --drift sign(x) --cells 3 --size '(max(1, 3), pi)' --at 1,pi/3 --mollify 1/8"
+    data = json.loads(run(f"{line} --json").stdout)
+    assert data["at"] == [1, np.pi / 3] and data["equation"]["eps"] == 0.125
+    assert "Give its digits" in run("solve --drift 0 --seed 3^50", 2).stderr
+    assert "must be finite" in run("solve --drift 0 --size 1/0", 1).stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("solve --drift 0 --paths 1e14", "fewer --paths"),
+        ("solve --drift 0 --cells 1e6 --method picard", "another --method than picard"),
+        ("wave --paths 1e14", "an earlier --t-end"),
+    ],
+)
+def test_advice_on_memory_names_options(line, advice):
+    message = run(line, 1).stderr
+    assert "are free" in message and advice in message
+    assert "sheet[" not in message and "at=" not in message

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import io
 import sys
 import warnings
@@ -12,13 +13,41 @@ import numpy as np
 
 import planesde as ps
 
+from .._base.memory import ShortOfMemoryError
 from .._models.equation import inside
 from .._results.optional import new_axes
-from .options import Numbers, json_option, plot_option, problem_options, report_options, run_options
+from .numbers import Number, Numbers, Whole
+from .options import json_option, plot_option, problem_options, report_options, run_options
+from .problem import in_the_plane, on_a_strip, settings
 from .report import describe, mean_of, report
+
+_LESS_MEMORY = {
+    "cells": "fewer --cells",
+    "paths": "fewer --paths",
+    "threads": "fewer --threads",
+    "t_end": "an earlier --t-end",
+}
+
+
+class _Command(click.Command):
+    def invoke(self, ctx: click.Context) -> Any:
+        """The library's advice about memory names its own arguments, so it is replaced."""
+        try:
+            return super().invoke(ctx)
+        except MemoryError as error:
+            known = isinstance(error, ShortOfMemoryError)
+            ways = [way for name, way in _LESS_MEMORY.items() if name in ctx.params]
+            ways += ["no --full"] * bool(ctx.params.get("full"))
+            if (method := ctx.params.get("method")) in ("picard", "series"):
+                ways.append(f"another --method than {method}")
+            shortage = error.args[0] if known else "The memory ran out."
+            advice = f"Try {', or '.join(ways) or 'a smaller problem'}."
+            raise click.ClickException(f"{shortage} {advice}") from None
 
 
 class _Commands(click.Group):
+    command_class = _Command
+
     def invoke(self, ctx: click.Context) -> Any:
         """Errors and warnings reach the user as plain sentences."""
         for stream in (sys.stdout, sys.stderr):
@@ -34,7 +63,6 @@ class _Commands(click.Group):
                 ValueError,
                 TypeError,
                 ArithmeticError,
-                MemoryError,
                 ImportError,
                 OSError,
             ) as error:
@@ -71,6 +99,7 @@ def solve(
     report(
         describe(f"E X({point.s:g}, {point.t:g})", mean),
         mean,
+        problem=in_the_plane(sde, sheet) | {"method": method},
         draw=lambda: ps.solve(sde, sheet[:1], **options).plot(),
         saved=lambda: ps.solve(sde, sheet, **options) if full else point,
         **how,
@@ -82,7 +111,7 @@ def solve(
 @click.option("--method", type=click.Choice(["sweep", "series"]), default="sweep")
 @click.option("--at", type=Numbers("S,T"), help="The target. The far corner if not given.")
 @click.option("--source", type=Numbers("S,T"), help="Follow the noise of the cell at this node.")
-@click.option("--terms", type=int, help="Terms of the series. By tolerance if not given.")
+@click.option("--terms", type=Whole("N"), help="Terms of the series. By tolerance if not given.")
 @click.option("--full", is_flag=True, help="Save the field of every path, not just the first.")
 @report_options
 def malliavin(
@@ -121,7 +150,9 @@ def malliavin(
     def saved() -> ps.Field:
         return ps.malliavin(sde, sheet, **ends, **options) if full else first
 
-    report(text, mean, draw=draw, saved=saved, **how)
+    asked = settings({"terms": options["terms"], "at": at, "source": source})
+    problem = in_the_plane(sde, sheet) | {"method": f"{options['method']}, {asked}"}
+    report(text, mean, problem=problem, draw=draw, saved=saved, **how)
 
 
 _STUDY_OPTIONS = {
@@ -157,26 +188,26 @@ def _study_default(name: str, sde: ps.SDE, grid: ps.Grid) -> Any:
 def study(name: str, sde: ps.SDE, sheet: ps.Sheet, threads: int | None, **how: Any) -> None:
     """Run a study: convergence, approximation, regularity, flow or small_noise."""
     name = name.replace("-", "_")
-    arguments = []
+    arguments = {}
     for owner, option in _STUDY_OPTIONS.items():
         value = how.pop(option) if option else None
         if option and owner == name:
-            arguments.append(_study_default(name, sde, sheet.grid) if value is None else value)
+            arguments[option] = _study_default(name, sde, sheet.grid) if value is None else value
         elif value is not None:
             raise click.UsageError(f"--{option} belongs to the study {owner}, not to {name}.")
-    result = getattr(ps.studies, name)(sde, sheet, *arguments, threads=threads)
-    text = f"{result}\n{sheet.paths} paths, seed {sheet.seed}"
-    report(text, result, draw=result.plot, saved=lambda: result, **how)
+    result = getattr(ps.studies, name)(sde, sheet, *arguments.values(), threads=threads)
+    problem = in_the_plane(sde, sheet) | {"study": f"{name}, {settings(arguments)}".rstrip(", ")}
+    report(str(result), result, problem=problem, draw=result.plot, saved=lambda: result, **how)
 
 
 @main.command()
-@click.argument("sigma", nargs=-1, required=True, type=int)
+@click.argument("sigma", nargs=-1, required=True, type=Whole("N"))
 @plot_option
 @json_option
 def rectangles(sigma: tuple[int, ...], **how: Any) -> None:
     """Print the rectangle selection for a permutation, as in: planesde rectangles 2 1 3"""
     tree = ps.rectangles.select(sigma)
-    report(str(tree), tree, draw=tree.plot, **how)
+    report(str(tree), tree, problem={}, draw=tree.plot, **how)  # the tree begins with σ
 
 
 @main.command()
@@ -184,31 +215,35 @@ def rectangles(sigma: tuple[int, ...], **how: Any) -> None:
 @click.option("--diffusion", default="1", help="A formula in t, x and u.")
 @click.option("--u0", default="0", help="The initial position, a formula in x.")
 @click.option("--v0", default="0", help="The initial velocity, a formula in x.")
-@click.option("--speed", default=1.0)
+@click.option("--speed", default="1", type=Number("C"))
 @click.option("--interval", default="-1,1", type=Numbers("A,B"))
-@click.option("--t-end", default=1.0)
-@click.option("--cells", default=256, help="Cells of the interval.")
+@click.option("--t-end", default="1", type=Number("T"))
+@click.option("--cells", default="256", type=Whole("N"), help="Cells of the interval.")
 @click.option("--boundary", type=click.Choice(["free", "periodic", "dirichlet"]), default="free")
 @run_options
 @click.option("--full", is_flag=True, help="Save every path, not just the first.")
 @report_options
-def wave(
-    paths: Any, seed: Any, full: bool, plot: Any, output: Any, as_json: bool, **given: Any
-) -> None:
+def wave(full: bool, threads: int | None, **how: Any) -> None:
     """Solve the wave equation. Print the mean of u mid-interval at the end, and draw a path."""
     equation = ps.WaveEquation(
-        **{k: given.pop(k) for k in ("drift", "diffusion", "u0", "v0", "speed")}
+        **{k: how.pop(k) for k in ("drift", "diffusion", "u0", "v0", "speed")}
     )
-    first = ps.solve_wave(equation, seed=seed, **given)
-    t, x = first.t[-1], first.x[len(first.x) // 2]
-    given |= {"seed": first.seed, "paths": paths}
-    mean = mean_of(ps.solve_wave(equation, at=(t, x), **given))
+    lattice = {k: how.pop(k) for k in ("interval", "t_end", "cells", "boundary", "paths", "seed")}
+    noise = ps.WaveNoise(speed=equation.speed, **lattice)
+    t, x = noise.t[-1], noise.x[len(noise.x) // 2]
+    mean = mean_of(ps.solve(equation, noise, at=(t, x), threads=threads))
+
+    @functools.cache
+    def first() -> ps.Field:
+        lattice.update(paths=1, seed=noise.seed)
+        one = ps.WaveNoise(speed=equation.speed, **lattice)
+        return ps.solve(equation, one, threads=threads)
+
     report(
         describe(f"E u({t:g}, {x:g})", mean),
         mean,
-        draw=first.plot,
-        saved=lambda: ps.solve_wave(equation, **given) if full else first,
-        plot=plot,
-        output=output,
-        as_json=as_json,
+        problem=on_a_strip(equation, noise),
+        draw=lambda: first().plot(),
+        saved=lambda: ps.solve(equation, noise, threads=threads) if full else first(),
+        **how,
     )

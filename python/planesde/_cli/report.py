@@ -47,6 +47,7 @@ def report(
     text: str,
     data: Any,
     *,
+    problem: dict[str, str],
     draw: Callable[[], Any],
     saved: Callable[[], Any] | None = None,
     plot: str | None,
@@ -54,7 +55,11 @@ def report(
     as_json: bool,
 ) -> None:
     """The numbers come first, so that they are not lost if a file cannot be written."""
-    click.echo(json.dumps(_plain(data)) if as_json else text)
+    if as_json:
+        click.echo(json.dumps(_plain(data) | ({"problem": problem} if problem else {})))
+    else:
+        lines = [f"{name.capitalize() + ':':<10}{words}" for name, words in problem.items()]
+        click.echo("\n".join([*lines, text]))
     if output is not None and saved is not None:
         saved().save(output)
     if plot is not None:

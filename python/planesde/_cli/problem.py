@@ -1,0 +1,53 @@
+"""The problem that a command has solved, in words, as it was understood."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._models.equation import inside
+from .._models.noise.fractional import FractionalSheet
+from .._models.noise.sheet import Sheet
+from .._models.noise.wave_noise import WaveNoise
+from .._models.sde import SDE
+from .._models.wave import WaveEquation
+
+
+def spell(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if hasattr(value, "__len__"):
+        words = list(map(spell, value))
+        return f"({', '.join(words if len(words) <= 8 else [*words[:2], '…', words[-1]])})"
+    return f"{value:.10g}"
+
+
+def settings(values: dict[str, Any]) -> str:
+    given = {name: value for name, value in values.items() if value is not None}
+    return ", ".join(f"{name} = {spell(value)}" for name, value in given.items())
+
+
+def _paths(noise: Sheet | WaveNoise) -> str:
+    return f"{noise.paths} path{'s' * (noise.paths > 1)}, seed {noise.seed}"
+
+
+def in_the_plane(sde: SDE, sheet: Sheet) -> dict[str, str]:
+    (ns, nt), (s, t) = sheet.grid.cells, sheet.grid.size
+    kind = "Brownian sheet"
+    if isinstance(sheet, FractionalSheet):
+        kind = f"fractional sheet with hurst = {spell(sheet.hurst)}"
+    components = f", {sheet.dim} components" if (sheet.dim or 1) > 1 else ""
+    return {
+        "equation": settings(inside(sde).record()),
+        "grid": f"{ns} × {nt} cells on [0, {spell(s)}] × [0, {spell(t)}]",
+        "noise": f"{kind}{components}, {_paths(sheet)}",
+    }
+
+
+def on_a_strip(equation: WaveEquation, noise: WaveNoise) -> dict[str, str]:
+    (a, b), times = noise.interval, noise.t
+    return {
+        "equation": settings(inside(equation).record()),
+        "grid": f"{noise.cells} cells on [{spell(a)}, {spell(b)}], {noise.boundary} boundary, "
+        f"{len(times) - 1} steps up to t = {spell(times[-1])}",
+        "noise": f"space-time white noise, {_paths(noise)}",
+    }
