@@ -45,7 +45,7 @@ class Run:
     """A context for calls into the core. `cells` is about how many they will sweep in all."""
 
     def __init__(
-        self, threads: int | None = None, progress: bool | None = False, cells: float = 1
+        self, threads: int | None = None, progress: bool | None = False, cells: float = math.inf
     ) -> None:
         if progress not in (None, True, False):
             raise TypeError(f"progress must be True, False or None, but it is {brief(progress)}.")
