@@ -74,10 +74,10 @@ def _compactness_integral(grid: Grid, beta: float) -> Callable[[Array], float]:
     with shutdown.postponed():
         spectrum = scipy.fft.rfft2((ds * dt) ** 2 / squared ** (1 + beta)).real[..., None]
 
-    @shutdown.postponed()
     def convolved(field: Array) -> Array:
-        product = spectrum * scipy.fft.rfft2(field, (2 * ns, 2 * nt), axes=(0, 1))
-        return scipy.fft.irfft2(product, axes=(0, 1))[:ns, :nt]
+        with shutdown.postponed():
+            product = spectrum * scipy.fft.rfft2(field, (2 * ns, 2 * nt), axes=(0, 1))
+            return scipy.fft.irfft2(product, axes=(0, 1))[:ns, :nt]
 
     mass = convolved(np.ones((ns, nt, 1)))
 
