@@ -15,7 +15,7 @@ define build_cpp
 "$(BIN)/cmake" --build build/$(1)
 endef
 
-.PHONY: demo test test-cpp test-python sanitize lint bench bench-cpp clean
+.PHONY: demo test test-cpp test-python sanitize lint bench bench-tolerance calibrate bench-cpp clean
 
 demo: .venv/installed
 	"$(BIN)/planesde" solve --drift "-sign(x)" --x0 0.3 --cells 256 --paths 2000 --seed 1 --plot out.png
@@ -42,6 +42,12 @@ lint: .venv/installed .venv/extra-lint
 
 bench: .venv/installed .venv/extra-bench
 	"$(BIN)/python" bench/compare.py $(ARGS)
+
+bench-tolerance: .venv/installed .venv/extra-bench
+	"$(BIN)/python" bench/tolerance.py $(ARGS)
+
+calibrate: .venv/installed
+	"$(BIN)/python" bench/calibrate.py $(ARGS)
 
 bench-cpp: .venv/tools
 	$(call build_cpp,cpp,-DPLANESDE_BENCH=ON)

@@ -16,6 +16,7 @@ import numpy as np
 import planesde as ps
 import scaling
 from peers import Job
+from table import heading, line
 from workloads import Workload, workloads
 
 
@@ -44,16 +45,6 @@ def check_agreement(row: Workload) -> None:
         for gap in (ours - theirs, ours**2 - theirs**2):
             if (np.abs(gap.mean(axis=0)) > 5 * gap.std(axis=0) / np.sqrt(len(gap))).any():
                 raise SystemExit(f"{name} disagrees with planesde on: {row.name}")
-
-
-def line(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def heading(*cells: str) -> None:
-    print()
-    line(*cells)
-    print("|---" * len(cells) + "|")
 
 
 def compare(row: Workload, rounds: int) -> None:

@@ -48,7 +48,7 @@ def ratios(threads: int) -> Iterator[tuple[str, str, Job, Job]]:
         ("256², 2,048 paths", sheet(256, 2048)),
         ("8², 10⁶ paths", sheet(8, 10**6)),
     ]:
-        mean = partial(ps.expectation, sign, noise, np.square, **options)
+        mean = partial(ps.expectation, sign, noise, np.square, check_grid=False, **options)
         yield f"expectation / corner solve, {name}", "≤ 1.1", mean, corner(sign, noise, threads)
     wave = ps.WaveEquation("-sin(u)")
     ring = ps.WaveNoise(
@@ -58,12 +58,29 @@ def ratios(threads: int) -> Iterator[tuple[str, str, Job, Job]]:
     point = partial(ps.solve, wave, ring, at=(1, 0.5), **options)
     yield "expectation / point solve, wave, 256 cells, 1,024 paths", "≤ 1.1", mean, point
 
-    # One level with the same bias and standard error would take minutes, so a hundredth is timed.
-    levels = partial(ps.multilevel, sign, np.square, tol=4e-3, seed=1, **options)
-    result, pilot = levels(), ps.expectation(sign, sheet(64, 10_000), np.square)
-    noise = sheet(result.levels[-1].cells, int(100 * (pilot.stderr / result.stderr) ** 2))
-    single = partial(ps.expectation, sign, noise, np.square, **options)
-    yield "1% of one level at equal error / multilevel, tol 0.004", "", single, levels
+    noise = sheet(256, 1024)
+    diamonds = partial(ps.solve, sign, noise, at=(1, 1), scheme="diamond", **options)
+    yield "diamond / Euler, −sign x, 256²", "≤ 1.3", diamonds, corner(sign, noise, threads)
+    for name, noise in [("8²", sheet(8, 2**20)), ("8² refined to 32²", sheet(8, 2**16).refine(4))]:
+        yield (
+            f"a cell of {name} / of 256²",
+            "",
+            corner(sign, noise, threads),
+            corner(sign, sheet(256, 1024), threads),
+        )
+    for name, verb in [
+        ("expectation", ps.expectation),
+        ("sensitivity", ps.sensitivity),
+        ("moments", ps.moments),
+    ]:
+        noise = sheet(128, 40_000 if name == "expectation" else 10_000)
+        job = partial(verb, sign, noise, *["x^2"] * (name != "moments"), **options)
+        yield (
+            f"{name} with / without the grid's error, a second",
+            "≤ 1.15",
+            job,
+            partial(job, check_grid=False),
+        )
 
 
 def _fresh(setup: str, statement: str) -> float:

@@ -17,7 +17,7 @@ import numpy as np
 
 import planesde as ps
 import textbook
-from compare import heading, line
+from table import heading, line
 from workloads import coupled, minus_sign
 
 

@@ -132,3 +132,17 @@ def wave_noise(cells=8, paths=1, boundary="free", interval=(0, 1), t_end=1, seed
 
 
 BOUNDARIES = ["free", "periodic", "dirichlet"]
+
+
+def diamond(drift, x0, diffusion, grid, increments):
+    """The diamond scheme, one cell at a time. The coefficients are functions of (s, t, x)."""
+    x = np.zeros((len(increments), len(grid.s), len(grid.t), *np.shape(x0(0.0, 0.0))))
+    x[:, :, 0] = [x0(s, 0.0) for s in grid.s]
+    x[:, 0, :] = [x0(0.0, t) for t in grid.t]
+    for p, i, j in np.ndindex(increments.shape[:3]):
+        left, right = ((grid.s[a], grid.t[b], x[p, a, b]) for a, b in ((i, j + 1), (i + 1, j)))
+        area = (grid.s[i + 1] - grid.s[i]) * (grid.t[j + 1] - grid.t[j])
+        noise = np.dot(diffusion(*(right if (i + j) % 2 else left)), increments[p, i, j])
+        change = np.add(drift(*left), drift(*right)) / 2 * area + noise
+        x[p, i + 1, j + 1] = left[2] + right[2] - x[p, i, j] + change
+    return x

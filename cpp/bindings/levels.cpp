@@ -28,7 +28,7 @@ void sweep_diamonds(const Diamonds& system, const Sources& sources, const py::ar
                     const Points& points, size_t threads, const py::object& progress) {
   const auto sink = sink_for(nodes, points, *sources.at(0), system.rows + 1, system.columns + 1);
   Control control = control_for(threads, progress);
-  const py::gil_scoped_release release;
+  const WithoutGil released;
   sweep(system, {sources, sink.get(), nullptr}, control);
 }
 

@@ -38,7 +38,7 @@ void bind_noise(py::module_& module) {
       "held",
       [](const Source& source, size_t threads) {
         Control control = control_for(threads);
-        const py::gil_scoped_release release;
+        const WithoutGil released;
         return held(source, control);
       },
       "source"_a, "threads"_a);

@@ -83,12 +83,11 @@ def test_workers_are_not_tied_to_the_place_of_the_first_thread():
     script = f"""{SETUP}
 job = lambda: ps.solve(sde, sheet(4096, 10**5), at=(1, 1), threads=2)
 threading.Thread(target=job, daemon=True).start()
-widest = 0
 for _ in range(500):
     time.sleep(0.01)
-    widest = max(len(os.sched_getaffinity(int(task))) for task in os.listdir("/proc/self/task"))
-    if widest > 1: break
-print(widest)
+    used = set().union(*(os.sched_getaffinity(int(task)) for task in os.listdir("/proc/self/task")))
+    if len(used) > 1: break
+print(len(used))
 """
     done = python(script, OMP_PROC_BIND="true", OPENBLAS_NUM_THREADS="1")
-    assert int(done.stdout) == len(os.sched_getaffinity(0))
+    assert int(done.stdout) == min(2, len(os.sched_getaffinity(0)))

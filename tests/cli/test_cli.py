@@ -151,6 +151,7 @@ def test_a_lopsided_pair_is_questioned():
         assert not run(f"solve --drift 0 --paths 2 --cells {cells}").stderr
 
 
+@pytest.mark.filterwarnings("ignore:This estimate is mostly error of the grid")
 @pytest.mark.parametrize("command", ["solve", "malliavin", "study flow"])
 def test_the_problem_is_printed(command):
     line = f"{command} --drift -x --x0 0,5 --diffusion [0],[1] --cells 2,4 --size 1,5 --seed 3"
@@ -187,3 +188,22 @@ def test_advice_on_memory_names_options(line, advice):
     message = run(line, 1).stderr
     assert "are free" in message and advice in message
     assert "sheet[" not in message and "at=" not in message
+
+
+def test_estimate(tmp_path):
+    line = f"estimate --drift -2*x --x0 1 --f x,x>0 --tol 2e-3 --seed 1 --output {tmp_path}/e.npz"
+    data = json.loads(run(f"{line} --json").stdout)
+    assert data["mean"] == pytest.approx([-0.196548, 0.38516], abs=5e-3)
+    assert ps.load(tmp_path / "e.npz").mean.tolist() == data["mean"]
+    assert "Domain:   size = (1, 1), at = (1, 1)" in run(line).stdout
+
+    wave = "estimate --drift -u --interval -1,1 --t-end sqrt(2) --f u^2 --tol 1e-3 --seed 1"
+    assert json.loads(run(f"{wave} --json").stdout)["mean"] == pytest.approx(0.362991, abs=3e-3)
+    assert "--x0 belongs to the plane" in run(f"{wave} --x0 1", 2).stderr
+    assert "--u0 belongs to a wave" in run(f"{line} --u0 1", 2).stderr
+
+
+def test_the_grid_error_is_printed_where_it_matters():
+    line = "solve --drift -2*x --x0 1 --cells 32 --paths 50000 --seed 1"
+    assert "(grid error about 0.03" in run(line).stdout
+    assert "grid error" not in run(f"{line} --scheme diamond").stdout

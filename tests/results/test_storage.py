@@ -10,9 +10,10 @@ import xarray
 
 import planesde as ps
 from planesde._base import memory
-from reference import UNEQUAL, sheet
+from reference import UNEQUAL, sheet, wave_noise
 
-FIXTURE = pathlib.Path(__file__).parents[1] / "data" / "format1.npz"
+DATA = pathlib.Path(__file__).parents[1] / "data"
+FIXTURE = DATA / "format1.npz"
 SIGN = ps.SDE(lambda s, t, x: -np.sign(x), 0.3)
 PAIR = ps.SDE("[x[1], -sign(x[0])]", [0, 1])
 
@@ -30,6 +31,9 @@ RESULTS = {
     "estimate": lambda: ps.expectation(SIGN, sheet(4, 1), "x"),
     "estimates": lambda: ps.expectation(SIGN, sheet(4, 9), "[x, 1]"),
     "multilevel": lambda: ps.multilevel(SIGN, "x", tol=0.1, seed=1),
+    "vector multilevel": lambda: ps.multilevel(SIGN, "[x, 1]", at=ps.Grid(2), tol=0.1, seed=1),
+    "sobol moments": lambda: ps.moments(SIGN, ps.SobolSheet(ps.Grid(4), 35, seed=1)),
+    "wave slice": lambda: ps.moments(ps.WaveEquation(), wave_noise(4, 9), at=1),
     "convergence": lambda: ps.studies.convergence(SIGN, sheet(8, 9), [2, 4]),
     "approximation": lambda: ps.studies.approximation(PAIR, sheet(8, 9, dim=2), [1, 0.5]),
     "regularity": lambda: ps.studies.regularity(SIGN, sheet(8, 9)),
@@ -67,7 +71,7 @@ def test_format_1_keeps_opening():
         assert np.array_equal(archive["values"], loaded.values)
 
 
-def test_the_fields_of_format_1_stay():
+def test_the_fields_of_saved_results_stay():
     """Saved files name these classes and fields. A change needs a new format and a migration."""
     from planesde._results.result import Result
 
@@ -76,7 +80,56 @@ def test_the_fields_of_format_1_stay():
     found = {
         name: [field.name for field in dataclasses.fields(kind)] for name, kind in saved.items()
     }
-    assert found == json.loads(FIXTURE.with_suffix(".json").read_text())
+    assert found == json.loads((DATA / "format2.json").read_text())
+    for name, fields in json.loads((DATA / "format1.json").read_text()).items():
+        assert set(fields) <= set(found[name])
+
+
+def stored_values(value, archive):
+    """A saved value by the rules of the manual, with results as dictionaries."""
+    if isinstance(value, list):
+        return tuple(stored_values(item, archive) for item in value)
+    if not isinstance(value, dict):
+        return value
+    kind, content = list(value.items())[-1]
+    if kind in ("array", "number"):
+        return archive[content]
+    if kind == "dict":
+        return {key: stored_values(item, archive) for key, item in content.items()}
+    return stored_values(content, archive)
+
+
+def assert_holds(loaded, stored):
+    if isinstance(stored, dict):
+        for key, item in stored.items():
+            assert_holds(loaded[key] if isinstance(loaded, dict) else getattr(loaded, key), item)
+    elif isinstance(stored, tuple):
+        for each, item in zip(loaded, stored, strict=True):
+            assert_holds(each, item)
+    else:
+        np.testing.assert_equal(loaded, stored)
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("*.npz")), ids=lambda path: path.stem)
+def test_every_sample_opens_whole(path, tmp_path):
+    with np.load(path) as archive:
+        header = json.loads(archive["planesde"].item())
+        stored = stored_values(header["result"], archive)
+    assert path.stem.startswith(f"format{header['format']}")
+    ps.load(path).save(tmp_path / "again")
+    for loaded in (ps.load(path), ps.load(tmp_path / "again")):
+        assert_holds(loaded, stored)
+        assert repr(loaded)
+
+
+def test_format_1_has_no_bias_unless_multilevel_made_it():
+    vector, moments, levels = (
+        ps.load(DATA / f"format1-{name}.npz") for name in ("estimate", "moments", "multilevel")
+    )
+    assert vector.bias.shape == (2,) and np.isnan(vector.bias).all()
+    assert np.isfinite(vector.interval()).all() and "grid" not in repr(vector)
+    assert np.isnan(moments.bias.values).all() and moments.stderr.shape == (5, 5)
+    assert levels.bias > 0 and np.isnan(levels.order)
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
@@ -105,7 +158,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         (lambda path: np.savez(path, values=np.ones(3)), "not a planesde file"),
         (lambda path: np.savez(path, planesde=np.array({}, dtype=object)), "damaged"),
         (lambda path: np.savez(path, planesde='{"format": 1, "result": 3}'), "damaged"),
-        (lambda path: np.savez(path, planesde='{"format": 2}'), "newer .* Upgrade"),
+        (lambda path: np.savez(path, planesde='{"format": 3}'), "newer .* Upgrade"),
     ],
 )
 def test_bad_files(write, message, tmp_path):

@@ -99,7 +99,17 @@ def test_small_noise_selects_the_extreme_solutions():
     assert loud < 0.2 and faint > 0.65
     assert (study.values[:, 1] > 0).mean() == pytest.approx(0.5, abs=0.1)
     assert "near upper" in str(study)
-    assert "is unique" in str(ps.studies.small_noise(ps.SDE("100*x"), sheet(64, 9), [0.1]))
+    steep = ps.studies.small_noise(ps.SDE("100*x"), sheet(64, 9), [0.1])
+    assert steep.lower == steep.upper
+
+
+def test_small_noise_never_claims_uniqueness():
+    """0 and ±(st / 100)¹⁰ solve the first, but the scheme is too slow to leave 0."""
+    slow = ps.studies.small_noise(ps.SDE("sign(x)*abs(x)^0.9"), sheet(64, 9), [1e-6])
+    assert "may still have other solutions" in str(slow)
+    skew = ps.SDE("[sign(x[0] - x[1]), 0]", [0, 0])
+    found = ps.studies.small_noise(skew, sheet(64, 9, dim=2), [1e-6])
+    assert (found.lower, found.upper) == pytest.approx((-1, 1))
 
 
 @pytest.mark.parametrize(

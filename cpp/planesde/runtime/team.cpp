@@ -1,12 +1,11 @@
 #include "planesde/runtime/team.hpp"
 
 #include <omp.h>
-#include <sched.h>
 
 #include <algorithm>
-#include <condition_variable>
 #include <cstdlib>
 #include <exception>
+#include <future>
 #include <mutex>
 #include <thread>
 #include <vector>
@@ -22,22 +21,22 @@ constexpr double kWorkPerThread = 1 << 20;
 // Unwinds a worker whose run has failed elsewhere.
 struct Stopped {};
 
-// Under OMP_PROC_BIND, OpenMP has tied the first thread to one place, and a new thread inherits
-// that. This lets it run in all of the places.
-void leave_the_callers_place() {
-#ifdef __linux__
-  if (omp_get_proc_bind() == omp_proc_bind_false) return;
-  cpu_set_t all;
-  CPU_ZERO(&all);
-  for (int place = 0; place < omp_get_num_places(); ++place) {
-    int processors[CPU_SETSIZE];
-    const int count = omp_get_place_num_procs(place);
-    if (count > CPU_SETSIZE) return;
-    omp_get_place_proc_ids(place, processors);
-    for (int k = 0; k < count; ++k) CPU_SET(processors[k], &all);
+// libgomp ends the process if it cannot start a thread, so they are tried out first, with one to
+// spare. If the system refuses any, their stacks have left no room to work in, so half will do.
+std::size_t startable(std::size_t threads) {
+  std::vector<std::thread> trial;
+  std::mutex gate;
+  {
+    const std::lock_guard closed(gate);
+    try {
+      trial.reserve(threads);
+      while (trial.size() < threads) trial.emplace_back([&] { const std::lock_guard pass(gate); });
+    } catch (const std::exception&) {  // std::system_error or std::bad_alloc
+      threads = std::max<std::size_t>(trial.size() / 2, 1);
+    }
   }
-  sched_setaffinity(0, sizeof all, &all);
-#endif
+  for (std::thread& thread : trial) thread.join();
+  return threads;
 }
 
 }  // namespace
@@ -71,13 +70,9 @@ class Team {
       : control_(control), body_(body), end_(tasks) {}
 
   void run(std::size_t threads) {
-    std::vector<std::thread> members;
-    if (threads > 1) start(members, threads);
-    if (members.empty()) {
+    if (threads <= 1 || !supervise(threads)) {
       inline_ = true;
       work();
-    } else {
-      supervise(members);
     }
     if (error_) std::rethrow_exception(error_);
   }
@@ -85,50 +80,29 @@ class Team {
  private:
   friend class Worker;
 
-  // The threads wait at the gate until all have started. They are no OpenMP threads, because
-  // libgomp ends the process when it cannot start one. If the system refuses any, their stacks have
-  // left no room to work in, so half as many are tried. A result does not depend on their number.
-  void start(std::vector<std::thread>& members, std::size_t threads) {
-    members.reserve(threads);
-    while (threads > 1) {
-      std::unique_lock gate(mutex_);
-      try {
-        while (members.size() < threads) members.emplace_back([this] { serve(); });
-        working_ = threads;
-        return;
-      } catch (const std::exception&) {  // std::system_error or std::bad_alloc
-        gate.unlock();
-        for (std::thread& member : members) member.join();
-        threads = members.size() / 2;
-        members.clear();
-      }
+  // The OpenMP region opens on a thread of its own. That leaves the caller free to poll, and the
+  // OpenMP pool ends with that thread: a pool owned by the caller would hang a forked child.
+  // Returns false if not even that thread can be had.
+  bool supervise(std::size_t threads) {
+    std::future<void> finished;
+    try {
+      finished = std::async(std::launch::async, [&] {
+        const int team = int(startable(threads));
+#pragma omp parallel num_threads(team)
+        work();
+      });
+    } catch (const std::system_error&) {
+      return false;
     }
-  }
-
-  void serve() {
-    std::unique_lock lock(mutex_);
-    if (working_ == 0) return;
-    lock.unlock();
-    leave_the_callers_place();
-    work();
-    lock.lock();
-    if (--working_ == 0) finished_.notify_one();
-  }
-
-  // The caller stays free to poll. No thread outlives the run, so none is missed by a forked child.
-  void supervise(std::vector<std::thread>& members) {
-    const auto finishes_soon = [&] {
-      std::unique_lock lock(mutex_);
-      return finished_.wait_for(lock, kPollInterval / 2, [&] { return working_ == 0; });
-    };
     try {
       do {
         control_.poll_if_due();
-      } while (!finishes_soon());
+      } while (finished.wait_for(kPollInterval / 2) != std::future_status::ready);
     } catch (...) {
       fail(0);
+      finished.wait();
     }
-    for (std::thread& member : members) member.join();
+    return true;
   }
 
   void work() {
@@ -155,8 +129,6 @@ class Team {
   bool inline_ = false;
   std::atomic<std::size_t> end_, next_{0};
   std::mutex mutex_;
-  std::condition_variable finished_;
-  std::size_t working_ = 0;
   std::exception_ptr error_;
 };
 

@@ -73,7 +73,7 @@ PLANESDE_INLINE Real erf(Real x) {
   return copysign(Exponential(negative(a) * polynomial(a, kErf)).less_one(), x);
 }
 PLANESDE_INLINE Real erfc(Real x) {
-  return patched(Real(1.0) - erf(x), x < Real(1.5), [](double v) { return ::erfc(v); }, x);
+  return patched(Real(1.0) - erf(x), x < Real(0.75), [](double v) { return ::erfc(v); }, x);
 }
 
 }  // namespace math

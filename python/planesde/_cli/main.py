@@ -16,10 +16,18 @@ import planesde as ps
 from .._base.memory import ShortOfMemoryError
 from .._models.equation import inside
 from .._results.optional import new_axes
+from .estimate import estimate
 from .numbers import Number, Numbers, Whole
-from .options import json_option, plot_option, problem_options, report_options, run_options
+from .options import (
+    json_option,
+    plot_option,
+    problem_options,
+    report_options,
+    run_options,
+    scheme_option,
+)
 from .problem import in_the_plane, on_a_strip, settings
-from .report import describe, mean_of, report
+from .report import describe, mean_of, report, with_grid_error
 
 _LESS_MEMORY = {
     "cells": "fewer --cells",
@@ -77,6 +85,9 @@ def main() -> None:
     """Stochastic differential equations in the plane."""
 
 
+main.add_command(estimate)
+
+
 @main.command()
 def info() -> None:
     """Show the version, the instruction set and the threads."""
@@ -86,6 +97,7 @@ def info() -> None:
 @main.command()
 @problem_options
 @click.option("--method", type=click.Choice(["euler", "picard"]), default="euler")
+@scheme_option
 @click.option("--at", type=Numbers("S,T"), help="The point to report. The far corner if not given.")
 @click.option("--full", is_flag=True, help="Save every node, not just that point.")
 @report_options
@@ -93,13 +105,13 @@ def solve(
     sde: ps.SDE, sheet: ps.Sheet, method: Any, at: Any, full: bool, threads: int | None, **how: Any
 ) -> None:
     """Print the mean of X at one point, and draw the first path."""
-    options = {"method": method, "threads": threads}
+    options = {"method": method, "scheme": how.pop("scheme"), "threads": threads}
     point = ps.solve(sde, sheet, at=sheet.grid.size if at is None else at, **options)
-    mean = mean_of(point)
+    mean = with_grid_error(mean_of(point), sde, sheet, threads)
     report(
         describe(f"E X({point.s:g}, {point.t:g})", mean),
         mean,
-        problem=in_the_plane(sde, sheet) | {"method": method},
+        problem=in_the_plane(sde, sheet) | {"method": point.info["method"]},
         draw=lambda: ps.solve(sde, sheet[:1], **options).plot(),
         saved=lambda: ps.solve(sde, sheet, **options) if full else point,
         **how,
@@ -231,7 +243,8 @@ def wave(full: bool, threads: int | None, **how: Any) -> None:
     lattice = {k: how.pop(k) for k in ("interval", "t_end", "cells", "boundary", "paths", "seed")}
     noise = ps.WaveNoise(speed=equation.speed, **lattice)
     t, x = noise.t[-1], noise.x[len(noise.x) // 2]
-    mean = mean_of(ps.solve(equation, noise, at=(t, x), threads=threads))
+    point = ps.solve(equation, noise, at=(t, x), threads=threads)
+    mean = with_grid_error(mean_of(point), equation, noise, threads)
 
     @functools.cache
     def first() -> ps.Field:

@@ -43,13 +43,14 @@ def file_option(name: str, help: str) -> Callable[[Command], Command]:
 
 plot_option = file_option("--plot", "Draw the result into this image file.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
-report_options = together(
-    plot_option, file_option("--output", "Save the result to this .npz file."), json_option
-)
-run_options = together(
-    click.option("--paths", default="1000", type=Whole("N"), help="Number of paths."),
+output_option = file_option("--output", "Save the result to this .npz file.")
+report_options = together(plot_option, output_option, json_option)
+seed_options = together(
     click.option("--seed", type=Whole("N"), help="Drawn and printed if not given."),
     click.option("--threads", type=Whole("N"), help="All processors if not given."),
+)
+run_options = together(
+    click.option("--paths", default="1000", type=Whole("N"), help="Number of paths."), seed_options
 )
 
 
@@ -61,30 +62,41 @@ def _width(ctx: Any, param: Any, eps: str | None) -> Any:
     return eps if eps in (None, "grid") else Number("EPS").convert(eps, param, ctx)
 
 
-def problem_options(command: Command) -> Command:
-    """Adds the options of an equation and a sheet, and passes those two on as `sde` and `sheet`."""
-
-    @click.option("--drift", required=True, help="A formula in s, t and x, such as '-sign(x)'.")
-    @click.option(
+scheme_option = click.option(
+    "--scheme", type=click.Choice(["euler", "diamond"]), help="Euler's if not given."
+)
+sde_options = together(
+    click.option("--drift", required=True, help="A formula in s, t and x, such as '-sign(x)'."),
+    click.option(
         "--x0",
         default="0",
         callback=_vector,
         help="A number, a vector [a, b], or a formula in s and t.",
-    )
-    @click.option("--diffusion", default="1", callback=_vector, help="A formula in s, t and x.")
-    @click.option(
+    ),
+    click.option("--diffusion", default="1", callback=_vector, help="A formula in s, t and x."),
+    click.option(
         "--mollify", metavar="EPS", callback=_width, help="Smooth the drift: a width, or 'grid'."
-    )
+    ),
+)
+
+
+def take_sde(given: dict[str, Any]) -> SDE:
+    """Removes the values of `sde_options`, and returns their equation."""
+    sde = SDE(given.pop("drift"), given.pop("x0"), diffusion=given.pop("diffusion"))
+    return sde if (eps := given.pop("mollify")) is None else sde.mollified(eps)
+
+
+def problem_options(command: Command) -> Command:
+    """Adds the options of an equation and a sheet, and passes those two on as `sde` and `sheet`."""
+
+    @sde_options
     @click.option("--cells", default="256", type=Cells("N[,M]"), help="Cells a side.")
     @click.option("--size", default="1", type=Numbers("S[,T]"), help="Sides of the rectangle.")
     @click.option("--hurst", type=Numbers("H[,K]"), help="Use a fractional sheet.")
     @run_options
     @functools.wraps(command)
     def wrapper(**given: Any) -> None:
-        take = given.pop
-        sde = SDE(take("drift"), take("x0"), diffusion=take("diffusion"))
-        if (eps := take("mollify")) is not None:
-            sde = sde.mollified(eps)
+        take, sde = given.pop, take_sde(given)
         grid, hurst = Grid(take("cells"), take("size")), take("hurst")
         noise = {"paths": take("paths"), "dim": sde.noise_dim, "seed": take("seed")}
         sheet = (

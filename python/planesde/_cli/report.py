@@ -11,10 +11,14 @@ from typing import Any
 import click
 import numpy as np
 
+from .._engine.selection import Selection
 from .._engine.tally import Tally
+from .._models.model import Model
+from .._models.pairing import AnyEquation, AnyNoise, model_of
 from .._results.estimate import Estimate
 from .._results.field import Field
-from .._verbs.estimates.average import estimate
+from .._verbs.estimates.average import Sampler, estimate
+from .._verbs.estimates.grid_error import grid_error
 
 
 def _plain(value: Any) -> Any:
@@ -37,6 +41,18 @@ def mean_of(samples: Field, **more: Any) -> Estimate:
     return estimate(tally.mean, tally.stderr, tally.count, {**samples.info, "at": at, **more})
 
 
+def with_grid_error(mean: Estimate, sde: AnyEquation, noise: AnyNoise, threads: Any) -> Estimate:
+    """For the mean of the solution itself."""
+    model = model_of(sde, noise, mean.info["scheme"])
+    nodes, shape = model.lattice.select(mean.info["at"]), model.equation.shape
+
+    def question(other: Model, chosen: Selection) -> Sampler:
+        return Sampler(other.reader(other.solution(), chosen, shape), len(model.x))
+
+    bias = grid_error(model, question, nodes, mean.mean, mean.stderr, threads, None)
+    return estimate(mean.mean, mean.stderr, mean.paths, mean.info, bias)
+
+
 def describe(name: str, result: Estimate) -> str:
     smoothing = "" if result.eps is None else f", drift smoothed with eps={result.eps}"
     paths = f"{result.paths} path{'s' * (result.paths > 1)}"
@@ -48,9 +64,9 @@ def report(
     data: Any,
     *,
     problem: dict[str, str],
-    draw: Callable[[], Any],
+    draw: Callable[[], Any] | None = None,
     saved: Callable[[], Any] | None = None,
-    plot: str | None,
+    plot: str | None = None,
     output: str | None = None,
     as_json: bool,
 ) -> None:
@@ -62,6 +78,6 @@ def report(
         click.echo("\n".join([*lines, text]))
     if output is not None and saved is not None:
         saved().save(output)
-    if plot is not None:
+    if plot is not None and draw is not None:
         np.ravel(draw())[0].figure.savefig(plot, dpi=150)
         click.echo(f"Picture written to {plot}", err=True)

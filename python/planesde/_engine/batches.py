@@ -69,8 +69,8 @@ def require_scratch(
     rows, columns = cells
     states = len(recursion.states)
     lanes = _core.lanes * min(run.threads, -(-noise.paths // _core.lanes))
-    alone = noise.paths == 1 and rows > 1 and not noise.held  # its lanes hold parts of one row
+    alone = noise.paths == 1 and rows > 1 and not noise.scratch  # its lanes hold parts of one row
     floats = (rows + columns) * (3 * states + _TABLES) + min(noise.paths, lanes) * kept
-    floats += (1 if alone else lanes) * (columns * states + noise.held)
+    floats += (1 if alone else lanes) * (columns * states + noise.scratch)
     advice = "Use fewer cells, fewer threads, or a few paths at a time with sheet[a:b]."
     memory.require(what, floats, advice, unwritten=out.size)

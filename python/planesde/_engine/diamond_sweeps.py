@@ -14,7 +14,7 @@ from .._base.grid import Grid
 from .._base.run import Run
 from .._symbolic.graph.node import variable
 from .._symbolic.graph.variables import DS, DT, ODD, S, T
-from .batches import batches
+from .batches import batches, require_scratch
 from .lattice import Index
 from .recursion import Recursion
 from .rows import boundary_values, cell_tables, equal_steps, node_name
@@ -22,6 +22,7 @@ from .selection import Selection
 from .sources import Paths
 from .stencil import Fields
 
+_BAND = 32  # rows, as in cpp/planesde/levels/diamonds.cpp
 _TOP = {S: variable("s at the top"), T: variable("t at the top")}
 
 
@@ -51,6 +52,11 @@ def sweep_nodes(
 ) -> Array:
     """The last states at the chosen nodes, shaped (path, *nodes.shape, *components)."""
     out = memory.allocate((noise.paths, *nodes.shape, *components))
+    # A band of rows holds its noise, and the rows that are wanted of it.
+    band = min(nodes.last[0], _BAND if noise.paths >= _core.lanes else _core.lanes * _BAND)
+    wanted = band if nodes.points is None else min(band, len(nodes.points))
+    kept = nodes.last[1] * (band * len(recursion.inputs) + (wanted + 1) * len(recursion.states))
+    require_scratch("The sweep", recursion, nodes.last, out, noise, run, kept)
     system = recursion.compiled(_compile, grid, nodes.last)
     for batch in batches(recursion, noise, run):
         with batch.naming_blow_ups(recursion.states, partial(node_name, grid)):

@@ -48,7 +48,7 @@ class Paths(Protocol):
         """The number of path 0 in the noise that this was sliced from."""
 
     @property
-    def held(self) -> int:
+    def scratch(self) -> int:
         """About how many numbers a sweep holds for each lane, to make this noise from another."""
 
     def sources(self, run: Run) -> Batches:

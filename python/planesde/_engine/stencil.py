@@ -57,7 +57,7 @@ class Fields:
             substitute(self.recursion.roots, {**read, **constants}), _terms
         )
         node = substitute(self.carried, {**top, **constants})
-        hoisted, values = hoist([*cell, *node], *tables)
+        hoisted, values = hoist([*cell, *node], *tables, room=-1)
         inputs += [*self.recursion.inputs, *levels, *hoisted]
         return lower(inputs, cell), lower(inputs, node), values[:2]
 

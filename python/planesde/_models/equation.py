@@ -27,6 +27,10 @@ class Equation(ABC):
     jacobian: Coefficient | None = None
 
     @property
+    def data(self) -> list[Coefficient]:
+        return [self.initial]
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return self.initial.nodes.shape
 

@@ -18,9 +18,10 @@ from .._base.run import Run
 from .._engine.lattice import Index, Lattice
 from .._engine.recursion import Side, State, at, states
 from .._engine.selection import Selection
-from .._symbolic.graph.lower import evaluate
+from .._symbolic.graph.lower import evaluator
 from .._symbolic.graph.node import Node, Nodes, Term, apply_each, depends, node_array, substitute
 from .._symbolic.graph.variables import AREA, S, T
+from .._symbolic.tracing.coefficient import Coefficient
 from .equation import Equation
 from .noise.noise import Noise
 
@@ -91,15 +92,32 @@ class Model(ABC):
         """A typical value of the data."""
 
     @abstractmethod
+    def on_data(self, points: Array) -> Array:
+        """The arguments of the data at places that lie before points with these coordinates."""
+
+    @abstractmethod
     def data(self, points: Array) -> Array:
-        """Values of the data, shaped (d, point), that lie before points with these coordinates."""
+        """The solution at those places, shaped (d, point)."""
+
+    def tolerantly(self, coefficient: Coefficient, *arguments: Array) -> Array:
+        """A coefficient at coordinates and states that may never be visited: NaN where it fails."""
+        if coefficient.callback is None:
+            return evaluator([*self.lattice.coordinates, *self.x], coefficient.nodes.flat)(
+                *arguments
+            )
+        rows = np.array(np.broadcast_arrays(*arguments))
+        values = coefficient.callback.tolerantly(rows.reshape(len(rows), -1))
+        return np.broadcast_to(values, (coefficient.nodes.size, values.shape[1])).reshape(
+            -1, *rows.shape[1:]
+        )
 
     @cached_property
     def typical_step(self) -> Array:
         """How far one cell's noise moves each component from `start`, somewhere on the lattice."""
-        place = dict(zip(self.lattice.coordinates, self.lattice.spread(7), strict=True))
-        sigma = evaluate(self.sigma.flat, place | dict(zip(self.x, self.start, strict=True)))
-        squares = np.square(np.nan_to_num(sigma, posinf=0, neginf=0)).reshape(len(self.x), -1, 7)
+        diffusion, d = self.equation.diffusion, len(self.x)
+        values = self.tolerantly(diffusion, *self.lattice.spread(7), *self.start)
+        squares = np.square(np.nan_to_num(values, posinf=0, neginf=0))
+        squares = np.broadcast_to(squares, (max(len(squares), d), 7)).reshape(d, -1, 7)
         area = math.prod(float(side.mean()) for side in self.lattice.sides)
         return np.asarray(self.gain * np.sqrt(squares.sum(axis=1).mean(axis=1) * area))
 

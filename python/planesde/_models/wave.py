@@ -34,6 +34,10 @@ class Wave(Equation):
     velocity: Coefficient
     speed: float
 
+    @property
+    def data(self) -> list[Coefficient]:
+        return [self.initial, self.velocity]
+
     def record(self) -> dict[str, Any]:
         parts = {"drift": self.drift, "diffusion": self.diffusion}
         parts |= {"u0": self.initial, "v0": self.velocity}

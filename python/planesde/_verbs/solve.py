@@ -13,7 +13,7 @@ from .._models.noise.wave_noise import Boundary, WaveNoise
 from .._models.pairing import AnyEquation, AnyNoise, Scheme, model_of
 from .._models.wave import WaveEquation
 from .._results.field import Solution
-from .stability import warn_if_unstable
+from .inspection import verify, warn_if_unstable
 
 _TYPICAL_ITERATIONS = 12  # for the progress bar
 
@@ -55,6 +55,7 @@ def solve(
             raise ValueError('tol and max_iterations belong to method="picard".')
         with Run(threads, progress, cells) as run:
             values = model.reader(model.solution(), nodes, equation.shape)(model.noise, run)
+        verify(model, values)
         warn_if_unstable(model, values)
         return Solution(values, *labels)
 
@@ -65,6 +66,7 @@ def solve(
     limit = enough if max_iterations is None else integer("max_iterations", max_iterations)
     with Run(threads, progress, cells * min(limit, _TYPICAL_ITERATIONS)) as run:
         values, moves = model.iterate(nodes, (tol, min(limit, enough)), run)
+    verify(model, values)
     warn_if_unstable(model, values)
     if moves[-1] > tol:
         warn(

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import planesde as ps
+from planesde._models.equation import inside
 
 # S is a scalar, V a vector, M a matrix and C a condition. All is exact on multiples of 1/4, and
 # most thresholds lie beyond the probes, so that no check at the start can hide a fault.
@@ -70,8 +71,8 @@ def check(seed):
         warnings.simplefilter("ignore")
         sde = ps.SDE(names["drift"], np.zeros(3))
     np.testing.assert_allclose(sde.drift(s, t, x), expected, rtol=1e-14, err_msg=text)
-    sde._drift.verify(np.vstack([s, t, x.T]))
-    return sde._drift.callback is None
+    inside(sde).drift.verify(np.vstack([s, t, x.T]))
+    return inside(sde).drift.callback is None
 
 
 @pytest.mark.parametrize("first", range(0, 200, 50))

@@ -12,7 +12,9 @@ SIGN = ps.SDE("-sign(x)")
 
 
 def assert_flow(sde, cells, paths, value, uncertainty):
-    assert_estimate(ps.sensitivity(sde, sheet(cells, paths), "x"), value, uncertainty)
+    assert_estimate(
+        ps.sensitivity(sde, sheet(cells, paths), "x", check_grid=False), value, uncertainty
+    )
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import stats
 
 import planesde as ps
 from reference import UNEQUAL, assert_estimate, assert_mean, euler, opaque, sheet
@@ -80,7 +80,7 @@ class TestGirsanov:
 
     def test_it_is_exact_on_a_coarse_grid(self):
         sde = ps.SDE("[-sign(x[1]), tanh(x[0])]", [0.3, 0.1], diffusion=[[1, 0.5, 0], [0, 1, -1]])
-        options = {"f": "[x[0], x[1] > 0]", "at": [(1, 1), (0.5, 1)]}
+        options = {"f": "[x[0], x[1] > 0]", "at": [(1, 1), (0.5, 1)], "check_grid": False}
         direct = ps.expectation(sde, sheet(4, 200_000, 2, dim=3), **options)
         weighted = ps.expectation(sde, sheet(4, 200_000, dim=3), method="girsanov", **options)
         assert_estimate(weighted, direct.mean, direct.stderr)
@@ -136,31 +136,3 @@ class TestSensitivity:
             ps.sensitivity(ps.SDE(0, 1, diffusion="x"), sheet(4), "x > 0")
         with pytest.raises(ValueError, match="On the axes"):
             ps.sensitivity(SIGN, sheet(4), "x > 0", at=(0, 1))
-
-
-class TestMultilevel:
-    def test_it_meets_its_tolerance(self):
-        tol, truth = 0.02, 0.453192 + 0.196548**2
-        results = [ps.multilevel(ps.SDE("-2*x", 1), "x^2", tol=tol, seed=k) for k in range(40)]
-        assert np.sqrt(np.mean([(each.mean - truth) ** 2 for each in results])) < tol
-        for each in results:
-            assert max(each.stderr, each.bias) <= tol / np.sqrt(2)
-            assert each.levels[0].paths > each.levels[-1].paths
-
-    def test_size_and_seed(self):
-        first = ps.multilevel(ps.SDE("x", 1), "x", tol=0.01, size=(0.5, 1), seed=1)
-        assert first.mean == pytest.approx(special.i0(np.sqrt(2)), abs=0.025)
-        assert (
-            ps.multilevel(ps.SDE("x", 1), "x", tol=0.01, size=(0.5, 1), seed=1, threads=1).mean
-            == first.mean
-        )
-
-    def test_a_rare_event_is_not_taken_for_a_constant(self):
-        means = [ps.multilevel(ps.SDE(0), "x > 4", tol=1e-5, seed=k).mean for k in range(1, 7)]
-        assert np.sqrt(np.mean((np.array(means) - stats.norm.sf(4)) ** 2)) < 1.5e-5
-
-    def test_limits(self):
-        with pytest.warns(ps.AccuracyWarning, match="max_cells=32"):
-            ps.multilevel(ps.SDE("4*x", 1), "x", tol=0.1, seed=1, max_cells=32)
-        with pytest.raises(ValueError, match="larger tol"):
-            ps.multilevel(SIGN, "x", tol=1e-12, seed=1)

@@ -28,6 +28,12 @@ CALLS = {
     "wave": lambda **o: ps.expectation(WAVE, RING, "u", method="girsanov", at=0.5, **o),
     "wave bismut": lambda **o: ps.sensitivity(WAVE, RING.refine(2)[:99], "u > 0", **o),
     "multilevel": lambda **o: ps.multilevel(SIGN, "x", tol=0.05, seed=1, **o),
+    "sobol": lambda **o: ps.expectation(
+        SIGN, ps.SobolSheet(ps.Grid(12), 1003, seed=1, replicates=3), "x^2", **o
+    ),
+    "wave multilevel": lambda **o: ps.multilevel(
+        WAVE, "u", tol=0.05, interval=(0, 1), t_end=1, seed=1, **o
+    ),
     "convergence": lambda **o: ps.studies.convergence(SIGN, NOISE, [2, 4], **o),
     "approximation": lambda **o: ps.studies.approximation(SIGN, NOISE, [0.5, 0.3], **o),
     "regularity": lambda **o: ps.studies.regularity(SIGN, NOISE[:99], **o),

@@ -79,7 +79,7 @@ class Noise(ABC):
         return self.paths * math.prod(self.lattice.shape)
 
     @property
-    def held(self) -> int:
+    def scratch(self) -> int:
         return 0
 
     def increments(self, run: Run) -> Array:
@@ -114,7 +114,7 @@ class Noise(ABC):
             return self
         return _Fine(**self._resampled("refine", self.lattice.refined(factor), factor))
 
-    def held(self, run: Run) -> Noise:
+    def hold(self, run: Run) -> Noise:
         """The same paths, drawn now, for sweeps that would each draw them again."""
         drawn = [(paths, sources.held(source, run.threads)) for paths, source in self.sources(run)]
         return _Held(**self.inherited(), drawn=drawn)
@@ -160,9 +160,9 @@ class _Resampled(Noise):
         return {"parent": self.parent[paths]}
 
     @property
-    def held(self) -> int:
+    def scratch(self) -> int:
         row = self.parent.lattice.shape[1] + 2 * self.lattice.shape[1]
-        return self.parent.held + row * (self.dim or 1)
+        return self.parent.scratch + row * (self.dim or 1)
 
 
 class _Coarse(_Resampled):

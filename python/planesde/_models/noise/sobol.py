@@ -63,8 +63,11 @@ def _cosines(steps: Array) -> Array:
     modes = (
         np.cos(np.outer(k, 2 * k + 1) * (math.pi / (2 * n))) * np.sqrt((1 + (k > 0)) / n)[:, None]
     )
-    # Rounded, so that the last bit of a cosine does not make a seed depend on the platform.
-    return np.asarray(modes.round(13) * np.sqrt(steps))
+    modes = modes.round(13)  # so that the last bit of a cosine does not depend on the platform
+    # On unequal steps, a reflection takes the first mode to the line.
+    mirror = modes[0] + np.sqrt(steps / math.fsum(steps))
+    shares = np.array([math.fsum(mode * mirror) for mode in modes]) * (2 / math.fsum(mirror**2))
+    return np.asarray((shares[:, None] * mirror - modes) * np.sqrt(steps))
 
 
 def _cuts(nodes: Array) -> Indices:

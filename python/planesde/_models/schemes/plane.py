@@ -39,10 +39,12 @@ class PlaneModel(Model):
     def start(self) -> Array:
         return self.equation.start
 
-    def data(self, points: Array) -> Array:
+    def on_data(self, points: Array) -> Array:
         on_s_axis = np.arange(points.shape[1]) % 2
-        s, t = points * [on_s_axis, 1 - on_s_axis]
-        return boundary_values(list(self.equation.initial.nodes.flat), s, t)
+        return np.asarray(points * [on_s_axis, 1 - on_s_axis])
+
+    def data(self, points: Array) -> Array:
+        return boundary_values(list(self.equation.initial.nodes.flat), *self.on_data(points))
 
     def ramp(self, target: Index) -> dict[Side | None, Node]:
         if min(target) == 0:

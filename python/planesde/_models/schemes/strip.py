@@ -49,6 +49,9 @@ class WaveModel(Diamonds):
     def start(self) -> Array:
         return self._u0(np.array(self.lattice.default_point[1]))
 
+    def on_data(self, points: Array) -> Array:
+        return points[1:]
+
     def data(self, points: Array) -> Array:
         return self._u0(points[1])
 

@@ -26,7 +26,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(
         before=_lock.acquire,
         after_in_parent=_lock.release,
-        after_in_child=_lock._at_fork_reinit,  # type: ignore[attr-defined]
+        after_in_child=_lock._at_fork_reinit,  # type: ignore[attr-defined]  # noqa: SLF001
     )
 
 
@@ -38,7 +38,7 @@ class TooLarge(ValueError):
         )
 
 
-class _ThisThread(threads._local):
+class _ThisThread(threads._local):  # noqa: SLF001
     allowance: float = math.inf  # nodes that it may still make
     ceiling: float = math.inf  # nodes that may exist at once
     pickled: weakref.ref[Pickled] | None = None

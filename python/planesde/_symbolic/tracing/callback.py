@@ -110,7 +110,7 @@ class Callback:
         with np.errstate(all="ignore"):
             for k, point in enumerate(arguments):
                 try:
-                    values[:, k] = np.ravel(self.function(*point))
+                    values[:, k] = np.ravel(self._witness(*point))
                 except Exception:
                     continue
         return values

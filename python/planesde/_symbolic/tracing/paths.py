@@ -94,7 +94,7 @@ class Path:
 
     def require_no_handler(self, deed: str) -> None:
         """Where Python raises, as in math.sqrt(-1), a graph gives NaN and no `except` runs."""
-        frame: FrameType | None = sys._getframe()
+        frame: FrameType | None = sys._getframe()  # noqa: SLF001
         while frame is not None and frame.f_code is not Path.run.__code__:
             if frame.f_globals.get("__package__") != __package__ and catches(frame.f_code):
                 raise Untraceable(f"it {deed} and may catch an exception from that; test with if")

@@ -15,7 +15,7 @@ from ..._engine.selection import Selection
 from ..._engine.sources import lanes
 from ..._models.model import Model
 from ..._models.noise.noise import Noise
-from ..stability import instability, warn_if_unstable
+from ..inspection import instability, visited, warn_if_unstable
 from .average import Sampler, average
 from .ladder import Limit, Question, holds, ladder, significant
 
@@ -23,7 +23,8 @@ _SHARE = 0.06  # of the work of the estimate
 _LEAST_WORK = 1 << 22  # cells, a few milliseconds
 _MANY = 256  # paths
 _MOSTLY = 0.45  # of the estimate
-_ROUNDING = 1e-11  # likewise
+_ROUNDING = 1e-12  # of the solution, if it has no noise
+_NEGLIGIBLE = 1e-3  # of its largest entry
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,7 +66,7 @@ def _windows(model: Model, nodes: Selection, values: Array) -> Iterator[_Window]
         if own < 2 and model.noise.unless_white is not None:
             break
         try:
-            noises = [model.noise.refine(4 >> own)]
+            noises = [model.noise if own == 2 else model.noise.refine(4 >> own)]
             noises += [noises[0].coarsen(2), noises[0].coarsen(2).coarsen(2)]
             models = [reference.on(noise) for noise in noises[::-1]]
             window = _Window(models, _shared(nodes, models[0]), own, lanes if own == 2 else fewest)
@@ -97,7 +98,7 @@ def _sampler(model: Model, question: Question, window: _Window) -> Sampler:
     factor = 2 ** (count - 1 - window.own)
 
     def draw(batch: Noise, run: Run) -> Array:
-        values = np.cumsum(climb.draw(batch.refine(factor), run), axis=1)
+        values = np.cumsum(climb.draw(batch.refine(factor) if factor > 1 else batch, run), axis=1)
         own = values[:, window.own + other_scheme]
         values = np.delete(values, window.own + 1, axis=1) if other_scheme else values
         excess, rises = (own - values[:, -1])[:, None], np.diff(values, axis=1)
@@ -133,14 +134,13 @@ def _judge(mean: Array, stderr: Array) -> tuple[Array, Array, Array]:
     return np.hypot(bias, limit.least_bias), certain, np.abs(mean[2]) * limit.diverges
 
 
-def _warn(model: Model, mean: Array, stderr: Array, certain: Array, stuck: Array) -> None:
-    """These have one row for each node. A field is judged whole, since it may pass through 0."""
-    size, error = np.abs(mean).max(axis=0), np.nan_to_num(stderr).max(axis=0)
-    worst, floor = certain.max(axis=0), np.maximum(3 * error, _ROUNDING * size)
+def _warn(model: Model, size: Array, stderr: Array, worst: Array, stuck: Array) -> None:
+    """Each is the largest over the nodes, since a field may pass through zero."""
+    floor = np.maximum(3 * np.nan_to_num(stderr), _NEGLIGIBLE * size.max())
     if (worst > np.maximum(_MOSTLY * size, floor)).any():
-        k = np.argmax(np.where(worst > floor, worst / np.maximum(size, floor), 0))
+        k = np.argmax(worst > np.maximum(_MOSTLY * size, floor))
         problem = f"is mostly error of the grid, which is about {worst[k]:.2g} beside {size[k]:.2g}"
-    elif (stuck.max(axis=0) > floor).any():
+    elif (stuck > floor).any():
         problem = f"is not converging: it moves by {stuck.max():.2g} from one grid to the next"
     else:
         return
@@ -155,20 +155,15 @@ def grid_error(
     stderr: Array,
     threads: int | None,
     executor: Any,
+    together: int = 1,
 ) -> Array:
     """The size of the error of the grid in `mean`, or NaN. Warns if that spoils the estimate.
 
-    `question` gives the samples of `mean` for the same equation under any scheme and noise.
+    `question` gives the samples of `mean` for the same equation under any scheme and noise. So many
+    entries in a row are judged `together`, as one vector.
     """
-    noise, lattice, run = model.noise, model.lattice, Run(threads)
-    affordable = max(_SHARE * noise.paths, _LEAST_WORK / math.prod(lattice.shape))
-    few = noise[: int(np.clip(affordable / 16, 1, lanes))]
-    try:
-        values = model.reader(model.solution(), lattice.select_or_default(None), model.x.shape)(
-            few, run
-        )
-    except FloatingPointError:  # beyond the nodes that were asked for
-        values = model.start
+    noise, values = model.noise, visited(model, threads)
+    affordable = max(_SHARE * noise.paths, _LEAST_WORK / math.prod(model.lattice.shape))
     unstable = warn_if_unstable(model, values)
 
     for window in _windows(model, nodes, values):
@@ -184,8 +179,11 @@ def grid_error(
             continue
         judged = _judge(tally.mean, np.nan_to_num(tally.stderr))
         bias, certain, stuck = (_spread_over(nodes, window.nodes, each) for each in judged)
-        if not unstable and noise.paths > 1:
-            rows = (math.prod(nodes.shape), -1)
-            _warn(model, *(np.reshape(each, rows) for each in (mean, stderr, certain, stuck)))
+        rounding = (
+            _ROUNDING * np.abs([*values.flat, *model.data(model.lattice.spread(8)).flat]).max()
+        )
+        if not unstable and noise.paths > 1 and (np.any(stderr) or bias.max() > rounding):
+            shape, parts = (math.prod(nodes.shape), -1, together), (mean, stderr, certain, stuck)
+            _warn(model, *(np.abs(np.reshape(each, shape)).max(axis=(0, 2)) for each in parts))
         return np.asarray(bias).reshape(np.shape(mean))
     return np.full(np.shape(mean), np.nan)

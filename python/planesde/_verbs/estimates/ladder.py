@@ -41,7 +41,7 @@ def ladder(finest: Noise, rungs: Sequence[Sequence[Sampler]]) -> Sampler:
         values: list[Array] = []
         for k in range(len(rungs) - 1, -1, -1):
             if holding and (k > 0 or len(rungs[k]) > 1):
-                batch = batch.held(run)
+                batch = batch.hold(run)
             values[:0] = [sampler.draw(batch, run) for sampler in rungs[k]]
             batch = batch.coarsen(2) if k > 0 else batch
         return np.diff(np.stack(values, axis=1), axis=1, prepend=0)

@@ -29,23 +29,21 @@ def carried_by_few(tally: Tally) -> NDArray[np.bool_]:
     return np.asarray((one_sided | two_sided) & above_rounding & (tally.count >= _MANY))
 
 
-def _all_alike(model: Model, nodes: Selection, f: Nodes, tally: Tally, threads: int | None) -> bool:
+def _all_alike(model: Model, nodes: Selection, f: Nodes, tally: Tally) -> bool:
     """Whether some entry of f is the same on all paths, although a state that it reads varies."""
     assert tally.extremes is not None
     alike = (tally.extremes[0] == tally.extremes[1]).reshape(math.prod(nodes.shape), len(f), -1)
     if tally.count < 2 or not alike.any():
         return False
     reads = np.array([[depends(row, [x]) for x in model.x] for row in f])
-    states = model.reader(model.solution(), nodes, model.x.shape)(model.noise[:8], Run(threads))
+    states = model.reader(model.solution(), nodes, model.x.shape)(model.noise[:8], Run(1))
     varies = np.ptp(states, axis=0).reshape(-1, len(model.x)) > 0
     return bool((alike.all(axis=2) & (varies @ reads.T)).any())
 
 
-def warn_if_rare(
-    model: Model, nodes: Selection, f: Nodes, tally: Tally, threads: int | None
-) -> None:
+def warn_if_rare(model: Model, nodes: Selection, f: Nodes, tally: Tally) -> None:
     """`f` has a row of graphs for each entry of the quantity, which its samples vary with."""
-    if _all_alike(model, nodes, f, tally, threads):
+    if _all_alike(model, nodes, f, tally):
         warn(
             f"All {tally.count} paths give the same value, so the standard error of 0 says "
             f"nothing: an event with a probability up to about {min(3 / tally.count, 1):.1g} may "

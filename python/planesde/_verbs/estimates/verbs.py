@@ -26,6 +26,7 @@ from ..._results.field import Field, Moments
 from ..._symbolic.graph.differentiate import jacobian
 from ..._symbolic.smoothing.roughness import Roughness
 from ..derivatives.linearise import Linearised
+from ..inspection import inspect
 from . import samplers
 from .average import Sampler, average, collect, estimate
 from .grid_error import grid_error
@@ -61,18 +62,19 @@ def expectation(
     )
     info = model.record(choice("method", method, ["direct", "girsanov"])) | {"f": function.label}
     options, shape = (threads, progress, executor), (*nodes.shape, *function.nodes.shape)
+    inspect(model, threads, function)
     if method == "direct":
         tally = average(samplers.direct(model, function, nodes), model.noise, *options)
         mean, stderr = tally.mean, tally.stderr
-        warn_if_rare(model, nodes, function.nodes.reshape(-1, 1), tally, threads)
+        warn_if_rare(model, nodes, function.nodes.reshape(-1, 1), tally)
     else:
         tally = average(samplers.weighted(model, function, nodes), model.noise, *options)
         weights = tally.mean[..., -1], tally.variance[..., -1]
-        info["effective_paths"] = warn_if_degenerate(model, nodes, *weights, threads)
+        info["effective_paths"], degenerate = warn_if_degenerate(model, nodes, *weights, threads)
         mean, stderr = (each[..., :-1].reshape(shape) for each in (tally.mean, tally.stderr))
-        warn_if_rare(
-            model, nodes, function.nodes.reshape(-1, 1), tally.part(np.s_[..., :-1]), threads
-        )
+        if degenerate:  # and then the mean is nothing to compare a bias with
+            return estimate(mean, stderr, tally.count, info)
+        warn_if_rare(model, nodes, function.nodes.reshape(-1, 1), tally.part(np.s_[..., :-1]))
 
     def question(other: Model, chosen: Selection) -> Sampler:
         return samplers.direct(other, function, chosen)
@@ -101,13 +103,16 @@ def girsanov_weights(
     model = model_of(sde, sheet, scheme)
     corner = model.lattice.select_or_default(None)
     sums = girsanov(model, corner)
+    inspect(model, threads)
 
     def draw(batch: Noise, run: Run) -> Array:
         return np.exp(sums(batch, run)[1][:, 0])
 
     weights = collect(Sampler(draw, 2 + len(model.x)), model.noise, threads, progress, executor)
     tally, info = Tally.of(weights, 1), model.record("girsanov")
-    info["effective_paths"] = warn_if_degenerate(model, corner, tally.mean, tally.variance, threads)
+    info["effective_paths"], _ = warn_if_degenerate(
+        model, corner, tally.mean, tally.variance, threads
+    )
     return Field(weights, ("path",), corner.coords, "weight", model.lattice.grid, info)
 
 
@@ -129,6 +134,7 @@ def moments(
     # Fields, at worst, while tallies are merged.
     held = (4 + 2 * model.noise.paths.bit_length()) * (model.noise.replicates or 1)
     memory.require("moments", held * floats, "Keep fewer nodes with at=.")
+    inspect(model, threads)
     sampler = Sampler(model.reader(model.solution(), nodes, shape), floats)
     tally, info = average(sampler, model.noise, threads, progress, executor), model.record()
     dims = (*nodes.dims, *["component"] * len(shape))
@@ -189,14 +195,16 @@ def sensitivity(
     def question(other: Model, chosen: Selection) -> Sampler:
         return sample(linear.on(other), function, chosen)
 
+    inspect(model, threads, function)
     tally = average(question(model, nodes), model.noise, threads, progress, executor)
     varying = (
         function.nodes.reshape(-1, 1) if method == "bismut" else jacobian(function.nodes, model.x)
     )
-    warn_if_rare(model, nodes, varying, tally, threads)
+    warn_if_rare(model, nodes, varying, tally)
     bias: Array = np.full(tally.mean.shape, np.nan)
     if check_grid:
-        bias = grid_error(model, question, nodes, tally.mean, tally.stderr, threads, executor)
+        found = tally.mean, tally.stderr
+        bias = grid_error(model, question, nodes, *found, threads, executor, len(model.x))
     shape = (*nodes.shape, *function.nodes.shape, *model.equation.shape)
     mean, stderr, bias = (each.reshape(shape) for each in (tally.mean, tally.stderr, bias))
     return estimate(mean, stderr, tally.count, linear.record(method) | {"f": function.label}, bias)

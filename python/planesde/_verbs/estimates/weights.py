@@ -67,16 +67,16 @@ def _second_moment(model: Model, nodes: Selection, threads: int | None) -> float
 
 def warn_if_degenerate(
     model: Model, nodes: Selection, mean: Array, variance: Array, threads: int | None
-) -> float:
-    """Returns the effective sample size (Σw)² / Σw², the least over the points."""
+) -> tuple[float, bool]:
+    """Returns the effective sample size (Σw)² / Σw², the least over the points, and if it warns."""
     paths = model.noise.paths
     with np.errstate(all="ignore"):
         spread = np.nan_to_num(variance) * (1 - 1 / paths) / mean**2
         effective = float(np.min(np.nan_to_num(paths / (1 + spread))))
     second = min(_second_moment(model, nodes, threads), 1e100)
     # A mean is close to normal once the paths exceed a few squared skewnesses: a lognormal's, here.
-    too_skew = second > 4 and paths < 3 * (second + 2) ** 2 * (second - 1)
-    if too_skew or effective < _DEGENERATE * paths:
+    too_skew = second > 8 and paths < 3 * (second + 2) ** 2 * (second - 1)
+    if degenerate := too_skew or effective < _DEGENERATE * paths:
         effective = min(effective, paths / second)
         warn(
             f"The Girsanov weights are degenerate: the effective sample size is {effective:.3g} of "
@@ -84,7 +84,7 @@ def warn_if_degenerate(
             'estimate and its error bar are unreliable. Use method="direct".',
             AccuracyWarning,
         )
-    return effective
+    return effective, degenerate
 
 
 def bismut(linear: Linearised, target: Index) -> Summer:

@@ -16,10 +16,11 @@ from ..._models.model import Model
 from ..._models.noise.noise import Noise
 from ..._models.towers.tower import Tower
 from ..._symbolic.graph.node import Nodes, depends
+from ..._symbolic.tracing.coefficient import Coefficient
 from ..estimates.average import Sampler
 from ..estimates.ladder import Question
 from ..estimates.observable import OnStates
-from ..stability import instability
+from ..inspection import instability, verify
 
 MOST_CELLS = 1e15  # in all; years of work
 
@@ -33,6 +34,7 @@ class Problem:
     """Samples are shaped (path, point, row of `varying`, ...)."""
 
     tower: Tower
+    f: Coefficient
     question: Question
     varying: Nodes  # per entry of f, the graphs that its samples vary with
     tol: float
@@ -77,11 +79,13 @@ class Problem:
             if level < last and instability(model, model.start) > _STABLE:
                 continue
             try:
-                stable = instability(model, self.states(model)) <= _STABLE
+                states = self.states(model)
             except FloatingPointError:
                 if (blow_ups := blow_ups + 1) == _MOST_BLOW_UPS or level == last:
                     raise
                 continue
+            verify(model, states, self.f)
+            stable = instability(model, states) <= _STABLE
             if stable and self.tower.resolves_data(level + 1):
                 return level
         warn(

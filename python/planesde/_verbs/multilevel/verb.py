@@ -59,7 +59,9 @@ def multilevel(
         return samplers.direct(model, function, nodes)
 
     varying, options = function.nodes.reshape(-1, 1), (threads, progress, executor)
-    answer = estimator(Problem(tower, question, varying, tol, max_cells, key_of(seed), options))
+    answer = estimator(
+        Problem(tower, function, question, varying, tol, max_cells, key_of(seed), options)
+    )
 
     def shaped(values: Array) -> Any:
         values = values.reshape((*tower.points.shape[:-1], *function.nodes.shape))

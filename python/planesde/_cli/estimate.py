@@ -1,0 +1,63 @@
+"""The command that gives an answer to a tolerance."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from .._models.pairing import AnyEquation
+from .._models.wave import WaveEquation
+from .._verbs.multilevel.verb import multilevel
+from .numbers import Number, Numbers, Whole, bracketed
+from .options import json_option, output_option, sde_options, seed_options, take_sde
+from .problem import settings, spell
+from .report import describe, report
+
+_OF_A_WAVE, _OF_THE_PLANE = ("u0", "v0", "speed"), ("x0", "mollify")
+
+
+def _equation(given: dict[str, Any]) -> AnyEquation:
+    """It is a wave if it has an interval or an end time."""
+    wave, context = (given["interval"], given["t_end"]) != (None, None), click.get_current_context()
+    for name in _OF_THE_PLANE if wave else _OF_A_WAVE:
+        del given[name]
+        if context.get_parameter_source(name) is not ParameterSource.DEFAULT:
+            owner = "the plane, not to a wave" if wave else "a wave, with --interval and --t-end"
+            raise click.UsageError(f"--{name} belongs to {owner}.")
+    if not wave:
+        return take_sde(given)
+    return WaveEquation(**{name: given.pop(name) for name in ("drift", "diffusion", *_OF_A_WAVE)})
+
+
+@click.command()
+@sde_options
+@click.option("--f", "f", required=True, help="A formula in x, or for a wave in u, such as 'x^2'.")
+@click.option("--tol", required=True, type=Number("TOL"), help="The root mean square error.")
+@click.option("--at", type=Numbers("S,T"), help="The point. The far corner if not given.")
+@click.option("--size", type=Numbers("S[,T]"), help="Sides of the rectangle. 1 if not given.")
+@click.option("--interval", type=Numbers("A,B"), help="Makes it a wave, with formulas in t, x, u.")
+@click.option("--t-end", type=Number("T"), help="The last time of a wave.")
+@click.option("--boundary", type=click.Choice(["free", "periodic", "dirichlet"]))
+@click.option("--u0", default="0", help="The initial position of a wave, a formula in x.")
+@click.option("--v0", default="0", help="Its initial velocity.")
+@click.option("--speed", default="1", type=Number("C"))
+@click.option("--method", type=click.Choice(["auto", "plain"]), default="auto")
+@click.option("--max-cells", default="4096", type=Whole("N"), help="Of the finest grid, a side.")
+@seed_options
+@output_option
+@json_option
+def estimate(f: str, output: str | None, as_json: bool, **given: Any) -> None:
+    """Print E f(X) for the equation itself, to a tolerance."""
+    equation = _equation(given)
+    result = multilevel(equation, bracketed(f), **given)
+    domain = {name: result.info.get(name) for name in ("size", "interval", "t_end", "boundary")}
+    problem = {
+        "equation": settings(result.info["equation"]),
+        "domain": settings(domain | {"at": result.info["at"]}),
+        "method": f"multilevel, {given['method']}, tol = {given['tol']:g}",
+        "grids": f"{spell([level.cells for level in result.levels])} cells a side",
+    }
+    text = describe(f"E {result.info['f']}", result)
+    report(text, result, problem=problem, saved=lambda: result, output=output, as_json=as_json)
