@@ -103,13 +103,22 @@ class Limit:
             weights = np.where(steady, weights, [0 * one, one / 3])
             doubt = np.abs(last) * np.maximum(np.abs(tail(ratio) - tail(earlier)), tail(ratio) / 5)
 
-            # The further moves add up to about this many times the last one.
-            reach = np.where(slower, np.maximum(tail(ratio), _REACH), _REACH)
-            moves = [(move * reach, move_error * reach)]
-            if count > 2:  # one move can be small by chance
-                moves.append(combined(-_SECOND_ORDER / 12, 1 / 12, 0))
-            bias, least = (
-                np.where(steady, doubt, np.max([significant(*each, k) for each in moves], axis=0))
-                for k in (2, 9)
-            )
+            def rest(allowance: float) -> Array:
+                """The sum of the moves to come. Noise aside, each is taken for a quarter of the one
+                before, which is known better than the last, and guards against its being small.
+                """
+                size, reach = significant(move, move_error, allowance), _REACH * one
+                if count > 2:
+                    expected, expected_error = combined(-1 / 12, 1 / 3, 0)
+                    surprise = significant(*combined(1 / 12, -2 / 3, 4 / 3), allowance)
+                    expected = np.sign(expected) * significant(expected, expected_error, allowance)
+                    size = np.maximum(
+                        np.abs(expected + np.sign(move - expected) * surprise), np.abs(expected)
+                    )
+                    reach = np.fmin(tail(size / np.abs(4 * expected)), _REACH)
+                return np.where(
+                    steady, doubt, size * np.where(slower, np.maximum(tail(ratio), reach), reach)
+                )
+
+            bias, least = rest(2), rest(9)
         return cls(weights, bias, least, order, diverges)

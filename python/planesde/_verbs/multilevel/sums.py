@@ -1,0 +1,114 @@
+"""Sets of Sobol paths on a few levels each, and the estimate that they add up to."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._base.checks import Array
+from ..._base.run import Run
+from ..._engine.tally import Replicates, Tally
+from ..._models.noise.seeds import derived_key
+from ..estimates.average import rounds
+from ..estimates.ladder import Limit, ladder
+from ..estimates.rare import carried_by_few
+from .problem import Problem
+
+REPLICATES = 16
+
+_PILOT_CELLS = 1 << 21
+_CELLS_A_PATH = 100  # what a path's Sobol point costs
+
+
+class Paths:
+    """One set of paths, solved on the `count` levels up to `top`.
+
+    Entry 0 of its tally is the value on the first of them, and the others are differences.
+    """
+
+    def __init__(self, problem: Problem, top: int, count: int) -> None:
+        tower, self.problem, self.top = problem.tower, problem, top
+        self.noise = tower.even(top, derived_key("paths", problem.key, top), REPLICATES)
+        noises = [self.noise.coarsen(1 << k) for k in range(count - 1, -1, -1)]
+        rungs = [[problem.sampler(tower.model(noise).reference())] for noise in noises]
+        self.sampler, self.cost = ladder(self.noise, rungs), cost_on(problem, top)
+        self.points = 0  # paths of each replicate
+        self.grow(np.clip(_PILOT_CELLS / REPLICATES / self.cost, 8, 128))
+
+    def grow(self, points: float) -> None:
+        """To at least this many, rounded up to where Sobol points are well balanced."""
+        unit = 1 << max(math.ceil(points).bit_length() - 4, 0)
+        first, self.points = self.points, math.ceil(points / unit) * unit
+        threads, progress, executor = self.problem.options
+        noise = self.noise[first * REPLICATES : self.points * REPLICATES]
+        with Run(threads, progress, noise.cells * self.sampler.sweeps) as run:
+            added = rounds(self.sampler, noise, run, executor)
+        self._sums: Tally = self._sums.followed_by(added) if first else added
+        self.tally = Replicates.pooled([self._sums])
+
+    def variance(self, entries: slice) -> Array:
+        """Of the mean of the sum of these entries."""
+        return np.square(self.tally.deviations[:, entries].sum(axis=1)).sum(axis=0)
+
+
+def cost_on(problem: Problem, level: int) -> float:
+    return math.prod(problem.tower.base.shape) * 4**level + _CELLS_A_PATH
+
+
+def _span(tally: Tally) -> Array:
+    assert tally.extremes is not None
+    return np.asarray(np.ptp(tally.extremes, axis=0))
+
+
+class Sum:
+    """The estimate from a shared set of paths, from sets for finer levels, and perhaps from a cheap
+    set that takes over the value on the shared set's second level.
+    """
+
+    def __init__(
+        self, problem: Problem, shared: Paths, finer: list[Paths], cheap: Paths | None
+    ) -> None:
+        self.shared, self.cheap = shared, cheap
+        self.sets = [shared, *finer] + ([] if cheap is None else [cheap])
+        self._terms = [(0, k) for k in range(len(shared.tally.mean))]
+        self._terms += [(n, 1) for n in range(1, 1 + len(finer))]
+        self._differences = self._terms[-3:]
+        if cheap is not None:
+            self._terms[:2] = [(len(self.sets) - 1, 0)]
+        self.levels = [self.sets[n].tally.part((k,)) for n, k in self._terms]
+
+        last = np.array([self.sets[n].tally.mean[k] for n, k in self._differences])
+        self.limit = Limit.of(last, lambda w: np.sqrt(self._variances(self._differences, w).sum(0)))
+        means = np.array([tally.mean for tally in self.levels])
+        weights = np.ones_like(means)
+        weights[-2:] += self.limit.weights
+        self.mean = (weights * means).sum(axis=0)
+        self.variances = self._variances(self._terms, weights)
+        for n, size in self._unseen(problem):
+            floor = np.square(2 * size / self.sets[n].tally.count)
+            self.variances[n] = np.maximum(self.variances[n], floor)
+        self.variance = self.variances.sum(axis=0)
+
+    def _variances(self, terms: list[tuple[int, int]], weights: Array) -> Array:
+        """Of the sum of these (set, entry) with these weights: the part due to each set."""
+        deviations = np.zeros((len(self.sets), REPLICATES, *weights.shape[1:]))
+        for (n, k), weight in zip(terms, weights, strict=True):
+            deviations[n] += weight * self.sets[n].tally.deviations[:, k]
+        return np.square(deviations).sum(axis=1)
+
+    def _unseen(self, problem: Problem) -> Iterator[tuple[int, Array]]:
+        """Sets in which few events or none have been seen, and the size of those to allow for."""
+        value = self.shared.tally.part((0,))
+        for n in {0, self._terms[0][0]}:
+            own = self.sets[n].tally.part((0,))
+            yield n, problem.unseen(own, carried_by_few(own) | (_span(own) == 0))
+        # All replicates of a step can agree, although none has it quite right.
+        first = self._terms[0][0]
+        yield first, (self.sets[first].tally.stderr[0] == 0) * _span(self.levels[0]) / 2
+        size = _span(value) * (self.cheap is not None)
+        for (n, _), tally in zip(self._terms[1:], self.levels[1:], strict=True):
+            size = np.where(_span(tally) > 0, _span(tally), size)
+            if n > 0 or self.cheap is not None:
+                yield n, size * (carried_by_few(tally) | (_span(tally) == 0))
