@@ -36,6 +36,7 @@ def _equation(given: dict[str, Any]) -> AnyEquation:
 @click.option("--f", "f", required=True, help="A formula in x, or for a wave in u, such as 'x^2'.")
 @click.option("--tol", required=True, type=Number("TOL"), help="The root mean square error.")
 @click.option("--at", type=Numbers("S,T"), help="The point. The far corner if not given.")
+@click.option("--wrt", metavar="x0", help="Give the derivative in x0, or in the u0 of a wave.")
 @click.option("--size", type=Numbers("S[,T]"), help="Sides of the rectangle. 1 if not given.")
 @click.option("--interval", type=Numbers("A,B"), help="Makes it a wave, with formulas in t, x, u.")
 @click.option("--t-end", type=Number("T"), help="The last time of a wave.")
@@ -59,5 +60,7 @@ def estimate(f: str, output: str | None, as_json: bool, **given: Any) -> None:
         "method": f"multilevel, {given['method']}, tol = {given['tol']:g}",
         "grids": f"{spell([level.cells for level in result.levels])} cells a side",
     }
-    text = describe(f"E {result.info['f']}", result)
+    text = describe(
+        f"{'' if given['wrt'] is None else '∂/∂' + given['wrt'] + ' '}E {result.info['f']}", result
+    )
     report(text, result, problem=problem, saved=lambda: result, output=output, as_json=as_json)

@@ -19,6 +19,8 @@ from .sources import Merging
 Factor: TypeAlias = tuple[int, int]
 Index: TypeAlias = tuple[int, int]
 
+SKETCH_CELLS = 24
+
 
 class Lattice(ABC):
     """Results live on the nodes, and noise on the cells. Both form rows and columns."""
@@ -62,6 +64,14 @@ class Lattice(ABC):
         """About how many cells a sweep up to this node passes."""
 
     @abstractmethod
+    def past(self, node: Index) -> float:
+        """About how many cells of mean size a node's value depends on."""
+
+    @abstractmethod
+    def sketch(self) -> Lattice:
+        """A lattice of few cells on about the same domain."""
+
+    @abstractmethod
     def factor(self, k: Any) -> Factor:
         """Checks the argument of `coarsen` or `refine`."""
 
@@ -84,6 +94,11 @@ class Lattice(ABC):
         """The rows and columns of cells."""
         rows, columns = self.sides
         return len(rows), len(columns)
+
+    @property
+    def mean_area(self) -> float:
+        rows, columns = self.sides
+        return float(rows.mean() * columns.mean())
 
     def spread(self, count: int) -> Array:
         """The two coordinates of points spread evenly over the nodes' range."""
@@ -153,6 +168,12 @@ class Plane(Lattice):
 
     def work(self, last: Index) -> int:
         return last[0] * last[1]
+
+    def past(self, node: Index) -> float:
+        return node[0] * node[1]
+
+    def sketch(self) -> Plane:
+        return Plane(Grid(SKETCH_CELLS, self.rectangle.size))
 
     def fills(self, target: Index) -> bool:
         return target == self.shape

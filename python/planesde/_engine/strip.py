@@ -20,7 +20,7 @@ from .._base import memory
 from .._base.checks import Array, Indices, brief, choice, finite_array, integer, positive
 from .._base.grid import MAX_CELLS, Grid, cell_count
 from .._symbolic.graph.variables import S, T
-from .lattice import Factor, Index, Lattice
+from .lattice import SKETCH_CELLS, Factor, Index, Lattice
 from .selection import At, Axes, Point, Selection
 from .sources import Merging
 
@@ -153,6 +153,18 @@ class Strip(Lattice):
 
     def work(self, last: Index) -> int:
         return 2 * last[0] * (self.width - self.margin)
+
+    def past(self, node: Index) -> float:
+        return 2 * node[0] * min(node[0], self.width)
+
+    def sketch(self) -> Strip:
+        """That of a long run ends early."""
+        count = min(
+            self.count, 4 * SKETCH_CELLS, SKETCH_CELLS * self.count // min(self.count, self.steps)
+        )
+        step = (self.interval[1] - self.interval[0]) / count / self.speed
+        end = min(self.end, 8 * SKETCH_CELLS * step)
+        return Strip.of(self.interval, end, count, self.boundary, self.speed)
 
     def factor(self, k: Any) -> Factor:
         return (integer("k", k),) * 2

@@ -27,6 +27,11 @@ class Equation(ABC):
     jacobian: Coefficient | None = None
 
     @property
+    def smoothed(self) -> bool:
+        """Whether the user has asked for the drift to be mollified."""
+        return False
+
+    @property
     def data(self) -> list[Coefficient]:
         return [self.initial]
 

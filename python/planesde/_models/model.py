@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -26,6 +25,8 @@ from .equation import Equation
 from .noise.noise import Noise
 
 AnyModel = TypeVar("AnyModel", bound="Model")
+
+_SPOTS = 31
 
 # These take a batch of the model's noise.
 Reader: TypeAlias = Callable[[Noise, Run], Array]
@@ -115,11 +116,12 @@ class Model(ABC):
     def typical_step(self) -> Array:
         """How far one cell's noise moves each component from `start`, somewhere on the lattice."""
         diffusion, d = self.equation.diffusion, len(self.x)
-        values = self.tolerantly(diffusion, *self.lattice.spread(7), *self.start)
+        values = self.tolerantly(diffusion, *self.lattice.spread(_SPOTS), *self.start)
         squares = np.square(np.nan_to_num(values, posinf=0, neginf=0))
-        squares = np.broadcast_to(squares, (max(len(squares), d), 7)).reshape(d, -1, 7)
-        area = math.prod(float(side.mean()) for side in self.lattice.sides)
-        return np.asarray(self.gain * np.sqrt(squares.sum(axis=1).mean(axis=1) * area))
+        squares = np.broadcast_to(squares, (max(len(squares), d), _SPOTS)).reshape(d, -1, _SPOTS)
+        return np.asarray(
+            self.gain * np.sqrt(squares.sum(axis=1).mean(axis=1) * self.lattice.mean_area)
+        )
 
     @property
     def reads_coordinates(self) -> bool:
@@ -185,8 +187,9 @@ class Model(ABC):
         """The states of the solution, for its own drift or another."""
         b = self.mean(self.drift if drift is None else drift)
         increments = b * (AREA * self.gain) + self.noise_increments
-        area = math.prod(float(side.mean()) for side in self.lattice.sides)
-        unrest = self.sigma @ (self.gain * np.sqrt(area * np.arange(1, 1 + len(self.dw))))
+        unrest = self.sigma @ (
+            self.gain * np.sqrt(self.lattice.mean_area * np.arange(1, 1 + len(self.dw)))
+        )
         data = self.equation.initial.nodes.ravel(), self.velocity, unrest
         return states("solution", self.x, increments, *data)
 
@@ -212,7 +215,9 @@ class Model(ABC):
         Both are shaped (path, *nodes.shape, entry).
         """
 
-    def adjoint(self, slopes: Slopes, target: Index, *, covariance: bool) -> Writer:
+    def adjoint(
+        self, slopes: Slopes, helpers: Sequence[State], target: Index, *, covariance: bool
+    ) -> Writer:
         """Writes the derivative of the target in each cell's noise into an array of zeros.
 
         That is shaped (path, row, column, d * m), or (path, d * d) for the sum of D Dᵀ area.
@@ -229,7 +234,7 @@ class Model(ABC):
         """The solution by Picard iteration, up to (tolerance, iterations), and the residuals."""
         raise ValueError(self._only_for_euler("Picard iteration", "Leave method= out."))
 
-    def recorder(self, slopes: Slopes) -> Writer:
+    def recorder(self, slopes: Slopes, helpers: Sequence[State]) -> Writer:
         """Writes each cell's slope and diffusion into an array (path, row, column, entry)."""
         raise ValueError(self._only_for_euler("The series", 'Use method="sweep".'))
 

@@ -35,6 +35,10 @@ class PlaneEquation(Equation):
     radius: float | None = None
     smooth: Nodes | None = None  # the drift smoothed with a fixed eps
 
+    @property
+    def smoothed(self) -> bool:
+        return self.eps is not None
+
     def mollified(self, eps: Width | None, radius: float | None) -> PlaneEquation:
         smooth = self._smoothed(eps, radius) if isinstance(eps, float) else None
         return dataclasses.replace(self, eps=eps, radius=radius, smooth=smooth)
@@ -70,8 +74,8 @@ class SDE(Facade[PlaneEquation]):
     drift      a function f(s, t, x) written with NumPy, a formula string, or a constant
     x0         a number, a vector, or a function f(s, t) that is read on the two axes
     diffusion  likewise; a number scales the identity, a vector is a diagonal, a matrix is d × m
-    jacobian   f(s, t, x) with entry (i, j) = ∂drift_i/∂x_j, needed only for the derivatives of a
-               drift that cannot be traced
+    jacobian   f(s, t, x) with entry (i, j) = ∂drift_i/∂x_j, which makes the derivatives of a smooth
+               drift exact if it cannot be traced
 
     Functions are traced now: a later change to a variable that they read has no effect.
     """

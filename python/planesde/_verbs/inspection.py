@@ -33,21 +33,21 @@ def visited(model: Model, threads: int | None) -> Array:
         return model.start[None]
 
 
-def _has_functions(model: Model, f: Coefficient | None) -> bool:
+def has_functions(model: Model, f: Coefficient | None) -> bool:
     parts = [model.equation.drift, model.equation.diffusion, model.equation.jacobian, f]
     return any(each.trace or each.callback for each in [*parts, *model.equation.data] if each)
 
 
 def inspect(model: Model, threads: int | None, f: Coefficient | None = None) -> None:
     """`verify`, for a verb that keeps no values of the solution."""
-    if _has_functions(model, f):
+    if has_functions(model, f):
         verify(model, visited(model, threads), f)
 
 
 def verify(model: Model, values: Array, f: Coefficient | None = None) -> None:
     """Compare the user's functions with their traces, from the data to these solution values."""
     equation, states = model.equation, values.reshape(-1, len(model.x))
-    if not _has_functions(model, f):
+    if not has_functions(model, f):
         return
     searched = states[:: 1 + len(states) // _MOST_SEARCHED]
     ends = searched[[*searched.argmin(axis=0)[:6], *searched.argmax(axis=0)[:6]]].T

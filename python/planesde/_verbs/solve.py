@@ -38,9 +38,9 @@ def solve(
     scheme="diamond" is of second order and stays stable for restoring drifts. The default for an
     SDE is "euler", with the coefficients taken at each cell's lower-left node.
 
-    method="picard" iterates each path until no node moves by more than `tol` (1e-12), at most
-    `max_iterations` times (by default enough to reach the Euler solution for any drift). It reports
-    `.residuals` and `.converged`, and warns if it has not converged.
+    method="picard" iterates each path until no node moves by more than `tol` (1e-12, or less for a
+    small solution), at most `max_iterations` times (by default enough to reach the Euler solution).
+    It reports `.residuals` and `.converged`, and warns if it has not converged.
     """
     model = model_of(sde, sheet, scheme)
     nodes, equation = model.lattice.select(at), model.equation
@@ -59,7 +59,9 @@ def solve(
         warn_if_unstable(model, values)
         return Solution(values, *labels)
 
-    tol = 1e-12 if tol is None else number("tol", tol)
+    sizes = np.abs(model.start) + model.typical_step * np.sqrt(model.lattice.past(nodes.last))
+    unit = min(1.0, sizes[sizes > 0].min(initial=np.inf)) if sizes.any() else 0.0
+    tol = 1e-12 * float(unit) if tol is None else number("tol", tol)
     if tol < 0:
         raise ValueError(f"tol must not be negative, but it is {tol:g}.")
     enough = min(nodes.last) + 2  # the iterate is then exact, and has been seen not to move

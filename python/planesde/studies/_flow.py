@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
@@ -107,7 +106,7 @@ def flow(
     that of `flow_derivative`.
     """
     exact = euler_model(sde, sheet)
-    linear = Linearised.of(exact)
+    info = exact.record("flow")
     given = _checked_points(x0, exact.equation.shape)
     points = given.reshape(len(given), -1)
     length, d, corner = _arc_length(points), len(exact.x), exact.lattice.select_or_default(None)
@@ -121,8 +120,9 @@ def flow(
         }
         model = exact.changed(**data)
         solutions.append(model.reader(model.solution(), corner, (d,)))
-        moved = dataclasses.replace(linear, model=linear.model.changed(**data))
-        flows.append(model.reader(moved.flow(), corner, (d, d)))
+        linear = Linearised.of(model)
+        flows.append(model.reader(linear.flow(), corner, (d, d)))
+        info["equation"]["eps"] = info["equation"]["eps"] or linear.record("")["equation"]["eps"]
 
     def sweep(readers: list[Reader], batch: Noise, run: Run) -> Array:
         return np.stack([read(batch, run) for read in readers], axis=1)
@@ -148,5 +148,5 @@ def flow(
         stderr[n * d : -1],
         float(norm),
         float(norm_stderr),
-        linear.record("flow"),
+        info,
     )

@@ -98,23 +98,39 @@ class Euler(PlaneModel):
 
         return both
 
-    def adjoint(self, slopes: Slopes, target: Index, *, covariance: bool) -> Writer:
-        g = variables("G", slopes["below"].shape)
-        backward = states("derivative", g, g @ slopes["below"], np.eye(len(g)))
+    def adjoint(
+        self, slopes: Slopes, helpers: Sequence[State], target: Index, *, covariance: bool
+    ) -> Writer:
+        # Recording the state and recomputing the slopes from it takes d numbers a cell, not d². But
+        # slopes that draw numbers, or read further states, are recorded themselves.
+        slope, recorded = slopes["below"], {}
+        if helpers:
+            varying = list(dict.fromkeys(node for node in slope.flat if node.value is None))
+            recorded = dict(zip(variables("tape", (len(varying),)), varying, strict=True))
+            slope = node_array(substitute(slope.flat, {b: a for a, b in recorded.items()})).reshape(
+                slope.shape
+            )
+        used = set(postorder([*slope.flat, *self.sigma.flat]))
+        recorded |= {each: each for each in (*self.x, *self.dw) if each in used}
+        forward, tape = (
+            self._recursion([*helpers, *self.solution()], list(recorded.values())),
+            list(recorded),
+        )
+
+        g = variables("G", slope.shape)
+        backward = states("derivative", g, g @ slope, np.eye(len(g)))
         d = node_array(g @ self.sigma)
         if covariance:
             backward += states("covariance", variables("C", g.shape), d @ d.T * AREA, 0)
-        # Recording the state and recomputing the slopes from it takes d numbers a cell, not d².
-        used = set(postorder([*slopes["below"].flat, *self.sigma.flat]))
-        tape = [each for each in (*self.x, *self.dw) if each in used]
-        forward = self._recursion(self.solution(), tape)
         outputs = [] if covariance else list(d.flat)
         return partial(
             rows.sweep_back, forward, Recursion(backward, tape, outputs), self.grid, target
         )
 
-    def recorder(self, slopes: Slopes) -> Writer:
-        recording = self._recursion(self.solution(), [*slopes["below"].flat, *self.sigma.flat])
+    def recorder(self, slopes: Slopes, helpers: Sequence[State]) -> Writer:
+        recording = self._recursion(
+            [*helpers, *self.solution()], [*slopes["below"].flat, *self.sigma.flat]
+        )
         return partial(rows.sweep_cells, recording, self.grid)
 
     def iterate(

@@ -129,7 +129,9 @@ class WaveModel(Diamonds):
 
         return both
 
-    def adjoint(self, slopes: Slopes, target: Index, *, covariance: bool) -> Writer:
+    def adjoint(
+        self, slopes: Slopes, helpers: Sequence[State], target: Index, *, covariance: bool
+    ) -> Writer:
         """G, the derivative of the target in a node, follows the same scheme down the levels."""
         level, position = self.lattice.place(target)
         parts = slopes["left"], slopes["right"], node_array(self.picked(self.sigma) * self.gain)
@@ -152,5 +154,5 @@ class WaveModel(Diamonds):
         backward = Recursion(
             states("derivative", g, increment, 0), list(recorded.values()), list(outputs.flat)
         )
-        forward = Recursion(self.solution(), list(self.dw), tape)
+        forward = Recursion([*helpers, *self.solution()], list(self.dw), tape)
         return partial(strip_sweeps.sweep_back, forward, backward, self.lattice, level)

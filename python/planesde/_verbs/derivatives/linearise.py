@@ -2,84 +2,143 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..._engine.lattice import Index
-from ..._engine.recursion import State, states
+from ..._engine.recursion import Side, State, states
 from ..._models.model import Model, Slopes, at_corner
-from ..._models.walls import checked_jacobian, roughness_of, smoothed_as_needed
 from ..._symbolic.graph.differentiate import jacobian
-from ..._symbolic.graph.node import Nodes, apply_each, make, node_array, variables
+from ..._symbolic.graph.node import Nodes, apply_each, free_in, make, node_array, variables
+from ..._symbolic.graph.registry import MAX_NODES, TooLarge, budget
 from ..._symbolic.graph.variables import AREA
-from ..._symbolic.smoothing.roughness import Roughness
-from .secants import secants
+from ..._symbolic.tracing.coefficient import Coefficient
+from .rules import Rules
+from .secants import Secants
+from .smoothness import Verdict
 
 
 @dataclass(frozen=True)
 class Linearised:
     model: Model
-    slopes: Slopes
-    averaged: bool  # whether the slope of the drift is its average over the spread in a cell
+    rules: Rules
+    draws: str = "secants"  # slopes with different draws are independent
 
     @classmethod
-    def of(cls, model: Model) -> Linearised:
-        if model.equation.diffusion.callback is not None:
-            raise ValueError(
-                "The diffusion runs through a callback, so its derivative in x is not known "
-                "(jacobian= covers the drift alone). Write it with NumPy operations."
-            )
-        if roughness_of(model.equation.diffusion, model) is Roughness.JUMP:
-            raise ValueError(
-                "The diffusion has a jump in x, or a condition on x that may hide one. Noise does "
-                "not smooth that, so the solution need not have a derivative. "
-                "Use a continuous diffusion: tanh in place of a step, "
-                "np.maximum or np.clip in place of np.where."
-            )
-        model, averaged = smoothed_as_needed(model)
-        return cls.by_rule(model, averaged)
+    def of(cls, model: Model, f: Coefficient | None = None) -> Linearised:
+        names = free_in(model.x)
+        coupled = sum(
+            len(free_in([b, *row]) & names) for b, row in zip(model.drift, model.sigma, strict=True)
+        )
+        if 2 * coupled * len(names) > MAX_NODES:  # the product of the Jacobian with a d × d field
+            raise TooLarge
+        rules = Rules(model)
+        with budget():
+            rules.require_derivative(f)
+        return cls(model, rules)
 
-    @classmethod
-    def by_rule(cls, model: Model, averaged: bool) -> Linearised:
-        given = None if averaged else checked_jacobian(model)
-        exact = jacobian(model.drift, model.x) if given is None and not averaged else given
-        secant = secants(model)[0] / len(model.corners) if exact is None else None
-        sigma = jacobian(model.sigma, model.x).reshape(*model.sigma.shape, -1).swapaxes(1, 2)
-        slopes = {
+    def on(self, model: Model) -> Linearised:
+        """The same rules, for the same equation under another scheme or noise."""
+        return self if model is self.model else dataclasses.replace(self, model=model)
+
+    @cached_property
+    def _secants(self) -> Secants:
+        return Secants.of(self.model, self.draws)
+
+    def _per_corner(self, pointwise: Nodes, averaged: Nodes, sigma: Nodes) -> dict[Side, Nodes]:
+        """From derivatives of the drift, at nodes and over the cell, and of the columns of σ."""
+        model, share = self.model, 1 / len(self.model.corners)
+        return {
             side: node_array(
-                (secant if exact is None else model.mean(exact, side))
-                * node_array(AREA * model.gain)
+                (model.mean(pointwise, side) + averaged * share) * node_array(AREA * model.gain)
                 + model.picked(sigma, side) * model.gain @ model.dw
             )
             for side in model.corners
         }
-        return cls(model, slopes, averaged)
 
-    def on(self, model: Model) -> Linearised:
-        """The same rule, for the same equation under another scheme or noise."""
-        return self if model is self.model else self.by_rule(model, self.averaged)
+    @cached_property
+    def _sigma(self) -> Nodes:
+        """Shaped (component of the increment, of the state, of the noise)."""
+        sigma = self.model.sigma
+        return jacobian(sigma, self.model.x).reshape(*sigma.shape, -1).swapaxes(1, 2)
+
+    @cached_property
+    def slopes(self) -> Slopes:
+        rough = np.array(self.rules.rough)
+        pointwise, averaged = node_array(np.zeros((2, len(rough), len(rough))))
+        with budget():
+            pointwise[~rough] = self.rules.pointwise(self.model)
+            if rough.any():
+                averaged[rough] = self._secants.slopes(self.model.drift[rough])
+            return self._per_corner(pointwise, averaged, self._sigma)
+
+    @property
+    def helpers(self) -> Sequence[State]:
+        """States that the slopes read, besides the solution."""
+        return self._secants.inside.helpers if self.rules.averages else ()
 
     def record(self, method: str) -> dict[str, Any]:
         info = self.model.record(method)
-        if self.averaged:
+        if self.rules.averages:
             info["equation"] |= {"eps": info["equation"].get("eps") or "grid"}
         return info
 
     def change(self, tangent: Nodes) -> Nodes:
         """Of a cell's increment, when the state changes by the field `tangent`."""
-        parts = (slope @ at_corner(tangent, side) for side, slope in self.slopes.items())
-        return node_array(sum(parts))
+        slopes = self.slopes
+        with budget():
+            return node_array(sum(slopes[side] @ at_corner(tangent, side) for side in slopes))
+
+    def _flow(self, name: str) -> list[State]:
+        j = variables(name, self.model.x.shape * 2)
+        return states("derivative", j, self.change(j), np.eye(len(j)))
 
     def flow(self) -> list[State]:
-        """The solution, and then J, its derivative in a constant added to the data."""
-        j = variables("J", self.model.x.shape * 2)
-        return self.model.solution() + states("derivative", j, self.change(j), np.eye(len(j)))
+        """Ends with the solution and then J, its derivative in a constant added to the data."""
+        return [*self.helpers, *self.model.solution(), *self._flow("J")]
 
     def from_source(self, cell: Index) -> list[State]:
-        """The solution, and then its derivative in the noise of one cell."""
+        """Ends with the derivative of the solution in the noise of one cell."""
         model, here = self.model, self.model.is_cell(cell)
         change, sigma = variables("D", model.sigma.shape), model.picked(model.sigma) * model.gain
         kick = apply_each(lambda entry: make("where", here, entry, 0), node_array(sigma))
-        return model.solution() + states("derivative", change, self.change(change) + kick, 0)
+        derivative = states("derivative", change, self.change(change) + kick, 0)
+        return [*self.helpers, *model.solution(), *derivative]
+
+    def second_flow(self) -> tuple[list[State], bool]:
+        """Ends with K, the derivative of J, for a scalar equation. Also tells if b″ is averaged.
+
+        K is driven by b″ J². If J is random given the path, two independent ones stand for its
+        square.
+        """
+        model, rules, zero = self.model, self.rules, node_array([[0]])
+        if Verdict.JUMP in rules.judge(self._sigma):
+            raise ValueError(
+                "The diffusion has a kink in x, so the solution need not have a second derivative."
+            )
+        first = None if rules.averages or model.equation.drift.callback else rules.pointwise(model)
+        exact = (
+            first is not None
+            and max(rules.judge(first, smoothed=model.equation.smoothed)) is Verdict.SMOOTH
+        )
+        if first is not None and exact:
+            drift = jacobian(first, model.x), zero
+        else:
+            rules.require_white_noise()
+            drift = zero, Secants.of(model, "bends").bends(model.drift)
+        sigma = jacobian(self._sigma, model.x).reshape(self._sigma.shape)
+        twin = dataclasses.replace(self, draws="twin")._flow("twin") if rules.averages else []  # noqa: SLF001
+        j, k = variables("J", (1, 1)), variables("K", (1, 1))
+        other = variables("twin", (1, 1)) if twin else j
+        source = sum(
+            bend * at_corner(j, side) * at_corner(other, side)
+            for side, bend in self._per_corner(*drift, sigma).items()
+        )
+        second = states("derivative", k, self.change(k) + source, 0)
+        helpers = () if exact else self._secants.inside.helpers
+        return [*helpers, *model.solution(), *self._flow("J"), *twin, *second], not exact

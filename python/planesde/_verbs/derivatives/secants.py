@@ -1,6 +1,6 @@
 """The slope of any drift, from its values alone.
 
-Inside a cell the solution spreads by about ε around the nodes that the scheme reads. What moves the
+Inside a cell the solution spreads by about ε around what the scheme knows of it. What moves the
 derivative is the slope of the drift averaged over that spread. A secant over ±δ is exactly the
 slope of the drift's average over ±δ, whatever lies in between. So each cell takes one secant for
 each component, at a random point of the cell and with a random δ of the size of ε.
@@ -10,13 +10,15 @@ A derivative is linear in the slope of each cell, so the draws add noise but no 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..._engine.recursion import State, uniforms
+from ..._engine.recursion import uniforms
 from ..._models.model import Interior, Model
-from ..._symbolic.graph.node import Node, Nodes, make, node_array, total
+from ..._symbolic.graph.node import Nodes, depends, make, node_array, total
+from ..._symbolic.graph.variables import S, T
 
 # With δ / ε uniform between these, the mixture of boxes has a Gaussian's variance and peak.
 _NARROWEST, _WIDEST = 0.425, 2.765
@@ -24,36 +26,55 @@ _NARROWEST, _WIDEST = 0.425, 2.765
 # Where there is too little noise, ε is this share of the steps that the solution makes. The random
 # point does the averaging then, and ε only keeps the variance down.
 _OF_STEPS = 1 / 16
+_OF_TYPICAL = 0.25  # of σ², where it is switched off: noise from elsewhere still passes through
 _ROUNDING = 1e-11  # the least ε, over the size of the state
-_LEAST = 1e-140  # and the least of all; its square is still a number
+_LEAST = 1e-280  # and the least ε² of all
 
 
-def _half_widths(model: Model, inside: Interior, draws: Nodes) -> list[Node]:
-    """δ for each component."""
-    sigma, half_widths = model.at_states(model.sigma, inside.centre, inside.place), []
-    for row, steps, x, draw in zip(sigma, inside.steps, model.x, draws, strict=True):
-        variance = make("maximum", total(row * row) * inside.variance, steps * _OF_STEPS**2)
-        least = make("absolute", x) * _ROUNDING + _LEAST
-        eps = make("maximum", make("sqrt", variance), least)
-        half_widths.append(eps * (draw * (_WIDEST - _NARROWEST) + _NARROWEST))
-    return half_widths
+@dataclass(frozen=True)
+class Secants:
+    model: Model
+    name: str
+    inside: Interior
+    widths: Nodes  # δ for each component
 
+    @classmethod
+    def of(cls, model: Model, name: str) -> Secants:
+        draws = uniforms(name, 2 + len(model.x))
+        inside = model.interior(*draws[:2])
+        sigma = model.at_states(model.sigma, inside.centre, inside.place)
+        typical = np.square(model.typical_step / model.gain) / model.lattice.mean_area
+        least = (_ROUNDING * model.start) ** 2 + _LEAST
+        widths = []
+        for k, draw in enumerate(draws[2:]):
+            intensity = total(sigma[k] * sigma[k])
+            if depends(model.sigma[k], [S, T]):
+                intensity = make("maximum", intensity, _OF_TYPICAL * typical[k])
+            variance = intensity * inside.variance
+            variance = make("maximum", variance, inside.steps[k] * _OF_STEPS**2 + float(least[k]))
+            widths.append(make("sqrt", variance) * (draw * (_WIDEST - _NARROWEST) + _NARROWEST))
+        return cls(model, name, inside, node_array(widths))
 
-def secants(model: Model, name: str = "secants") -> tuple[Nodes, Sequence[State]]:
-    """The d × d slope of the drift in a cell, and the further states that it reads.
+    def slopes(self, drift: Nodes) -> Nodes:
+        """Of these components, in each component of the state. The others are spread out too."""
+        centre, across = self.inside.centre, uniforms(self.name + " across", len(self.widths))
+        blurred = list(centre + (across * 2 - 1) * self.widths)
+        columns = []
+        for k, (x, h) in enumerate(zip(centre, self.widths, strict=True)):
+            up, down = (
+                self.model.at_states(
+                    drift, [*blurred[:k], end, *blurred[k + 1 :]], self.inside.place
+                )
+                for end in (x + h, x - h)
+            )
+            columns.append([(a - b) / h * 0.5 for a, b in zip(up, down, strict=True)])
+        return node_array(columns).T
 
-    Slopes of different names are independent.
-    """
-    draws = uniforms(name, 2 + len(model.x))
-    inside = model.interior(*draws[:2])
-    centre, half_widths = inside.centre, _half_widths(model, inside, draws[2:])
-    across = uniforms(name + " across", len(centre))
-    blurred = [x + (w * 2 - 1) * h for x, w, h in zip(centre, across, half_widths, strict=True)]
-    columns = []
-    for k, (x, h) in enumerate(zip(centre, half_widths, strict=True)):
-        up, down = (
-            model.at_states(model.drift, [*blurred[:k], end, *blurred[k + 1 :]], inside.place)
-            for end in (x + h, x - h)
+    def bends(self, drift: Nodes) -> Nodes:
+        """The second derivative of a scalar drift, averaged with the same variance."""
+        (x,), (h,) = self.inside.centre, self.widths * math.sqrt(2)
+        h = make("maximum", h, make("absolute", x) * 1e-5 + 1e-100)  # rounding counts twice here
+        up, middle, down = (
+            self.model.at_states(drift, [at], self.inside.place) for at in (x + h, x, x - h)
         )
-        columns.append((up - down) * (0.5 / h))
-    return node_array(np.transpose(columns)), inside.helpers
+        return node_array([(up - middle) + (down - middle)]) * node_array(1 / (h * h))

@@ -30,7 +30,7 @@ def series_terms(
     """
     (first_row, first_column), target = corners
     d, m = linear.model.sigma.shape
-    noise, record = linear.model.noise, linear.model.recorder(linear.slopes)
+    noise, record = linear.model.noise, linear.model.recorder(linear.slopes, linear.helpers)
     coefficients = memory.allocate((noise.paths, *target, d * (d + m)), _ADVICE)
     record(coefficients, noise, run)
     if not np.isfinite(coefficients).all():

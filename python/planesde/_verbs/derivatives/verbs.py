@@ -1,7 +1,7 @@
 """The derivative verbs.
 
-A drift with a jump or an infinite slope in x is first smoothed with the grid-matched width, and the
-result's `.eps` is then "grid".
+A drift that is not smooth at the scale of a cell enters through its secants, and the result's
+`.eps` is then "grid".
 """
 
 from __future__ import annotations
@@ -42,7 +42,7 @@ def all_sources(linear: Linearised, target: Index) -> Reader:
     advice = "Take fewer paths with sheet[:n], one source with source=, or malliavin_covariance."
     lattice, write = (
         linear.model.lattice,
-        linear.model.adjoint(linear.slopes, target, covariance=False),
+        linear.model.adjoint(linear.slopes, linear.helpers, target, covariance=False),
     )
     shape = (*lattice.shape, linear.model.sigma.size)
 
@@ -95,7 +95,7 @@ def malliavin(
 
     method="series" sums the Picard series for one target, exposes `.terms`, and bounds what is left
     out by `.remainder`. It takes `terms` terms, or enough for the relative tolerance `tol` (1e-14).
-    A drift that jumps in x is smoothed with the grid-matched width, and `.eps` is then "grid".
+    The slope of a drift that jumps in x is averaged within each cell, and `.eps` is then "grid".
     """
     linear = Linearised.of(model_of(sde, sheet))
     model, (components, names) = linear.model, _components(linear, "noise")
@@ -168,7 +168,7 @@ def malliavin_covariance(
         if lattice.work(target) > 0 and noise.hurst != BROWNIAN:
             _fractional_covariance(linear, target, out, run)
         elif lattice.work(target) > 0:
-            model.adjoint(linear.slopes, target, covariance=True)(out, noise, run)
+            model.adjoint(linear.slopes, linear.helpers, target, covariance=True)(out, noise, run)
     name, coords = f"‖D {model.equation.symbol}‖²", lattice.select_or_default(at).coords
     labels = ("path", *names), coords, name, lattice.grid, linear.record("sweep")
     return Derivative(out.reshape(-1, *components), *labels)
@@ -179,20 +179,30 @@ def flow_derivative(
     sheet: AnyNoise,
     *,
     at: At = None,
+    order: int = 1,
     scheme: Scheme | None = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Derivative:
     """∂X/∂x0, shaped like the solution with [d, d] last: entry (i, j) is ∂X_i/∂x0_j.
 
-    If x0 is a function, or for the u0 of a wave, it is that in a constant added to the data.
-    A drift that jumps in x
-    is smoothed with the grid-matched width, and `.eps` is then "grid".
+    If x0 is a function, or for the u0 of a wave, it is that in a constant added to the data. The
+    slope of a drift that jumps in x is averaged within each cell, and `.eps` is then "grid".
+
+    order=2 gives ∂²X/∂x0² of a scalar equation. Across a jump a single path is very noisy, so that
+    only means over paths are of use.
     """
     linear = Linearised.of(model_of(sde, sheet, scheme))
     model, (components, names) = linear.model, _components(linear, "x0_component")
-    nodes, symbol = model.lattice.select(at), model.equation.symbol
+    nodes, symbol, info = model.lattice.select(at), model.equation.symbol, linear.record("sweep")
+    if integer("order", order, most=2) == 1:
+        fields, name = linear.flow(), f"∂{symbol}/∂{symbol.lower()}0"
+    elif components:
+        raise ValueError("order=2 needs a scalar equation, but this one has a vector of data.")
+    else:
+        (fields, averaged), name = linear.second_flow(), f"∂²{symbol}/∂{symbol.lower()}0²"
+        info["equation"] |= {"eps": info["equation"].get("eps") or "grid"} if averaged else {}
     with Run(threads, progress, model.noise.paths * model.lattice.work(nodes.last)) as run:
-        values = model.reader(linear.flow(), nodes, components)(model.noise, run)
-    labels = ("path", *nodes.dims, *names), nodes.coords, f"∂{symbol}/∂{symbol.lower()}0"
-    return Derivative(values, *labels, model.lattice.grid, linear.record("sweep"))
+        values = model.reader(fields, nodes, components)(model.noise, run)
+    dims = ("path", *nodes.dims, *names)
+    return Derivative(values, dims, nodes.coords, name, model.lattice.grid, info)

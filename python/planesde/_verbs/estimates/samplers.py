@@ -76,9 +76,14 @@ def scored(linear: Linearised, f: Coefficient, nodes: Selection) -> Sampler:
 
     def draw(batch: Noise, run: Run) -> Array:
         pairs = (weight(batch, run) for weight in weights)
-        samples = [on_states(x[:, :d])[:, :, None] * w[:, None, :] for x, w in pairs]
+        samples = [
+            on_states(x[:, -d * (d + 1) : -d * d])[:, :, None] * w[:, None, :] for x, w in pairs
+        ]
         return np.stack(samples, axis=1).reshape(batch.paths, *nodes.shape, -1, d)
 
     return Sampler(
-        draw, math.prod(n + 1 for n in nodes.last) * (d + d * d), 2 * len(weights), extremes=True
+        draw,
+        math.prod(n + 1 for n in nodes.last) * (2 * d + d * d),
+        2 * len(weights),
+        extremes=True,
     )

@@ -20,15 +20,12 @@ from ..._engine.tally import Tally
 from ..._models.model import Model
 from ..._models.noise.noise import Noise
 from ..._models.pairing import AnyEquation, AnyNoise, Scheme, model_of
-from ..._models.walls import roughness_of
 from ..._results.estimate import Estimate
 from ..._results.field import Field, Moments
-from ..._symbolic.graph.differentiate import jacobian
-from ..._symbolic.smoothing.roughness import Roughness
-from ..derivatives.linearise import Linearised
 from ..inspection import inspect
 from . import samplers
 from .average import Sampler, average, collect, estimate
+from .derivative import DerivativeQuestion
 from .grid_error import grid_error
 from .observable import Function, observable
 from .rare import warn_if_rare
@@ -172,39 +169,27 @@ def sensitivity(
     If x0 is a function, or for the u0 of a wave, it is the derivative in a constant added to it.
 
     "pathwise" averages f'(X) ∂X/∂x0. "bismut" averages f(X) times a weight, so f may jump; it needs
-    a constant invertible σ. "auto" takes the first if f is Lipschitz. A drift that jumps in x is
-    smoothed with the grid-matched width.
+    a constant invertible σ. "auto" takes the first unless f jumps or is very steep.
     """
     choice("method", method, ["auto", "pathwise", "bismut"])
-    linear = Linearised.of(model_of(sde, sheet, scheme))
-    model = linear.model
+    model = model_of(sde, sheet, scheme)
     function, nodes = (
         observable(f, model.equation.x, model.start),
         model.lattice.select_or_default(at),
     )
-    rough = function.callback is not None or roughness_of(function, model) > Roughness.LIPSCHITZ
-    if method == "auto":
-        method = "bismut" if rough else "pathwise"
-    if method == "pathwise" and rough:
-        raise ValueError(
-            "The pathwise method needs the slope of f, but f jumps, has an infinite slope or "
-            'cannot be traced. Use method="bismut".'
-        )
-    sample = samplers.scored if method == "bismut" else samplers.pathwise
-
-    def question(other: Model, chosen: Selection) -> Sampler:
-        return sample(linear.on(other), function, chosen)
-
-    inspect(model, threads, function)
+    question = DerivativeQuestion.of(model, function, method)
     tally = average(question(model, nodes), model.noise, threads, progress, executor)
-    varying = (
-        function.nodes.reshape(-1, 1) if method == "bismut" else jacobian(function.nodes, model.x)
-    )
-    warn_if_rare(model, nodes, varying, tally)
+    warn_if_rare(model, nodes, question.varying, tally)
     bias: Array = np.full(tally.mean.shape, np.nan)
     if check_grid:
         found = tally.mean, tally.stderr
         bias = grid_error(model, question, nodes, *found, threads, executor, len(model.x))
     shape = (*nodes.shape, *function.nodes.shape, *model.equation.shape)
     mean, stderr, bias = (each.reshape(shape) for each in (tally.mean, tally.stderr, bias))
-    return estimate(mean, stderr, tally.count, linear.record(method) | {"f": function.label}, bias)
+    return estimate(
+        mean,
+        stderr,
+        tally.count,
+        question.linear.record(question.method) | {"f": function.label},
+        bias,
+    )

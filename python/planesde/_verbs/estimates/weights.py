@@ -33,6 +33,14 @@ def _inverse_diffusion(model: Model, weight: str, instead: str) -> Nodes:
     raise ValueError(f"The {weight} weight needs a constant, invertible diffusion. {instead}")
 
 
+def has_weights(model: Model) -> bool:
+    try:
+        _inverse_diffusion(model, "", "")
+    except ValueError:
+        return False
+    return True
+
+
 def _shift(model: Model) -> Nodes:
     inverse = _inverse_diffusion(model, "Girsanov", 'Use expectation with method="direct".')
     return inverse @ model.mean(model.drift)
@@ -88,7 +96,7 @@ def warn_if_degenerate(
 
 
 def bismut(linear: Linearised, target: Index) -> Summer:
-    """Gives X and J at the target, and the weight of each component of the data.
+    """Gives the states of `linear.flow()` at the target, and a weight for each component of x0.
 
     With the model's ramp a, the field Z = a J is zero on the data and J at the target. The noise
     would produce it if each cell's were shifted by sigma⁻¹ (□Z - A Z), where A Z is the change that
@@ -103,7 +111,7 @@ def bismut(linear: Linearised, target: Index) -> Summer:
         raise ValueError(f"{error} {instead}") from None
 
     d = len(model.x)
-    j = node_array([state.variable for state in fields[d:]]).reshape(d, d)
+    j = node_array([state.variable for state in fields[-d * d :]]).reshape(d, d)
     rise = {side: ramp[None] - ramp[side] for side in ("left", "right", "below")}
     shift = at_corner(j, "left") * rise["left"] + at_corner(j, "right") * rise["right"]
     shift = shift - j * rise["below"]

@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import Any, Literal
 
 from ..._base.checks import Array, choice, integer, positive
-from ..._engine.selection import At, Selection
-from ..._models.model import Model
+from ..._engine.selection import At
 from ..._models.noise.seeds import checked_seed, key_of
 from ..._models.noise.wave_noise import Boundary
 from ..._models.pairing import AnyEquation, tower_of
 from ..._results.estimate import Level, MultilevelEstimate
 from ..estimates import samplers
-from ..estimates.average import Sampler
+from ..estimates.derivative import DerivativeQuestion
+from ..estimates.ladder import Question
 from ..estimates.observable import Function, observable
 from .extrapolated import extrapolated
 from .plain import plain
@@ -27,6 +27,7 @@ def multilevel(
     *,
     tol: float,
     at: At = None,
+    wrt: str | None = None,
     size: float | tuple[float, float] | None = None,
     interval: tuple[float, float] | None = None,
     t_end: float | None = None,
@@ -45,6 +46,8 @@ def multilevel(
     place of `size`; there `at` defaults to `t_end`, mid-interval, and a bare time gives 17 points
     across the interval.
 
+    wrt="x0" gives the derivative in the data, as `sensitivity` does.
+
     "auto" uses diamonds and Sobol points, and extrapolates. "plain" is the textbook estimator, on
     Euler's scheme for an SDE. `.levels` lists the grids. It warns if `max_cells` a side are too
     few.
@@ -53,21 +56,31 @@ def multilevel(
     tol, seed = positive("tol", tol), checked_seed(seed)
     max_cells = integer("max_cells", max_cells, least=_FEWEST_CELLS)
     estimator = {"auto": extrapolated, "plain": plain}[choice("method", method, ["auto", "plain"])]
-    function = observable(f, tower.equation.x, tower.model(tower.white(0, 0)).start)
-
-    def question(model: Model, nodes: Selection) -> Sampler:
-        return samplers.direct(model, function, nodes)
-
-    varying, options = function.nodes.reshape(-1, 1), (threads, progress, executor)
+    model = tower.model(tower.white(0, 0))
+    function, options = observable(f, tower.equation.x, model.start), (threads, progress, executor)
+    question: Question = lambda other, nodes: samplers.direct(other, function, nodes)  # noqa: E731
+    varying, shape = (
+        function.nodes.reshape(-1, 1),
+        (*tower.points.shape[:-1], *function.nodes.shape),
+    )
+    info: dict[str, Any] = {
+        "equation": tower.equation.record(),
+        "seed": seed,
+        "method": "multilevel",
+    }
+    if wrt is not None:
+        info["wrt"] = choice(
+            "wrt", wrt, list(dict.fromkeys(["x0", f"{tower.equation.symbol.lower()}0"]))
+        )
+        question = derivative = DerivativeQuestion.of(model, function)
+        varying, shape = derivative.varying, shape + tower.equation.shape
     answer = estimator(
         Problem(tower, function, question, varying, tol, max_cells, key_of(seed), options)
     )
 
     def shaped(values: Array) -> Any:
-        values = values.reshape((*tower.points.shape[:-1], *function.nodes.shape))
-        return values if values.ndim else float(values)
+        return values.reshape(shape) if shape else float(values.item())
 
-    info = {"equation": tower.equation.record(), "seed": seed, "method": "multilevel"}
     info |= {"f": function.label, "tol": tol, "estimator": method, **tower.record}
     info["at"] = tower.points if tower.points.ndim > 1 else tuple(tower.points.tolist())
     if answer.order is not None:
