@@ -85,9 +85,7 @@ def test_studies(study):
 
 @pytest.mark.filterwarnings("default")
 def test_a_warning_is_a_sentence():
-    assert run(f"malliavin {PROBLEM} --mollify 0.001").stderr.startswith(
-        "Warning: eps=0.001 is too small"
-    )
+    assert run("solve --drift -400*x --cells 8").stderr.startswith("Warning: This grid")
 
 
 def test_rectangles_wave_and_info():

@@ -64,7 +64,7 @@ def test_format_1_keeps_opening():
     loaded = ps.load(FIXTURE)
     assert (loaded.seed, loaded.method, loaded.eps) == (7, "series", "grid")
     assert loaded.equation["drift"] == "-sign(x)" and loaded.grid == ps.Grid((2, 3), (1, 2))
-    again = ps.malliavin(SIGN, sheet(loaded.grid, 2, 7), method="series")
+    again = ps.malliavin(SIGN.mollified("grid"), sheet(loaded.grid, 2, 7), method="series")
     np.testing.assert_allclose(loaded.values, again.values, rtol=1e-13)
     np.testing.assert_allclose(loaded.terms, again.terms, rtol=1e-13)
     with np.load(FIXTURE, allow_pickle=False) as archive:

@@ -18,7 +18,16 @@ from .._engine.lattice import Index, Lattice
 from .._engine.recursion import Side, State, at, states
 from .._engine.selection import Selection
 from .._symbolic.graph.lower import evaluator
-from .._symbolic.graph.node import Node, Nodes, Term, apply_each, depends, node_array, substitute
+from .._symbolic.graph.node import (
+    Node,
+    Nodes,
+    Term,
+    apply_each,
+    depends,
+    make,
+    node_array,
+    substitute,
+)
 from .._symbolic.graph.variables import AREA, S, T
 from .._symbolic.tracing.coefficient import Coefficient
 from .equation import Equation
@@ -58,6 +67,8 @@ class Model(ABC):
 
     scheme: ClassVar[str]
     order: ClassVar[int]  # of its error, and of its instability, in the size of a cell
+    # Whether noise leaves the data fast enough for a start on a jump to have a derivative.
+    leaves_at_once: ClassVar[bool] = True
     corners: ClassVar[tuple[Side, ...]]  # where a cell reads the coefficients
 
     equation: Equation
@@ -167,6 +178,11 @@ class Model(ABC):
     @abstractmethod
     def picked(self, nodes: Nodes, side: Side | None = None) -> Nodes:
         """Functions of a node, as a cell reads its diffusion; or the part due to one corner."""
+
+    @property
+    def beside_data(self) -> tuple[Node, Node]:
+        """Whether each of the two numbers of `interior` is a distance from the data."""
+        return make("equal", S, 0), make("equal", T, 0)
 
     @abstractmethod
     def interior(self, u: Node, v: Node) -> Interior:

@@ -119,7 +119,7 @@ def test_the_malliavin_covariance_of_a_linear_equation_is_its_variance():
         (lambda w: ps.solve(ps.SDE(0, 1, diffusion="x"), w), "Itô"),
         (lambda w: ps.girsanov_weights(ps.SDE(1), w), "Girsanov weight holds for Brownian"),
         (lambda w: ps.sensitivity(ps.SDE(1), w, "x > 0"), "Bismut weight holds for Brownian"),
-        (lambda w: ps.malliavin(ps.SDE("sign(x)"), w), "grid-matched width"),
+        (lambda w: ps.malliavin(ps.SDE("sign(x)"), w), "spread of Brownian noise"),
         (lambda w: ps.FractionalSheet(w.grid, (0.5, 1)), "strictly between 0 and 1"),
     ],
 )

@@ -160,9 +160,7 @@ class TestCallbacks:
         with pytest.raises(ValueError, match="disagrees"):
             ps.malliavin(sde, NOISE)
 
-    def test_the_error_says_what_to_pass(self):
-        with pytest.raises(ValueError, match="jacobian=lambda"):
-            ps.malliavin(ps.SDE(opaque(lambda s, t, x: math.sin(x))), sheet(4))
+    def test_a_diffusion_through_a_callback_is_refused(self):
         with pytest.raises(ValueError, match="diffusion runs through a callback"):
             ps.malliavin(ps.SDE(0, diffusion=opaque(lambda s, t, x: math.cos(x))), sheet(4))
 

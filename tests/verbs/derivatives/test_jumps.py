@@ -1,45 +1,33 @@
-import math
-
 import numpy as np
 import pytest
 
 import planesde as ps
-from reference import assert_estimate, assert_mean, opaque, quiet, sheet, z_scores
+from reference import assert_mean, opaque, quiet, sheet, z_scores
 
 pytestmark = pytest.mark.filterwarnings("ignore::planesde.PerformanceWarning")
 
 SIGN = ps.SDE("-sign(x)")
 
 
-def assert_flow(sde, cells, paths, value, uncertainty):
-    assert_estimate(
-        ps.sensitivity(sde, sheet(cells, paths), "x", check_grid=False), value, uncertainty
-    )
+@pytest.mark.parametrize("sde", [SIGN, SIGN.mollified(0.001), ps.SDE("-tanh(1000*x)")])
+def test_the_mean_flow_tends_to_that_of_the_equation(sde):
+    """-0.360 is the limit of common-noise difference quotients. The error is of first order."""
+    coarse, fine = (ps.sensitivity(sde, sheet(n, 6000), "x", check_grid=False) for n in (64, 128))
+    assert abs(fine.mean + 0.360) < 0.03
+    assert abs(2 * fine.mean - coarse.mean + 0.360) < 4 * np.hypot(2 * fine.stderr, coarse.stderr)
 
 
 @pytest.mark.parametrize(
-    ("cells", "paths", "value", "uncertainty"),
+    ("sde", "value", "uncertainty"),
     [
-        (32, 20_000, -0.409, 0.002),
-        (128, 4000, -0.367, 0.003),
-        (512, 400, -0.374, 0.007),
-        (1024, 96, -0.359, 0.003),
+        (ps.SDE("[20*(x[0]^2 + x[1]^2 < 0.05^2), 0]", [0.3, 0]), 0.573, 0.006),
+        (ps.SDE("[10*(abs(norm(x) - 1) < 0.02), 0]", [0.5, 0]), 1.286, 0.006),
     ],
 )
-def test_reference_values_for_the_matched_width(cells, paths, value, uncertainty):
-    assert_flow(SIGN, cells, paths, value, uncertainty)
-
-
-@pytest.mark.parametrize(
-    ("cells", "paths", "value"), [(32, 20_000, -1.87), (128, 4000, -0.68), (512, 400, -0.46)]
-)
-def test_a_width_too_small_for_the_grid_is_biased_and_warns(cells, paths, value):
-    with pytest.warns(ps.AccuracyWarning, match="too small for this grid"):
-        assert_flow(SIGN.mollified(0.01), cells, paths, value, 0.01)
-
-
-def test_reference_value_off_the_jump():
-    assert_flow(ps.SDE("-sign(x)", 0.3), 64, 40_000, -0.0436, 0.0004)
+def test_small_sets(sde, value, uncertainty):
+    """The values are common-noise difference quotients of 10,000 paths."""
+    flow = ps.flow_derivative(sde, sheet(64, 3000, dim=2), at=(1, 1)).values[:, 0, 0]
+    assert abs(flow.mean() - value) < 4 * np.hypot(flow.std() / np.sqrt(len(flow)), uncertainty)
 
 
 @pytest.mark.parametrize(
@@ -82,6 +70,7 @@ def test_integration_by_parts():
         lambda: ps.SDE("(s > 0.3) * sign(x)"),
         lambda: ps.SDE("x + 1e-3 * (x > 0)"),
         lambda: ps.SDE("sqrt(abs(x))"),
+        lambda: ps.SDE("abs(x - 0.2)^0.3 - x^3"),
         lambda: ps.SDE("abs(x^3 - s) / (x^3 - s)", 0.3),
         lambda: ps.SDE("[(norm(x) - 1) / abs(norm(x) - 1), 0]", [0.3, 0.2]),
         lambda: ps.SDE("atan(tan(2 * x))"),
@@ -90,19 +79,22 @@ def test_integration_by_parts():
         ),
         lambda: ps.SDE(opaque(lambda s, t, x: t if x > 50 else -t), diffusion=100, jacobian=0),
         lambda: ps.SDE("x * (x > 0.5)"),
+        lambda: ps.SDE("clip(1e9 * x, -1, 1)", 0.3),
+        lambda: ps.SDE("tanh(1e6 * (x - s))", 0.3),
+        lambda: ps.SDE("1 / (1 + exp(-1e5 * x))", 0.3),
         lambda: ps.SDE("[norm(x) < 0.5, 0]", [0, 0]),
         lambda: ps.SDE("[abs(x[0]) + x[1], -sign(x[1])]", [0, 0], diffusion=[0, 1]),
         lambda: ps.SDE(opaque(lambda s, t, x: 1.0 if x < 0 else -1.0)),
         lambda: ps.SDE(opaque(lambda s, t, x: 1.0 if x < s else -1.0), jacobian=0),
     ],
 )
-def test_jumps_are_smoothed_and_recorded(verb, sde):
+def test_secants_are_used_and_recorded(verb, sde):
     sde = sde()
-    noise = sheet(8, 3, dim=sde.noise_dim)
+    noise = sheet(8, 40, dim=sde.noise_dim)
     result = verb(sde, noise)
     assert result.eps == "grid"
-    assert np.array_equal(result, verb(sde.mollified("grid"), noise))
-    assert not np.array_equal(result.values[0], result.values[1])
+    assert np.ptp(result.values, axis=0).any()
+    assert np.array_equal(result.values[7:9], verb(sde, noise[7:9], threads=1))
 
 
 @pytest.mark.parametrize(
@@ -131,13 +123,7 @@ def test_no_smoothing_without_a_jump_in_x(drift):
     [
         (lambda: ps.SDE("sign(x)", diffusion=0), sheet(8), "no noise"),
         (lambda: ps.SDE("sign(x)", diffusion="s > 0.5"), sheet(8), "no noise"),
-        (lambda: ps.SDE("sign(x)", 1, diffusion="x"), sheet(8), "no noise"),
-        (
-            lambda: ps.SDE("[x[1], sign(x[0])]", [0, 0], diffusion=[0, 1]),
-            sheet(8, dim=2),
-            "no noise",
-        ),
-        (lambda: ps.SDE("[norm(x) < 1, 0]", [0, 0], diffusion=0), sheet(8, dim=2), "no noise"),
+        (lambda: ps.SDE("sign(x)", 0, diffusion="x"), sheet(8), "no noise"),
         (lambda: SIGN, quiet(ps.Grid(8)), "no noise at all"),
         (lambda: SIGN, ps.Sheet.from_increments(ps.Grid(8), np.ones((1, 8, 8))), "64 times"),
         (lambda: ps.SDE(0, diffusion="1 + (x > 0)"), sheet(8), "diffusion has a jump"),
@@ -145,15 +131,6 @@ def test_no_smoothing_without_a_jump_in_x(drift):
             lambda: ps.SDE(0, diffusion="2 + x / abs(x)").mollified(0.1),
             sheet(8),
             "diffusion has a jump",
-        ),
-        (
-            lambda: ps.SDE(
-                opaque(lambda s, t, x: [math.copysign(1, x[1]), 0]),
-                [0, 0],
-                jacobian=np.zeros((2, 2)),
-            ),
-            sheet(8, dim=2),
-            "cannot be smoothed",
         ),
     ],
 )
@@ -165,9 +142,7 @@ def test_refusals(sde, noise, message):
 @pytest.mark.parametrize(
     "drift", ["clip(1e9 * x, -1, 1)", "tanh(1e6 * (x - s))", "1 / (1 + exp(-1e5 * x))"]
 )
-def test_a_smooth_step_that_the_grid_cannot_see_warns(drift):
-    with pytest.warns(ps.AccuracyWarning, match="step far narrower"):
-        ps.flow_derivative(ps.SDE(drift, 0.3), sheet(32, 100))
+def test_a_steep_f_takes_the_bismut_weight(drift):
     assert ps.sensitivity(ps.SDE(0), sheet(4, 9), drift.replace("s", "1")).method == "bismut"
 
 
@@ -185,6 +160,7 @@ def test_a_hidden_jump_in_f_takes_the_bismut_weight():
 
 
 def test_your_own_brownian_increments_count_as_brownian():
-    noise = sheet(16, 2)
+    noise = sheet(16, 200)
     stored = ps.Sheet.from_increments(noise.grid, noise.increments())
-    assert np.array_equal(ps.malliavin(SIGN, stored), ps.malliavin(SIGN, noise))
+    ours, theirs = (ps.flow_derivative(SIGN, each, at=(1, 1)).values for each in (stored, noise))
+    assert_mean(ours - theirs, 0)

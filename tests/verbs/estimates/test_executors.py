@@ -12,7 +12,7 @@ from planesde import _core
 from reference import opaque, sheet, wave_noise
 
 SIGN = ps.SDE(lambda s, t, x: -np.sign(x), 0.3)
-WAVE, RING = ps.WaveEquation("-sign(u)"), wave_noise(8, 1003, "periodic")
+WAVE, RING = ps.WaveEquation("-sign(u)", u0=0.1), wave_noise(8, 1003, "periodic")
 NOISE = sheet(16, 1003)
 
 CALLS = {

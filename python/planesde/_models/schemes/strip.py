@@ -15,7 +15,7 @@ from ..._engine.lattice import Index
 from ..._engine.recursion import Recursion, Side, State, states
 from ..._engine.selection import Selection
 from ..._engine.strip import Strip
-from ..._symbolic.graph.node import ONE, Node, Nodes, make, node_array, variables
+from ..._symbolic.graph.node import ONE, ZERO, Node, Nodes, make, node_array, variables
 from ..._symbolic.graph.variables import AREA, COLUMN, ROW, S, T
 from ..model import Interior, Reader, Slopes, Summer, Writer, at_corner
 from ..noise.noise import Noise
@@ -27,6 +27,8 @@ _MISMATCH = 1e-3  # of the range of u0; less is lost among the errors of the gri
 
 @dataclass(frozen=True, eq=False)
 class WaveModel(Diamonds):
+    leaves_at_once = False
+
     equation: Wave
 
     @property
@@ -73,6 +75,10 @@ class WaveModel(Diamonds):
     @property
     def centre(self) -> dict[Node, Node]:
         return {}
+
+    @property
+    def beside_data(self) -> tuple[Node, Node]:
+        return ZERO, ZERO
 
     def interior(self, u: Node, v: Node) -> Interior:
         """As in the plane, for a wave that starts from rest. The first row has only triangles."""

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.checks import AccuracyWarning, warn
 from ..._engine.lattice import Index
 from ..._engine.recursion import Side, State, states
 from ..._models.model import Model, Slopes, at_corner
@@ -100,6 +101,12 @@ class Linearised:
 
     def flow(self) -> list[State]:
         """Ends with the solution and then J, its derivative in a constant added to the data."""
+        if self.rules.flow_is_infinite:
+            warn(
+                "The wave starts on a jump of the drift, where its derivative in u0 is infinite: "
+                "the value grows like the logarithm of the number of cells. Start beside the jump.",
+                AccuracyWarning,
+            )
         return [*self.helpers, *self.model.solution(), *self._flow("J")]
 
     def from_source(self, cell: Index) -> list[State]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -106,9 +107,10 @@ class Rules:
             return self._of_a_callback()
         if equation.smoothed and model.noise.unless_white is not None:
             return [False] * len(model.x)  # only the user can know the scale of a cell
-        return [
-            each > Verdict.SMOOTH for each in self.judge(model.drift, smoothed=equation.smoothed)
-        ]
+        # The matched width is that of each cell, and so is less near the data than on average.
+        widths = self.probes.in_a_cell / 4 if depends(model.drift.flat, [DS, DT]) else None
+        verdicts = self.judge(model.drift, widths, smoothed=equation.smoothed)
+        return [each > Verdict.SMOOTH for each in verdicts]
 
     @cached_property
     def _starts_on_a_seam(self) -> bool:
@@ -177,23 +179,38 @@ class Rules:
     def averages(self) -> bool:
         return any(self.rough)
 
-    def _rests_on_a_jump(self) -> bool:
-        model, probes = self.model, self.probes
-        function = self._function(model.drift if model.equation.smoothed else model.equation.drift)
-        unmoved = (model.typical_step == 0) & ~function(*probes.data).any(axis=1)
-        for points, components in (
-            (probes.visited[:, ::8], np.ones_like(unmoved)),
-            (probes.data, unmoved),
-        ):
-            for k in np.flatnonzero(components) if points.size else ():
-                gap = np.maximum(1e-12 * probes.scale[k], 1e-14 * np.abs(points[2 + k]))
-                move = np.eye(len(points))[2 + k, :, None] * gap
-                with np.errstate(all="ignore"):
-                    wide, narrow = (
-                        np.abs(function(*(points + h * move)) - function(*(points - h * move)))
-                        for h in (100, 1)
-                    )
-                    size = np.abs(function(*(points + 100 * move)))
-                if ((narrow > 0.05 * wide) & (narrow > 1e-9 * size)).any(axis=0).mean() > 0.02:
-                    return True
+    @cached_property
+    def _drift(self) -> Function:
+        model = self.model
+        return self._function(model.drift if model.equation.smoothed else model.equation.drift)
+
+    def _on_a_jump(self, points: Array, components: Iterable[int]) -> bool:
+        """Whether more than a stray one of the points has a jump across one of these components."""
+        for k in components if points.size else ():
+            gap = np.maximum(1e-12 * self.probes.scale[k], 1e-14 * np.abs(points[2 + k]))
+            move = np.eye(len(points))[2 + k, :, None] * gap
+            with np.errstate(all="ignore"):
+                wide, narrow = (
+                    np.abs(self._drift(*(points + h * move)) - self._drift(*(points - h * move)))
+                    for h in (100, 1)
+                )
+                size = np.abs(self._drift(*(points + 100 * move)))
+            if ((narrow > 0.05 * wide) & (narrow > 1e-9 * size)).any(axis=0).mean() > 0.05:
+                return True
         return False
+
+    def _rests_on_a_jump(self) -> bool:
+        data, visited = self.probes.data, self.probes.visited[:, ::8]
+        unmoved = (self.model.typical_step == 0) & ~self._drift(*data).any(axis=1)
+        return self._on_a_jump(visited, range(len(unmoved))) or self._on_a_jump(
+            data, np.flatnonzero(unmoved).tolist()
+        )
+
+    @cached_property
+    def flow_is_infinite(self) -> bool:
+        """A wave spreads like t, so from a jump the slope's mean, about 1 / t, has no integral."""
+        return (
+            self.averages
+            and not self.model.leaves_at_once
+            and self._on_a_jump(self.probes.data, range(len(self.model.x)))
+        )

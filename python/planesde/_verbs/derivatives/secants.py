@@ -17,7 +17,7 @@ import numpy as np
 
 from ..._engine.recursion import uniforms
 from ..._models.model import Interior, Model
-from ..._symbolic.graph.node import Nodes, depends, make, node_array, total
+from ..._symbolic.graph.node import Node, Nodes, depends, make, node_array, total
 from ..._symbolic.graph.variables import S, T
 
 # With δ / ε uniform between these, the mixture of boxes has a Gaussian's variance and peak.
@@ -37,11 +37,16 @@ class Secants:
     name: str
     inside: Interior
     widths: Nodes  # δ for each component
+    weight: Node  # of the point
 
     @classmethod
     def of(cls, model: Model, name: str) -> Secants:
         draws = uniforms(name, 2 + len(model.x))
-        inside = model.interior(*draws[:2])
+        # Beside the data the spread falls to zero like √u. Drawing more points there, each with
+        # less weight, keeps the variance finite for a solution that starts on a jump.
+        pairs = list(zip(model.beside_data, draws[:2], strict=True))
+        inside = model.interior(*(make("where", near, r * r, r) for near, r in pairs))
+        first, second = (make("where", near, r * 2, 1) for near, r in pairs)
         sigma = model.at_states(model.sigma, inside.centre, inside.place)
         typical = np.square(model.typical_step / model.gain) / model.lattice.mean_area
         least = (_ROUNDING * model.start) ** 2 + _LEAST
@@ -53,7 +58,7 @@ class Secants:
             variance = intensity * inside.variance
             variance = make("maximum", variance, inside.steps[k] * _OF_STEPS**2 + float(least[k]))
             widths.append(make("sqrt", variance) * (draw * (_WIDEST - _NARROWEST) + _NARROWEST))
-        return cls(model, name, inside, node_array(widths))
+        return cls(model, name, inside, node_array(widths), first * second)
 
     def slopes(self, drift: Nodes) -> Nodes:
         """Of these components, in each component of the state. The others are spread out too."""
@@ -67,7 +72,9 @@ class Secants:
                 )
                 for end in (x + h, x - h)
             )
-            columns.append([(a - b) / h * 0.5 for a, b in zip(up, down, strict=True)])
+            columns.append(
+                [(a - b) / h * (self.weight * 0.5) for a, b in zip(up, down, strict=True)]
+            )
         return node_array(columns).T
 
     def bends(self, drift: Nodes) -> Nodes:
@@ -77,4 +84,4 @@ class Secants:
         up, middle, down = (
             self.model.at_states(drift, [at], self.inside.place) for at in (x + h, x, x - h)
         )
-        return node_array([(up - middle) + (down - middle)]) * node_array(1 / (h * h))
+        return node_array([(up - middle) + (down - middle)]) * node_array(self.weight / (h * h))

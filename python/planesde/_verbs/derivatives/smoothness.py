@@ -125,33 +125,38 @@ def _persists(
     return bool(((step > 0.2 * size) & (step < 1e3 * size)).any())  # the pole of 1 / x is no jump
 
 
+def _beyond(value: Array, others: Array, margin: float) -> Array:
+    """How far it lies outside the range of the others, widened by this share at each end."""
+    least, most = others.min(axis=0), others.max(axis=0)
+    return np.asarray(np.maximum(least - value, value - most) - margin * (most - least))
+
+
 def by_values(function: Function, slopes: Function, points: Array, widths: Array) -> list[Verdict]:
     """A verdict for each entry, from its secants over ± `widths` around the points.
 
     `slopes` gives the pointwise Jacobian, by rows. A secant is a mean of slopes. If it lies far
-    outside those at its two ends and its middle, something has happened between them.
+    outside those at its two ends and its middle, there is a step between them. If the middle slope
+    lies far outside the rest, there is a cusp.
     """
-    d, centre = len(widths), slopes(*points)
-    verdicts = [Verdict.SMOOTH] * (len(centre) // d)
+    d, middle, centre = len(widths), function(*points), slopes(*points)
+    verdicts = [Verdict.SMOOTH] * len(middle)
     for k, width in enumerate(widths.tolist()):
         ends = _moved(points, k, -width), _moved(points, k, width)
         below, above = (function(*end) for end in ends)
-        three = np.array([centre[k::d], *(slopes(*end)[k::d] for end in ends)])
-        least, most = three.min(axis=0) * (2 * width), three.max(axis=0) * (2 * width)
-        excess = np.maximum(least - (above - below), (above - below) - most) - (most - least) / 2
+        rises = np.array([centre[k::d], *(slopes(*end)[k::d] for end in ends)]) * (2 * width)
+        step = _beyond(above - below, rises, 0.5)
+        cusp = _beyond(
+            rises[0], np.array([*rises[1:], 2 * (above - middle), 2 * (middle - below)]), 2
+        )
         sizes = np.abs(np.nan_to_num([below, above], posinf=0, neginf=0))
-        slack = (
-            1e-13 * sizes.max(axis=0)
-            + _UNSEEN * np.median(np.abs(np.nan_to_num(above - below)), axis=1)[:, None]
-        )
-        slack += (
-            1e-14 * np.abs(points[2 + k] * centre[k::d])
-            + 1e-12 * np.median(sizes[0], axis=1)[:, None]
-        )
-        for entry, flagged in enumerate(excess > slack):
-            if flagged.any() and verdicts[entry] < Verdict.JUMP:
-                chosen = np.flatnonzero(flagged)[:_MOST_CROSSINGS]
-                values = partial(lambda entry, at: function(*at)[entry], entry)
-                jumps = _persists(values, ends[0][:, chosen], 2 * width, k, excess[entry, chosen])
-                verdicts[entry] = Verdict.JUMP if jumps else Verdict.STEEP
+        usual = _UNSEEN * np.abs(np.nan_to_num(above - below)) + 1e-12 * sizes[0]
+        rounding = 1e-13 * sizes.max(axis=0) + 1e-14 * np.abs(points[2 + k] * centre[k::d])
+        slack = np.median(usual, axis=1, keepdims=True) + rounding
+        for entry in np.flatnonzero((np.maximum(step, cusp) > slack).any(axis=1)):
+            chosen = np.flatnonzero(step[entry] > slack[entry])[:_MOST_CROSSINGS]
+            values = partial(lambda entry, at: function(*at)[entry], entry)
+            jumps = chosen.size and _persists(
+                values, ends[0][:, chosen], 2 * width, k, step[entry, chosen]
+            )
+            verdicts[entry] = max(verdicts[entry], Verdict.JUMP if jumps else Verdict.STEEP)
     return verdicts
