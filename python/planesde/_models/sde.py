@@ -164,6 +164,9 @@ class SDE(Facade[PlaneEquation]):
         each cell, the spread that the noise adds inside it. With `radius` the drift is kept for
         |x| <= radius and fades smoothly to zero at radius + min(radius, 1). On an equation that is
         already mollified, this replaces the width, and the radius if one is given.
+
+        Curved or crossing jumps are smoothed approximately. An AccuracyWarning says if that changes
+        the integral of the drift over a set that is small or thin beside `eps`.
         """
         radius = self.radius if radius is None else positive("radius", radius)
         if not isinstance(eps, str):

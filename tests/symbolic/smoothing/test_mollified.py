@@ -9,6 +9,8 @@ import planesde as ps
 from reference import opaque, sheet
 
 pytestmark = pytest.mark.filterwarnings("ignore::planesde.PerformanceWarning")
+# For widths as large as some of the sets; test_checks.py is about that warning.
+ANY_MASS = pytest.mark.filterwarnings("ignore:The smoothed drift has the wrong integral")
 
 X = np.linspace(-3, 3, 1201)
 
@@ -125,6 +127,7 @@ PLANE = {
 POINTS = np.random.default_rng(1).uniform(-2, 2, (400, 2))
 
 
+@ANY_MASS
 @pytest.mark.parametrize("name", SCALAR | PLANE)
 def test_bounded_convergent_and_smooth(name):
     drift, points = (SCALAR[name], POINTS[:, 0]) if name in SCALAR else (PLANE[name], POINTS)
@@ -142,6 +145,7 @@ def test_bounded_convergent_and_smooth(name):
     assert np.abs(np.diff(values, 3, axis=0)).max() < 5e-5
 
 
+@ANY_MASS
 @pytest.mark.parametrize("eps", [0.3, "grid"])
 @pytest.mark.parametrize("name", SCALAR | PLANE)
 def test_the_jacobian_is_exact(name, eps):
@@ -157,6 +161,7 @@ def test_the_jacobian_is_exact(name, eps):
     np.testing.assert_allclose(found.ravel(), quotients.ravel(), atol=2e-5)
 
 
+@ANY_MASS
 @pytest.mark.parametrize("eps", [1e-3, 0.3])
 @pytest.mark.parametrize("drift", ["min(1 / x^2, 1 + s)", "clip(exp(5 * x), 0, 1 + s)"])
 def test_a_steep_argument_does_not_break_a_clip(drift, eps):

@@ -7,8 +7,8 @@ import operator
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from ..graph.node import ONE, ZERO, Node, constant, free_in, postorder
-from .switches import COMPARISONS
+from ..graph.node import ONE, ZERO, Node, free_in, postorder
+from .switches import branches_of
 
 # The coefficient of each component and then the constant term. All may depend on s and t.
 Form: TypeAlias = tuple[Node, ...]
@@ -16,51 +16,42 @@ Form: TypeAlias = tuple[Node, ...]
 _MOST_FORMS = 16
 
 
-def _is_constant(form: Form) -> bool:
+def is_constant(form: Form) -> bool:
     return all(slope is ZERO for slope in form[:-1])
 
 
-def _scaled(form: Form, factor: Node) -> Form:
-    return tuple(entry * factor for entry in form)
-
-
-def _product(op: str, a: Form, b: Form) -> Form | None:
-    if _is_constant(b):
-        return _scaled(a, b[-1] if op == "multiply" else ONE / b[-1])
-    return _scaled(b, a[-1]) if op == "multiply" and _is_constant(a) else None
-
-
-def _combine(op: str, args: list[list[Form] | None], zeros: Form) -> Sequence[Form | None]:
-    if op == "sign" or op in COMPARISONS:
-        return [(*zeros, constant(-1 if op == "sign" else 0)), (*zeros, ONE)]
-    a, b = args[1 if op == "where" else 0], args[-1]
-    if a is None or b is None:
-        return [None]
-    pairs = itertools.product(a, b)
-    match op:
-        case "add" | "subtract":
-            combine = operator.add if op == "add" else operator.sub
-            return [tuple(map(combine, first, second)) for first, second in pairs]
-        case "multiply" | "divide":
-            return [_product(op, first, second) for first, second in pairs]
-        case "negative" | "absolute":
-            return [tuple(-entry for entry in form) for form in a] + (a if op == "absolute" else [])
-        case "minimum" | "maximum" | "where":
-            return a + b
-    return [None]
+def _apply(op: str, a: Form, b: Form) -> Form | None:
+    if op in ("add", "subtract"):
+        return tuple(map(operator.add if op == "add" else operator.sub, a, b))
+    if op == "multiply" and not is_constant(b):
+        a, b = b, a
+    if op in ("multiply", "divide") and is_constant(b):
+        return tuple(entry * (b[-1] if op == "multiply" else ONE / b[-1]) for entry in a)
+    return tuple(-entry for entry in a) if op == "negative" else None
 
 
 def affine_forms(root: Node, x: Sequence[Node]) -> dict[Node, list[Form] | None]:
     """For each node under `root`: affine forms, one of which it equals almost everywhere."""
-    names, zeros = free_in(x), (ZERO,) * len(x)
-    forms: dict[Node, list[Form] | None] = {}
-    for node in postorder([root], lambda each: not names.isdisjoint(each.free)):
+    names = free_in(x)
+    forms: dict[Node, list[Form] | None] = {
+        node: [(*(ONE if node is each else ZERO for each in x), ZERO)] for node in x
+    }
+
+    def of(node: Node) -> list[Form] | None:
         if names.isdisjoint(node.free):
-            forms[node] = [(*zeros, node)]
-        elif node.op == "variable":
-            forms[node] = [(*(ONE if node is each else ZERO for each in x), ZERO)]
-        else:
-            found = list(dict.fromkeys(_combine(node.op, [forms[a] for a in node.args], zeros)))
-            usable = None not in found and len(found) <= _MOST_FORMS
-            forms[node] = [form for form in found if form is not None] if usable else None
+            return [(*[ZERO] * len(x), node)]
+        if node in forms:
+            return forms[node]
+        branches = node.args if node.op == "where" else branches_of(node)
+        if node.op in ("equal", "not_equal"):  # a flat argument can hold either value on a region
+            branches = node, ONE, ZERO
+        a, b = map(of, branches[1:] if branches else (node.args[0], node.args[-1]))
+        if a is None or b is None:
+            return None
+        found = a + b if branches else [_apply(node.op, *pair) for pair in itertools.product(a, b)]
+        distinct = [form for form in dict.fromkeys(found) if form is not None]
+        return distinct if None not in found and len(distinct) <= _MOST_FORMS else None
+
+    for node in postorder([root], lambda each: not names.isdisjoint(each.free)):
+        forms[node] = of(node)
     return forms

@@ -13,8 +13,8 @@ from ..._base.checks import Array
 from ..graph.differentiate import FLAT, derivative
 from ..graph.lower import evaluator
 from ..graph.node import ZERO, Node, free_in, make, postorder, substitute, total, variable
-from .affine import Form, affine_forms
-from .scan import changes, line_points
+from .affine import Form, affine_forms, is_constant
+from .scan import MOST_FOUND, line_points, sudden_changes
 from .switches import Switch, switches
 
 _U = variable("u")
@@ -44,7 +44,7 @@ def _direction(slopes: Sequence[Node]) -> tuple[tuple[float, ...], Node] | None:
 
 def _walls(form: Form, roots: Sequence[float], period: float | None) -> list[Break] | None:
     """Where the affine `form` equals one of the roots, give or take whole periods."""
-    if all(slope is ZERO for slope in form[:-1]):
+    if is_constant(form):
         return []
     if (split := _direction(form[:-1])) is None:
         return None
@@ -85,8 +85,9 @@ def _roots(switch: Switch) -> tuple[list[float], float | None] | None:
     label = np.floor if switch.lattice else np.sign
     period = _period(switch.level)
     points: Array = _SCAN if period is None else period * np.linspace(-0.2318, 0.7682, 4001)
-    roots = changes(lambda u: label(function(u)[0]), points)
-    if roots is None:
+    points = np.repeat(points, 2)  # beside cells of no length, every change is sudden
+    roots = sudden_changes(lambda u: np.nan_to_num(label(function(u)[0]), nan=0.25), points)
+    if len(roots) > MOST_FOUND:
         return None
     if not switch.certain:
         gap = 1e-6 * np.maximum(1, np.abs(roots))

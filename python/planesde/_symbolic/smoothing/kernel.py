@@ -37,10 +37,9 @@ CELL_VARIANCE = T * (DS * 0.5) + (S * 0.5 + DS * 0.25) * DT
 class NoNoise(ValueError):
     def __init__(self) -> None:
         super().__init__(
-            "The drift jumps, or has a condition on x, in a direction in which, somewhere, there "
-            "is no noise. The grid then gives no width to smooth it with, and the derivative need "
-            "not exist. Use a diffusion that does not vanish there, or choose a width with "
-            "sde.mollified(eps)."
+            "The drift jumps in a direction in which, somewhere, there is no noise. The grid then "
+            "gives no width to smooth it with. Use a diffusion that does not vanish there, or "
+            "choose a width with sde.mollified(eps)."
         )
 
 
@@ -50,12 +49,6 @@ def normal_cdf(z: Node) -> Node:
 
 def normal_density(z: Node) -> Node:
     return gaussian(z * math.sqrt(0.5)) * (1 / math.sqrt(2 * math.pi))
-
-
-def sampled_cells(grid: Grid) -> dict[Node, Array]:
-    """The cell variables on a spread of cells that includes the four corner ones."""
-    i, j = (np.unique(np.linspace(0, n - 1, _SAMPLED_CELLS).astype(int)) for n in grid.cells)
-    return {S: grid.s[i, None], DS: grid.ds[i, None], T: grid.t[j], DT: grid.dt[j]}
 
 
 @dataclass(frozen=True)
@@ -119,6 +112,15 @@ class Kernel:
             raise NoNoise
 
     def sample(self, node: Node, state: Mapping[Node, Term] | None = None) -> Array:
-        """`node` over the grid, at the given state or else the typical one."""
+        """`node` on a spread of cells with the corner ones, at the given or the typical state."""
+        grid = self.grid
+        i, j = (np.unique(np.linspace(0, n - 1, _SAMPLED_CELLS).astype(int)) for n in grid.cells)
+        cells = {S: grid.s[i, None], DS: grid.ds[i, None], T: grid.t[j], DT: grid.dt[j]}
         node = self.frozen(substitute([node], state or {})[0])
-        return evaluate([node], sampled_cells(self.grid))[0]
+        return evaluate([node], cells)[0]
+
+    def moves(self, points: Array) -> Array:
+        """The blur at rows (s, t, ds, dt, *x), with the axes (component, noise, point)."""
+        scaled = (each * make("sqrt", self.variance) for each in self.factor.flat)
+        values = evaluate(scaled, dict(zip([S, T, DS, DT, *self.x], points, strict=True)))
+        return np.nan_to_num(values).reshape(*self.factor.shape, -1)

@@ -6,16 +6,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._base.checks import Array
 from ..graph.lower import evaluator
-from ..graph.node import Node, Nodes, make, node_array, postorder, substitute, total
-from ..graph.variables import DS, DT, S, T
+from ..graph.node import Node, Nodes, make, node_array, postorder, total
+from ..graph.variables import S, T
 from ..tracing.coefficient import Coefficient, plane_probes
 from .callbacks import smooth_callback
+from .checks import jumps, wall_points, warn_if_mass_changes
 from .kernel import Kernel, NoNoise
-from .roughness import Roughness, roughness, scan_graph
 from .soften import Smoother
 
-_SUSPECT = frozenset(["divide", "power", "tan", "not_equal"])
+_SUSPECT = frozenset(["divide", "power", "tan", "not_equal"])  # these may hide a jump
 
 
 def cut_off(x: Sequence[Node], radius: float) -> Node:
@@ -26,19 +27,14 @@ def cut_off(x: Sequence[Node], radius: float) -> Node:
     return make("tanh", 0.5 / share - 0.5 / (1 - share)) * 0.5 + 0.5
 
 
-def _require_sound(original: list[Node], smooth: list[Node], kernel: Kernel) -> None:
-    """Softening goes operation by operation and proves nothing, so its result is checked: it must
-    have no jump left, and with a tiny width it must give the drift back.
-    """
+def _require_sound(original: list[Node], smooth: list[Node], kernel: Kernel, walls: Array) -> None:
+    """The result must have no jump left, and with a tiny width it must give the drift back."""
     rows = plane_probes(kernel.start, kernel.grid.size, 200)
     limit = Smoother(Kernel.fixed(kernel.x, 1e-8, kernel.start))(original)
     exact, near = (evaluator([S, T, *kernel.x], nodes)(*rows) for nodes in (original, limit))
     with np.errstate(all="ignore"):
         off = np.isfinite(exact) & ~np.isclose(near, exact, rtol=1e-3, atol=1e-3)
-    on_any_cell = substitute(smooth, {DS: kernel.grid.ds[0], DT: kernel.grid.dt[0]})
-    scan = scan_graph(on_any_cell, kernel.x, kernel.start, kernel.grid.size)
-    sizes = np.abs(scan.steps()[1])
-    if off.any(axis=0).sum() > 2 or (sizes > 1e-6).any():
+    if off.any(axis=0).sum() > 2 or jumps(smooth, kernel, walls, 1e-6):
         raise ValueError(
             "This drift cannot be smoothed reliably. Write each jump with np.sign or np.where, on "
             "an expression that is continuous and finite for every x, or write a smooth version of "
@@ -46,28 +42,31 @@ def _require_sound(original: list[Node], smooth: list[Node], kernel: Kernel) -> 
         )
 
 
-def _smooth_graph(drift: Coefficient, kernel: Kernel) -> list[Node]:
+def _smooth_graph(drift: Coefficient, kernel: Kernel, radius: float | None) -> list[Node]:
     smoother, original = Smoother(kernel), list(drift.nodes.flat)
 
     def smooth(node: Node) -> Node:
         try:
             return smoother([node])[0]
-        except NoNoise:  # which does no harm to a component that has only kinks
-            component = Coefficient(node_array(node), "")
-            if roughness(component, kernel.x, kernel.start, kernel.grid.size) >= Roughness.STEEP:
+        except NoNoise:  # which does no harm to a continuous component
+            if jumps([node], kernel, wall_points([node], kernel)):
                 raise
             return node
 
     nodes = [smooth(node) for node in original]
-    # A jump may also have escaped notice, behind an operation that is usually smooth.
-    if smoother.approximate or any(node.op in _SUSPECT for node in postorder(original)):
-        _require_sound(original, nodes, kernel)
+    if smoother.done.keys() - smoother.across or any(n.op in _SUSPECT for n in postorder(original)):
+        walls = wall_points(original, kernel)
+        _require_sound(original, nodes, kernel, walls)
+        if radius is not None:
+            walls = walls[:, np.linalg.norm(walls[4:], axis=0) < radius + min(radius, 1)]
+        if walls.size and (parts := smoother.doubtful(original)):
+            warn_if_mass_changes(parts, kernel, walls)
     return nodes
 
 
 def mollify(drift: Coefficient, kernel: Kernel, radius: float | None) -> Nodes:
     if drift.callback is None:
-        nodes = _smooth_graph(drift, kernel)
+        nodes = _smooth_graph(drift, kernel, radius)
     else:
         nodes = [smooth_callback(node, drift.callback, kernel) for node in drift.nodes.flat]
     if radius is not None:

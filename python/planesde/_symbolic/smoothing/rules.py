@@ -74,25 +74,6 @@ def _with_sign(above: Node, below: Node) -> Node | None:
     return None if rest is None else rest * make("sign", g)
 
 
-def branches_of(node: Node) -> tuple[Node, Node, Node] | None:
-    """A level, and what the node is where that is positive and where it is negative."""
-    a, b = node.args[0], node.args[-1]
-    match node.op:
-        case "less" | "less_equal":
-            return b - a, ONE, ZERO
-        case "equal":
-            return b - a, ZERO, ZERO
-        case "not_equal":
-            return b - a, ONE, ONE
-        case "sign":
-            return a, ONE, -ONE
-        case "absolute":
-            return a, a, -a
-        case "minimum" | "maximum":
-            return (a - b, a, b) if node.op == "maximum" else (a - b, b, a)
-    return None
-
-
 def in_simpler_terms(node: Node) -> Node | None:
     """The same function, almost everywhere, with fewer kinds of switch."""
     a, b = node.args[0], node.args[-1]

@@ -22,8 +22,8 @@ from ..graph.node import (
 from .breaks import breaks_under
 from .kernel import Kernel, NoNoise, normal_cdf, normal_density
 from .pieces import across_walls
-from .rules import average_over_floor, blend, branches_of, in_simpler_terms, on_lattice, soft_floor
-from .switches import switches
+from .rules import average_over_floor, blend, in_simpler_terms, on_lattice, soft_floor
+from .switches import branches_of, switches
 
 _MOST_SPLITS = 512
 
@@ -34,7 +34,7 @@ class Smoother:
         self.names = free_in(kernel.x)
         self.done: dict[Node, Node] = {}
         self.splits = 0
-        self.approximate = False  # whether anything was softened, not smoothed across walls
+        self.across: set[Node] = set()  # what is smooth already, or was smoothed across walls
 
     def __call__(self, roots: Sequence[Node]) -> list[Node]:
         breaks = breaks_under(roots, self.kernel.x)
@@ -43,7 +43,9 @@ class Smoother:
             walls = breaks[node]
             if node not in self.done and walls is not None:
                 whole = across_walls(node, walls, self.kernel) if walls else node
-                self.done.update({} if whole is None else {node: whole})
+                if whole is not None:
+                    self.done[node] = whole
+                    self.across.add(node)
             if node not in self.done and (whole := self._through_another_graph(node)) is not None:
                 self.done[node] = whole
             return node not in self.done
@@ -52,6 +54,18 @@ class Smoother:
             if node not in self.done:
                 self.done[node] = self._soften(node, [self.done[arg] for arg in node.args])
         return [self.done[root] for root in roots]
+
+    def doubtful(self, roots: Sequence[Node]) -> dict[Node, Node]:
+        """The softened parts of `roots` that may have lost or gained mass. A sum keeps what its
+        terms have, and so does a product of functions of different components.
+        """
+        parts = {}
+        for node in postorder(roots, lambda each: each not in self.across):
+            if node in self.done and node not in self.across:
+                shared = self.names & node.args[0].free & node.args[-1].free
+                if node.op not in ("add", "subtract") and (shared or node.op != "multiply"):
+                    parts[node] = self.done[node]
+        return parts
 
     def _spread(self, level: Node) -> Node:
         if (spread := self.kernel.spread(level)) is ZERO:
@@ -75,7 +89,7 @@ class Smoother:
         simpler, branches = in_simpler_terms(inner), branches_of(inner)
         if simpler is None and branches is None and inner.op != "floor":
             return None
-        self.splits, self.approximate = self.splits + 1, True
+        self.splits += 1
         if self.splits > _MOST_SPLITS:
             raise ValueError(
                 f"The drift nests too many conditions to smooth (over {_MOST_SPLITS} cases). Write "
@@ -114,7 +128,6 @@ class Smoother:
         return width * (normal_density(z) - z * normal_cdf(-z))
 
     def _soften(self, node: Node, args: list[Node]) -> Node:
-        self.approximate = True
         a, b, hard = args[0], args[-1], rebuild(node, args)
         if node.op == "where" and self._varies(a):
             return blend(*args)

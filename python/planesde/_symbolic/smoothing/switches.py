@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from ..graph.node import Node, make
-
-COMPARISONS = frozenset(["less", "less_equal", "equal", "not_equal"])
+from ..graph.differentiate import FLAT
+from ..graph.node import ONE, ZERO, Node, make
 
 _MOST_KNOTS = 64
 
@@ -33,13 +32,30 @@ class Switch:
         return self.kind in ("jump", "kink")
 
 
-def _all_switches(node: Node) -> list[Switch]:
+def branches_of(node: Node) -> tuple[Node, Node, Node] | None:
+    """A level, and what the node is where that is positive and where it is negative."""
     a, b = node.args[0], node.args[-1]
     match node.op:
-        case op if op in COMPARISONS and a is not b:
-            return [Switch("jump", a - b)]
+        case "less" | "less_equal":
+            return b - a, ONE, ZERO
+        case "equal":
+            return b - a, ZERO, ZERO
+        case "not_equal":
+            return b - a, ONE, ONE
         case "sign":
-            return [Switch("jump", a)]
+            return a, ONE, -ONE
+        case "absolute":
+            return a, a, -a
+        case "minimum" | "maximum":
+            return (a - b, a, b) if node.op == "maximum" else (a - b, b, a)
+    return None
+
+
+def _all_switches(node: Node) -> list[Switch]:
+    a, b = node.args[0], node.args[-1]
+    if (branches := branches_of(node)) is not None:
+        return [Switch("jump" if node.op in FLAT else "kink", branches[0])]
+    match node.op:
         case "copysign":
             return [Switch("jump", b), Switch("kink", a)]
         case "floor" | "ceil" | "trunc":
@@ -50,10 +66,6 @@ def _all_switches(node: Node) -> list[Switch]:
             return [Switch("jump", a / b, lattice=True)]
         case "arctan2" if b.value is None or b.value <= 0:
             return [Switch("jump", a)] + ([Switch("jump", b)] if a.value == 0 else [])
-        case "absolute":
-            return [Switch("kink", a)]
-        case "minimum" | "maximum":
-            return [Switch("kink", a - b)]
         case "divide":
             return [Switch("pole", b)]
         case "tan":
