@@ -84,6 +84,10 @@ void bind_noise(py::module_& module) {
       "refined",
       [](Shared coarse, Shared fresh, Merges merging) { return refined(coarse, fresh, merging); },
       "coarse"_a, "fresh"_a, "merging"_a);
+  module.def(
+      "mirrored",
+      [](Shared coarse, Shared fine, Merges merging) { return mirrored(coarse, fine, merging); },
+      "coarse"_a, "fine"_a, "merging"_a);
 }
 
 }  // namespace planesde::bindings

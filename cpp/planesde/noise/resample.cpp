@@ -132,14 +132,18 @@ size_t rows_worth_keeping(const Source& fresh, const Merging& merging) {
   return rows * fresh.extent().columns * fresh.extent().components <= kMostKept ? rows : 1;
 }
 
+// Shifts `fresh` to the sums `coarse`. If it has those sums already, `mirror` reflects it in their
+// even spread.
 class FineReader final : public Reader {
  public:
-  FineReader(const Source& coarse, const Source& fresh, const Merging& merging, Worker& worker)
+  FineReader(const Source& coarse, const Source& fresh, const Merging& merging, bool mirror,
+             Worker& worker)
       : merging_(merging),
+        mirror_(mirror),
         kernels_(kernels()),
         components_(coarse.extent().components),
         coarse_(coarse, 1, worker),
-        fresh_(fresh, merging, rows_worth_keeping(fresh, merging), worker),
+        fresh_(fresh, merging, mirror ? 1 : rows_worth_keeping(fresh, merging), worker),
         shifts_(components_ * fresh_.pitch()) {}
 
   void read(const Tile& tile, Pack* out, size_t pitch) override {
@@ -154,9 +158,9 @@ class FineReader final : public Reader {
     const size_t column = tile.column[0];
     const Pack* row = fresh_.fine()[wanted] + column;
     for (size_t c = 0; c < components_; ++c) {
-      kernels_.gather_add(row + c * pattern.size(), &shifts_[c * fresh_.pitch()], &pattern[column],
-                          merging_.row_weight[wanted.row], &merging_.column_weight[column],
-                          out + c * pitch, tile.width);
+      kernels_.gather_add(row + c * pattern.size(), mirror_ ? -1 : 1, &shifts_[c * fresh_.pitch()],
+                          &pattern[column], merging_.row_weight[wanted.row],
+                          &merging_.column_weight[column], out + c * pitch, tile.width);
     }
   }
 
@@ -184,15 +188,17 @@ class FineReader final : public Reader {
         continue;
       }
       const Pack scale = splat(merging_.coarse_scale[row.row]);
-      kernels_.elementwise[size_t(Op::subtract)](varying(coarse_[row] + c * columns),
-                                                 varying(fresh_.sums(row) + c * pitch), {},
-                                                 shifts->lane, columns);
+      const Operand wanted = varying(coarse_[row] + c * columns);
+      kernels_.elementwise[size_t(mirror_ ? Op::add : Op::subtract)](
+          wanted, mirror_ ? wanted : varying(fresh_.sums(row) + c * pitch), {}, shifts->lane,
+          columns);
       kernels_.elementwise[size_t(Op::multiply)](varying(shifts), repeated(scale), {}, shifts->lane,
                                                  columns);
     }
   }
 
   const Merging& merging_;
+  bool mirror_;
   const Kernels& kernels_;
   size_t components_;
   Rows coarse_;
@@ -226,6 +232,17 @@ Extent merged(Extent fine, const Merging& merging) {
               merging.column_weight.size() == fine.columns,
           "The merging does not fit the fine cells.");
   return {fine.paths, merging.coarse_scale.size(), merging.columns, fine.components};
+}
+
+std::shared_ptr<Source> shifted(std::shared_ptr<const Source> coarse,
+                                std::shared_ptr<const Source> fresh,
+                                std::shared_ptr<const Merging> merging, bool mirror) {
+  require(merged(fresh->extent(), *merging) == coarse->extent(),
+          "The fine noise must have the shape of the refined sheet.");
+  auto make = [=](Worker& worker) {
+    return std::make_unique<FineReader>(*coarse, *fresh, *merging, mirror, worker);
+  };
+  return std::make_shared<Resampled<decltype(make)>>(fresh->extent(), 1 + coarse->cost(), make);
 }
 
 }  // namespace
@@ -270,12 +287,13 @@ std::shared_ptr<Source> refined(std::shared_ptr<const Source> coarse,
 std::shared_ptr<Source> refined(std::shared_ptr<const Source> coarse,
                                 std::shared_ptr<const Source> fresh,
                                 std::shared_ptr<const Merging> merging) {
-  require(merged(fresh->extent(), *merging) == coarse->extent(),
-          "The fresh noise must have the shape of the refined sheet.");
-  auto make = [=](Worker& worker) {
-    return std::make_unique<FineReader>(*coarse, *fresh, *merging, worker);
-  };
-  return std::make_shared<Resampled<decltype(make)>>(fresh->extent(), 1 + coarse->cost(), make);
+  return shifted(coarse, fresh, merging, false);
+}
+
+std::shared_ptr<Source> mirrored(std::shared_ptr<const Source> coarse,
+                                 std::shared_ptr<const Source> fine,
+                                 std::shared_ptr<const Merging> merging) {
+  return shifted(coarse, fine, merging, true);
 }
 
 }  // namespace planesde

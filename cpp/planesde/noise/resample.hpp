@@ -44,4 +44,10 @@ std::shared_ptr<Source> refined(std::shared_ptr<const Source> coarse,
                                 std::shared_ptr<const Source> fresh,
                                 std::shared_ptr<const Merging> merging);
 
+// The antithetic twin of `fine`, whose sums are `coarse`: it has the same sums, and the opposite
+// detail within each coarse cell.
+std::shared_ptr<Source> mirrored(std::shared_ptr<const Source> coarse,
+                                 std::shared_ptr<const Source> fine,
+                                 std::shared_ptr<const Merging> merging);
+
 }  // namespace planesde

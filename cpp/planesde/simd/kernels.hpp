@@ -55,9 +55,9 @@ struct Kernels {
                size_t pitch, size_t n);
   // sums[index[j]] += in[j], in order.
   void (*scatter_add)(const Pack* in, const std::uint32_t* index, Pack* sums, size_t n);
-  // out[j] = in[j] + table[index[j]] * (scale * weight[j]).
-  void (*gather_add)(const Pack* in, const Pack* table, const std::uint32_t* index, double scale,
-                     const double* weight, Pack* out, size_t n);
+  // out[j] = in[j] * sign + table[index[j]] * (scale * weight[j]).
+  void (*gather_add)(const Pack* in, double sign, const Pack* table, const std::uint32_t* index,
+                     double scale, const double* weight, Pack* out, size_t n);
   // Fills all lanes of out[j] with values[j].
   void (*broadcast)(const double* values, Pack* out, size_t n);
   // Moves every lane of x[j] up by one and puts entering[j] in lane 0. Reads, and ignores, the

@@ -55,15 +55,16 @@ void scatter_add(const Pack* in, const std::uint32_t* index, Pack* sums, size_t 
   }
 }
 
-void gather_add(const Pack* in, const Pack* table, const std::uint32_t* index, double scale,
-                const double* weight, Pack* out, size_t n) {
+void gather_add(const Pack* in, double sign, const Pack* table, const std::uint32_t* index,
+                double scale, const double* weight, Pack* out, size_t n) {
 #pragma GCC unroll 2
   for (size_t j = 0; j < n; ++j) {
     const Real factor = Real(scale) * Real(weight[j]);
     const double* entry = table[index[j]].lane;
 #pragma GCC unroll 4
     for (size_t lane = 0; lane < kLanes; lane += kWidth) {
-      (load(in[j].lane + lane) + load(entry + lane) * factor).store_aligned(out[j].lane + lane);
+      (load(in[j].lane + lane) * Real(sign) + load(entry + lane) * factor)
+          .store_aligned(out[j].lane + lane);
     }
   }
 }

@@ -31,7 +31,7 @@ def test_it_meets_its_tolerance_and_its_interval_covers(method):
 def test_the_levels_show_the_order():
     found = ps.multilevel(SIGN, "x^2", tol=5e-4, seed=1)
     assert_close(found, 0.55966, 5e-4)
-    assert [level.cells for level in found.levels] == [4, 8, 16, 32]
+    assert [level.cells for level in found.levels] == [8, 16, 32]
     assert found.order == pytest.approx(2, abs=0.5)
     assert found.mean == pytest.approx(
         sum(level.mean for level in found.levels) + found.levels[-1].mean / 3

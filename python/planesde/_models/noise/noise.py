@@ -30,6 +30,11 @@ def _coarsened(lattice: Lattice, factor: Factor) -> Lattice:
     return lattice.coarsened(factor)
 
 
+@functools.lru_cache(maxsize=32)
+def _merging(lattice: Lattice, k: int) -> sources.Merging:
+    return lattice.merging(lattice.factor(k))
+
+
 def counts(paths: Any, dim: Any) -> dict[str, Any]:
     """The checked `paths`, `dim` and `all_paths` of a new Noise."""
     paths = integer("paths", paths, most=1 << 62)
@@ -118,6 +123,14 @@ class Noise(ABC):
         """The same paths, drawn now, for sweeps that would each draw them again."""
         drawn = [(paths, sources.held(source, run.threads)) for paths, source in self.sources(run)]
         return _Held(**self.inherited(), drawn=drawn)
+
+    def mirror(self, coarse: Noise, k: int, run: Run) -> Noise:
+        """The antithetic twin: the opposite detail around `coarse`, which is `coarsen(k)`."""
+        merging = _merging(self.lattice, k)
+        pairs = zip(coarse.sources(run), self.sources(run), strict=True)
+        drawn = [(paths, sources.mirrored(sums, own, merging)) for (paths, sums), (_, own) in pairs]
+        changed: dict[str, Any] = {"key": derived_key("mirror", self.key), "drawn": drawn}
+        return _Held(**self.inherited() | changed)
 
     def inherited(self) -> dict[str, Any]:
         """The fields that all kinds of noise have."""

@@ -30,25 +30,38 @@ def holds(noise: Noise) -> bool:
     return math.prod(noise.lattice.shape) * (noise.dim or 1) <= _MOST_HELD
 
 
-def ladder(finest: Noise, rungs: Sequence[Sequence[Sampler]]) -> Sampler:
+def ladder(finest: Noise, rungs: Sequence[Sequence[Sampler]], mirrored: int = 0) -> Sampler:
     """Runs the last samplers on a batch of `finest`, the ones before on half its cells, and so on.
 
-    A path gives the first sampler's value, and then each one's less that of the one before.
+    A path gives the first sampler's value, and then each one's less that of the one before. The
+    last `mirrored` rungs average over the path and its antithetic twin, which shares the rung below
+    them. That cancels the part of their differences that is linear in the finer noise.
     """
     holding = holds(finest)
+    mirrored *= holding
 
     def draw(batch: Noise, run: Run) -> Array:
+        noises: list[Noise] = []
+        for k, rung in enumerate(rungs[::-1]):
+            batch = batch.coarsen(2) if k else batch
+            read_once = k == len(rungs) - 1 and len(rung) == 1 and not 0 < k <= mirrored
+            noises.append(batch := batch.hold(run) if holding and not read_once else batch)
         values: list[Array] = []
-        for k in range(len(rungs) - 1, -1, -1):
-            if holding and (k > 0 or len(rungs[k]) > 1):
-                batch = batch.hold(run)
-            values[:0] = [sampler.draw(batch, run) for sampler in rungs[k]]
-            batch = batch.coarsen(2) if k > 0 else batch
+        for k, (noise, rung) in enumerate(zip(noises, rungs[::-1], strict=True)):
+            own = [sampler.draw(noise, run) for sampler in rung]
+            if k < mirrored:
+                twin = noise.mirror(noises[mirrored], 1 << mirrored - k, run)
+                own = [(a + each.draw(twin, run)) / 2 for a, each in zip(own, rung, strict=True)]
+            values[:0] = own
         return np.diff(np.stack(values, axis=1), axis=1, prepend=0)
 
     floats = 3 * sum(sampler.floats for rung in rungs for sampler in rung)
     floats += holding * 4 * math.prod(finest.lattice.shape) * (finest.dim or 1) // 3
-    sweeps = sum(each.sweeps / 4**k for k, rung in enumerate(rungs[::-1]) for each in rung)
+    sweeps = sum(
+        each.sweeps * (1 + (k < mirrored)) / 4**k
+        for k, rung in enumerate(rungs[::-1])
+        for each in rung
+    )
     return Sampler(draw, floats, sweeps, extremes=True)
 
 

@@ -3,6 +3,7 @@
 With Sobol points the coarsest level has hardly more variance than the differences above it. So the
 first four levels share one set of paths, on which their sum has less variance than its terms. Any
 further level has paths of its own. So has the second, if it does carry most of the variance.
+The finer half of a set's levels take each path together with its antithetic twin.
 """
 
 from __future__ import annotations
@@ -61,7 +62,7 @@ def _estimate(problem: Problem, first: int) -> Sum:
             and fit.variances[0].max() > 2 * square
             and _cheap_set_pays(problem, shared)
         ):
-            cheap = Paths(problem, first + 1, 1)
+            cheap = Paths(problem, first + 1, 1, 8 * shared.points)
         elif (unmet & (fit.variance > np.where(biased, 0.5, 0.2) * square)).any():
             # While the variance is large, so is the noise in the bias.
             room = _AIMED * square - np.where(fit.variance < square, bias, least)

@@ -19,6 +19,8 @@ from .problem import Problem
 REPLICATES = 16
 
 _PILOT_CELLS = 1 << 21
+_MOST_BLENDED = 0.6  # a set that has missed a heavy tail looks better than it is
+_PAIR = 1.5  # the cost of a path with its antithetic twin
 _CELLS_A_PATH = 100  # what a path's Sobol point costs
 
 
@@ -28,14 +30,15 @@ class Paths:
     Entry 0 of its tally is the value on the first of them, and the others are differences.
     """
 
-    def __init__(self, problem: Problem, top: int, count: int) -> None:
+    def __init__(self, problem: Problem, top: int, count: int, points: int = 0) -> None:
         tower, self.problem, self.top = problem.tower, problem, top
         self.noise = tower.even(top, derived_key("paths", problem.key, top), REPLICATES)
         noises = [self.noise.coarsen(1 << k) for k in range(count - 1, -1, -1)]
         rungs = [[problem.sampler(tower.model(noise).reference())] for noise in noises]
-        self.sampler, self.cost = ladder(self.noise, rungs), cost_on(problem, top)
+        self.sampler = ladder(self.noise, rungs, mirrored=count // 2)
+        self.cost = cost_on(problem, top) * (_PAIR if count > 1 else 1)
         self.points = 0  # paths of each replicate
-        self.grow(np.clip(_PILOT_CELLS / REPLICATES / self.cost, 8, 128))
+        self.grow(points or np.clip(_PILOT_CELLS / REPLICATES / self.cost, 8, 128))
 
     def grow(self, points: float) -> None:
         """To at least this many, rounded up to where Sobol points are well balanced."""
@@ -80,23 +83,43 @@ class Sum:
         self.levels = [self.sets[n].tally.part((k,)) for n, k in self._terms]
 
         last = np.array([self.sets[n].tally.mean[k] for n, k in self._differences])
-        self.limit = Limit.of(last, lambda w: np.sqrt(self._variances(self._differences, w).sum(0)))
+        self.limit = Limit.of(last, self._error)
         means = np.array([tally.mean for tally in self.levels])
         weights = np.ones_like(means)
         weights[-2:] += self.limit.weights
         self.mean = (weights * means).sum(axis=0)
-        self.variances = self._variances(self._terms, weights)
+        deviations = self._deviations(self._terms, weights)
+        if cheap is not None:
+            self._blend(cheap, deviations)
+        self.variances = np.square(deviations).sum(axis=1)
         for n, size in self._unseen(problem):
             floor = np.square(2 * size / self.sets[n].tally.count)
             self.variances[n] = np.maximum(self.variances[n], floor)
         self.variance = self.variances.sum(axis=0)
 
-    def _variances(self, terms: list[tuple[int, int]], weights: Array) -> Array:
-        """Of the sum of these (set, entry) with these weights: the part due to each set."""
+    def _deviations(self, terms: list[tuple[int, int]], weights: Array) -> Array:
+        """Of the sum of these (set, entry) with these weights, by set and replicate."""
         deviations = np.zeros((len(self.sets), REPLICATES, *weights.shape[1:]))
         for (n, k), weight in zip(terms, weights, strict=True):
             deviations[n] += weight * self.sets[n].tally.deviations[:, k]
-        return np.square(deviations).sum(axis=1)
+        return deviations
+
+    def _error(self, weights: Array) -> Array:
+        deviations = self._deviations(self._differences, weights)
+        return np.asarray(np.sqrt(np.square(deviations).sum(axis=(0, 1))))
+
+    def _blend(self, cheap: Paths, deviations: Array) -> None:
+        """Mix in the shared set's own value on the cheap level, by the share of least variance.
+
+        Part of that level's noise returns with the opposite sign in the difference above it.
+        """
+        own, other = self.shared.tally.deviations[:, :2].sum(axis=1), cheap.variance(np.s_[:])
+        gain, cost = other - (deviations[0] * own).sum(axis=0), other + np.square(own).sum(axis=0)
+        share = np.clip(gain / np.where(cost > 0, cost, 1), 0, _MOST_BLENDED)
+        self.mean += share * (self.shared.tally.mean[:2].sum(axis=0) - cheap.tally.mean[0])
+        fitted = math.sqrt((REPLICATES - 1) / (REPLICATES - 3))  # the share uses up some freedom
+        deviations[0] = (deviations[0] + share * own) * fitted
+        deviations[-1] *= 1 - share
 
     def _unseen(self, problem: Problem) -> Iterator[tuple[int, Array]]:
         """Sets in which few events or none have been seen, and the size of those to allow for."""
