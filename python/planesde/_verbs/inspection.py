@@ -10,6 +10,7 @@ from .._base.checks import AccuracyWarning, Array, warn
 from .._base.run import Run
 from .._models.model import Model
 from .._symbolic.graph.node import depends
+from .._symbolic.graph.variables import S, T
 from .._symbolic.tracing.coefficient import Coefficient, spread_points
 
 _PROBES = 16  # of the data, and as many of the solution
@@ -70,8 +71,10 @@ def instability(model: Model, values: Array) -> float:
     drift, d = model.equation.drift, len(model.x)
     if not depends(drift.nodes.flat, model.x):
         return 0.0
-    points = model.lattice.spread(_PROBES)
-    states = np.concatenate([model.data(points), _some(values.reshape(-1, d), _PROBES)], axis=1)
+    # A drift may be stiff in a small part of the domain alone.
+    count = _PROBES * (16 if depends(drift.nodes.flat, [S, T]) and not drift.callback else 1)
+    points = model.lattice.spread(count)
+    states = np.concatenate([model.data(points), _some(values.reshape(-1, d), count)], axis=1)
     step = np.maximum(model.typical_step[:, None], 1e-7 * np.abs(states).max(axis=1, keepdims=True))
 
     # A jump cannot make a scheme unstable, and it is seen on one side at most.

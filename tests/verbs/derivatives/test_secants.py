@@ -130,6 +130,16 @@ def test_a_callback_without_a_jacobian_converges():
     assert errors[1] < min(errors[0] / 4, 0.003)
 
 
+@pytest.mark.parametrize("gate", ["1e3*(s > 0.97)*(t > 0.97)", "100*(abs(s - 0.37) < 0.002)"])
+def test_a_steep_drift_in_a_small_part_of_the_domain(gate):
+    steep, jump = (
+        ps.flow_derivative(ps.SDE(f"-{step}*{gate}"), sheet(64, 100), at=(1, 1)).values
+        for step in ("tanh(1e9*x)", "sign(x)")
+    )
+    assert jump.std() > 0.1
+    np.testing.assert_allclose(steep, jump, atol=1e-6)
+
+
 def test_a_vector_callback_is_read_like_its_formula():
     callback = opaque(lambda s, t, x: [math.copysign(1, x[1]), float(x[0] + x[1] > 0.5)])
     ours, theirs = (
@@ -206,6 +216,13 @@ class TestSecondOrder:
 
         quotients = (flow(0.3 + 1e-5, 1) - flow(0.3 - 1e-5, 1)) / 2e-5
         np.testing.assert_allclose(flow(0.3, 2), quotients, atol=1e-7)
+
+    def test_an_offset_changes_nothing(self):
+        near, far = (
+            ps.flow_derivative(ps.SDE(f"-sign(x - {c + 0.3})", c), sheet(32, 50), order=2).values
+            for c in (0, 1e6)
+        )
+        np.testing.assert_allclose(near, far, atol=1e-5)
 
     def test_a_jump_to_first_order(self):
         second = ps.flow_derivative(

@@ -36,7 +36,7 @@ def test_the_levels_show_the_order():
     assert found.mean == pytest.approx(
         sum(level.mean for level in found.levels) + found.levels[-1].mean / 3
     )
-    assert found.levels[-1].variance == pytest.approx(1.3 / 32**2, rel=0.5)
+    assert found.levels[-1].variance < 0.4 * 1.3 / 32**2  # which is that without antithetic twins
 
 
 def test_the_plain_estimator_keeps_its_numbers():

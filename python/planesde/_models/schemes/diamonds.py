@@ -55,7 +55,7 @@ class Diamonds(Model):
 
     def instability(self, rates: NDArray[np.complex128]) -> float:
         """A drift -Lx flips the sign of a level against the one before, ever more, if L Δ > 4."""
-        restoring = np.sort(-rates.real.min(axis=1))[3 * len(rates) // 4]
+        restoring = np.sort(-rates.real.min(axis=1))[-4]  # a few stray states do no harm
         area = math.prod(float(side.max()) for side in self.lattice.sides)
         return float(max(restoring, 0) * area * self.gain / 4)
 

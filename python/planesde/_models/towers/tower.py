@@ -21,6 +21,19 @@ _RESOLVED = 0.3  # of the data's own variation
 _NEGLIGIBLE = 1e-4  # of the noise
 
 
+def resolves(
+    nodes: Array, function: Callable[[Array], Array], floor: Array, samples: int = _SAMPLES
+) -> bool:
+    """Whether the nodes see most of how each component varies, or all but `floor` of it."""
+    places = nodes[0] + np.ptp(nodes) * (np.arange(samples) + 0.618034) / samples
+    for exact, seen, least in zip(function(places), function(nodes), floor, strict=True):
+        missed = np.abs(exact - np.interp(places, nodes, seen)).mean()
+        spread = np.abs(exact - np.median(exact)).mean() + 1e-12 * np.abs(exact).max()
+        if missed > max(_RESOLVED * spread, least):
+            return False
+    return True
+
+
 @dataclass(frozen=True)
 class Tower(ABC):
     """Level 0 has a few cells a side, and each level halves the cells of the one before."""
@@ -64,12 +77,5 @@ class Tower(ABC):
     def resolves_data(self, level: int) -> bool:
         """Whether the nodes see most of how the data varies. Coarser lattices may all miss it."""
         model = self.model(self.white(level, 0))
-        noise = model.typical_step * self.cells(level)
-        for nodes, data in self.lines(model.lattice):
-            places = nodes[0] + np.ptp(nodes) * (np.arange(_SAMPLES) + 0.618034) / _SAMPLES
-            for exact, seen, scale in zip(data(places), data(nodes), noise, strict=True):
-                missed = np.abs(exact - np.interp(places, nodes, seen)).mean()
-                spread = np.abs(exact - np.median(exact)).mean() + 1e-12 * np.abs(exact).max()
-                if missed > max(_RESOLVED * spread, _NEGLIGIBLE * scale):
-                    return False
-        return True
+        floor = _NEGLIGIBLE * model.typical_step * self.cells(level)
+        return all(resolves(*line, floor) for line in self.lines(model.lattice))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -53,8 +55,9 @@ class Coefficient:
 
 def spread_points(dimensions: int, count: int) -> Array:
     """Points spread evenly, and without pattern, over the unit cube: one row per dimension."""
-    rows, columns = np.indices((dimensions, count))
-    return np.modf((columns + 0.5) * np.sqrt(2 + np.e * rows) + 0.3 * rows)[0]
+    primes = (n for n in itertools.count(2) if all(n % k for k in range(2, math.isqrt(n) + 1)))
+    steps = np.sqrt(list(itertools.islice(primes, dimensions)))[:, None]
+    return np.modf((np.arange(count) + 0.5) * steps + 0.3 * np.arange(dimensions)[:, None])[0]
 
 
 def probes(start: Array, coordinates: int, count: int = 11) -> Array:

@@ -137,7 +137,10 @@ class Linearised:
             drift = jacobian(first, model.x), zero
         else:
             rules.require_white_noise()
-            drift = zero, Secants.of(model, "bends").bends(model.drift)
+            drift = (
+                zero,
+                Secants.of(model, "bends").bends(model.drift, float(rules.probes.scale[0])),
+            )
         sigma = jacobian(self._sigma, model.x).reshape(self._sigma.shape)
         twin = dataclasses.replace(self, draws="twin")._flow("twin") if rules.averages else []  # noqa: SLF001
         j, k = variables("J", (1, 1)), variables("K", (1, 1))

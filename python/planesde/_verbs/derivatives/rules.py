@@ -17,7 +17,7 @@ from ..._symbolic.graph.variables import DS, DT
 from ..._symbolic.tracing.coefficient import Coefficient
 from ..inspection import has_functions, verify
 from .probes import Probes
-from .smoothness import Function, Verdict, by_values, may_jump
+from .smoothness import Function, Verdict, by_values, gated, may_jump
 
 _STEP = 1e-6  # of a component's scale, for difference quotients
 
@@ -50,15 +50,20 @@ class Rules:
             for k in () if smoothed else unsure:
                 if may_jump(nodes.flat[k], list(x), self.probes.everywhere[2:]):
                     verdicts[k] = Verdict.JUMP
-            unsure = [k for k in unsure if verdicts[k] is Verdict.SMOOTH]
-            slopes = jacobian(rest := nodes.ravel()[unsure], x) if unsure else x[:0]
+            owners = [
+                (k, part)
+                for k in unsure
+                if verdicts[k] is Verdict.SMOOTH
+                for part in (nodes.flat[k], *(() if smoothed else gated(nodes.flat[k], list(x))))
+            ]
+            slopes = jacobian(parts := node_array([p for _, p in owners]), x) if owners else x[:0]
             if depends(slopes.flat, x):
                 widths = 2 * self.probes.in_a_cell if widths is None else widths
                 found = by_values(
-                    self._function(rest), self._function(slopes), self.probes.everywhere, widths
+                    self._function(parts), self._function(slopes), self.probes.everywhere, widths
                 )
-                for k, verdict in zip(unsure, found, strict=True):
-                    verdicts[k] = verdict
+                for (k, _), verdict in zip(owners, found, strict=True):
+                    verdicts[k] = max(verdicts[k], verdict)
         return verdicts
 
     def _quotients(self, function: Function, points: Array) -> Array:
@@ -152,8 +157,8 @@ class Rules:
         if Verdict.JUMP in self.judge(diffusion.nodes):
             raise ValueError(
                 "The diffusion has a jump in x, or a condition on x that may hide one. Noise does "
-                "not smooth that, so the solution need not have a derivative. Use a continuous "
-                "diffusion: tanh in place of a step, np.maximum or np.clip in place of np.where."
+                "not smooth that, so the solution need not have a derivative. Use a diffusion "
+                "that changes little within a cell, and np.maximum or np.clip in place of np.where."
             )
         if has_functions(model, f):
             points = self.probes.visited if self.probes.visited.size else self.probes.data

@@ -77,10 +77,10 @@ class Secants:
             )
         return node_array(columns).T
 
-    def bends(self, drift: Nodes) -> Nodes:
+    def bends(self, drift: Nodes, scale: float) -> Nodes:
         """The second derivative of a scalar drift, averaged with the same variance."""
         (x,), (h,) = self.inside.centre, self.widths * math.sqrt(2)
-        h = make("maximum", h, make("absolute", x) * 1e-5 + 1e-100)  # rounding counts twice here
+        h = make("maximum", h, make("absolute", x) * 1e-11 + 1e-5 * scale)  # rounding counts twice
         up, middle, down = (
             self.model.at_states(drift, [at], self.inside.place) for at in (x + h, x, x - h)
         )

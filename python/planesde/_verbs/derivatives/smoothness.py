@@ -101,6 +101,15 @@ def may_jump(root: Node, x: Sequence[Node], states: Array) -> bool:
     )
 
 
+def gated(root: Node, x: Sequence[Node]) -> Iterator[Node]:
+    """The functions of x in it that a function of the coordinates may switch off almost anywhere."""
+    for node in postorder([root]):
+        if node.op in ("multiply", "where"):
+            parts = [arg for arg in node.args if depends([arg], x)]
+            if any(arg.free and arg not in parts for arg in node.args):
+                yield from parts
+
+
 def _moved(points: Array, k: int, by: Array | float) -> Array:
     moved = points.copy()
     moved[2 + k] += by

@@ -16,6 +16,7 @@ from ..._engine.sources import lanes
 from ..._models.model import Model
 from ..._models.noise.noise import Noise
 from ..inspection import instability, visited, warn_if_unstable
+from ..resolution import misses_data
 from .average import Sampler, average
 from .ladder import Limit, Question, holds, ladder, significant
 
@@ -165,6 +166,13 @@ def grid_error(
     noise, values = model.noise, visited(model, threads)
     affordable = max(_SHARE * noise.paths, _LEAST_WORK / math.prod(model.lattice.shape))
     unstable = warn_if_unstable(model, values)
+    if misses_data(model):
+        warn(
+            "The data varies mostly between the nodes of this grid, so the estimate is that of "
+            "other data. Take more cells, or let multilevel choose the grids.",
+            AccuracyWarning,
+        )
+        return np.full(np.shape(mean), np.nan)
 
     for window in _windows(model, nodes, values):
         paths = min(int(affordable / window.work), noise.paths)

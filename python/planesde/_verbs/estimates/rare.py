@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.checks import AccuracyWarning, warn
+from ..._base.checks import AccuracyWarning, Array, warn
 from ..._base.run import Run
 from ..._engine.selection import Selection
 from ..._engine.tally import Tally
 from ..._models.model import Model
 from ..._symbolic.graph.node import Nodes, depends
+from .observable import OnStates
 
 _FEWEST = 5  # paths that must carry a mean
 _MANY = 200  # paths; with fewer, Student's interval already says that little is known
+_PILOT = 128  # paths
+_FAR = np.arange(2.5, 7, 0.125)  # standard deviations
+_CHANCES = np.array([math.erfc(distance / math.sqrt(2)) / 2 for distance in _FAR])
 
 
 def carried_by_few(tally: Tally) -> NDArray[np.bool_]:
@@ -27,6 +33,48 @@ def carried_by_few(tally: Tally) -> NDArray[np.bool_]:
     two_sided = (squares < _FEWEST * far**2) & (far**2 > 1000 * tally.variance)
     above_rounding = far > 1e-9 * np.abs(tally.mean)
     return np.asarray((one_sided | two_sided) & above_rounding & (tally.count >= _MANY))
+
+
+@dataclass(frozen=True)
+class Tails:
+    """f far out along each component of the state, which is taken for Gaussian there."""
+
+    values: Array  # shaped (distance, direction, node, entry)
+
+    @classmethod
+    def of(cls, states: Array, f: OnStates) -> Tails:
+        """From a few paths, shaped (path, node, d)."""
+        axes = np.eye(states.shape[-1])[:, None]
+        centre, moves = states.mean(axis=0), np.concatenate([axes, -axes]) * states.std(axis=0)
+        values = np.full((len(_FAR), *moves.shape[:2], f.nodes.size), np.nan)
+        with np.errstate(all="ignore"), contextlib.suppress(ValueError, ArithmeticError):
+            for k, distance in enumerate(_FAR):  # a callback may fail, outside its domain
+                values[k] = f(centre + distance * moves)
+        return cls(np.where(np.isfinite(values), values, np.nan))
+
+    def missed(self, extremes: Array, paths: int) -> Array:
+        """About what values beyond these extremes add to a mean, where no path has gone."""
+        beyond = np.nan_to_num(np.abs(self.values - np.clip(self.values, *extremes)))
+        return np.asarray((beyond.T * (_CHANCES * (_CHANCES * paths < 3))).T.max(axis=(0, 1)))
+
+
+def warn_of_tails(model: Model, nodes: Selection, f: Nodes, tally: Tally) -> None:
+    """Skipped if its pilot paths would take a noticeable share of the time."""
+    assert tally.extremes is not None
+    cells, count = math.prod(model.lattice.shape), math.prod(nodes.shape)
+    if tally.count < _MANY or count > _PILOT or (0.02 * tally.count < _PILOT and cells > 1 << 14):
+        return
+    states = model.reader(model.solution(), nodes, model.x.shape)(model.noise[:_PILOT], Run(1))
+    tails = Tails.of(states.reshape(_PILOT, count, -1), OnStates(f.ravel(), model.x))
+    missed = tails.missed(tally.extremes.reshape(2, count, -1), tally.count).reshape(
+        tally.mean.shape
+    )
+    if (large := (missed > 5 * tally.stderr) & (tally.stderr > 0)).any():
+        warn(
+            f"f is so large in tails that none of the {tally.count} paths has reached that these "
+            f"may add about {missed[large].max():.1g} to its mean. Take more paths, or multilevel.",
+            AccuracyWarning,
+        )
 
 
 def _all_alike(model: Model, nodes: Selection, f: Nodes, tally: Tally) -> bool:

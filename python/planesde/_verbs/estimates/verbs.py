@@ -28,7 +28,7 @@ from .average import Sampler, average, collect, estimate
 from .derivative import DerivativeQuestion
 from .grid_error import grid_error
 from .observable import Function, observable
-from .rare import warn_if_rare
+from .rare import warn_if_rare, warn_of_tails
 from .weights import girsanov, warn_if_degenerate
 
 
@@ -64,6 +64,8 @@ def expectation(
         tally = average(samplers.direct(model, function, nodes), model.noise, *options)
         mean, stderr = tally.mean, tally.stderr
         warn_if_rare(model, nodes, function.nodes.reshape(-1, 1), tally)
+        if check_grid:
+            warn_of_tails(model, nodes, function.nodes, tally)
     else:
         tally = average(samplers.weighted(model, function, nodes), model.noise, *options)
         weights = tally.mean[..., -1], tally.variance[..., -1]

@@ -20,7 +20,9 @@ from ..._symbolic.tracing.coefficient import Coefficient
 from ..estimates.average import Sampler
 from ..estimates.ladder import Question
 from ..estimates.observable import OnStates
+from ..estimates.rare import Tails
 from ..inspection import instability, verify
+from ..resolution import Feedback, steps_over_the_drift
 
 MOST_CELLS = 1e15  # in all; years of work
 
@@ -41,6 +43,7 @@ class Problem:
     max_cells: int
     key: int
     options: tuple[int | None, bool | None, Any]  # threads, progress and executor
+    wrt: bool  # whether the samples are those of a derivative
 
     def sampler(self, model: Model) -> Sampler:
         nodes, weights = self.tower.readout(model.lattice)
@@ -67,13 +70,14 @@ class Problem:
         return self.tower.model(self.tower.white(level, self.key)).reference()
 
     def first_level(self, rungs: int) -> int:
-        """The coarsest that is stable and sees the data, with room for `rungs` levels from it."""
+        """The coarsest that is stable, misses no feature, and leaves room for `rungs` levels."""
         last, blow_ups = self.last_level - rungs + 1, 0
         if last < 0:
             raise ValueError(
                 f"These points need grids of up to {self.tower.cells(rungs - 1)} cells a side, but "
                 f"max_cells={self.max_cells}. Raise it, or ask for fewer points."
             )
+        feedback = None
         for level in range(last + 1):
             model = self.reference(level)
             if level < last and instability(model, model.start) > _STABLE:
@@ -85,7 +89,12 @@ class Problem:
                     raise
                 continue
             verify(model, states, self.f)
-            stable = instability(model, states) <= _STABLE
+            feedback = feedback or Feedback(model, states.reshape(-1, len(model.x)))
+            stable = (
+                instability(model, states) <= _STABLE
+                and feedback.is_spread_by(self.tower.lattice(level + 1))
+                and not steps_over_the_drift(self.reference(level + 1), states[:, -1])
+            )
             if stable and self.tower.resolves_data(level + 1):
                 return level
         warn(
@@ -100,9 +109,13 @@ class Problem:
         return (self.max_cells // self.tower.cells(0)).bit_length() - 1
 
     @cached_property
+    def _first(self) -> int:
+        return self.first_level(1)
+
+    @cached_property
     def _tails(self) -> tuple[Array, Array]:
         """Per point and entry of f: how much it varies far out in the tails, and whether it can."""
-        model = self.reference(self.first_level(1) + 1)
+        model = self.reference(self._first + 1)
         states, f = self.states(model), OnStates(self.varying, model.x)
         centre, sizes = states.mean(axis=0), np.zeros((states.shape[1], len(self.varying)))
         for reach in (2.5, 4):
@@ -120,6 +133,26 @@ class Problem:
         can_vary = (np.ptp(states, axis=0) > 0) @ reads.T
         shape = (self.tower.points.size // 2, -1, len(self.varying), 1)
         return sizes.reshape(shape).max(axis=1), can_vary.reshape(shape).any(axis=1)
+
+    @cached_property
+    def _far(self) -> Tails:
+        model = self.reference(self._first + 1)
+        return Tails.of(self.states(model), OnStates(self.f.nodes.ravel(), model.x))
+
+    def missed(self, tally: Tally) -> Array:
+        """What values of f beyond those of these paths may add to their mean."""
+        if self.wrt:
+            return np.zeros(tally.mean.shape)
+        assert tally.extremes is not None
+        points, _, _ = shape = tally.mean.shape
+        around = len(self._far.values[0, 0]) // points
+        extremes = np.repeat(tally.extremes[..., 0], around, axis=1)
+        return (
+            self._far.missed(extremes, tally.count)
+            .reshape(points, around, -1)
+            .max(1)
+            .reshape(shape)
+        )
 
     def unseen(self, tally: Tally, rare: Any) -> Array:
         """Where `rare`, the size of an event that the samples may have missed or understated."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Iterator
 
@@ -95,6 +96,9 @@ class Sum:
         for n, size in self._unseen(problem):
             floor = np.square(2 * size / self.sets[n].tally.count)
             self.variances[n] = np.maximum(self.variances[n], floor)
+        first = self._terms[0][0]
+        missed = problem.missed(self.sets[first].tally.part((0,)))
+        self.variances[first] = np.maximum(self.variances[first], np.square(missed))
         self.variance = self.variances.sum(axis=0)
 
     def _deviations(self, terms: list[tuple[int, int]], weights: Array) -> Array:
@@ -116,7 +120,10 @@ class Sum:
         own, other = self.shared.tally.deviations[:, :2].sum(axis=1), cheap.variance(np.s_[:])
         gain, cost = other - (deviations[0] * own).sum(axis=0), other + np.square(own).sum(axis=0)
         share = np.clip(gain / np.where(cost > 0, cost, 1), 0, _MOST_BLENDED)
-        self.mean += share * (self.shared.tally.mean[:2].sum(axis=0) - cheap.tally.mean[0])
+        shift = share * (self.shared.tally.mean[:2].sum(axis=0) - cheap.tally.mean[0])
+        self.mean += shift
+        moments = self.levels[0].moments + np.array([shift, 0 * shift])
+        self.levels[0] = dataclasses.replace(self.levels[0], moments=moments)
         fitted = math.sqrt((REPLICATES - 1) / (REPLICATES - 3))  # the share uses up some freedom
         deviations[0] = (deviations[0] + share * own) * fitted
         deviations[-1] *= 1 - share

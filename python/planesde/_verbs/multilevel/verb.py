@@ -54,6 +54,8 @@ def multilevel(
     """
     tower = tower_of(sde, at, size, interval, t_end, boundary)
     tol, seed = positive("tol", tol), checked_seed(seed)
+    if not 1e-150 < tol < 1e150:
+        raise ValueError(f"The square of tol={tol:g} is out of range. Scale f to other units.")
     max_cells = integer("max_cells", max_cells, least=_FEWEST_CELLS)
     estimator = {"auto": extrapolated, "plain": plain}[choice("method", method, ["auto", "plain"])]
     model = tower.model(tower.white(0, 0))
@@ -75,7 +77,17 @@ def multilevel(
         question = derivative = DerivativeQuestion.of(model, function)
         varying, shape = derivative.varying, shape + tower.equation.shape
     answer = estimator(
-        Problem(tower, function, question, varying, tol, max_cells, key_of(seed), options)
+        Problem(
+            tower,
+            function,
+            question,
+            varying,
+            tol,
+            max_cells,
+            key_of(seed),
+            options,
+            wrt is not None,
+        )
     )
 
     def shaped(values: Array) -> Any:

@@ -1,0 +1,101 @@
+"""Features that a lattice steps over, and that coarser and finer ones would miss alike."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from .._base.checks import Array
+from .._engine.lattice import Lattice
+from .._models.model import Model
+from .._models.towers.tower import resolves
+from .._symbolic.graph.node import depends
+from .._symbolic.graph.variables import S, T
+
+_ALONG, _ACROSS = 2048, 6  # points on a line, and lines
+_HARMLESS = 0.02  # of the square of a row's feedback; and of the noise, for data
+
+
+def _on_axis(axis: int, places: Array, other: Array) -> Array:
+    return np.array(np.broadcast_arrays(*((places, other) if axis == 0 else (other, places))))
+
+
+def misses_data(model: Model) -> bool:
+    """Whether the coefficients read data that varies mostly between the nodes."""
+    varies = any(node.value is None for node in model.equation.initial.nodes.flat)
+    if not varies or not depends([*model.drift.flat, *model.sigma.flat], model.x):
+        return False
+    axes = list(model.lattice.nodes.axes.values())
+    floor = _HARMLESS * model.typical_step * max(map(len, axes))
+
+    def data(axis: int, places: Array) -> Array:
+        return model.data(_on_axis(axis, places, axes[1 - axis][:1]))
+
+    return not all(
+        resolves(nodes, partial(data, k), floor, _ALONG * 4) for k, nodes in enumerate(axes)
+    )
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """How strongly the drift's slope acts along each coordinate."""
+
+    model: Model
+    states: Array  # that it visits, shaped (point, d)
+
+    @cached_property
+    def _profiles(self) -> list[tuple[Array, Array]]:
+        """For each coordinate: places, and the integral of the slope's size up to each."""
+        model, drift = self.model, self.model.equation.drift
+        if not (depends(drift.nodes.flat, model.x) and depends(drift.nodes.flat, [S, T])):
+            return []
+        low, high = self.states.min(axis=0), self.states.max(axis=0)
+        step = np.maximum(high - low, 1e-6 * np.abs(high)) / 4
+        some = self.states[:: -(-len(self.states) // _ACROSS)].T[..., None]
+        others = model.lattice.spread(some.shape[1])[..., None]
+        area = model.lattice.mean_area * model.lattice.past(model.lattice.target(None)) * model.gain
+        count, profiles = _ALONG // (8 if drift.callback else 1), []
+        for axis, nodes in enumerate(model.lattice.nodes.axes.values()):
+            places = nodes[0] + np.ptp(nodes) * (np.arange(count) + 0.618034) / count
+            at, size = _on_axis(axis, places, others[1 - axis]), np.zeros(count)
+            for k in np.flatnonzero(step):
+                move = np.eye(len(step))[k, :, None, None] * step[k]
+                up, down = (model.tolerantly(drift, *at, *(some + h * move)) for h in (1, -1))
+                size += np.nan_to_num(np.abs(up[k] - down[k])).mean(axis=0) / (2 * step[k])
+            profiles.append((places, np.cumsum(size) * (area / count)))
+        return profiles
+
+    def is_spread_by(self, lattice: Lattice) -> bool:
+        """Whether splitting its rows in four splits their feedback too.
+
+        A scheme errs by about the square of the feedback within a row. If a pulse stays in one row,
+        that error is the same on all these lattices, and their differences do not show it.
+        """
+        for nodes, profile in zip(lattice.nodes.axes.values(), self._profiles, strict=False):
+            finer = np.interp(np.arange(4 * len(nodes) - 3) / 4, np.arange(len(nodes)), nodes)
+            coarse, fine = (
+                np.square(np.diff(np.interp(at, *profile))).sum() for at in (nodes, finer)
+            )
+            if fine - coarse / 4 > max(_HARMLESS, fine / 4):
+                return False
+        return True
+
+
+def steps_over_the_drift(model: Model, states: Array) -> bool:
+    """With little noise all paths have the same nodes, which may all miss a thin layer in x.
+
+    `states` holds a few paths at one node, shaped (path, d).
+    """
+    steps, move = len(next(iter(model.lattice.nodes.axes.values()))), states.mean(0) - model.start
+    if not depends(model.drift.flat, model.x) or (states.std(0) >= np.abs(move) / steps).all():
+        return False
+    middle = model.lattice.spread(1)
+
+    def drift(share: Array) -> Array:
+        along = model.start[:, None] + move[:, None] * share
+        return np.nan_to_num(model.tolerantly(model.equation.drift, *middle, *along))
+
+    nodes = np.linspace(0, 1, steps)
+    return not resolves(nodes, drift, _HARMLESS * np.abs(drift(nodes)).mean(axis=1), _ALONG * 4)
