@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,23 +11,9 @@ import numpy as np
 from ..._base.checks import Array
 from ..._base.grid import Grid
 from ..graph.differentiate import gaussian
-from ..graph.lower import evaluate
-from ..graph.node import (
-    CELL_VARIABLES,
-    ONE,
-    ZERO,
-    Node,
-    Nodes,
-    Term,
-    make,
-    node_array,
-    substitute,
-    total,
-    variable,
-)
+from ..graph.lower import evaluate, evaluator
+from ..graph.node import ZERO, Node, Nodes, make, node_array, substitute, total, variable
 from ..graph.variables import DS, DT, S, T
-
-_SAMPLED_CELLS = 65  # a side, when a width is judged over the grid
 
 # The variance that unit noise adds between a cell's lower-left node and a point of the cell, on
 # average over the cell.
@@ -51,39 +37,39 @@ def normal_density(z: Node) -> Node:
     return gaussian(z * math.sqrt(0.5)) * (1 / math.sqrt(2 * math.pi))
 
 
+def _length(parts: Iterable[Node]) -> Node:
+    """Safe to divide by, since the noise may vanish far from any jump."""
+    if (square := total(part * part for part in parts)) is ZERO:
+        raise NoNoise
+    return make("sqrt", square + 1e-200)
+
+
 @dataclass(frozen=True)
 class Kernel:
-    """The state is blurred by sqrt(variance) * factor @ (standard normals)."""
+    """The state is blurred by factor @ (standard normals)."""
 
     x: Sequence[Node]
     factor: Nodes
-    variance: Node
     grid: Grid  # where widths are judged
     start: Array  # a typical state
 
     @classmethod
     def fixed(cls, x: Sequence[Node], eps: float, start: Array) -> Kernel:
-        return cls(x, node_array(eps * np.eye(len(x))), ONE, Grid(8), start)
+        return cls(x, node_array(eps * np.eye(len(x))), Grid(8), start)
 
     @classmethod
     def matched(cls, x: Sequence[Node], sigma: Nodes, grid: Grid, start: Array) -> Kernel:
         centred = substitute(sigma.flat, {S: S + DS * 0.5, T: T + DT * 0.5})
-        return cls(x, node_array(centred).reshape(sigma.shape), CELL_VARIANCE, grid, start)
+        factor = node_array(centred).reshape(sigma.shape) * make("sqrt", CELL_VARIANCE)
+        return cls(x, factor, grid, start)
 
     def width(self, direction: Sequence[float]) -> Node:
         """The standard deviation along a unit vector."""
-        parts = [
-            total(f * w for f, w in zip(each, direction, strict=True)) for each in self.factor.T
-        ]
-        square = total(part * part for part in parts)
-        if square.value is None:
-            square = square + 1e-200  # where the noise vanishes, far from any jump
-        return make("sqrt", square * self.variance)
+        return _length(np.array(direction) @ self.factor)
 
     def _change(self, node: Node, normals: Array) -> Node:
-        scale, moves = make("sqrt", self.variance), self.factor @ normals
-        moved = {each: each + move * scale for each, move in zip(self.x, moves, strict=True)}
-        return substitute([node], moved)[0] - node
+        moved = node_array(self.x) + self.factor @ normals
+        return substitute([node], dict(zip(self.x, moved, strict=True)))[0] - node
 
     def changes(self, node: Node) -> list[Node]:
         """How `node` changes one standard deviation up each noise, and then down each."""
@@ -99,28 +85,24 @@ class Kernel:
             skew = np.linspace(1, 0.7, m)
             slope = total((changes[k] - changes[m + k]) * (skew[k] / 2) for k in range(m))
             changes += [self._change(level, skew) - slope, self._change(level, -skew) + slope]
-        square = total(change * change for change in changes) * 0.5
-        return square if square is ZERO else make("sqrt", square + 1e-200)
+        return _length(changes) * math.sqrt(0.5)
 
-    def frozen(self, node: Node) -> Node:
-        """`node` at the typical state, with any helper variable at zero."""
-        helpers = {variable(name): 0.0 for name in node.free - CELL_VARIABLES}
-        return substitute([node], helpers | dict(zip(self.x, self.start.tolist(), strict=True)))[0]
+    def typical(self, node: Node) -> Node:
+        """`node` at the typical state."""
+        return substitute([node], dict(zip(self.x, self.start.tolist(), strict=True)))[0]
 
-    def require_noise(self, width: Node, state: Mapping[Node, Term] | None = None) -> None:
-        if not self.sample(width, state).min() > 1e-90:
-            raise NoNoise
-
-    def sample(self, node: Node, state: Mapping[Node, Term] | None = None) -> Array:
-        """`node` on a spread of cells with the corner ones, at the given or the typical state."""
-        grid = self.grid
-        i, j = (np.unique(np.linspace(0, n - 1, _SAMPLED_CELLS).astype(int)) for n in grid.cells)
+    def sample(self, width: Node) -> Array:
+        """A width at the typical state, on a spread of cells."""
+        grid, node = self.grid, self.typical(width)
+        i, j = (np.unique(np.linspace(0, n - 1, 65).astype(int)) for n in grid.cells)
         cells = {S: grid.s[i, None], DS: grid.ds[i, None], T: grid.t[j], DT: grid.dt[j]}
-        node = self.frozen(substitute([node], state or {})[0])
-        return evaluate([node], cells)[0]
+        return evaluate([node], {variable(name): 0.0 for name in node.free} | cells)[0]
+
+    def require_noise(self, width: Node) -> None:
+        if not self.sample(width).min() > 1e-90:
+            raise NoNoise
 
     def moves(self, points: Array) -> Array:
         """The blur at rows (s, t, ds, dt, *x), with the axes (component, noise, point)."""
-        scaled = (each * make("sqrt", self.variance) for each in self.factor.flat)
-        values = evaluate(scaled, dict(zip([S, T, DS, DT, *self.x], points, strict=True)))
+        values = evaluator([S, T, DS, DT, *self.x], self.factor.flat)(*points)
         return np.nan_to_num(values).reshape(*self.factor.shape, -1)

@@ -8,13 +8,14 @@ import numpy as np
 
 from ..._base.checks import Array
 from ..graph.lower import evaluator
-from ..graph.node import Node, Nodes, make, node_array, postorder, total
+from ..graph.node import Node, Nodes, free_in, make, node_array, postorder, substitute, total
 from ..graph.variables import S, T
+from ..tracing.callback import Callback
 from ..tracing.coefficient import Coefficient, plane_probes
-from .callbacks import smooth_callback
 from .checks import jumps, wall_points, warn_if_mass_changes
 from .kernel import Kernel, NoNoise
-from .soften import Smoother
+from .scan import fixed_steps
+from .soften import Smoother, on_lattice
 
 _SUSPECT = frozenset(["divide", "power", "tan", "not_equal"])  # these may hide a jump
 
@@ -42,6 +43,12 @@ def _require_sound(original: list[Node], smooth: list[Node], kernel: Kernel, wal
         )
 
 
+def _mixes(node: Node, kernel: Kernel) -> bool:
+    """A sum keeps the mass of its terms, and so does a product over different components."""
+    shared = free_in(kernel.x) & node.args[0].free & node.args[-1].free
+    return bool(shared) if node.op == "multiply" else node.op not in ("add", "subtract")
+
+
 def _smooth_graph(drift: Coefficient, kernel: Kernel, radius: float | None) -> list[Node]:
     smoother, original = Smoother(kernel), list(drift.nodes.flat)
 
@@ -54,21 +61,42 @@ def _smooth_graph(drift: Coefficient, kernel: Kernel, radius: float | None) -> l
             return node
 
     nodes = [smooth(node) for node in original]
-    if smoother.done.keys() - smoother.across or any(n.op in _SUSPECT for n in postorder(original)):
+    if smoother.softened or any(n.op in _SUSPECT for n in postorder(original)):
         walls = wall_points(original, kernel)
         _require_sound(original, nodes, kernel, walls)
         if radius is not None:
             walls = walls[:, np.linalg.norm(walls[4:], axis=0) < radius + min(radius, 1)]
-        if walls.size and (parts := smoother.doubtful(original)):
+        softened = (node for node in postorder(original) if node in smoother.softened)
+        parts = {n: smoother.done[n] for n in softened if n in smoother.done and _mixes(n, kernel)}
+        if walls.size and parts:
             warn_if_mass_changes(parts, kernel, walls)
     return nodes
+
+
+def _smooth_callback(node: Node, callback: Callback, kernel: Kernel) -> Node:
+    """Steps at fixed places become graph and are convolved exactly. The rest is averaged."""
+    if len(kernel.x) > 1:
+        raise ValueError(
+            "A vector drift that runs through a callback cannot be smoothed. Write it with NumPy "
+            "operations (np.where for if/else), so that it can be traced."
+        )
+    (x,) = kernel.x
+    width = kernel.typical(kernel.width([1.0]))
+    kernel.require_noise(width)
+    places, sizes, rest = fixed_steps(callback) or (np.empty(0), np.empty(0), None)
+    pairs = zip(places.tolist(), sizes.tolist(), strict=True)
+    steps = total(make("less", place, x) * size for place, size in pairs)
+    (smooth_steps,) = Smoother(kernel)([steps])
+    if rest is not None:
+        return smooth_steps + rest
+    return smooth_steps + on_lattice(lambda at: substitute([node - steps], {x: at})[0], x, width)
 
 
 def mollify(drift: Coefficient, kernel: Kernel, radius: float | None) -> Nodes:
     if drift.callback is None:
         nodes = _smooth_graph(drift, kernel, radius)
     else:
-        nodes = [smooth_callback(node, drift.callback, kernel) for node in drift.nodes.flat]
+        nodes = [_smooth_callback(node, drift.callback, kernel) for node in drift.nodes.flat]
     if radius is not None:
         factor = cut_off(kernel.x, radius)
         nodes = [make("where", factor, factor * node, 0) for node in nodes]

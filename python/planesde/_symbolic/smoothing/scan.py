@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
 
 from ..._base.checks import Array
+from ..tracing.callback import Callback
 
 Line = Callable[[Array], Array]
 
@@ -54,3 +56,31 @@ def jump_sizes(function: Line, gap: Array) -> Array:
     size = ends[0] - ends[1]
     beside = np.abs(ends[2] - ends[0]) + np.abs(ends[3] - ends[1])
     return np.where(np.abs(size) > 10 * beside + 1e-10 * np.abs(ends[0]), size, 0.0)
+
+
+@functools.lru_cache(maxsize=16)
+def fixed_steps(callback: Callback) -> tuple[Array, Array, float | None] | None:
+    """The places and sizes of all jumps of a scalar function of x alone, and what is left without
+    them if that is constant. None if it uses s or t, or has too many.
+    """
+    if callback.results != 1 or callback.shapes[-1] != ():
+        return None
+    unusable = object()  # any arithmetic or ordering with it fails
+
+    def function(x: Array, others: object = unusable) -> Array:
+        rows = np.array([*[[others] * len(x)] * (len(callback.shapes) - 1), list(x)], dtype=object)
+        return callback.tolerantly(rows)[0]
+
+    points = line_points(16_000, 1e4)
+    values = function(points)
+    if not np.array_equal(values, function(points, 0.25), equal_nan=True):
+        return None
+    places = sizes = sudden_changes(function, points)
+    if len(places):
+        sizes = jump_sizes(lambda u: function(places + u), 1e-12 * np.maximum(1, np.abs(places)))
+        places, sizes = places[sizes != 0], sizes[sizes != 0]
+    if len(places) > MOST_FOUND:
+        return None
+    rest = values - (points[:, None] > places) @ sizes
+    flat = np.isfinite(rest).all() and np.ptp(rest) <= 1e-13 * np.abs(values).max()
+    return places, sizes, float(rest[0]) if flat else None

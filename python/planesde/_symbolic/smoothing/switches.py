@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..graph.differentiate import FLAT
-from ..graph.node import ONE, ZERO, Node, make
+from ..graph.node import ONE, ZERO, Node, make, rebuild
 
 _MOST_KNOTS = 64
 
@@ -89,3 +89,37 @@ def switches(node: Node, state: frozenset[str]) -> list[Switch]:
     if not node.args or state.isdisjoint(node.free):
         return []
     return [each for each in _all_switches(node) if not state.isdisjoint(each.level.free)]
+
+
+def _without_factor(node: Node, factor: Node) -> Node | None:
+    if node is factor:
+        return ONE
+    if node.op not in ("negative", "multiply") or node.depth > factor.depth + 8:
+        return None
+    for k, arg in enumerate(node.args):
+        if (rest := _without_factor(arg, factor)) is not None:
+            return rebuild(node, (*node.args[:k], rest, *node.args[k + 1 :]))
+    return None
+
+
+def in_simpler_terms(node: Node) -> Node | None:
+    """The same function, almost everywhere, with fewer kinds of switch."""
+    a, b = node.args[0], node.args[-1]
+    match node.op:
+        case "ceil" | "rint":
+            return make("floor", a + (1 if node.op == "ceil" else 0.5))
+        case "trunc":
+            return make("floor", a) + make("less", a, 0)
+        case "floor_divide":
+            return make("floor", a / b)
+        case "remainder" | "fmod":
+            return a - b * make("floor" if node.op == "remainder" else "trunc", a / b)
+        case "copysign":
+            return make("absolute", a) * make("sign", b)
+        case "divide":  # c g / abs(g) and c abs(g) / g are c sign(g)
+            g = b.args[0] if b.op == "absolute" else b
+            rest = _without_factor(a, make("absolute", g) if g is b else g)
+            return None if rest is None else rest * make("sign", g)
+        case "hypot":
+            return make("sqrt", a * a + b * b)
+    return None
