@@ -47,7 +47,7 @@ class PlaneEquation(Equation):
         from .._symbolic.smoothing.kernel import Kernel  # on first use, as in __init__.py
         from .._symbolic.smoothing.mollify import mollify
 
-        x = list(self.x.flat)
+        x = self.x.ravel()
         if isinstance(width, Grid):
             return mollify(self.drift, Kernel.matched(x, self.sigma, width, self.start), radius)
         return mollify(self.drift, Kernel.fixed(x, width, self.start), radius)

@@ -67,6 +67,10 @@ def test_a_step_gives_its_convolution_however_it_is_spelled(step, eps):
         lambda x, s: np.round(3 * x - s),
         lambda x, s: np.floor(100 * x) / 100,
         lambda x, s: x % 0.7,
+        lambda x, s: np.ceil(x) * x / 4,
+        lambda x, s: np.fmod(x, 0.7),
+        lambda x, s: np.copysign(x + 1, x - s),
+        lambda x, s: np.abs(np.abs(x) - 1) < s,
         lambda x, s: np.sign(np.sin(5 * x)),
         lambda x, s: np.cos(2 * x + s) > 0.5,
         lambda x, s: np.sign(x - s),
@@ -192,6 +196,17 @@ def test_a_half_plane_and_a_disc():
         *smoothed(PLANE["disc by norm"], 0.05, POINTS).T,
     ):
         np.testing.assert_allclose(found, exact, atol=0.03)
+
+
+def test_a_smooth_callback_is_averaged_with_the_right_variance():
+    found = smoothed(opaque(lambda s, t, x: math.cos(x)), 0.3)
+    np.testing.assert_allclose(found, np.cos(X) * math.exp(-(0.3**2) / 2), atol=1e-6)
+
+
+def test_a_curved_kink_is_rounded_when_one_component_has_no_noise():
+    sde, noise = ps.SDE("[max(x[0] * x[1], 0), 0]", [0, 1], diffusion=[1, 0]), sheet(1, dim=2)
+    smooth, rough = (ps.solve(each, noise).values for each in (sde.mollified("grid"), sde))
+    assert (smooth - rough).max() > 0.05
 
 
 def test_the_cut_off():

@@ -31,7 +31,7 @@ def wall_points(nodes: Sequence[Node], kernel: Kernel) -> Array:
     if not found:
         return np.empty((4 + len(x), 0))
     levels, count = node_array([each.level for each in found]), 96 + 2 * len(found)
-    function = evaluator([S, T, *x], [*levels, *jacobian(levels, node_array(x)).flat])
+    function = evaluator([S, T, *x], [*levels, *jacobian(levels, x).flat])
     pairs, each = rng.integers(len(found), size=(count, 2)), np.arange(count)[:, None]
     pairs[::2] = each[: count // 2] % len(found)
     lattice = np.array([switch.lattice for switch in found])[pairs]

@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..._base.checks import Array
 from ..graph.lower import evaluator
-from ..graph.node import Node, Nodes, free_in, make, node_array, postorder, substitute, total
+from ..graph.node import Node, Nodes, free_in, make, node_array, postorder, substitute
 from ..graph.variables import S, T
 from ..tracing.callback import Callback
 from ..tracing.coefficient import Coefficient, plane_probes
 from .checks import jumps, wall_points, warn_if_mass_changes
-from .kernel import Kernel, NoNoise
+from .kernel import Kernel, NoNoise, length
 from .scan import fixed_steps
 from .soften import Smoother, on_lattice
 
 _SUSPECT = frozenset(["divide", "power", "tan", "not_equal"])  # these may hide a jump
 
 
-def cut_off(x: Sequence[Node], radius: float) -> Node:
+def cut_off(x: Nodes, radius: float) -> Node:
     """Infinitely smooth, 1 for |x| <= radius and 0 for |x| >= radius + min(radius, 1)."""
     outer = radius + min(radius, 1)
-    share = (total(each * each for each in x) - radius**2) / (outer**2 - radius**2)
+    share = (x @ x - radius**2) / (outer**2 - radius**2)
     share = make("minimum", make("maximum", share, 1e-3), 1 - 1e-3)  # tanh is exactly ±1 by then
     return make("tanh", 0.5 / share - 0.5 / (1 - share)) * 0.5 + 0.5
 
@@ -33,8 +31,7 @@ def _require_sound(original: list[Node], smooth: list[Node], kernel: Kernel, wal
     rows = plane_probes(kernel.start, kernel.grid.size, 200)
     limit = Smoother(Kernel.fixed(kernel.x, 1e-8, kernel.start))(original)
     exact, near = (evaluator([S, T, *kernel.x], nodes)(*rows) for nodes in (original, limit))
-    with np.errstate(all="ignore"):
-        off = np.isfinite(exact) & ~np.isclose(near, exact, rtol=1e-3, atol=1e-3)
+    off = np.isfinite(exact) & ~np.isclose(near, exact, rtol=1e-3, atol=1e-3)
     if off.any(axis=0).sum() > 2 or jumps(smooth, kernel, walls, 1e-6):
         raise ValueError(
             "This drift cannot be smoothed reliably. Write each jump with np.sign or np.where, on "
@@ -81,15 +78,11 @@ def _smooth_callback(node: Node, callback: Callback, kernel: Kernel) -> Node:
             "operations (np.where for if/else), so that it can be traced."
         )
     (x,) = kernel.x
-    width = kernel.typical(kernel.width([1.0]))
-    kernel.require_noise(width)
-    places, sizes, rest = fixed_steps(callback) or (np.empty(0), np.empty(0), None)
-    pairs = zip(places.tolist(), sizes.tolist(), strict=True)
-    steps = total(make("less", place, x) * size for place, size in pairs)
-    (smooth_steps,) = Smoother(kernel)([steps])
-    if rest is not None:
-        return smooth_steps + rest
-    return smooth_steps + on_lattice(lambda at: substitute([node - steps], {x: at})[0], x, width)
+    width = kernel.typical(length(kernel.factor.flat))
+    kernel.widest(width)  # there must be noise
+    steps, rest = fixed_steps(callback, x)
+    others = on_lattice(lambda at: substitute([node - steps], {x: at})[0], x, width)
+    return Smoother(kernel)([steps])[0] + (others if rest is None else rest)
 
 
 def mollify(drift: Coefficient, kernel: Kernel, radius: float | None) -> Nodes:

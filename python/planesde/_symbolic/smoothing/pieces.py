@@ -16,8 +16,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 
 from ..graph.node import ONE, ZERO, Node, as_node, depends, make, substitute, total
 from ..graph.render import render_node
-from .kernel import Kernel, normal_cdf, normal_density
-from .walls import Wall, coordinate, is_piecewise_constant
+from .kernel import Kernel, length, normal_cdf, normal_density
+from .walls import Wall, is_piecewise_constant
 
 _REACH = 7  # standard deviations; a wall further away has less than 2e-12 of the mass beyond it
 _OFF_CENTRE = 0.381966  # floor(2 sin x) takes its top value at the very centre of a piece alone
@@ -35,12 +35,10 @@ def _edges(walls: Collection[Wall], u: Node, widest: float) -> list[Node] | None
     for wall in others:
         if wall.period is None:
             edges.append(wall.offset)
-        elif (reach := _REACH * widest / wall.period - 0.5) < _MOST_EDGES:
-            nearest = make("rint", (u - wall.offset) / wall.period)
-            steps = range(-math.ceil(reach), math.ceil(reach) + 1)
-            edges += [(nearest + k) * wall.period + wall.offset for k in steps]
         else:
-            return None
+            nearest = make("rint", (u - wall.offset) / wall.period)
+            reach = math.ceil(min(_REACH * widest / wall.period - 0.5, _MOST_EDGES / 2))
+            edges += [(nearest + k) * wall.period + wall.offset for k in range(-reach, reach + 1)]
     mixed = len(others) + bool(fixed) > 1  # then the order may change from cell to cell
     if len(edges) > (_MOST_EDGES_TO_SORT if mixed else _MOST_EDGES):
         return None
@@ -56,8 +54,7 @@ def masses(z: Sequence[Node]) -> list[Node]:
 
 def average(weights: Iterable[Node], values: Iterable[Node]) -> Node:
     """A value with no weight at all may be NaN."""
-    pairs = zip(weights, values, strict=True)
-    return total(make("where", ONE if v.value in (0, 1, -1) else w, w * v, 0) for w, v in pairs)
+    return total(make("where", w, w * v, 0) for w, v in zip(weights, values, strict=True))
 
 
 def _staircase(function: Callable[[Node], Node], edges: Sequence[Node], z: Sequence[Node]) -> Node:
@@ -76,11 +73,9 @@ def _means(u: Node, width: Node, edges: Sequence[Node], z: Sequence[Node]) -> It
     for k, mass in enumerate(masses(z)):
         mean = u + width * (density[k] - density[k + 1]) / make("maximum", mass, 1e-17)
         # Far out both differences are rounding noise, so the mean is held inside its piece.
-        margin = width * (1 / 64)
-        if 0 < k < len(edges):
-            margin = make("minimum", margin, (edges[k] - edges[k - 1]) * (1 / 64))
-        mean = make("maximum", mean, edges[k - 1] + margin) if k > 0 else mean
-        yield make("minimum", mean, edges[k] - margin) if k < len(edges) else mean
+        room = make("minimum", width, edges[k] - edges[k - 1]) if 0 < k < len(edges) else width
+        mean = make("maximum", mean, edges[k - 1] + room / 64) if k > 0 else mean
+        yield make("minimum", mean, edges[k] - room / 64) if k < len(edges) else mean
 
 
 def across_walls(node: Node, walls: Collection[Wall], kernel: Kernel) -> Node | None:
@@ -88,20 +83,16 @@ def across_walls(node: Node, walls: Collection[Wall], kernel: Kernel) -> Node | 
     if len({wall.direction for wall in walls}) > 1:
         return None
     direction = next(iter(walls)).direction
-    u, width = coordinate(direction, kernel.x), kernel.width(direction)
     axes = list(zip(kernel.x, direction, strict=True))
+    u, width = total(kernel.x * direction), length(kernel.factor.T @ direction)
 
     def at(place: Node, of: Node = node) -> Node:
         return substitute([of], {x: x - u * w + place * w for x, w in axes})[0]
 
-    for wall in walls:
-        kernel.require_noise(at(wall.offset, width))
-    widest = 0.0
-    if any(wall.period is not None for wall in walls):
-        widest = float(kernel.sample(width).max())
-        if depends([width], kernel.x):  # it varies with the state, by an unknown amount
-            widest *= 2
-            width = make("minimum", width, widest)
+    widest = max(kernel.widest(at(wall.offset, width)) for wall in walls)
+    if depends([width], kernel.x) and any(wall.period for wall in walls):
+        widest = kernel.widest(make("maximum", width * 2, widest))  # a guess: it varies with x
+        width = make("minimum", width, widest)
     if (edges := _edges(walls, u, widest)) is None:
         return None
     z = [(u - edge) * (ONE / width) for edge in edges]

@@ -8,9 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._base.checks import Array
+from ..graph.node import ZERO, Node, make, total
 from ..tracing.callback import Callback
-
-Line = Callable[[Array], Array]
 
 MOST_FOUND = 64
 
@@ -21,7 +20,7 @@ def line_points(count: int, reach: float) -> Array:
 
 
 @np.errstate(all="ignore")
-def sudden_changes(function: Line, points: Array) -> Array:
+def sudden_changes(function: Callable[[Array], Array], points: Array) -> Array:
     """The distinct places where a function changes more suddenly than between nearby points."""
     values = function(points)
     rise = np.diff(values)
@@ -47,7 +46,7 @@ def sudden_changes(function: Line, points: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def jump_sizes(function: Line, gap: Array) -> Array:
+def jump_sizes(function: Callable[[Array], Array], gap: Array) -> Array:
     """The jumps of `function(offset)` at the offset zero, or 0 where there is none.
 
     Unlike a slope, a kink or a pole, a jump changes much across a gap and little beside it.
@@ -59,12 +58,12 @@ def jump_sizes(function: Line, gap: Array) -> Array:
 
 
 @functools.lru_cache(maxsize=16)
-def fixed_steps(callback: Callback) -> tuple[Array, Array, float | None] | None:
-    """The places and sizes of all jumps of a scalar function of x alone, and what is left without
-    them if that is constant. None if it uses s or t, or has too many.
+def fixed_steps(callback: Callback, x: Node) -> tuple[Node, float | None]:
+    """The jumps of a scalar function as a sum of steps, and what is left without them if that is
+    constant. There are no steps if it uses s or t, or has too many.
     """
     if callback.results != 1 or callback.shapes[-1] != ():
-        return None
+        return ZERO, None
     unusable = object()  # any arithmetic or ordering with it fails
 
     def function(x: Array, others: object = unusable) -> Array:
@@ -74,13 +73,14 @@ def fixed_steps(callback: Callback) -> tuple[Array, Array, float | None] | None:
     points = line_points(16_000, 1e4)
     values = function(points)
     if not np.array_equal(values, function(points, 0.25), equal_nan=True):
-        return None
+        return ZERO, None
     places = sizes = sudden_changes(function, points)
     if len(places):
         sizes = jump_sizes(lambda u: function(places + u), 1e-12 * np.maximum(1, np.abs(places)))
         places, sizes = places[sizes != 0], sizes[sizes != 0]
     if len(places) > MOST_FOUND:
-        return None
+        return ZERO, None
     rest = values - (points[:, None] > places) @ sizes
     flat = np.isfinite(rest).all() and np.ptp(rest) <= 1e-13 * np.abs(values).max()
-    return places, sizes, float(rest[0]) if flat else None
+    steps = total(make("less", at, x) * float(size) for at, size in zip(places, sizes, strict=True))
+    return steps, float(rest[0]) if flat else None

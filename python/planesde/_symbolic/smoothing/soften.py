@@ -4,19 +4,23 @@ time, each step H(g) becoming the normal distribution function of g / (the sprea
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
-from ..graph.node import Node, free_in, make, postorder, rebuild, substitute, total, variable
-from .kernel import Kernel, normal_cdf, normal_density
+from ..graph.node import Node, Term, free_in, make, postorder, rebuild, substitute, variable
+from .kernel import Kernel, length, normal_cdf, normal_density
 from .pieces import across_walls, average, masses
 from .switches import branches_of, in_simpler_terms, switches
 from .walls import walls_under
 
 _MOST_SPLITS = 512
-_WIDEST_FLOOR = 0.4  # so that six whole numbers hold all the weight
+
+
+def _over_floor(function: Callable[[Node], Node], u: Node, width: Term, reach: int) -> Node:
+    """The Gaussian mean of function(floor(u)), over the whole numbers within `reach` of u."""
+    wholes = [make("rint", u) + k for k in range(-reach, reach)]
+    return average(masses([(u - whole) / width for whole in wholes[1:]]), map(function, wholes))
 
 
 def on_lattice(function: Callable[[Node], Node], u: Node, width: Node) -> Node:
@@ -25,25 +29,8 @@ def on_lattice(function: Callable[[Node], Node], u: Node, width: Node) -> Node:
     The points stay put as u moves and only their weights change, so the result is smooth however
     rough `function` is. Points that moved with u would turn a step into a staircase.
     """
-    spacing = width * 0.5
-    cell = make("floor", u / spacing)
-    points = [(cell + (k + 0.5)) * spacing for k in range(-13, 14)]
-    weights = [normal_density((u - point) / width) for point in points]
-    return total(w * function(p) for w, p in zip(weights, points, strict=True)) / total(weights)
-
-
-def _over_floor(function: Callable[[Node], Node], u: Node, width: Node) -> Node:
-    """The mean of function(floor(u)), over the six whole numbers nearest to u."""
-    wholes = [make("rint", u) + k for k in range(-3, 3)]
-    return average(masses([(u - whole) / width for whole in wholes[1:]]), map(function, wholes))
-
-
-def _soft_floor(u: Node, width: Node) -> Node:
-    """The Gaussian convolution of floor: five steps if narrow, four waves if wide."""
-    ks = [math.pi * n for n in range(1, 5)]
-    waves = (make("sin", u * (2 * k)) * make("exp", width * width * (-2 * k * k)) / k for k in ks)
-    steps = _over_floor(lambda whole: whole, u, width)
-    return make("where", make("less", width, 0.25), steps, u - 0.5 + total(waves))
+    step, blur = width * 0.5, math.sqrt(4 - 1 / 12)  # rounding to a point adds the rest
+    return _over_floor(lambda k: function((k + 0.5) * step), u / step, blur, 13)
 
 
 class Smoother:
@@ -51,6 +38,7 @@ class Smoother:
         self.kernel = kernel
         self.names = free_in(kernel.x)
         self.done: dict[Node, Node] = {}
+        self.spread = functools.cache(kernel.spread)
         self.splits = 0
         self.softened: set[Node] = set()  # what could not be smoothed across walls
 
@@ -80,10 +68,9 @@ class Smoother:
         decided first, in each way it can go.
         """
         kinds = {switch.kind for switch in switches(node, self.names)}
-        jumps = "jump" in kinds or (node.op == "power" and self._varies(node.args[1]))
-        for inner in postorder([node]) if jumps else [node]:
-            if not switches(inner, self.names):
-                continue
+        jumps = "jump" in kinds or (node.op == "power" and self.names & node.args[1].free)
+        candidates = postorder([node]) if jumps else [node]
+        for inner in (each for each in candidates if switches(each, self.names)):
             if (simpler := in_simpler_terms(inner)) is not None:
                 return self(substitute([node], {inner: simpler}))[0]
             if inner is not node and (inner.op == "floor" or branches_of(inner)):
@@ -102,48 +89,38 @@ class Smoother:
             return self._choose(*self([branches[0], *sides]))
         whole = variable(f"whole{self.splits}")  # stands for the value of the floor
         u, outer = self([inner.args[0], *substitute([node], {inner: whole})])
-        spread = self.kernel.spread(u)
-        ratio = spread * spread / _WIDEST_FLOOR**2
-        width = spread / make("sqrt", make("sqrt", 1 + ratio * ratio))
-        return _over_floor(lambda k: substitute([outer], {whole: k})[0], u, width)
-
-    def _varies(self, node: Node) -> bool:
-        return not self.names.isdisjoint(node.free)
+        # The width levels off at 0.4, so that six whole numbers hold all the weight.
+        width = self.spread(u) * make("power", 1 + make("power", self.spread(u) / 0.4, 4), -0.25)
+        return _over_floor(lambda k: substitute([outer], {whole: k})[0], u, width, 3)
 
     def _choose(self, level: Node, yes: Node, no: Node) -> Node:
         """`yes` where the level is positive and `no` where it is negative, softly."""
-        if yes is no or not self._varies(level):
+        if yes is no or not self.names & level.free:
             return make("where", make("less", 0, level), yes, no)
-        return average(masses([level / self.kernel.spread(level)]), [no, yes])
-
-    def _unless_flat(self, level: Node, hard: Node, soft: Node) -> Node:
-        """For some (s, t) a level may not depend on the state at all, as in floor(s * x)."""
-        if level.free <= self.names or not self._varies(level):
-            return soft
-        return make("where", make("less", self.kernel.spread(level), 1e-99), hard, soft)
-
-    def _rounding(self, gap: Node) -> Node:
-        """What smoothing adds to max(gap, 0). It stays small even where `gap` is very steep."""
-        own = total(self.kernel.width(unit) for unit in np.eye(len(self.kernel.x)).tolist())
-        width = 1 / (1 / self.kernel.spread(gap) + 1 / own)
-        z = make("minimum", make("absolute", gap) / width, 9)
-        return width * (normal_density(z) - z * normal_cdf(-z))
+        return average(masses([level / self.spread(level)]), [no, yes])
 
     def _soften(self, node: Node, args: list[Node]) -> Node:
-        a, b, hard = args[0], args[-1], rebuild(node, args)
-        if node.op == "where" and self._varies(a):
+        a, hard = args[0], rebuild(node, args)
+        if node.op == "where" and self.names & a.free:
             return average([a, 1 - a], args[1:])
-        if not switches(node, self.names):
+        branches = branches_of(Node(node.op, tuple(args)))
+        level = branches[0] if branches else a
+        if node.op == "sqrt" and self.names & a.free:  # the local mean lifts a norm off its tip
+            return make("sqrt", self.kernel.mean(a))
+        if not (self.names & level.free and (branches or node.op in ("floor", "lookup"))):
             return hard
-        match node.op:
-            case "floor":
-                return self._unless_flat(a, hard, _soft_floor(a, self.kernel.spread(a)))
-            case "lookup":
-                return on_lattice(lambda at: rebuild(node, [at]), a, self.kernel.spread(a))
-            case "sqrt":  # of the local mean, which lifts a norm off its singular point
-                return make("sqrt", a + total(self.kernel.changes(a)) * 0.5)
-            case "minimum" | "maximum":
-                return hard + self._rounding(a - b) * (1 if node.op == "maximum" else -1)
-        if (branches := branches_of(Node(node.op, tuple(args)))) is None:
-            return hard
-        return self._unless_flat(branches[0], hard, self._choose(*branches))
+        spread = self.spread(level)
+        if node.op == "lookup":
+            soft = on_lattice(lambda at: rebuild(node, [at]), a, spread)
+        elif not branches:  # a floor, of which a wide Gaussian leaves a straight line
+            soft = _over_floor(lambda whole: whole, a, spread, 8)
+            soft = make("where", make("less", spread, 1.1), soft, a - 0.5)
+        elif node.op in ("minimum", "maximum"):  # rounded little, even where the level is steep
+            width = 1 / (1 / spread + 1 / length(self.kernel.factor.flat))
+            z = make("minimum", make("absolute", level) / width, 9)
+            rounding = width * (normal_density(z) - z * normal_cdf(-z))
+            soft = hard + rounding if node.op == "maximum" else hard - rounding
+        else:
+            soft = self._choose(*branches)
+        # For some (s, t) a level may not depend on the state at all, as in floor(s * x).
+        return make("where", make("less", spread, 1e-99), hard, soft)

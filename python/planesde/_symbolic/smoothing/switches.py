@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..graph.differentiate import FLAT
-from ..graph.node import ONE, ZERO, Node, make, rebuild
+from ..graph.node import ONE, ZERO, Node, make, postorder, rebuild
 
 _MOST_KNOTS = 64
 
@@ -38,10 +38,8 @@ def branches_of(node: Node) -> tuple[Node, Node, Node] | None:
     match node.op:
         case "less" | "less_equal":
             return b - a, ONE, ZERO
-        case "equal":
-            return b - a, ZERO, ZERO
-        case "not_equal":
-            return b - a, ONE, ONE
+        case "equal" | "not_equal":
+            return (b - a, ZERO, ZERO) if node.op == "equal" else (b - a, ONE, ONE)
         case "sign":
             return a, ONE, -ONE
         case "absolute":
@@ -56,14 +54,8 @@ def _all_switches(node: Node) -> list[Switch]:
     if (branches := branches_of(node)) is not None:
         return [Switch("jump" if node.op in FLAT else "kink", branches[0])]
     match node.op:
-        case "copysign":
-            return [Switch("jump", b), Switch("kink", a)]
-        case "floor" | "ceil" | "trunc":
+        case "floor" | "trunc":
             return [Switch("jump", a, lattice=True)]
-        case "rint":
-            return [Switch("jump", a + 0.5, lattice=True)]
-        case "remainder" | "fmod" | "floor_divide":
-            return [Switch("jump", a / b, lattice=True)]
         case "arctan2" if b.value is None or b.value <= 0:
             return [Switch("jump", a)] + ([Switch("jump", b)] if a.value == 0 else [])
         case "divide":
@@ -72,8 +64,6 @@ def _all_switches(node: Node) -> list[Switch]:
             return [Switch("pole", make("cos", a))]
         case "cbrt":
             return [Switch("pole", a)]
-        case "hypot":
-            return [Switch("touch", a * a + b * b)]
         case "sqrt" | "power" | "log" | "log2" | "log10":
             return [Switch("touch", a)]
         case "lookup":
@@ -81,7 +71,8 @@ def _all_switches(node: Node) -> list[Switch]:
             if len(node.payload.knot) > _MOST_KNOTS:
                 return [Switch(kind, a, locatable=False)]
             return [Switch(kind, a - knot) for knot in node.payload.knot[:-1].tolist()]
-    return []
+    steps = postorder([in_simpler_terms(node) or a], lambda each: each not in node.args)
+    return [s for each in steps if each.args and each not in node.args for s in _all_switches(each)]
 
 
 def switches(node: Node, state: frozenset[str]) -> list[Switch]:

@@ -9,15 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base.checks import Array
 from ..graph.differentiate import FLAT, derivative
 from ..graph.lower import evaluator
-from ..graph.node import ONE, ZERO, Node, free_in, make, postorder, substitute, total, variable
+from ..graph.node import ZERO, Node, Nodes, free_in, make, postorder, substitute, total, variable
 from .scan import MOST_FOUND, line_points, sudden_changes
 from .switches import Switch, branches_of, switches
 
 _U = variable("u")
-_SCAN = line_points(40_001, 1e6)
 _MOST_CASES = 64
 
 
@@ -30,12 +28,8 @@ class Wall:
     period: float | None = None
 
 
-def is_piecewise_constant(node: Node, x: Sequence[Node]) -> bool:
+def is_piecewise_constant(node: Node, x: Nodes) -> bool:
     return all(derivative([node], each)[0] is ZERO for each in x)
-
-
-def coordinate(direction: Sequence[float], x: Sequence[Node]) -> Node:
-    return total(each * w for each, w in zip(x, direction, strict=True))
 
 
 def _cases(level: Node, names: frozenset[str]) -> list[Node]:
@@ -44,7 +38,7 @@ def _cases(level: Node, names: frozenset[str]) -> list[Node]:
     for node in reversed(postorder([level])):
         branches = node.args if node.op == "where" else node.args and branches_of(node)
         if branches and not names.isdisjoint(node.free):
-            values = (ONE, ZERO) if node.op in ("equal", "not_equal") else branches[1:]
+            values = (1.0, 0.0) if node.op in ("equal", "not_equal") else branches[1:]
             cases = list({substitute([c], {node: v})[0]: None for c in cases for v in values})
             if len(cases) > _MOST_CASES:
                 return [level]
@@ -63,7 +57,7 @@ def _affine_parts(level: Node, names: frozenset[str]) -> list[Node]:
     return [node for node in postorder([level], lambda n: n not in affine) if node in affine]
 
 
-def _gradient(u: Node, x: Sequence[Node]) -> tuple[tuple[float, ...], Node] | None:
+def _gradient(u: Node, x: Nodes) -> tuple[tuple[float, ...], Node] | None:
     """Of an affine u: a unit vector, and a length, which has a sign and may depend on s, t."""
     slopes = [derivative([u], each)[0] for each in x]
     active = [slope for slope in slopes if slope.value != 0]
@@ -76,9 +70,7 @@ def _gradient(u: Node, x: Sequence[Node]) -> tuple[tuple[float, ...], Node] | No
     return tuple(round(value / length, 14) + 0.0 for value in values), ZERO + length
 
 
-def _walls(
-    u: Node, x: Sequence[Node], roots: Sequence[float], period: float | None
-) -> list[Wall] | None:
+def _walls(u: Node, x: Nodes, roots: list[float], period: float | None) -> list[Wall] | None:
     """Where the affine u equals one of the roots, give or take whole periods."""
     if (gradient := _gradient(u, x)) is None:
         return None
@@ -109,7 +101,7 @@ def _roots(switch: Switch) -> tuple[list[float], float | None] | None:
     label = np.floor if switch.lattice else np.sign
     periods = {_period(node) for node in postorder([switch.level]) if _U in node.args}
     period = periods.pop() if len(periods) == 1 else None
-    points: Array = _SCAN if period is None else period * np.linspace(-0.2318, 0.7682, 4001)
+    points = period * np.linspace(-0.2318, 0.7682, 4001) if period else line_points(40_001, 1e6)
     points = np.repeat(points, 2)  # beside cells of no length, every change is sudden
     roots = sudden_changes(lambda u: np.nan_to_num(label(function(u)[0]), nan=0.25), points)
     if len(roots) > MOST_FOUND:
@@ -124,7 +116,7 @@ def _roots(switch: Switch) -> tuple[list[float], float | None] | None:
     return roots.tolist(), period
 
 
-def _locate(switch: Switch, x: Sequence[Node]) -> list[Wall] | None:
+def _locate(switch: Switch, x: Nodes) -> list[Wall] | None:
     """The walls of a switch, besides those of the switches under it. None if they are curved.
 
     A level that is affine case by case is solved. A function of one affine u is scanned along u.
@@ -142,7 +134,7 @@ def _locate(switch: Switch, x: Sequence[Node]) -> list[Wall] | None:
         direction, *rest = {(g := _gradient(part, x)) and g[0] for part in (u, *others)}
         if rest or direction is None:
             return None
-        u, along = coordinate(direction, x), {a: _U * w for a, w in zip(x, direction, strict=True)}
+        u, along = total(x * direction), dict(zip(x, (_U * w for w in direction), strict=True))
     (level,) = substitute([level], along)
     roots = _roots(Switch(switch.kind, level, switch.lattice)) if level.free == _U.free else None
     if roots is None or (switch.kind == "jump" and not roots[0]):
@@ -150,7 +142,7 @@ def _locate(switch: Switch, x: Sequence[Node]) -> list[Wall] | None:
     return _walls(u, x, *roots)
 
 
-def walls_under(roots: Sequence[Node], x: Sequence[Node]) -> dict[Node, set[Wall] | None]:
+def walls_under(roots: Sequence[Node], x: Nodes) -> dict[Node, set[Wall] | None]:
     """For each node, the walls between which it is smooth in x. None if some are curved."""
     names = free_in(x)
     found: dict[Node, set[Wall] | None] = {}
