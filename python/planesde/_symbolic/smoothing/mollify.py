@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..._base.checks import Array
 from ..graph.lower import evaluator
-from ..graph.node import Node, Nodes, make, node_array, postorder, total
+from ..graph.node import Node, Nodes, free_in, make, node_array, postorder, substitute
 from ..graph.variables import S, T
+from ..tracing.callback import Callback
 from ..tracing.coefficient import Coefficient, plane_probes
-from .callbacks import smooth_callback
 from .checks import jumps, wall_points, warn_if_mass_changes
-from .kernel import Kernel, NoNoise
-from .soften import Smoother
+from .kernel import Kernel, NoNoise, length
+from .scan import fixed_steps
+from .soften import Smoother, on_lattice
 
 _SUSPECT = frozenset(["divide", "power", "tan", "not_equal"])  # these may hide a jump
 
 
-def cut_off(x: Sequence[Node], radius: float) -> Node:
+def cut_off(x: Nodes, radius: float) -> Node:
     """Infinitely smooth, 1 for |x| <= radius and 0 for |x| >= radius + min(radius, 1)."""
     outer = radius + min(radius, 1)
-    share = (total(each * each for each in x) - radius**2) / (outer**2 - radius**2)
+    share = (x @ x - radius**2) / (outer**2 - radius**2)
     share = make("minimum", make("maximum", share, 1e-3), 1 - 1e-3)  # tanh is exactly ±1 by then
     return make("tanh", 0.5 / share - 0.5 / (1 - share)) * 0.5 + 0.5
 
@@ -32,14 +31,19 @@ def _require_sound(original: list[Node], smooth: list[Node], kernel: Kernel, wal
     rows = plane_probes(kernel.start, kernel.grid.size, 200)
     limit = Smoother(Kernel.fixed(kernel.x, 1e-8, kernel.start))(original)
     exact, near = (evaluator([S, T, *kernel.x], nodes)(*rows) for nodes in (original, limit))
-    with np.errstate(all="ignore"):
-        off = np.isfinite(exact) & ~np.isclose(near, exact, rtol=1e-3, atol=1e-3)
+    off = np.isfinite(exact) & ~np.isclose(near, exact, rtol=1e-3, atol=1e-3)
     if off.any(axis=0).sum() > 2 or jumps(smooth, kernel, walls, 1e-6):
         raise ValueError(
             "This drift cannot be smoothed reliably. Write each jump with np.sign or np.where, on "
             "an expression that is continuous and finite for every x, or write a smooth version of "
             "it yourself, with tanh or erf."
         )
+
+
+def _mixes(node: Node, kernel: Kernel) -> bool:
+    """A sum keeps the mass of its terms, and so does a product over different components."""
+    shared = free_in(kernel.x) & node.args[0].free & node.args[-1].free
+    return bool(shared) if node.op == "multiply" else node.op not in ("add", "subtract")
 
 
 def _smooth_graph(drift: Coefficient, kernel: Kernel, radius: float | None) -> list[Node]:
@@ -54,21 +58,38 @@ def _smooth_graph(drift: Coefficient, kernel: Kernel, radius: float | None) -> l
             return node
 
     nodes = [smooth(node) for node in original]
-    if smoother.done.keys() - smoother.across or any(n.op in _SUSPECT for n in postorder(original)):
+    if smoother.softened or any(n.op in _SUSPECT for n in postorder(original)):
         walls = wall_points(original, kernel)
         _require_sound(original, nodes, kernel, walls)
         if radius is not None:
             walls = walls[:, np.linalg.norm(walls[4:], axis=0) < radius + min(radius, 1)]
-        if walls.size and (parts := smoother.doubtful(original)):
+        softened = (node for node in postorder(original) if node in smoother.softened)
+        parts = {n: smoother.done[n] for n in softened if n in smoother.done and _mixes(n, kernel)}
+        if walls.size and parts:
             warn_if_mass_changes(parts, kernel, walls)
     return nodes
+
+
+def _smooth_callback(node: Node, callback: Callback, kernel: Kernel) -> Node:
+    """Steps at fixed places become graph and are convolved exactly. The rest is averaged."""
+    if len(kernel.x) > 1:
+        raise ValueError(
+            "A vector drift that runs through a callback cannot be smoothed. Write it with NumPy "
+            "operations (np.where for if/else), so that it can be traced."
+        )
+    (x,) = kernel.x
+    width = kernel.typical(length(kernel.factor.flat))
+    kernel.widest(width)  # there must be noise
+    steps, rest = fixed_steps(callback, x)
+    others = on_lattice(lambda at: substitute([node - steps], {x: at})[0], x, width)
+    return Smoother(kernel)([steps])[0] + (others if rest is None else rest)
 
 
 def mollify(drift: Coefficient, kernel: Kernel, radius: float | None) -> Nodes:
     if drift.callback is None:
         nodes = _smooth_graph(drift, kernel, radius)
     else:
-        nodes = [smooth_callback(node, drift.callback, kernel) for node in drift.nodes.flat]
+        nodes = [_smooth_callback(node, drift.callback, kernel) for node in drift.nodes.flat]
     if radius is not None:
         factor = cut_off(kernel.x, radius)
         nodes = [make("where", factor, factor * node, 0) for node in nodes]
