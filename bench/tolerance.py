@@ -91,6 +91,8 @@ def draw(rows: list[tuple[float, ...]], path: str) -> None:
     ax.loglog(errors, times, "o-", label="planesde.multilevel")
     ax.set(xlabel="root mean square error", ylabel="seconds on one thread")
     ax.set_title("E X(1, 1)² for the drift −sign x")
+    ax.set_xticks([1e-2, 3e-3, 1e-3, 3e-4], ["0.01", "0.003", "0.001", "0.0003"])
+    ax.minorticks_off()
     ax.invert_xaxis()
     ax.grid(alpha=0.3)
     ax.legend()

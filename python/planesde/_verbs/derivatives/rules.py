@@ -112,8 +112,9 @@ class Rules:
             return self._of_a_callback()
         if equation.smoothed and model.noise.unless_white is not None:
             return [False] * len(model.x)  # only the user can know the scale of a cell
-        # The matched width is that of each cell, and so is less near the data than on average.
-        widths = self.probes.in_a_cell / 4 if depends(model.drift.flat, [DS, DT]) else None
+        # A width that suits the cells is trusted, short of features that it has left as they were.
+        eps, cell = equation.record().get("eps"), self.probes.in_a_cell
+        widths = cell / 4 if eps == "grid" or (eps and eps > cell.max() / 2) else None
         verdicts = self.judge(model.drift, widths, smoothed=equation.smoothed)
         return [each > Verdict.SMOOTH for each in verdicts]
 

@@ -102,7 +102,7 @@ def may_jump(root: Node, x: Sequence[Node], states: Array) -> bool:
 
 
 def gated(root: Node, x: Sequence[Node]) -> Iterator[Node]:
-    """The functions of x in it that a function of the coordinates may switch off almost anywhere."""
+    """Its functions of x that a function of the coordinates may switch off almost anywhere."""
     for node in postorder([root]):
         if node.op in ("multiply", "where"):
             parts = [arg for arg in node.args if depends([arg], x)]

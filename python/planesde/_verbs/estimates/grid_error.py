@@ -135,7 +135,7 @@ def _judge(mean: Array, stderr: Array) -> tuple[Array, Array, Array]:
     return np.hypot(bias, limit.least_bias), certain, np.abs(mean[2]) * limit.diverges
 
 
-def _warn(model: Model, size: Array, stderr: Array, worst: Array, stuck: Array) -> None:
+def _warn(model: Model, size: Array, stderr: Array, worst: Array, stuck: Array) -> bool:
     """Each is the largest over the nodes, since a field may pass through zero."""
     floor = np.maximum(3 * np.nan_to_num(stderr), _NEGLIGIBLE * size.max())
     if (worst > np.maximum(_MOSTLY * size, floor)).any():
@@ -144,8 +144,9 @@ def _warn(model: Model, size: Array, stderr: Array, worst: Array, stuck: Array) 
     elif (stuck > floor).any():
         problem = f"is not converging: it moves by {stuck.max():.2g} from one grid to the next"
     else:
-        return
+        return False
     warn(f"This estimate {problem}. Take more cells, {model.remedy}.", AccuracyWarning)
+    return True
 
 
 def grid_error(
@@ -165,14 +166,7 @@ def grid_error(
     """
     noise, values = model.noise, visited(model, threads)
     affordable = max(_SHARE * noise.paths, _LEAST_WORK / math.prod(model.lattice.shape))
-    unstable = warn_if_unstable(model, values)
-    if misses_data(model):
-        warn(
-            "The data varies mostly between the nodes of this grid, so the estimate is that of "
-            "other data. Take more cells, or let multilevel choose the grids.",
-            AccuracyWarning,
-        )
-        return np.full(np.shape(mean), np.nan)
+    warned, found = warn_if_unstable(model, values), np.full(np.shape(mean), np.nan)
 
     for window in _windows(model, nodes, values):
         paths = min(int(affordable / window.work), noise.paths)
@@ -190,8 +184,18 @@ def grid_error(
         rounding = (
             _ROUNDING * np.abs([*values.flat, *model.data(model.lattice.spread(8)).flat]).max()
         )
-        if not unstable and noise.paths > 1 and (np.any(stderr) or bias.max() > rounding):
+        if not warned and noise.paths > 1 and (np.any(stderr) or bias.max() > rounding):
             shape, parts = (math.prod(nodes.shape), -1, together), (mean, stderr, certain, stuck)
-            _warn(model, *(np.abs(np.reshape(each, shape)).max(axis=(0, 2)) for each in parts))
-        return np.asarray(bias).reshape(np.shape(mean))
-    return np.full(np.shape(mean), np.nan)
+            warned = _warn(
+                model, *(np.abs(np.reshape(each, shape)).max(axis=(0, 2)) for each in parts)
+            )
+        found = np.asarray(bias).reshape(np.shape(mean))
+        break
+    if not warned and misses_data(model):
+        warn(
+            "The data varies mostly between the nodes of this grid, so the estimate is that of "
+            "other data. Take more cells, or let multilevel choose the grids.",
+            AccuracyWarning,
+        )
+        return found * np.nan
+    return found

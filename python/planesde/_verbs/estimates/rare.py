@@ -58,13 +58,17 @@ class Tails:
         return np.asarray((beyond.T * (_CHANCES * (_CHANCES * paths < 3))).T.max(axis=(0, 1)))
 
 
-def warn_of_tails(model: Model, nodes: Selection, f: Nodes, tally: Tally) -> None:
+def warn_of_tails(
+    model: Model, nodes: Selection, f: Nodes, tally: Tally, threads: int | None
+) -> None:
     """Skipped if its pilot paths would take a noticeable share of the time."""
     assert tally.extremes is not None
     cells, count = math.prod(model.lattice.shape), math.prod(nodes.shape)
     if tally.count < _MANY or count > _PILOT or (0.02 * tally.count < _PILOT and cells > 1 << 14):
         return
-    states = model.reader(model.solution(), nodes, model.x.shape)(model.noise[:_PILOT], Run(1))
+    states = model.reader(model.solution(), nodes, model.x.shape)(
+        model.noise[:_PILOT], Run(threads or 1)
+    )
     tails = Tails.of(states.reshape(_PILOT, count, -1), OnStates(f.ravel(), model.x))
     missed = tails.missed(tally.extremes.reshape(2, count, -1), tally.count).reshape(
         tally.mean.shape

@@ -65,7 +65,7 @@ def expectation(
         mean, stderr = tally.mean, tally.stderr
         warn_if_rare(model, nodes, function.nodes.reshape(-1, 1), tally)
         if check_grid:
-            warn_of_tails(model, nodes, function.nodes, tally)
+            warn_of_tails(model, nodes, function.nodes, tally, threads)
     else:
         tally = average(samplers.weighted(model, function, nodes), model.noise, *options)
         weights = tally.mean[..., -1], tally.variance[..., -1]
