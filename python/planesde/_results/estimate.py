@@ -41,9 +41,8 @@ class Estimate(Result):
         if not 0 < number("level", level) < 1:
             raise ValueError(f"level must lie between 0 and 1, as 0.95 does, but it is {level}.")
         independent = min(self.paths, self.info.get("replicates", self.paths))
-        half = float(stdtrit(independent - 1, (1 + level) / 2)) * self.stderr + np.fmax(
-            self.bias, 0
-        )
+        freedom = self.info.get("degrees_of_freedom", independent - 1)
+        half = float(stdtrit(freedom, (1 + level) / 2)) * self.stderr + np.fmax(self.bias, 0)
         half = half if np.ndim(half) else float(half)
         return self.mean - half, self.mean + half
 

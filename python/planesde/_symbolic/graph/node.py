@@ -36,6 +36,8 @@ def _add(a: Node, b: Node) -> Node:
 
 
 def _subtract(a: Node, b: Node) -> Node:
+    if a.op == b.op == "negative":
+        a, b = b.args[0], a.args[0]
     return ZERO if a is b else -b if a is ZERO else a if b is ZERO else make("subtract", a, b)
 
 

@@ -95,8 +95,10 @@ def multilevel(
 
     info |= {"f": function.label, "tol": tol, "estimator": method, **tower.record}
     info["at"] = tower.points if tower.points.ndim > 1 else tuple(tower.points.tolist())
-    if answer.order is not None:
+    if answer.order is not None and answer.replicates is not None:
         info |= {"order": shaped(answer.order), "replicates": answer.replicates}
+        # The replicates' own spread decides when to stop, so it tends to be caught low.
+        info["degrees_of_freedom"] = answer.replicates // 2 - 1
     levels = tuple(
         Level(tower.cells(level), tally.count, shaped(tally.mean), shaped(tally.variance))
         for level, tally in answer.levels
