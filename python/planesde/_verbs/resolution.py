@@ -40,16 +40,16 @@ def misses_data(model: Model) -> bool:
 
 @dataclass(frozen=True)
 class Feedback:
-    """How strongly the drift's slope acts along each coordinate."""
+    """How strongly the drift acts along each coordinate: by its slope, and by what it adds."""
 
     model: Model
     states: Array  # that it visits, shaped (point, d)
 
     @cached_property
     def _profiles(self) -> list[tuple[Array, Array]]:
-        """For each coordinate: places, and the integral of the slope's size up to each."""
+        """For each coordinate: places, and the integral of that strength up to each."""
         model, drift = self.model, self.model.equation.drift
-        if not (depends(drift.nodes.flat, model.x) and depends(drift.nodes.flat, [S, T])):
+        if not depends(drift.nodes.flat, [S, T]):
             return []
         low, high = self.states.min(axis=0), self.states.max(axis=0)
         step = np.maximum(high - low, 1e-6 * np.abs(high)) / 4
@@ -63,7 +63,9 @@ class Feedback:
             for k in np.flatnonzero(step):
                 move = np.eye(len(step))[k, :, None, None] * step[k]
                 up, down = (model.tolerantly(drift, *at, *(some + h * move)) for h in (1, -1))
-                size += np.nan_to_num(np.abs(up[k] - down[k])).mean(axis=0) / (2 * step[k])
+                rise, level = np.nan_to_num([up[k] - down[k], up[k] + down[k]])
+                level -= np.median(level, axis=1, keepdims=True)
+                size += (np.abs(rise) + np.abs(level)).mean(axis=0) / (2 * step[k])
             profiles.append((places, np.cumsum(size) * (area / count)))
         return profiles
 
@@ -71,7 +73,7 @@ class Feedback:
         """Whether splitting its rows in four splits their feedback too.
 
         A scheme errs by about the square of the feedback within a row. If a pulse stays in one row,
-        that error is the same on all these lattices, and their differences do not show it.
+        that error follows no order on these lattices, and their differences do not show it.
         """
         for nodes, profile in zip(lattice.nodes.axes.values(), self._profiles, strict=False):
             finer = np.interp(np.arange(4 * len(nodes) - 3) / 4, np.arange(len(nodes)), nodes)

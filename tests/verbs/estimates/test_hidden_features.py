@@ -16,6 +16,11 @@ def test_feedback_within_a_pulse(drift):
     assert abs(found.mean - special.j0(4)) < 0.05
 
 
+def test_a_pulse_that_adds_to_the_solution():
+    runs = [ps.multilevel(ps.SDE("50*(0.1<s<0.12)"), "x^2", tol=0.01, seed=k) for k in range(4)]
+    assert abs(sum(each.mean for each in runs) / 4 - 2) < 0.012
+
+
 def test_a_thin_layer_that_a_quiet_solution_must_cross():
     sde = ps.SDE("1 + 1000*(abs(x - 0.3) < 0.0005)", diffusion=1e-4)
     with pytest.warns(ps.AccuracyWarning) as seen:
