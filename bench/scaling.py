@@ -54,7 +54,7 @@ def ratios(threads: int) -> Iterator[tuple[str, str, Job, Job]]:
     ring = ps.WaveNoise(
         interval=(0, 1), t_end=1, cells=256, boundary="periodic", paths=1024, seed=1
     )
-    mean = partial(ps.expectation, wave, ring, np.square, **options)
+    mean = partial(ps.expectation, wave, ring, np.square, check_grid=False, **options)
     point = partial(ps.solve, wave, ring, at=(1, 0.5), **options)
     yield "expectation / point solve, wave, 256 cells, 1,024 paths", "≤ 1.1", mean, point
 

@@ -45,8 +45,8 @@ class Secants:
         # Beside the data the spread falls to zero like √u. Drawing more points there, each with
         # less weight, keeps the variance finite for a solution that starts on a jump.
         pairs = list(zip(model.beside_data, draws[:2], strict=True))
-        inside = model.interior(*(r * (r * near + (1 - near)) for near, r in pairs))
-        first, second = (r * (near * 2) + (1 - near) for near, r in pairs)
+        inside = model.interior(*(make("where", near, r * r, r) for near, r in pairs))
+        first, second = (make("where", near, r * 2, 1) for near, r in pairs)
         sigma = model.at_states(model.sigma, inside.centre, inside.place)
         typical = np.square(model.typical_step / model.gain) / model.lattice.mean_area
         least = (_ROUNDING * model.start) ** 2 + _LEAST
