@@ -109,14 +109,16 @@ class Problem:
         return (self.max_cells // self.tower.cells(0)).bit_length() - 1
 
     @cached_property
-    def _first(self) -> int:
-        return self.first_level(1)
+    def _pilot(self) -> tuple[Model, Array]:
+        """One level above the coarsest that will do, and the states of a few paths there."""
+        model = self.reference(self.first_level(1) + 1)
+        return model, self.states(model)
 
     @cached_property
     def _tails(self) -> tuple[Array, Array]:
         """Per point and entry of f: how much it varies far out in the tails, and whether it can."""
-        model = self.reference(self._first + 1)
-        states, f = self.states(model), OnStates(self.varying, model.x)
+        model, states = self._pilot
+        f = OnStates(self.varying, model.x)
         centre, sizes = states.mean(axis=0), np.zeros((states.shape[1], len(self.varying)))
         for reach in (2.5, 4):
             values = []
@@ -136,8 +138,8 @@ class Problem:
 
     @cached_property
     def _far(self) -> Tails:
-        model = self.reference(self._first + 1)
-        return Tails.of(self.states(model), OnStates(self.f.nodes.ravel(), model.x))
+        model, states = self._pilot
+        return Tails.of(states, OnStates(self.f.nodes.ravel(), model.x))
 
     def missed(self, tally: Tally) -> Array:
         """What values of f beyond those of these paths may add to their mean."""
