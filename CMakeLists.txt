@@ -50,6 +50,7 @@ add_library(planesde STATIC
   cpp/planesde/solve/euler.cpp
   cpp/planesde/solve/picard.cpp
   cpp/planesde/solve/wave.cpp
+  cpp/planesde/statistics/functional.cpp
   cpp/planesde/statistics/moments.cpp
   cpp/planesde/sweep/arrays.cpp
   cpp/planesde/sweep/path_sweep.cpp
@@ -81,6 +82,7 @@ if(PLANESDE_PYTHON)
   find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
   find_package(pybind11 CONFIG REQUIRED)
   pybind11_add_module(_core NO_EXTRAS
+    cpp/bindings/functional.cpp
     cpp/bindings/levels.cpp
     cpp/bindings/module.cpp
     cpp/bindings/noise.cpp

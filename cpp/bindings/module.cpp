@@ -6,6 +6,7 @@ PYBIND11_MODULE(_core, module) {
   planesde::bindings::bind_runtime(module);
   planesde::bindings::bind_program(module);
   planesde::bindings::bind_noise(module);
+  planesde::bindings::bind_functional(module);
   planesde::bindings::bind_solvers(module);
   planesde::bindings::bind_levels(module);
   planesde::bindings::bind_statistics(module);

@@ -56,6 +56,7 @@ inline Control control_for(size_t threads, py::handle progress = py::none()) {
 void bind_runtime(py::module_& module);
 void bind_program(py::module_& module);
 void bind_noise(py::module_& module);
+void bind_functional(py::module_& module);
 void bind_solvers(py::module_& module);
 void bind_levels(py::module_& module);
 void bind_statistics(py::module_& module);

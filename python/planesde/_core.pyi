@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 
 _Array = NDArray[np.float64]
 _Numbers = NDArray[Any]
-_Points = NDArray[np.intp] | None
 _Progress = Callable[[int], None] | None
 
 __version__: str
@@ -78,6 +77,32 @@ class Merging:
 def coarsened(fine: Source, merging: Merging) -> Source: ...
 def mirrored(coarse: Source, fine: Source, merging: Merging) -> Source: ...
 def refined(coarse: Source, fresh: Source, merging: Merging) -> Source: ...
+
+@final
+class Stage:
+    def __init__(
+        self,
+        program: Program,
+        folds: Sequence[str],
+        reads: Sequence[tuple[int, _Numbers, _Numbers]],
+        earlier: Sequence[int],
+        tables: Sequence[Sequence[_Array]],
+        weights: Sequence[_Array],
+    ) -> None: ...
+
+@final
+class Functional:
+    def __init__(
+        self,
+        rows: int,
+        columns: int,
+        components: int,
+        streamed: Stage | None,
+        later: Sequence[Stage],
+        kept: _Numbers | None,
+    ) -> None: ...
+
+_Points = NDArray[np.intp] | Functional | None
 
 @final
 class System:

@@ -1,7 +1,7 @@
 get_property(isas GLOBAL PROPERTY PLANESDE_ISAS)
 
 add_executable(test_core
-  check.cpp test_derivative.cpp test_levels.cpp test_noise.cpp test_program.cpp test_runtime.cpp
+  check.cpp test_derivative.cpp test_functional.cpp test_levels.cpp test_noise.cpp test_program.cpp test_runtime.cpp
   test_sweep.cpp test_wave.cpp)
 target_link_libraries(test_core PRIVATE planesde)
 

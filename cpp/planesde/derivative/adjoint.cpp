@@ -13,7 +13,6 @@ void adjoint(const System& forward, const System& backward, const Source& noise,
 void adjoint(const System& forward, const System& backward,
              const std::vector<const Source*>& sources, Sink* nodes, Sink* cells,
              Control& control) {
-  const Source& noise = *sources.at(0);
   if (forward.rows != backward.rows || forward.columns != backward.columns) {
     throw std::invalid_argument("The forward and backward systems must cover the same cells.");
   }
@@ -21,7 +20,7 @@ void adjoint(const System& forward, const System& backward,
   const bool backward_leads =
       !backward.program.callbacks.empty() ||
       (forward.program.callbacks.empty() && backward.program.cost() > forward.program.cost());
-  const Plan plan = plan_for(backward_leads ? backward : forward, noise, control);
+  const Plan plan = plan_for(backward_leads ? backward : forward, {sources}, control);
   run_plan(plan, control, [&](Groups& groups, Worker& worker) {
     Array tape(Extent{std::min(plan.group_size, plan.paths), forward.rows, forward.columns,
                       forward.cell_outputs()});

@@ -1,5 +1,7 @@
 #include "planesde/levels/diamonds.hpp"
 
+#include <cstring>
+
 #include "planesde/levels/level_stepper.hpp"
 #include "planesde/levels/source_rows.hpp"
 #include "planesde/runtime/dispatch.hpp"
@@ -141,7 +143,7 @@ class DiamondSweep {
         if (width_ == 1) {
           *to = *from;
         } else {
-          std::copy_n(from, width_, to);
+          for (size_t k = 0; k < width_; k += kLanes) std::memcpy(to + k, from + k, sizeof(Pack));
         }
       }
     }
@@ -200,9 +202,10 @@ void sweep(const Diamonds& system, const Ports& ports, Control& control) {
   const size_t packs = std::max(rows, columns) > 4 * kPacksPerLevel
                            ? 1
                            : std::clamp<size_t>(2 * kPacksPerLevel / longest, 1, 8);
-  const Plan plan = plan_for(system.stencil, *ports.sources[0], rows * columns, packs, control);
+  const Plan plan = plan_for(system.stencil, ports, rows * columns, packs, control);
   run_plan(plan, control, [&](Groups& groups, Worker& worker) {
-    DiamondSweep sweep(system, ports, plan.group_size, worker);
+    const ThreadPorts own(ports, worker);
+    DiamondSweep sweep(system, own, plan.group_size, worker);
     while (const auto group = groups.next()) sweep.run(*group);
   });
 }

@@ -158,7 +158,7 @@ class StripSweep {
 
 Plan plan_for(const Strip& strip, const Ports& ports, const Control& control) {
   validate(strip, ports);
-  return plan_for(strip.stencil, *ports.sources[0], strip.spans.size() * strip.cells, 1, control);
+  return plan_for(strip.stencil, ports, strip.spans.size() * strip.cells, 1, control);
 }
 
 }  // namespace
@@ -166,7 +166,8 @@ Plan plan_for(const Strip& strip, const Ports& ports, const Control& control) {
 void sweep(const Strip& strip, const Ports& ports, Control& control) {
   const Plan plan = plan_for(strip, ports, control);
   run_plan(plan, control, [&](Groups& groups, Worker& worker) {
-    StripSweep sweep(strip, ports, plan.group_size, worker);
+    const ThreadPorts own(ports, worker);
+    StripSweep sweep(strip, own, plan.group_size, worker);
     while (const auto group = groups.next()) sweep.run(*group);
   });
 }

@@ -1,4 +1,5 @@
 // Compiled once per instruction set, with PLANESDE_ISA set to its name.
+#include "planesde/simd/fold_kernels.hpp"
 #include "planesde/simd/level_kernels.hpp"
 #include "planesde/simd/noise_kernels.hpp"
 #include "planesde/simd/program_kernels.hpp"
@@ -27,6 +28,7 @@ constinit const Kernels PLANESDE_ISA = {
     .pick = pick,
     .scatter_add = scatter_add,
     .gather_add = gather_add,
+    .fold = {fold_sum, fold_extreme<true>, fold_extreme<false>},
     .broadcast = broadcast,
     .shift = shift,
     .interleave = interleave,

@@ -22,6 +22,8 @@ struct SegmentsView {
   size_t size;
 };
 
+enum class Fold : std::uint8_t { sum, max, min };
+
 struct Kernels {
   using Elementwise = void (*)(const Operand& a, const Operand& b, const Operand& c, double* out,
                                size_t n);
@@ -58,6 +60,8 @@ struct Kernels {
   // out[j] = in[j] * sign + table[index[j]] * (scale * weight[j]).
   void (*gather_add)(const Pack* in, double sign, const Pack* table, const std::uint32_t* index,
                      double scale, const double* weight, Pack* out, size_t n);
+  // For each Fold: adds values[j] * weights[j] to `result`, or takes it to the extreme, or to NaN.
+  void (*fold[3])(Operand values, const double* weights, Pack& result, size_t n);
   // Fills all lanes of out[j] with values[j].
   void (*broadcast)(const double* values, Pack* out, size_t n);
   // Moves every lane of x[j] up by one and puts entering[j] in lane 0. Reads, and ignores, the

@@ -89,7 +89,7 @@ std::vector<double> picard(const System& system, const Source& noise, double tol
                            size_t max_iterations, Sink& nodes, Control& control) {
   std::vector<double> residuals;
   std::mutex mutex;
-  const Plan plan = plan_for(system, noise, control);
+  const Plan plan = plan_for(system, {{&noise}}, control);
   run_plan(plan, control, [&](Groups& groups, Worker& worker) {
     Iteration iteration(system, noise, plan);
     std::vector<double> moves;

@@ -17,7 +17,8 @@ double rounds(size_t tasks, size_t threads) { return std::ceil(double(tasks) / d
 
 }  // namespace
 
-Plan plan_for(const System& system, const Source& noise, const Control& control) {
+Plan plan_for(const System& system, const Ports& ports, const Control& control) {
+  const Source& noise = *ports.sources[0];
   const size_t paths = noise.extent().paths, cells = system.rows * system.columns;
   const bool calls = !system.program.callbacks.empty();
   const double drawn = double(cells) * noise.cost();
@@ -25,7 +26,7 @@ Plan plan_for(const System& system, const Source& noise, const Control& control)
   const size_t threads = calls ? 1 : control.threads_for(work);
 
   const Plan by_paths{paths, size_t(std::min(drawn, 1e18)), kLanes, threads, 1};
-  if (calls || noise.needs_level_tiles() || cells == 0) return by_paths;
+  if (calls || ports.needs_level_tiles() || cells == 0) return by_paths;
 
   const size_t block = skewed_block_size(system), blocks = system.columns / block + 1;
   const size_t bands = (system.rows + kLanes - 1) / kLanes;
@@ -66,9 +67,10 @@ void sweep(const System& system, const Ports& ports, Control& control) {
                 (source->extent().paths == noise.extent().paths && !source->needs_level_tiles()),
             "Further sources must be arrays with as many paths as the noise.");
   }
-  const Plan plan = plan_for(system, noise, control);
+  const Plan plan = plan_for(system, ports, control);
   run_plan(plan, control, [&](Groups& groups, Worker& worker) {
-    Sweeper sweeper(system, ports, plan);
+    const ThreadPorts own(ports, worker);
+    Sweeper sweeper(system, own, plan);
     while (const auto group = groups.next()) sweeper.run(*group, worker);
   });
 }

@@ -11,8 +11,8 @@ void sweep(const System& system, const Source& noise, Sink* nodes, Sink* cells, 
 // The same with further sources after the noise, which comes first in `ports`.
 void sweep(const System& system, const Ports& ports, Control& control);
 
-// The fastest plan for sweeping `system` over `noise`.
-Plan plan_for(const System& system, const Source& noise, const Control& control);
+// The fastest plan for sweeping `system` over the first of the sources.
+Plan plan_for(const System& system, const Ports& ports, const Control& control);
 
 // One thread's means of sweeping groups under a plan, for algorithms that sweep more than once.
 class Sweeper {

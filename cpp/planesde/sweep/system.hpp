@@ -34,6 +34,23 @@ struct Ports {
   std::vector<const Source*> sources;
   Sink* nodes = nullptr;  // gets the last nodes->components() states
   Sink* cells = nullptr;  // gets the cell outputs
+
+  // Whether the lanes must hold different paths, however few there are.
+  bool needs_level_tiles() const {
+    return sources[0]->needs_level_tiles() || (nodes != nullptr && nodes->needs_whole_rows());
+  }
+};
+
+// The ports as one thread uses them.
+class ThreadPorts : public Ports {
+ public:
+  ThreadPorts(const Ports& shared, Worker& worker)
+      : Ports(shared), own_(nodes == nullptr ? nullptr : nodes->for_thread(worker)) {
+    if (own_) nodes = own_.get();
+  }
+
+ private:
+  std::unique_ptr<Sink> own_;
 };
 
 // Throws std::invalid_argument with `message` unless `condition` holds.

@@ -76,6 +76,10 @@ class Sink {
   // Whether anything is wanted from the rows `first` to `last`.
   virtual bool wants(size_t first, size_t last) const = 0;
   virtual void write(const Tile& tile, const Operand* components) = 0;
+  // Whether it takes only whole rows, in order, with one path in each lane.
+  virtual bool needs_whole_rows() const { return false; }
+  // What a thread writes to in its place, if it keeps anything between tiles.
+  virtual std::unique_ptr<Sink> for_thread(Worker&) const { return nullptr; }
 };
 
 }  // namespace planesde

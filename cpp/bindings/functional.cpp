@@ -1,0 +1,43 @@
+#include <map>
+
+#include "bindings/sinks.hpp"
+
+namespace planesde::bindings {
+
+void bind_functional(py::module_& module) {
+  using Reads = std::vector<std::tuple<size_t, Input, Input>>;
+  py::class_<Stage>(module, "Stage")
+      .def(py::init([](const Program& program, const std::vector<std::string>& folds,
+                       const Reads& reads, const std::vector<size_t>& earlier,
+                       const std::array<Arrays, 2>& tables, const std::array<Input, 2>& weights) {
+             Stage stage{.program = program,
+                         .folds = {},
+                         .reads = {},
+                         .earlier = earlier,
+                         .row_values = to_table(tables[0]),
+                         .column_values = to_table(tables[1]),
+                         .row_weights = to_vector(weights[0]),
+                         .column_weights = to_vector(weights[1])};
+             const std::map<std::string, Fold> named{
+                 {"sum", Fold::sum}, {"max", Fold::max}, {"min", Fold::min}};
+             for (const std::string& name : folds) stage.folds.push_back(named.at(name));
+             for (const auto& [component, by_row, by_column] : reads) {
+               stage.reads.push_back(
+                   {component, to_vector<size_t>(by_row), to_vector<size_t>(by_column)});
+             }
+             return stage;
+           }),
+           "program"_a, "folds"_a, "reads"_a, "earlier"_a, "tables"_a, "weights"_a);
+
+  py::class_<Functional>(module, "Functional")
+      .def(py::init([](size_t rows, size_t columns, size_t components,
+                       const std::optional<Stage>& streamed, const std::vector<Stage>& later,
+                       const std::optional<Pairs>& kept) {
+             Functional functional{rows, columns, components, streamed, later, std::nullopt};
+             if (kept) functional.kept = to_nodes(*kept);
+             return functional;
+           }),
+           "rows"_a, "columns"_a, "components"_a, "streamed"_a, "later"_a, "kept"_a);
+}
+
+}  // namespace planesde::bindings

@@ -1,0 +1,269 @@
+#include "planesde/statistics/functional.hpp"
+
+#include <algorithm>
+#include <limits>
+#include <list>
+
+#include "planesde/program/machine.hpp"
+#include "planesde/runtime/dispatch.hpp"
+
+namespace planesde {
+namespace {
+
+size_t kept_count(const Functional& functional) {
+  return functional.kept ? functional.kept->size() : functional.rows * functional.columns;
+}
+
+auto first_kept(const std::vector<Node>& kept, size_t row) {
+  return std::ranges::lower_bound(kept, row, {}, &Node::row);
+}
+
+void validate(const Stage& stage, const Functional& functional, size_t results, bool streamed) {
+  const size_t rows = stage.row_weights.size(), columns = stage.column_weights.size();
+  require(rows > 0 && columns > 0 && all_of_length(stage.row_values, rows) &&
+              all_of_length(stage.column_values, columns) &&
+              (!streamed || (rows == functional.rows && columns == functional.columns)),
+          "A stage needs one weight and one of each value for each row and column.");
+  require(stage.program.inputs == stage.reads.size() + stage.earlier.size() +
+                                      stage.row_values.size() + stage.column_values.size() &&
+              stage.program.outputs.size() == stage.folds.size() && stage.program.callbacks.empty(),
+          "A stage's program needs one input for all that it reads, and one output per fold.");
+  require(std::ranges::all_of(stage.earlier, [&](size_t k) { return k < results; }),
+          "A stage reads a result that comes later.");
+  for (const Read& read : stage.reads) {
+    require(read.component < functional.components, "A stage reads a missing component.");
+    require(streamed || (read.by_row.size() == rows && read.by_column.size() == columns &&
+                         std::ranges::max(read.by_row) + std::ranges::max(read.by_column) <
+                             kept_count(functional)),
+            "A stage reads a node that is not kept.");
+  }
+}
+
+// One thread's means of running a stage, a row at a time.
+class StageRunner {
+ public:
+  StageRunner(const Stage& stage, size_t first_result)
+      : stage_(stage),
+        kernels_(kernels()),
+        first_result_(first_result),
+        columns_(stage.column_weights.size()),
+        block_(block_size(stage.program, stage.reads.size() + stage.column_values.size())),
+        machine_(stage.program, block_),
+        row_values_(stage.row_values.size()),
+        column_values_(stage.column_values.size() * columns_),
+        gathered_(stage.reads.size() * block_),
+        sums_(stage.folds.size()) {
+    for (size_t k = 0; k < stage.column_values.size(); ++k) {
+      kernels_.broadcast(stage.column_values[k].data(), &column_values_[k * columns_], columns_);
+    }
+    for (const Read& read : stage.reads) strides_.push_back(stride_of(read.by_column));
+  }
+
+  void start(Pack* results) const {
+    constexpr double kInfinity = std::numeric_limits<double>::infinity();
+    for (size_t k = 0; k < stage_.folds.size(); ++k) {
+      const Fold fold = stage_.folds[k];
+      results[first_result_ + k] =
+          splat(fold == Fold::sum ? 0 : (fold == Fold::max ? -kInfinity : kInfinity));
+    }
+  }
+
+  // `components` holds a row of the nodes, with any step between them.
+  void add_streamed(size_t row, const Operand* components, Pack* results) {
+    add_row(row, results, [&](size_t k, size_t first, size_t n) -> Operand {
+      const Operand from = components[stage_.reads[k].component];
+      if (from.step == kLanes) return {from.data + first * kLanes, kLanes};
+      kernels_.pick(from.data + first * from.step, from.step, 0, 1, &gathered_[k * block_], 1, n);
+      return varying(&gathered_[k * block_]);
+    });
+  }
+
+  // Component c of kept node k is kept[c * pitch + k].
+  void run(const Pack* kept, size_t pitch, Pack* results, Worker& worker) {
+    start(results);
+    for (size_t row = 0; row < stage_.row_weights.size(); ++row) {
+      add_row(row, results, [&](size_t k, size_t first, size_t n) -> Operand {
+        const Read& read = stage_.reads[k];
+        const Pack* from = kept + read.component * pitch + read.by_row[row];
+        if (strides_[k] != kUneven) return {from[read.by_column[first]].lane, strides_[k] * kLanes};
+        for (size_t j = 0; j < n; ++j) gathered_[k * block_ + j] = from[read.by_column[first + j]];
+        return varying(&gathered_[k * block_]);
+      });
+      worker.spend(kLanes * columns_ * stage_.program.cost());
+    }
+  }
+
+ private:
+  static constexpr size_t kUneven = 2;
+
+  // 0 or 1 if the numbers rise by that.
+  static size_t stride_of(const std::vector<size_t>& numbers) {
+    for (const size_t stride : {0, 1}) {
+      const auto differs = [&](size_t a, size_t b) { return b != a + stride; };
+      if (std::ranges::adjacent_find(numbers, differs) == numbers.end()) return stride;
+    }
+    return kUneven;
+  }
+
+  template <class ReadBlock>
+  void add_row(size_t row, Pack* results, ReadBlock read_block) {
+    size_t input = stage_.reads.size();
+    for (const size_t k : stage_.earlier) machine_.bind(input++, repeated(results[k]));
+    for (size_t k = 0; k < row_values_.size(); ++k) {
+      machine_.bind(input++, repeated(row_values_[k] = splat(stage_.row_values[k][row])));
+    }
+    std::ranges::fill(sums_, Pack{});
+    Pack* own = results + first_result_;
+    for (size_t first = 0; first < columns_; first += block_) {
+      const size_t n = std::min(block_, columns_ - first);
+      for (size_t k = 0; k < stage_.reads.size(); ++k) machine_.bind(k, read_block(k, first, n));
+      for (size_t k = 0; k < stage_.column_values.size(); ++k) {
+        machine_.bind(input + k, varying(&column_values_[k * columns_ + first]));
+      }
+      machine_.run(n, kLanes, n * kLanes);
+      for (size_t k = 0; k < stage_.folds.size(); ++k) {
+        const Fold fold = stage_.folds[k];
+        kernels_.fold[size_t(fold)](machine_.output(k), &stage_.column_weights[first],
+                                    fold == Fold::sum ? sums_[k] : own[k], n);
+      }
+    }
+    for (size_t k = 0; k < stage_.folds.size(); ++k) {
+      if (stage_.folds[k] != Fold::sum) continue;
+      kernels_.fold[size_t(Fold::sum)](repeated(sums_[k]), &stage_.row_weights[row], own[k], 1);
+    }
+  }
+
+  const Stage& stage_;
+  const Kernels& kernels_;
+  size_t first_result_, columns_, block_;
+  Machine machine_;
+  std::vector<Pack> row_values_, column_values_, gathered_, sums_;
+  std::vector<size_t> strides_;
+};
+
+class ThreadSink final : public Sink {
+ public:
+  ThreadSink(const FunctionalSink& shared, const Functional& functional, ArrayView out,
+             Worker& worker)
+      : shared_(shared), functional_(functional), out_(out), worker_(worker) {
+    size_t results = 0;
+    if (functional.streamed) {
+      streamed_.emplace(*functional.streamed, 0);
+      results = functional.streamed->folds.size();
+    }
+    for (const Stage& stage : functional.later) {
+      later_.emplace_back(stage, results);
+      results += stage.folds.size();
+    }
+  }
+
+  size_t components() const override { return shared_.components(); }
+  bool wants(size_t first, size_t last) const override { return shared_.wants(first, last); }
+
+  void write(const Tile& tile, const Operand* components) override {
+    const size_t row = tile.row[0];
+    Paths& paths = paths_from(tile.path[0]);
+    if (streamed_) streamed_->add_streamed(row, components, paths.results.data());
+    keep(row, components, paths.kept.get());
+    if (row + 1 < functional_.rows) return;
+
+    for (StageRunner& stage : later_) {
+      stage.run(paths.kept.get(), kept_count(functional_), paths.results.data(), worker_);
+    }
+    for (size_t k = 0; k < kLanes && tile.count[k] > 0; ++k) {
+      for (size_t r = 0; r < paths.results.size(); ++r) {
+        *out_.at(tile.path[k], 0, 0, r) = paths.results[r].lane[k];
+      }
+    }
+    paths.first.reset();
+  }
+
+ private:
+  // A sweep of a small grid has several packs of paths under way.
+  struct Paths {
+    std::optional<size_t> first;  // none if it is free
+    std::vector<Pack> results;
+    std::unique_ptr<Pack[]> kept;
+  };
+
+  Paths& paths_from(size_t first) {
+    auto found = std::ranges::find(paths_, std::optional(first), &Paths::first);
+    if (found != paths_.end()) return *found;
+    found = std::ranges::find(paths_, std::optional<size_t>(), &Paths::first);
+    if (found == paths_.end()) {
+      paths_.push_back({{}, std::vector<Pack>(functional_.results()), nullptr});
+      found = paths_.end() - 1;
+      found->kept.reset(new Pack[functional_.components * kept_count(functional_)]);
+    }
+    found->first = first;
+    if (streamed_) streamed_->start(found->results.data());
+    return *found;
+  }
+
+  void keep(size_t row, const Operand* components, Pack* kept) const {
+    const size_t columns = functional_.columns;
+    for (size_t c = 0; c < functional_.components; ++c, kept += kept_count(functional_)) {
+      const Operand from = components[c];
+      if (!functional_.kept) {
+        kernels().pick(from.data, from.step, 0, 1, kept + row * columns, 1, columns);
+        continue;
+      }
+      const auto& nodes = *functional_.kept;
+      for (auto node = first_kept(nodes, row); node != nodes.end() && node->row == row; ++node) {
+        std::copy_n(from.data + node->column * from.step, kLanes, kept[node - nodes.begin()].lane);
+      }
+    }
+  }
+
+  const FunctionalSink& shared_;
+  const Functional& functional_;
+  ArrayView out_;
+  Worker& worker_;
+  std::optional<StageRunner> streamed_;
+  std::list<StageRunner> later_;
+  std::vector<Paths> paths_;
+};
+
+}  // namespace
+
+size_t Functional::results() const {
+  size_t count = streamed ? streamed->folds.size() : 0;
+  for (const Stage& stage : later) count += stage.folds.size();
+  return count;
+}
+
+FunctionalSink::FunctionalSink(const Functional& functional, ArrayView out)
+    : functional_(functional), out_(out) {
+  size_t results = 0;
+  if (functional.streamed) {
+    validate(*functional.streamed, functional, 0, true);
+    results = functional.streamed->folds.size();
+  }
+  for (const Stage& stage : functional.later) {
+    validate(stage, functional, results, false);
+    results += stage.folds.size();
+  }
+  const auto inside = [&](const Node& node) {
+    return node.row < functional.rows && node.column < functional.columns;
+  };
+  require(!functional.kept || (std::ranges::is_sorted(*functional.kept, {}, &Node::row) &&
+                               std::ranges::all_of(*functional.kept, inside)),
+          "The kept nodes must lie on the grid, sorted by rows.");
+  require(out.extent.components == results, "The output needs one component per result.");
+}
+
+bool FunctionalSink::wants(size_t first, size_t last) const {
+  if (functional_.streamed || !functional_.kept || last + 1 >= functional_.rows) return true;
+  const auto node = first_kept(*functional_.kept, first);
+  return node != functional_.kept->end() && node->row <= last;
+}
+
+std::unique_ptr<Sink> FunctionalSink::for_thread(Worker& worker) const {
+  return std::make_unique<ThreadSink>(*this, functional_, out_, worker);
+}
+
+void FunctionalSink::write(const Tile&, const Operand*) {
+  throw std::logic_error("A FunctionalSink is written through for_thread.");
+}
+
+}  // namespace planesde

@@ -1,0 +1,59 @@
+// Integrals and extremes over the nodes of a path, taken while it is swept.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "planesde/sweep/arrays.hpp"
+#include "planesde/sweep/system.hpp"
+
+namespace planesde {
+
+// At point (i, j) of a stage, this is a component of kept node number by_row[i] + by_column[j].
+struct Read {
+  size_t component;
+  std::vector<size_t> by_row, by_column;
+};
+
+// Evaluates a program on a rectangle of points, and folds each output into one result a path.
+//
+// The program's inputs are the reads, the `earlier` results, the row values and the column values.
+// A sum takes the product of a point's two weights.
+struct Stage {
+  Program program;
+  std::vector<Fold> folds;
+  std::vector<Read> reads;
+  std::vector<size_t> earlier;
+  Table row_values, column_values;
+  std::vector<double> row_weights, column_weights;
+};
+
+// The results are those of `streamed`, and then those of the `later` stages.
+struct Functional {
+  size_t rows, columns, components;  // of the nodes
+  // Its points are the nodes, and each read is of the point itself, so it needs none to be kept.
+  std::optional<Stage> streamed;
+  std::vector<Stage> later;
+  std::optional<std::vector<Node>> kept;  // sorted by rows; without it, all nodes are kept
+
+  size_t results() const;
+};
+
+// Writes the results of path p to entry (p, 0, 0) of a view.
+class FunctionalSink final : public Sink {
+ public:
+  // Throws std::invalid_argument unless the parts fit together. `functional` must outlive it.
+  FunctionalSink(const Functional& functional, ArrayView out);
+
+  size_t components() const override { return functional_.components; }
+  bool wants(size_t first, size_t last) const override;
+  bool needs_whole_rows() const override { return true; }
+  std::unique_ptr<Sink> for_thread(Worker& worker) const override;
+  void write(const Tile& tile, const Operand* components) override;
+
+ private:
+  const Functional& functional_;
+  ArrayView out_;
+};
+
+}  // namespace planesde

@@ -1,0 +1,55 @@
+#include <numeric>
+
+#include "check.hpp"
+#include "fields.hpp"
+#include "planesde/solve/euler.hpp"
+#include "planesde/statistics/functional.hpp"
+
+using namespace planesde;
+
+namespace {
+
+std::vector<size_t> steps(size_t count, size_t step) {
+  std::vector<size_t> numbers(count);
+  for (size_t k = 0; k < count; ++k) numbers[k] = k * step;
+  return numbers;
+}
+
+// The greatest node while sweeping, and then the sum of its excess over the transposed nodes.
+Functional excess_over(size_t n) {
+  const std::vector<double> ones(n, 1.0);
+  ProgramBuilder builder(2);
+  const Program excess = builder.finish({builder.apply(Op::subtract, {1, 0})});
+  return {n,
+          n,
+          1,
+          Stage{ProgramBuilder(1).finish({0}), {Fold::max}, {{0, {}, {}}}, {}, {}, {}, ones, ones},
+          {{excess, {Fold::sum}, {{0, steps(n, 1), steps(n, n)}}, {0}, {}, {}, ones, ones}},
+          std::nullopt};
+}
+
+}  // namespace
+
+TEST(a_functional_matches_the_stored_field) {
+  for (const size_t paths : {1, 19}) {
+    const size_t n = 70;
+    const auto drift = [](ProgramBuilder& builder, Value, Value, Value x) {
+      return builder.apply(Op::sign, {x});
+    };
+    const System system = euler_system(drift, 0.1, 1.0, n, n, 1.0 / n, 1.0 / n);
+    const BrownianNoise noise = noise_on(paths, n, n);
+    const Functional functional = excess_over(n + 1);
+    Array x(Extent{paths, n + 1, n + 1, 1}), results(Extent{paths, 1, 1, 2});
+    FunctionalSink sink(functional, results.view());
+    Control control(2);
+    sweep(system, noise, &x, nullptr, control);
+    sweep(system, noise, &sink, nullptr, control);
+    for (size_t p = 0; p < paths; ++p) {
+      const double *first = x.view().at(p, 0, 0), *end = first + (n + 1) * (n + 1);
+      const double greatest = *std::max_element(first, end);
+      const double excess = greatest * double(end - first) - std::accumulate(first, end, 0.0);
+      CHECK(*results.view().at(p, 0, 0, 0) == greatest);
+      CHECK(std::abs(*results.view().at(p, 0, 0, 1) - excess) < 1e-8);
+    }
+  }
+}
