@@ -28,7 +28,9 @@ def _equation(given: dict[str, Any]) -> AnyEquation:
             raise click.UsageError(f"--{name} belongs to {owner}.")
     if not wave:
         return take_sde(given)
-    return WaveEquation(**{name: given.pop(name) for name in ("drift", "diffusion", *_OF_A_WAVE)})
+    return WaveEquation(
+        **{name: given.pop(name) for name in ("drift", "diffusion", "params", *_OF_A_WAVE)}
+    )
 
 
 @click.command()
@@ -36,7 +38,7 @@ def _equation(given: dict[str, Any]) -> AnyEquation:
 @click.option("--f", "f", required=True, help="A formula in x, or for a wave in u, such as 'x^2'.")
 @click.option("--tol", required=True, type=Number("TOL"), help="The root mean square error.")
 @click.option("--at", type=Numbers("S,T"), help="The point. The far corner if not given.")
-@click.option("--wrt", metavar="x0", help="Give the derivative in x0, or in the u0 of a wave.")
+@click.option("--wrt", metavar="NAME", help="Give the derivative in x0, u0 or a parameter.")
 @click.option("--size", type=Numbers("S[,T]"), help="Sides of the rectangle. 1 if not given.")
 @click.option("--interval", type=Numbers("A,B"), help="Makes it a wave, with formulas in t, x, u.")
 @click.option("--t-end", type=Number("T"), help="The last time of a wave.")

@@ -20,6 +20,7 @@ from .estimate import estimate
 from .numbers import Number, Numbers, Whole
 from .options import (
     json_option,
+    param_option,
     plot_option,
     problem_options,
     report_options,
@@ -232,13 +233,14 @@ def rectangles(sigma: tuple[int, ...], **how: Any) -> None:
 @click.option("--t-end", default="1", type=Number("T"))
 @click.option("--cells", default="256", type=Whole("N"), help="Cells of the interval.")
 @click.option("--boundary", type=click.Choice(["free", "periodic", "dirichlet"]), default="free")
+@param_option
 @run_options
 @click.option("--full", is_flag=True, help="Save every path, not just the first.")
 @report_options
 def wave(full: bool, threads: int | None, **how: Any) -> None:
     """Solve the wave equation. Print the mean of u mid-interval at the end, and draw a path."""
     equation = ps.WaveEquation(
-        **{k: how.pop(k) for k in ("drift", "diffusion", "u0", "v0", "speed")}
+        **{k: how.pop(k) for k in ("drift", "diffusion", "u0", "v0", "speed", "params")}
     )
     lattice = {k: how.pop(k) for k in ("interval", "t_end", "cells", "boundary", "paths", "seed")}
     noise = ps.WaveNoise(speed=equation.speed, **lattice)

@@ -62,6 +62,26 @@ def _width(ctx: Any, param: Any, eps: str | None) -> Any:
     return eps if eps in (None, "grid") else Number("EPS").convert(eps, param, ctx)
 
 
+def _named(ctx: Any, param: Any, pairs: tuple[str, ...]) -> dict[str, float]:
+    params: dict[str, float] = {}
+    for pair in pairs:
+        name, found, value = map(str.strip, pair.partition("="))
+        if not found or "=" in value or name in params:
+            raise click.BadParameter(
+                f"{pair!r}: name each one once, as in --param a=2 --param b=1."
+            )
+        params[name] = Number("VALUE").convert(value, param, ctx)
+    return params
+
+
+param_option = click.option(
+    "--param",
+    "params",
+    metavar="NAME=VALUE",
+    multiple=True,
+    callback=_named,
+    help="A number that the formulas can name. May be repeated.",
+)
 scheme_option = click.option(
     "--scheme", type=click.Choice(["euler", "diamond"]), help="Euler's if not given."
 )
@@ -77,12 +97,18 @@ sde_options = together(
     click.option(
         "--mollify", metavar="EPS", callback=_width, help="Smooth the drift: a width, or 'grid'."
     ),
+    param_option,
 )
 
 
 def take_sde(given: dict[str, Any]) -> SDE:
     """Removes the values of `sde_options`, and returns their equation."""
-    sde = SDE(given.pop("drift"), given.pop("x0"), diffusion=given.pop("diffusion"))
+    sde = SDE(
+        given.pop("drift"),
+        given.pop("x0"),
+        diffusion=given.pop("diffusion"),
+        params=given.pop("params"),
+    )
     return sde if (eps := given.pop("mollify")) is None else sde.mollified(eps)
 
 

@@ -15,6 +15,8 @@ from .._models.wave import WaveEquation
 def spell(value: Any) -> str:
     if isinstance(value, str):
         return value
+    if isinstance(value, dict):
+        return f"({settings(value)})"
     if hasattr(value, "__len__"):
         words = list(map(spell, value))
         return f"({', '.join(words if len(words) <= 8 else [*words[:2], '…', words[-1]])})"

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from .._base.checks import AccuracyWarning, brief, warn
 from .._base.immutable import Immutable
 from .._symbolic.graph.node import Nodes, depends, node_array, variables
 from .._symbolic.tracing.coefficient import Coefficient
+from .._symbolic.tracing.parameters import checked_params, with_values
+
+AnyEquation = TypeVar("AnyEquation", bound="Equation")
+AnyFacade = TypeVar("AnyFacade", bound="Facade[Any]")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,6 +32,35 @@ class Equation(ABC):
     diffusion: Coefficient
     sigma: Nodes  # the diffusion as a d × m matrix
     jacobian: Coefficient | None = None
+    params: Mapping[str, float] = field(default_factory=dict)
+    general: Equation | None = None  # the same with its parameters as variables, if it has any
+
+    def with_params(self: AnyEquation, changes: Mapping[str, Any]) -> AnyEquation:
+        for name in changes:
+            self.require_parameter(name)
+        if not self.params:
+            return self
+        values, general = {**self.params, **checked_params(changes, ())}, self.general or self
+        parts: dict[str, Any] = {
+            name: part.with_params(values) for name, part in general.coefficients.items()
+        }
+        parts["sigma"] = with_values(general.sigma, values)
+        return dataclasses.replace(self, **parts, params=values, general=general).settled()
+
+    def settled(self: AnyEquation) -> AnyEquation:
+        """With all that follows from the coefficients."""
+        return self
+
+    def require_parameter(self, name: Any, others: Sequence[str] = ()) -> None:
+        if not isinstance(name, str) or name not in self.params:
+            known = ", ".join(map(repr, [*others, *self.params]))
+            advice = f"Choose from {known}." if known else ""
+            advice += "" if self.params else f' Declare it, as in params={{"{name}": 1.0}}.'
+            raise ValueError(f"The equation has no parameter {brief(name)}. {advice.strip()}")
+
+    @property
+    def coefficients(self) -> dict[str, Coefficient]:
+        return {name: part for name, part in vars(self).items() if isinstance(part, Coefficient)}
 
     @property
     def smoothed(self) -> bool:
@@ -48,16 +84,40 @@ class Equation(ABC):
         return self.sigma.shape[1] if self.shape else None
 
     @abstractmethod
-    def record(self) -> dict[str, Any]:
+    def labels(self) -> dict[str, Any]:
         """The coefficients as text."""
 
-
-AnyEquation = TypeVar("AnyEquation", bound=Equation)
+    def record(self) -> dict[str, Any]:
+        return self.labels() | ({"params": dict(self.params)} if self.params else {})
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Facade(Immutable, Generic[AnyEquation]):
     _equation: AnyEquation
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The parameters and their values."""
+        return dict(self._equation.params)
+
+    def with_params(self: AnyFacade, /, **values: float) -> AnyFacade:
+        """The equation with other values of some parameters. Nothing is traced again."""
+        return self._holding(self._equation.with_params(values))
+
+    def _holding(self: AnyFacade, equation: Equation) -> AnyFacade:
+        changed = copy.copy(self)
+        changed._set(_equation=equation)  # noqa: SLF001
+        return changed
+
+    def _start_from(self, general: AnyEquation) -> None:
+        taken = {name for part in general.coefficients.values() for name in part.params}
+        if idle := [name for name in general.params if name not in taken]:
+            warn(
+                f"No coefficient takes the parameter {idle[0]}, so its value has no effect. A "
+                f"function must name it as a further argument, as in `lambda ..., {idle[0]}: ...`.",
+                AccuracyWarning,
+            )
+        self._set(_equation=general.with_params({}))
 
 
 def inside(facade: Facade[AnyEquation]) -> AnyEquation:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -18,6 +18,7 @@ from .._symbolic.graph.lower import evaluate
 from .._symbolic.graph.node import Nodes, variables
 from .._symbolic.graph.variables import S, T
 from .._symbolic.tracing.coefficient import Coefficient, Spec, coefficient
+from .._symbolic.tracing.parameters import checked_params
 from .equation import Equation, Facade, as_matrix, fitted_drift
 from .noise.noise import Noise
 
@@ -43,6 +44,10 @@ class PlaneEquation(Equation):
         smooth = self._smoothed(eps, radius) if isinstance(eps, float) else None
         return dataclasses.replace(self, eps=eps, radius=radius, smooth=smooth)
 
+    def settled(self) -> PlaneEquation:
+        start = boundary_values(list(self.initial.nodes.flat), 0.0, 0.0)
+        return dataclasses.replace(self, start=start).mollified(self.eps, self.radius)
+
     def _smoothed(self, width: float | Grid, radius: float | None) -> Nodes:
         from .._symbolic.smoothing.kernel import Kernel  # on first use, as in __init__.py
         from .._symbolic.smoothing.mollify import mollify
@@ -62,7 +67,7 @@ class PlaneEquation(Equation):
             )
         return self._smoothed(grid, self.radius)
 
-    def record(self) -> dict[str, Any]:
+    def labels(self) -> dict[str, Any]:
         labels = {"drift": self.drift, "x0": self.initial, "diffusion": self.diffusion}
         record: dict[str, Any] = {name: each.label for name, each in labels.items()}
         return record | {"eps": self.eps, "radius": self.radius}
@@ -76,6 +81,8 @@ class SDE(Facade[PlaneEquation]):
     diffusion  likewise; a number scales the identity, a vector is a diagonal, a matrix is d × m
     jacobian   f(s, t, x) with entry (i, j) = ∂drift_i/∂x_j, which makes the derivatives of a smooth
                drift exact if it cannot be traced
+    params     named numbers, as in {"a": 1.0}; a function takes those that it needs as further
+               arguments, and a formula uses their names
 
     Functions are traced now: a later change to a variable that they read has no effect.
     """
@@ -87,19 +94,23 @@ class SDE(Facade[PlaneEquation]):
         *,
         diffusion: Spec = 1.0,
         jacobian: Spec | None = None,
+        params: Mapping[str, float] | None = None,
     ) -> None:
-        initial = coefficient(x0, "x0", {"s": S, "t": T}, [0, 0], per_cell=False)
+        params = checked_params(params, ["s", "t", "x", "x0"])
+        initial = coefficient(x0, "x0", {"s": S, "t": T}, [0, 0], per_cell=False, params=params)
         if initial.nodes.ndim > 1 or not 1 <= initial.nodes.size <= MAX_DIMENSION:
             raise ValueError(
                 f"x0 must be a number or a vector of 1 to {MAX_DIMENSION} numbers (the limit on "
                 f"the dimension), but it has the shape {initial.nodes.shape}."
             )
         x = variables("x", initial.nodes.shape)
-        start = boundary_values(list(initial.nodes.flat), 0.0, 0.0)
+        start = boundary_values(list(initial.with_params(params).nodes.flat), 0.0, 0.0)
 
         def traced(spec: Spec, role: str, per_cell: bool = True) -> Coefficient:
             arguments = {"s": S, "t": T, "x": x}
-            return coefficient(spec, role, arguments, np.r_[0, 0, start], per_cell=per_cell)
+            return coefficient(
+                spec, role, arguments, np.r_[0, 0, start], per_cell=per_cell, params=params
+            )
 
         b = fitted_drift(traced(drift, "drift"), x, "x0")
         noise = traced(in_order("diffusion", diffusion, ("component", "noise")), "diffusion")
@@ -111,9 +122,15 @@ class SDE(Facade[PlaneEquation]):
                 f"derivative of drift i in x[j], but it has the shape {slope.nodes.shape}."
             )
         equation = PlaneEquation(
-            initial=initial, drift=b, diffusion=noise, sigma=sigma, jacobian=slope, start=start
+            initial=initial,
+            drift=b,
+            diffusion=noise,
+            sigma=sigma,
+            jacobian=slope,
+            start=start,
+            params=params,
         )
-        self._set(_equation=equation)
+        self._start_from(equation)
 
     @property
     def dim(self) -> int | None:
@@ -173,11 +190,10 @@ class SDE(Facade[PlaneEquation]):
             eps = positive("eps", eps)
         elif eps != "grid":
             raise ValueError(f'eps must be a positive number or "grid", but it is {brief(eps)}.')
-        changed = copy.copy(self)
-        changed._set(_equation=self._equation.mollified(eps, radius))  # noqa: SLF001
-        return changed
+        return self._holding(self._equation.mollified(eps, radius))
 
     def __repr__(self) -> str:
-        text = "SDE({drift}, x0={x0}, diffusion={diffusion})".format(**self._equation.record())
+        text = "SDE({drift}, x0={x0}, diffusion={diffusion}".format(**self._equation.record())
+        text += f", params={self.params})" if self.params else ")"
         radius = "" if self.radius is None else f", radius={self.radius}"
         return text if self.eps is None else f"{text}.mollified({self.eps!r}{radius})"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from .node import Node, Nodes, postorder
+from .variables import PARAMETER
 
 _LONGEST = 400
 _ATOM = 9
@@ -28,7 +29,7 @@ def _spell(node: Node, args: list[tuple[str, int]]) -> tuple[str, int]:
     if node.value is not None:
         return repr(node.value).removesuffix(".0"), _ATOM if node.value >= 0 else 4
     if node.op == "variable":
-        return node.payload, _ATOM
+        return node.payload.removeprefix(PARAMETER), _ATOM
     if node.op == "negative":
         return "-" + operand(0, 5), 4
     if node.op == "multiply" and node.args[1].value is not None:

@@ -4,10 +4,16 @@ In the plane a cell is placed by its lower-left node. On the strip of a wave it 
 centre: S is then the position, DS half the cell's width, and ROW and COLUMN count half-steps.
 """
 
-from .node import variable
+from .node import Node, variable
 
 S, T = variable("s"), variable("t")
 DS, DT = variable("ds"), variable("dt")
 ROW, COLUMN = variable("i"), variable("j")
 AREA = DS * DT
 ODD = variable("odd")  # 1 on every other level of diamonds, else 0
+
+PARAMETER = "parameter "  # begins the name of each
+
+
+def parameter(name: str) -> Node:
+    return variable(PARAMETER + name)

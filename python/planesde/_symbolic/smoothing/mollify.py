@@ -8,7 +8,7 @@ from ..._base.checks import Array
 from ..graph.lower import evaluator
 from ..graph.node import Node, Nodes, free_in, make, node_array, postorder, substitute
 from ..graph.variables import S, T
-from ..tracing.callback import Callback
+from ..tracing.callback import WithValues
 from ..tracing.coefficient import Coefficient, plane_probes
 from .checks import jumps, wall_points, warn_if_mass_changes
 from .kernel import Kernel, NoNoise, length
@@ -70,7 +70,7 @@ def _smooth_graph(drift: Coefficient, kernel: Kernel, radius: float | None) -> l
     return nodes
 
 
-def _smooth_callback(node: Node, callback: Callback, kernel: Kernel) -> Node:
+def _smooth_callback(node: Node, callback: WithValues, kernel: Kernel) -> Node:
     """Steps at fixed places become graph and are convolved exactly. The rest is averaged."""
     if len(kernel.x) > 1:
         raise ValueError(

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import pickle
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..._base.checks import Array, real_array
-from .compare import agree, columns, dumps, outcomes, require_pure, same, split
+from .compare import agree, columns, dumps, followed_by, outcomes, require_pure, same, split
 
 _NUMBERS = frozenset([float, int, bool, np.float64, np.bool_])
 _RECHECKED = 2  # points in each call
@@ -148,3 +149,25 @@ class Callback:
 
     def __setstate__(self, state: bytes) -> None:
         self.__dict__.update(pickle.loads(state))
+
+
+@dataclass(frozen=True)
+class WithValues:
+    """A callback whose last arguments, its parameters, are given."""
+
+    callback: Callback
+    values: tuple[float, ...]
+
+    @property
+    def results(self) -> int:
+        return self.callback.results
+
+    @property
+    def shapes(self) -> Sequence[tuple[int, ...]]:
+        return self.callback.shapes[: len(self.callback.shapes) - len(self.values)]
+
+    def tolerantly(self, rows: Array) -> Array:
+        return self.callback.tolerantly(followed_by(rows, self.values))
+
+    def verify(self, rows: Array) -> None:
+        self.callback.verify(rows)

@@ -21,6 +21,8 @@ from typing import Any, Generic
 
 import numpy as np
 
+from .parameters import ByName
+
 _LARGEST_ARRAY = 1 << 26  # bytes
 _ATOMS = frozenset([float, int, bool, str, bytes, complex, type(None), np.float64])
 _STANDARD = os.path.dirname(os.__file__) + os.sep
@@ -136,6 +138,8 @@ class Capture:
             return tuple.__new__(kind, map(self.copy, value))
         if kind is MethodType:
             return MethodType(self.copy(value.__func__), self.copy(value.__self__))
+        if kind is ByName:
+            return ByName(self.copy(value.function), value.names)
         if kind is functools.partial:
             return kind(self.copy(value.func), *self.copy(value.args), **self.copy(value.keywords))
         if kind in (staticmethod, classmethod):

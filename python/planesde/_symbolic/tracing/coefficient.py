@@ -5,8 +5,9 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
+import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -16,15 +17,17 @@ from ..._base.checks import AccuracyWarning, Array, PerformanceWarning, finite_a
 from ..graph.node import Node, Nodes, node_array
 from ..graph.registry import budget
 from ..graph.render import render
+from ..graph.variables import parameter
 from .capture import Capture
-from .compare import outcomes, require_pure, same
+from .compare import followed_by, outcomes, require_pure, same
+from .parameters import ByName, wanted_by, with_values
 from .paths import Misshapen
 from .signature import require_signature
 from .symbol import Symbol
 from .trace import Trace
 
 if TYPE_CHECKING:
-    from .callback import Callback
+    from .callback import WithValues
 
 Spec: TypeAlias = Callable[..., Any] | str | ArrayLike
 
@@ -35,8 +38,16 @@ _MOST_VERIFIED = 64
 class Coefficient:
     nodes: Nodes
     label: str
-    callback: Callback | None = None
+    callback: WithValues | None = None
     trace: Trace | None = None
+    params: Mapping[str, float] = field(default_factory=dict)  # that it takes
+
+    def with_params(self, values: Mapping[str, float]) -> Coefficient:
+        """Puts numbers into a graph that still has its parameters as variables."""
+        if not (own := {name: values[name] for name in self.params}):
+            return self
+        callback = self.callback and replace(self.callback, values=tuple(own.values()))
+        return replace(self, nodes=with_values(self.nodes, own), callback=callback, params=own)
 
     def verify(self, rows: ArrayLike) -> None:
         """Raise a ValueError if the numbers at these points are not those of the user's function.
@@ -50,7 +61,7 @@ class Coefficient:
         points = points[:, np.isfinite(points).all(axis=0)]
         if count := points.shape[1]:
             chosen = np.linspace(0, count - 1, min(count, _MOST_VERIFIED)).round().astype(int)
-            source.verify(points[:, chosen])
+            source.verify(followed_by(points[:, chosen], list(self.params.values())))
 
 
 def spread_points(dimensions: int, count: int) -> Array:
@@ -108,27 +119,37 @@ def coefficient(
     coordinates: int = 2,
     per_cell: bool = True,
     scalar: bool = False,
+    params: Mapping[str, float] | None = None,
 ) -> Coefficient:
     """Turn `spec` into a graph in the variables `arguments`.
 
     `start` has one number per variable. A callback is called there to learn its shape, unless it is
     known to be `scalar`. Only a function evaluated `per_cell` is worth a warning if it is slow.
+    Those of the `params` that it takes stay variables.
     """
     arrays = {name: node_array(nodes) for name, nodes in arguments.items()}
+    params = params or {}
     if isinstance(spec, str):
         from .formula import parse
 
+        arrays |= {name: node_array(parameter(name)) for name in params}
         with np.errstate(all="ignore"), budget():
             nodes = parse(spec, {name: Symbol(each) for name, each in arrays.items()}).nodes
         render(nodes)  # enforces the limit on the size of a graph
-        return Coefficient(nodes, " ".join(spec.split()))
+        named = {name: value for name, value in params.items() if re.search(rf"\b{name}\b", spec)}
+        return Coefficient(nodes, " ".join(spec.split()), params=named)
     if not callable(spec):
         nodes = node_array(finite_array(role, spec))
         return Coefficient(nodes, render(nodes))
 
-    require_signature(spec, role, list(arrays))
-    first = np.ravel(start).astype(float)
-    rows, shapes = probes(first, coordinates), [array.shape for array in arrays.values()]
+    taken = {name: params[name] for name in wanted_by(spec, len(arrays), params)} if params else {}
+    require_signature(spec, role, list(arrays), list(taken))
+    first, values = np.ravel(start).astype(float), tuple(taken.values())
+    rows, state = followed_by(probes(first, coordinates), values), list(arrays.values())[-1]
+    if taken:
+        spec, first = ByName(spec, list(taken)), np.r_[first, values]
+        arrays |= {name: node_array(parameter(name)) for name in taken}
+    shapes = [array.shape for array in arrays.values()]
     trace = Trace(spec, role, arrays, rows)
     copy = _captured(spec, trace)
     if trace.habit:
@@ -140,9 +161,9 @@ def coefficient(
         )
     if trace.refusal is None:
         trace.function = spec if copy is None else copy.function
-        return Coefficient(trace.nodes, render(trace.nodes), trace=trace)
+        return Coefficient(trace.nodes, render(trace.nodes), trace=trace, params=taken)
 
-    from .callback import Callback
+    from .callback import Callback, WithValues
 
     function, witness = _callback_functions(spec, copy)
     try:
@@ -153,7 +174,7 @@ def coefficient(
             raise
         raise ValueError(
             f"The {role} does not fit the dimension: {trace.refusal}, and x0 has the shape "
-            f"{shapes[-1]}. Give x0 one entry per component."
+            f"{state.shape}. Give x0 one entry per component."
         ) from error
     callback.remember(spec, witness, rows, trace.values)
     if not trace.branched:  # on arrays, a branch would decide for all points
@@ -168,4 +189,9 @@ def coefficient(
     call = Node("call", tuple(node for array in arrays.values() for node in array.flat), callback)
     results = node_array([Node("result", (call,), k) for k in range(callback.results)])
     name = getattr(spec, "__name__", type(spec).__name__)
-    return Coefficient(results.reshape(callback.shape), f"<callback {name.strip('<>')}>", callback)
+    return Coefficient(
+        results.reshape(callback.shape),
+        f"<callback {name.strip('<>')}>",
+        WithValues(callback, values),
+        params=taken,
+    )

@@ -28,6 +28,11 @@ def split(rows: Array, shapes: Shapes) -> list[Any]:
     return arguments
 
 
+def followed_by(rows: Array, values: Sequence[float]) -> Array:
+    """With one more row for each of the values."""
+    return np.concatenate([rows, np.outer(values, np.ones(rows.shape[1]))]) if values else rows
+
+
 def columns(rows: Array, shapes: Shapes) -> list[Any]:
     """For each argument, its values at the points, each contiguous as a user's array would be."""
     return [each.transpose(-1, *range(each.ndim - 1)).copy() for each in split(rows, shapes)]

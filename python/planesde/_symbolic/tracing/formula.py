@@ -101,7 +101,9 @@ class _Parser:
         self.text, self.names = text, names
         self.matches = list(_TOKEN.finditer(text.translate(_PASTED)))
         words = [m[0] if m[0][0] in ".0123456789" else m[0].split(".")[-1] for m in self.matches]
-        self.tokens = [_SPELLINGS.get(word, word) for word in words] + [""]
+        self.tokens = [word if word in names else _SPELLINGS.get(word, word) for word in words] + [
+            ""
+        ]
         self.position = self.depth = 0
 
     def fail(self, problem: str, position: int | None = None) -> NoReturn:
@@ -194,7 +196,7 @@ class _Parser:
             return self.apply(position, lambda *items: lift(items), *self.items("]"))
         if token[0] in ".0123456789" and token != ".":
             return lift(float(token))
-        if token in self.names:
+        if token in self.names and not (token in FUNCTIONS and self.token == "("):
             return self.names[token]
         if token in _CONSTANTS:
             return lift(_CONSTANTS[token])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,9 @@ import numpy as np
 from ..._base.checks import AccuracyWarning, warn
 
 
-def require_signature(function: Callable[..., Any], role: str, names: list[str]) -> None:
+def require_signature(
+    function: Callable[..., Any], role: str, names: list[str], params: Sequence[str] = ()
+) -> None:
     listed = ", ".join(names)
     try:
         signature = inspect.signature(function)
@@ -20,10 +22,22 @@ def require_signature(function: Callable[..., Any], role: str, names: list[str])
     try:
         if isinstance(function, np.ufunc) and function.nin != len(names):
             raise TypeError
-        given = {} if signature is None else signature.bind(*names).arguments
+        given = (
+            {}
+            if signature is None
+            else signature.bind(*names, **{name: name for name in params}).arguments
+        )
     except TypeError:
+        further = list(signature.parameters)[len(names) :] if signature else []
+        lacking = [name for name in further if name not in params]
+        hint = (
+            f' A further one needs a value, as in params={{"{lacking[0]}": 1.0}}.'
+            if lacking
+            else ""
+        )
         raise TypeError(
             f"The {role} must take the arguments ({listed}), as in `lambda {listed}: ...`."
+            + hint * (role != "function f")
         ) from None
     # (x, y, u) for (s, t, x) is another notation. Our own names in each other's places are a slip.
     moved = {own: name for own, name in given.items() if own in names and own != name}

@@ -1,0 +1,69 @@
+"""Named numbers that are traced as variables, so that their values can change afterwards."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from ..._base.checks import brief, number
+from ..graph.node import Node, Nodes, Term, node_array, postorder, rebuild, substitute
+from ..graph.variables import parameter
+from .ufuncs import power
+
+
+def checked_params(params: Any, reserved: Sequence[str]) -> dict[str, float]:
+    if params is None:
+        return {}
+    if not isinstance(params, Mapping):
+        raise TypeError(
+            f'params must be a dictionary like {{"a": 1.0}}, but it is {brief(params)}.'
+        )
+    for name in params:
+        if not isinstance(name, str) or not name.isidentifier():
+            raise ValueError(f"A parameter needs a name like a or rate_1, not {brief(name)}.")
+        if name in reserved:
+            raise ValueError(
+                f"A parameter cannot be called {name!r}: {', '.join(reserved)} are the equation's "
+                "own. Give it another name."
+            )
+    return {name: number(f"The parameter {name}", value) for name, value in params.items()}
+
+
+def wanted_by(function: Callable[..., Any], given: int, names: Iterable[str]) -> list[str]:
+    """The names that the function takes beyond its first `given` arguments."""
+    try:
+        arguments = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return []
+    positional = [each for each in arguments if each.kind <= each.POSITIONAL_OR_KEYWORD]
+    first = {each.name for each in positional[:given]}
+    if any(each.kind is each.VAR_KEYWORD for each in arguments):
+        return [name for name in names if name not in first]
+    named = {a.name for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY)}
+    return [name for name in names if name in named - first]
+
+
+class ByName:
+    """Takes all arguments by position, and passes the last ones on under `names`."""
+
+    def __init__(self, function: Callable[..., Any], names: Sequence[str]) -> None:
+        self.function, self.names = function, names
+        self.__module__ = getattr(function, "__module__", "")
+        self.__name__ = getattr(function, "__name__", type(function).__name__)
+
+    def __call__(self, *arguments: Any) -> Any:
+        count = len(arguments) - len(self.names)
+        return self.function(
+            *arguments[:count], **dict(zip(self.names, arguments[count:], strict=True))
+        )
+
+
+def with_values(nodes: Nodes, values: Mapping[str, Term]) -> Nodes:
+    """The graphs that the same functions would give with these numbers written into them."""
+    roots = substitute(nodes.flat, {parameter(name): value for name, value in values.items()})
+    new: dict[Node, Node] = {}
+    for node in postorder(roots):
+        args = [new[arg] for arg in node.args]
+        new[node] = power(*args) if node.op == "power" else rebuild(node, args)
+    return node_array([new[root] for root in roots]).reshape(nodes.shape)
