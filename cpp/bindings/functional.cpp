@@ -8,10 +8,12 @@ void bind_functional(py::module_& module) {
   using Reads = std::vector<std::tuple<size_t, Input, Input>>;
   py::class_<Stage>(module, "Stage")
       .def(py::init([](const Program& program, const std::vector<std::string>& folds,
-                       const Reads& reads, const std::vector<size_t>& earlier,
-                       const std::array<Arrays, 2>& tables, const std::array<Input, 2>& weights) {
+                       const std::vector<size_t>& stores, const Reads& reads,
+                       const std::vector<size_t>& earlier, const std::array<Arrays, 2>& tables,
+                       const std::array<Input, 2>& weights) {
              Stage stage{.program = program,
                          .folds = {},
+                         .stores = stores,
                          .reads = {},
                          .earlier = earlier,
                          .row_values = to_table(tables[0]),
@@ -27,7 +29,7 @@ void bind_functional(py::module_& module) {
              }
              return stage;
            }),
-           "program"_a, "folds"_a, "reads"_a, "earlier"_a, "tables"_a, "weights"_a);
+           "program"_a, "folds"_a, "stores"_a, "reads"_a, "earlier"_a, "tables"_a, "weights"_a);
 
   py::class_<Functional>(module, "Functional")
       .def(py::init([](size_t rows, size_t columns, size_t components,

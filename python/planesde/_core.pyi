@@ -84,6 +84,7 @@ class Stage:
         self,
         program: Program,
         folds: Sequence[str],
+        stores: Sequence[int],
         reads: Sequence[tuple[int, _Numbers, _Numbers]],
         earlier: Sequence[int],
         tables: Sequence[Sequence[_Array]],

@@ -20,12 +20,13 @@ Functional excess_over(size_t n) {
   const std::vector<double> ones(n, 1.0);
   ProgramBuilder builder(2);
   const Program excess = builder.finish({builder.apply(Op::subtract, {1, 0})});
-  return {n,
-          n,
-          1,
-          Stage{ProgramBuilder(1).finish({0}), {Fold::max}, {{0, {}, {}}}, {}, {}, {}, ones, ones},
-          {{excess, {Fold::sum}, {{0, steps(n, 1), steps(n, n)}}, {0}, {}, {}, ones, ones}},
-          std::nullopt};
+  return {
+      n,
+      n,
+      1,
+      Stage{ProgramBuilder(1).finish({0}), {Fold::max}, {}, {{0, {}, {}}}, {}, {}, {}, ones, ones},
+      {{excess, {Fold::sum}, {}, {{0, steps(n, 1), steps(n, n)}}, {0}, {}, {}, ones, ones}},
+      std::nullopt};
 }
 
 }  // namespace

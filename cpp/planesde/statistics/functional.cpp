@@ -24,17 +24,21 @@ void validate(const Stage& stage, const Functional& functional, size_t results, 
               all_of_length(stage.column_values, columns) &&
               (!streamed || (rows == functional.rows && columns == functional.columns)),
           "A stage needs one weight and one of each value for each row and column.");
-  require(stage.program.inputs == stage.reads.size() + stage.earlier.size() +
-                                      stage.row_values.size() + stage.column_values.size() &&
-              stage.program.outputs.size() == stage.folds.size() && stage.program.callbacks.empty(),
-          "A stage's program needs one input for all that it reads, and one output per fold.");
+  require(
+      stage.program.inputs == stage.reads.size() + stage.earlier.size() + stage.row_values.size() +
+                                  stage.column_values.size() &&
+          stage.program.outputs.size() == stage.folds.size() + stage.stores.size() &&
+          (stage.stores.empty() || (rows == 1 && !streamed)) && stage.program.callbacks.empty(),
+      "A stage's program needs one input for all that it reads, and one output per fold or store.");
   require(std::ranges::all_of(stage.earlier, [&](size_t k) { return k < results; }),
           "A stage reads a result that comes later.");
   for (const Read& read : stage.reads) {
-    require(read.component < functional.components, "A stage reads a missing component.");
+    require(read.component < functional.components + !streamed,
+            "A stage reads a missing component.");
     require(streamed || (read.by_row.size() == rows && read.by_column.size() == columns &&
                          std::ranges::max(read.by_row) + std::ranges::max(read.by_column) <
-                             kept_count(functional)),
+                             (read.component < functional.components ? kept_count(functional)
+                                                                     : functional.stored())),
             "A stage reads a node that is not kept.");
   }
 }
@@ -79,7 +83,8 @@ class StageRunner {
   }
 
   // Component c of kept node k is kept[c * pitch + k].
-  void run(const Pack* kept, size_t pitch, Pack* results, Worker& worker) {
+  void run(const Pack* kept, size_t pitch, Pack* stored, Pack* results, Worker& worker) {
+    stored_ = stored;
     start(results);
     for (size_t row = 0; row < stage_.row_weights.size(); ++row) {
       add_row(row, results, [&](size_t k, size_t first, size_t n) -> Operand {
@@ -126,6 +131,10 @@ class StageRunner {
         kernels_.fold[size_t(fold)](machine_.output(k), &stage_.column_weights[first],
                                     fold == Fold::sum ? sums_[k] : own[k], n);
       }
+      for (size_t k = 0; k < stage_.stores.size(); ++k) {
+        kernels_.elementwise[size_t(Op::positive)](machine_.output(stage_.folds.size() + k), {}, {},
+                                                   stored_[stage_.stores[k] + first].lane, n);
+      }
     }
     for (size_t k = 0; k < stage_.folds.size(); ++k) {
       if (stage_.folds[k] != Fold::sum) continue;
@@ -139,6 +148,7 @@ class StageRunner {
   Machine machine_;
   std::vector<Pack> row_values_, column_values_, gathered_, sums_;
   std::vector<size_t> strides_;
+  Pack* stored_ = nullptr;
 };
 
 class ThreadSink final : public Sink {
@@ -167,8 +177,10 @@ class ThreadSink final : public Sink {
     keep(row, components, paths.kept.get());
     if (row + 1 < functional_.rows) return;
 
+    const size_t pitch = kept_count(functional_);
     for (StageRunner& stage : later_) {
-      stage.run(paths.kept.get(), kept_count(functional_), paths.results.data(), worker_);
+      stage.run(paths.kept.get(), pitch, &paths.kept[functional_.components * pitch],
+                paths.results.data(), worker_);
     }
     for (size_t k = 0; k < kLanes && tile.count[k] > 0; ++k) {
       for (size_t r = 0; r < paths.results.size(); ++r) {
@@ -193,7 +205,8 @@ class ThreadSink final : public Sink {
     if (found == paths_.end()) {
       paths_.push_back({{}, std::vector<Pack>(functional_.results()), nullptr});
       found = paths_.end() - 1;
-      found->kept.reset(new Pack[functional_.components * kept_count(functional_)]);
+      found->kept.reset(
+          new Pack[functional_.components * kept_count(functional_) + functional_.stored() + 1]);
     }
     found->first = first;
     if (streamed_) streamed_->start(found->results.data());
@@ -229,6 +242,15 @@ class ThreadSink final : public Sink {
 size_t Functional::results() const {
   size_t count = streamed ? streamed->folds.size() : 0;
   for (const Stage& stage : later) count += stage.folds.size();
+  return count;
+}
+
+size_t Functional::stored() const {
+  size_t count = 0;
+  for (const Stage& stage : later) {
+    for (const size_t first : stage.stores)
+      count = std::max(count, first + stage.column_weights.size());
+  }
   return count;
 }
 

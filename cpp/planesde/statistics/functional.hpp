@@ -9,7 +9,8 @@
 
 namespace planesde {
 
-// At point (i, j) of a stage, this is a component of kept node number by_row[i] + by_column[j].
+// At point (i, j) of a stage, this is a component of kept node number by_row[i] + by_column[j]. The
+// component after the last holds the numbers that stages have stored.
 struct Read {
   size_t component;
   std::vector<size_t> by_row, by_column;
@@ -18,10 +19,12 @@ struct Read {
 // Evaluates a program on a rectangle of points, and folds each output into one result a path.
 //
 // The program's inputs are the reads, the `earlier` results, the row values and the column values.
-// A sum takes the product of a point's two weights.
+// A sum takes the product of a point's two weights. Outputs beyond the folds are stored, each from
+// its entry of `stores` on; that takes a stage of one row.
 struct Stage {
   Program program;
   std::vector<Fold> folds;
+  std::vector<size_t> stores;
   std::vector<Read> reads;
   std::vector<size_t> earlier;
   Table row_values, column_values;
@@ -37,6 +40,7 @@ struct Functional {
   std::optional<std::vector<Node>> kept;  // sorted by rows; without it, all nodes are kept
 
   size_t results() const;
+  size_t stored() const;
 };
 
 // Writes the results of path p to entry (p, 0, 0) of a view.

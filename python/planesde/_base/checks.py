@@ -74,6 +74,12 @@ def positive(name: str, value: Any) -> float:
     return result
 
 
+def probability(name: str, value: Any) -> float:
+    if not 0 < (result := number(name, value)) < 1:
+        raise ValueError(f"{name} must lie between 0 and 1, as 0.95 does, but it is {value}.")
+    return result
+
+
 def real_array(name: str, value: Any) -> Array:
     """Convert to float64. The result may share memory with `value`."""
     if "numpy.ma" in sys.modules and np.ma.isMaskedArray(value):

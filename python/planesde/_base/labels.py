@@ -54,6 +54,19 @@ def require_increasing(name: str, value: Any, axes: Sequence[str]) -> None:
             )
 
 
+def require_coordinates(name: str, value: Any, nodes: Mapping[str, Array]) -> None:
+    """Refuse an array that says that it lies on other nodes."""
+    for axis, own in nodes.items():
+        found = _coordinate(value, axis) if axis in _names(value) else None
+        if found is None or found.dtype.kind != "f" or found.shape != own.shape:
+            continue
+        if not np.allclose(np.sort(found), own, rtol=1e-6, atol=0):
+            raise ValueError(
+                f"{name} has {axis} from {found.min():g} to {found.max():g}, on other nodes than "
+                f"the grid's from 0 to {own[-1]:g}. Give the grid that it lies on."
+            )
+
+
 def aligned(arguments: Mapping[str, Any], vector: str | None) -> list[Array]:
     """Arrays that broadcast by position as the arguments do by name.
 

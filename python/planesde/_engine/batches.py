@@ -60,17 +60,23 @@ def require_scratch(
     noise: Paths,
     run: Run,
     kept: int = 0,
+    *,
+    whole: bool = False,
 ) -> None:
     """Refuse a sweep of these rows and columns of `cells` if it would not fit beside `out`.
 
     All paths share tables along both sides. Each lane of each thread holds a row of the states, and
-    `kept` numbers more.
+    `kept` numbers more. With `whole`, so do the lanes that have no path.
     """
     rows, columns = cells
     states = len(recursion.states)
     lanes = _core.lanes * min(run.threads, -(-noise.paths // _core.lanes))
-    alone = noise.paths == 1 and rows > 1 and not noise.scratch  # its lanes hold parts of one row
-    floats = (rows + columns) * (3 * states + _TABLES) + min(noise.paths, lanes) * kept
+    alone = (
+        noise.paths == 1 and rows > 1 and not (noise.scratch or whole)
+    )  # its lanes hold parts of one row
+    floats = (rows + columns) * (3 * states + _TABLES) + (
+        lanes if whole else min(noise.paths, lanes)
+    ) * kept
     floats += (1 if alone else lanes) * (columns * states + noise.scratch)
     advice = "Use fewer cells, fewer threads, or a few paths at a time with sheet[a:b]."
     memory.require(what, floats, advice, unwritten=out.size)

@@ -56,10 +56,19 @@ def sweep_nodes(
     band = min(nodes.last[0], _BAND if noise.paths >= _core.lanes else _core.lanes * _BAND)
     wanted = band if nodes.points is None else min(band, len(nodes.points))
     kept = nodes.last[1] * (band * len(recursion.inputs) + (wanted + 1) * len(recursion.states))
-    require_scratch("The sweep", recursion, nodes.last, out, noise, run, kept)
+    require_scratch(
+        "The sweep",
+        recursion,
+        nodes.last,
+        out,
+        noise,
+        run,
+        kept + nodes.scratch,
+        whole=nodes.scratch > 0,
+    )
     system = recursion.compiled(_compile, grid, nodes.last)
     for batch in batches(recursion, noise, run):
         with batch.naming_blow_ups(recursion.states, partial(node_name, grid)):
-            arguments = system, batch.sources, nodes.view(out[batch.paths]), nodes.points
+            arguments = system, batch.sources, nodes.view(out[batch.paths]), nodes.sink
             run.call(_core.sweep_diamonds, *arguments, cells=batch.count * math.prod(nodes.last))
     return out

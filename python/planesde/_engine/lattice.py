@@ -96,6 +96,10 @@ class Lattice(ABC):
         return len(rows), len(columns)
 
     @property
+    def areas(self) -> Array:
+        return np.outer(*self.sides)
+
+    @property
     def mean_area(self) -> float:
         rows, columns = self.sides
         return float(rows.mean() * columns.mean())

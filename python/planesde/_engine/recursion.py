@@ -40,7 +40,12 @@ def corners_in(nodes: Sequence[Node]) -> list[Node]:
 
 def uniforms(name: str, count: int) -> Nodes:
     """Numbers in (0, 1) that each cell draws. They depend on the name, the seed and the path."""
-    return variables(f"uniform:{name}", (count,))
+    return variables(f"beside:{name}", (count,))
+
+
+def given(name: str, count: int) -> Nodes:
+    """Numbers in each cell that come with the noise, from `Noise.with_given`."""
+    return uniforms(name, count)
 
 
 @dataclass(frozen=True)
@@ -92,7 +97,7 @@ class Recursion:
         """How many of `uniforms` it reads under each name."""
         counts: dict[str, int] = {}
         for name in sorted(free_in(self.roots) - free_in(self.sources)):
-            if found := re.fullmatch(r"uniform:(.*)\[(\d+)\]", name):
+            if found := re.fullmatch(r"beside:(.*)\[(\d+)\]", name):
                 counts[found[1]] = max(counts.get(found[1], 0), int(found[2]) + 1)
         return counts
 

@@ -126,6 +126,16 @@ class Selection:
     dims: tuple[str, ...]
     coords: dict[str, Array]
 
+    @property
+    def sink(self) -> Any:
+        """What tells the core which nodes to keep."""
+        return self.points
+
+    @property
+    def scratch(self) -> int:
+        """The numbers that this takes for each lane."""
+        return 0
+
     def view(self, out: Array) -> Array:
         """`out`, shaped (path, *self.shape, ...), with the four axes that the core writes."""
         if self.points is None:

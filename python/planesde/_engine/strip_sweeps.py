@@ -94,16 +94,25 @@ def _compile(recursion: Recursion, strip: Strip, rows: int, step: int = 1) -> _c
 
 
 def _require_scratch(
-    recursion: Recursion, strip: Strip, rows: int, out: Array, noise: Paths, run: Run, tape: int = 0
+    recursion: Recursion,
+    strip: Strip,
+    rows: int,
+    out: Array,
+    noise: Paths,
+    run: Run,
+    tape: int = 0,
+    held: int = 0,
 ) -> None:
     """A level has two positions a cell, each with about one function of each state beside it.
 
     Its noise is drawn whole, and for a single path eight levels at a time.
     """
     sources = len(recursion.inputs) * (_core.lanes if noise.paths == 1 else 1)
-    kept = strip.width * (2 * len(recursion.states) + sources) + tape
+    kept = strip.width * (2 * len(recursion.states) + sources) + tape + held
     what = "The record of the forward sweep" if tape else f"A sweep {strip.width:,} cells wide"
-    require_scratch(what, recursion, (2 * rows, 2 * strip.width), out, noise, run, kept)
+    require_scratch(
+        what, recursion, (2 * rows, 2 * strip.width), out, noise, run, kept, whole=held > 0
+    )
 
 
 def _node_name(strip: Strip, level: int, position: int) -> str:
@@ -125,12 +134,12 @@ def sweep_nodes(
     """
     advice = "Keep only some points with at=, or take fewer paths."
     out = memory.allocate((noise.paths, *nodes.shape, *components), advice)
-    _require_scratch(recursion, strip, 2 * nodes.last[0], out, noise, run)
+    _require_scratch(recursion, strip, 2 * nodes.last[0], out, noise, run, held=nodes.scratch)
     system = recursion.compiled(_compile, strip, max(2 * nodes.last[0], 2))
     for batch in batches(recursion, noise, run):
         with batch.naming_blow_ups(recursion.states, partial(_node_name, strip)):
             summed = None if sums is None else sums[batch.paths, None, None]
-            arguments = system, batch.sources, nodes.view(out[batch.paths]), nodes.points, summed
+            arguments = system, batch.sources, nodes.view(out[batch.paths]), nodes.sink, summed
             run.call(_core.sweep_strip, *arguments, cells=batch.count * strip.work(nodes.last))
     return out
 

@@ -150,6 +150,9 @@ class Model(ABC):
         """The model with these fields of its equation replaced."""
         return dataclasses.replace(self, equation=dataclasses.replace(self.equation, **parts))
 
+    def with_params(self: AnyModel, values: Mapping[str, float]) -> AnyModel:
+        return dataclasses.replace(self, equation=self.equation.with_params(values))
+
     def record(self, method: str | None = None) -> dict[str, Any]:
         """What a result remembers of how it was made."""
         made: dict[str, Any] = {"equation": self.equation.record(), "sheet": repr(self.noise)}
@@ -207,7 +210,31 @@ class Model(ABC):
             self.gain * np.sqrt(self.lattice.mean_area * np.arange(1, 1 + len(self.dw)))
         )
         data = self.equation.initial.nodes.ravel(), self.velocity, unrest
-        return states("solution", self.x, increments, *data)
+        return self.states("solution", self.x, increments, *data)
+
+    def states(self, name: str, variables: Nodes, increments: Any, *data: Any) -> list[State]:
+        """Fields that follow the left side of the equation, with these increments on the right."""
+        return states(name, variables, increments, *data)
+
+    @property
+    def area(self) -> Node:
+        """Of a cell, and so the variance of its noise."""
+        return AREA
+
+    def response(self, target: Index) -> Array | None:
+        """For each cell, what its noise adds to the target if σ is 1 and there is no drift.
+
+        None if that is `gain` for all cells before the target.
+        """
+        d, out = len(self.x), np.zeros((1, *self.lattice.shape, self.sigma.size))
+        zero = node_array(np.zeros(d))
+        unit = self.changed(
+            sigma=node_array(np.eye(*self.sigma.shape)), drift=Coefficient(zero, "")
+        )
+        if self.lattice.work(target):
+            slopes = dict.fromkeys(self.corners, np.outer(zero, zero))
+            unit.adjoint(slopes, (), target, covariance=False)(out, self.noise[:1], Run(1))
+        return out[0, ..., 0].copy()
 
     @property
     def velocity(self) -> Nodes | Term:
@@ -230,6 +257,10 @@ class Model(ABC):
 
         Both are shaped (path, *nodes.shape, entry).
         """
+
+    @abstractmethod
+    def total(self, fields: Sequence[State], terms: Nodes) -> Reader:
+        """Gives the terms summed over all cells, shaped (path, entry)."""
 
     def adjoint(
         self, slopes: Slopes, helpers: Sequence[State], target: Index, *, covariance: bool

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import number
+from .._base.checks import probability
 from .result import Result
 from .table import with_error
 
@@ -38,8 +38,7 @@ class Estimate(Result):
         """The confidence interval (low, high): Student's, widened on both sides by the bias."""
         from scipy.special import stdtrit
 
-        if not 0 < number("level", level) < 1:
-            raise ValueError(f"level must lie between 0 and 1, as 0.95 does, but it is {level}.")
+        level = probability("level", level)
         independent = min(self.paths, self.info.get("replicates", self.paths))
         freedom = self.info.get("degrees_of_freedom", independent - 1)
         half = float(stdtrit(freedom, (1 + level) / 2)) * self.stderr + np.fmax(self.bias, 0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,9 @@ def _pick(field: Any, path: int | None, component: Any) -> tuple[Array, str]:
         values = field.values[(*one_path, ..., *indices)]
     except IndexError:
         raise IndexError(f"There is no path={path}, component={component} in {field!r}.") from None
-    return values, field.name + (str(list(indices)) if count else "")
+    return values, textwrap.shorten(field.name, 50, placeholder=" …") + (
+        str(list(indices)) if count else ""
+    )
 
 
 def _edges(field: Any, name: str) -> Array:
@@ -44,16 +47,22 @@ def _colours(values: Array) -> dict[str, Any]:
 def _draw_points(field: Any, ax: Any, component: Any, style: dict[str, Any]) -> Any:
     values, label = _pick(field, None, component)
     places = zip(*(np.ravel(nodes) for nodes in field.coords.values()), strict=True)
-    names = [f"({', '.join(field.coords)}) = ({a:g}, {b:g})" for a, b in places]
+    names = [f"({', '.join(field.coords)}) = ({a:g}, {b:g})" for a, b in places] or [""]
     if "path" not in field.dims:
         ax.plot(names, np.ravel(values), **{"marker": "o", "linestyle": "", **style})
         ax.set(ylabel=label)
         return ax
-    bins = np.histogram_bin_edges(values, int(np.clip(np.sqrt(len(values)), 5, 60)))
+    finite = np.isfinite(values)
+    bins = np.histogram_bin_edges(values[finite], int(np.clip(np.sqrt(len(values)), 5, 60)))
+    unseen = "" if finite.all() else f" ({1 - finite.mean():.0%} are infinite)"
     for name, column in zip(names, values.reshape(len(values), -1).T, strict=True):
-        ax.hist(column, **{"bins": bins, "alpha": 1 / len(names) ** 0.5, "label": name, **style})
-    ax.set(xlabel=label, ylabel="paths", title=f"{label} over the paths")
-    ax.legend()
+        ax.hist(
+            column[np.isfinite(column)],
+            **{"bins": bins, "alpha": 1 / len(names) ** 0.5, "label": name, **style},
+        )
+    ax.set(xlabel=label, ylabel="paths", title=f"{label} over the paths{unseen}")
+    if field.coords:
+        ax.legend()
     return ax
 
 

@@ -17,7 +17,7 @@ from .._models.noise.sheet import BrownianSheet
 from .._results.estimate import Estimate
 from .._symbolic.graph.node import variables
 from .._verbs.estimates.average import Sampler, average, estimate
-from .._verbs.estimates.observable import Function, OnStates, observable
+from .._verbs.estimates.observable import Function, OnStates, of_a_state
 from ._rule import Points, branching_rows, checked_permutation, choices
 
 # Per row: (columns used before, column chosen, sign).
@@ -83,7 +83,7 @@ def expectation(
         for each in _one_each("partials", 0 if partials is None else partials, n)
     ]
     x = variables("x", sheet.variables.shape)
-    functions = [observable(f, x, np.zeros(x.size)) for f in _one_each("fs", fs, n)]
+    functions = [of_a_state(f, x, np.zeros(x.size)) for f in _one_each("fs", fs, n)]
     if any(function.nodes.ndim for function in functions):
         raise ValueError("Each function in fs must give one number.")
     factors = [OnStates(functions[k].nodes, x) for k in layout.order]

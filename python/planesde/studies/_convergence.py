@@ -16,7 +16,7 @@ from .._models.noise.noise import Noise
 from .._models.pairing import AnyEquation, AnyNoise, Scheme, model_of
 from .._results.table import Column, with_error
 from .._verbs.estimates.average import Sampler, average, require_independent
-from .._verbs.estimates.observable import Function, OnStates, observable
+from .._verbs.estimates.observable import Function, OnStates, of_a_state
 from ._statistics import power_law, root, squared_norm, with_products
 from ._study import Study, draw_columns
 
@@ -95,7 +95,7 @@ def convergence(
     finest = model_of(sde, sheet, scheme)
     require_independent(finest.noise, "The fitted order")
     f = f"sum({finest.equation.symbol.lower()}^2)" if f is None else f
-    function = observable(f, finest.equation.x, finest.start)
+    function = of_a_state(f, finest.equation.x, finest.start)
     if function.nodes.ndim:
         raise ValueError(f"Here f must give one number, not the shape {function.nodes.shape}.")
     counts = np.array([integer("cells", n) for n in finite_list("cells", cells)])

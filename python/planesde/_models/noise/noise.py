@@ -6,8 +6,11 @@ import dataclasses
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
+
+import numpy as np
 
 from ..._base import memory
 from ..._base.checks import MAX_DIMENSION, Array, integer
@@ -31,8 +34,8 @@ def _coarsened(lattice: Lattice, factor: Factor) -> Lattice:
 
 
 @functools.lru_cache(maxsize=32)
-def _merging(lattice: Lattice, k: int) -> sources.Merging:
-    return lattice.merging(lattice.factor(k))
+def _merging(lattice: Lattice, factor: Factor) -> sources.Merging:
+    return lattice.merging(factor)
 
 
 def counts(paths: Any, dim: Any) -> dict[str, Any]:
@@ -126,11 +129,15 @@ class Noise(ABC):
 
     def mirror(self, coarse: Noise, k: int, run: Run) -> Noise:
         """The antithetic twin: the opposite detail around `coarse`, which is `coarsen(k)`."""
-        merging = _merging(self.lattice, k)
+        merging = _merging(self.lattice, (k, k))
         pairs = zip(coarse.sources(run), self.sources(run), strict=True)
         drawn = [(paths, sources.mirrored(sums, own, merging)) for (paths, sums), (_, own) in pairs]
         changed: dict[str, Any] = {"key": derived_key("mirror", self.key), "drawn": drawn}
         return _Held(**self.inherited() | changed)
+
+    def with_given(self, arrays: Mapping[str, Array]) -> Noise:
+        """With numbers for `given`. Each array broadcasts to (path, row, column, component)."""
+        return _Given(**self.inherited(), parent=self, arrays=arrays)
 
     def inherited(self) -> dict[str, Any]:
         """The fields that all kinds of noise have."""
@@ -165,6 +172,22 @@ class _Held(Noise):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Given(Noise):
+    parent: Noise
+    arrays: Mapping[str, Array]
+
+    def sources(self, run: Run) -> Batches:
+        return self.parent.sources(run)
+
+    def draws(self, name: str, components: int, paths: slice) -> Source:
+        if name not in self.arrays:
+            return self.parent.draws(name, components, paths)
+        array = self.arrays[name]
+        whole = np.broadcast_to(array, (self.paths, *self.lattice.shape, array.shape[-1]))
+        return sources.stored(whole[paths, ..., :components])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _Resampled(Noise):
     parent: Noise
     factor: Factor
@@ -180,13 +203,13 @@ class _Resampled(Noise):
 
 class _Coarse(_Resampled):
     def sources(self, run: Run) -> Batches:
-        merging = self.parent.lattice.merging(self.factor)
+        merging = _merging(self.parent.lattice, self.factor)
         for paths, fine in self.parent.sources(run):
             yield paths, sources.coarsened(fine, merging)
 
 
 class _Fine(_Resampled):
     def sources(self, run: Run) -> Batches:
-        merging = self.lattice.merging(self.factor)
+        merging = _merging(self.lattice, self.factor)
         for paths, coarse in self.parent.sources(run):
             yield paths, sources.refined(coarse, self.white(self.key, paths), merging)

@@ -14,10 +14,10 @@ from ..._base.run import Run
 from ..._engine.lattice import Index
 from ..._engine.recursion import Side, State, states
 from ..._engine.rows import boundary_values
-from ..._engine.selection import Selection
+from ..._engine.selection import Selection, single
 from ..._symbolic.graph.node import Node, Nodes, make, variables
 from ..._symbolic.graph.variables import COLUMN, DS, DT, ROW, S, T
-from ..model import Model, Summer
+from ..model import Model, Reader, Summer
 from ..noise.noise import Noise
 from ..sde import PlaneEquation
 
@@ -54,6 +54,9 @@ class PlaneModel(Model):
         products: dict[Side | None, Node] = {"below": S * T, "left": S * t, "right": s * T}
         return {side: each * scale for side, each in (products | {None: s * t}).items()}
 
+    def response(self, target: Index) -> Array | None:
+        return None
+
     def is_cell(self, cell: Index) -> Node:
         return make("equal", ROW, cell[0]) * make("equal", COLUMN, cell[1])
 
@@ -67,3 +70,7 @@ class PlaneModel(Model):
             return values[..., : len(fields)], values[..., len(fields) :]
 
         return both
+
+    def total(self, fields: Sequence[State], terms: Nodes) -> Reader:
+        sums = self.summer(fields, terms, single(self.lattice.shape))
+        return lambda noise, run: sums(noise, run)[1]

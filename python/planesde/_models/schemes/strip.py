@@ -13,7 +13,7 @@ from ..._base.run import Run
 from ..._engine import strip_sweeps
 from ..._engine.lattice import Index
 from ..._engine.recursion import Recursion, Side, State, states
-from ..._engine.selection import Selection
+from ..._engine.selection import Selection, single
 from ..._engine.strip import Strip
 from ..._symbolic.graph.node import ONE, ZERO, Node, Nodes, make, node_array, variables
 from ..._symbolic.graph.variables import AREA, COLUMN, ROW, S, T
@@ -125,6 +125,13 @@ class WaveModel(Diamonds):
         """A state would count a cell once for each way that light reaches the node from it."""
         cones = map(self._in_cone, nodes.listed())
         outputs = [make("where", cone, term, 0) for cone in cones for term in terms.flat]
+        return self._summing(fields, outputs, nodes)
+
+    def total(self, fields: Sequence[State], terms: Nodes) -> Reader:
+        sums = self._summing(fields, list(terms.flat), single((self.lattice.steps, 0)))
+        return lambda noise, run: sums(noise, run)[1]
+
+    def _summing(self, fields: Sequence[State], outputs: list[Node], nodes: Selection) -> Summer:
         recursion, strip = Recursion(fields, list(self.dw), outputs), self.lattice
 
         def both(noise: Noise, run: Run) -> tuple[Array, Array]:

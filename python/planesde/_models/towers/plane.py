@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,6 +69,14 @@ class PlaneTower(Tower):
             points,
             {"size": corner if size is not None else (float(s[-1]), float(t[-1]))},
         )
+
+    def whole_lattices(self, most: int) -> Iterator[Lattice]:
+        s, t = size = self.record["size"]
+        for cells in range(_COARSEST, most + 1):
+            yield Plane(Grid(cells, size))
+            other = cells * max(s, t) / min(s, t)  # equal steps, which a diagonal needs
+            if s != t and other <= most and math.isclose(other, round(other)):
+                yield Plane(Grid((cells, round(other))[:: 1 if s < t else -1], size))  # type: ignore[arg-type]
 
     def even(self, level: int, key: int, replicates: int) -> Noise:
         return PlaneSobol(**self._fields(level, key) | sobol_fields(key, 1, replicates))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +12,12 @@ import numpy as np
 
 from ..._base.checks import Array
 from ..._engine.lattice import Lattice
-from ..._engine.selection import Selection
+from ..._engine.selection import Axes, Selection
 from ..equation import Equation
 from ..model import Model
 from ..noise.noise import Noise, White
 
+_MOST_WHOLE = 200  # cells a side of a coarsest lattice
 _SAMPLES = 1 << 16  # along a line of data
 _RESOLVED = 0.3  # of the data's own variation
 _NEGLIGIBLE = 1e-4  # of the noise
@@ -65,6 +67,25 @@ class Tower(ABC):
     @abstractmethod
     def model(self, noise: Noise) -> Model:
         """With the equation's default scheme."""
+
+    def whole(self, fits: Callable[[Axes], None], max_cells: int) -> Tower:
+        """On all of the domain, and on the coarsest lattices whose nodes `fits` accepts."""
+        for base in self.whole_lattices(min(_MOST_WHOLE, max_cells // 8)):
+            try:
+                for lattice in (base, base.refined((2, 2)), base.refined((4, 4))):
+                    fits(lattice.nodes)
+            except ValueError as error:
+                reason = error
+                continue
+            return dataclasses.replace(self, base=base, points=np.array(base.default_point))
+        raise ValueError(
+            "multilevel finds no coarse grid with nodes at all the places that the Functional "
+            f"reads. Use simple fractions of the domain. On the last one tried, {reason}"
+        )
+
+    @abstractmethod
+    def whole_lattices(self, most: int) -> Iterator[Lattice]:
+        """Some that end with the domain, the coarsest first, up to `most` cells a side."""
 
     def readout(self, lattice: Lattice) -> tuple[Selection, Array | None]:
         """A list of nodes, and their weights shaped (point, node) unless they are the points."""

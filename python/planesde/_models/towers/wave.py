@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -82,6 +82,23 @@ class WaveTower(Tower):
         tower = cls(wave, Strip.of(ends, reach / c, cells, boundary, c), points, domain)
         WaveModel(wave, tower.white(0, 0)).warn_if_ends_differ()
         return tower
+
+    def whole_lattices(self, most: int) -> Iterator[Lattice]:
+        interval, t_end, boundary = (
+            self.record[name] for name in ("interval", "t_end", "boundary")
+        )
+        crossing = (interval[1] - interval[0]) / self.equation.speed
+        steps = np.arange(most + 1) * (t_end / crossing)
+        cells = np.flatnonzero((np.abs(steps - steps.round()) < 1e-9 * steps) & (steps > 1.5))
+        if not (cells := cells[(cells > 1) & (cells % 2 == 0)]).size:
+            near = crossing * max(round(16 * t_end / crossing), 2) / 16
+            raise ValueError(
+                "The time step of a wave is tied to its cells, and no coarse lattice of this "
+                f"interval ends at t_end={t_end:g}. A Functional needs one: take a simple fraction "
+                f"of the crossing time, such as t_end={near!r}."
+            )
+        for count in cells.tolist():
+            yield Strip.of(interval, t_end, count, boundary, self.equation.speed)
 
     def model(self, noise: Noise) -> Model:
         return WaveModel(self.equation, noise)

@@ -59,7 +59,7 @@ def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **options: Any)
     x = lift(x)
     one = not isinstance(condlist, list | tuple) and lift(condlist).ndim <= x.ndim
     conditions = [condlist] if one else list(condlist)
-    pieces = [piece(f) if callable(f) else f for f in funclist]
+    pieces = [piece(f) if callable(f) and not isinstance(f, Symbol) else f for f in funclist]
     default = pieces.pop() if len(pieces) == len(conditions) + 1 else _full_like(x, 0.0)
     return _select(conditions[::-1], pieces[::-1], default).astype(x.dtype)  # the last one wins
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .paths import Untraceable, running
+from .paths import FIELDS, Untraceable, running
 from .symbol import BOOL, FLOAT, INT, Symbol, holds_symbol, lift
 from .ufuncs import call, on_floats, reduce
 
@@ -119,8 +119,11 @@ def on_numbers(function: Any, args: Any, options: Any, otherwise: str) -> Any:
     return result
 
 
-def dispatch(function: Any, args: Any, options: Any) -> Any:
-    """Call one of NumPy's functions on symbols."""
+def dispatch(function: Any, args: Any, options: Any, *, method: bool = False) -> Any:
+    """Call one of NumPy's functions on symbols, or the `method` of the same name."""
+    fields = FIELDS.get() if args else None
+    if fields and (reduced := fields.function(function, args, options, method=method)) is not None:
+        return reduced
     how = ", which has no vector form here"
     if function in Symbol.functions:
         try:

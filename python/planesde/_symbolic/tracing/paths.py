@@ -146,6 +146,7 @@ class Path:
 
 
 RUNNING: ContextVar[Path] = ContextVar("path")
+FIELDS: ContextVar[Any] = ContextVar("fields", default=None)  # see functional.py
 
 
 def running() -> Path:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal, TypeAlias
 import numpy as np
 
 from ..graph.node import Node, Nodes, apply_each, constant, make
-from .paths import Misshapen, Missing, Untraceable, running
+from .paths import FIELDS, Misshapen, Missing, Untraceable, running
 
 BOOL, INT, FLOAT = np.dtype(bool), np.dtype(np.int64), np.dtype(float)
 
@@ -18,8 +18,8 @@ Form: TypeAlias = Literal["array", "scalar", "python", "either"]
 
 
 def _method(function: Any) -> Any:
-    return lambda self, *args, **options: self.__array_function__(
-        function, (), (self, *args), options
+    return lambda self, *args, **options: self.functions[None](
+        function, (self, *args), options, method=True
     )
 
 
@@ -47,6 +47,11 @@ class Symbol:
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         return self.functions[None](function, args, options)
 
+    def __call__(self, *place: Any) -> Symbol:
+        if (fields := FIELDS.get()) is None:
+            raise Misshapen("it calls a number, as only a Functional can do with its path")
+        return fields.at(self, place)
+
     def __array__(self, dtype: Any = None, copy: Any = None) -> Nodes:
         """What np.asarray gives where it cannot be intercepted: an array of scalar symbols."""
         if self.known:
@@ -67,6 +72,8 @@ class Symbol:
     def __getattr__(self, name: str) -> Any:
         if name in self.ufuncs:  # on a plain array of symbols, np.sin calls each one's `sin`
             return lambda *others: self.ufuncs[name](self, *map(lift, others))
+        if (fields := FIELDS.get()) and (found := fields.attribute(self, name)) is not None:
+            return found
         if name.startswith("_") or not hasattr(self.example(), name):
             raise AttributeError(f"A number or array has no attribute {name!r}")
         if self.known:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._base.checks import AccuracyWarning, warn
 from ..._engine.lattice import Index
-from ..._engine.recursion import Side, State, states
+from ..._engine.recursion import Side, State
 from ..._models.model import Model, Slopes, at_corner
 from ..._symbolic.graph.differentiate import jacobian
 from ..._symbolic.graph.node import Nodes, apply_each, free_in, make, node_array, variables
@@ -48,7 +48,7 @@ class Linearised:
         return self if model is self.model else dataclasses.replace(self, model=model)
 
     @cached_property
-    def _secants(self) -> Secants:
+    def secants(self) -> Secants:
         return Secants.of(self.model, self.draws)
 
     def _per_corner(self, pointwise: Nodes, averaged: Nodes, sigma: Nodes) -> dict[Side, Nodes]:
@@ -75,13 +75,13 @@ class Linearised:
         with budget():
             pointwise[~rough] = self.rules.pointwise(self.model)
             if rough.any():
-                averaged[rough] = self._secants.slopes(self.model.drift[rough])
+                averaged[rough] = self.secants.slopes(self.model.drift[rough])
             return self._per_corner(pointwise, averaged, self._sigma)
 
     @property
     def helpers(self) -> Sequence[State]:
         """States that the slopes read, besides the solution."""
-        return self._secants.inside.helpers if self.rules.averages else ()
+        return self.secants.inside.helpers if self.rules.averages else ()
 
     def record(self, method: str) -> dict[str, Any]:
         info = self.model.record(method)
@@ -97,16 +97,19 @@ class Linearised:
 
     def _flow(self, name: str) -> list[State]:
         j = variables(name, self.model.x.shape * 2)
-        return states("derivative", j, self.change(j), np.eye(len(j)))
+        return self.model.states("derivative", j, self.change(j), np.eye(len(j)))
 
-    def flow(self) -> list[State]:
-        """Ends with the solution and then J, its derivative in a constant added to the data."""
+    def warn_if_infinite(self) -> None:
         if self.rules.flow_is_infinite:
             warn(
                 "The wave starts on a jump of the drift, where its derivative in u0 is infinite: "
                 "the value grows like the logarithm of the number of cells. Start beside the jump.",
                 AccuracyWarning,
             )
+
+    def flow(self) -> list[State]:
+        """Ends with the solution and then J, its derivative in a constant added to the data."""
+        self.warn_if_infinite()
         return [*self.helpers, *self.model.solution(), *self._flow("J")]
 
     def from_source(self, cell: Index) -> list[State]:
@@ -114,7 +117,7 @@ class Linearised:
         model, here = self.model, self.model.is_cell(cell)
         change, sigma = variables("D", model.sigma.shape), model.picked(model.sigma) * model.gain
         kick = apply_each(lambda entry: make("where", here, entry, 0), node_array(sigma))
-        derivative = states("derivative", change, self.change(change) + kick, 0)
+        derivative = self.model.states("derivative", change, self.change(change) + kick, 0)
         return [*self.helpers, *model.solution(), *derivative]
 
     def second_flow(self) -> tuple[list[State], bool]:
@@ -149,6 +152,6 @@ class Linearised:
             bend * at_corner(j, side) * at_corner(other, side)
             for side, bend in self._per_corner(*drift, sigma).items()
         )
-        second = states("derivative", k, self.change(k) + source, 0)
-        helpers = () if exact else self._secants.inside.helpers
+        second = self.model.states("derivative", k, self.change(k) + source, 0)
+        helpers = () if exact else self.secants.inside.helpers
         return [*helpers, *model.solution(), *self._flow("J"), *twin, *second], not exact

@@ -46,7 +46,7 @@ def _case(node: Node) -> Node | None:
     return None
 
 
-def _cases(
+def cases(
     root: Node, x: Sequence[Node], enter: Callable[[Node], bool] | None = None
 ) -> Iterator[Node]:
     for node in postorder([root], enter):
@@ -58,7 +58,7 @@ def _cases(
 def _is_continuous(part: Node, variable: Node, line: Array) -> bool:
     """For a function of one variable. Each of its conditions must be seen to change, harmlessly."""
     function = None
-    for count, case in enumerate(_cases(part, [variable])):
+    for count, case in enumerate(cases(part, [variable])):
         label = evaluator([variable], [case])
         seen = np.nan_to_num(label(line)[0], nan=0.5)
         cells = np.flatnonzero(seen[1:] != seen[:-1])
@@ -88,7 +88,7 @@ def may_jump(root: Node, x: Sequence[Node], states: Array) -> bool:
     def has_several(node: Node) -> bool:
         return len(node.free) > 1
 
-    if any(_cases(root, x, has_several)):
+    if any(cases(root, x, has_several)):
         return True
     lines = {
         each: np.linspace(row.min(), row.max(), 2000) for each, row in zip(x, states, strict=True)

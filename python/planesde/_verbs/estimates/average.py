@@ -38,6 +38,7 @@ class Sampler:
     floats: int
     sweeps: float = 1
     extremes: bool = False  # whether a tally should keep them
+    averaged: bool = True  # if not, a sample may be infinite, as a time of first passage is
 
 
 def _power_of_two(at_most: float) -> int:
@@ -57,12 +58,12 @@ def _slices(noise: Noise, size: int) -> Iterator[Noise]:
 def _samples(sampler: Sampler, batch: Noise, run: Run) -> Array:
     with np.errstate(all="ignore"):
         samples = sampler.draw(batch, run)
-    if not (finite := np.isfinite(samples)).all():
+    if not (finite := np.isfinite(samples) if sampler.averaged else ~np.isnan(samples)).all():
         place = tuple(np.argwhere(~finite)[0])
         raise FloatingPointError(
-            f"The quantity being averaged is not finite ({samples[place]}) on path "
-            f"{batch.first + place[0]}, so it has no mean. Paths are never dropped: make f "
-            "finite wherever X can go."
+            f"The quantity being sampled is not finite ({samples[place]}) on path "
+            f"{batch.first + place[0]}, so it has no mean or quantile. Paths are never dropped: "
+            "make f finite wherever X can go."
         )
     return samples
 

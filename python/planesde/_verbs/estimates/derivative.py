@@ -1,4 +1,4 @@
-"""How the derivative of E f(X) in the data is sampled."""
+"""How the derivative of E f(X) in the data or in parameters is sampled."""
 
 from __future__ import annotations
 
@@ -8,44 +8,72 @@ from ..._engine.selection import Selection
 from ..._models.model import Model
 from ..._symbolic.graph.differentiate import jacobian
 from ..._symbolic.graph.node import Nodes
-from ..._symbolic.tracing.coefficient import Coefficient
 from ..derivatives.linearise import Linearised
 from ..derivatives.smoothness import Verdict
+from ..derivatives.tangents import Names, Tangents
 from . import samplers
 from .average import Sampler
+from .observable import Observable, OfPath
+from .path_derivative import PathSecants, may_jump
 from .weights import has_weights
 
 _NARROW = 0.02  # of the solution's spread; too few paths would land on a feature of f below this
 
 
+def _verdict(linear: Linearised, f: Observable) -> Verdict:
+    if isinstance(f, OfPath):
+        return Verdict.JUMP if may_jump(f) else Verdict.SMOOTH
+    if f.f.callback is not None:
+        return Verdict.JUMP
+    return max(linear.rules.judge(f.f.nodes, _NARROW * linear.rules.probes.scale))
+
+
 @dataclass(frozen=True)
 class DerivativeQuestion:
-    linear: Linearised
-    f: Coefficient
+    tangents: Tangents
+    f: Observable
     method: str
+    secants: PathSecants | None
 
     @classmethod
-    def of(cls, model: Model, f: Coefficient, method: str = "auto") -> DerivativeQuestion:
-        linear, verdict = Linearised.of(model, f), Verdict.JUMP
-        if f.callback is None and method != "bismut":
-            verdict = max(linear.rules.judge(f.nodes, _NARROW * linear.rules.probes.scale))
-        if method == "auto":
-            steep = verdict is Verdict.STEEP and has_weights(model)
-            method = "bismut" if steep or verdict is Verdict.JUMP else "pathwise"
+    def of(
+        cls, model: Model, f: Observable, wrt: Names, method: str = "auto"
+    ) -> DerivativeQuestion:
+        linear = Linearised.of(model, f.f)
+        tangents, whole = Tangents.of(linear, wrt), isinstance(f, OfPath)
+        verdict = Verdict.JUMP if method == "bismut" else _verdict(linear, f)
         if method == "pathwise" and verdict is Verdict.JUMP:
             raise ValueError(
                 "The pathwise method needs the slope of f, but f jumps or cannot be traced. Use "
-                'method="bismut".'
+                f'method="{"auto" if whole else "bismut"}".'
             )
-        return cls(linear, f, method)
+        if method == "bismut" and whole and not tangents.in_the_drift:
+            raise ValueError(
+                "No shift of the noise undoes a change of the data or of the diffusion on the "
+                'whole path, so a Functional has no Bismut weight for it. Use method="auto".'
+            )
+        if method == "auto" and verdict is Verdict.SMOOTH:
+            method = "pathwise"
+        elif method == "auto" and whole:
+            method = "bismut" if tangents.in_the_drift and has_weights(model) else "secant"
+        elif method == "auto":
+            method = "bismut" if verdict is Verdict.JUMP or has_weights(model) else "pathwise"
+        secants = (
+            PathSecants.of(tangents, f) if isinstance(f, OfPath) and method != "bismut" else None
+        )
+        return cls(tangents, f, method, secants)
 
     def __call__(self, model: Model, nodes: Selection) -> Sampler:
+        """Its samples are shaped (path, *nodes, entry of f, direction)."""
+        tangents = self.tangents.on(model)
+        if self.secants is not None:
+            return self.secants.sampler(tangents, nodes)
         sample = samplers.scored if self.method == "bismut" else samplers.pathwise
-        return sample(self.linear.on(model), self.f, nodes)
+        return sample(tangents, self.f, nodes)
 
     @property
     def varying(self) -> Nodes:
         """For each entry of f, the graphs that its samples vary with."""
-        if self.method == "bismut":
-            return self.f.nodes.reshape(-1, 1)
-        return jacobian(self.f.nodes, self.linear.model.x)
+        if self.method == "pathwise":
+            return jacobian(self.f.f.nodes, self.f.inputs)
+        return self.f.f.nodes.reshape(-1, 1)

@@ -19,6 +19,7 @@ from ..inspection import instability, visited, warn_if_unstable
 from ..resolution import misses_data
 from .average import Sampler, average
 from .ladder import Limit, Question, holds, ladder, significant
+from .observable import Observable, OfPath
 
 _SHARE = 0.06  # of the work of the estimate
 _LEAST_WORK = 1 << 22  # cells, a few milliseconds
@@ -58,11 +59,15 @@ def _shared(nodes: Selection, model: Model) -> Selection:
     return nodes
 
 
-def _windows(model: Model, nodes: Selection, values: Array) -> Iterator[_Window]:
-    """The cheapest first. Coarser lattices must be stable, and must hold the nodes."""
+def _windows(model: Model, nodes: Selection, values: Array, whole: bool) -> Iterator[_Window]:
+    """The cheapest first. Coarser lattices must be stable, and must hold the nodes.
+
+    A function of the `whole` path has errors of its own, which another scheme would share.
+    """
     reference = model.reference()
     # On a fine grid, the gap to a scheme of higher order is nearly all of the error.
     fewest = _MANY if reference.order > model.order and min(model.lattice.shape) >= 32 else lanes
+    fewest = lanes if whole else fewest
     for own in (2, 1, 0):
         if own < 2 and model.noise.unless_white is not None:
             break
@@ -76,7 +81,7 @@ def _windows(model: Model, nodes: Selection, values: Array) -> Iterator[_Window]
         steps = min(len(axis) - 1 for axis in models[0].lattice.nodes.axes.values())
         if own == 0 or (steps >= 4 and instability(models[0], values) <= 0.25):
             yield window
-    if reference is not model:
+    if reference is not model and not whole:
         yield _Window([reference], nodes, 0, 2)
 
 
@@ -113,7 +118,7 @@ def _sampler(model: Model, question: Question, window: _Window) -> Sampler:
     return Sampler(draw, 2 * climb.floats, window.work)
 
 
-def _judge(mean: Array, stderr: Array) -> tuple[Array, Array, Array]:
+def _judge(mean: Array, stderr: Array, extremes: bool) -> tuple[Array, Array, Array]:
     """The bias, what is certain of it, and the last difference if they do not shrink."""
     bias, certain = significant(mean[0], stderr[0], 2), significant(mean[0], stderr[0], 9)
     if len(mean) == 1:
@@ -129,9 +134,10 @@ def _judge(mean: Array, stderr: Array) -> tuple[Array, Array, Array]:
         )
         return np.asarray(np.sqrt(np.maximum(square, 0)))
 
-    limit = Limit.of(mean[1:3], error)
+    limit = (Limit.of_extremes if extremes else Limit.of)(mean[1:3], error)
     rest = (limit.weights * mean[1:3]).sum(axis=0) - mean[2] / 3  # beyond second order
-    bias = significant(mean[0] - rest, stderr[0], 2)
+    noise = np.hypot(stderr[0], error(limit.weights)) if extremes else stderr[0]
+    bias = significant(mean[0] - rest, noise, 2)
     return np.hypot(bias, limit.least_bias), certain, np.abs(mean[2]) * limit.diverges
 
 
@@ -158,17 +164,19 @@ def grid_error(
     threads: int | None,
     executor: Any,
     together: int = 1,
+    f: Observable | None = None,
+    units: Array | float = 1.0,
 ) -> Array:
     """The size of the error of the grid in `mean`, or NaN. Warns if that spoils the estimate.
 
     `question` gives the samples of `mean` for the same equation under any scheme and noise. So many
-    entries in a row are judged `together`, as one vector.
+    entries in a row are judged `together`, as one vector. The samples count in `units`.
     """
     noise, values = model.noise, visited(model, threads)
     affordable = max(_SHARE * noise.paths, _LEAST_WORK / math.prod(model.lattice.shape))
     warned, found = warn_if_unstable(model, values), np.full(np.shape(mean), np.nan)
 
-    for window in _windows(model, nodes, values):
+    for window in _windows(model, nodes, values, isinstance(f, OfPath)):
         paths = min(int(affordable / window.work), noise.paths)
         paths -= paths % lanes if paths > lanes else 0
         if paths < min(noise.paths, window.fewest):
@@ -179,7 +187,7 @@ def grid_error(
             )
         except (ValueError, ArithmeticError):  # where the estimate's own scheme does not go
             continue
-        judged = _judge(tally.mean, np.nan_to_num(tally.stderr))
+        judged = _judge(tally.mean, np.nan_to_num(tally.stderr), f is not None and f.has_extremes)
         bias, certain, stuck = (_spread_over(nodes, window.nodes, each) for each in judged)
         rounding = (
             _ROUNDING * np.abs([*values.flat, *model.data(model.lattice.spread(8)).flat]).max()
@@ -187,7 +195,7 @@ def grid_error(
         if not warned and noise.paths > 1 and (np.any(stderr) or bias.max() > rounding):
             shape, parts = (math.prod(nodes.shape), -1, together), (mean, stderr, certain, stuck)
             warned = _warn(
-                model, *(np.abs(np.reshape(each, shape)).max(axis=(0, 2)) for each in parts)
+                model, *(np.abs(np.reshape(each * units, shape)).max(axis=(0, 2)) for each in parts)
             )
         found = np.asarray(bias).reshape(np.shape(mean))
         break

@@ -22,6 +22,7 @@ Question: TypeAlias = Callable[[Model, Selection], Sampler]
 _MOST_HELD = 1 << 18  # numbers a path; the noise of larger lattices is drawn again for each
 
 _SECOND_ORDER = 0.25  # the ratio of successive differences
+_HALF_ORDER = math.sqrt(0.5)
 _REACH = 0.6  # as for the order 1.4; an error of the third order would give 1/7
 _SLOWEST = 0.8  # the largest ratio that is extrapolated; the order ½ has 0.71
 
@@ -74,7 +75,7 @@ def significant(value: Array, stderr: Array, allowance: float = 1) -> Array:
 class Limit:
     """Where differences between ever finer lattices lead. All entries are arrays of one shape.
 
-    The rest of their sum is `weights` times the last two differences, to first order in these.
+    The rest of their sum is `weights` times the last few differences, to first order in these.
     """
 
     weights: Array
@@ -82,6 +83,31 @@ class Limit:
     least_bias: Array  # what is left of the bias if the sampling noise was very unkind
     order: Array
     diverges: NDArray[np.bool_]
+
+    @classmethod
+    def of_extremes(cls, differences: Array, error: Callable[[Array], Array]) -> Limit:
+        """As `of`, for a maximum over nodes. Between them the path rises by the root of a step.
+
+        The order ½ is removed, and with three differences the order 1 too. Any faster error still
+        goes to zero.
+        """
+        rest, count = _HALF_ORDER / (1 - _HALF_ORDER), len(differences)
+        # Without the order ½ the limit still moves. The move before the last is known better, and
+        # those to come add up to half of it.
+        last, before = np.array([[0, -rest, 1 + rest], [-rest, 1 + rest, 0]])[:, -count:]
+        coming = before * (count > 2) / 2
+
+        def combined(weights: Array) -> tuple[Array, Array]:
+            spread = np.multiply.outer(weights, np.ones_like(differences[0]))
+            return (spread * differences).sum(axis=0), error(spread)
+
+        def bias(allowance: float) -> Array:
+            surprise = significant(*combined(last - coming), allowance)
+            return np.maximum(significant(*combined(coming), allowance) / 3, surprise)
+
+        weights = np.multiply.outer(coming + rest * np.eye(count)[-1], np.ones_like(differences[0]))
+        measured = cls.of(differences, error)
+        return cls(weights, bias(2), bias(9), measured.order, measured.diverges)
 
     @classmethod
     def of(cls, differences: Array, error: Callable[[Array], Array]) -> Limit:

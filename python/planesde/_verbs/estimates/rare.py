@@ -15,7 +15,7 @@ from ..._engine.selection import Selection
 from ..._engine.tally import Tally
 from ..._models.model import Model
 from ..._symbolic.graph.node import Nodes, depends
-from .observable import OnStates
+from .observable import Observable, OfPath, OnStates
 
 _FEWEST = 5  # paths that must carry a mean
 _MANY = 200  # paths; with fewer, Student's interval already says that little is known
@@ -59,17 +59,17 @@ class Tails:
 
 
 def warn_of_tails(
-    model: Model, nodes: Selection, f: Nodes, tally: Tally, threads: int | None
+    model: Model, nodes: Selection, f: Observable, tally: Tally, threads: int | None
 ) -> None:
     """Skipped if its pilot paths would take a noticeable share of the time."""
     assert tally.extremes is not None
+    if isinstance(f, OfPath):  # whose inputs are far from Gaussian
+        return
     cells, count = math.prod(model.lattice.shape), math.prod(nodes.shape)
     if tally.count < _MANY or count > _PILOT or (0.02 * tally.count < _PILOT and cells > 1 << 14):
         return
-    states = model.reader(model.solution(), nodes, model.x.shape)(
-        model.noise[:_PILOT], Run(threads or 1)
-    )
-    tails = Tails.of(states.reshape(_PILOT, count, -1), OnStates(f.ravel(), model.x))
+    states = f.reader(model, nodes)(model.noise[:_PILOT], Run(threads or 1))
+    tails = Tails.of(states.reshape(_PILOT, count, -1), OnStates(f.f.nodes.ravel(), f.inputs))
     missed = tails.missed(tally.extremes.reshape(2, count, -1), tally.count).reshape(
         tally.mean.shape
     )
@@ -81,21 +81,29 @@ def warn_of_tails(
         )
 
 
-def _all_alike(model: Model, nodes: Selection, f: Nodes, tally: Tally) -> bool:
+def can_vary(f: Observable, varying: Nodes, inputs: Array) -> Array:
+    """Per node and row of graphs, whether it reads an input that differs between these paths."""
+    reads = np.array([[depends(row, [x]) for x in f.inputs] for row in varying])
+    return np.asarray((np.ptp(inputs, axis=0).reshape(-1, len(f.inputs)) > 0) @ reads.T)
+
+
+def _all_alike(model: Model, nodes: Selection, f: Observable, varying: Nodes, tally: Tally) -> bool:
     """Whether some entry of f is the same on all paths, although a state that it reads varies."""
     assert tally.extremes is not None
-    alike = (tally.extremes[0] == tally.extremes[1]).reshape(math.prod(nodes.shape), len(f), -1)
+    alike = (tally.extremes[0] == tally.extremes[1]).reshape(
+        math.prod(nodes.shape), len(varying), -1
+    )
     if tally.count < 2 or not alike.any():
         return False
-    reads = np.array([[depends(row, [x]) for x in model.x] for row in f])
-    states = model.reader(model.solution(), nodes, model.x.shape)(model.noise[:8], Run(1))
-    varies = np.ptp(states, axis=0).reshape(-1, len(model.x)) > 0
-    return bool((alike.all(axis=2) & (varies @ reads.T)).any())
+    inputs = f.reader(model, nodes)(model.noise[:8], Run(1))
+    return bool((alike.all(axis=2) & can_vary(f, varying, inputs)).any())
 
 
-def warn_if_rare(model: Model, nodes: Selection, f: Nodes, tally: Tally) -> None:
-    """`f` has a row of graphs for each entry of the quantity, which its samples vary with."""
-    if _all_alike(model, nodes, f, tally):
+def warn_if_rare(
+    model: Model, nodes: Selection, f: Observable, varying: Nodes, tally: Tally
+) -> None:
+    """`varying` has a row of graphs for each entry of the quantity, which its samples vary with."""
+    if _all_alike(model, nodes, f, varying, tally):
         warn(
             f"All {tally.count} paths give the same value, so the standard error of 0 says "
             f"nothing: an event with a probability up to about {min(3 / tally.count, 1):.1g} may "

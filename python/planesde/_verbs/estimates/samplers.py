@@ -8,23 +8,20 @@ import numpy as np
 
 from ..._base.checks import Array
 from ..._base.run import Run
-from ..._engine.selection import Selection
-from ..._models.model import Model
+from ..._engine.selection import Selection, single
+from ..._models.model import Model, Summer
 from ..._models.noise.noise import Noise
 from ..._symbolic.graph.differentiate import jacobian
-from ..._symbolic.tracing.coefficient import Coefficient
-from ..derivatives.linearise import Linearised
+from ..derivatives.tangents import Tangents
 from .average import Sampler
-from .observable import OnStates
-from .weights import bismut, girsanov
+from .observable import Observable, OfPath, OnStates
+from .scores import bismut, likelihood_ratio
+from .weights import girsanov
 
 
-def direct(model: Model, f: Coefficient, nodes: Selection) -> Sampler:
+def direct(model: Model, f: Observable, nodes: Selection) -> Sampler:
     """f(X), shaped (path, *nodes, *entries of f)."""
-    read, on_states = (
-        model.reader(model.solution(), nodes, model.x.shape),
-        OnStates(f.nodes, model.x),
-    )
+    read, on_states = f.reader(model, nodes), OnStates(f.f.nodes, f.inputs)
     floats = math.prod(nodes.shape) * on_states.floats
     return Sampler(lambda batch, run: on_states(read(batch, run)), floats, extremes=True)
 
@@ -41,9 +38,9 @@ def powers(model: Model, nodes: Selection) -> Sampler:
     return Sampler(draw, 4 * math.prod([*nodes.shape, *shape]))
 
 
-def weighted(model: Model, f: Coefficient, nodes: Selection) -> Sampler:
+def weighted(model: Model, f: Observable, nodes: Selection) -> Sampler:
     """The last axis holds the entries of f times the Girsanov weight, and then the weight."""
-    sums, on_states = girsanov(model, nodes), OnStates(f.nodes.ravel(), model.x)
+    sums, on_states = girsanov(model, f, nodes), OnStates(f.f.nodes.ravel(), f.inputs)
 
     def draw(batch: Noise, run: Run) -> Array:
         states, exponent = sums(batch, run)
@@ -53,37 +50,38 @@ def weighted(model: Model, f: Coefficient, nodes: Selection) -> Sampler:
     return Sampler(draw, 2 * math.prod(nodes.shape) * on_states.floats, extremes=True)
 
 
-def pathwise(linear: Linearised, f: Coefficient, nodes: Selection) -> Sampler:
-    """f′(X) J, shaped (path, *nodes, entry of f, component of the data)."""
-    x, d = linear.model.x, len(linear.model.x)
-    read = linear.model.reader(linear.flow(), nodes, (1 + d, d))  # X, then the rows of J
-    gradient = OnStates(jacobian(f.nodes, x), x)
+def pathwise(tangents: Tangents, f: Observable, nodes: Selection) -> Sampler:
+    """f′(X) times the derivatives of X, shaped (path, *nodes, entry of f, direction)."""
+    x, d, count = tangents.model.x, len(tangents.model.x), len(tangents.changes)
+    read = tangents.model.reader(tangents.fields(), nodes, (d * (1 + count),))
+    gradient = OnStates(jacobian(f.f.nodes, x), x)
 
     def draw(batch: Noise, run: Run) -> Array:
         states = read(batch, run)
-        slopes = gradient(states[..., 0, :])
-        return np.asarray(sum(slopes[..., k, None] * states[..., None, 1 + k, :] for k in range(d)))
+        slopes, rows = gradient(states[..., :d]), np.split(states[..., None, d:], d, axis=-1)
+        return np.asarray(sum(slopes[..., k, None] * row for k, row in enumerate(rows)))
 
-    return Sampler(draw, math.prod(nodes.shape) * (2 * gradient.floats + d * d), extremes=True)
+    floats = math.prod(nodes.shape) * (2 * gradient.floats + d * count)
+    return Sampler(draw, floats, extremes=True)
 
 
-def scored(linear: Linearised, f: Coefficient, nodes: Selection) -> Sampler:
+def scored(tangents: Tangents, f: Observable, nodes: Selection) -> Sampler:
     """f(X) times each node's own Bismut weight, shaped like `pathwise`."""
     if nodes.points is None:
         raise ValueError("The Bismut weight takes two sweeps a point. Give at= a list of points.")
-    weights = [bismut(linear, node) for node in nodes.listed()]
-    on_states, d = OnStates(f.nodes.ravel(), linear.model.x), len(linear.model.x)
+    d, count = len(tangents.model.x), len(tangents.changes)
+    weights: list[Summer]
+    if isinstance(f, OfPath):
+        read, ratio = f.reader(tangents.model, single((0, 0))), likelihood_ratio(tangents)
+        weights = [lambda batch, run: (read(batch, run), ratio(batch, run))]
+    else:
+        weights = [bismut(tangents, node) for node in nodes.listed()]
+    on_states = OnStates(f.f.nodes.ravel(), f.inputs)
 
     def draw(batch: Noise, run: Run) -> Array:
         pairs = (weight(batch, run) for weight in weights)
-        samples = [
-            on_states(x[:, -d * (d + 1) : -d * d])[:, :, None] * w[:, None, :] for x, w in pairs
-        ]
-        return np.stack(samples, axis=1).reshape(batch.paths, *nodes.shape, -1, d)
+        samples = [on_states(x)[:, :, None] * w[:, None, :] for x, w in pairs]
+        return np.stack(samples, axis=1).reshape(batch.paths, *nodes.shape, -1, count)
 
-    return Sampler(
-        draw,
-        math.prod(n + 1 for n in nodes.last) * (2 * d + d * d),
-        2 * len(weights),
-        extremes=True,
-    )
+    floats = math.prod(n + 1 for n in nodes.last) * d * (2 + count) + on_states.floats * count
+    return Sampler(draw, floats, 2 * len(weights), extremes=True)

@@ -7,6 +7,7 @@ solve a few of the paths again on other grids, to estimate `.bias`.
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import Any, Literal
 
@@ -22,12 +23,13 @@ from ..._models.noise.noise import Noise
 from ..._models.pairing import AnyEquation, AnyNoise, Scheme, model_of
 from ..._results.estimate import Estimate
 from ..._results.field import Field, Moments
-from ..inspection import inspect
+from ..derivatives.tangents import Names, recorded
+from ..inspection import inspect, visited, warn_if_unstable
 from . import samplers
 from .average import Sampler, average, collect, estimate
 from .derivative import DerivativeQuestion
 from .grid_error import grid_error
-from .observable import Function, observable
+from .observable import Function, Functional, observable
 from .rare import warn_if_rare, warn_of_tails
 from .weights import girsanov, warn_if_degenerate
 
@@ -47,43 +49,75 @@ def expectation(
 ) -> Estimate:
     """E f(X) at `at`: by default the far corner, or for a wave the last time, mid-interval.
 
-    `f(x)` indexes components like a drift. As a formula it is in x, or for a wave in u.
+    `f(x)` indexes components like a drift. As a formula it is in x, or for a wave in u. A
+    `Functional` takes the whole path.
 
     method="girsanov" weights x0 + σW instead of solving, which is exact on the grid for a constant
     invertible σ. It warns if a few paths carry nearly all the weight.
     """
     model = model_of(sde, sheet, scheme)
-    function, nodes = (
-        observable(f, model.equation.x, model.start),
-        model.lattice.select_or_default(at),
-    )
-    info = model.record(choice("method", method, ["direct", "girsanov"])) | {"f": function.label}
-    options, shape = (threads, progress, executor), (*nodes.shape, *function.nodes.shape)
-    inspect(model, threads, function)
+    function = observable(f, model)
+    nodes = function.select(model.lattice, at)
+    info = model.record(choice("method", method, ["direct", "girsanov"])) | {"f": function.f.label}
+    options, shape = (threads, progress, executor), (*nodes.shape, *function.f.nodes.shape)
+    inspect(model, threads, function.f)
     if method == "direct":
         tally = average(samplers.direct(model, function, nodes), model.noise, *options)
         mean, stderr = tally.mean, tally.stderr
-        warn_if_rare(model, nodes, function.nodes.reshape(-1, 1), tally)
+        warn_if_rare(model, nodes, function, function.f.nodes.reshape(-1, 1), tally)
         if check_grid:
-            warn_of_tails(model, nodes, function.nodes, tally, threads)
+            warn_of_tails(model, nodes, function, tally, threads)
     else:
         tally = average(samplers.weighted(model, function, nodes), model.noise, *options)
         weights = tally.mean[..., -1], tally.variance[..., -1]
-        info["effective_paths"], degenerate = warn_if_degenerate(model, nodes, *weights, threads)
+        info["effective_paths"], degenerate = warn_if_degenerate(
+            model, function, nodes, *weights, threads
+        )
         mean, stderr = (each[..., :-1].reshape(shape) for each in (tally.mean, tally.stderr))
         if degenerate:  # and then the mean is nothing to compare a bias with
             return estimate(mean, stderr, tally.count, info)
-        warn_if_rare(model, nodes, function.nodes.reshape(-1, 1), tally.part(np.s_[..., :-1]))
+        warn_if_rare(
+            model, nodes, function, function.f.nodes.reshape(-1, 1), tally.part(np.s_[..., :-1])
+        )
 
     def question(other: Model, chosen: Selection) -> Sampler:
         return samplers.direct(other, function, chosen)
 
     bias = (
-        grid_error(model, question, nodes, mean, stderr, threads, executor)
+        grid_error(model, question, nodes, mean, stderr, threads, executor, f=function)
         if check_grid
         else np.nan
     )
     return estimate(mean, stderr, tally.count, info, bias)
+
+
+def sample(
+    sde: AnyEquation,
+    sheet: AnyNoise,
+    f: Function,
+    *,
+    at: At = None,
+    scheme: Scheme | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> Field:
+    """The values that `expectation` averages: one for each path, for quantiles and histograms.
+
+    `.values` is shaped (path, the axes of `at`, those of f), and `.plot()` draws their histogram.
+    """
+    model = model_of(sde, sheet, scheme)
+    function = observable(f, model)
+    nodes, names = function.select(model.lattice, at), ("component", "other_component")
+    if (entries := function.f.nodes.ndim) > len(names):
+        raise ValueError(f"f gives {entries} axes, but a sample holds at most a matrix. Ravel it.")
+    inspect(model, threads, function.f)
+    sampler = dataclasses.replace(samplers.direct(model, function, nodes), averaged=False)
+    values = collect(sampler, model.noise, threads, progress, executor)
+    warn_if_unstable(model, visited(model, threads))
+    coords = {} if isinstance(f, Functional) else nodes.coords
+    dims, info = ("path", *nodes.dims, *names[:entries]), model.record() | {"f": function.f.label}
+    return Field(values, dims, coords, function.f.label, model.lattice.grid, info)
 
 
 def girsanov_weights(
@@ -101,7 +135,7 @@ def girsanov_weights(
     """
     model = model_of(sde, sheet, scheme)
     corner = model.lattice.select_or_default(None)
-    sums = girsanov(model, corner)
+    sums = girsanov(model, None, corner)
     inspect(model, threads)
 
     def draw(batch: Noise, run: Run) -> Array:
@@ -110,7 +144,7 @@ def girsanov_weights(
     weights = collect(Sampler(draw, 2 + len(model.x)), model.noise, threads, progress, executor)
     tally, info = Tally.of(weights, 1), model.record("girsanov")
     info["effective_paths"], _ = warn_if_degenerate(
-        model, corner, tally.mean, tally.variance, threads
+        model, None, corner, tally.mean, tally.variance, threads
     )
     return Field(weights, ("path",), corner.coords, "weight", model.lattice.grid, info)
 
@@ -159,6 +193,7 @@ def sensitivity(
     f: Function,
     *,
     at: At = None,
+    wrt: Names = "x0",
     method: Literal["auto", "pathwise", "bismut"] = "auto",
     scheme: Scheme | None = None,
     check_grid: bool = True,
@@ -166,32 +201,34 @@ def sensitivity(
     progress: bool | None = None,
     executor: Any = None,
 ) -> Estimate:
-    """∂/∂x0 of E f(X) at the far corner or `at`. For a vector x0 the last axis is its component.
+    """The derivative of E f(X), at the far corner or `at`, in x0 or in a parameter.
 
+    `wrt` is "x0", a parameter's name, or a list of them. A list, or a vector x0, adds a last axis.
     If x0 is a function, or for the u0 of a wave, it is the derivative in a constant added to it.
 
-    "pathwise" averages f'(X) ∂X/∂x0. "bismut" averages f(X) times a weight, so f may jump; it needs
-    a constant invertible σ. "auto" takes the first unless f jumps or is very steep.
+    "pathwise" averages f'(X) times the derivative of X. "bismut" averages f(X) times a weight, so f
+    may jump; it needs a constant invertible σ. "auto" takes the first unless f jumps or is very
+    steep. A Functional that jumps has a weight only for a parameter of the drift, and else takes
+    secants.
     """
     choice("method", method, ["auto", "pathwise", "bismut"])
     model = model_of(sde, sheet, scheme)
-    function, nodes = (
-        observable(f, model.equation.x, model.start),
-        model.lattice.select_or_default(at),
-    )
-    question = DerivativeQuestion.of(model, function, method)
+    function = observable(f, model)
+    nodes = function.select(model.lattice, at)
+    question = DerivativeQuestion.of(model, function, wrt, method)
     tally = average(question(model, nodes), model.noise, threads, progress, executor)
-    warn_if_rare(model, nodes, question.varying, tally)
+    warn_if_rare(model, nodes, function, question.varying, tally)
     bias: Array = np.full(tally.mean.shape, np.nan)
     if check_grid:
-        found = tally.mean, tally.stderr
-        bias = grid_error(model, question, nodes, *found, threads, executor, len(model.x))
-    shape = (*nodes.shape, *function.nodes.shape, *model.equation.shape)
+        found, count = (tally.mean, tally.stderr), len(question.tangents.changes)
+        together = count if isinstance(wrt, str) else 1  # parameters have different units
+        bias = grid_error(model, question, nodes, *found, threads, executor, together, function)
+    shape = (*nodes.shape, *function.f.nodes.shape, *question.tangents.shape)
     mean, stderr, bias = (each.reshape(shape) for each in (tally.mean, tally.stderr, bias))
     return estimate(
         mean,
         stderr,
         tally.count,
-        question.linear.record(question.method) | {"f": function.label},
+        question.tangents.record(question.method) | {"f": function.f.label, "wrt": recorded(wrt)},
         bias,
     )

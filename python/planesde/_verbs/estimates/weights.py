@@ -1,60 +1,81 @@
-"""The stochastic integrals behind the Girsanov and Bismut weights."""
+"""The stochastic integrals behind the Girsanov weights."""
 
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..._base.checks import AccuracyWarning, Array, warn
 from ..._base.run import Run
-from ..._engine.lattice import Index
-from ..._engine.selection import Selection, single
-from ..._models.model import Model, Summer, at_corner
+from ..._engine.recursion import State
+from ..._engine.selection import Selection
+from ..._models.model import Model, Summer
 from ..._symbolic.graph.node import Nodes, node_array
-from ..._symbolic.graph.variables import AREA
-from ..derivatives.linearise import Linearised
+from .observable import Observable, OfPath, folded
 
 _DEGENERATE = 0.03  # effective sample size over paths
 _PILOT_PATHS = 256  # at most
 
 
-def _inverse_diffusion(model: Model, weight: str, instead: str) -> Nodes:
+def inverse_diffusion(model: Model, weight: str, instead: str) -> Nodes:
     """The right inverse of sigma, which turns a shift of the state into one of the noise."""
     if (kind := model.noise.unless_white) is not None:
         raise ValueError(
-            f"The {weight} weight holds for Brownian noise only, and this is {kind}. {instead}"
+            f"The {weight} holds for Brownian noise only, and this is {kind}. {instead}"
         )
     values = [node.value for node in model.sigma.flat]
     if None not in values:
         sigma = np.reshape(np.array(values, dtype=float), model.sigma.shape)
-        if np.linalg.matrix_rank(sigma) == len(sigma):
-            return node_array(np.linalg.pinv(sigma))
-    raise ValueError(f"The {weight} weight needs a constant, invertible diffusion. {instead}")
+        if sigma.any(axis=1).all():
+            sizes = np.abs(sigma).max(axis=1)  # components may have different units
+            if np.linalg.matrix_rank(sigma / sizes[:, None]) == len(sigma):
+                return node_array(np.linalg.pinv(sigma / sizes[:, None]) / sizes)
+    raise ValueError(f"The {weight} needs a constant, invertible diffusion. {instead}")
 
 
 def has_weights(model: Model) -> bool:
     try:
-        _inverse_diffusion(model, "", "")
+        inverse_diffusion(model, "", "")
     except ValueError:
         return False
     return True
 
 
 def _shift(model: Model) -> Nodes:
-    inverse = _inverse_diffusion(model, "Girsanov", 'Use expectation with method="direct".')
+    inverse = inverse_diffusion(model, "Girsanov weight", 'Use expectation with method="direct".')
     return inverse @ model.mean(model.drift)
 
 
-def girsanov(model: Model, nodes: Selection) -> Summer:
-    """Gives the solution without drift, and the logarithm of its weight."""
+def log_weight(model: Model) -> Nodes:
+    """A cell's term of the Girsanov exponent, in a list of one."""
     shift = _shift(model)
-    exponent = shift @ shift * (AREA * -0.5) + shift @ model.dw
-    driftless = model.solution(node_array(np.zeros(len(model.x))))
-    return model.summer(driftless, node_array([exponent]), nodes)
+    return node_array([shift @ shift * (model.area * -0.5) + shift @ model.dw])
 
 
-def _second_moment(model: Model, nodes: Selection, threads: int | None) -> float:
+def driftless(model: Model) -> list[State]:
+    return model.solution(node_array(np.zeros(len(model.x))))
+
+
+def _sums(
+    model: Model, f: Observable | None, fields: list[State], terms: Nodes, nodes: Selection
+) -> Summer:
+    """As `Model.summer`, but for a Functional it gives its inputs and the sum over all cells."""
+    if not isinstance(f, OfPath):
+        return model.summer(fields, terms, nodes)
+    read, total = folded(model, fields, f.definitions, f.inputs), model.total(fields, terms)
+    return lambda noise, run: (read(noise, run), total(noise, run))
+
+
+def girsanov(model: Model, f: Observable | None, nodes: Selection) -> Summer:
+    """Gives what f reads of the solution without drift, and the logarithm of its weight."""
+    return _sums(model, f, driftless(model), log_weight(model), nodes)
+
+
+def _second_moment(
+    model: Model, f: Observable | None, nodes: Selection, threads: int | None
+) -> float:
     """E w² of the Girsanov weights, the largest over the nodes.
 
     A sample that has missed the heavy weights cannot show them. But w² is the weight of twice the
@@ -62,7 +83,7 @@ def _second_moment(model: Model, nodes: Selection, threads: int | None) -> float
     """
     shift, noise = _shift(model), model.noise
     doubled = model.solution(node_array(model.drift * 2))
-    energies = model.summer(doubled, node_array([shift @ shift * AREA]), nodes)
+    energies = _sums(model, f, doubled, node_array([shift @ shift * model.area]), nodes)
     paths = min(
         _PILOT_PATHS, max(8, noise.paths // 32, (1 << 20) // math.prod(noise.lattice.shape))
     )
@@ -73,18 +94,29 @@ def _second_moment(model: Model, nodes: Selection, threads: int | None) -> float
         return math.inf
 
 
+def too_skew(second: Any, paths: int) -> Any:
+    """For weights with the mean 1 and this mean square, taken to be lognormal.
+
+    A mean is close to normal once the paths exceed a few squared skewnesses.
+    """
+    return (second > 8) & (paths < 3 * (second + 2) ** 2 * (second - 1))
+
+
 def warn_if_degenerate(
-    model: Model, nodes: Selection, mean: Array, variance: Array, threads: int | None
+    model: Model,
+    f: Observable | None,
+    nodes: Selection,
+    mean: Array,
+    variance: Array,
+    threads: int | None,
 ) -> tuple[float, bool]:
     """Returns the effective sample size (Σw)² / Σw², the least over the points, and if it warns."""
     paths = model.noise.paths
     with np.errstate(all="ignore"):
         spread = np.nan_to_num(variance) * (1 - 1 / paths) / mean**2
         effective = float(np.min(np.nan_to_num(paths / (1 + spread))))
-    second = min(_second_moment(model, nodes, threads), 1e100)
-    # A mean is close to normal once the paths exceed a few squared skewnesses: a lognormal's, here.
-    too_skew = second > 8 and paths < 3 * (second + 2) ** 2 * (second - 1)
-    if degenerate := too_skew or effective < _DEGENERATE * paths:
+    second = min(_second_moment(model, f, nodes, threads), 1e100)
+    if degenerate := too_skew(second, paths) or effective < _DEGENERATE * paths:
         effective = min(effective, paths / second)
         warn(
             f"The Girsanov weights are degenerate: the effective sample size is {effective:.3g} of "
@@ -93,29 +125,3 @@ def warn_if_degenerate(
             AccuracyWarning,
         )
     return effective, degenerate
-
-
-def bismut(linear: Linearised, target: Index) -> Summer:
-    """Gives the states of `linear.flow()` at the target, and a weight for each component of x0.
-
-    With the model's ramp a, the field Z = a J is zero on the data and J at the target. The noise
-    would produce it if each cell's were shifted by sigma⁻¹ (□Z - A Z), where A Z is the change that
-    Z itself makes in the increment. The weight is the score of that shift.
-    """
-    model, fields = linear.model, linear.flow()
-    instead = 'Use a smooth f, such as tanh in place of a step, with method="pathwise".'
-    inverse = _inverse_diffusion(model, "Bismut", instead)
-    try:
-        ramp = model.ramp(target)
-    except ValueError as error:
-        raise ValueError(f"{error} {instead}") from None
-
-    d = len(model.x)
-    j = node_array([state.variable for state in fields[-d * d :]]).reshape(d, d)
-    rise = {side: ramp[None] - ramp[side] for side in ("left", "right", "below")}
-    shift = at_corner(j, "left") * rise["left"] + at_corner(j, "right") * rise["right"]
-    shift = shift - j * rise["below"]
-    for side, slope in linear.slopes.items():
-        shift = shift + slope @ at_corner(j, side) * rise[side]
-    terms = model.dw @ inverse @ shift * (1 / (AREA * model.gain))
-    return model.summer(fields, node_array(terms), single(target))

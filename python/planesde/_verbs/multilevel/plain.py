@@ -54,6 +54,9 @@ class _Levels:
         """For an error that halves with each level, the rest of the sum equals its last term."""
         last = [np.abs(tally.mean) for tally in self.tallies[:0:-1]]
         bias = np.max([size / 2**k for k, size in enumerate(last[:3])], axis=0)
+        if self.problem.f.has_extremes:  # whose error falls only by √2
+            bias = np.mean([size / 2 ** (k / 2) for k, size in enumerate(last[:2])], axis=0)
+            bias /= math.sqrt(2) - 1
 
         # All levels so far may have missed a feature in the coordinates, which the reference sees.
         reference = self.problem.reference(self.first + len(self.tallies) - 1)

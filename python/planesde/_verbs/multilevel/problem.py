@@ -15,12 +15,11 @@ from ..._engine.tally import Tally
 from ..._models.model import Model
 from ..._models.noise.noise import Noise
 from ..._models.towers.tower import Tower
-from ..._symbolic.graph.node import Nodes, depends
-from ..._symbolic.tracing.coefficient import Coefficient
+from ..._symbolic.graph.node import Nodes
 from ..estimates.average import Sampler
 from ..estimates.ladder import Question
-from ..estimates.observable import OnStates
-from ..estimates.rare import Tails
+from ..estimates.observable import Observable, OfPath, OnStates
+from ..estimates.rare import Tails, can_vary
 from ..inspection import instability, verify
 from ..resolution import Feedback, steps_over_the_drift
 
@@ -36,7 +35,7 @@ class Problem:
     """Samples are shaped (path, point, row of `varying`, ...)."""
 
     tower: Tower
-    f: Coefficient
+    f: Observable
     question: Question
     varying: Nodes  # per entry of f, the graphs that its samples vary with
     tol: float
@@ -69,7 +68,7 @@ class Problem:
     def reference(self, level: int) -> Model:
         return self.tower.model(self.tower.white(level, self.key)).reference()
 
-    def first_level(self, rungs: int) -> int:
+    def first_level(self, rungs: int, *, warning: bool = True) -> int:
         """The coarsest that is stable, misses no feature, and leaves room for `rungs` levels."""
         last, blow_ups = self.last_level - rungs + 1, 0
         if last < 0:
@@ -88,7 +87,7 @@ class Problem:
                 if (blow_ups := blow_ups + 1) == _MOST_BLOW_UPS or level == last:
                     raise
                 continue
-            verify(model, states, self.f)
+            verify(model, states, self.f.f)
             feedback = feedback or Feedback(model, states.reshape(-1, len(model.x)))
             stable = (
                 instability(model, states) <= _STABLE
@@ -97,6 +96,8 @@ class Problem:
             )
             if stable and self.tower.resolves_data(level + 1):
                 return level
+        if not warning:
+            return last
         warn(
             f"multilevel may miss tol={self.tol:g} by far: the grids up to max_cells="
             f"{self.max_cells} are too coarse for the {'data' if stable else 'drift'}. Raise it.",
@@ -109,16 +110,16 @@ class Problem:
         return (self.max_cells // self.tower.cells(0)).bit_length() - 1
 
     @cached_property
-    def _pilot(self) -> tuple[Model, Array]:
-        """One level above the coarsest that will do, and the states of a few paths there."""
-        model = self.reference(self.first_level(1) + 1)
-        return model, self.states(model)
+    def _pilot(self) -> Array:
+        """One level above the coarsest that will do, and the inputs of f on a few paths there."""
+        model = self.reference(self.first_level(1, warning=False) + 1)
+        read = self.f.reader(model, self.tower.readout(model.lattice)[0])
+        return read(model.noise[:_PILOT_PATHS], Run(self.options[0]))
 
     @cached_property
     def _tails(self) -> tuple[Array, Array]:
         """Per point and entry of f: how much it varies far out in the tails, and whether it can."""
-        model, states = self._pilot
-        f = OnStates(self.varying, model.x)
+        states, f = self._pilot, OnStates(self.varying, self.f.inputs)
         centre, sizes = states.mean(axis=0), np.zeros((states.shape[1], len(self.varying)))
         for reach in (2.5, 4):
             values = []
@@ -131,19 +132,17 @@ class Problem:
             stacked[~np.isfinite(stacked)] = np.nan
             spans = np.fmax.reduce(stacked) - np.fmin.reduce(stacked)
             sizes = np.where(sizes > 0, sizes, np.nan_to_num(spans).max(axis=-1))
-        reads = np.array([[depends(row, [x]) for x in model.x] for row in self.varying])
-        can_vary = (np.ptp(states, axis=0) > 0) @ reads.T
+        varies = can_vary(self.f, self.varying, states)
         shape = (self.tower.points.size // 2, -1, len(self.varying), 1)
-        return sizes.reshape(shape).max(axis=1), can_vary.reshape(shape).any(axis=1)
+        return sizes.reshape(shape).max(axis=1), varies.reshape(shape).max(axis=1)
 
     @cached_property
     def _far(self) -> Tails:
-        model, states = self._pilot
-        return Tails.of(states, OnStates(self.f.nodes.ravel(), model.x))
+        return Tails.of(self._pilot, OnStates(self.f.f.nodes.ravel(), self.f.inputs))
 
     def missed(self, tally: Tally) -> Array:
         """What values of f beyond those of these paths may add to their mean."""
-        if self.wrt:
+        if self.wrt or isinstance(self.f, OfPath):
             return np.zeros(tally.mean.shape)
         assert tally.extremes is not None
         points, _, _ = shape = tally.mean.shape

@@ -84,10 +84,10 @@ class Sum:
         self.levels = [self.sets[n].tally.part((k,)) for n, k in self._terms]
 
         last = np.array([self.sets[n].tally.mean[k] for n, k in self._differences])
-        self.limit = Limit.of(last, self._error)
+        self.limit = (Limit.of_extremes if problem.f.has_extremes else Limit.of)(last, self._error)
         means = np.array([tally.mean for tally in self.levels])
         weights = np.ones_like(means)
-        weights[-2:] += self.limit.weights
+        weights[-len(self.limit.weights) :] += self.limit.weights
         self.mean = (weights * means).sum(axis=0)
         deviations = self._deviations(self._terms, weights)
         if cheap is not None:

@@ -10,10 +10,11 @@ from ..._models.noise.seeds import checked_seed, key_of
 from ..._models.noise.wave_noise import Boundary
 from ..._models.pairing import AnyEquation, tower_of
 from ..._results.estimate import Level, MultilevelEstimate
+from ..derivatives.tangents import Names, recorded
 from ..estimates import samplers
 from ..estimates.derivative import DerivativeQuestion
 from ..estimates.ladder import Question
-from ..estimates.observable import Function, observable
+from ..estimates.observable import Function, OfPath, observable
 from .extrapolated import extrapolated
 from .plain import plain
 from .problem import Problem
@@ -27,7 +28,7 @@ def multilevel(
     *,
     tol: float,
     at: At = None,
-    wrt: str | None = None,
+    wrt: Names | None = None,
     size: float | tuple[float, float] | None = None,
     interval: tuple[float, float] | None = None,
     t_end: float | None = None,
@@ -46,7 +47,7 @@ def multilevel(
     place of `size`; there `at` defaults to `t_end`, mid-interval, and a bare time gives 17 points
     across the interval.
 
-    wrt="x0" gives the derivative in the data, as `sensitivity` does.
+    A `Functional` takes the whole domain. `wrt` gives derivatives, as in `sensitivity`.
 
     "auto" uses diamonds and Sobol points, and extrapolates. "plain" is the textbook estimator, on
     Euler's scheme for an SDE. `.levels` lists the grids. It warns if `max_cells` a side are too
@@ -59,23 +60,23 @@ def multilevel(
     max_cells = integer("max_cells", max_cells, least=_FEWEST_CELLS)
     estimator = {"auto": extrapolated, "plain": plain}[choice("method", method, ["auto", "plain"])]
     model = tower.model(tower.white(0, 0))
-    function, options = observable(f, tower.equation.x, model.start), (threads, progress, executor)
+    function, options = observable(f, model), (threads, progress, executor)
+    if isinstance(function, OfPath):
+        function.select(model.lattice, at)  # which refuses any
+        tower = tower.whole(function.fits, max_cells)
+        model = tower.model(tower.white(0, 0))
     question: Question = lambda other, nodes: samplers.direct(other, function, nodes)  # noqa: E731
-    varying, shape = (
-        function.nodes.reshape(-1, 1),
-        (*tower.points.shape[:-1], *function.nodes.shape),
-    )
+    varying = function.f.nodes.reshape(-1, 1)
+    shape = (*tower.points.shape[:-1], *function.f.nodes.shape)
     info: dict[str, Any] = {
         "equation": tower.equation.record(),
         "seed": seed,
         "method": "multilevel",
     }
     if wrt is not None:
-        info["wrt"] = choice(
-            "wrt", wrt, list(dict.fromkeys(["x0", f"{tower.equation.symbol.lower()}0"]))
-        )
-        question = derivative = DerivativeQuestion.of(model, function)
-        varying, shape = derivative.varying, shape + tower.equation.shape
+        question = derivative = DerivativeQuestion.of(model, function, wrt)
+        varying, shape = derivative.varying, shape + derivative.tangents.shape
+        info["wrt"] = recorded(wrt)
     answer = estimator(
         Problem(
             tower,
@@ -93,8 +94,9 @@ def multilevel(
     def shaped(values: Array) -> Any:
         return values.reshape(shape) if shape else float(values.item())
 
-    info |= {"f": function.label, "tol": tol, "estimator": method, **tower.record}
-    info["at"] = tower.points if tower.points.ndim > 1 else tuple(tower.points.tolist())
+    info |= {"f": function.f.label, "tol": tol, "estimator": method, **tower.record}
+    if not isinstance(function, OfPath):
+        info["at"] = tower.points if tower.points.ndim > 1 else tuple(tower.points.tolist())
     if answer.order is not None and answer.replicates is not None:
         info |= {"order": shaped(answer.order), "replicates": answer.replicates}
         # The replicates' own spread decides when to stop, so it tends to be caught low.

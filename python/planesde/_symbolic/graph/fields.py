@@ -1,0 +1,101 @@
+"""Graphs of a whole path. Each value of the path, and each reduction of a field, is a variable."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from .node import Node, Nodes, free_in, node_array, substitute, variable
+from .render import render_node
+
+
+@dataclass(frozen=True)
+class Value:
+    """A component of the path, at a place that is given in the two coordinates."""
+
+    component: int
+    place: tuple[Node, Node]
+
+
+@dataclass(frozen=True)
+class Reduction:
+    kind: Literal["max", "min", "integral", "mean"]
+    field: Node
+    axes: tuple[int, ...]  # the coordinates that it runs over
+
+
+Definition: TypeAlias = Value | Reduction
+
+
+class Definitions:
+    """What the variables stand for. Each comes after those that it reads."""
+
+    def __init__(self, axes: Sequence[str], shape: tuple[int, ...]) -> None:
+        self.names, self.shape = tuple(axes), shape
+        self.coordinates = variable(f"X.{axes[0]}"), variable(f"X.{axes[1]}")
+        self.table: dict[Node, Definition] = {}
+
+    def define(self, definition: Definition) -> Node:
+        """The variable is named as a user would write it."""
+        if isinstance(definition, Reduction):
+            name = f"({render_node(definition.field)}).{definition.kind}()"
+            name = name.replace("(X).", "X.")
+        else:
+            name = f"X[{definition.component}]" if self.shape else "X"
+            if definition.place != self.coordinates:
+                name += f"({', '.join(map(render_node, definition.place))})"
+        while self.table.setdefault(variable(name), definition) != definition:
+            name += "′"
+        return variable(name)
+
+    def read_by(self, nodes: Iterable[Node]) -> list[Node]:
+        names = free_in(nodes)
+        return [each for each in self.table if each.payload in names]
+
+    def axes(self, nodes: Iterable[Node]) -> tuple[int, ...]:
+        """The coordinates that these graphs vary with. A number has none."""
+        nodes = list(nodes)
+        read = (self.table[each] for each in self.read_by(nodes))
+        places = (part for each in read if isinstance(each, Value) for part in each.place)
+        names = free_in([*nodes, *places])
+        return tuple(k for k, each in enumerate(self.coordinates) if each.payload in names)
+
+    def moved(self, nodes: Nodes, place: tuple[Node, Node]) -> Nodes:
+        """The fields, read at another place."""
+        to = dict(zip(self.coordinates, place, strict=True))
+        values = {}
+        for each in self.read_by(nodes.flat):
+            if isinstance(value := self.table[each], Value):
+                first, second = substitute(value.place, to)
+                values[each] = self.define(Value(value.component, (first, second)))
+        return node_array(substitute(nodes.flat, to | values)).reshape(nodes.shape)
+
+    def along(
+        self, nodes: Nodes, paths: Iterable[Nodes], states: Nodes
+    ) -> tuple[Definitions, list[Nodes]]:
+        """The graphs on other `paths`, each a function of the components `states` of a new one."""
+        other, results = Definitions(self.names, states.shape), []
+        for path in paths:
+            new: dict[Node, Node] = {}
+            for each, definition in self.table.items():
+                new[each] = other._carried(definition, path, states, new)
+            results.append(node_array(substitute(nodes.flat, new)).reshape(nodes.shape))
+        return other, results
+
+    def _carried(
+        self, definition: Definition, path: Nodes, states: Nodes, done: Mapping[Node, Node]
+    ) -> Node:
+        if isinstance(definition, Reduction):
+            (field,) = substitute([definition.field], done)
+            return self.define(Reduction(definition.kind, field, definition.axes))
+        there = {x: self.define(Value(k, definition.place)) for k, x in enumerate(states)}
+        return substitute([path[definition.component]], there)[0]
+
+    def needed_by(self, nodes: Iterable[Node]) -> list[Node]:
+        """The variables that these graphs read, directly or through reductions."""
+        names = set(free_in(nodes))
+        for each, definition in reversed(self.table.items()):
+            if each.payload in names and isinstance(definition, Reduction):
+                names |= definition.field.free
+        return [each for each in self.table if each.payload in names]

@@ -1,0 +1,121 @@
+"""Tracing a function of a whole path."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._base.checks import Array
+from ..graph.fields import Definitions, Reduction, Value
+from ..graph.node import Nodes, apply_each, free_in, node_array
+from .paths import FIELDS, Untraceable
+from .symbol import BOOL, FLOAT, Symbol, lift
+from .trace import Trace
+
+_OVER_THE_NODES: dict[Any, str] = {
+    **dict.fromkeys([np.max, np.amax, np.any], "max"),
+    **dict.fromkeys([np.min, np.amin, np.all], "min"),
+    np.mean: "mean",
+}
+_OVER_THE_COMPONENTS = (np.sum, np.prod, np.var, np.std, np.ptp, np.cumsum)
+
+
+class Fields:
+    """What symbols can do while they stand for fields."""
+
+    def __init__(self, definitions: Definitions) -> None:
+        self.definitions = definitions
+
+    def attribute(self, symbol: Symbol, name: str) -> Any:
+        """None if fields have no such attribute."""
+        if name in self.definitions.names:
+            return Symbol(self.definitions.coordinates[self.definitions.names.index(name)])
+        if name in ("s", "t", "x"):
+            first, second = self.definitions.names
+            raise Untraceable(f"it uses X.{name}, but the coordinates are X.{first} and X.{second}")
+        return partial(self._reduced, "integral", symbol) if name == "integral" else None
+
+    def function(self, function: Any, args: Any, options: Any, *, method: bool) -> Symbol | None:
+        """A method reduces each component over the nodes. NumPy's functions act node by node, so
+        they do that only to a field that has no components. None for all other calls.
+        """
+        if function not in _OVER_THE_NODES and function not in _OVER_THE_COMPONENTS:
+            return None
+        field = lift(args[0])
+        if not self.definitions.axes(field.nodes.flat) or (field.ndim and not method):
+            return None
+        name = function.__name__
+        if function in _OVER_THE_COMPONENTS:
+            if field.ndim:
+                return None
+            raise Untraceable(
+                f"it takes the {name} of a field. A field has .max(), .min(), .integral() and "
+                ".mean(); its variance is ((X - X.mean())**2).mean()"
+            )
+        if len(args) > 1 or options:
+            raise Untraceable(
+                f"it gives {name} of a field more arguments. A field is reduced whole; an edge is "
+                "X(X.s, 1), and np.maximum compares node by node"
+            )
+        field = field.astype(bool) if function in (np.any, np.all) else field
+        return self._reduced(_OVER_THE_NODES[function], field)
+
+    def _reduced(self, kind: Any, field: Symbol) -> Symbol:
+        if not (axes := self.definitions.axes(field.nodes.flat)):
+            raise Untraceable("it takes the integral of a number, which varies with no coordinate")
+        nodes = apply_each(lambda n: self.definitions.define(Reduction(kind, n, axes)), field.nodes)
+        return Symbol(nodes, BOOL if field.dtype == BOOL and kind in ("max", "min") else FLOAT)
+
+    def at(self, field: Symbol, place: Sequence[Any]) -> Symbol:
+        parts, names = [lift(each) for each in place], self.definitions.names
+        if len(parts) != 2 or any(each.ndim for each in parts):
+            raise Untraceable(f"it reads X at something other than one ({', '.join(names)})")
+        first, second = (each.nodes.item() for each in parts)
+        allowed = [each.free for each in self.definitions.coordinates]
+        if not all(any(node.free <= own for own in allowed) for node in (first, second)):
+            raise Untraceable(
+                "it reads X at a place that depends on the path, or on both coordinates. Each "
+                f"argument must be a number, or a function of X.{names[0]} or of X.{names[1]}"
+            )
+        return Symbol(self.definitions.moved(field.nodes, (first, second)), field.dtype)
+
+
+class _Unchecked(Trace):
+    """There are no numbers to call such a function with."""
+
+    def _wrong(self, rows: Array, found: list[Array | Exception], raising: bool) -> list[int]:
+        return []
+
+
+def trace_functional(function: Callable[[Any], Any], definitions: Definitions) -> Nodes:
+    """The graph of `function`, in variables that it adds to `definitions`."""
+    size = int(np.prod(definitions.shape))
+    path = [definitions.define(Value(k, definitions.coordinates)) for k in range(size)]
+    arguments = {"X": node_array(path).reshape(definitions.shape)}
+    token = FIELDS.set(Fields(definitions))
+    try:
+        trace, again = (_Unchecked(function, "", arguments, np.empty((size, 0))) for _ in range(2))
+    finally:
+        FIELDS.reset(token)
+    if trace.refusal is not None:
+        raise ValueError(
+            f"The Functional cannot be traced, because {trace.refusal}. For other operations, "
+            "solve a few paths at a time and use their .values."
+        )
+    if not np.array_equal(trace.nodes, again.nodes):
+        raise ValueError(
+            "The Functional is not a pure function: it did something else when it was called "
+            "again. It must not draw random numbers or remember earlier calls."
+        )
+    if definitions.axes(trace.nodes.flat):
+        raise ValueError(
+            "The Functional gives a whole field, but it must give numbers. End with .max(), "
+            ".min(), .integral() or .mean(), or take a value, as in X(1, 1). Use np.where for a "
+            "condition that differs from node to node."
+        )
+    if not free_in(trace.nodes.flat):
+        raise ValueError("The Functional does not depend on the path. It must read X.")
+    return trace.nodes

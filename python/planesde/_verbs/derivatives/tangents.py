@@ -1,0 +1,110 @@
+"""The derivatives of a solution in its data and in its parameters, side by side."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._base.checks import brief
+from ..._engine.recursion import State
+from ..._models.model import Model
+from ..._symbolic.graph.node import ZERO, Nodes, node_array, variables
+from ..._symbolic.graph.registry import budget
+from ..._symbolic.graph.variables import AREA
+from .linearise import Linearised
+from .parameters import Change, parameter_change
+
+Names = str | Sequence[str]
+
+
+def recorded(wrt: Names) -> str | tuple[str, ...]:
+    return wrt if isinstance(wrt, str) else tuple(wrt)
+
+
+def is_zero(nodes: Nodes) -> bool:
+    return all(node.value == 0 for node in nodes.flat)
+
+
+@dataclass(frozen=True)
+class Tangents:
+    linear: Linearised
+    changes: list[Change]
+    shape: tuple[int, ...]  # of the directions, in a result
+
+    @classmethod
+    def of(cls, linear: Linearised, wrt: Names) -> Tangents:
+        model = linear.model
+        data = list(dict.fromkeys(["x0", f"{model.equation.symbol.lower()}0"]))
+        names = [wrt] if isinstance(wrt, str) else wrt
+        if not isinstance(names, list | tuple) or not names:
+            raise TypeError(f'wrt must be "x0", a parameter or a list of them, not {brief(wrt)}.')
+        changes: list[Change] = []
+        for name in names:
+            if name in data:
+                changes += [Change.of_data(model, k) for k in range(len(model.x))]
+            else:
+                model.equation.require_parameter(name, data)
+                changes.append(parameter_change(linear.rules, name))
+        single = model.equation.shape if wrt in data else ()
+        return cls(linear, changes, single if isinstance(wrt, str) else (len(changes),))
+
+    def on(self, model: Model) -> Tangents:
+        return dataclasses.replace(self, linear=self.linear.on(model))
+
+    @property
+    def model(self) -> Model:
+        return self.linear.model
+
+    @property
+    def averages(self) -> bool:
+        return any(change.averages for change in self.changes)
+
+    @property
+    def in_the_drift(self) -> bool:
+        """Whether nothing else changes."""
+        return all(is_zero(part) for c in self.changes for part in (c.data, c.velocity, c.sigma))
+
+    def record(self, method: str) -> dict[str, Any]:
+        info = self.linear.record(method)
+        if self.averages:
+            info["equation"] |= {"eps": info["equation"].get("eps") or "grid"}
+        return info
+
+    def columns(self, part: str) -> Nodes:
+        """The changes of the data or of the velocity, shaped (component, direction)."""
+        return node_array([getattr(change, part) for change in self.changes]).T
+
+    def drifts(self) -> Nodes:
+        """The changes of the drift, as a cell reads them, shaped (component, direction)."""
+        secants = self.linear.secants if self.averages else None
+        with budget():
+            return node_array([change.drift(self.model, secants) for change in self.changes]).T
+
+    def solution(self) -> list[State]:
+        """Ends with the solution."""
+        moves = self.averages or not is_zero(self.columns("data"))
+        if moves:
+            self.linear.warn_if_infinite()
+        helpers = self.linear.secants.inside.helpers if self.averages else self.linear.helpers
+        return [*helpers, *self.model.solution()]
+
+    def following(self, data: Nodes, velocity: Nodes, sources: Any = ZERO) -> list[State]:
+        """Fields that follow the linearised equation, one a column."""
+        y = variables("J", data.shape)
+        return self.model.states(
+            "derivative", y, self.linear.change(y) + node_array(sources), data, velocity
+        )
+
+    def fields(self) -> list[State]:
+        """Ends with the solution, and then its derivatives shaped (component, direction)."""
+        model = self.model
+        noises = np.transpose([model.picked(c.sigma) * model.gain @ model.dw for c in self.changes])
+        sources = self.drifts() * node_array(AREA * model.gain) + noises
+        return [
+            *self.solution(),
+            *self.following(self.columns("data"), self.columns("velocity"), sources),
+        ]
