@@ -19,7 +19,16 @@ _LAZY = {
     "._verbs.derivatives.verbs": ("flow_derivative", "malliavin", "malliavin_covariance"),
     "._load": ("load",),
     "._verbs.multilevel.verb": ("multilevel",),
-    "._verbs.estimates.verbs": ("expectation", "girsanov_weights", "moments", "sensitivity"),
+    "._verbs.estimates.verbs": (
+        "expectation",
+        "girsanov_weights",
+        "moments",
+        "sample",
+        "sensitivity",
+    ),
+    "._verbs.estimates.observable": ("Functional",),
+    "._verbs.estimates.density": ("density",),
+    "._verbs.fitting.verb": ("fit",),
     "._models.noise.fractional": ("FractionalSheet",),
     "._models.noise.sobol": ("SobolSheet",),
     "._results.estimate": ("Estimate",),
@@ -32,7 +41,10 @@ if TYPE_CHECKING:
     from ._models.noise.sobol import SobolSheet
     from ._results.estimate import Estimate
     from ._verbs.derivatives.verbs import flow_derivative, malliavin, malliavin_covariance
-    from ._verbs.estimates.verbs import expectation, girsanov_weights, moments, sensitivity
+    from ._verbs.estimates.density import density
+    from ._verbs.estimates.observable import Functional
+    from ._verbs.estimates.verbs import expectation, girsanov_weights, moments, sample, sensitivity
+    from ._verbs.fitting.verb import fit
     from ._verbs.multilevel.verb import multilevel
 else:
 
@@ -55,6 +67,7 @@ __all__ = [
     "Estimate",
     "Field",
     "FractionalSheet",
+    "Functional",
     "Grid",
     "PerformanceWarning",
     "Sheet",
@@ -62,7 +75,9 @@ __all__ = [
     "WaveEquation",
     "WaveNoise",
     "__version__",
+    "density",
     "expectation",
+    "fit",
     "flow_derivative",
     "girsanov_weights",
     "info",
@@ -72,6 +87,7 @@ __all__ = [
     "moments",
     "multilevel",
     "rectangles",
+    "sample",
     "sensitivity",
     "solve",
     "solve_wave",

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from . import studies  # noqa: F401  (with what it imports, this defines every kind of result)
-from ._results import storage
+from . import studies  # noqa: F401  (with the next line, this defines every kind of result)
+from ._results import density, fit, storage  # noqa: F401
 from ._results.result import Result
 
 

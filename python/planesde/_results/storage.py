@@ -14,7 +14,7 @@ import numpy as np
 from .._base.grid import Grid
 from .archive import Archive
 
-FORMAT = 2  # adds fields to format 1, whose files open with the defaults of those
+FORMAT = 3  # adds kinds and fields to the earlier ones, whose files open with the defaults of those
 _HEADER = "planesde"
 
 

@@ -1,0 +1,112 @@
+"""Parameters that were fitted to data."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base.checks import Array, probability
+from .optional import axes_for
+from .result import Result
+from .table import with_error
+
+
+def _jump_drop(level: float) -> float:
+    """Around the place of a jump the log-likelihood is a Brownian motion with a drift, on each
+    side. The maximum of each side above the true value is exponential.
+    """
+    return -math.log(1 - math.sqrt(level))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Result):
+    """`params` and `stderr` are dictionaries, and `covariance` is a matrix in their order.
+
+    The place of a jump has NaN for a standard error. `profiles` holds the places that were tried,
+    over their log-likelihoods less the greatest. A parameter that the data cannot tell has an
+    infinite standard error, and one that the axes fix has none.
+    """
+
+    params: dict[str, float]
+    stderr: dict[str, float]
+    covariance: Array
+    log_likelihood: float
+    profiles: dict[str, Array]
+    info: dict[str, Any]
+
+    def of(self, sde: Any) -> Fit:
+        vars(self)["_sde"] = sde
+        return self
+
+    @property
+    def sde(self) -> Any:
+        """The equation with the fitted parameters."""
+        if "_sde" not in vars(self):
+            raise AttributeError("A file holds no functions. Use sde.with_params(**fit.params).")
+        return vars(self)["_sde"]
+
+    def interval(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
+        """Confidence intervals. That of the place of a jump comes from its profile."""
+        from scipy.special import ndtri
+
+        reach, found = float(ndtri((1 + probability("level", level)) / 2)), {}
+        for name, value in self.params.items():
+            found[name] = value - reach * self.stderr[name], value + reach * self.stderr[name]
+            if name in self.profiles:
+                places, heights = self.profiles[name]
+                inside = np.flatnonzero(heights >= -_jump_drop(level))
+                low, high = np.r_[-np.inf, places, np.inf][[inside[0], inside[-1] + 2]]
+                found[name] = float(low), float(high)
+        return found
+
+    def _spell(self, name: str) -> str:
+        value, error = self.params[name], self.stderr[name]
+        if name in self.profiles:
+            low, high = self.interval()[name]
+            width = min(high - low, abs(value) or 1)
+            digits = 2 + max(math.ceil(math.log10(max(abs(value), width) / width)), 0)
+            ends = f"{low:.{digits}g} to {high:.{digits}g}"
+            return f"{value:.{digits}g}   the place of a jump; 95% interval {ends}"
+        if error in (0, math.inf):
+            return f"{value:.6g}   {'not determined by the data' if error else 'fixed by the axes'}"
+        return with_error(value, error)
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.params))
+        title = f"Fit to {self.info['paths']} paths of {self.info['grid']}"
+        rows = [f"{name:>{width}} = {self._spell(name)}" for name in self.params]
+        return "\n".join([title, *rows, f"log-likelihood {self.log_likelihood:.2f}"])
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the log-likelihood around each parameter, and return an array of axes.
+
+        For the place of a jump that is the searched profile, and else the fitted parabola.
+        """
+        axes = axes_for(ax, len(self.params))
+        for (name, value), each in zip(self.params.items(), axes, strict=False):
+            error, drop = self.stderr[name], 1.92
+            if name in self.profiles:
+                (places, heights), drop = self.profiles[name], _jump_drop(0.95)
+                near = np.flatnonzero(heights > -4 * drop)
+                each.plot(places, heights, marker=".")
+                low, high = places[near[[0, -1]]]
+                margin = (high - low) / 2 or np.abs(np.delete(places, near) - low).min(initial=1)
+                each.set_xlim(low - margin, high + margin)
+            elif 0 < error < math.inf:
+                z = np.linspace(-4, 4, 81)
+                each.plot(value + z * error, -z * z / 2)
+            else:
+                each.plot(value, 0, marker="o")
+            each.axhline(-drop, color="grey", linestyle="--", label="95% interval")
+            each.set(
+                xlabel=name,
+                ylim=(-4 * drop, drop / 2),
+                title=f"{name} = {self._spell(name)}".split("   ")[0],
+            )
+            each.locator_params(axis="x", nbins=5)
+        axes[0].set_ylabel("log-likelihood, less its maximum")
+        axes[0].legend(loc="lower center")
+        return axes
