@@ -205,3 +205,16 @@ def test_the_grid_error_is_printed_where_it_matters():
     line = "solve --drift -2*x --x0 1 --cells 32 --paths 50000 --seed 1"
     assert "(grid error about 0.03" in run(line).stdout
     assert "grid error" not in run(f"{line} --scheme diamond").stdout
+
+
+def test_parameters():
+    line = 'solve --drift "-a*sign(x)" --x0 c --param a=1 --param c=3/10'
+    line += " --cells 32 --paths 50 --seed 1"
+    found = json.loads(run(line + " --json").stdout)
+    assert found["mean"] == pytest.approx(ps.solve(SIGN, NOISE, at=(1, 1)).values.mean())
+    assert "params = (a = 1, c = 0.3)" in run(line).stdout
+    slope = run('estimate --drift "a*x" --param a=-1 --f "x^2" --wrt a --tol 3e-3 --seed 1 --json')
+    assert json.loads(slope.stdout)["mean"] == pytest.approx(0.253615, abs=0.01)
+    assert "E u" in run('wave --drift "-m*u" --param m=2 --cells 16 --paths 99 --seed 1').stdout
+    for bad in ("a", "a=1,b=2", "a=1 --param a=2"):
+        assert "name each one once" in run(f"solve --drift a --param {bad}", 2).output

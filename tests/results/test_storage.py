@@ -16,6 +16,7 @@ DATA = pathlib.Path(__file__).parents[1] / "data"
 FIXTURE = DATA / "format1.npz"
 SIGN = ps.SDE(lambda s, t, x: -np.sign(x), 0.3)
 PAIR = ps.SDE("[x[1], -sign(x[0])]", [0, 1])
+STEP = ps.SDE("-a*sign(x - c)", params={"a": 2, "c": 0.2})
 
 RESULTS = {
     "solution": lambda: ps.solve(PAIR, sheet(UNEQUAL, 2, 2**80, dim=2), method="picard"),
@@ -34,6 +35,9 @@ RESULTS = {
     "vector multilevel": lambda: ps.multilevel(SIGN, "[x, 1]", at=ps.Grid(2), tol=0.1, seed=1),
     "sobol moments": lambda: ps.moments(SIGN, ps.SobolSheet(ps.Grid(4), 35, seed=1)),
     "wave slice": lambda: ps.moments(ps.WaveEquation(), wave_noise(4, 9), at=1),
+    "sample": lambda: ps.sample(SIGN, sheet(4, 30), ps.Functional(lambda X: [X.max(), X.min()])),
+    "density": lambda: ps.density(SIGN, sheet(4, 90), [0, 1, 2]),
+    "fit": lambda: ps.fit(STEP, ps.Grid(8), ps.solve(STEP, sheet(8, 400))),
     "convergence": lambda: ps.studies.convergence(SIGN, sheet(8, 9), [2, 4]),
     "approximation": lambda: ps.studies.approximation(PAIR, sheet(8, 9, dim=2), [1, 0.5]),
     "regularity": lambda: ps.studies.regularity(SIGN, sheet(8, 9)),
@@ -50,7 +54,7 @@ def test_every_result_round_trips_and_draws(name, tmp_path):
     assert type(loaded) is type(result) and repr(loaded) == repr(result)
     np.testing.assert_equal(dataclasses.asdict(loaded), dataclasses.asdict(result))
     assert [path.name for path in tmp_path.iterdir()] == ["saved"]
-    if not isinstance(result, ps.Estimate):
+    if hasattr(result, "plot"):
         for ax in np.ravel(loaded.plot()):
             assert ax.has_data() and (ax.get_xlabel() or ax.get_ylabel())
     if isinstance(result, ps.Field):
@@ -80,9 +84,10 @@ def test_the_fields_of_saved_results_stay():
     found = {
         name: [field.name for field in dataclasses.fields(kind)] for name, kind in saved.items()
     }
-    assert found == json.loads((DATA / "format2.json").read_text())
-    for name, fields in json.loads((DATA / "format1.json").read_text()).items():
-        assert set(fields) <= set(found[name])
+    assert found == json.loads((DATA / "format3.json").read_text())
+    for earlier in ("format1.json", "format2.json"):
+        for name, fields in json.loads((DATA / earlier).read_text()).items():
+            assert set(fields) <= set(found[name])
 
 
 def stored_values(value, archive):
@@ -158,7 +163,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         (lambda path: np.savez(path, values=np.ones(3)), "not a planesde file"),
         (lambda path: np.savez(path, planesde=np.array({}, dtype=object)), "damaged"),
         (lambda path: np.savez(path, planesde='{"format": 1, "result": 3}'), "damaged"),
-        (lambda path: np.savez(path, planesde='{"format": 3}'), "newer .* Upgrade"),
+        (lambda path: np.savez(path, planesde='{"format": 4}'), "newer .* Upgrade"),
     ],
 )
 def test_bad_files(write, message, tmp_path):
