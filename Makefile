@@ -15,7 +15,7 @@ define build_cpp
 "$(BIN)/cmake" --build build/$(1)
 endef
 
-.PHONY: demo test test-cpp test-python sanitize lint bench bench-tolerance calibrate bench-cpp clean
+.PHONY: demo test test-cpp test-python sanitize lint bench bench-tolerance bench-questions calibrate bench-cpp clean
 
 demo: .venv/installed
 	"$(BIN)/planesde" solve --drift "-sign(x)" --x0 0.3 --cells 256 --paths 2000 --seed 1 --plot out.png
@@ -45,6 +45,9 @@ bench: .venv/installed .venv/extra-bench
 
 bench-tolerance: .venv/installed .venv/extra-bench
 	"$(BIN)/python" bench/tolerance.py $(ARGS)
+
+bench-questions: .venv/installed .venv/extra-bench
+	"$(BIN)/python" bench/questions.py $(ARGS)
 
 calibrate: .venv/installed
 	"$(BIN)/python" bench/calibrate.py $(ARGS)
