@@ -39,7 +39,9 @@ add_library(planesde STATIC
   cpp/planesde/levels/stencil.cpp
   cpp/planesde/levels/strip.cpp
   cpp/planesde/noise/brownian.cpp
+  cpp/planesde/noise/coloured.cpp
   cpp/planesde/noise/held.cpp
+  cpp/planesde/noise/rearranged.cpp
   cpp/planesde/noise/resample.cpp
   cpp/planesde/noise/sobol.cpp
   cpp/planesde/noise/ziggurat.cpp

@@ -1,5 +1,6 @@
 #include "bindings/sinks.hpp"
 #include "planesde/levels/diamonds.hpp"
+#include "planesde/levels/slices.hpp"
 #include "planesde/levels/strip.hpp"
 
 namespace planesde::bindings {
@@ -11,13 +12,25 @@ std::unique_ptr<Sink> cell_sink(const Strip& strip, const Source& noise, const O
     require(size_t(out->shape(0)) == noise.extent().paths, "The sums need one entry per path.");
     return std::make_unique<SumSink>(view_of(*out));
   }
-  return sink_for(out, std::nullopt, noise, strip.spans.size(), strip.cells);
+  return sink_for(out, std::nullopt, noise, strip.levels(), strip.columns());
+}
+
+// A flat list of points names whole rows.
+std::unique_ptr<Sink> node_sink(const Strip& strip, const Source& noise, const Out& out,
+                                const Points& points) {
+  const size_t columns = strip.cells + 1 - 2 * strip.margin;
+  const Pairs* rows = points ? std::get_if<Pairs>(&*points) : nullptr;
+  if (!out || rows == nullptr || rows->ndim() != 1) {
+    return sink_for(out, points, noise, strip.levels() / 2 + 1, columns);
+  }
+  sink_for(out, std::nullopt, noise, size_t(rows->size()), columns);  // which checks the output
+  return std::make_unique<SliceSink>(view_of(*out),
+                                     std::vector(rows->data(), rows->data() + rows->size()));
 }
 
 void sweep_strip(const Strip& strip, const Sources& sources, const Out& nodes, const Points& points,
                  const Out& cells, size_t threads, const py::object& progress) {
-  const auto at_nodes = sink_for(nodes, points, *sources.at(0), strip.spans.size() / 2 + 1,
-                                 strip.cells + 1 - 2 * strip.margin);
+  const auto at_nodes = node_sink(strip, *sources.at(0), nodes, points);
   const auto at_cells = cell_sink(strip, *sources.at(0), cells);
   Control control = control_for(threads, progress);
   const WithoutGil release;
@@ -53,18 +66,26 @@ void bind_levels(py::module_& module) {
   py::class_<Strip>(module, "Strip")
       .def(py::init([](const Stencil& stencil, size_t cells, const Input& spans, bool periodic,
                        size_t margin, const Arrays& initial, const Arrays& ends,
-                       const Arrays& position_values) {
+                       const Arrays& position_values, const Input& offsets, bool mirrored,
+                       size_t repeats) {
              std::vector<Span> listed;
              for (py::ssize_t k = 0; k < spans.shape(0); ++k) {
                listed.push_back({size_t(spans.at(k, 0)), size_t(spans.at(k, 1))});
              }
-             return Strip{stencil,        cells,
-                          listed,         periodic,
-                          margin,         to_table(initial),
-                          to_table(ends), to_table(position_values)};
+             return Strip{stencil,
+                          cells,
+                          listed,
+                          periodic,
+                          margin,
+                          to_table(initial),
+                          to_table(ends),
+                          to_table(position_values),
+                          to_vector(offsets),
+                          mirrored,
+                          repeats};
            }),
            "stencil"_a, "cells"_a, "spans"_a, "periodic"_a, "margin"_a, "initial"_a, "ends"_a,
-           "position_values"_a);
+           "position_values"_a, "offsets"_a, "mirrored"_a, "repeats"_a);
 
   py::class_<Diamonds>(module, "Diamonds")
       .def(py::init([](const Stencil& stencil, size_t rows, size_t columns, const Arrays& s_axis,

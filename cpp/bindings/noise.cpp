@@ -1,23 +1,73 @@
+#include <pybind11/complex.h>
+
 #include "bindings/views.hpp"
 #include "planesde/noise/brownian.hpp"
+#include "planesde/noise/coloured.hpp"
 #include "planesde/noise/held.hpp"
+#include "planesde/noise/rearranged.hpp"
 #include "planesde/noise/resample.hpp"
 #include "planesde/noise/sobol.hpp"
 
 namespace planesde::bindings {
+namespace {
+
+using Shared = std::shared_ptr<Source>;
+
+void bind_wave_noise(py::module_& module) {
+  using Both = std::array<Input, 2>;
+  module.def(
+      "rearranged",
+      [](Shared source, const Both& index, const Both& weight) {
+        return rearranged(source, {to_vector<size_t>(index[0]), to_vector<size_t>(index[1])},
+                          {to_vector(weight[0]), to_vector(weight[1])});
+      },
+      "source"_a, "index"_a, "weight"_a);
+  module.def(
+      "scaled_at_ends", [](Shared source, double factor) { return scaled_at_ends(source, factor); },
+      "source"_a, "factor"_a);
+
+  using Colours = std::shared_ptr<Colouring>;
+  using Complex = py::array_t<std::complex<double>, py::array::c_style | py::array::forcecast>;
+  py::class_<Colouring, Colours>(module, "Colouring")
+      .def(py::init([](size_t normals, const Input& factor, size_t length, const Input& frequencies,
+                       const Complex& amplitudes, const Both& pieces, bool narrows, bool walls) {
+             return Colouring{
+                 .normals = normals,
+                 .factor = to_vector(factor),
+                 .channels = size_t(amplitudes.shape(1)),
+                 .length = length,
+                 .frequencies = to_vector<size_t>(frequencies),
+                 .amplitudes = {amplitudes.data(), amplitudes.data() + amplitudes.size()},
+                 .first = to_vector<size_t>(pieces[0]),
+                 .second = to_vector<size_t>(pieces[1]),
+                 .columns = size_t(pieces[0].size()) / 2,
+                 .narrows = narrows,
+                 .walls = walls};
+           }),
+           "normals"_a, "factor"_a, "length"_a, "frequencies"_a, "amplitudes"_a, "pieces"_a,
+           "narrows"_a, "walls"_a)
+      .def_readonly("normals", &Colouring::normals);
+  module.def(
+      "coloured", [](Shared normals, Colours colouring) { return coloured(normals, colouring); },
+      "normals"_a, "colouring"_a);
+}
+
+}  // namespace
 
 void bind_noise(py::module_& module) {
-  using Shared = std::shared_ptr<Source>;
   py::class_<Source, Shared>(module, "Source");
+  bind_wave_noise(module);
 
   module.def(
       "brownian",
       [](std::uint64_t key, std::uint64_t first_path, size_t paths, const Input& ds,
-         const Input& dt, size_t components) -> Shared {
-        return std::make_shared<BrownianNoise>(key, first_path, paths, to_vector(ds), to_vector(dt),
+         const Input& dt, size_t components, size_t rows) -> Shared {
+        std::vector<double> steps = to_vector(ds);
+        if (!steps.empty() && rows > steps.size()) steps.resize(rows, steps.back());
+        return std::make_shared<BrownianNoise>(key, first_path, paths, steps, to_vector(dt),
                                                components);
       },
-      "key"_a, "first_path"_a, "paths"_a, "ds"_a, "dt"_a, "components"_a);
+      "key"_a, "first_path"_a, "paths"_a, "ds"_a, "dt"_a, "components"_a, "rows"_a = 0);
   module.def(
       "stored",
       [](const py::array& increments) {

@@ -39,13 +39,33 @@ class ProgramBuilder:
 class Source: ...
 
 def brownian(
-    key: int, first_path: int, paths: int, ds: _Array, dt: _Array, components: int
+    key: int, first_path: int, paths: int, ds: _Array, dt: _Array, components: int, rows: int = 0
 ) -> Source: ...
 def stored(increments: _Array) -> Source: ...
 def uniform(
     key: int, first_path: int, paths: int, rows: int, columns: int, components: int
 ) -> Source: ...
 def held(source: Source, threads: int) -> Source: ...
+def rearranged(source: Source, index: Sequence[_Numbers], weight: Sequence[_Array]) -> Source: ...
+def scaled_at_ends(source: Source, factor: float) -> Source: ...
+
+@final
+class Colouring:
+    def __init__(
+        self,
+        normals: int,
+        factor: _Array,
+        length: int,
+        frequencies: _Numbers,
+        amplitudes: _Numbers,
+        pieces: Sequence[_Numbers],
+        narrows: bool,
+        walls: bool,
+    ) -> None: ...
+    @property
+    def normals(self) -> int: ...
+
+def coloured(normals: Source, colouring: Colouring) -> Source: ...
 
 @final
 class SobolBasis:
@@ -149,6 +169,9 @@ class Strip:
         initial: Sequence[_Array],
         ends: Sequence[_Array],
         position_values: Sequence[_Array],
+        offsets: _Array,
+        mirrored: bool,
+        repeats: int,
     ) -> None: ...
 
 @final

@@ -18,10 +18,14 @@ void validate(const Strip& strip, const Ports& ports) {
       (strip.ends.empty() || strip.ends.size() == fields) && all_of_length(strip.ends, 2 * levels),
       "The ends need two numbers per level for each field.");
   for (const Span& span : strip.spans) {
-    require(span.first + 2 * span.count <= positions, "A span reaches beyond the strip.");
+    require(span.first + 2 * span.count <= positions + strip.mirrored,
+            "A span reaches beyond the strip.");
   }
+  require((strip.offsets.empty() || strip.offsets.size() == fields) &&
+              (strip.repeats == 0 || levels > 1),
+          "A strip needs one offset per field, and two spans to repeat.");
   for (const Source* source : ports.sources) {
-    require(source->extent().rows >= levels && source->extent().columns >= strip.cells,
+    require(source->extent().rows >= strip.levels() && source->extent().columns >= strip.columns(),
             "A source needs a row per level and a column per cell.");
   }
 }
@@ -35,8 +39,8 @@ class StripSweep {
         worker_(worker),
         width_(width),
         band_(width == 1 ? kLanes : 1),
-        stepper_(strip.stencil, width, 2 * strip.cells, strip.position_values.size()),
-        rows_(strip.stencil, ports_, width, band_, strip.cells, worker),
+        stepper_(strip.stencil, width, 2 * strip.cells + 1, strip.position_values.size()),
+        rows_(strip.stencil, ports_, width, band_, strip.columns(), worker),
         operands_(std::max(strip.stencil.fields(), strip.stencil.cell_outputs())) {
     for (const auto& values : strip.position_values) {
       for (size_t parity = 0; parity < 2; ++parity) {
@@ -50,14 +54,13 @@ class StripSweep {
   void run(Group group) {
     start(group);
     write_nodes(0);
-    for (size_t row = 0; row < strip_.spans.size(); ++row) {
+    for (size_t row = 0; row < strip_.levels(); ++row) {
       advance(row, ports_.cells);
       if (row % 2 == 1) write_nodes((row + 1) / 2);
     }
-    const Span last = strip_.spans.back(), whole{last.first % 2, strip_.cells};
     for (size_t path = 0; path < group.size; ++path) {
-      if (stepper_.not_finite(ptrdiff_t(whole.first), whole.count, path) ||
-          stepper_.not_finite(ptrdiff_t(1 - whole.first), whole.count, path)) {
+      if (stepper_.not_finite(0, strip_.columns(), path) ||
+          stepper_.not_finite(1, strip_.cells, path)) {
         locate_blow_up(group.first + path);
       }
     }
@@ -75,14 +78,15 @@ class StripSweep {
   }
 
   void advance(size_t row, Sink* cells) {
-    const Span span = strip_.spans[row];
-    const size_t levels = strip_.spans.size(), block = stepper_.points_per_block();
+    const size_t entry = strip_.entry(row);
+    const Span span = strip_.spans[entry];
+    const size_t levels = strip_.levels(), block = stepper_.points_per_block();
     const bool carry = row + 1 < levels || strip_.stencil.states == 0;
     if (row % band_ == 0) {
-      const size_t columns = band_ == 1 ? span.count : strip_.cells;
+      const size_t columns = band_ == 1 ? span.count : strip_.columns();
       if (columns > 0) rows_.load(group_, row, std::min(band_, levels - row), columns);
     }
-    stepper_.start_level(row);
+    stepper_.start_level(entry);
     for (size_t done = 0; done < span.count; done += block) {
       const size_t n = std::min(block, span.count - done), position = span.first + 2 * done;
       for (size_t k = 0; k < rows_.components().size(); ++k) {
@@ -101,17 +105,30 @@ class StripSweep {
       worker_.tick(n * group_.size, strip_.stencil.cost());
     }
     for (size_t field = 0; field < strip_.ends.size(); ++field) {
-      stepper_.fill(field, 0, strip_.ends[field][2 * row]);
-      stepper_.fill(field, last_position(), strip_.ends[field][2 * row + 1]);
+      stepper_.fill(field, 0, strip_.ends[field][2 * entry]);
+      stepper_.fill(field, last_position(), strip_.ends[field][2 * entry + 1]);
     }
     join_ends();
   }
 
   void join_ends() {
-    for (size_t field = 0; strip_.periodic && field < strip_.stencil.fields(); ++field) {
-      std::copy_n(stepper_.point(field, 0), width_, stepper_.point(field, last_position()));
-      std::copy_n(stepper_.point(field, last_position() - 1), width_, stepper_.point(field, -1));
+    const ptrdiff_t last = last_position();
+    for (size_t field = 0; field < strip_.stencil.fields(); ++field) {
+      const double offset = strip_.offsets.empty() ? 0 : strip_.offsets[field];
+      if (strip_.periodic) {
+        copy_point(field, 0, last, offset);
+        copy_point(field, last - 1, -1, -offset);
+      } else if (strip_.mirrored) {
+        copy_point(field, 1, -1, 0);
+        copy_point(field, last - 1, last + 1, 0);
+      }
     }
+  }
+
+  void copy_point(size_t field, ptrdiff_t from, ptrdiff_t to, double offset) {
+    const double* values = stepper_.point(field, from);
+    std::transform(values, values + width_, stepper_.point(field, to),
+                   [=](double value) { return value + offset; });
   }
 
   ptrdiff_t last_position() const { return ptrdiff_t(2 * strip_.cells); }
@@ -135,14 +152,14 @@ class StripSweep {
 
   [[noreturn]] void locate_blow_up(size_t path) {
     start({path, 1});
-    for (size_t row = 0; row < strip_.spans.size(); ++row) {
+    for (size_t row = 0; row < strip_.levels(); ++row) {
       advance(row, nullptr);
-      const Span span = strip_.spans[row];
+      const Span span = strip_.spans[strip_.entry(row)];
       if (const auto place = stepper_.not_finite(ptrdiff_t(span.first), span.count, 0)) {
         throw BlowUp(path, row + 1, span.first + 2 * place->point, place->field);
       }
     }
-    throw BlowUp(path, strip_.spans.size(), strip_.cells, 0);  // a callback that does not repeat
+    throw BlowUp(path, strip_.levels(), strip_.cells, 0);  // a callback that does not repeat
   }
 
   const Strip& strip_;
@@ -158,7 +175,7 @@ class StripSweep {
 
 Plan plan_for(const Strip& strip, const Ports& ports, const Control& control) {
   validate(strip, ports);
-  return plan_for(strip.stencil, ports, strip.spans.size() * strip.cells, 1, control);
+  return plan_for(strip.stencil, ports, strip.levels() * strip.cells, 1, control);
 }
 
 }  // namespace
@@ -174,13 +191,13 @@ void sweep(const Strip& strip, const Ports& ports, Control& control) {
 
 void adjoint(const Strip& forward, const Strip& backward, const std::vector<const Source*>& sources,
              Sink& cells, Control& control) {
-  const size_t levels = forward.spans.size();
-  require(backward.spans.size() == levels && backward.cells == forward.cells &&
+  const size_t levels = forward.levels();
+  require(backward.levels() == levels && backward.columns() == forward.columns() &&
               !backward.stencil.calls(),
           "The backward strip must cover the same cells as the forward one, with no callback.");
   const Plan plan = plan_for(forward, {sources}, control);
   run_plan(plan, control, [&](Groups& groups, Worker& worker) {
-    const Extent extent{std::min(plan.group_size, plan.paths), levels, forward.cells,
+    const Extent extent{std::min(plan.group_size, plan.paths), levels, forward.columns(),
                         forward.stencil.cell_outputs()};
     std::vector<double> storage(extent.paths * levels * extent.columns * extent.components);
     Array tape(ArrayView::planar(storage.data(), extent));

@@ -13,6 +13,9 @@ struct Span {
 
 // The lattice has the positions 0 to 2 * cells, and its levels take the odd and the even ones in
 // turn. Points outside a span keep their values, unless the strip is periodic or has `ends`.
+//
+// A long run need not list all its levels: beyond the spans, their last two take turns, each with
+// its ends and its level values.
 struct Strip {
   Stencil stencil;
   size_t cells;
@@ -22,6 +25,17 @@ struct Strip {
   Table initial;            // per field and position: the two levels before the first span
   Table ends;               // per field, if any: the first and last position after each span
   Table position_values;    // each has one number per position
+  // Per field, if any: what a periodic strip adds from the first position to the last.
+  std::vector<double> offsets = {};
+  bool mirrored = false;  // the point beyond each end equals the one inside it
+  size_t repeats = 0;     // levels beyond the spans
+
+  size_t levels() const { return spans.size() + repeats; }
+  size_t columns() const { return cells + mirrored; }  // of the cells
+  // The span of a row of cells.
+  size_t entry(size_t row) const {
+    return row < spans.size() ? row : spans.size() - 2 + (row - spans.size()) % 2;
+  }
 };
 
 // The k-th point of span n takes cell (n, k) of the sources, and of the cell sink. Row r of the
