@@ -92,31 +92,45 @@ def peak_megabytes(code):
     return int(python(textwrap.dedent(code) + report).stdout.split()[-1]) * 1024 / 1e6
 
 
-def leapfrog(drift, diffusion, u0, noise):
-    """The diamond scheme for a wave from rest, level by level. Even levels are kept."""
-    dw, c = noise.increments(), noise.speed
-    (a, b), width = noise.interval, dw.shape[2]
-    h, margin = (b - a) / noise.cells / 2, (width - noise.cells) // 2
-    x = a + h * (np.arange(2 * width + 1) - 2 * margin)
-    u = np.zeros((len(dw), len(x))) + u0(x)
-    u[:, 1::2] = (u[:, :-1:2] + u[:, 2::2]) / 2
-    kept = [u[:, ::2].copy()]
-    for n in range(dw.shape[1]):
+def leapfrog(drift, diffusion, u0, noise, damping=lambda t, x: 0, coloured=False):
+    """The diamond scheme for a wave from rest, level by level. Even levels are kept.
+
+    A system has its components first, and a diagonal diffusion.
+    """
+    dw, c, kind = noise.increments(), noise.speed, noise.boundary
+    dw = np.moveaxis(dw, -1, 0) if noise.dim else dw
+    (a, b), width = noise.interval, dw.shape[-1] - (kind == "neumann")
+    h, margin, last = (b - a) / noise.cells / 2, (width - noise.cells) // 2, 2 * width
+    x = a + h * (np.arange(last + 1) - 2 * margin)
+    u = np.zeros((*dw.shape[:-2], len(x))) + np.expand_dims(u0(x) + 0 * x, -2)
+    u[..., 1::2] = (u[..., :-1:2] + u[..., 2::2]) / 2
+    offset, joined = u[..., -1] - u[..., 0], kind in ("periodic", "twisted")
+    kept = [u[..., ::2].copy()]
+    for n in range(dw.shape[-2]):
         t, area = n * h / c, h * h / c * (2 if n else 1)
-        for p in range(1 - n % 2, 2 * width, 2):
-            if p == 0 and noise.boundary != "periodic":
+        for p in range(1 - n % 2, last + (kind == "neumann"), 2):
+            if p == 0 and kind in ("free", "dirichlet"):
                 continue
-            left, right = (p - 1) % (2 * width), p + 1
-            right %= 2 * width if noise.boundary == "periodic" else len(x)
-            mean = (drift(t, x[left], u[:, left]) + drift(t, x[right], u[:, right])) / 2
-            side = right if n % 2 else left
-            kick = diffusion(t, x[side], u[:, side]) * dw[:, n, p // 2]
-            u[:, p] = u[:, left] + u[:, right] - u[:, p] + (mean * area + kick) / (2 * c)
-        if noise.boundary == "periodic":
-            u[:, -1] = u[:, 0]
+            left, right = abs(p - 1), last - abs(last - p - 1)
+            read = [(p - 1) % last, right % last] if joined else [left, right]
+            beside = u[..., left] + u[..., right]
+            if joined and p == 0:
+                beside = u[..., -2] - offset + u[..., 1]
+            mean = sum(drift(t, x[k], u[..., k]) for k in read) / 2
+            side = p if coloured else read[n % 2]
+            kick = diffusion(t, x[side], u[..., side]) * dw[..., n, p // 2]
+            kick *= 2 if kind == "neumann" and p in (0, last) else 1
+            q, force = damping(t, x[p]) * h / c / 2, (mean * area + kick) / (2 * c)
+            if n == 0:
+                u[..., p] += force / (1 + q)
+            else:
+                u[..., p] = (beside - (1 - q) * u[..., p] + force) / (1 + q)
+        if joined:
+            u[..., -1] = u[..., 0] + offset
         if n % 2:
-            kept.append(u[:, ::2].copy())
-    return np.stack(kept, axis=1)[:, :, margin : margin + noise.cells + 1]
+            kept.append(u[..., ::2].copy())
+    values = np.stack(kept, axis=-2)[..., margin : margin + noise.cells + 1]
+    return np.moveaxis(values, 0, -1) if noise.dim else values
 
 
 def wave_noise(cells=8, paths=1, boundary="free", interval=(0, 1), t_end=1, seed=1, **options):
@@ -131,7 +145,7 @@ def wave_noise(cells=8, paths=1, boundary="free", interval=(0, 1), t_end=1, seed
     )
 
 
-BOUNDARIES = ["free", "periodic", "dirichlet"]
+BOUNDARIES = ["free", "periodic", "dirichlet", "neumann", "twisted"]
 
 
 def diamond(drift, x0, diffusion, grid, increments):
@@ -146,3 +160,14 @@ def diamond(drift, x0, diffusion, grid, increments):
         change = np.add(drift(*left), drift(*right)) / 2 * area + noise
         x[p, i + 1, j + 1] = left[2] + right[2] - x[p, i, j] + change
     return x
+
+
+def cell_areas(noise):
+    if not isinstance(noise, ps.WaveNoise):
+        return np.outer(noise.grid.ds, noise.grid.dt)
+    areas = np.full(noise[:1].increments().shape[1:3], np.diff(noise.x)[0] * noise.t[1] / 2)
+    areas[0] /= 2
+    if noise.boundary == "neumann":
+        areas[1::2, [0, -1]] /= 2
+        areas[::2, -1] = 0
+    return areas

@@ -258,7 +258,7 @@ def test_the_last_time_is_the_first_step_at_or_after_t_end():
     ("call", "message"),
     [
         (lambda: ps.WaveEquation(speed=0), "above zero"),
-        (lambda: ps.WaveEquation(u0=[1, 2]), "one number"),
+        (lambda: ps.WaveEquation(u0=[[1, 2]]), "one number"),
         (lambda: ps.WaveEquation(lambda u: u), r"\(t, x, u\)"),
         (lambda: solve(ps.WaveEquation(), (1, 0)), "a < b"),
         (lambda: solve(ps.WaveEquation(), boundary="open"), "Choose from"),

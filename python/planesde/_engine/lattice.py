@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
@@ -14,7 +15,7 @@ from .._symbolic.graph.node import Node
 from .._symbolic.graph.variables import S, T
 from .._symbolic.tracing.coefficient import spread_points
 from .selection import At, Axes, Point, Selection
-from .sources import Merging
+from .sources import Merging, Source, brownian
 
 Factor: TypeAlias = tuple[int, int]
 Index: TypeAlias = tuple[int, int]
@@ -85,6 +86,17 @@ class Lattice(ABC):
     def merging(self, factor: Factor) -> Merging:
         """How the cells make up those of `self.coarsened(factor)`."""
 
+    def white(self, key: int, first: int, paths: int, components: int) -> Source:
+        return brownian(key, first, paths, *self.sides, components)
+
+    def unfolded(self, noise: Source) -> Source:
+        """Noise on the cells that `merging` speaks of."""
+        return noise
+
+    def folded(self, noise: Source) -> Source:
+        """The way back."""
+        return noise
+
     @property
     def grid(self) -> Grid | None:
         return self.nodes.grid
@@ -98,6 +110,10 @@ class Lattice(ABC):
     @property
     def areas(self) -> Array:
         return np.outer(*self.sides)
+
+    @property
+    def largest_area(self) -> float:
+        return math.prod(float(side.max()) for side in self.sides)
 
     @property
     def mean_area(self) -> float:

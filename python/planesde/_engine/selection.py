@@ -147,6 +147,17 @@ class Selection:
         return [(i, j) for i, j in pairs]
 
 
+@dataclass(frozen=True, eq=False)
+class Slices(Selection):
+    """Whole rows, for a sweep of a strip."""
+
+    rows: Indices
+
+    @property
+    def sink(self) -> Indices:
+        return self.rows
+
+
 def single(node: tuple[int, int]) -> Selection:
     """One node by its indices, for a result that is not labelled."""
     return Selection(np.array([node]), node, (), (), {})

@@ -3,7 +3,8 @@
 Half-steps of time and space number the levels and the positions. Points lie where these two have
 the same parity, and the nodes of a result are those where both are even. Cell (n, k) is the diamond
 with its centre on level n, at the position 2k + 1 if n is even and 2k if it is odd. Row 0 has only
-the upper halves, which are triangles.
+the upper halves, which are triangles. With reflecting ends, an odd row has half a diamond at each
+end, and so one cell more; the even rows end with a zero.
 """
 
 from __future__ import annotations
@@ -17,14 +18,24 @@ from typing import Any
 import numpy as np
 
 from .._base import memory
-from .._base.checks import Array, Indices, brief, choice, finite_array, integer, positive
+from .._base.checks import (
+    Array,
+    Indices,
+    brief,
+    choice,
+    finite_array,
+    finite_list,
+    integer,
+    positive,
+)
 from .._base.grid import MAX_CELLS, Grid, cell_count
 from .._symbolic.graph.variables import S, T
+from . import sources
 from .lattice import SKETCH_CELLS, Factor, Index, Lattice
-from .selection import At, Axes, Point, Selection
-from .sources import Merging
+from .selection import At, Axes, Point, Selection, Slices
+from .sources import Merging, Source
 
-BOUNDARIES = ("free", "periodic", "dirichlet")
+BOUNDARIES = ("free", "periodic", "dirichlet", "neumann", "twisted")
 
 
 @dataclass(frozen=True)
@@ -64,7 +75,13 @@ class Strip(Lattice):
 
     @property
     def periodic(self) -> bool:
-        return self.boundary == "periodic"
+        """Whether the two ends are joined."""
+        return self.boundary in ("periodic", "twisted")
+
+    @property
+    def mirrored(self) -> bool:
+        """Whether the two ends reflect."""
+        return self.boundary == "neumann"
 
     @property
     def walled(self) -> bool:
@@ -79,6 +96,14 @@ class Strip(Lattice):
     @property
     def width(self) -> int:
         return self.count + 2 * self.margin
+
+    @property
+    def columns(self) -> int:
+        return self.width + self.mirrored
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return 2 * self.steps, self.columns
 
     @property
     def h(self) -> float:
@@ -104,16 +129,53 @@ class Strip(Lattice):
     @property
     def cells(self) -> Axes:
         t = np.linspace(0, self.end, 2 * self.steps + 1)[:-1]
-        return Axes({"t": t, "x": self.positions[:-1:2].copy()})
+        return Axes({"t": t, "x": self.positions[: 2 * self.columns : 2].copy()})
+
+    def heights(self, rows: int | None = None) -> Array:
+        """Of the first rows of cells, or of all."""
+        return np.r_[self.tau, np.full((rows or 2 * self.steps) - 1, 2 * self.tau)]
 
     @property
-    def heights(self) -> Array:
-        """Of each row of cells."""
-        return np.r_[self.tau, np.full(2 * self.steps - 1, 2 * self.tau)]
-
-    @cached_property
     def sides(self) -> tuple[Array, Array]:
-        return self.h * self.heights, np.ones(self.width)
+        """Those of whole cells."""
+        return self.h * self.heights(), np.ones(self.columns)
+
+    @property
+    def areas(self) -> Array:
+        areas = super().areas
+        if self.mirrored:
+            areas[1::2, [0, -1]] /= 2
+            areas[::2, -1] = 0
+        return areas
+
+    @property
+    def largest_area(self) -> float:
+        return 2 * self.h * self.tau
+
+    @property
+    def mean_area(self) -> float:
+        return self.largest_area * (1 - 0.25 / self.steps)
+
+    def white(self, key: int, first: int, paths: int, components: int) -> Source:
+        sides = self.h * self.heights(2), np.ones(self.columns)
+        noise = sources.brownian(key, first, paths, *sides, components, 2 * self.steps)
+        return sources.scaled_at_ends(noise, math.sqrt(0.5)) if self.mirrored else noise
+
+    def unfolded(self, noise: Source) -> Source:
+        """Between reflecting ends lies one half of a ring whose other half is its mirror image."""
+        if not self.mirrored:
+            return noise
+        k, weights = np.arange(2 * self.width), np.ones((2, 2 * self.width))
+        weights[1, :: self.width] = 2
+        index = np.minimum(k, 2 * self.width - 1 - k), np.minimum(k, 2 * self.width - k)
+        return sources.rearranged(noise, index, list(weights))
+
+    def folded(self, noise: Source) -> Source:
+        if not self.mirrored:
+            return noise
+        weights = np.ones((2, self.columns))
+        weights[0, -1], weights[1, [0, -1]] = 0, 0.5
+        return sources.rearranged(noise, [np.arange(self.columns)] * 2, list(weights))
 
     @property
     def default_point(self) -> Point:
@@ -124,8 +186,8 @@ class Strip(Lattice):
         level = np.arange(1, rows + 1)
         if self.margin:
             return np.stack([level, self.width + 1 - level], axis=1)
-        inside = self.walled & (level % 2 == 0)
-        return np.stack([level % 2 + 2 * inside, self.width - inside], axis=1)
+        inside, ends = self.walled & (level % 2 == 0), self.mirrored & (level % 2 == 0)
+        return np.stack([level % 2 + 2 * inside, self.width - inside + ends], axis=1)
 
     def place(self, node: Index) -> Index:
         """The level and the position of a node."""
@@ -141,15 +203,21 @@ class Strip(Lattice):
             return self.nodes.product(time, self.nodes.axes["x"], f"at={brief(at)}")
         return self.nodes.listed(at)
 
+    def slices(self, times: Any) -> Selection:
+        rows = self.nodes.indices("t", finite_list("times", times), f"times={brief(times)}")
+        t, x = self.nodes.axes.values()
+        last, shape = (int(rows.max()), self.count), (len(rows), len(x))
+        return Slices(None, last, shape, ("t", "x"), {"t": t[rows], "x": x}, rows)
+
     def cell(self, source: Point) -> Index:
         t, x = np.linspace(0, self.end, 2 * self.steps + 1), self.positions[::2]
         n, k = Axes({"t": t, "x": x}).point(source, "source")
-        if n == 2 * self.steps or (k == self.width and not self.periodic):
+        if n == 2 * self.steps or (k == self.width and not (self.periodic or self.mirrored)):
             raise ValueError(
                 f"source={source} lies on the far edge, but a source names the cell that starts "
                 f"there. The last one is ({t[-2]:.10g}, {x[-2]:.10g})."
             )
-        return n, k % self.width
+        return n, k % self.columns
 
     def work(self, last: Index) -> int:
         return 2 * last[0] * (self.width - self.margin)
@@ -186,6 +254,11 @@ class Strip(Lattice):
 
     def merging(self, factor: Factor) -> Merging:
         """A coarse diamond is k² fine ones. They form blocks along the two kinds of light ray."""
+        if self.mirrored:
+            interval = 0.0, 4 * self.h * self.count
+            return dataclasses.replace(
+                self, interval=interval, count=2 * self.count, boundary="periodic"
+            ).merging(factor)
         k, coarse = factor[0], self.coarsened(factor)
         row = np.arange(2 * k)[:, None]  # the pattern repeats after two coarse rows
         position = self.spans(2 * k)[:, :1] + 2 * np.arange(self.width)
@@ -193,7 +266,7 @@ class Strip(Lattice):
         coarse_row, coarse_position = right + left + 1, right - left
         column = (coarse_position - coarse.spans(3)[coarse_row, 0]) // 2 % coarse.width
         patterns = (coarse_row - row // k) * coarse.width + column
-        shares = self.tau / coarse.heights / k, self.heights / self.tau, np.ones(self.width)
+        shares = self.tau / coarse.heights() / k, self.heights() / self.tau, np.ones(self.width)
         return Merging(coarse.width, np.arange(0, 2 * self.steps + 1, k), list(patterns), *shares)
 
     def arrange(self, cells: Array, *, for_sweep: bool) -> None:

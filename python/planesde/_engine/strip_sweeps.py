@@ -11,8 +11,8 @@ from .._base import memory
 from .._base.checks import Array
 from .._base.run import Run
 from .._symbolic.graph.lower import evaluate
-from .._symbolic.graph.node import Node, variable
-from .._symbolic.graph.variables import COLUMN, DS, DT, ODD, ROW, S, T
+from .._symbolic.graph.node import Node, depends, variable
+from .._symbolic.graph.variables import COLUMN, DS, DT, FIRST, ODD, ROW, S, T
 from .batches import batches, require_scratch
 from .recursion import Recursion
 from .selection import Selection
@@ -21,6 +21,7 @@ from .stencil import Fields
 from .strip import Strip
 
 _TOP = variable("t at the top")
+_ALIKE = 4  # rows; unless they read the time, the later ones repeat the last two
 
 
 def data_values(name: str, nodes: list[Node], x: Array) -> Array:
@@ -38,7 +39,7 @@ def data_values(name: str, nodes: list[Node], x: Array) -> Array:
 def _first_levels(recursion: Recursion, strip: Strip) -> tuple[Array, Array]:
     """The states at time zero, and on a level before it that makes the first step exact."""
     now = data_values("u0", [state.boundary for state in recursion.states], strip.positions[::2])
-    if strip.periodic:
+    if strip.boundary == "periodic":
         now[:, -1] = now[:, 0]
     if strip.walled:  # sin(π) is not quite zero
         now[:, [0, -1]] *= np.abs(now[:, [0, -1]]) > 1e-14 * np.abs(now).max(axis=1, keepdims=True)
@@ -72,17 +73,22 @@ def _on_walls(fields: Fields, strip: Strip, rows: int, states: Array) -> Array:
 
 def _compile(recursion: Recursion, strip: Strip, rows: int, step: int = 1) -> _core.Strip:
     """For the first `rows` of cells. With a `step` of -1 they are taken backwards, from zero."""
-    fields, row = Fields(recursion), np.arange(float(rows))[::step]
+    fields, repeats = Fields(recursion), 0
+    if step == 1 and not strip.margin and not depends(recursion.roots, [T, ROW]):
+        rows, repeats = min(rows, _ALIKE), max(rows - _ALIKE, 0)
+    row = np.arange(float(rows))[::step]
     by_level = {T: row * strip.tau, _TOP: (row + 1) * strip.tau, ROW: row, ODD: row % 2}
-    by_level[DT] = strip.heights[:rows][::step]
+    by_level |= {DT: strip.heights(rows)[::step], FIRST: 1.0 * (row == 0)}
     by_position = {S: strip.positions, COLUMN: np.arange(len(strip.positions), dtype=float)}
     cell, node, tables = fields.programs({DS: strip.h}, {T: _TOP}, [], (by_level, by_position))
 
     initial = np.zeros((len(fields.carried) + len(fields.states), len(strip.positions)))
     ends: list[Array] = []
+    offsets = np.zeros(len(initial))
     if step == 1:
         now, initial[len(fields.carried) :, 1::2] = _first_levels(recursion, strip)
-        inner = slice(int(strip.walled), strip.width + (strip.margin > 0))
+        offsets[len(fields.carried) :] = now[:, -1] - now[:, 0]
+        inner = slice(int(strip.walled), strip.columns + (strip.margin > 0))
         place = {T: 0.0, S: strip.positions[::2][inner]}
         initial[:, ::2][:, inner] = fields.on_boundary(place, now[:, inner])
         if strip.walled:
@@ -90,7 +96,9 @@ def _compile(recursion: Recursion, strip: Strip, rows: int, step: int = 1) -> _c
             initial[:, [0, -1]], ends = walls[:, 0], list(walls[:, 1:])
     stencil = _core.Stencil(cell, node, len(fields.states), tables[0])
     layout = strip.width, strip.spans(rows)[::step], strip.periodic, strip.margin
-    return _core.Strip(stencil, *layout, list(initial), ends, tables[1])
+    return _core.Strip(
+        stencil, *layout, list(initial), ends, tables[1], offsets, strip.mirrored, repeats
+    )
 
 
 def _require_scratch(
@@ -132,9 +140,18 @@ def sweep_nodes(
 
     The cell outputs of all cells up to the last node's level are added to `sums`, (path, output).
     """
-    advice = "Keep only some points with at=, or take fewer paths."
+    advice = "Keep only some times with times= or some points with at=, or take fewer paths."
     out = memory.allocate((noise.paths, *nodes.shape, *components), advice)
-    _require_scratch(recursion, strip, 2 * nodes.last[0], out, noise, run, held=nodes.scratch)
+    listed = strip.margin or depends(recursion.roots, [T, ROW])
+    _require_scratch(
+        recursion,
+        strip,
+        2 * nodes.last[0] if listed else _ALIKE,
+        out,
+        noise,
+        run,
+        held=nodes.scratch,
+    )
     system = recursion.compiled(_compile, strip, max(2 * nodes.last[0], 2))
     for batch in batches(recursion, noise, run):
         with batch.naming_blow_ups(recursion.states, partial(_node_name, strip)):

@@ -13,8 +13,8 @@ import numpy as np
 
 from .._base.checks import AccuracyWarning, brief, warn
 from .._base.immutable import Immutable
-from .._symbolic.graph.node import Nodes, depends, node_array, variables
-from .._symbolic.tracing.coefficient import Coefficient
+from .._symbolic.graph.node import Node, Nodes, depends, node_array, variables
+from .._symbolic.tracing.coefficient import Coefficient, Spec, coefficient
 from .._symbolic.tracing.parameters import checked_params, with_values
 
 AnyEquation = TypeVar("AnyEquation", bound="Equation")
@@ -72,6 +72,11 @@ class Equation(ABC):
         return [self.initial]
 
     @property
+    def dampings(self) -> list[Coefficient]:
+        """Functions of the coordinates. There are none if nothing damps."""
+        return []
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return self.initial.nodes.shape
 
@@ -96,6 +101,16 @@ class Facade(Immutable, Generic[AnyEquation]):
     _equation: AnyEquation
 
     @property
+    def dim(self) -> int | None:
+        """The number of components d, or None for a scalar equation."""
+        return self._equation.shape[0] if self._equation.shape else None
+
+    @property
+    def noise_dim(self) -> int | None:
+        """The `dim` that its noise must have."""
+        return self._equation.noise_dim
+
+    @property
     def params(self) -> dict[str, float]:
         """The parameters and their values."""
         return dict(self._equation.params)
@@ -118,10 +133,28 @@ class Facade(Immutable, Generic[AnyEquation]):
                 AccuracyWarning,
             )
         self._set(_equation=general.with_params({}))
+        require_damping([each.nodes.item().value or 0.0 for each in self._equation.dampings])
 
 
 def inside(facade: Facade[AnyEquation]) -> AnyEquation:
     return facade._equation  # noqa: SLF001
+
+
+def damping_of(
+    spec: Spec, coordinates: Mapping[str, Node], params: Mapping[str, float]
+) -> Coefficient:
+    damping = coefficient(spec, "damping", coordinates, [0, 0], anywhere=True, params=params)
+    if damping.nodes.ndim:
+        raise ValueError(
+            "The damping must give one number, for all components, not the shape "
+            f"{damping.nodes.shape}."
+        )
+    return damping
+
+
+def require_damping(values: Any) -> None:
+    if (wrong := np.extract(~np.isfinite(values) | np.less(values, 0), values)).size:
+        raise ValueError(f"The damping must be finite and not negative, but it is {wrong[0]:g}.")
 
 
 def fitted_drift(drift: Coefficient, x: Nodes, data: str) -> Coefficient:

@@ -19,6 +19,7 @@ from .._engine.recursion import Side, State, at, states
 from .._engine.selection import Selection
 from .._symbolic.graph.lower import evaluator
 from .._symbolic.graph.node import (
+    ONE,
     Node,
     Nodes,
     Term,
@@ -87,6 +88,16 @@ class Model(ABC):
         return self.noise.variables.ravel()
 
     @property
+    def kicks(self) -> Nodes:
+        """A cell's noise as the scheme takes it."""
+        return node_array(self.dw * node_array(self.folding))
+
+    @property
+    def folding(self) -> Node:
+        """How many times a cell counts. Half a cell at a reflecting end stands for a whole one."""
+        return ONE
+
+    @property
     def sigma(self) -> Nodes:
         return self.equation.sigma
 
@@ -111,17 +122,17 @@ class Model(ABC):
     def data(self, points: Array) -> Array:
         """The solution at those places, shaped (d, point)."""
 
-    def tolerantly(self, coefficient: Coefficient, *arguments: Array) -> Array:
+    def tolerantly(
+        self, coefficient: Coefficient, *arguments: Array, coordinates: Sequence[Node] = ()
+    ) -> Array:
         """A coefficient at coordinates and states that may never be visited: NaN where it fails."""
         if coefficient.callback is None:
-            return evaluator([*self.lattice.coordinates, *self.x], coefficient.nodes.flat)(
-                *arguments
-            )
+            inputs = [*(coordinates or self.lattice.coordinates), *self.x][: len(arguments)]
+            return evaluator(inputs, coefficient.nodes.flat)(*arguments)
         rows = np.array(np.broadcast_arrays(*arguments))
         values = coefficient.callback.tolerantly(rows.reshape(len(rows), -1))
-        return np.broadcast_to(values, (coefficient.nodes.size, values.shape[1])).reshape(
-            -1, *rows.shape[1:]
-        )
+        values = np.broadcast_to(values, (coefficient.nodes.size, values.shape[1]))
+        return values.reshape(-1, *rows.shape[1:]).copy()
 
     @cached_property
     def typical_step(self) -> Array:
@@ -200,7 +211,7 @@ class Model(ABC):
 
     @property
     def noise_increments(self) -> Nodes:
-        return node_array(self.picked(self.sigma) * self.gain @ self.dw)
+        return node_array(self.picked(self.sigma) * self.gain @ self.kicks)
 
     def solution(self, drift: Nodes | None = None) -> list[State]:
         """The states of the solution, for its own drift or another."""
@@ -219,7 +230,32 @@ class Model(ABC):
     @property
     def area(self) -> Node:
         """Of a cell, and so the variance of its noise."""
-        return AREA
+        return AREA / self.folding
+
+    @cached_property
+    def rates(self) -> Array:
+        """Each damping at some points, shaped (damping, point)."""
+        points = self.lattice.spread(8 * _SPOTS) if self.equation.dampings else ()
+        return np.array([self.tolerantly(each, *points)[0] for each in self.equation.dampings])
+
+    @property
+    def fading(self) -> float:
+        """About what share of the noise's variance the damping leaves in the end."""
+        return 1.0
+
+    def lags(self, dampings: Sequence[Node]) -> dict[Side, Node]:
+        """The damping adds lag * (the top less that corner) to □Y, for each of these corners."""
+        return {}
+
+    @cached_property
+    def lag(self) -> dict[Side, Node]:
+        dampings = [each.nodes.item() for each in self.equation.dampings]
+        return self.lags(dampings) if dampings else {}
+
+    @property
+    def noise_corners(self) -> tuple[Side, ...]:
+        """Where a cell reads its diffusion."""
+        return self.corners
 
     def response(self, target: Index) -> Array | None:
         """For each cell, what its noise adds to the target if σ is 1 and there is no drift.
@@ -262,6 +298,7 @@ class Model(ABC):
     def total(self, fields: Sequence[State], terms: Nodes) -> Reader:
         """Gives the terms summed over all cells, shaped (path, entry)."""
 
+    @abstractmethod
     def adjoint(
         self, slopes: Slopes, helpers: Sequence[State], target: Index, *, covariance: bool
     ) -> Writer:
@@ -269,7 +306,6 @@ class Model(ABC):
 
         That is shaped (path, row, column, d * m), or (path, d * d) for the sum of D Dᵀ area.
         """
-        raise NotImplementedError
 
     @abstractmethod
     def is_cell(self, cell: Index) -> Node:

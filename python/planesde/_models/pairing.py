@@ -6,11 +6,11 @@ import dataclasses
 import math
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from .._base.checks import choice, instance
+from .._base.checks import AccuracyWarning, choice, instance, warn
 from .._engine.selection import At
 from .._engine.strip import Strip
 from .._symbolic.graph.node import depends
-from .equation import Equation, inside
+from .equation import inside, require_damping
 from .model import Model
 from .noise.handle import unwrap
 from .noise.noise import BROWNIAN, Noise
@@ -20,7 +20,7 @@ from .schemes.euler import Euler
 from .schemes.plane_diamonds import PlaneDiamonds
 from .schemes.strip import WaveModel
 from .sde import SDE
-from .wave import Wave, WaveEquation
+from .wave import ON_A_TABLE, Wave, WaveEquation
 
 if TYPE_CHECKING:
     from .towers.tower import Tower
@@ -32,7 +32,9 @@ Scheme: TypeAlias = Literal["euler", "diamond"]
 _IN_THE_PLANE: dict[str, type[Euler | PlaneDiamonds]] = {"euler": Euler, "diamond": PlaneDiamonds}
 
 
-def _require_fit(equation: Equation, noise: Noise) -> None:
+def _require_fit(model: Model) -> None:
+    equation, noise = model.equation, model.noise
+    require_damping(model.rates)
     if noise.dim != equation.noise_dim:
         rows, columns = equation.sigma.shape
         kind = f"has a {rows} × {columns} diffusion" if equation.shape else "is scalar"
@@ -40,7 +42,14 @@ def _require_fit(equation: Equation, noise: Noise) -> None:
             f"The equation {kind}, so it needs noise of dimension dim={equation.noise_dim}, but "
             f"this one has dim={noise.dim}."
         )
-    if noise.hurst != BROWNIAN and depends(equation.sigma.flat, equation.x.flat):
+    if not depends(equation.sigma.flat, equation.x.flat):
+        return
+    if noise.coloured and noise.hurst[1] <= 0.25:
+        raise ValueError(
+            f"With hurst={noise.hurst[1]} the noise is too rough for a diffusion that depends on "
+            "u: that needs hurst > 0.25."
+        )
+    if noise.hurst != BROWNIAN and not noise.coloured:
         raise ValueError(
             "A diffusion that depends on x is an Itô product, which is defined for Brownian noise, "
             "not for a fractional sheet. Use a diffusion in s and t alone, written with NumPy."
@@ -54,6 +63,12 @@ def _wave_model(wave: Wave, noise: Noise) -> WaveModel:
             f"The cells of this noise follow light rays of speed {noise.lattice.speed:g}, but the "
             f"equation has speed={wave.speed:g}. Make it with WaveNoise(..., speed=wave.speed)."
         )
+    numbers = all(node.value is not None for node in wave.initial.nodes.flat)
+    if numbers and wave.x.size == noise.lattice.count + 1 > 4:
+        warn(
+            f"u0 has one number a node, but is read as {wave.x.size} components. {ON_A_TABLE}",
+            AccuracyWarning,
+        )
     model = WaveModel(wave, noise)
     model.warn_if_ends_differ()
     return model
@@ -66,13 +81,15 @@ def euler_model(sde: SDE, sheet: Sheet) -> Euler:
             "This study tests the paper's theorem, which is stated for the equation in the plane "
             "and its starting value x0. For a WaveEquation, use studies.convergence."
         )
-    model = model_of(sde, sheet)
-    assert isinstance(model, Euler)
+    if not isinstance(model := model_of(sde, sheet), Euler):
+        raise ValueError(
+            "This study tests the paper's theorem, which has no damping. Use studies.convergence."
+        )
     return model
 
 
 def model_of(sde: AnyEquation, sheet: AnyNoise, scheme: Scheme | None = None) -> Model:
-    """Unless `scheme` says otherwise, an SDE takes Euler's scheme. A wave always takes diamonds."""
+    """Unless `scheme` says otherwise, an SDE takes Euler's scheme. Waves and damping take diamonds."""
     model: Model
     if scheme is not None:
         choice("scheme", scheme, list(_IN_THE_PLANE))
@@ -86,25 +103,47 @@ def model_of(sde: AnyEquation, sheet: AnyNoise, scheme: Scheme | None = None) ->
     else:
         instance("sde", sde, SDE, "SDE(lambda s, t, x: -np.sign(x))")
         instance("sheet", sheet, Sheet, "BrownianSheet(Grid(256), paths=1000)")
-        model = _IN_THE_PLANE[scheme or "euler"](inside(sde), unwrap(sheet))
+        if (damped := bool(inside(sde).dampings)) and scheme == "euler":
+            raise ValueError(
+                "Damping needs the nodes on both sides of a cell, so such an equation is solved on "
+                'diamonds. Leave scheme="euler" out.'
+            )
+        model = _IN_THE_PLANE[scheme or ("diamond" if damped else "euler")](
+            inside(sde), unwrap(sheet)
+        )
     if model.noise.dim is None and model.equation.noise_dim == 1:  # the two have the same numbers
         model = model.on(dataclasses.replace(model.noise, dim=1))
-    _require_fit(model.equation, model.noise)
+    _require_fit(model)
     return model
 
 
 def tower_of(
-    sde: AnyEquation, at: At, size: Any, interval: Any, t_end: Any, boundary: Any
+    sde: AnyEquation,
+    at: At,
+    size: Any,
+    interval: Any,
+    t_end: Any,
+    boundary: Any,
+    covariance: Any,
+    hurst: Any,
 ) -> Tower:
-    """An SDE takes a `size`, and a wave the other three. None stands for what was not given."""
+    """An SDE takes a `size`, and a wave the others. None stands for what was not given."""
     from .towers.plane import PlaneTower  # on first use, as in __init__.py
     from .towers.wave import WaveTower
 
     if isinstance(sde, WaveEquation):
         if size is not None or interval is None or t_end is None:
             raise ValueError("A wave takes interval=(a, b) and t_end= in place of size=.")
-        return WaveTower.of(inside(sde), interval, t_end, boundary or "free", at)
+        tower: Tower = WaveTower.of(
+            inside(sde), interval, t_end, boundary or "free", at, covariance, hurst
+        )
+        _require_fit(tower.model(tower.white(0, 0)))
+        return tower
     instance("sde", sde, SDE, "SDE(lambda s, t, x: -np.sign(x))")
-    if not (interval is None and t_end is None and boundary is None):
-        raise ValueError("interval, t_end and boundary belong to a wave. An SDE takes size=.")
-    return PlaneTower.of(inside(sde), size, at)
+    if any(each is not None for each in (interval, t_end, boundary, covariance, hurst)):
+        raise ValueError(
+            "interval, t_end, boundary, covariance and hurst belong to a wave. An SDE takes size=."
+        )
+    tower = PlaneTower.of(inside(sde), size, at)
+    _require_fit(tower.model(tower.white(0, 0)))
+    return tower

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import MAX_DIMENSION, Array, brief, positive
+from .._base.checks import MAX_DIMENSION, Array, brief, pair, positive
 from .._base.grid import Grid
 from .._base.labels import aligned, in_order
 from .._engine.rows import boundary_values
@@ -19,7 +19,7 @@ from .._symbolic.graph.node import Nodes, variables
 from .._symbolic.graph.variables import S, T
 from .._symbolic.tracing.coefficient import Coefficient, Spec, coefficient
 from .._symbolic.tracing.parameters import checked_params
-from .equation import Equation, Facade, as_matrix, fitted_drift
+from .equation import Equation, Facade, as_matrix, damping_of, fitted_drift
 from .noise.noise import Noise
 
 Width = float | Literal["grid"]
@@ -35,6 +35,12 @@ class PlaneEquation(Equation):
     eps: Width | None = None
     radius: float | None = None
     smooth: Nodes | None = None  # the drift smoothed with a fixed eps
+    damping_s: Coefficient | None = None
+    damping_t: Coefficient | None = None
+
+    @property
+    def dampings(self) -> list[Coefficient]:
+        return [each for each in (self.damping_s, self.damping_t) if each is not None]
 
     @property
     def smoothed(self) -> bool:
@@ -70,6 +76,8 @@ class PlaneEquation(Equation):
     def labels(self) -> dict[str, Any]:
         labels = {"drift": self.drift, "x0": self.initial, "diffusion": self.diffusion}
         record: dict[str, Any] = {name: each.label for name, each in labels.items()}
+        if self.dampings:
+            record["damping"] = f"({', '.join(each.label for each in self.dampings)})"
         return record | {"eps": self.eps, "radius": self.radius}
 
 
@@ -81,6 +89,8 @@ class SDE(Facade[PlaneEquation]):
     diffusion  likewise; a number scales the identity, a vector is a diagonal, a matrix is d × m
     jacobian   f(s, t, x) with entry (i, j) = ∂drift_i/∂x_j, which makes the derivatives of a smooth
                drift exact if it cannot be traced
+    damping    a pair (a, b), each a number, a formula or f(s, t), which adds a ∂X/∂s + b ∂X/∂t to
+               ∂²X/∂s∂t; such an equation is solved on diamonds
     params     named numbers, as in {"a": 1.0}; a function takes those that it needs as further
                arguments, and a formula uses their names
 
@@ -94,6 +104,7 @@ class SDE(Facade[PlaneEquation]):
         *,
         diffusion: Spec = 1.0,
         jacobian: Spec | None = None,
+        damping: Spec | tuple[Spec, Spec] = 0.0,
         params: Mapping[str, float] | None = None,
     ) -> None:
         params = checked_params(params, ["s", "t", "x", "x0"])
@@ -121,7 +132,11 @@ class SDE(Facade[PlaneEquation]):
                 f"The jacobian must have the shape {x.shape * 2}, with entry (i, j) the "
                 f"derivative of drift i in x[j], but it has the shape {slope.nodes.shape}."
             )
+        rates = pair("damping", damping, lambda _, spec: damping_of(spec, {"s": S, "t": T}, params))
+        damped = any(rate.nodes.item().value != 0 for rate in rates)
         equation = PlaneEquation(
+            damping_s=rates[0] if damped else None,
+            damping_t=rates[1] if damped else None,
             initial=initial,
             drift=b,
             diffusion=noise,
@@ -131,16 +146,6 @@ class SDE(Facade[PlaneEquation]):
             params=params,
         )
         self._start_from(equation)
-
-    @property
-    def dim(self) -> int | None:
-        """The number of components d, or None for a scalar equation."""
-        return self._equation.shape[0] if self._equation.shape else None
-
-    @property
-    def noise_dim(self) -> int | None:
-        """The `dim` that a sheet must have."""
-        return self._equation.noise_dim
 
     @property
     def eps(self) -> Width | None:
@@ -194,6 +199,7 @@ class SDE(Facade[PlaneEquation]):
 
     def __repr__(self) -> str:
         text = "SDE({drift}, x0={x0}, diffusion={diffusion}".format(**self._equation.record())
+        text += f", damping={self._equation.record()['damping']}" if self._equation.dampings else ""
         text += f", params={self.params})" if self.params else ")"
         radius = "" if self.radius is None else f", radius={self.radius}"
         return text if self.eps is None else f"{text}.mollified({self.eps!r}{radius})"

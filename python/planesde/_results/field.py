@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import ArrayLike
 
-from .._base.checks import Array
+from .._base import memory
+from .._base.checks import Array, Indices, integer
 from .._base.grid import Grid
+from .._symbolic.tracing.coefficient import Spec
 from .estimate import grid_note
 from .optional import axes_for, optional
-from .plots import draw_field, draw_terms
+from .plots import animate, draw_field, draw_terms, draw_times
 from .result import Result
+
+if TYPE_CHECKING:
+    from .waves import Differences, Rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,14 +83,32 @@ class Field(Result, NDArrayOperatorsMixin):
         path: int = 0,
         component: int | tuple[int, ...] = 0,
         kind: Literal["heatmap", "surface"] = "heatmap",
+        times: ArrayLike | None = None,
         **style: Any,
     ) -> Any:
         """Draw one path as a heat map or a surface, and return the matplotlib axes.
 
         Values at single points are drawn as histograms over the paths, and those at one time as
-        a curve. `style` goes to matplotlib.
+        a curve. For a wave, `times` draws those as curves. `style` goes to matplotlib.
         """
+        if times is not None:
+            return draw_times(self, ax, path, component, times, style)
         return draw_field(self, ax, path, component, kind, style)
+
+    def animate(
+        self,
+        ax: Any = None,
+        *,
+        path: int = 0,
+        component: int | tuple[int, ...] = 0,
+        frames: int = 200,
+        **style: Any,
+    ) -> Any:
+        """A matplotlib animation of one path of a wave, with at most `frames` of its times.
+
+        Keep a reference to it, and call `.save("wave.gif")` or `.to_jshtml()`.
+        """
+        return animate(self, ax, path, component, integer("frames", frames), style)
 
     def to_xarray(self) -> Any:
         """A DataArray with named axes and coordinates. Its attributes hold `info`."""
@@ -107,6 +131,64 @@ class Solution(Field):
 
     residuals: Array | None = None
     converged: bool = True
+    initial_velocity: Array | None = None  # of a wave, on the nodes
+
+    def continued_by(self, rows: Rows) -> Solution:
+        """For slices of a wave: how to get the times beside them."""
+        vars(self)["_rows"] = rows
+        return self
+
+    def _wave(self, verb: str) -> tuple[Differences, Array, Array]:
+        """Its values and its velocity, both with an axis of time."""
+        from .waves import Differences
+
+        if "x" not in self.dims or "speed" not in (self.equation or {}):
+            raise ValueError(
+                f"{verb} needs whole slices of a wave. Solve with times=, or without at=."
+            )
+        memory.require(verb, 6 * self.values.size, "Keep fewer times or paths.")
+        differences = Differences(self.info)
+        steps, u = (
+            differences.steps(self.t),
+            self.values if "t" in self.dims else self.values[:, None],
+        )
+
+        def rows(wanted: Indices) -> Array:
+            order = np.argsort(steps)
+            places = order[np.searchsorted(steps, wanted, sorter=order).clip(max=len(steps) - 1)]
+            if np.array_equal(steps[places], wanted):
+                return u[:, places]
+            if "_rows" not in vars(self):
+                raise ValueError(
+                    f"{verb} needs the time steps beside these slices, which the file lacks. Call "
+                    "it before saving, or solve again from the seed."
+                )
+            return np.asarray(vars(self)["_rows"](wanted))
+
+        return differences, u, differences.velocity(rows, steps, self.initial_velocity)
+
+    def velocity(self) -> Field:
+        """∂u/∂t of a wave, by central differences. For chosen `times` the paths are solved again.
+
+        Under white noise it has no limit: its variance grows with the number of cells.
+        """
+        values = self._wave("velocity()")[2].reshape(self.shape)
+        return Field(values, self.dims, self.coords, "∂u/∂t", None, self.info)
+
+    def energy(self, potential: Spec | None = None) -> Field:
+        """∫ (|u_t|² + speed² |u_x|²) / 2 + potential(u) dx over the interval, shaped (path, t).
+
+        Under white noise the energy diverges as the grid is refined: each mode takes a share. It
+        has a limit without noise, or for a `covariance` that is finite at x = y.
+        """
+        differences, u, velocity = self._wave("energy()")
+        dims = tuple(dim for dim in self.dims if dim in ("path", "t"))
+        values = differences.energy(u, velocity, potential).reshape(self.shape[: len(dims)])
+        rough = "covariance=" not in self.info["sheet"] and self.info["equation"][
+            "diffusion"
+        ] not in ("0", "0.0")
+        name = "energy" + " (diverges with the grid)" * (rough and self.seed is not None)
+        return Field(values, dims, {"t": self.t}, name, None, self.info)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import Array, choice
-from .optional import new_axes
+from .._base.checks import Array, brief, choice, finite_list
+from .optional import new_axes, optional
 
 _COMPONENT_DIMS = ("component", "noise", "x0_component", "other_component")
 
@@ -47,7 +47,8 @@ def _colours(values: Array) -> dict[str, Any]:
 def _draw_points(field: Any, ax: Any, component: Any, style: dict[str, Any]) -> Any:
     values, label = _pick(field, None, component)
     places = zip(*(np.ravel(nodes) for nodes in field.coords.values()), strict=True)
-    names = [f"({', '.join(field.coords)}) = ({a:g}, {b:g})" for a, b in places] or [""]
+    spelled = (", ".join(f"{each:g}" for each in place) for place in places)
+    names = [f"({', '.join(field.coords)}) = ({place})" for place in spelled] or [""]
     if "path" not in field.dims:
         ax.plot(names, np.ravel(values), **{"marker": "o", "linestyle": "", **style})
         ax.set(ylabel=label)
@@ -102,6 +103,45 @@ def draw_field(field: Any, ax: Any, path: int, component: Any, kind: str, style:
         ax.figure.colorbar(image, ax=ax, label=label)
     ax.set(xlabel=names[0], ylabel=names[1], title=_title(field, label, path))
     return ax
+
+
+def _slices(field: Any, path: int, component: Any) -> tuple[Array, str]:
+    if field.dims[int("path" in field.dims) :][:2] != ("t", "x"):
+        raise ValueError(f"This needs the times and the positions of a wave, but it is {field!r}.")
+    return _pick(field, path, component)
+
+
+def draw_times(field: Any, ax: Any, path: int, component: Any, times: Any, style: Any) -> Any:
+    """Each at the nearest time that the field has."""
+    (values, label), wanted = _slices(field, path, component), finite_list("times", times)
+    slack = np.abs(np.diff(field.t)).max(initial=0) / 2 + 1e-9 * field.t.max()
+    if wanted.min() < field.t.min() - slack or wanted.max() > field.t.max() + slack:
+        raise ValueError(
+            f"times={brief(times)} must lie from {field.t.min():g} to {field.t.max():g}."
+        )
+    ax = ax or new_axes()
+    for k in np.abs(field.t - wanted[:, None]).argmin(axis=1):
+        ax.plot(field.x, values[k], **{"label": f"t = {field.t[k]:g}", **style})
+    ax.set(xlabel="x", ylabel=label, title=_title(field, label, path))
+    ax.legend()
+    return ax
+
+
+def animate(field: Any, ax: Any, path: int, component: Any, frames: int, style: Any) -> Any:
+    values, label = _slices(field, path, component)
+    ax, shown = ax or new_axes(), np.linspace(0, len(values) - 1, min(frames, len(values)))
+    (line,) = ax.plot(field.x, values[0], **style)
+    ax.update_datalim([(field.x[0], values.min()), (field.x[-1], values.max())])
+    ax.autoscale_view()
+    ax.set(xlabel="x", ylabel=label)
+
+    def draw(k: int) -> Any:
+        line.set_ydata(values[k])
+        ax.set_title(f"{_title(field, label, path)}, t = {field.t[k]:.4g}")
+        return (line,)
+
+    animation = optional("matplotlib.animation", "plot")
+    return animation.FuncAnimation(ax.figure, draw, shown.round().astype(int), interval=40)
 
 
 def draw_terms(terms: Array, ax: Any) -> Any:

@@ -36,7 +36,11 @@ def visited(model: Model, threads: int | None) -> Array:
 
 def has_functions(model: Model, f: Coefficient | None) -> bool:
     parts = [model.equation.drift, model.equation.diffusion, model.equation.jacobian, f]
-    return any(each.trace or each.callback for each in [*parts, *model.equation.data] if each)
+    return any(
+        each.trace or each.callback
+        for each in [*parts, *model.equation.data, *model.equation.dampings]
+        if each
+    )
 
 
 def inspect(model: Model, threads: int | None, f: Coefficient | None = None) -> None:
@@ -62,6 +66,8 @@ def verify(model: Model, values: Array, f: Coefficient | None = None) -> None:
             each.verify(rows)
     if f is not None:
         f.verify(reached)
+    for each in equation.dampings:
+        each.verify(points)
     for each in equation.data:
         each.verify(model.on_data(points))
 

@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._base.checks import AccuracyWarning, choice, instance, integer, number, warn
+from .._base.checks import AccuracyWarning, Array, Indices, choice, instance, integer, number, warn
 from .._base.run import Run
 from .._engine.selection import At
 from .._models.noise.wave_noise import Boundary, WaveNoise
 from .._models.pairing import AnyEquation, AnyNoise, Scheme, model_of
+from .._models.schemes.strip import WaveModel
 from .._models.wave import WaveEquation
 from .._results.field import Solution
+from .._symbolic.tracing.coefficient import Spec
 from .inspection import verify, warn_if_unstable
 
 _TYPICAL_ITERATIONS = 12  # for the progress bar
+
+
+def _rows(model: WaveModel, threads: int | None, steps: Indices) -> Array:
+    nodes = model.lattice.slices(model.lattice.nodes.axes["t"][steps])
+    with Run(threads, None, model.noise.paths * model.lattice.work(nodes.last)) as run:
+        return model.reader(model.solution(), nodes, model.equation.shape)(model.noise, run)
 
 
 def solve(
@@ -25,6 +35,7 @@ def solve(
     method: Literal["euler", "picard"] = "euler",
     scheme: Scheme | None = None,
     at: At = None,
+    times: ArrayLike | None = None,
     tol: float | None = None,
     max_iterations: int | None = None,
     threads: int | None = None,
@@ -32,8 +43,9 @@ def solve(
 ) -> Solution:
     """Solve an SDE on every path of a sheet, or a WaveEquation on every path of a WaveNoise.
 
-    `.values` is shaped (path, s, t[, d]), or (path, t, x) for a wave. `at` keeps only one point (no
-    such axes), a list of points (one axis), the nodes of a coarser Grid, or one time of a wave.
+    `.values` is shaped (path, s, t[, d]), or (path, t, x[, d]) for a wave. `at` keeps only one
+    point (no such axes), a list of points (one axis), the nodes of a coarser Grid, or one time of a
+    wave. `times` keeps a list of a wave's times, and the run then holds only those and a few rows.
 
     scheme="diamond" is of second order and stays stable for restoring drifts. The default for an
     SDE is "euler", with the coefficients taken at each cell's lower-left node.
@@ -43,7 +55,13 @@ def solve(
     It reports `.residuals` and `.converged`, and warns if it has not converged.
     """
     model = model_of(sde, sheet, scheme)
-    nodes, equation = model.lattice.select(at), model.equation
+    if times is None:
+        nodes = model.lattice.select(at)
+    elif at is None and isinstance(model, WaveModel):
+        nodes = model.lattice.slices(times)
+    else:
+        raise ValueError("times= keeps slices of a wave, in place of at=. An SDE takes at=.")
+    equation = model.equation
     iterating = choice("method", method, ["euler", "picard"]) == "picard"
     dims = ("path", *nodes.dims, *["component"] * len(equation.shape))
     info = model.record(method if iterating else None)
@@ -57,7 +75,14 @@ def solve(
             values = model.reader(model.solution(), nodes, equation.shape)(model.noise, run)
         verify(model, values)
         warn_if_unstable(model, values)
-        return Solution(values, *labels)
+        if not isinstance(model, WaveModel) or "x" not in nodes.dims:
+            return Solution(values, *labels)
+        solution = Solution(values, *labels, initial_velocity=model.initial_velocity())
+        return (
+            solution
+            if at is None and times is None
+            else solution.continued_by(partial(_rows, model, threads))
+        )
 
     sizes = np.abs(model.start) + model.typical_step * np.sqrt(model.lattice.past(nodes.last))
     unit = min(1.0, sizes[sizes > 0].min(initial=np.inf)) if sizes.any() else 0.0
@@ -89,7 +114,10 @@ def solve_wave(
     boundary: Boundary = "free",
     paths: int = 1,
     seed: int | None = None,
+    covariance: Spec | None = None,
+    hurst: float | None = None,
     at: At = None,
+    times: ArrayLike | None = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Solution:
@@ -102,6 +130,9 @@ def solve_wave(
         boundary=boundary,
         speed=equation.speed,
         paths=paths,
+        dim=equation.noise_dim,
         seed=seed,
+        covariance=covariance,
+        hurst=hurst,
     )
-    return solve(equation, noise, at=at, threads=threads, progress=progress)
+    return solve(equation, noise, at=at, times=times, threads=threads, progress=progress)

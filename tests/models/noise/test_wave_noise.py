@@ -4,17 +4,11 @@ import numpy as np
 import pytest
 
 import planesde as ps
-from reference import BOUNDARIES, assert_mean, products, sheet, wave_noise
+from reference import BOUNDARIES, assert_mean, cell_areas, products, sheet, wave_noise
 
 pytestmark = pytest.mark.parametrize("boundary", BOUNDARIES)
 
 WAVE = ps.WaveEquation("sin(u)", diffusion="1 + u/4", u0="sin(pi*x)")
-
-
-def areas(noise):
-    rows, columns = noise[:1].increments().shape[1:]
-    dx = (noise.interval[1] - noise.interval[0]) / noise.cells
-    return np.repeat(np.r_[0.5, np.ones(rows - 1)], columns) * dx * dx / 2 / noise.speed
 
 
 @pytest.mark.parametrize(
@@ -28,7 +22,8 @@ def areas(noise):
 )
 def test_increments_are_white(boundary, made):
     noise = made(boundary)
-    white = noise.increments().reshape(noise.paths, -1) / np.sqrt(areas(noise))
+    areas = cell_areas(noise)
+    white = noise.increments()[:, areas > 0] / np.sqrt(areas[areas > 0])
     assert_mean(products(white[:, ::2]), np.eye(white[:, ::2].shape[1]), limit=4.5)
     assert_mean(white**2, 1)
 

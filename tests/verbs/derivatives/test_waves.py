@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import planesde as ps
-from reference import BOUNDARIES, assert_estimate, assert_mean, wave_noise, z_scores
+from reference import BOUNDARIES, assert_estimate, assert_mean, cell_areas, wave_noise, z_scores
 
 
 def smooth(shift=0.0):
@@ -28,9 +28,8 @@ def test_against_finite_differences(isa, boundary, paths, at):
     flow = ps.flow_derivative(smooth(), noise, at=at)
     np.testing.assert_allclose(flow, (up - down) / 2e-6, atol=1e-7)
 
-    areas = np.r_[0.5, np.ones(dw.shape[1] - 1)][:, None] / 6**2 / 4
     norm = ps.malliavin_covariance(smooth(), noise, at=at)
-    np.testing.assert_allclose(norm, (field**2 * areas).sum(axis=(1, 2)), atol=1e-13)
+    np.testing.assert_allclose(norm, (field**2 * cell_areas(noise)).sum(axis=(1, 2)), atol=1e-13)
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)

@@ -6,7 +6,15 @@ from scipy.integrate import trapezoid
 from scipy.stats import multivariate_normal, norm
 
 import planesde as ps
-from reference import BOUNDARIES, UNEQUAL, assert_estimate, assert_mean, sheet, wave_noise
+from reference import (
+    BOUNDARIES,
+    UNEQUAL,
+    assert_estimate,
+    assert_mean,
+    cell_areas,
+    sheet,
+    wave_noise,
+)
 
 
 def gaussian_law(equation, noise, at, **options):
@@ -22,16 +30,6 @@ def gaussian_law(equation, noise, at, **options):
     areas = cell_areas(noise).reshape(*shape[:2], *[1] * (len(shape) - 2)) * np.ones(shape)
     responses = values[1:] - values[0]
     return multivariate_normal(values[0], responses.T * areas.ravel() @ responses)
-
-
-def cell_areas(noise):
-    if not isinstance(noise, ps.WaveNoise):
-        return np.outer(noise.grid.ds, noise.grid.dt)
-    areas = np.full(noise.increments().shape[1:3], np.diff(noise.x)[0] * noise.t[1] / 2)
-    areas[0] /= 2
-    if noise.boundary == "neumann":
-        areas[1::2, [0, -1]] /= 2
-    return areas
 
 
 @pytest.mark.parametrize("scheme", ["euler", "diamond"])

@@ -23,7 +23,7 @@ from .sheet import Sheet, plane_of
 _BATCH_FLOATS = 1 << 21
 
 
-def _index(name: str, value: Any) -> float:
+def hurst_index(name: str, value: Any) -> float:
     if not 0 < (index := number(name, value)) < 1:
         raise ValueError(f"{name} must lie strictly between 0 and 1, but it is {index:g}.")
     return index
@@ -52,7 +52,7 @@ def increment_covariance(nodes: Array, hurst: float) -> Array:
     return np.asarray(below + below.T + np.diag(steps ** (2 * hurst)))
 
 
-def _fast_length(n: int) -> int:
+def fast_length(n: int) -> int:
     """The least 2^a 3^b 5^c from n on. A seed's sheet depends on it, so it must never change."""
     odd = (3**b * 5**c for b in range(n.bit_length() + 1) for c in range(n.bit_length() + 1))
     return min(m << ((n - 1) // m).bit_length() for m in odd)
@@ -75,7 +75,7 @@ class _Colouring:
         """Circulant embedding. For this covariance the eigenvalues are never negative."""
         import scipy.fft
 
-        half = _fast_length(self.cells)
+        half = fast_length(self.cells)
         ones = np.ones(half)
         lags = np.r_[1, _covariance_across(np.arange(float(half)), ones, ones, hurst)]
         eigenvalues = np.maximum(scipy.fft.rfft(np.r_[lags, lags[-2:0:-1]]).real, 0)
@@ -144,7 +144,7 @@ class FractionalSheet(Sheet):
         seed: int | None = None,
     ) -> None:
         seed, plane, sizes = checked_seed(seed), plane_of(grid), counts(paths, dim)
-        indices = pair("hurst", hurst, _index)
+        indices = pair("hurst", hurst, hurst_index)
         noise = _Fractional(
             lattice=plane,
             **sizes,

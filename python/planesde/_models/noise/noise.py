@@ -61,6 +61,7 @@ class Noise(ABC):
     text: str  # how the user would make it, before slicing
     hurst: tuple[float, float] = BROWNIAN
     unless_white: str | None = None  # what it is, if its increments are not independent normals
+    coloured: bool = False  # whether it is that of a wave, and correlated in space
     replicates: int | None = None  # if only these interleaved sets of paths are independent
 
     @abstractmethod
@@ -75,7 +76,7 @@ class Noise(ABC):
     def white(self, key: int, paths: slice) -> Source:
         """White noise on the same lattice, for some of the paths."""
         first, count = self.first + paths.start, paths.stop - paths.start
-        return sources.brownian(key, first, count, *self.lattice.sides, self.dim or 1)
+        return self.lattice.white(key, first, count, self.dim or 1)
 
     @property
     def variables(self) -> Nodes:
@@ -113,7 +114,7 @@ class Noise(ABC):
 
     def refine(self, k: Any) -> Noise:
         factor = self.lattice.factor(k)
-        if self.hurst != BROWNIAN:
+        if self.hurst != BROWNIAN or self.coloured:
             raise ValueError(
                 f"refine fills in cells by the law of the Brownian sheet, but this is "
                 f"{self.unless_white}. Make it on the finest grid and use coarsen."
@@ -131,7 +132,11 @@ class Noise(ABC):
         """The antithetic twin: the opposite detail around `coarse`, which is `coarsen(k)`."""
         merging = _merging(self.lattice, (k, k))
         pairs = zip(coarse.sources(run), self.sources(run), strict=True)
-        drawn = [(paths, sources.mirrored(sums, own, merging)) for (paths, sums), (_, own) in pairs]
+        low, high = coarse.lattice, self.lattice
+        drawn = [
+            (paths, high.folded(sources.mirrored(low.unfolded(sums), high.unfolded(own), merging)))
+            for (paths, sums), (_, own) in pairs
+        ]
         changed: dict[str, Any] = {"key": derived_key("mirror", self.key), "drawn": drawn}
         return _Held(**self.inherited() | changed)
 
@@ -183,7 +188,8 @@ class _Given(Noise):
         if name not in self.arrays:
             return self.parent.draws(name, components, paths)
         array = self.arrays[name]
-        whole = np.broadcast_to(array, (self.paths, *self.lattice.shape, array.shape[-1]))
+        cells = self.lattice.shape if array.shape[-3:-1] == (1, 1) else array.shape[-3:-1]
+        whole = np.broadcast_to(array, (self.paths, *cells, array.shape[-1]))
         return sources.stored(whole[paths, ..., :components])
 
 
@@ -205,11 +211,16 @@ class _Coarse(_Resampled):
     def sources(self, run: Run) -> Batches:
         merging = _merging(self.parent.lattice, self.factor)
         for paths, fine in self.parent.sources(run):
-            yield paths, sources.coarsened(fine, merging)
+            yield (
+                paths,
+                self.lattice.folded(sources.coarsened(self.parent.lattice.unfolded(fine), merging)),
+            )
 
 
 class _Fine(_Resampled):
     def sources(self, run: Run) -> Batches:
         merging = _merging(self.lattice, self.factor)
         for paths, coarse in self.parent.sources(run):
-            yield paths, sources.refined(coarse, self.white(self.key, paths), merging)
+            fresh = self.lattice.unfolded(self.white(self.key, paths))
+            fine = sources.refined(self.parent.lattice.unfolded(coarse), fresh, merging)
+            yield paths, self.lattice.folded(fine)

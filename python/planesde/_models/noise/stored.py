@@ -27,7 +27,8 @@ def _unlike_white(increments: Array, lattice: Lattice) -> str | None:
         return "an array of zeros, with no noise at all"
     sample = increments[:: max(1, increments.size // _SAMPLES)]
     with np.errstate(all="ignore"):
-        z = sample / np.sqrt(np.outer(*lattice.sides))[..., None]
+        areas = lattice.areas
+        z = (sample / np.sqrt(areas)[..., None])[:, :, areas.all(axis=0)]
         variance = np.square(z).mean()
     # The cube root of a chi-squared variable is close to normal (Wilson and Hilferty).
     if not abs(variance ** (1 / 3) - 1) <= 0.01 + _DEVIATIONS * math.sqrt(2 / (9 * z.size)):

@@ -2,26 +2,52 @@
 
 from __future__ import annotations
 
-from typing import Literal, TypeAlias
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from ..._base.checks import Array
 from ..._engine.strip import Strip
+from ..._symbolic.tracing.coefficient import Spec
 from .handle import Handle, wrap
-from .noise import White, counts, spell_counts
+from .noise import Noise, White, counts, spell_counts
 from .seeds import checked_seed, key_of
 from .stored import Stored, checked_array
 
-Boundary: TypeAlias = Literal["free", "periodic", "dirichlet"]
+if TYPE_CHECKING:
+    from .kernels import Kernel
+
+Boundary: TypeAlias = Literal["free", "periodic", "dirichlet", "neumann", "twisted"]
+
+
+def kernel_of(covariance: Spec | None, hurst: Any, strip: Strip) -> Kernel | None:
+    """None for white noise."""
+    if covariance is None and hurst is None:
+        return None
+    from .kernels import Kernel  # on first use, as in __init__.py
+
+    return Kernel.of(covariance, hurst, strip)
+
+
+def on_a_strip(kernel: Kernel | None, key: int, **fields: Any) -> Noise:
+    if kernel is None:
+        return White(key=key, **fields)
+    from .coloured import Coloured
+
+    return Coloured.of(kernel, key, **fields)
 
 
 class WaveNoise(Handle):
-    """Space-time white noise on `cells` equal cells of `interval`, up to the time `t_end`.
+    """Noise on `cells` equal cells of `interval`, up to the time `t_end`.
 
     The time step is (cell width) / speed, and `.t` ends at the first multiple of it at or after
     `t_end`. "free" is the whole line, seen through the interval. "periodic" joins the two ends, and
-    "dirichlet" holds them at their initial values.
+    "twisted" does so up to the offset that u0 has between them. "dirichlet" holds them at their
+    initial values, and "neumann" reflects there.
+
+    It is white in time. In space it is white too, or has the kernel `covariance(x, y)`, or is the
+    derivative of a fractional Brownian motion with the index `hurst`.
 
     Nothing is stored. A path depends only on the seed, its number and the lattice. `noise[a:b]`,
     `coarsen` and `refine` give the same paths, lazily.
@@ -41,11 +67,17 @@ class WaveNoise(Handle):
         paths: int = 1,
         dim: int | None = None,
         seed: int | None = None,
+        covariance: Spec | None = None,
+        hurst: float | None = None,
     ) -> None:
         strip = Strip.of(interval, t_end, cells, boundary, speed)
         seed, sizes = checked_seed(seed), counts(paths, dim)
-        text = f"WaveNoise({strip}, {spell_counts(sizes)}, seed={seed})"
-        self._set(_noise=White(lattice=strip, **sizes, seed=seed, key=key_of(seed), text=text))
+        options = f"{strip}, {spell_counts(sizes)}, seed={seed}"
+        kernel = kernel_of(covariance, hurst, strip)
+        text = f"WaveNoise({options}{'' if kernel is None else ', ' + kernel.text})"
+        self._set(
+            _noise=on_a_strip(kernel, key_of(seed), lattice=strip, **sizes, seed=seed, text=text)
+        )
 
     @property
     def _strip(self) -> Strip:
@@ -85,7 +117,10 @@ class WaveNoise(Handle):
     def with_increments(self, a: ArrayLike) -> WaveNoise:
         """Your own noise on this lattice, shaped like `increments()` with any number of paths."""
         increments = checked_array("increments", a, self._strip.shape, self._strip).copy()
-        return wrap(WaveNoise, Stored.of("WaveNoise", self._strip, increments))
+        stored, own = Stored.of("WaveNoise", self._strip, increments), self._noise
+        if own.coloured:
+            stored = replace(stored, coloured=True, hurst=own.hurst, unless_white=own.unless_white)
+        return wrap(WaveNoise, stored)
 
     def coarsen(self, k: int) -> WaveNoise:
         """The same paths with k² diamonds merged into one. `k` must divide the time steps too."""

@@ -7,17 +7,28 @@ and never states, since the mean of two nodes has too little variance.
 from __future__ import annotations
 
 import dataclasses
-import math
 from abc import abstractmethod
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._engine.recursion import Side, at, uniforms
-from ..._symbolic.graph.node import Node, Nodes, apply_each, depends, make, node_array, substitute
+from ..._engine.recursion import Side, State, as_product_plus_term, at, uniforms
+from ..._symbolic.graph.node import (
+    ZERO,
+    Node,
+    Nodes,
+    apply_each,
+    depends,
+    make,
+    node_array,
+    substitute,
+    total,
+)
 from ..._symbolic.graph.variables import ODD, S, T
-from ..model import Model, at_corner
+from ..model import Model, Slopes, at_corner
 
 _NUDGE = 1e-13  # as in _engine/stencil.py
 
@@ -29,6 +40,12 @@ def _mean(node: Node) -> Node:
     if node.op == "multiply" and node.args[1].value is not None:
         return _mean(node.args[0]) * node.args[1]
     return node if node.value is not None else (at(node, "left") + at(node, "right")) * 0.5
+
+
+def remembered(time: Node, rate: Node) -> Node:
+    """The integral of exp(-rate · age) over that much time."""
+    faded = make("expm1", -rate * time) / -rate
+    return time if rate is ZERO else make("where", make("less", 1e-9, rate * time), faded, time)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +73,42 @@ class Diamonds(Model):
     def instability(self, rates: NDArray[np.complex128]) -> float:
         """A drift -Lx flips the sign of a level against the one before, ever more, if L Δ > 4."""
         restoring = np.sort(-rates.real.min(axis=1))[-4]  # a few stray states do no harm
-        area = math.prod(float(side.max()) for side in self.lattice.sides)
-        return float(max(restoring, 0) * area * self.gain / 4)
+        return float(max(restoring, 0) * self.lattice.largest_area * self.gain / 4)
+
+    @cached_property
+    def _damped(self) -> tuple[Node, Node, Node]:
+        """(k, a, b) for which □Y = k increment - a (left - below) - b (right - below)."""
+        lag, kept = self.lag, 1 / (1 + total(self.lag.values()))
+        return kept, (lag["below"] + lag["right"]) * kept, (lag["below"] + lag["left"]) * kept
+
+    def states(self, name: str, variables: Nodes, increments: Any, *data: Any) -> list[State]:
+        def damped(y: Node, increment: Node) -> Node:
+            (kept, a, b), (left, right) = self._damped, (at(y, side) for side in self.corners)
+            first, factor, rest = as_product_plus_term(increment)
+            pull = (y * -2 + (left + right)) * -a if a is b else (y - left) * a + (y - right) * b
+            return make("add", first * (factor * kept), rest * kept + pull)
+
+        if self.lag:
+            increments = apply_each(damped, variables, node_array(increments))
+        return super().states(name, variables, increments, *data)
+
+    def transposed(self, slopes: Slopes) -> tuple[dict[Side, Nodes], Nodes]:
+        """The slopes of □Y in the corners and in the noise, from those of the increment."""
+        sigma = node_array(self.picked(self.sigma) * self.gain)
+        if not self.lag:
+            return dict(slopes), sigma
+        (kept, a, b), unit = self._damped, node_array(np.eye(len(self.x)))
+        pulls: dict[Side, Node] = {"left": -a, "right": -b, "below": a + b}
+        whole = {
+            side: unit * node_array(pull) + slopes.get(side, 0 * unit) * node_array(kept)
+            for side, pull in pulls.items()
+        }
+        return whole, sigma * node_array(kept)
+
+    @property
+    def noise_corners(self) -> tuple[Side, ...]:
+        """Coloured noise has moved the two sides of a cell along with its own lower half."""
+        return ("below",) if self.noise.coloured else self.corners
 
     def _jitters(self, nodes: Nodes) -> bool:
         return self.jittered and depends(nodes.flat, [S, T])
@@ -82,6 +133,8 @@ class Diamonds(Model):
         """What must be averaged is σσᵀ. Taking σ from each side in turn does that."""
         if side is None and not depends(nodes.flat, self.x) and not self._jitters(nodes):
             return node_array(substitute(nodes.flat, self.centre)).reshape(nodes.shape)
+        if self.noise.coloured:
+            return self._at(nodes, "below")
         left = 0 if side == "right" else self._at(nodes, "left")
         right = 0 if side == "left" else self._at(nodes, "right")
         return apply_each(lambda odd, even: make("where", ODD, odd, even), right, left)

@@ -12,17 +12,22 @@ from ..._base.checks import AccuracyWarning, Array, warn
 from ..._base.run import Run
 from ..._engine import strip_sweeps
 from ..._engine.lattice import Index
-from ..._engine.recursion import Recursion, Side, State, states
+from ..._engine.recursion import Recursion, Side, State
 from ..._engine.selection import Selection, single
 from ..._engine.strip import Strip
-from ..._symbolic.graph.node import ONE, ZERO, Node, Nodes, make, node_array, variables
-from ..._symbolic.graph.variables import AREA, COLUMN, ROW, S, T
+from ..._symbolic.graph.node import ONE, ZERO, Node, Nodes, apply_each, make, node_array, variables
+from ..._symbolic.graph.variables import COLUMN, FIRST, ROW, S, T
 from ..model import Interior, Reader, Slopes, Summer, Writer, at_corner
 from ..noise.noise import Noise
 from ..wave import Wave
-from .diamonds import Diamonds
+from .adjoint import Adjoint
+from .diamonds import Diamonds, remembered
 
 _MISMATCH = 1e-3  # of the range of u0; less is lost among the errors of the grid
+
+
+def _where(condition: Node, yes: Nodes, no: Nodes) -> Nodes:
+    return apply_each(partial(make, "where", condition), yes, no)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +56,14 @@ class WaveModel(Diamonds):
     def start(self) -> Array:
         return self._u0(np.array(self.lattice.default_point[1]))
 
+    def initial_velocity(self) -> Array:
+        """On the nodes, shaped (x[, d]). It is NaN where v0 is finite only between them."""
+        x = self.lattice.nodes.axes["x"]
+        values = self.tolerantly(self.equation.velocity, x, coordinates=[S]).T
+        if self.lattice.walled:
+            values[[0, -1]] = 0
+        return values.reshape(len(x), *self.equation.shape)
+
     def on_data(self, points: Array) -> Array:
         return points[1:]
 
@@ -58,7 +71,7 @@ class WaveModel(Diamonds):
         return self._u0(points[1])
 
     def warn_if_ends_differ(self) -> None:
-        if not self.lattice.periodic:
+        if self.lattice.boundary != "periodic":
             return
         u0 = self._u0(np.linspace(*self.lattice.interval, 257))
         gaps = np.abs(u0[:, -1] - u0[:, 0])
@@ -68,7 +81,7 @@ class WaveModel(Diamonds):
             warn(
                 f'boundary="periodic" joins the two ends, but u0 is {first:.6g} at one and '
                 f"{last:.6g} at the other. The solution starts with a jump there, which travels "
-                'inwards. Make u0 periodic, or use boundary="free" or "dirichlet".',
+                'inwards. Make u0 periodic, or use boundary="twisted", which keeps the offset.',
                 AccuracyWarning,
             )
 
@@ -77,18 +90,39 @@ class WaveModel(Diamonds):
         return {}
 
     @property
+    def folding(self) -> Node:
+        if not self.lattice.mirrored:
+            return ONE
+        return 1 + make("equal", COLUMN, 0) + make("equal", COLUMN, 2 * self.lattice.width)
+
+    def lags(self, dampings: Sequence[Node]) -> dict[Side, Node]:
+        """u_t is a central difference. On the first row it starts from the mean of the two sides."""
+        whole = dampings[0] * (self.lattice.tau / 2)
+        side = whole * (FIRST * 0.5)
+        return {"below": whole * (1 - FIRST), "left": side, "right": side}
+
+    @property
+    def fading(self) -> float:
+        return float(1 + self.rates.mean() * self.lattice.end) ** -1.5 if self.lag else 1.0
+
+    @property
     def beside_data(self) -> tuple[Node, Node]:
         return ZERO, ZERO
 
     def interior(self, u: Node, v: Node) -> Interior:
         """As in the plane, for a wave that starts from rest. The first row has only triangles."""
-        tau, first = self.lattice.tau, make("equal", ROW, 0)
+        tau, first = self.lattice.tau, FIRST
         rise = make("where", first, make("absolute", u + v - 1), u + v - 1)
         centre, steps = self.interpolated(rise, u - v)
-        later = (u * (1 - u) + v * (1 - v)) * (T * (2 / tau) - 1) + u * v * 2
+        rows = T * (2 / tau) - 1
+        for damping in self.equation.dampings:
+            rows = make("maximum", remembered(T, damping.nodes.item()) * (2 / tau) - 1, 0)
+        later = (u * (1 - u) + v * (1 - v)) * rows + u * v * 2
         variance = make("where", first, rise * rise, later) * (tau * tau * self.gain / 2)
-        place = {T: T + rise * tau, S: S + (u - v) * self.lattice.h}
-        return Interior(place, centre, variance, steps)
+        x, (a, b) = S + (u - v) * self.lattice.h, self.lattice.interval
+        if self.lattice.mirrored:
+            x = b - make("absolute", make("absolute", x - a) + (a - b))
+        return Interior({T: T + rise * tau, S: x}, centre, variance, steps)
 
     def ramp(self, target: Index) -> dict[Side | None, Node]:
         """Quadratic in time, so that the first step needs no impulse. Zero on walls."""
@@ -145,27 +179,25 @@ class WaveModel(Diamonds):
     def adjoint(
         self, slopes: Slopes, helpers: Sequence[State], target: Index, *, covariance: bool
     ) -> Writer:
-        """G, the derivative of the target in a node, follows the same scheme down the levels."""
-        level, position = self.lattice.place(target)
-        parts = slopes["left"], slopes["right"], node_array(self.picked(self.sigma) * self.gain)
-        tape = list(dict.fromkeys(n for part in parts for n in part.flat if n.value is None))
-        recorded = dict(zip(tape, variables("tape", (len(tape),)), strict=True))
-        left, right, sigma = (
-            node_array([recorded.get(n, n) for n in part.flat]).reshape(part.shape)
-            for part in parts
-        )
-        g = variables("G", left.shape)
-        here = make("equal", ROW, level - 1) * make("equal", COLUMN, position)
+        (level, position), (slopes, sigma) = self.lattice.place(target), self.transposed(slopes)
+        if self.lattice.mirrored:  # G is counted per area, and so has the same mirror image
+            shared = (slopes["left"] + slopes["right"]) * 0.5
+            slopes = {
+                **slopes,
+                **{side: _where(self.folding - 1, shared, slopes[side]) for side in self.corners},
+            }
+        adjoint = Adjoint(slopes, sigma, lambda name, count: variables(name, (count,)))
         # A node is the right corner of the cell whose top lies to its left, and vice versa.
-        increment = (
-            at_corner(g @ right, "left")
-            + at_corner(g @ left, "right")
-            + node_array(np.eye(len(g))) * node_array(here)
+        left, right = (
+            at_corner(adjoint.passed["right"], "left"),
+            at_corner(adjoint.passed["left"], "right"),
         )
-        d = node_array((at_corner(g, "left") - g + increment + at_corner(g, "right")) @ sigma)
-        outputs = node_array(d @ d.T * AREA) if covariance else d
-        backward = Recursion(
-            states("derivative", g, increment, 0), list(recorded.values()), list(outputs.flat)
-        )
-        forward = Recursion([*helpers, *self.solution()], list(self.dw), tape)
+        if self.lattice.mirrored:
+            first, last = (make("equal", COLUMN, end) for end in (0, 2 * self.lattice.width))
+            left, right = _where(first, right, left), _where(last, left, right)
+        here = make("equal", ROW, level - 1) * make("equal", COLUMN, position) * self.folding
+        fields, d = adjoint.backward(left + right, here)
+        outputs = node_array(d @ d.T * node_array(self.area)) if covariance else d
+        backward = Recursion(fields, adjoint.tape, list(outputs.flat))
+        forward = Recursion([*helpers, *self.solution()], list(self.dw), adjoint.recorded)
         return partial(strip_sweeps.sweep_back, forward, backward, self.lattice, level)

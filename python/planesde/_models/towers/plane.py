@@ -18,6 +18,7 @@ from ..model import Model
 from ..noise.noise import Noise
 from ..noise.sobol import PlaneSobol, sobol_fields
 from ..schemes.euler import Euler
+from ..schemes.plane_diamonds import PlaneDiamonds
 from ..sde import PlaneEquation
 from .tower import Tower
 
@@ -82,7 +83,7 @@ class PlaneTower(Tower):
         return PlaneSobol(**self._fields(level, key) | sobol_fields(key, 1, replicates))
 
     def model(self, noise: Noise) -> Model:
-        return Euler(self.equation, noise)
+        return (PlaneDiamonds if self.equation.dampings else Euler)(self.equation, noise)
 
     def lines(self, lattice: Lattice) -> list[tuple[Array, Callable[[Array], Array]]]:
         data, (s, t) = list(self.equation.initial.nodes.flat), lattice.nodes.axes.values()

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,10 +24,14 @@ from ..model import Model
 from ..noise.noise import Noise
 from ..noise.sobol import Basis, DenseSobol, sobol_fields
 from ..noise.stored import Stored
+from ..noise.wave_noise import kernel_of, on_a_strip
 from ..schemes.strip import WaveModel
 from ..wave import Wave
 from .plane import listed_points
 from .tower import Tower
+
+if TYPE_CHECKING:
+    from ..noise.kernels import Kernel
 
 _SLICE = 17  # points of a bare time
 _MOST_PARTS = 48  # that the coarsest lattice may take in order to have nodes at all the points
@@ -54,9 +58,19 @@ def _cubic(nodes: Array, places: Array) -> tuple[Array, Array]:
 class WaveTower(Tower):
     equation: Wave
     base: Strip
+    kernel: Kernel | None
 
     @classmethod
-    def of(cls, wave: Wave, interval: Any, t_end: Any, boundary: Any, at: At) -> WaveTower:
+    def of(
+        cls,
+        wave: Wave,
+        interval: Any,
+        t_end: Any,
+        boundary: Any,
+        at: At,
+        covariance: Any,
+        hurst: Any,
+    ) -> WaveTower:
         whole = Strip.of(interval, t_end, 1, boundary, wave.speed)
         (a, b), c = whole.interval, wave.speed
         if isinstance(at, Grid):
@@ -79,7 +93,10 @@ class WaveTower(Tower):
             while cells < 2 or reach * cells / (b - a) < 2 - 1e-9:
                 cells *= 2
         domain = {name: value for name, value in whole.record().items() if name != "cells"}
-        tower = cls(wave, Strip.of(ends, reach / c, cells, boundary, c), points, domain)
+        base = Strip.of(ends, reach / c, cells, boundary, c)
+        if kernel := kernel_of(covariance, hurst, base):
+            domain["noise"] = kernel.text
+        tower = cls(wave, base, points, domain, kernel)
         WaveModel(wave, tower.white(0, 0)).warn_if_ends_differ()
         return tower
 
@@ -100,6 +117,9 @@ class WaveTower(Tower):
         for count in cells.tolist():
             yield Strip.of(interval, t_end, count, boundary, self.equation.speed)
 
+    def white(self, level: int, key: int) -> Noise:
+        return on_a_strip(self.kernel, **self._fields(level, key))
+
     def model(self, noise: Noise) -> Model:
         return WaveModel(self.equation, noise)
 
@@ -119,11 +139,11 @@ class WaveTower(Tower):
     @cached_property
     def _basis(self) -> tuple[int, Basis] | None:
         """A level of few cells, and smooth modes there of the noise that the points feel."""
-        if math.prod(self.base.shape) > _MOST_EVEN_CELLS:
+        if math.prod(self.base.shape) > _MOST_EVEN_CELLS or self.kernel is not None:
             return None
         level = int(math.log(_MOST_EVEN_CELLS / math.prod(self.base.shape), 4))
         strip = self.base.refined((1 << level,) * 2)
-        size, roots = math.prod(strip.shape), np.sqrt(np.outer(*strip.sides))
+        size, roots = math.prod(strip.shape), np.sqrt(strip.areas)
         dw = variables("dW", (1,))
         free = Recursion(states("wave", variables("u", (1,)), dw, 0), list(dw))
         units = Stored.of("", strip, np.eye(size).reshape(size, *strip.shape) * roots)

@@ -17,7 +17,7 @@ from .registry import TooLarge as TooLarge
 Nodes: TypeAlias = NDArray[Any]  # of dtype object, holding Node
 Term: TypeAlias = "Node | float"
 
-CELL_VARIABLES = frozenset(["s", "t", "ds", "dt", "i", "j"])  # see variables.py
+CELL_VARIABLES = frozenset(["s", "t", "ds", "dt", "i", "j", "first"])  # see variables.py
 
 _NOTHING: frozenset[str] = frozenset()
 

@@ -118,14 +118,14 @@ def coefficient(
     *,
     coordinates: int = 2,
     per_cell: bool = True,
-    scalar: bool = False,
+    anywhere: bool = False,
     params: Mapping[str, float] | None = None,
 ) -> Coefficient:
     """Turn `spec` into a graph in the variables `arguments`.
 
-    `start` has one number per variable. A callback is called there to learn its shape, unless it is
-    known to be `scalar`. Only a function evaluated `per_cell` is worth a warning if it is slow.
-    Those of the `params` that it takes stay variables.
+    `start` has one number per variable. A callback is called there to learn its shape, or with
+    `anywhere` at some probe in its domain. Only a function evaluated `per_cell` is worth a warning
+    if it is slow. Those of the `params` that it takes stay variables.
     """
     arrays = {name: node_array(nodes) for name, nodes in arguments.items()}
     params = params or {}
@@ -166,9 +166,14 @@ def coefficient(
     from .callback import Callback, WithValues
 
     function, witness = _callback_functions(spec, copy)
+    valid = (
+        row
+        for row, value in zip(rows.T, trace.values, strict=True)
+        if not isinstance(value, Exception)
+    )
     try:
         with np.errstate(all="ignore"):
-            callback = Callback(function, role, shapes, None if scalar else first)
+            callback = Callback(function, role, shapes, next(valid, None) if anywhere else first)
     except (IndexError, TypeError, ValueError) as error:
         if not isinstance(trace.refusal, Misshapen):
             raise

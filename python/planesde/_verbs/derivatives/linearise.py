@@ -54,13 +54,15 @@ class Linearised:
     def _per_corner(self, pointwise: Nodes, averaged: Nodes, sigma: Nodes) -> dict[Side, Nodes]:
         """From derivatives of the drift, at nodes and over the cell, and of the columns of σ."""
         model, share = self.model, 1 / len(self.model.corners)
-        return {
-            side: node_array(
-                (model.mean(pointwise, side) + averaged * share) * node_array(AREA * model.gain)
-                + model.picked(sigma, side) * model.gain @ model.dw
-            )
+        slopes = {
+            side: (model.mean(pointwise, side) + averaged * share) * node_array(AREA * model.gain)
             for side in model.corners
         }
+        for side in model.noise_corners if any(node.value != 0 for node in sigma.flat) else ():
+            slopes[side] = (
+                slopes.get(side, 0) + model.picked(sigma, side) * model.gain @ model.kicks
+            )
+        return {side: node_array(slope) for side, slope in slopes.items()}
 
     @cached_property
     def _sigma(self) -> Nodes:
@@ -115,7 +117,10 @@ class Linearised:
     def from_source(self, cell: Index) -> list[State]:
         """Ends with the derivative of the solution in the noise of one cell."""
         model, here = self.model, self.model.is_cell(cell)
-        change, sigma = variables("D", model.sigma.shape), model.picked(model.sigma) * model.gain
+        change, sigma = (
+            variables("D", model.sigma.shape),
+            model.picked(model.sigma) * node_array(model.folding * model.gain),
+        )
         kick = apply_each(lambda entry: make("where", here, entry, 0), node_array(sigma))
         derivative = self.model.states("derivative", change, self.change(change) + kick, 0)
         return [*self.helpers, *model.solution(), *derivative]

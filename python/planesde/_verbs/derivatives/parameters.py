@@ -46,16 +46,22 @@ def moves_a_jump(roots: Sequence[Node], own: Node, others: Sequence[Node]) -> bo
 
 @dataclass(frozen=True)
 class Change:
-    """The derivatives of the data and of σ in one direction. The drift has none."""
+    """The derivatives of the data, of σ and of the dampings in one direction. The drift has none."""
 
     data: Nodes
     velocity: Nodes
     sigma: Nodes
+    damping: Nodes
 
     @classmethod
     def of_data(cls, model: Model, component: int) -> Change:
         d = len(model.x)
-        parts = np.eye(d)[component], np.zeros(d), np.zeros(model.sigma.shape)
+        parts = (
+            np.eye(d)[component],
+            np.zeros(d),
+            np.zeros(model.sigma.shape),
+            np.zeros(len(model.rates)),
+        )
         return cls(*map(node_array, parts))
 
     @property
@@ -124,7 +130,7 @@ def _require_differentiable(model: Model, name: str) -> None:
     equation, own, value = model.equation, parameter(name), model.equation.params[name]
     others = {key: each for key, each in equation.params.items() if key != name}
     for role, part in _general(equation).coefficients.items():
-        role = {"initial": "data", "velocity": "data"}.get(role, role)
+        role = {"initial": "data", "velocity": "data"}.get(role, role.partition("_")[0])
         if name not in part.params or role == "jacobian":
             continue
         if part.callback is not None:
@@ -209,4 +215,5 @@ def parameter_change(rules: Rules, name: str) -> ParameterChange:
         for each in (general.initial.nodes.ravel(), velocity, general.sigma)
     )
     data, velocity, sigma = parts
-    return ParameterChange(data, velocity, sigma, name, rough, rates, step)
+    damping = _slopes(equation, name, node_array([each.nodes.item() for each in general.dampings]))
+    return ParameterChange(data, velocity, sigma, damping, name, rough, rates, step)

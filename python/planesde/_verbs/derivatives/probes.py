@@ -63,7 +63,9 @@ class Probes:
         """Of each component over the whole domain; 0 only if it never moves."""
         states = np.concatenate([self.visited[2:], self.data[2:]], axis=1)
         last = self.model.lattice.target(None)
-        noise = self.model.typical_step * math.sqrt(self.model.lattice.past(last))
+        noise = self.model.typical_step * math.sqrt(
+            self.model.lattice.past(last) * self.model.fading
+        )
         return np.maximum(states.std(axis=1), noise)
 
     @cached_property

@@ -11,8 +11,9 @@ import numpy as np
 
 from ..._base.checks import brief
 from ..._engine.recursion import State
-from ..._models.model import Model
-from ..._symbolic.graph.node import ZERO, Nodes, node_array, variables
+from ..._models.model import Model, at_corner
+from ..._models.schemes.adjoint import unchanged
+from ..._symbolic.graph.node import ZERO, Nodes, node_array, total, variables
 from ..._symbolic.graph.registry import budget
 from ..._symbolic.graph.variables import AREA
 from .linearise import Linearised
@@ -65,7 +66,7 @@ class Tangents:
 
     @property
     def in_the_drift(self) -> bool:
-        """Whether nothing else changes."""
+        """Whether the data and the diffusion stay as they are."""
         return all(is_zero(part) for c in self.changes for part in (c.data, c.velocity, c.sigma))
 
     def record(self, method: str) -> dict[str, Any]:
@@ -78,11 +79,27 @@ class Tangents:
         """The changes of the data or of the velocity, shaped (component, direction)."""
         return node_array([getattr(change, part) for change in self.changes]).T
 
-    def drifts(self) -> Nodes:
-        """The changes of the drift, as a cell reads them, shaped (component, direction)."""
-        secants = self.linear.secants if self.averages else None
+    def pushes(self) -> Nodes:
+        """What the changes of the drift and the damping add to a cell, shaped (component,
+        direction).
+        """
+        model, secants = self.model, self.linear.secants if self.averages else None
         with budget():
-            return node_array([change.drift(self.model, secants) for change in self.changes]).T
+            pushes = node_array([change.drift(model, secants) for change in self.changes]).T
+        pushes = pushes * node_array(AREA * model.gain)
+        for k, change in enumerate(self.changes):
+            if not is_zero(change.damping):
+                top = unchanged(model.x) + [state.increment for state in model.solution()]
+                for side, lag in model.lags(list(change.damping)).items():
+                    pushes[:, k] -= (top - at_corner(model.x, side)) * node_array(lag)
+        return pushes
+
+    def shrinkage(self) -> Nodes:
+        """Per direction, by what share more damping shrinks the volume of a cell's noise."""
+        model = self.model
+        lags = [model.lags(list(c.damping)) if model.lag else {} for c in self.changes]
+        share = len(model.x) / (1 + total(model.lag.values()))
+        return node_array([total(lag.values()) * share for lag in lags])
 
     def solution(self) -> list[State]:
         """Ends with the solution."""
@@ -102,8 +119,10 @@ class Tangents:
     def fields(self) -> list[State]:
         """Ends with the solution, and then its derivatives shaped (component, direction)."""
         model = self.model
-        noises = np.transpose([model.picked(c.sigma) * model.gain @ model.dw for c in self.changes])
-        sources = self.drifts() * node_array(AREA * model.gain) + noises
+        noises = np.transpose(
+            [model.picked(c.sigma) * model.gain @ model.kicks for c in self.changes]
+        )
+        sources = self.pushes() + noises
         return [
             *self.solution(),
             *self.following(self.columns("data"), self.columns("velocity"), sources),

@@ -163,6 +163,11 @@ def malliavin_covariance(
     linear = Linearised.of(model_of(sde, sheet))
     model, (components, names) = linear.model, _components(linear, "other_component")
     lattice, noise, target = model.lattice, model.noise, model.lattice.target(at)
+    if noise.coloured:
+        raise ValueError(
+            "∫∫ D u D uᵀ is the Malliavin matrix for white noise only, and this is "
+            f"{noise.unless_white}. malliavin gives the derivative in each cell's noise."
+        )
     out = memory.allocate((noise.paths, len(model.x) ** 2), zeros=True)
     with Run(threads, progress, 2 * noise.paths * lattice.work(target)) as run:
         if lattice.work(target) > 0 and noise.hurst != BROWNIAN:

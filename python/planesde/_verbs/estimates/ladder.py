@@ -39,7 +39,7 @@ def ladder(finest: Noise, rungs: Sequence[Sequence[Sampler]], mirrored: int = 0)
     them. That cancels the part of their differences that is linear in the finer noise.
     """
     holding = holds(finest)
-    mirrored *= holding
+    mirrored *= holding and finest.unless_white is None
 
     def draw(batch: Noise, run: Run) -> Array:
         noises: list[Noise] = []

@@ -32,21 +32,25 @@ def _scores(model: Model, shifts: Nodes) -> Nodes:
 def likelihood_ratio(tangents: Tangents) -> Reader:
     """For changes of the drift alone, a weight that serves the whole path: (path, direction)."""
     model = tangents.model
-    shifts = tangents.drifts() * node_array(AREA * model.gain)
-    return model.total(tangents.solution(), _scores(model, shifts))
+    return model.total(
+        tangents.solution(), _scores(model, tangents.pushes()) + tangents.shrinkage()
+    )
 
 
 def _ramped(tangents: Tangents, target: Index, y: Nodes, *, follows: bool) -> Nodes:
     """The shifts that produce Z = a y, where the ramp a is 0 on the data and 1 at the target.
 
-    They are □Z - A Z, where A Z is the change that Z itself makes in the increment. The field y
-    `follows` the linearised equation, or else is constant.
+    They are the left side of the equation for Z, less A Z, where A Z is the change that Z itself
+    makes in the increment. The field y `follows` the linearised equation, or else is constant.
     """
     try:
         ramp = tangents.model.ramp(target)
     except ValueError as error:
         raise ValueError(f"{error} {_INSTEAD}") from None
-    signs: dict[Side, int] = {"left": 1, "right": 1, "below": -1}
+    plain: dict[Side, int] = {"left": 1, "right": 1, "below": -1}
+    signs = {
+        side: node_array(tangents.model.lag.get(side, 0) + sign) for side, sign in plain.items()
+    }
     rise = {side: node_array(ramp[None] - ramp[side]) for side in signs}
     shifts = sum(at_corner(y, side) * rise[side] * sign for side, sign in signs.items())
     for side, slope in tangents.linear.slopes.items():
@@ -67,7 +71,7 @@ def bismut(tangents: Tangents, target: Index) -> Summer:
     scalings = [node_array(change.sigma @ inverse) for change in tangents.changes]
     scales = not all(map(is_zero, scalings))
     data, velocity = tangents.columns("data"), tangents.columns("velocity")
-    shifts, fields = tangents.drifts() * node_array(AREA * model.gain), tangents.solution()
+    shifts, fields = tangents.pushes(), tangents.solution()
     first = len(fields) - d
 
     if scales:
@@ -85,7 +89,9 @@ def bismut(tangents: Tangents, target: Index) -> Summer:
     if scales:
         unit = _ramped(tangents, target, node_array(np.eye(d)), follows=False)
         shifts = np.concatenate([shifts, unit], axis=1)
-    sums = model.summer(fields, _scores(model, shifts), single(target))
+    scores = _scores(model, shifts)
+    scores[: len(tangents.changes)] += tangents.shrinkage()
+    sums = model.summer(fields, scores, single(target))
     matrices = evaluate(np.ravel(scalings), {S: 0.0}).reshape(-1, d, d)
 
     def both(noise: Noise, run: Run) -> tuple[Array, Array]:

@@ -28,6 +28,7 @@ MOST_CELLS = 1e15  # in all; years of work
 _PILOT_PATHS = 64
 _STABLE = 0.5  # of the limit; close to it, errors do not yet follow their order
 _MOST_BLOW_UPS = 4  # of successive levels, before the equation itself is taken to blow up
+_FINE = 256  # cells a side; a long run may need so many to be stable
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,10 @@ class Problem:
             try:
                 states = self.states(model)
             except FloatingPointError:
-                if (blow_ups := blow_ups + 1) == _MOST_BLOW_UPS or level == last:
+                blow_ups += 1
+                if level == last or (
+                    blow_ups >= _MOST_BLOW_UPS and self.tower.cells(level) >= _FINE
+                ):
                     raise
                 continue
             verify(model, states, self.f.f)

@@ -10,6 +10,7 @@ from ..._models.noise.seeds import checked_seed, key_of
 from ..._models.noise.wave_noise import Boundary
 from ..._models.pairing import AnyEquation, tower_of
 from ..._results.estimate import Level, MultilevelEstimate
+from ..._symbolic.tracing.coefficient import Spec
 from ..derivatives.tangents import Names, recorded
 from ..estimates import samplers
 from ..estimates.derivative import DerivativeQuestion
@@ -33,6 +34,8 @@ def multilevel(
     interval: tuple[float, float] | None = None,
     t_end: float | None = None,
     boundary: Boundary | None = None,
+    covariance: Spec | None = None,
+    hurst: float | None = None,
     method: Literal["auto", "plain"] = "auto",
     seed: int | None = None,
     max_cells: int = 4096,
@@ -45,7 +48,7 @@ def multilevel(
     It chooses the grids and the paths. `at` is any point, a list of points or a Grid, and defaults
     to the far corner of `size`, the unit square. A wave takes `interval`, `t_end` and `boundary` in
     place of `size`; there `at` defaults to `t_end`, mid-interval, and a bare time gives 17 points
-    across the interval.
+    across the interval. `covariance` or `hurst` colours its noise, as in `WaveNoise`.
 
     A `Functional` takes the whole domain. `wrt` gives derivatives, as in `sensitivity`.
 
@@ -53,7 +56,7 @@ def multilevel(
     Euler's scheme for an SDE. `.levels` lists the grids. It warns if `max_cells` a side are too
     few.
     """
-    tower = tower_of(sde, at, size, interval, t_end, boundary)
+    tower = tower_of(sde, at, size, interval, t_end, boundary, covariance, hurst)
     tol, seed = positive("tol", tol), checked_seed(seed)
     if not 1e-150 < tol < 1e150:
         raise ValueError(f"The square of tol={tol:g} is out of range. Scale f to other units.")
