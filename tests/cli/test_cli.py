@@ -218,3 +218,28 @@ def test_parameters():
     assert "E u" in run('wave --drift "-m*u" --param m=2 --cells 16 --paths 99 --seed 1').stdout
     for bad in ("a", "a=1,b=2", "a=1 --param a=2"):
         assert "name each one once" in run(f"solve --drift a --param {bad}", 2).output
+
+
+def test_waves_take_damping_colour_systems_and_times():
+    line = 'wave --drift "u[1],-u[0]" --u0 x,0 --damping "1 + x^2" --boundary twisted --cells 8'
+    line += ' --covariance "exp(-abs(x - y))" --paths 40 --seed 1 --times 0.5,1 --energy "u[0]^2"'
+    found = json.loads(run(line + " --json --full --output u.npz --plot u.png").stdout)
+    wave = ps.WaveEquation("[u[1], -u[0]]", u0="[x, 0]", damping="1 + x^2")
+    lattice = {"interval": (-1, 1), "t_end": 1, "cells": 8, "boundary": "twisted", "paths": 40}
+    u = ps.solve_wave(wave, **lattice, seed=1, covariance="exp(-abs(x - y))", times=[0.5, 1])
+    assert np.array_equal(ps.load("u.npz"), u) and is_png("u.png")
+    assert found["energy"]["mean"] == pytest.approx(u.energy("u[0]^2")[:, 1].mean())
+
+
+@pytest.mark.parametrize(
+    ("options", "truth"),
+    [
+        ('--drift "-25*x" --damping 5,5 --f "100*x^2"', 1),
+        ('--drift 0 --f "u^2" --interval 0,1 --t-end 2 --damping 1', 0.336),
+        ('--drift 0 --f "u^2" --interval 0,1 --t-end 1 --hurst 0.75', 4**0.75 / 10),
+        ('--drift 0 --f "u^2" --interval 0,1 --t-end 1 --boundary neumann --at 1,0', 0.5),
+    ],
+)
+def test_estimates_with_damping_colour_and_reflection(options, truth):
+    found = json.loads(run(f"estimate {options} --tol 5e-3 --seed 1 --json").stdout)
+    assert found["mean"] == pytest.approx(truth, abs=0.015)

@@ -8,10 +8,18 @@ import click
 from click.core import ParameterSource
 
 from .._models.pairing import AnyEquation
-from .._models.wave import WaveEquation
 from .._verbs.multilevel.verb import multilevel
+from .command import Command
 from .numbers import Number, Numbers, Whole, bracketed
-from .options import json_option, output_option, sde_options, seed_options, take_sde
+from .options import (
+    json_option,
+    output_option,
+    sde_options,
+    seed_options,
+    take_sde,
+    take_wave,
+    wave_options,
+)
 from .problem import settings, spell
 from .report import describe, report
 
@@ -26,14 +34,10 @@ def _equation(given: dict[str, Any]) -> AnyEquation:
         if context.get_parameter_source(name) is not ParameterSource.DEFAULT:
             owner = "the plane, not to a wave" if wave else "a wave, with --interval and --t-end"
             raise click.UsageError(f"--{name} belongs to {owner}.")
-    if not wave:
-        return take_sde(given)
-    return WaveEquation(
-        **{name: given.pop(name) for name in ("drift", "diffusion", "params", *_OF_A_WAVE)}
-    )
+    return take_wave(given) if wave else take_sde(given)
 
 
-@click.command()
+@click.command(cls=Command)
 @sde_options
 @click.option("--f", "f", required=True, help="A formula in x, or for a wave in u, such as 'x^2'.")
 @click.option("--tol", required=True, type=Number("TOL"), help="The root mean square error.")
@@ -42,10 +46,7 @@ def _equation(given: dict[str, Any]) -> AnyEquation:
 @click.option("--size", type=Numbers("S[,T]"), help="Sides of the rectangle. 1 if not given.")
 @click.option("--interval", type=Numbers("A,B"), help="Makes it a wave, with formulas in t, x, u.")
 @click.option("--t-end", type=Number("T"), help="The last time of a wave.")
-@click.option("--boundary", type=click.Choice(["free", "periodic", "dirichlet"]))
-@click.option("--u0", default="0", help="The initial position of a wave, a formula in x.")
-@click.option("--v0", default="0", help="Its initial velocity.")
-@click.option("--speed", default="1", type=Number("C"))
+@wave_options
 @click.option("--method", type=click.Choice(["auto", "plain"]), default="auto")
 @click.option("--max-cells", default="4096", type=Whole("N"), help="Of the finest grid, a side.")
 @seed_options
@@ -55,7 +56,9 @@ def estimate(f: str, output: str | None, as_json: bool, **given: Any) -> None:
     """Print E f(X) for the equation itself, to a tolerance."""
     equation = _equation(given)
     result = multilevel(equation, bracketed(f), **given)
-    domain = {name: result.info.get(name) for name in ("size", "interval", "t_end", "boundary")}
+    domain = {
+        name: result.info.get(name) for name in ("size", "interval", "t_end", "boundary", "noise")
+    }
     problem = {
         "equation": settings(result.info["equation"]),
         "domain": settings(domain | {"at": result.info["at"]}),

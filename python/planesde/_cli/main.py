@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import io
 import sys
 import warnings
@@ -13,49 +12,25 @@ import numpy as np
 
 import planesde as ps
 
-from .._base.memory import ShortOfMemoryError
 from .._models.equation import inside
 from .._results.optional import new_axes
+from .command import Command
 from .estimate import estimate
-from .numbers import Number, Numbers, Whole
+from .numbers import Numbers, Whole
 from .options import (
     json_option,
-    param_option,
     plot_option,
     problem_options,
     report_options,
-    run_options,
     scheme_option,
 )
-from .problem import in_the_plane, on_a_strip, settings
+from .problem import in_the_plane, settings
 from .report import describe, mean_of, report, with_grid_error
-
-_LESS_MEMORY = {
-    "cells": "fewer --cells",
-    "paths": "fewer --paths",
-    "threads": "fewer --threads",
-    "t_end": "an earlier --t-end",
-}
-
-
-class _Command(click.Command):
-    def invoke(self, ctx: click.Context) -> Any:
-        """The library's advice about memory names its own arguments, so it is replaced."""
-        try:
-            return super().invoke(ctx)
-        except MemoryError as error:
-            known = isinstance(error, ShortOfMemoryError)
-            ways = [way for name, way in _LESS_MEMORY.items() if name in ctx.params]
-            ways += ["no --full"] * bool(ctx.params.get("full"))
-            if (method := ctx.params.get("method")) in ("picard", "series"):
-                ways.append(f"another --method than {method}")
-            shortage = error.args[0] if known else "The memory ran out."
-            advice = f"Try {', or '.join(ways) or 'a smaller problem'}."
-            raise click.ClickException(f"{shortage} {advice}") from None
+from .wave import wave
 
 
 class _Commands(click.Group):
-    command_class = _Command
+    command_class = Command
 
     def invoke(self, ctx: click.Context) -> Any:
         """Errors and warnings reach the user as plain sentences."""
@@ -87,6 +62,7 @@ def main() -> None:
 
 
 main.add_command(estimate)
+main.add_command(wave)
 
 
 @main.command()
@@ -221,44 +197,3 @@ def rectangles(sigma: tuple[int, ...], **how: Any) -> None:
     """Print the rectangle selection for a permutation, as in: planesde rectangles 2 1 3"""
     tree = ps.rectangles.select(sigma)
     report(str(tree), tree, problem={}, draw=tree.plot, **how)  # the tree begins with σ
-
-
-@main.command()
-@click.option("--drift", default="0", help="A formula in t, x and u, such as '-sin(u)'.")
-@click.option("--diffusion", default="1", help="A formula in t, x and u.")
-@click.option("--u0", default="0", help="The initial position, a formula in x.")
-@click.option("--v0", default="0", help="The initial velocity, a formula in x.")
-@click.option("--speed", default="1", type=Number("C"))
-@click.option("--interval", default="-1,1", type=Numbers("A,B"))
-@click.option("--t-end", default="1", type=Number("T"))
-@click.option("--cells", default="256", type=Whole("N"), help="Cells of the interval.")
-@click.option("--boundary", type=click.Choice(["free", "periodic", "dirichlet"]), default="free")
-@param_option
-@run_options
-@click.option("--full", is_flag=True, help="Save every path, not just the first.")
-@report_options
-def wave(full: bool, threads: int | None, **how: Any) -> None:
-    """Solve the wave equation. Print the mean of u mid-interval at the end, and draw a path."""
-    equation = ps.WaveEquation(
-        **{k: how.pop(k) for k in ("drift", "diffusion", "u0", "v0", "speed", "params")}
-    )
-    lattice = {k: how.pop(k) for k in ("interval", "t_end", "cells", "boundary", "paths", "seed")}
-    noise = ps.WaveNoise(speed=equation.speed, **lattice)
-    t, x = noise.t[-1], noise.x[len(noise.x) // 2]
-    point = ps.solve(equation, noise, at=(t, x), threads=threads)
-    mean = with_grid_error(mean_of(point), equation, noise, threads)
-
-    @functools.cache
-    def first() -> ps.Field:
-        lattice.update(paths=1, seed=noise.seed)
-        one = ps.WaveNoise(speed=equation.speed, **lattice)
-        return ps.solve(equation, one, threads=threads)
-
-    report(
-        describe(f"E u({t:g}, {x:g})", mean),
-        mean,
-        problem=on_a_strip(equation, noise),
-        draw=lambda: first().plot(),
-        saved=lambda: ps.solve(equation, noise, threads=threads) if full else first(),
-        **how,
-    )

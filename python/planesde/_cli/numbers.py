@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from typing import Any
 
@@ -17,8 +18,8 @@ _EXACT = 2**53  # whole numbers up to here are floats
 _LOPSIDED = 16  # 128,256 is a grid, but 16,384 is more likely one number
 
 
-def bracketed(text: str) -> str:
-    """Lets `0,1` stand for the vector [0, 1]. Refuses a comma that can only be part of a number."""
+def _commas(text: str) -> list[int]:
+    """Those outside brackets. Refuses one that can only be part of a number."""
     depth = np.cumsum([(each in "([") - (each in ")]") for each in text])
     commas = [k for k, each in enumerate(text) if each == "," and depth[k] == 0]
     if any(re.match(r"\d,0\d", text[max(k - 1, 0) :]) for k in commas):
@@ -26,7 +27,20 @@ def bracketed(text: str) -> str:
             f"{text!r} has a comma inside a number, but a comma separates numbers. Write 1024 for "
             "1,024, and 0.05 for 0,05."
         )
-    return f"[{text}]" if commas else text
+    return commas
+
+
+def bracketed(text: str) -> str:
+    """Lets `0,1` stand for the vector [0, 1]."""
+    return f"[{text}]" if _commas(text) else text
+
+
+def parts(text: str) -> Any:
+    """One formula, or a list of those between commas."""
+    if re.fullmatch(r"[(\[][^()\[\]]*,[^()\[\]]*[)\]]", text.strip()):
+        text = text.strip()[1:-1]
+    ends = [-1, *_commas(text), len(text)]
+    return [text[a + 1 : b] for a, b in itertools.pairwise(ends)] if len(ends) > 2 else text
 
 
 def _tidied(value: Any) -> Any:

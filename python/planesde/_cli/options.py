@@ -10,11 +10,13 @@ from typing import Any
 import click
 
 from .._base.grid import Grid
+from .._engine.strip import BOUNDARIES
 from .._models.noise.fractional import FractionalSheet
 from .._models.noise.sheet import BrownianSheet
 from .._models.sde import SDE
+from .._models.wave import WaveEquation
 from .._results.optional import optional
-from .numbers import Cells, Number, Numbers, Whole, bracketed
+from .numbers import Cells, Number, Numbers, Whole, bracketed, parts
 
 Command = Callable[..., None]
 
@@ -54,7 +56,7 @@ run_options = together(
 )
 
 
-def _vector(ctx: Any, param: Any, formula: str) -> str:
+def vector(ctx: Any, param: Any, formula: str) -> str:
     return bracketed(formula)
 
 
@@ -90,15 +92,35 @@ sde_options = together(
     click.option(
         "--x0",
         default="0",
-        callback=_vector,
+        callback=vector,
         help="A number, a vector [a, b], or a formula in s and t.",
     ),
-    click.option("--diffusion", default="1", callback=_vector, help="A formula in s, t and x."),
+    click.option("--diffusion", default="1", callback=vector, help="A formula in s, t and x."),
     click.option(
         "--mollify", metavar="EPS", callback=_width, help="Smooth the drift: a width, or 'grid'."
     ),
     param_option,
+    click.option(
+        "--damping", default="0", help="For a wave a formula in t and x; in the plane a pair A,B."
+    ),
 )
+
+
+wave_options = together(
+    click.option(
+        "--u0", default="0", callback=vector, help="The initial position, a formula in x."
+    ),
+    click.option("--v0", default="0", callback=vector, help="The initial velocity."),
+    click.option("--speed", default="1", type=Number("C")),
+    click.option("--boundary", type=click.Choice(BOUNDARIES), help="The whole line if not given."),
+    click.option("--covariance", help="Colours the noise: a formula in x and y."),
+    click.option("--hurst", type=Number("H"), help="Makes the noise fractional in x."),
+)
+
+
+def take_wave(given: dict[str, Any]) -> WaveEquation:
+    names = "drift", "diffusion", "u0", "v0", "speed", "damping", "params"
+    return WaveEquation(**{name: given.pop(name) for name in names})
 
 
 def take_sde(given: dict[str, Any]) -> SDE:
@@ -107,6 +129,7 @@ def take_sde(given: dict[str, Any]) -> SDE:
         given.pop("drift"),
         given.pop("x0"),
         diffusion=given.pop("diffusion"),
+        damping=parts(given.pop("damping")),
         params=given.pop("params"),
     )
     return sde if (eps := given.pop("mollify")) is None else sde.mollified(eps)

@@ -6,6 +6,7 @@ from typing import Any
 
 from .._models.equation import inside
 from .._models.noise.fractional import FractionalSheet
+from .._models.noise.handle import unwrap
 from .._models.noise.sheet import Sheet
 from .._models.noise.wave_noise import WaveNoise
 from .._models.sde import SDE
@@ -51,5 +52,5 @@ def on_a_strip(equation: WaveEquation, noise: WaveNoise) -> dict[str, str]:
         "equation": settings(inside(equation).record()),
         "grid": f"{noise.cells} cells on [{spell(a)}, {spell(b)}], {noise.boundary} boundary, "
         f"{len(times) - 1} steps up to t = {spell(times[-1])}",
-        "noise": f"space-time white noise, {_paths(noise)}",
+        "noise": f"{unwrap(noise).unless_white or 'space-time white noise'}, {_paths(noise)}",
     }
