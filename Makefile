@@ -15,7 +15,7 @@ define build_cpp
 "$(BIN)/cmake" --build build/$(1)
 endef
 
-.PHONY: demo test test-cpp test-python sanitize lint bench bench-tolerance bench-questions calibrate bench-cpp clean
+.PHONY: demo test test-cpp test-python sanitize lint bench bench-tolerance bench-questions bench-waves calibrate bench-cpp clean
 
 demo: .venv/installed
 	"$(BIN)/planesde" solve --drift "-sign(x)" --x0 0.3 --cells 256 --paths 2000 --seed 1 --plot out.png
@@ -48,6 +48,9 @@ bench-tolerance: .venv/installed .venv/extra-bench
 
 bench-questions: .venv/installed .venv/extra-bench
 	"$(BIN)/python" bench/questions.py $(ARGS)
+
+bench-waves: .venv/installed .venv/extra-bench
+	"$(BIN)/python" bench/waves.py $(ARGS)
 
 calibrate: .venv/installed
 	"$(BIN)/python" bench/calibrate.py $(ARGS)
