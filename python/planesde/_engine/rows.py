@@ -15,11 +15,11 @@ from .._base.checks import Array
 from .._base.grid import Grid
 from .._base.run import Run
 from .._symbolic.graph.lower import evaluate, hoist, lower
-from .._symbolic.graph.node import Node, Nodes, substitute, variables
+from .._symbolic.graph.node import Node, substitute
 from .._symbolic.graph.variables import COLUMN, DS, DT, ROW, S, T
 from .batches import batches, require_scratch
 from .lattice import Index
-from .recursion import Recursion, as_product_plus_term, states
+from .recursion import Recursion, as_product_plus_term
 from .selection import Selection
 from .sources import Paths
 
@@ -120,17 +120,6 @@ def sweep_cells(recursion: Recursion, grid: Grid, out: Array, noise: Paths, run:
         with batch.naming_blow_ups(recursion.states, partial(node_name, grid)):
             arguments = system, batch.sources, None, None, out[batch.paths]
             run.call(_core.sweep, *arguments, cells=batch.count * math.prod(cells))
-
-
-def sum_cells(
-    terms: Sequence[Node], grid: Grid, inputs: Nodes, fields: Sequence[Array], run: Run
-) -> Array:
-    """Sums over all cells of all paths. Each row of `inputs` is read from one of the `fields`."""
-    sums = states("sum", variables("sum", (len(terms),)), terms, 0)
-    system = _compile(Recursion(sums, list(inputs.flat)), grid, grid.cells, 0, 1)
-    out, sources = np.empty((len(fields[0]), 1, 1, len(terms))), list(map(_core.stored, fields))
-    run.call(_core.sweep, system, sources, out, np.array([grid.cells]), None, cells=fields[0].size)
-    return out.sum(axis=(0, 1, 2))
 
 
 def copy_noise(out: Array, noise: Paths, run: Run) -> None:

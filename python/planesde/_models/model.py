@@ -122,6 +122,10 @@ class Model(ABC):
     def data(self, points: Array) -> Array:
         """The solution at those places, shaped (d, point)."""
 
+    @abstractmethod
+    def data_lines(self) -> list[tuple[Array, Callable[[Array], Array]]]:
+        """The nodes of each line whose data varies, and that data in the units of the solution."""
+
     def tolerantly(
         self, coefficient: Coefficient, *arguments: Array, coordinates: Sequence[Node] = ()
     ) -> Array:

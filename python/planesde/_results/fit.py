@@ -14,11 +14,20 @@ from .result import Result
 from .table import with_error
 
 
-def _jump_drop(level: float) -> float:
-    """Around the place of a jump the log-likelihood is a Brownian motion with a drift, on each
-    side. The maximum of each side above the true value is exponential.
+def jump_drop(level: float, places: int) -> float:
+    """How far below its maximum the log-likelihood may be at the true places of jumps.
+
+    On each side of one it is a Brownian motion with a drift, whose maximum is exponential. The
+    allowance for further places is measured.
     """
-    return -math.log(1 - math.sqrt(level))
+    return -math.log(1 - math.sqrt(level)) + 2 * (places - 1)
+
+
+def jump_interval(profile: Array, level: float, places: int) -> tuple[float, float]:
+    """It ends at the first places that were tried and ruled out."""
+    inside = np.flatnonzero(profile[1] >= -jump_drop(level, places))
+    low, high = np.r_[-np.inf, profile[0], np.inf][[inside[0], inside[-1] + 2]]
+    return float(low), float(high)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,10 +65,7 @@ class Fit(Result):
         for name, value in self.params.items():
             found[name] = value - reach * self.stderr[name], value + reach * self.stderr[name]
             if name in self.profiles:
-                places, heights = self.profiles[name]
-                inside = np.flatnonzero(heights >= -_jump_drop(level))
-                low, high = np.r_[-np.inf, places, np.inf][[inside[0], inside[-1] + 2]]
-                found[name] = float(low), float(high)
+                found[name] = jump_interval(self.profiles[name], level, len(self.profiles))
         return found
 
     def _spell(self, name: str) -> str:
@@ -89,7 +95,7 @@ class Fit(Result):
         for (name, value), each in zip(self.params.items(), axes, strict=False):
             error, drop = self.stderr[name], 1.92
             if name in self.profiles:
-                (places, heights), drop = self.profiles[name], _jump_drop(0.95)
+                (places, heights), drop = self.profiles[name], jump_drop(0.95, len(self.profiles))
                 near = np.flatnonzero(heights > -4 * drop)
                 each.plot(places, heights, marker=".")
                 low, high = places[near[[0, -1]]]

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from .._base.checks import Array
 from .._engine.lattice import Lattice
+from .._engine.selection import Axes
 from .._models.model import Model
-from .._models.towers.tower import resolves
-from .._symbolic.graph.node import depends
+from .._symbolic.graph.lower import evaluator
+from .._symbolic.graph.node import Node, depends
 from .._symbolic.graph.variables import S, T
 
 _ALONG, _ACROSS = 2048, 6  # points on a line, and lines
+_SAMPLES = 1 << 16  # along a line of data
+_RESOLVED = 0.3  # of the variation of a function
 _HARMLESS = 0.02  # of the square of a row's feedback; and of the noise, for data
 
 
@@ -22,20 +26,52 @@ def _on_axis(axis: int, places: Array, other: Array) -> Array:
     return np.array(np.broadcast_arrays(*((places, other) if axis == 0 else (other, places))))
 
 
+def _spread_along(nodes: Array, count: int) -> Array:
+    return np.asarray(nodes[0] + np.ptp(nodes) * (np.arange(count) + 0.618034) / count)
+
+
+def resolves(
+    nodes: Array, function: Callable[[Array], Array], floor: Array, samples: int = _SAMPLES
+) -> bool:
+    """Whether the nodes see most of how each component varies, or all but `floor` of it."""
+    places = _spread_along(nodes, samples)
+    for exact, seen, least in zip(function(places), function(nodes), floor, strict=True):
+        missed = np.abs(exact - np.interp(places, nodes, seen)).mean()
+        spread = np.abs(exact - np.median(exact)).mean() + 1e-12 * np.abs(exact).max()
+        if missed > max(_RESOLVED * spread, least):
+            return False
+    return True
+
+
+def resolves_data(model: Model, share: float, samples: int = _SAMPLES) -> bool:
+    """Whether the nodes see most of how the data varies, or all but this share of the noise."""
+    floor = share * model.typical_step * max(map(len, model.lattice.nodes.axes.values()))
+    return all(resolves(*line, floor, samples) for line in model.data_lines())
+
+
 def misses_data(model: Model) -> bool:
     """Whether the coefficients read data that varies mostly between the nodes."""
-    varies = any(node.value is None for node in model.equation.initial.nodes.flat)
-    if not varies or not depends([*model.drift.flat, *model.sigma.flat], model.x):
-        return False
-    axes = list(model.lattice.nodes.axes.values())
-    floor = _HARMLESS * model.typical_step * max(map(len, axes))
+    read = depends([*model.drift.flat, *model.sigma.flat], model.x)
+    return read and not resolves_data(model, _HARMLESS, 4 * _ALONG)
 
-    def data(axis: int, places: Array) -> Array:
-        return model.data(_on_axis(axis, places, axes[1 - axis][:1]))
 
-    return not all(
-        resolves(nodes, partial(data, k), floor, _ALONG * 4) for k, nodes in enumerate(axes)
-    )
+def resolves_weights(weights: Sequence[Node], coordinates: Sequence[Node], nodes: Axes) -> bool:
+    """Whether the nodes see most of how these functions of the two coordinates vary."""
+    axes, function = list(nodes.axes.values()), evaluator(coordinates, weights)
+    for axis, line in enumerate(axes):
+        others = _spread_along(
+            axes[1 - axis], _ACROSS if depends(weights, coordinates[1 - axis :][:1]) else 1
+        )
+
+        def along(places: Array, axis: int = axis, others: Array = others) -> Array:
+            values = function(*_on_axis(axis, places, others[:, None])).reshape(-1, len(places))
+            return np.nan_to_num(values, posinf=0, neginf=0)
+
+        # What differs on a node alone, as s > 0 does, has no width to resolve.
+        flat = np.ptp(along(_spread_along(line, 8 * _ALONG)), axis=1) == 0
+        if not resolves(line, along, np.where(flat, np.inf, 0), 8 * _ALONG):
+            return False
+    return True
 
 
 @dataclass(frozen=True)
@@ -58,7 +94,7 @@ class Feedback:
         area = model.lattice.mean_area * model.lattice.past(model.lattice.target(None)) * model.gain
         count, profiles = _ALONG // (8 if drift.callback else 1), []
         for axis, nodes in enumerate(model.lattice.nodes.axes.values()):
-            places = nodes[0] + np.ptp(nodes) * (np.arange(count) + 0.618034) / count
+            places = _spread_along(nodes, count)
             at, size = _on_axis(axis, places, others[1 - axis]), np.zeros(count)
             for k in np.flatnonzero(step):
                 move = np.eye(len(step))[k, :, None, None] * step[k]

@@ -112,3 +112,10 @@ def test_a_strong_drift_is_warned_of():
 def test_refusals(sde, noise, options, words):
     with pytest.raises(ValueError, match=words):
         ps.density(sde, noise, [0, 1, 2], **options)
+
+
+def test_heavy_weights_that_no_path_meets_are_warned_of():
+    with pytest.warns(ps.AccuracyWarning, match="rests on about"):
+        ps.density(ps.SDE("-60*(x > 1.5)"), sheet(16, 4000), -2)
+    steady = ps.density(ps.SDE(100), sheet(8, 100), 101)
+    assert steady.mean == pytest.approx(norm.pdf(1))

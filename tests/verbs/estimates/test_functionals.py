@@ -208,3 +208,41 @@ def test_a_nan_inside_a_field_is_not_dropped():
             ps.sample(SHEET, sheet(8, 8), Functional(f))
     with pytest.raises(ValueError, match="takes no at="):
         ps.expectation(SIGN, sheet(4, 8), Functional(lambda X: X.max()), at=(1, 1))
+
+
+def test_weights_between_the_nodes_are_seen():
+    wavy = Functional(lambda X: (X(X.s, 1) * np.cos(64 * np.pi * X.s)).integral() ** 2)
+    with pytest.warns(ps.AccuracyWarning, match="weights in the coordinates"):
+        ps.expectation(SHEET, sheet(16, 200), wavy)
+    late = Functional(lambda X: np.where(X.s >= 0.9, X(X.s, 1), -np.inf).max())
+    assert abs(ps.multilevel(SHEET, late, tol=0.02, seed=1).mean - math.sqrt(0.2 / math.pi)) < 0.05
+    with pytest.warns(ps.AccuracyWarning, match="weights in the coordinates"):
+        ps.multilevel(SHEET, wavy, tol=0.1, seed=1, max_cells=32)
+
+
+def test_a_barrier_beside_the_start():
+    f = Functional(lambda X: X(X.s, 1).max() > 0.05)
+    found = ps.sensitivity(SHEET, sheet(32, 20_000), f, check_grid=False)
+    up, down = (
+        ps.expectation(ps.SDE(0, h), sheet(32, 20_000), f, check_grid=False) for h in (0.04, -0.04)
+    )
+    assert_estimate(found, (up.mean - down.mean) / 0.08, 0.02)
+
+
+def test_a_rare_large_value_is_warned_of():
+    with pytest.warns(ps.AccuracyWarning, match="tails"):
+        ps.expectation(
+            SHEET, sheet(16, 4000), Functional(lambda X: X(1, 1) + 1e7 * (X(1, 1) > 4.5))
+        )
+    bounded = Functional(lambda X: [np.exp(-20 * (X**2).integral()), np.exp(5 * (X > 0).mean())])
+    assert ps.expectation(SHEET, sheet(16, 4000), bounded).mean[0] < 1
+
+
+def test_a_constant_field_keeps_its_domain():
+    f = Functional(
+        lambda X: [(X.s * X.t**0).integral(), (np.ones_like(X) * X.s).integral(), X(1, 2)]
+    )
+    np.testing.assert_allclose(ps.sample(SHEET, sheet(ps.Grid(4, (1, 2))), f)[0, :2], 1)
+    for idiom in (lambda X: abs(X - X.T).max(), lambda X: (X - np.roll(X, 1)).max()):
+        with pytest.raises(ValueError, match=r"X\(X.t, X.s\)"):
+            ps.sample(SHEET, sheet(4), Functional(idiom))

@@ -1,5 +1,6 @@
 """Features that neighbouring grids miss alike, and tails that no path reaches."""
 
+import numpy as np
 import pytest
 from scipy import special, stats
 
@@ -54,7 +55,7 @@ def test_ordinary_tails_stay_quiet(f):
     ],
 )
 def test_data_between_the_nodes(equation, noise):
-    with pytest.warns(ps.AccuracyWarning, match="between the nodes"):
+    with pytest.warns(ps.AccuracyWarning, match="coarse for the data"):
         ps.expectation(equation, noise, lambda x: x)
 
 
@@ -69,3 +70,9 @@ def test_a_drift_that_is_stiff_in_one_corner(drift, scheme):
 def test_a_tolerance_whose_square_overflows():
     with pytest.raises(ValueError, match="Scale f"):
         ps.multilevel(ps.SDE(0), "1e170*x", tol=1e167)
+
+
+@pytest.mark.parametrize("x0", ["0.5*s", "sin(s + 2*t)"])
+def test_plain_data_raises_no_warning(x0):
+    noise = ps.BrownianSheet(ps.Grid(16), 2000, seed=1)
+    assert np.isfinite(ps.expectation(ps.SDE("-x", x0), noise, "x^2").bias)

@@ -152,3 +152,11 @@ def test_a_callback_is_refused():
         sde = ps.SDE(lambda s, t, x, a: opaque(np.sign)(x - a), params={"a": 1})
     with pytest.raises(ValueError, match="runs through a callback"):
         ps.sensitivity(sde, sheet(4, 8), "x", wrt="a")
+
+
+def test_a_switch_beside_the_edge_of_the_points_past():
+    sde = ps.SDE("2*(s > c)", params={"c": 0.499})
+    with pytest.warns(ps.AccuracyWarning, match="edge of the point's past"):
+        ps.sensitivity(sde, sheet(16, 200), "x", wrt="c", at=(0.5, 1))
+    found = ps.multilevel(sde.with_params(c=0.95), "x", wrt="c", tol=0.02, seed=1)
+    assert found.mean == pytest.approx(-2, abs=0.06)

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
@@ -173,3 +175,42 @@ def test_bad_data_is_named():
         ps.fit(ps.WaveEquation("a*u", params={"a": 1}), GRID, x)
     named = ps.solve(LINEAR, sheet(GRID, 3)).to_xarray().transpose("t", "path", "s")
     assert ps.fit(LINEAR, GRID, named).params == ps.fit(LINEAR, GRID, x).params
+
+
+def coverage(sde, start, seeds):
+    fits = [
+        ps.fit(sde.with_params(**start), GRID, observe(sde, 100, seed)) for seed in range(seeds)
+    ]
+    ends = np.array([list(each.interval().values()) for each in fits])
+    truth = np.array(list(sde.params.values()))
+    return ((ends[..., 0] < truth) & (truth < ends[..., 1])).mean(axis=0), np.median(
+        np.ptp(ends, axis=2), axis=0
+    )
+
+
+@pytest.mark.parametrize(
+    ("sde", "start"),
+    [
+        (ps.SDE("-2*sign(x - c - d*s)", params={"c": 0.3, "d": -0.5}), {"c": 0, "d": 0}),
+        (
+            ps.SDE("a*(abs(x - c) < w)", params={"a": 6, "c": 0.5, "w": 0.1}),
+            {"a": 1, "c": -1, "w": 0.5},
+        ),
+    ],
+)
+def test_places_that_act_together_are_searched_together(sde, start):
+    covered, widths = coverage(sde, start, 8)
+    assert (covered[-2:] >= 7 / 8).all() and (widths[-2:] < 0.1).all()
+
+
+def test_a_place_that_also_acts_smoothly_widens_the_other_errors():
+    sde = ps.SDE("-6*(x - c) + m - 0.3*sign(x - c)", params={"m": 0, "c": 0.3})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ps.AccuracyWarning)  # at times c is not determined at all
+        assert (coverage(sde, {}, 30)[0] >= 0.8).all()  # 0.95 and 0.91 on 150 seeds
+
+
+def test_places_that_cannot_be_told_apart():
+    sde = ps.SDE("-2*sign(x - c - d)", params={"c": 0.3, "d": -0.1})
+    with pytest.warns(ps.AccuracyWarning, match="c and d cannot be told apart"):
+        ps.fit(sde, GRID, observe(sde, 100))

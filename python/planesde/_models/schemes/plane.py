@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -45,6 +45,15 @@ class PlaneModel(Model):
 
     def data(self, points: Array) -> Array:
         return boundary_values(list(self.equation.initial.nodes.flat), *self.on_data(points))
+
+    def data_lines(self) -> list[tuple[Array, Callable[[Array], Array]]]:
+        data = list(self.equation.initial.nodes.flat)
+        if all(node.value is not None for node in data):
+            return []
+        return [
+            (self.grid.s, lambda at: boundary_values(data, at, 0.0)),
+            (self.grid.t, lambda at: boundary_values(data, 0.0, at)),
+        ]
 
     def ramp(self, target: Index) -> dict[Side | None, Node]:
         if min(target) == 0:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -69,6 +69,14 @@ class WaveModel(Diamonds):
 
     def data(self, points: Array) -> Array:
         return self._u0(points[1])
+
+    def data_lines(self) -> list[tuple[Array, Callable[[Array], Array]]]:
+        u0, v0 = self.equation.initial.nodes.ravel(), self.velocity * self.lattice.end
+        return [
+            (self.lattice.positions[::2], partial(strip_sweeps.data_values, name, list(nodes)))
+            for name, nodes in (("u0", u0), ("v0", v0))
+            if any(node.value is None for node in nodes)
+        ]
 
     def warn_if_ends_differ(self) -> None:
         if self.lattice.boundary != "periodic":

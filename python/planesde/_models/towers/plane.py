@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,6 @@ import numpy as np
 from ..._base.checks import Array, brief, finite_array
 from ..._base.grid import Grid
 from ..._engine.lattice import Lattice, Plane
-from ..._engine.rows import boundary_values
 from ..._engine.selection import At
 from ..model import Model
 from ..noise.noise import Noise
@@ -84,12 +83,3 @@ class PlaneTower(Tower):
 
     def model(self, noise: Noise) -> Model:
         return (PlaneDiamonds if self.equation.dampings else Euler)(self.equation, noise)
-
-    def lines(self, lattice: Lattice) -> list[tuple[Array, Callable[[Array], Array]]]:
-        data, (s, t) = list(self.equation.initial.nodes.flat), lattice.nodes.axes.values()
-        if all(node.value is not None for node in data):
-            return []
-        return [
-            (s, lambda at: boundary_values(data, at, 0.0)),
-            (t, lambda at: boundary_values(data, 0.0, at)),
-        ]

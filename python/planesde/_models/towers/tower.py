@@ -18,22 +18,6 @@ from ..model import Model
 from ..noise.noise import Noise, White
 
 _MOST_WHOLE = 200  # cells a side of a coarsest lattice
-_SAMPLES = 1 << 16  # along a line of data
-_RESOLVED = 0.3  # of the data's own variation
-_NEGLIGIBLE = 1e-4  # of the noise
-
-
-def resolves(
-    nodes: Array, function: Callable[[Array], Array], floor: Array, samples: int = _SAMPLES
-) -> bool:
-    """Whether the nodes see most of how each component varies, or all but `floor` of it."""
-    places = nodes[0] + np.ptp(nodes) * (np.arange(samples) + 0.618034) / samples
-    for exact, seen, least in zip(function(places), function(nodes), floor, strict=True):
-        missed = np.abs(exact - np.interp(places, nodes, seen)).mean()
-        spread = np.abs(exact - np.median(exact)).mean() + 1e-12 * np.abs(exact).max()
-        if missed > max(_RESOLVED * spread, least):
-            return False
-    return True
 
 
 @dataclass(frozen=True)
@@ -80,7 +64,8 @@ class Tower(ABC):
             return dataclasses.replace(self, base=base, points=np.array(base.default_point))
         raise ValueError(
             "multilevel finds no coarse grid with nodes at all the places that the Functional "
-            f"reads. Use simple fractions of the domain. On the last one tried, {reason}"
+            "reads. Use simple fractions of the domain, or raise max_cells. On the last one "
+            f"tried, {reason}"
         )
 
     @abstractmethod
@@ -90,13 +75,3 @@ class Tower(ABC):
     def readout(self, lattice: Lattice) -> tuple[Selection, Array | None]:
         """A list of nodes, and their weights shaped (point, node) unless they are the points."""
         return lattice.nodes.listed(self.points.reshape(-1, 2)), None
-
-    @abstractmethod
-    def lines(self, lattice: Lattice) -> list[tuple[Array, Callable[[Array], Array]]]:
-        """The nodes of each line that carries data, and that data in the units of the solution."""
-
-    def resolves_data(self, level: int) -> bool:
-        """Whether the nodes see most of how the data varies. Coarser lattices may all miss it."""
-        model = self.model(self.white(level, 0))
-        floor = _NEGLIGIBLE * model.typical_step * self.cells(level)
-        return all(resolves(*line, floor) for line in self.lines(model.lattice))

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -171,12 +171,3 @@ class WaveTower(Tower):
         low, basis = self._basis
         fields = self._fields(low, key) | sobol_fields(key, 1, replicates)
         return DenseSobol(**fields, basis=basis).refine(1 << level - low)
-
-    def lines(self, lattice: Lattice) -> list[tuple[Array, Callable[[Array], Array]]]:
-        assert isinstance(lattice, Strip)
-        u0, v0 = self.equation.initial.nodes.ravel(), self.equation.velocity.nodes.ravel()
-        return [
-            (lattice.positions[::2], partial(strip_sweeps.data_values, name, list(nodes)))
-            for name, nodes in (("u0", u0), ("v0", v0 * lattice.end))
-            if any(node.value is None for node in nodes)
-        ]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from .node import Node, Nodes, free_in, node_array, substitute, variable
+from .node import Node, Nodes, free_in, node_array, postorder, substitute, variable
 from .render import render_node
 
 
@@ -91,6 +91,16 @@ class Definitions:
             return self.define(Reduction(definition.kind, field, definition.axes))
         there = {x: self.define(Value(k, definition.place)) for k, x in enumerate(states)}
         return substitute([path[definition.component]], there)[0]
+
+    def weights(self, nodes: Iterable[Node]) -> list[Node]:
+        """The largest functions of the coordinates alone, in the fields that these graphs reduce."""
+        reduced = (self.table[each] for each in self.needed_by(nodes))
+        fields, own = (
+            [each.field for each in reduced if isinstance(each, Reduction)],
+            free_in(self.coordinates),
+        )
+        parts = postorder(fields, lambda node: not node.free <= own)
+        return [node for node in parts if node.args and node.free <= own]
 
     def needed_by(self, nodes: Iterable[Node]) -> list[Node]:
         """The variables that these graphs read, directly or through reductions."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._base.checks import Array
 from ..graph.fields import Definitions, Reduction, Value
-from ..graph.node import Nodes, apply_each, free_in, node_array
+from ..graph.node import Nodes, apply_each, free_in, make, node_array
 from .paths import FIELDS, Untraceable
 from .symbol import BOOL, FLOAT, Symbol, lift
 from .trace import Trace
@@ -20,7 +20,22 @@ _OVER_THE_NODES: dict[Any, str] = {
     **dict.fromkeys([np.min, np.amin, np.all], "min"),
     np.mean: "mean",
 }
-_OVER_THE_COMPONENTS = (np.sum, np.prod, np.var, np.std, np.ptp, np.cumsum)
+_OVER_THE_COMPONENTS = (
+    np.sum,
+    np.prod,
+    np.var,
+    np.std,
+    np.ptp,
+    np.cumsum,
+    np.transpose,
+    np.flip,
+    np.roll,
+    np.diag,
+    np.diagonal,
+    np.diff,
+    np.size,
+    np.shape,
+)
 
 
 class Fields:
@@ -42,7 +57,7 @@ class Fields:
         """A method reduces each component over the nodes. NumPy's functions act node by node, so
         they do that only to a field that has no components. None for all other calls.
         """
-        if function not in _OVER_THE_NODES and function not in _OVER_THE_COMPONENTS:
+        if function not in (*_OVER_THE_NODES, *_OVER_THE_COMPONENTS):
             return None
         field = lift(args[0])
         if not self.definitions.axes(field.nodes.flat) or (field.ndim and not method):
@@ -53,7 +68,8 @@ class Fields:
                 return None
             raise Untraceable(
                 f"it takes the {name} of a field. A field has .max(), .min(), .integral() and "
-                ".mean(); its variance is ((X - X.mean())**2).mean()"
+                ".mean(), and is read elsewhere as in X(X.t, X.s). Its variance is ((X - "
+                "X.mean())**2).mean()"
             )
         if len(args) > 1 or options:
             raise Untraceable(
@@ -62,6 +78,18 @@ class Fields:
             )
         field = field.astype(bool) if function in (np.any, np.all) else field
         return self._reduced(_OVER_THE_NODES[function], field)
+
+    def on_the_axes_of(self, arguments: Sequence[Any], result: Any) -> Any:
+        """A result such as np.ones_like(X) varies with no coordinate, but is a field all the same."""
+        if not isinstance(result, Symbol):
+            return result
+        given = [node for each in arguments if isinstance(each, Symbol) for node in each.nodes.flat]
+        for k in set(self.definitions.axes(given)) - set(self.definitions.axes(result.nodes.flat)):
+            nothing = make("multiply", self.definitions.coordinates[k], 0)
+            result = Symbol(
+                apply_each(partial(make, "add", nothing), result.nodes), result.dtype, result.form
+            )
+        return result
 
     def _reduced(self, kind: Any, field: Symbol) -> Symbol:
         if not (axes := self.definitions.axes(field.nodes.flat)):

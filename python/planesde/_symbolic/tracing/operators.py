@@ -127,7 +127,8 @@ def dispatch(function: Any, args: Any, options: Any, *, method: bool = False) ->
     how = ", which has no vector form here"
     if function in Symbol.functions:
         try:
-            return Symbol.functions[function](*args, **options)
+            result = Symbol.functions[function](*args, **options)
+            return fields.on_the_axes_of(args, result) if fields else result
         except TypeError as error:
             if isinstance(error, Untraceable):
                 raise

@@ -12,7 +12,7 @@ import numpy as np
 
 from ... import _core
 from ..graph.node import ONE, Node, Nodes, apply_each, free_in, make
-from .paths import Misshapen, Untraceable, running
+from .paths import FIELDS, Misshapen, Untraceable, running
 from .symbol import BOOL, FLOAT, Symbol, common_type, lift
 
 Rule = Callable[..., Node]
@@ -30,7 +30,8 @@ def power(base: Node, exponent: Node) -> Node:
     n = exponent.value
     if n == 0.5:
         return make("sqrt", base)
-    if n is None or not n.is_integer() or abs(n) > _LARGEST_UNROLLED_POWER:
+    keeps_axes = n == 0 and FIELDS.get()  # X.t**0 is still a field
+    if n is None or keeps_axes or not n.is_integer() or abs(n) > _LARGEST_UNROLLED_POWER:
         return make("power", base, exponent)
     result = ONE
     for bit in f"{int(abs(n)):b}":

@@ -69,6 +69,10 @@ class Change:
         """Whether it takes secants."""
         return False
 
+    def grazes(self, model: Model, point: Array) -> bool:
+        """Whether its secants reach over a jump that lies along an edge of the point's past."""
+        return False
+
     def drift(self, model: Model, secants: Secants | None) -> Nodes:
         """What a cell reads of the drift's derivative."""
         return node_array(np.zeros(len(model.x)))
@@ -84,6 +88,25 @@ class ParameterChange(Change):
     @property
     def averages(self) -> bool:
         return any(self.rough)
+
+    def grazes(self, model: Model, point: Array) -> bool:
+        own, coordinates, equation = parameter(self.name), model.lattice.coordinates, model.equation
+        others = {key: each for key, each in equation.params.items() if key != self.name}
+        drift = with_values(_general(equation).drift.nodes.ravel(), others)
+        labels = [case for b in drift for case in cases(b, [own]) if not depends([case], model.x)]
+        if not labels:
+            return False
+        function, reach = evaluator([own, *coordinates], labels), self.rates[:2] @ _sides(model)
+        ends = equation.params[self.name] + np.array([[-reach], [reach]])
+        along = point[:, None] * np.linspace(0.05, 0.95, 16)
+        edges = [(edge, along[1]) for edge in (0, point[0])] + [
+            (along[0], edge) for edge in (0, point[1])
+        ]
+        rectangle = model.lattice.grid is not None  # the cone of a wave has only its base
+        return any(
+            (np.ptp(function(ends, *edge), axis=1) > 0).all(axis=1).any()
+            for edge in edges[: 4 if rectangle else 1]
+        )
 
     def drift(self, model: Model, secants: Secants | None) -> Nodes:
         equation, rough = model.equation, np.array(self.rough)

@@ -30,11 +30,12 @@ from ..._symbolic.graph.variables import AREA
 from ..inspection import inspect
 from .average import Sampler, average
 from .grid_error import grid_error
-from .weights import driftless, inverse_diffusion, log_weight, too_skew
+from .weights import driftless, inverse_diffusion, log_weight, pilot, shift, too_skew
 
 _TOGETHER = 16  # points of one sweep; more would leave the cache
 _INSTEAD = "Use sample, and draw its histogram with .plot()."
 _ROUNDING = 1e-13  # of a weight that is the same on all paths
+_HUGE = 1e50
 _FEWEST = 30  # effective paths, if the weights are uneven
 
 
@@ -73,11 +74,29 @@ class _Pinning:
         z = np.linalg.solve(root, (points - self.mean).T)
         return -np.square(z).sum(axis=0) - np.log(np.abs(np.diag(root)) * math.sqrt(math.pi)).sum()
 
+    @property
+    def _k(self) -> Node:
+        return ONE * self.model.gain if self.k is None else given("response", 1)[0]
+
+    def _with_k(self, noise: Noise) -> Noise:
+        return noise if self.k is None else noise.with_given({"response": self.k[..., None]})
+
+    def second_moment(self, threads: int | None) -> float:
+        """About E w² of the weights, as in weights.py. Pinning takes out the drift's part along k."""
+        model, push = self.model, shift(self.model)
+        terms = node_array([push @ push, *push * node_array(self._k)]) * node_array(model.area)
+        sums = model.summer(model.solution(node_array(model.drift * 2)), terms, single(self.target))
+        try:
+            found = sums(self._with_k(pilot(model.noise)), Run(threads))[1]
+        except FloatingPointError:
+            return _HUGE
+        energies = found[:, 0] - np.square(found[:, 1:]).sum(axis=1) / self.variance
+        return float(np.exp(np.minimum(energies, math.log(_HUGE))).mean())
+
     def sampler(self, points: Array) -> Sampler:
         """The logarithms of the samples, shaped (path, point)."""
         model, d, nodes = self.model, len(self.model.x), single(self.target)
-        k: Node = ONE * model.gain if self.k is None else given("response", 1)[0]
-        pull, ramp = k * (1 / self.variance), variable("ramp")
+        pull, ramp = self._k * (1 / self.variance), variable("ramp")
         fields = [
             *driftless(model),
             *model.states("weight", node_array([ramp]), [pull * AREA * model.gain], 0),
@@ -93,13 +112,10 @@ class _Pinning:
             terms += substitute([term], dict(moved))
         ends, gaussian = model.reader(driftless(model), nodes, (d,)), self.log_gaussian(points)
         parts = np.array_split(node_array(terms), -(-len(terms) // _TOGETHER))
-        summers, table = [model.summer(fields, part, nodes) for part in parts], self.k
+        summers = [model.summer(fields, part, nodes) for part in parts]
 
         def draw(batch: Noise, run: Run) -> Array:
-            known = {"end": ends(batch, run)[:, None, None]}
-            batch = batch.with_given(
-                known | ({} if table is None else {"response": table[..., None]})
-            )
+            batch = self._with_k(batch).with_given({"end": ends(batch, run)[:, None, None]})
             return np.concatenate([sums(batch, run)[1] for sums in summers], axis=1) + gaussian
 
         return Sampler(draw, 4 * len(points) + d, 1 + len(parts), extremes=True)
@@ -124,18 +140,20 @@ def _checked_points(x: ArrayLike, shape: tuple[int, ...]) -> Array:
     return points
 
 
-def _warn_if_degenerate(tally: Tally, points: Array) -> bool:
+def _warn_if_degenerate(tally: Tally, points: Array, expected: float) -> bool:
+    """A sample that lacks the heavy weights looks even, so their `expected` mean square counts too."""
     with np.errstate(all="ignore"):
         second = np.nan_to_num(1 + tally.moments[1] / tally.count / tally.mean**2, nan=tally.count)
+    second = np.maximum(second, expected * (expected > _FEWEST))
     few = (second > 3) & (tally.count < _FEWEST * second)
     if not (bad := too_skew(second, tally.count) | few).any():
         return False
     nearest = points[bad][np.argmin(second[bad])].squeeze()
     warn(
         f"At {bad.sum()} of the {len(bad)} points, such as x = {brief(nearest)}, the density rests "
-        f"on about {tally.count / second[bad].max():.0f} of the {tally.count} paths, so it and its "
-        "standard error may be far too small. The drift is strong there beside the noise. Take "
-        "more paths, or use sample.",
+        f"on about {max(tally.count / second[bad].max(), 1):.0f} of the {tally.count} paths, so it "
+        "and its standard error may be far too small. The drift is strong there beside the noise. "
+        "Take more paths, or use sample.",
         AccuracyWarning,
     )
     return True
@@ -166,7 +184,7 @@ def density(
     given_points, target = _checked_points(x, model.equation.shape), model.lattice.target(at)
     points, nodes = given_points.reshape(-1, len(model.x)), model.lattice.select_or_default(at)
     inspect(model, threads)
-    logarithms = _Pinning.of(model, target).sampler(points)
+    logarithms = (pinning := _Pinning.of(model, target)).sampler(points)
     units = logarithms.draw(model.noise[:8], Run(threads)).max(axis=0)
     tally = average(_over(logarithms, units), model.noise, threads, progress, executor)
 
@@ -175,7 +193,7 @@ def density(
 
     scale, bias = np.exp(units), np.full(len(points), np.nan)
     stderr = np.maximum(tally.stderr, _ROUNDING * (1 + np.abs(units)) * tally.mean)
-    if not _warn_if_degenerate(tally, points) and check_grid:
+    if not _warn_if_degenerate(tally, points, pinning.second_moment(threads)) and check_grid:
         bias = grid_error(
             model, question, nodes, tally.mean, stderr, threads, executor, units=scale
         )

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 
+from ..._base.checks import Array
 from ..._engine.selection import Selection
 from ..._models.model import Model
 from ..._symbolic.graph.differentiate import jacobian
@@ -17,6 +19,7 @@ from .observable import Observable, OfPath
 from .path_derivative import PathSecants, may_jump
 from .weights import has_weights
 
+_MOST_POINTS = 64  # that are looked at one by one
 _NARROW = 0.02  # of the solution's spread; too few paths would land on a feature of f below this
 
 
@@ -70,6 +73,13 @@ class DerivativeQuestion:
             return self.secants.sampler(tangents, nodes)
         sample = samplers.scored if self.method == "bismut" else samplers.pathwise
         return sample(tangents, self.f, nodes)
+
+    def missed_by(self, model: Model, points: Array) -> str | None:
+        """As `Observable.missed_by`, for an answer at these points."""
+        pairs = itertools.product(self.tangents.changes, points.reshape(-1, 2)[:_MOST_POINTS])
+        if any(change.averages and change.grazes(model, point) for change, point in pairs):
+            return "the distance from the jump that is moved to the edge of the point's past"
+        return self.f.missed_by(model.lattice)
 
     @property
     def varying(self) -> Nodes:

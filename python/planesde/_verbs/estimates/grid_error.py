@@ -166,11 +166,13 @@ def grid_error(
     together: int = 1,
     f: Observable | None = None,
     units: Array | float = 1.0,
+    missed: str | None = None,
 ) -> Array:
     """The size of the error of the grid in `mean`, or NaN. Warns if that spoils the estimate.
 
     `question` gives the samples of `mean` for the same equation under any scheme and noise. So many
     entries in a row are judged `together`, as one vector. The samples count in `units`.
+    `missed` names what the question has between the nodes, if anything.
     """
     noise, values = model.noise, visited(model, threads)
     affordable = max(_SHARE * noise.paths, _LEAST_WORK / math.prod(model.lattice.shape))
@@ -199,10 +201,11 @@ def grid_error(
             )
         found = np.asarray(bias).reshape(np.shape(mean))
         break
-    if not warned and misses_data(model):
+    if not warned and (missed := missed or ("the data" if misses_data(model) else None)):
         warn(
-            "The data varies mostly between the nodes of this grid, so the estimate is that of "
-            "other data. Take more cells, or let multilevel choose the grids.",
+            f"This grid is too coarse for {missed}: much of that lies between its nodes, so the "
+            "estimate is that of another problem. Take more cells, or let multilevel choose the "
+            "grids.",
             AccuracyWarning,
         )
         return found * np.nan

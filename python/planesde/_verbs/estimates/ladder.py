@@ -107,7 +107,8 @@ class Limit:
 
         weights = np.multiply.outer(coming + rest * np.eye(count)[-1], np.ones_like(differences[0]))
         measured = cls.of(differences, error)
-        return cls(weights, bias(2), bias(9), measured.order, measured.diverges)
+        rising = measured.diverges * 9 * np.abs(differences[-1])
+        return cls(weights, bias(2) + rising, bias(9) + rising, measured.order, measured.diverges)
 
     @classmethod
     def of(cls, differences: Array, error: Callable[[Array], Array]) -> Limit:

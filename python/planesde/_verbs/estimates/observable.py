@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base.checks import Array, brief
 from ..._base.run import Run
@@ -23,6 +24,7 @@ from ..._symbolic.graph.render import render
 from ..._symbolic.tracing.coefficient import Coefficient, coefficient
 from ..._symbolic.tracing.functional import trace_functional
 from ..._symbolic.tracing.signature import require_signature
+from ..resolution import resolves_weights
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,15 @@ class Observable:
         """Whether it takes a maximum or a minimum over nodes."""
         return False
 
+    @property
+    def unbounded(self) -> NDArray[np.bool_]:
+        """Which inputs surely have tails on both sides."""
+        return np.ones(len(self.inputs), bool)
+
+    def missed_by(self, lattice: Lattice) -> str | None:
+        """What of it falls between these nodes, if anything."""
+        return None
+
     def select(self, lattice: Lattice, at: At) -> Selection:
         return lattice.select_or_default(at)
 
@@ -100,6 +111,16 @@ class OfPath(Observable):
     def has_extremes(self) -> bool:
         needed = map(self.definitions.table.get, self.definitions.needed_by(self.inputs))
         return any(isinstance(each, Reduction) and each.kind in ("max", "min") for each in needed)
+
+    @property
+    def unbounded(self) -> NDArray[np.bool_]:
+        return np.array([not isinstance(self.definitions.table[x], Reduction) for x in self.inputs])
+
+    def missed_by(self, lattice: Lattice) -> str | None:
+        weights, coordinates = self.definitions.weights(self.inputs), self.definitions.coordinates
+        if not weights or resolves_weights(weights, coordinates, lattice.nodes):
+            return None
+        return "the Functional's weights in the coordinates"
 
     def select(self, lattice: Lattice, at: At) -> Selection:
         """A node that all lattices have, for results with no axis of nodes."""

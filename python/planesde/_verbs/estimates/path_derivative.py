@@ -18,12 +18,14 @@ from ..._models.model import Model, Reader
 from ..._models.noise.noise import Noise, White, counts
 from ..._symbolic.graph.fields import Reduction
 from ..._symbolic.graph.node import Nodes, node_array
+from ..._symbolic.tracing.coefficient import Coefficient
 from ..derivatives.smoothness import cases
-from ..derivatives.tangents import Tangents
+from ..derivatives.tangents import Tangents, is_zero
 from .average import Sampler
 from .observable import OfPath, folded
 
 _PILOT_PATHS = 16
+_MOST_HALVINGS = 8
 _SHORT = 1e-5  # of the spread; truncation and rounding are then both near 1e-10
 
 
@@ -60,6 +62,22 @@ def _share(model: Model) -> float:
     return 1 / math.sqrt(min(len(axis) - 1 for axis in model.lattice.nodes.axes.values()))
 
 
+def _short_of_the_data(tangents: Tangents, f: OfPath, units: Array) -> Array:
+    """An extreme is often on the data. No secant should carry that value across a jump of f."""
+    labels = [case for root in f.f.nodes.flat for case in cases(root, list(f.inputs))]
+    if not labels or not f.has_extremes:
+        return units
+    model, zero = tangents.model, Coefficient(node_array(np.zeros(len(tangents.model.x))), "")
+    still = tangents.on(model.changed(sigma=node_array(np.zeros(model.sigma.shape)), drift=zero))
+    moving = np.array([not is_zero(change.data) for change in tangents.changes])
+    for _ in range(_MOST_HALVINGS * moving.any()):
+        up, down = _ends(still, f, node_array(labels), units / 2)(model.noise[:1], Run(1))[0]
+        if not (crossing := moving & (up != down).any(axis=1)).any():
+            break
+        units = units / (1 + crossing)
+    return units
+
+
 @dataclass(frozen=True)
 class PathSecants:
     f: OfPath
@@ -84,6 +102,7 @@ class PathSecants:
             spreads = (up + down).std(axis=0) / 2
             spreads *= spreads > 1e-9 * np.abs(up).max(axis=0)
             units = np.minimum(units, _least_ratios(spreads, (up - down) / (2 * steps[:, None])))
+            units = _short_of_the_data(pilot, f, units)
         return cls(f, units, wide)
 
     def sampler(self, tangents: Tangents, nodes: Selection) -> Sampler:

@@ -15,11 +15,12 @@ from ..._engine.selection import Selection
 from ..._engine.tally import Tally
 from ..._models.model import Model
 from ..._symbolic.graph.node import Nodes, depends
-from .observable import Observable, OfPath, OnStates
+from .observable import Observable, OnStates
 
 _FEWEST = 5  # paths that must carry a mean
 _MANY = 200  # paths; with fewer, Student's interval already says that little is known
 _PILOT = 128  # paths
+_LONG = 1.9  # standard deviations that a pilot must reach; a sum of squares has a short lower tail
 _FAR = np.arange(2.5, 7, 0.125)  # standard deviations
 _CHANCES = np.array([math.erfc(distance / math.sqrt(2)) / 2 for distance in _FAR])
 
@@ -42,10 +43,21 @@ class Tails:
     values: Array  # shaped (distance, direction, node, entry)
 
     @classmethod
-    def of(cls, states: Array, f: OnStates) -> Tails:
-        """From a few paths, shaped (path, node, d)."""
-        axes = np.eye(states.shape[-1])[:, None]
-        centre, moves = states.mean(axis=0), np.concatenate([axes, -axes]) * states.std(axis=0)
+    def of(cls, states: Array, observable: Observable) -> Tails:
+        """From its inputs on a few paths, shaped (path, node, input)."""
+        axes, f = (
+            np.eye(states.shape[-1])[:, None],
+            OnStates(observable.f.nodes.ravel(), observable.inputs),
+        )
+        centre, spread = states.mean(axis=0), states.std(axis=0)
+        up, down = (
+            axes
+            * side
+            * spread
+            * (observable.unbounded | ((side * (states - centre)).max(axis=0) > _LONG * spread))
+            for side in (1, -1)
+        )
+        moves = np.concatenate([up, down])
         values = np.full((len(_FAR), *moves.shape[:2], f.nodes.size), np.nan)
         with np.errstate(all="ignore"), contextlib.suppress(ValueError, ArithmeticError):
             for k, distance in enumerate(_FAR):  # a callback may fail, outside its domain
@@ -63,13 +75,11 @@ def warn_of_tails(
 ) -> None:
     """Skipped if its pilot paths would take a noticeable share of the time."""
     assert tally.extremes is not None
-    if isinstance(f, OfPath):  # whose inputs are far from Gaussian
-        return
     cells, count = math.prod(model.lattice.shape), math.prod(nodes.shape)
     if tally.count < _MANY or count > _PILOT or (0.02 * tally.count < _PILOT and cells > 1 << 14):
         return
     states = f.reader(model, nodes)(model.noise[:_PILOT], Run(threads or 1))
-    tails = Tails.of(states.reshape(_PILOT, count, -1), OnStates(f.f.nodes.ravel(), f.inputs))
+    tails = Tails.of(states.reshape(_PILOT, count, -1), f)
     missed = tails.missed(tally.extremes.reshape(2, count, -1), tally.count).reshape(
         tally.mean.shape
     )

@@ -84,7 +84,17 @@ def expectation(
         return samplers.direct(other, function, chosen)
 
     bias = (
-        grid_error(model, question, nodes, mean, stderr, threads, executor, f=function)
+        grid_error(
+            model,
+            question,
+            nodes,
+            mean,
+            stderr,
+            threads,
+            executor,
+            f=function,
+            missed=function.missed_by(model.lattice),
+        )
         if check_grid
         else np.nan
     )
@@ -221,8 +231,15 @@ def sensitivity(
     bias: Array = np.full(tally.mean.shape, np.nan)
     if check_grid:
         found, count = (tally.mean, tally.stderr), len(question.tangents.changes)
+        axes, last = model.lattice.nodes.axes.values(), [model.lattice.target(None)]
+        chosen = np.transpose(last if isinstance(f, Functional) else nodes.listed())
+        missed = question.missed_by(
+            model, np.transpose([a[k] for a, k in zip(axes, chosen, strict=True)])
+        )
         together = count if isinstance(wrt, str) else 1  # parameters have different units
-        bias = grid_error(model, question, nodes, *found, threads, executor, together, function)
+        bias = grid_error(
+            model, question, nodes, *found, threads, executor, together, function, missed=missed
+        )
     shape = (*nodes.shape, *function.f.nodes.shape, *question.tangents.shape)
     mean, stderr, bias = (each.reshape(shape) for each in (tally.mean, tally.stderr, bias))
     return estimate(

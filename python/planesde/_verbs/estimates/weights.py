@@ -12,6 +12,7 @@ from ..._base.run import Run
 from ..._engine.recursion import State
 from ..._engine.selection import Selection
 from ..._models.model import Model, Summer
+from ..._models.noise.noise import Noise
 from ..._symbolic.graph.node import Nodes, node_array
 from .observable import Observable, OfPath, folded
 
@@ -43,15 +44,15 @@ def has_weights(model: Model) -> bool:
     return True
 
 
-def _shift(model: Model) -> Nodes:
+def shift(model: Model) -> Nodes:
     inverse = inverse_diffusion(model, "Girsanov weight", 'Use expectation with method="direct".')
     return inverse @ model.mean(model.drift)
 
 
 def log_weight(model: Model) -> Nodes:
     """A cell's term of the Girsanov exponent, in a list of one."""
-    shift = _shift(model)
-    return node_array([shift @ shift * (model.area * -0.5) + shift @ model.dw])
+    push = shift(model)
+    return node_array([push @ push * (model.area * -0.5) + push @ model.dw])
 
 
 def driftless(model: Model) -> list[State]:
@@ -73,6 +74,12 @@ def girsanov(model: Model, f: Observable | None, nodes: Selection) -> Summer:
     return _sums(model, f, driftless(model), log_weight(model), nodes)
 
 
+def pilot(noise: Noise) -> Noise:
+    return noise[
+        : min(_PILOT_PATHS, max(8, noise.paths // 32, (1 << 20) // math.prod(noise.lattice.shape)))
+    ]
+
+
 def _second_moment(
     model: Model, f: Observable | None, nodes: Selection, threads: int | None
 ) -> float:
@@ -81,15 +88,12 @@ def _second_moment(
     A sample that has missed the heavy weights cannot show them. But w² is the weight of twice the
     drift, times exp ∫∫ |shift|², so the paths of twice the drift lead straight to them.
     """
-    shift, noise = _shift(model), model.noise
+    push = shift(model)
     doubled = model.solution(node_array(model.drift * 2))
-    energies = _sums(model, f, doubled, node_array([shift @ shift * model.area]), nodes)
-    paths = min(
-        _PILOT_PATHS, max(8, noise.paths // 32, (1 << 20) // math.prod(noise.lattice.shape))
-    )
+    energies = _sums(model, f, doubled, node_array([push @ push * model.area]), nodes)
     try:
         with np.errstate(over="ignore"):
-            return float(np.exp(energies(noise[:paths], Run(threads))[1]).mean(axis=0).max())
+            return float(np.exp(energies(pilot(model.noise), Run(threads))[1]).mean(axis=0).max())
     except FloatingPointError:
         return math.inf
 

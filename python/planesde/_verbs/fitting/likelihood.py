@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ..._base.checks import Array
+from ..._base.grid import Grid
 from ..._base.run import Run
 from ..._engine import rows
+from ..._engine.cell_sums import CellSums
+from ..._engine.lattice import Plane
 from ..._engine.recursion import Side, corners_in
 from ..._models.schemes.plane import PlaneModel
 from ..._symbolic.graph.differentiate import derivative
@@ -35,6 +38,8 @@ Values = Mapping[str, float]
 
 _PLACES: dict[Side, dict[Node, Node]] = {"below": {}, "left": {T: T + DT}, "right": {S: S + DS}}
 _DEGENERATE = 1e-12  # of a component's variance, if that is all that the others leave of it
+_TOGETHER = 12  # log-likelihoods of one sweep
+_FEW_CELLS = 150_000
 _STEP = 1e-6  # of a parameter, for the slope of a callback
 
 
@@ -72,6 +77,8 @@ class Likelihood:
     data: Array  # shaped (path, s, t, component)
     rounding: float  # of the data, relative to its size
     run: Run
+    degenerate: bool = False  # whether some cells or components may have no noise
+    _compiled: dict[Hashable, CellSums] = field(default_factory=dict, init=False)
 
     @cached_property
     def corners(self) -> Nodes:
@@ -124,62 +131,104 @@ class Likelihood:
     def term(self) -> Node:
         """A cell's log-likelihood. It is NaN if a component without noise is off its drift."""
         _, pivots, _, off = self._cell
-        logs = total(make("where", p, make("log", p * (2 * math.pi)), 0) for p in pivots)
-        return make("where", total(off), math.nan, (self._squares + logs) * -0.5)
+        logs = [make("log", pivot * (2 * math.pi)) for pivot in pivots]
+        if not self.degenerate:
+            return (self._squares + total(logs)) * -0.5
+        logs = [make("where", pivot, log, 0) for pivot, log in zip(pivots, logs, strict=True)]
+        return make("where", total(off), math.nan, (self._squares + total(logs)) * -0.5)
 
-    def sums(self, terms: Sequence[Node], values: Values) -> Array:
-        """Over all cells. All are NaN if one is not finite."""
-        nodes = list(with_values(node_array(terms), values))
-        try:
-            return rows.sum_cells(nodes, self.model.grid, self.corners, self.fields, self.run)
-        except FloatingPointError:
-            return np.full(len(nodes), np.nan)
+    @cached_property
+    def calls(self) -> bool:
+        return any(part.callback for part in self.model.equation.coefficients.values())
 
-    def along(self, name: str, places: Array, values: Values) -> Array:
-        """The log-likelihood with one parameter at each of these places."""
-        terms = [substitute([self.term], {parameter(name): to})[0] for to in places.tolist()]
-        found = self.sums(terms, values)
-        if np.isnan(found).any() and len(terms) > 1:
-            found = np.concatenate([self.sums([term], values) for term in terms])
-        return np.nan_to_num(found, nan=-np.inf)
+    def suited_to(self, values: Values) -> Likelihood:
+        """It allows for cells without noise only if there are any, since that takes time."""
+        return self if np.isfinite(self.local([], values).value) else replace(self, degenerate=True)
 
-    def _slopes(self, nodes: Nodes, name: str, values: Values) -> Nodes:
+    def thinned(self, values: Values) -> Likelihood:
+        """On fewer nodes. The drift shows there nearly as well, though with the scheme's error."""
+        grid, step = self.model.grid, math.ceil(math.sqrt(self.data[..., 0].size / _FEW_CELLS))
+        i, j = (np.r_[0 : n : max(min(step, n // 16), 1), n] for n in grid.cells)
+        lattice = Plane(Grid.from_nodes(grid.s[i], grid.t[j]))
+        model = self.model.on(replace(self.model.noise, lattice=lattice))
+        fewer = replace(self, model=model, data=self.data[:, i[:, None], j])
+        return fewer if np.isfinite(fewer.local([], values).value) else self
+
+    def _sums(
+        self, key: Hashable, terms: Callable[[], Sequence[Term]], numbers: Mapping[Node, float]
+    ) -> Array:
+        """Over all cells. The terms are compiled once for each key."""
+        if key not in self._compiled:
+            nodes = list(node_array(terms()))
+            self._compiled[key] = CellSums(nodes, self.model.grid, self.corners, list(numbers))
+        return self._compiled[key](list(numbers.values()), self.fields, self.run)
+
+    def _numbers(self, values: Values) -> dict[Node, float]:
+        return {parameter(name): values[name] for name in self.model.equation.params}
+
+    def heights(self, moved: Mapping[str, Array], values: Values) -> Array:
+        """The log-likelihood with some parameters at each of these values, several to a sweep."""
+        table, slots = np.array(list(moved.values())).T, variables("moved", (_TOGETHER, len(moved)))
+        own, found = list(map(parameter, moved)), []
+
+        def terms() -> list[Node]:
+            return [substitute([self.term], dict(zip(own, row, strict=True)))[0] for row in slots]
+
+        for part in np.split(table, range(_TOGETHER, len(table), _TOGETHER)):
+            numbers = dict(zip(slots.flat, np.resize(part, slots.shape).flat, strict=True))
+            sums = self._sums(("heights", *moved), terms, self._numbers(values) | numbers)[
+                : len(part)
+            ]
+            if np.isnan(sums).any():
+                alone = ({**values, **dict(zip(moved, row, strict=True))} for row in part)
+                sums = np.array([self.local([], each).value for each in alone])
+            found.append(sums)
+        return np.nan_to_num(np.concatenate(found), nan=-np.inf)
+
+    def _slopes(self, nodes: Nodes, name: str) -> Nodes:
         own = parameter(name)
         if not any(node.op == "call" for node in postorder(nodes.flat)):
             return node_array(derivative(nodes.flat, own)).reshape(nodes.shape)
-        step = _STEP * (abs(values[name]) or 1)
+        step = make("where", own, make("absolute", own), 1) * _STEP
         up, down = (node_array(substitute(nodes.flat, {own: own + h})) for h in (step, -step))
-        return node_array((up - down) * (0.5 / step)).reshape(nodes.shape)
+        return node_array((up - down) * node_array(0.5 / step)).reshape(nodes.shape)
 
-    def local(self, names: Sequence[str], values: Values) -> Local:
+    def _local_terms(self, names: Sequence[str]) -> list[Term]:
         (mean, covariance), (w, pivots, residuals, _) = self.moments, self._cell
         weights = node_array([_inverse(pivot) for pivot in pivots])
         z, both = residuals * weights, np.outer(weights, weights)
-        shifts = [w @ self._slopes(mean, name, values) for name in names]
-        spreads = [w @ self._slopes(covariance, name, values) @ w.T for name in names]
+        shifts = [w @ self._slopes(mean, name) for name in names]
+        spreads = [w @ self._slopes(covariance, name) @ w.T for name in names]
         terms: list[Term] = [self.term]
         for shift, spread in zip(shifts, spreads, strict=True):
             terms.append(shift @ z + (z @ spread @ z - np.diag(spread) @ weights) * 0.5)
-        upper = np.triu_indices(len(names))
-        for i, j in zip(*upper, strict=True):
+        for i, j in zip(*np.triu_indices(len(names)), strict=True):
             terms.append(
                 (shifts[i] * weights) @ shifts[j] + (spreads[i] * both * spreads[j]).sum() * 0.5
             )
-        found, information = self.sums(list(node_array(terms)), values), np.zeros((len(names),) * 2)
+        return terms
+
+    def local(self, names: Sequence[str], values: Values) -> Local:
+        found = self._sums(
+            ("local", *names), partial(self._local_terms, names), self._numbers(values)
+        )
+        information, upper = np.zeros((len(names),) * 2), np.triu_indices(len(names))
         information[upper] = information.T[upper] = found[1 + len(names) :]
         return Local(float(found[0]), found[1 : 1 + len(names)], information)
 
     def spread(self, values: Values) -> tuple[float, float]:
         """The mean square of the standardised residuals, and their number."""
         count = total(make("not_equal", pivot, 0) for pivot in self._cell[1])
-        squares, number = self.sums([self._squares, count], values)
+        squares, number = self._sums(
+            "spread", lambda: [self._squares, count], self._numbers(values)
+        )
         return squares / max(number, 1), number
 
     def cells(self, path: Any, i: Any, j: Any) -> dict[Node, Array]:
         """The variables of some cells."""
         grid = self.model.grid
         place = {S: grid.s[i], DS: grid.ds[i], ROW: i, T: grid.t[j], DT: grid.dt[j], COLUMN: j}
-        data = np.concatenate([field[path, i, j].T for field in self.fields])
+        data = np.concatenate([each[path, i, j].T for each in self.fields])
         return place | dict(zip(self.corners.flat, data, strict=True))
 
     def why_not_finite(self, values: Values) -> str:

@@ -15,7 +15,6 @@ from ..._symbolic.tracing.coefficient import spread_points
 from ..._symbolic.tracing.parameters import with_values
 from ..derivatives.smoothness import cases
 from .likelihood import Likelihood, Values
-from .smooth import distance
 
 _CELLS = 256  # that show where a jump can matter
 _REACHES = 4.0 ** np.arange(-4, 7)  # of the search around a parameter, in its likely units
@@ -96,26 +95,13 @@ def candidates(crossings: Array) -> Array:
     return np.unique(np.r_[np.quantile(crossings, [0, *_QUANTILES, 1]), outer])
 
 
-def roughly(
-    likelihood: Likelihood, name: str, places: Array, smooth: Sequence[str], values: Values
-) -> Values:
-    """The best of the places, each with the gain that the smooth parameters promise there."""
-    trials = [{**values, name: place} for place in [values[name], *places.tolist()]]
-    looks = (likelihood.local(smooth, trial) for trial in trials)
-    heights = [
-        each.value + distance(each) ** 2 / 2 if np.isfinite(each.value) else -np.inf
-        for each in looks
-    ]
-    return trials[int(np.argmax(heights))]
-
-
-def profile(likelihood: Likelihood, name: str, places: Array, values: Values) -> Array:
-    """Places over their log-likelihoods, ever closer to the best. The other parameters are held."""
+def profile(heights_at: Callable[[Array], Array], places: Array) -> Array:
+    """Places over their log-likelihoods, ever closer to the best."""
     known: dict[float, float] = {}
-    new, filled = np.r_[places, values[name]], False
+    new, filled = places, False
     while True:
         if (new := np.setdiff1d(new, list(known))).size:
-            known.update(zip(new.tolist(), likelihood.along(name, new, values), strict=True))
+            known.update(zip(new.tolist(), heights_at(new), strict=True))
         elif filled:
             break
         table = np.array(sorted(known.items())).T
@@ -133,7 +119,7 @@ def profile(likelihood: Likelihood, name: str, places: Array, values: Values) ->
             or np.ptp(heights[around]) < _LEVEL
         ):
             around = slice(max(near[0] - 1, 0), near[-1] + 2)
-        new = np.linspace(tried[around][0], tried[around][-1], (2 if filled else 1) * _ZOOM + 2)[
+        new = np.linspace(tried[around][0], tried[around][-1], (3 if filled else 1) * _ZOOM + 2)[
             1:-1
         ]
     return np.array(sorted(known.items())).T

@@ -19,13 +19,12 @@ from ..._models.schemes.plane import PlaneModel
 from ..._models.sde import SDE
 from ..._models.wave import WaveEquation
 from ..._results.field import Field
-from ..._results.fit import Fit
+from ..._results.fit import Fit, jump_interval
 from ..inspection import verify
-from . import places
 from .likelihood import Likelihood, Local, Values
-from .smooth import covariance, distance, maximise
+from .search import Found, search
+from .smooth import covariance, distance
 
-_ROUNDS = 6  # of the places in turn
 _MISFIT = 0.1  # of the variance of the noise
 
 
@@ -78,35 +77,23 @@ def _from_the_axes(model: PlaneModel, data: Array, rounding: float) -> Values:
     return dict(zip(names, found.x.tolist(), strict=True))
 
 
-def _search(
-    likelihood: Likelihood, free: list[str], values: Values
-) -> tuple[Values, Local, dict[str, Array]]:
-    """The maximum, the likelihood there in the smooth parameters, and the profiles of the others."""
-    found = {name: places.crossings(likelihood, name, values) for name in free}
-    candidates = {name: places.candidates(each) for name, each in found.items() if each.size}
-    smooth, profiles = [name for name in free if name not in candidates], {}
-    # The diffusion goes first. Its gains grow with the cells, and would hide a bad step of the
-    # drift.
-    noisy = [name for name in smooth if name in likelihood.model.equation.diffusion.params]
-    if 0 < len(noisy) < len(smooth):
-        values, _ = maximise(likelihood, noisy, values)
-    values, local = maximise(likelihood, smooth, values)
-    for turn in range(_ROUNDS if candidates else 0):
-        before = local.value
-        for name, spread in candidates.items():
-            if turn == 0 or (len(candidates) > 1 and turn < 3):
-                values, _ = maximise(
-                    likelihood, smooth, places.roughly(likelihood, name, spread, smooth, values)
-                )
-            tried, heights = places.profile(likelihood, name, spread, values)
-            best = np.flatnonzero(heights == heights.max())
-            values, local = maximise(
-                likelihood, smooth, {**values, name: float(tried[best[len(best) // 2]])}
-            )
-            profiles[name] = np.array([tried, heights - heights.max()])
-        if local.value - (heights.max() if len(candidates) == 1 else before) < 0.05:
-            break
-    return values, local, profiles
+def _covariance(found: Found, names: list[str], free: list[str]) -> Array:
+    """That of the smooth parameters includes what they take over from the doubt about the places."""
+    matrix, smooth = (
+        np.zeros((len(names),) * 2),
+        [name in free and name not in found.profiles for name in names],
+    )
+    ends = (jump_interval(each, 0.95, len(found.profiles)) for each in found.profiles.values())
+    reach = [
+        np.abs(np.subtract(pair, found.values[name])).max()
+        for name, pair in zip(found.profiles, ends, strict=True)
+    ]
+    with np.errstate(invalid="ignore"):
+        taken = np.where(found.following == 0, 0, found.following * reach / 2)
+        matrix[np.ix_(smooth, smooth)] = covariance(found.local.information) + taken @ taken.T
+    for k in map(names.index, found.profiles):
+        matrix[k], matrix[:, k] = np.nan, np.nan
+    return matrix
 
 
 def _warn_of_doubts(fit: Fit, local: Local, spread: tuple[float, float]) -> None:
@@ -172,15 +159,13 @@ def fit(
     free = [name for name in sde.params if name not in exact]
     general = dataclasses.replace(model, equation=model.equation.general)  # type: ignore[arg-type]
     likelihood = Likelihood(general, data, rounding, Run(threads, cells=data.size))
-    best, local, profiles = _search(likelihood, free, {**sde.params, **exact})
+    likelihood = likelihood.suited_to(start := {**sde.params, **exact})
+    found = search(likelihood, free, start)
+    best, local, profiles = found.values, found.local, found.profiles
 
     fitted = model.with_params(best)
     verify(fitted, data[:, :: -(-len(grid.s) // 64), :: -(-len(grid.t) // 64)])
-    matrix, names = np.zeros((len(best), len(best))), list(best)
-    smooth = [k for k, name in enumerate(names) if name in free and name not in profiles]
-    matrix[np.ix_(smooth, smooth)] = covariance(local.information)
-    for k in map(names.index, profiles):
-        matrix[k], matrix[:, k] = np.nan, np.nan
+    matrix, names = _covariance(found, list(best), free), list(best)
     stderr = dict(zip(names, np.sqrt(np.diag(matrix)).tolist(), strict=True))
     info = {"equation": fitted.equation.record(), "method": "fit", "scheme": model.scheme}
     info |= {"paths": len(data), "grid": repr(grid)}  # type: ignore[dict-item]

@@ -17,15 +17,17 @@ from ..._models.noise.noise import Noise
 from ..._models.towers.tower import Tower
 from ..._symbolic.graph.node import Nodes
 from ..estimates.average import Sampler
+from ..estimates.derivative import DerivativeQuestion
 from ..estimates.ladder import Question
-from ..estimates.observable import Observable, OfPath, OnStates
+from ..estimates.observable import Observable, OnStates
 from ..estimates.rare import Tails, can_vary
 from ..inspection import instability, verify
-from ..resolution import Feedback, steps_over_the_drift
+from ..resolution import Feedback, resolves_data, steps_over_the_drift
 
 MOST_CELLS = 1e15  # in all; years of work
 
 _PILOT_PATHS = 64
+_NEGLIGIBLE = 1e-4  # of the noise, for data between the nodes
 _STABLE = 0.5  # of the limit; close to it, errors do not yet follow their order
 _MOST_BLOW_UPS = 4  # of successive levels, before the equation itself is taken to blow up
 _FINE = 256  # cells a side; a long run may need so many to be stable
@@ -43,7 +45,6 @@ class Problem:
     max_cells: int
     key: int
     options: tuple[int | None, bool | None, Any]  # threads, progress and executor
-    wrt: bool  # whether the samples are those of a derivative
 
     def sampler(self, model: Model) -> Sampler:
         nodes, weights = self.tower.readout(model.lattice)
@@ -98,16 +99,25 @@ class Problem:
                 and feedback.is_spread_by(self.tower.lattice(level + 1))
                 and not steps_over_the_drift(self.reference(level + 1), states[:, -1])
             )
-            if stable and self.tower.resolves_data(level + 1):
+            missed = self._missed_on(level + 1) if stable else "the drift"
+            if missed is None:
                 return level
         if not warning:
             return last
         warn(
             f"multilevel may miss tol={self.tol:g} by far: the grids up to max_cells="
-            f"{self.max_cells} are too coarse for the {'data' if stable else 'drift'}. Raise it.",
+            f"{self.max_cells} are too coarse for {missed}. Raise it.",
             AccuracyWarning,
         )
         return last
+
+    def _missed_on(self, level: int) -> str | None:
+        model = self.reference(level)
+        if not resolves_data(model, _NEGLIGIBLE):
+            return "the data"
+        if isinstance(self.question, DerivativeQuestion):
+            return self.question.missed_by(model, self.tower.points)
+        return self.f.missed_by(model.lattice)
 
     @property
     def last_level(self) -> int:
@@ -142,11 +152,11 @@ class Problem:
 
     @cached_property
     def _far(self) -> Tails:
-        return Tails.of(self._pilot, OnStates(self.f.f.nodes.ravel(), self.f.inputs))
+        return Tails.of(self._pilot, self.f)
 
     def missed(self, tally: Tally) -> Array:
         """What values of f beyond those of these paths may add to their mean."""
-        if self.wrt or isinstance(self.f, OfPath):
+        if isinstance(self.question, DerivativeQuestion):
             return np.zeros(tally.mean.shape)
         assert tally.extremes is not None
         points, _, _ = shape = tally.mean.shape

@@ -90,7 +90,6 @@ def multilevel(
             max_cells,
             key_of(seed),
             options,
-            wrt is not None,
         )
     )
 
