@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21...4.0)
-project(planesde VERSION 0.1.0 LANGUAGES CXX)
+project(planesde VERSION 0.2.0 LANGUAGES CXX)
 
 option(PLANESDE_PYTHON "Build the Python extension" OFF)
 option(PLANESDE_TESTS "Build the C++ tests and the C++ example" OFF)
@@ -68,10 +68,10 @@ set_source_files_properties(
   cpp/planesde/levels/diamonds.cpp cpp/planesde/levels/level_stepper.cpp
   cpp/planesde/levels/strip.cpp
   PROPERTIES UNITY_GROUP rows)
-target_include_directories(planesde PUBLIC cpp)
+target_include_directories(planesde PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp>)
 target_compile_features(planesde PUBLIC cxx_std_20)
 target_compile_definitions(planesde PRIVATE EIGEN_DONT_PARALLELIZE)
-target_link_libraries(planesde PRIVATE Eigen3::Eigen OpenMP::OpenMP_CXX Threads::Threads)
+target_link_libraries(planesde PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen> OpenMP::OpenMP_CXX Threads::Threads)
 
 planesde_add_kernels(baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
@@ -100,6 +100,8 @@ if(PLANESDE_PYTHON)
     PLANESDE_VERSION="${PROJECT_VERSION}"
     PLANESDE_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
   install(TARGETS _core DESTINATION planesde)
+else()
+  include(cmake/Install.cmake)
 endif()
 
 if(PLANESDE_TESTS)

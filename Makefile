@@ -5,6 +5,7 @@ export PATH := $(BIN):$(PATH)
 
 SOURCES := $(shell find cpp python cmake -type f -not -name '*.pyc') CMakeLists.txt pyproject.toml
 CPP_FILES := $(shell find cpp tests bench examples -name '*.cpp' -o -name '*.hpp')
+GALLERY := $(patsubst examples/%.py,build/gallery/%.txt,$(wildcard examples/*.py))
 BUILD_TOOLS := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,) cmake ninja
 PIP := "$(BIN)/python" -m pip install --quiet
 INSTALL := SKBUILD_BUILD_DIR=build/python $(PIP) --no-build-isolation
@@ -15,7 +16,7 @@ define build_cpp
 "$(BIN)/cmake" --build build/$(1)
 endef
 
-.PHONY: demo test test-cpp test-python sanitize lint bench bench-tolerance bench-questions bench-waves calibrate bench-cpp clean
+.PHONY: demo test test-cpp test-python docs sanitize lint bench bench-tolerance bench-questions bench-waves calibrate bench-cpp clean
 
 demo: .venv/installed
 	"$(BIN)/planesde" solve --drift "-sign(x)" --x0 0.3 --cells 256 --paths 2000 --seed 1 --plot out.png
@@ -27,7 +28,15 @@ test-cpp: .venv/tools
 	"$(BIN)/ctest" --test-dir build/cpp --output-on-failure
 
 test-python: .venv/installed .venv/extra-test
-	"$(BIN)/python" -m pytest
+	"$(BIN)/python" -m pytest -n 2 --dist worksteal
+
+docs: $(GALLERY) .venv/extra-docs
+	"$(BIN)/mkdocs" build
+
+build/gallery/%.txt: examples/%.py .venv/installed
+	mkdir -p $(@D)
+	cd $(@D) && MPLBACKEND=Agg PYTHONUTF8=1 "$(BIN)/python" -W error::RuntimeWarning "$(CURDIR)/$<" >$*.part
+	mv $(@D)/$*.part $@
 
 sanitize: .venv/tools
 	$(call build_cpp,sanitize,-DPLANESDE_TESTS=ON -DPLANESDE_SANITIZE=ON -DCMAKE_BUILD_TYPE=MinSizeRel)

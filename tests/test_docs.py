@@ -62,18 +62,24 @@ def test_examples(script, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("module", [ps, ps.studies, ps.rectangles], ids=lambda m: m.__name__)
-def test_the_reference_has_every_name_and_argument(module):
+def test_the_reference_has_every_name(module):
     reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    prefix = module.__name__.removeprefix("planesde").removeprefix(".")
     for name in module.__all__:
-        spelled = f"`{prefix}.{name}" if prefix else f"`{name}"
-        assert spelled in reference
         item = getattr(module, name)
-        if inspect.isfunction(item):
-            row = reference.split(spelled + "(")[1].split("`")[0]
-            for argument in set(inspect.signature(item).parameters) - {
-                "threads",
-                "progress",
-                "executor",
-            }:
-                assert re.search(rf"\b{argument}\b", row), (name, argument)
+        if callable(item) and not name.endswith("Warning"):
+            assert f"::: {module.__name__}.{name}\n" in reference and inspect.getdoc(item)
+        else:
+            assert re.search(rf"`(ps\.)?{name}`", reference)
+
+
+def test_the_gallery_has_every_example():
+    gallery = (ROOT / "docs/gallery.md").read_text(encoding="utf-8")
+    assert all(f"(../examples/{each.name})" in gallery for each in (ROOT / "examples").glob("*.py"))
+
+
+def test_one_version():
+    for name, line in [
+        ("pyproject.toml", f'version = "{ps.__version__}"'),
+        ("CITATION.cff", f"version: {ps.__version__}"),
+    ]:
+        assert line in (ROOT / name).read_text(encoding="utf-8").splitlines()

@@ -42,8 +42,8 @@ if python -c "import sys; sys.exit(sys.version_info >= (3, 13))"; then
   python "$checkout/tools/lowest_versions.py" >lowest.txt
   enter_clean_environment lowest
   pip install --only-binary :all: --constraint lowest.txt "$(echo wheelhouse/*.whl)[test]"
-  (cd "$checkout" && python -m pytest -p no:cacheprovider tests/{base,cli,models,results} \
-    tests/symbolic/tracing tests/verbs/estimates/test_executors.py tests/test_docs.py)
+  (cd "$checkout" && python -m pytest -n 2 -p no:cacheprovider tests/{base,cli,models,results} \
+    tests/symbolic/tracing tests/verbs/{fitting,estimates/test_executors.py} tests/test_docs.py)
 else
   echo "Skipped: those versions have no wheels for Python 3.13 or later."
 fi
@@ -53,12 +53,15 @@ enter_clean_environment git
 CMAKE_ARGS=-DCMAKE_IGNORE_PATH=/usr/share/eigen3/cmake pip install "git+file://$checkout"
 check_installation
 
-echo "== The C++ library inside another CMake project, with no Python in the build"
+echo "== The C++ library installed, and found by another CMake project, with no Python in the build"
 enter_clean_environment cpp
 pip install cmake pythran
 XSIMD=$(python -c "import pythran; print(pythran.__path__[0])")
 git clone --quiet "$checkout" planesde && cd planesde
 export CMAKE_BUILD_PARALLEL_LEVEL=$(nproc)
-cmake -S examples/cpp -B build/example -DPLANESDE_XSIMD_DIR="$XSIMD"
+cmake -S . -B build/library -DPLANESDE_XSIMD_DIR="$XSIMD"
+cmake --build build/library
+cmake --install build/library --prefix "$PWD/build/prefix"
+cmake -S examples/cpp -B build/example -DCMAKE_PREFIX_PATH="$PWD/build/prefix"
 cmake --build build/example
 build/example/corner

@@ -4,7 +4,7 @@ if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
 endif()
 
-add_subdirectory(../.. planesde)
+find_package(planesde 0.2 REQUIRED)
 
 add_executable(corner corner.cpp)
 target_link_libraries(corner PRIVATE planesde::planesde)

@@ -19,6 +19,13 @@ target_link_libraries(example_corner PRIVATE planesde::planesde)
 add_test(NAME example COMMAND example_corner)
 set_tests_properties(example PROPERTIES PASS_REGULAR_EXPRESSION "= -0\\.0[6-9][0-9]* ")
 
+if(NOT PLANESDE_PYTHON AND NOT PLANESDE_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
+  add_test(NAME installed COMMAND ${CMAKE_COMMAND} -DBUILD=${PROJECT_BINARY_DIR}
+    -DWORK=${CMAKE_CURRENT_BINARY_DIR}/installed -DEXAMPLE=${PROJECT_SOURCE_DIR}/examples/cpp
+    -DCOMPILER=${CMAKE_CXX_COMPILER} -P ${CMAKE_CURRENT_SOURCE_DIR}/installed.cmake)
+  set_tests_properties(installed PROPERTIES PASS_REGULAR_EXPRESSION "= -0\\.0[6-9][0-9]* ")
+endif()
+
 # The generators are private to the kernels, so this one is compiled like them.
 add_executable(test_generators check.cpp test_generators.cpp)
 target_link_libraries(test_generators PRIVATE planesde planesde_xsimd)

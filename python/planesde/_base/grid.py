@@ -40,7 +40,8 @@ def _checked_nodes(name: str, values: ArrayLike) -> Array:
 class Grid(Immutable):
     """`cells` equal cells a side on [0, size]². Each argument is a number or a pair (s, t).
 
-    `.s` and `.t` are the nodes, `.ds` and `.dt` the steps between them.
+    `.s` and `.t` are the nodes, `.ds` and `.dt` the steps between them. `.cells` and `.size`
+    are pairs.
     """
 
     s: Array

@@ -84,17 +84,19 @@ class PlaneEquation(Equation):
 class SDE(Facade[PlaneEquation]):
     """X(s,t) = x0 + ∫∫ drift(r, X(r)) dr + ∫∫ diffusion(r, X(r)) dW(r), in Itô's sense.
 
-    drift      a function f(s, t, x) written with NumPy, a formula string, or a constant
-    x0         a number, a vector, or a function f(s, t) that is read on the two axes
-    diffusion  likewise; a number scales the identity, a vector is a diagonal, a matrix is d × m
-    jacobian   f(s, t, x) with entry (i, j) = ∂drift_i/∂x_j, which makes the derivatives of a smooth
-               drift exact if it cannot be traced
-    damping    a pair (a, b), each a number, a formula or f(s, t), which adds a ∂X/∂s + b ∂X/∂t to
-               ∂²X/∂s∂t; such an equation is solved on diamonds
-    params     named numbers, as in {"a": 1.0}; a function takes those that it needs as further
-               arguments, and a formula uses their names
-
     Functions are traced now: a later change to a variable that they read has no effect.
+
+    Args:
+        drift: A function f(s, t, x) in plain Python or NumPy, a formula string, or a constant.
+        x0: A number, a vector, or a function f(s, t) that is read on the two axes.
+        diffusion: Like the drift. A number scales the identity, a vector is a diagonal, and a
+            matrix is d × m.
+        jacobian: f(s, t, x) with entry (i, j) = ∂drift_i/∂x_j. It is used only for a drift that
+            cannot be traced, and makes its derivatives exact if it is smooth.
+        damping: A pair (a, b), each a number, a formula or f(s, t). It adds a ∂X/∂s + b ∂X/∂t to
+            ∂²X/∂s∂t. Such an equation is solved on diamonds.
+        params: Named numbers, as in `{"a": 1.0}`. A function takes those that it needs as further
+            arguments, and a formula uses their names.
     """
 
     def __init__(

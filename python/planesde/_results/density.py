@@ -18,6 +18,9 @@ class Density(Estimate):
 
     x: Array = field(default_factory=lambda: np.empty(0))
 
+    def _entry(self, index: tuple[int, ...]) -> str:
+        return "x = " + ", ".join(f"{each:.6g}" for each in np.ravel(self.x[index]))
+
     def plot(self, ax: Any = None, *, log: bool = False, level: float = 0.95, **style: Any) -> Any:
         """Draw it with the band of `interval(level)`, and return the matplotlib axes.
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from .._base.checks import probability
 from .result import Result
-from .table import with_error
+from .table import html_table, with_error
 
 _MATTERS = 0.5  # of the standard error
+_MOST_ROWS = 24
 _ROUNDING = 1e-12  # of the mean
 
 
@@ -57,6 +58,37 @@ class Estimate(Result):
         if not isinstance(texts, str):
             texts = np.array2string(texts, separator=", ", formatter={"all": str})
         return f"{texts}{grid_note(self.bias, self.stderr, self.mean)}"
+
+    def _entry(self, index: tuple[int, ...]) -> str:
+        return str(list(index))
+
+    def _repr_html_(self) -> str:
+        """Of many entries it shows the first and the last few."""
+        mean, stderr, bias = (np.ravel(each) for each in (self.mean, self.stderr, self.bias))
+        count, half, shape = len(mean), _MOST_ROWS // 2, np.shape(self.mean)
+        rows = [["entry", "mean ± standard error", "grid error"]]
+        for k in (
+            range(count)
+            if count <= _MOST_ROWS
+            else [*range(half), None, *range(count - half, count)]
+        ):
+            if k is None:
+                rows.append(["⋮"] * 3)
+                continue
+            entry = self._entry(tuple(map(int, np.unravel_index(k, shape))))
+            error = "not estimated" if np.isnan(bias[k]) else f"{bias[k]:.2g}"
+            rows.append([entry, with_error(mean[k], stderr[k]), error])
+        title = (
+            f"E {self.info['f']}"
+            if "f" in self.info
+            else str(self.method or "estimate").capitalize()
+        )
+        title = f"Derivative of {title} in {self.info['wrt']}" if "wrt" in self.info else title
+        equation = ", ".join(
+            f"{k} = {v}" for k, v in (self.equation or {}).items() if v is not None
+        )
+        notes = [equation, f"{self.paths:,} paths, {self.method}, seed {self.seed}"]
+        return html_table(title, [row[not shape :] for row in rows], notes)
 
 
 def grid_note(bias: Any, stderr: Any, mean: Any) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from .._base.checks import Array, probability
 from .optional import axes_for
 from .result import Result
-from .table import with_error
+from .table import html_table, with_error
 
 
 def jump_drop(level: float, places: int) -> float:
@@ -80,11 +80,18 @@ class Fit(Result):
             return f"{value:.6g}   {'not determined by the data' if error else 'fixed by the axes'}"
         return with_error(value, error)
 
+    @property
+    def _title(self) -> str:
+        return f"Fit to {self.info['paths']} paths of {self.info['grid']}"
+
+    def _repr_html_(self) -> str:
+        rows = [["parameter", "estimate"], *([name, self._spell(name)] for name in self.params)]
+        return html_table(self._title, rows, [f"log-likelihood {self.log_likelihood:.2f}"])
+
     def __repr__(self) -> str:
         width = max(map(len, self.params))
-        title = f"Fit to {self.info['paths']} paths of {self.info['grid']}"
         rows = [f"{name:>{width}} = {self._spell(name)}" for name in self.params]
-        return "\n".join([title, *rows, f"log-likelihood {self.log_likelihood:.2f}"])
+        return "\n".join([self._title, *rows, f"log-likelihood {self.log_likelihood:.2f}"])
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the log-likelihood around each parameter, and return an array of axes.

@@ -19,6 +19,7 @@ class Result:
 
     @property
     def seed(self) -> int | None:
+        """That of the noise. `.info` holds this and the rest of how the result was made."""
         return self.info.get("seed")
 
     @property

@@ -43,3 +43,17 @@ def format_table(title: str, columns: Sequence[Column], notes: Sequence[str] = (
     widths = [max(map(len, text)) for text in texts]
     rows = ["   ".join(map(str.rjust, row, widths)) for row in zip(*texts, strict=True)]
     return "\n".join([title, rows[0], "-" * len(rows[0]), *rows[1:], *notes])
+
+
+def html_table(title: str, rows: Sequence[Sequence[str]], notes: Sequence[str] = ()) -> str:
+    """The first row holds the headings. All text is escaped, since some is the user's."""
+    from html import escape
+
+    lines = [
+        "".join(f"<{tag}>{escape(text)}</{tag}>" for text in row)
+        for tag, row in zip(["th", *["td"] * (len(rows) - 1)], rows, strict=True)
+    ]
+    body = "".join(f"<tr>{line}</tr>" for line in lines[1:])
+    table = f"<table><thead><tr>{lines[0]}</tr></thead><tbody>{body}</tbody></table>"
+    below = "".join(f"<div><small>{escape(note)}</small></div>" for note in notes)
+    return f"<div><div><b>{escape(title)}</b></div>{table}{below}</div>"

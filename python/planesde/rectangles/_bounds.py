@@ -67,9 +67,9 @@ def integrated_bound(
 ) -> float:
     """A bound on the integral of |E ∏ f_i′(W(p_i))| over points that are ordered in s and in t.
 
-    s=(r, s), t=(u, t)             n points in the rectangle
-    s=(r̄, r, s), t=(ū, t), k=k     n points with s below r, and k above
-    s=(r̄, s), t=(ū, u, t), k=k     n points with t below u, and k above
+    - `s=(r, s), t=(u, t)`: n points in the rectangle.
+    - `s=(r̄, r, s), t=(ū, t), k=k`: n points with s below r, and k above.
+    - `s=(r̄, s), t=(ū, u, t), k=k`: n points with t below u, and k above.
 
     `sharp` and `log` are as for `bound`, with the most leaves that so many points can have.
     """

@@ -103,7 +103,7 @@ def regularity(
 
     which the paper proves finite for some beta in (0, ½). X is taken at the far corner. The
     increments average over q and over both directions, at 1, 2, 4, … cells up to an eighth of a
-    side.
+    side. The grid must have equal steps.
     """
     linear, grid, beta = Linearised.of(euler_model(sde, sheet)), sheet.grid, number("beta", beta)
     require_independent(linear.model.noise, "The fitted exponent")

@@ -93,7 +93,10 @@ def small_noise(
     progress: bool | None = None,
     executor: Any = None,
 ) -> SmallNoise:
-    """The law of one component of X at the far corner, with the diffusion scaled by each level."""
+    """The law of one component of X at the far corner, with the diffusion scaled by each level.
+
+    It keeps one number for each path and level.
+    """
     model, scales = euler_model(sde, sheet), finite_list("levels", levels)
     require_independent(model.noise, "This study")
     if (scales < 0).any():

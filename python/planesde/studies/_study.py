@@ -9,7 +9,7 @@ import numpy as np
 
 from .._results.optional import axes_for
 from .._results.result import Result
-from .._results.table import Column, format_table
+from .._results.table import Column, format_table, html_table
 
 
 class Study(Result):
@@ -28,6 +28,10 @@ class Study(Result):
 
     def __repr__(self) -> str:
         return format_table(self._title, self._columns(), self._notes())
+
+    def _repr_html_(self) -> str:
+        rows = zip(*([column.heading, *column.cells()] for column in self._columns()), strict=True)
+        return html_table(self._title, list(rows), self._notes())
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the study. Returns the axes, or an array of them if there are several panels.

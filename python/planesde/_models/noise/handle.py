@@ -19,6 +19,7 @@ class Handle(Immutable):
 
     @property
     def paths(self) -> int:
+        """Their number. `noise[a:b]` takes some of them, lazily."""
         return self._noise.paths
 
     @property
@@ -28,6 +29,7 @@ class Handle(Immutable):
 
     @property
     def seed(self) -> int | None:
+        """The one that was given or drawn. None for your own noise."""
         return self._noise.seed
 
     def increments(self, *, threads: int | None = None, progress: bool | None = None) -> Array:

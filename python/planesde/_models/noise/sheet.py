@@ -45,7 +45,12 @@ class Sheet(Handle):
 
     @staticmethod
     def from_increments(grid: Grid, a: ArrayLike) -> Sheet:
-        """Your own noise, shaped (paths, ns, nt) or (paths, ns, nt, dim). It is copied."""
+        """Your own noise, shaped (paths, ns, nt) or (paths, ns, nt, dim). It is copied.
+
+        It counts as Brownian, for the weights and for rough drifts, unless its variance, its
+        distribution or the correlation of neighbours plainly says otherwise. A small array cannot
+        show that.
+        """
         plane = plane_of(grid)
         increments = checked_array("increments", a, plane.shape, plane).copy()
         return wrap(Sheet, Stored.of("Sheet", plane, increments))

@@ -86,9 +86,9 @@ def malliavin(
 ) -> Derivative:
     """The Malliavin derivative: that of X at a node in the noise increment of a cell.
 
-    at=p             D X(p) for every source cell: (paths, ns, nt[, d, m]); p defaults to the corner
-    source=q         D_q X at every node, q being its cell's lower-left node
-    at=p, source=q   (paths[, d, m]); here `at` may also be a list of points or a Grid
+    - `at=p` gives D X(p) for every source cell: (paths, ns, nt[, d, m]). p defaults to the corner.
+    - `source=q` gives D_q X at every node, q being its cell's lower-left node.
+    - Both give (paths[, d, m]). Here `at` may also be a list of points or a Grid.
 
     For a wave the cells are shaped like `noise.increments()`, p defaults to the last time,
     mid-interval, and q is a pair of the coordinates `.t` and `.x` of the first form.

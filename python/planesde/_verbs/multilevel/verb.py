@@ -53,8 +53,8 @@ def multilevel(
     A `Functional` takes the whole domain. `wrt` gives derivatives, as in `sensitivity`.
 
     "auto" uses diamonds and Sobol points, and extrapolates. "plain" is the textbook estimator, on
-    Euler's scheme for an SDE. `.levels` lists the grids. It warns if `max_cells` a side are too
-    few.
+    Euler's scheme for an SDE. `.levels` lists the grids, each with `.cells`, `.paths`, `.mean` and
+    `.variance`. It warns if `max_cells` a side are too few.
     """
     tower = tower_of(sde, at, size, interval, t_end, boundary, covariance, hurst)
     tol, seed = positive("tol", tol), checked_seed(seed)
