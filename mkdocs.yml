@@ -3,6 +3,7 @@ site_description: SDEs in the plane and stochastic wave equations, for drifts th
 site_dir: build/site
 strict: true
 use_directory_urls: false
+extra_css: [site.css]
 hooks: [tools/site_pages.py]
 
 validation:
