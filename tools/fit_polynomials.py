@@ -30,6 +30,11 @@ def quantile_ratio(v: Any) -> Any:
     return mp.sqrt(2) * mp.erfinv(q) / q
 
 
+def artanh_excess(z: Any) -> Any:
+    return (2 * mp.atanh(mp.sqrt(z)) / mp.sqrt(z) - 2) / z
+
+
 fit("kErf", 22, (0, 6), lambda x: -mp.log(mp.erfc(x)) / x, lambda x: x * mp.erfc(x) / mp.erf(x))
 fit("kSine", 8, (0, (mp.pi / 2) ** 2), lambda z: (mp.sinc(mp.sqrt(z)) - 1) / z, lambda z: z)
 fit("kQuantile", 28, (-1, 1), quantile_ratio, lambda v: 1 / quantile_ratio(v))
+fit("kArtanh", 7, (0, (3 - mp.sqrt(8)) ** 2), artanh_excess, lambda z: z)

@@ -24,17 +24,20 @@ std::vector<double> roots(std::vector<double> steps) {
 class BrownianNoise::RowStreams final : public Reader {
  public:
   explicit RowStreams(const BrownianNoise& noise)
-      : noise_(noise), kernels_(kernels()), streams_(noise.extent().components) {}
+      : noise_(noise),
+        kernels_(kernels()),
+        components_(noise.extent().components),
+        streams_(kSeededRows * components_) {}
 
   void read(const Tile& tile, Pack* out, size_t pitch) override {
     if (!tile.level) {
       start_single_lanes(tile);
     } else if (tile.column[0] == 0) {
-      start(tile, streams_);
+      start(tile);
     }
     if (noise_.uniform_) {
-      for (size_t c = 0; c < streams_.size(); ++c) {
-        kernels_.uniforms(streams_[c], out + c * pitch, tile.width);
+      for (size_t c = 0; c < components_; ++c) {
+        kernels_.uniforms(current(c), out + c * pitch, tile.width);
       }
       return;
     }
@@ -47,42 +50,65 @@ class BrownianNoise::RowStreams final : public Reader {
                                                  tile.width);
       scale = columns;
     }
-    for (size_t c = 0; c < streams_.size(); ++c) {
-      kernels_.normals(streams_[c], noise_.layer_widths_, scale, out + c * pitch, tile.width);
+    for (size_t c = 0; c < components_; ++c) {
+      kernels_.normals(current(c), noise_.layer_widths_, scale, out + c * pitch, tile.width);
     }
   }
 
  private:
-  void start(const Tile& tile, std::vector<Streams>& streams) {
+  Streams& current(size_t component) { return streams_[component * kSeededRows + ahead_]; }
+
+  void set_row_scale(const Tile& tile) {
     const double column_scale = noise_.equal_columns_ ? noise_.root_dt_[0] : 1.0;
-    if (tile.row[0] == tile.row[kLanes - 1]) {
+    if (!tile.one_path()) {
       row_scale_ = splat(noise_.root_ds_[tile.row[0]] * column_scale);
-    } else {
-      for (size_t k = 0; k < kLanes; ++k) {
-        row_scale_.lane[k] = tile.count[k] > 0 ? noise_.root_ds_[tile.row[k]] * column_scale : 0.0;
-      }
+      return;
     }
-    for (size_t c = 0; c < streams.size(); ++c) {
-      kernels_.seed(streams[c], noise_.key_, noise_.first_path_, tile.path, tile.row,
-                    std::uint32_t(c));
+    for (size_t k = 0; k < kLanes; ++k) {
+      row_scale_.lane[k] = tile.count[k] > 0 ? noise_.root_ds_[tile.row[k]] * column_scale : 0.0;
+    }
+  }
+
+  void seed(const Tile& tile, size_t component, Streams& streams) const {
+    kernels_.seed(streams, noise_.key_, noise_.first_path_, tile.path, tile.row,
+                  std::uint32_t(component));
+  }
+
+  // A pack of paths is seeded a few rows at a time.
+  void start(const Tile& tile) {
+    set_row_scale(tile);
+    if (tile.one_path()) {
+      ahead_ = kSeededRows - 1;
+      for (size_t c = 0; c < components_; ++c) seed(tile, c, current(c));
+    } else if (++ahead_ == kSeededRows || tile.path[0] != path_ || tile.row[0] != row_ + ahead_) {
+      path_ = tile.path[0], row_ = tile.row[0], ahead_ = 0;
+      for (size_t c = 0; c < components_; ++c) {
+        kernels_.seed_rows(&current(c), noise_.key_, noise_.first_path_ + path_, row_,
+                           std::uint32_t(c));
+      }
     }
   }
 
   // Starts the lanes that stand at column 0 and leaves the others where they are.
   void start_single_lanes(const Tile& tile) {
+    ahead_ = kSeededRows - 1;
     for (size_t k = 0; k < kLanes; ++k) {
       if (tile.column[k] != 0 || tile.count[k] == 0) continue;
-      fresh_.resize(streams_.size());
-      start(tile, fresh_);
-      for (size_t c = 0; c < streams_.size(); ++c) {
-        for (size_t w = 0; w < 2; ++w) streams_[c].word[w][k] = fresh_[c].word[w][k];
+      set_row_scale(tile);
+      for (size_t c = 0; c < components_; ++c) {
+        Streams fresh;
+        seed(tile, c, fresh);
+        for (size_t w = 0; w < 2; ++w) current(c).word[w][k] = fresh.word[w][k];
       }
     }
   }
 
   const BrownianNoise& noise_;
   const Kernels& kernels_;
-  std::vector<Streams> streams_, fresh_;
+  size_t components_;
+  std::vector<Streams> streams_;  // per component, for the rows of path_ from row_ on
+  std::uint64_t path_ = 0, row_ = 0;
+  size_t ahead_ = kSeededRows - 1;  // how far the current row is past row_
   Pack row_scale_{};
   std::vector<Pack> cell_scale_;
 };

@@ -16,18 +16,28 @@ struct PhiloxBlock {
   }
 };
 
-PLANESDE_INLINE PhiloxBlock philox(PhiloxBlock counter, std::uint64_t key) {
+// Replaces each counter by its block.
+template <size_t kCount>
+PLANESDE_INLINE void philox(PhiloxBlock (&counters)[kCount], std::uint64_t key) {
   Word key0(key), key1(key >> 32);
 #pragma GCC unroll 10
   for (int round = 0; round < 10; ++round) {
-    const Word first = multiply_halves(counter.word[0], Word(0xD2511F53));
-    const Word second = multiply_halves(counter.word[2], Word(0xCD9E8D57));
-    counter = {{(second >> 32) ^ counter.word[1] ^ key0, second,
-                (first >> 32) ^ counter.word[3] ^ key1, first}};
+#pragma GCC unroll 4
+    for (PhiloxBlock& counter : counters) {
+      const Word first = multiply_halves(counter.word[0], Word(0xD2511F53));
+      const Word second = multiply_halves(counter.word[2], Word(0xCD9E8D57));
+      counter = {{(second >> 32) ^ counter.word[1] ^ key0, second,
+                  (first >> 32) ^ counter.word[3] ^ key1, first}};
+    }
     key0 += Word(0x9E3779B9);
     key1 += Word(0xBB67AE85);
   }
-  return counter;
+}
+
+PLANESDE_INLINE PhiloxBlock philox(PhiloxBlock counter, std::uint64_t key) {
+  PhiloxBlock alone[] = {counter};
+  philox(alone, key);
+  return alone[0];
 }
 
 struct Xoroshiro {
@@ -38,6 +48,24 @@ struct Xoroshiro {
     s0 = rotate_left<49>(s0) ^ mixed ^ (mixed << 21);
     s1 = rotate_left<28>(mixed);
     return result;
+  }
+};
+
+// The streams of a pack, in registers.
+struct Generators {
+  Xoroshiro part[kParts];
+
+  PLANESDE_INLINE explicit Generators(const Streams& streams) {
+    for (size_t k = 0; k < kParts; ++k) {
+      part[k] = {Word::load_aligned(streams.word[0] + k * kWidth),
+                 Word::load_aligned(streams.word[1] + k * kWidth)};
+    }
+  }
+  PLANESDE_INLINE void save(Streams& streams) const {
+    for (size_t k = 0; k < kParts; ++k) {
+      part[k].s0.store_aligned(streams.word[0] + k * kWidth);
+      part[k].s1.store_aligned(streams.word[1] + k * kWidth);
+    }
   }
 };
 

@@ -1,8 +1,8 @@
 #include "planesde/noise/resample.hpp"
 
 #include <algorithm>
-#include <optional>
 
+#include "planesde/noise/rows.hpp"
 #include "planesde/runtime/dispatch.hpp"
 #include "planesde/sweep/system.hpp"
 
@@ -12,56 +12,22 @@ namespace {
 // Up to this many packs of fresh noise are kept between summing and shifting them: 2 MB.
 constexpr size_t kMostKept = 1 << 15;
 
-// One row of some consecutive paths. The readers here work a row at a time, for all lanes together.
-struct RowOf {
-  size_t path = 0, lanes = 0, row = 0;
-
-  static RowOf tile(const Tile& tile) {
-    const auto busy = std::ranges::count_if(tile.count, [](size_t count) { return count > 0; });
-    return {tile.path[0], size_t(busy), tile.row[0]};
-  }
-  RowOf at(size_t other) const { return {path, lanes, other}; }
-  bool operator==(const RowOf&) const = default;
-};
-
-// The latest few rows that were read from a source. A row holds one component after another.
-class Rows {
- public:
-  Rows(const Source& source, size_t capacity, Worker& worker)
-      : worker_(worker),
-        reader_(source.reader(worker)),
-        columns_(source.extent().columns),
-        size_(columns_ * source.extent().components),
-        held_(capacity),
-        storage_(capacity * size_) {}
-
-  const Pack* operator[](RowOf wanted) {
-    if (const Pack* row = reader_->in_place(wanted.path, wanted.row)) return row;
-    const size_t slot = wanted.row % held_.size();
-    if (held_[slot] != wanted) {
-      tile_.set_paths(wanted.path);
-      tile_.set_rows(wanted.row);
-      tile_.cover(wanted.lanes, 0, columns_);
-      reader_->read(tile_, &storage_[slot * size_], columns_);
-      held_[slot] = wanted;
-      worker_.spend(4 * kLanes * size_);  // one coarse row can take long
-    }
-    return &storage_[slot * size_];
-  }
-
- private:
-  Worker& worker_;
-  std::unique_ptr<Reader> reader_;
-  size_t columns_, size_;
-  Tile tile_;
-  std::vector<RowOf> held_;
-  std::vector<Pack> storage_;
-};
+// The most packs in the window on one path: 8 MB.
+constexpr size_t kLargestWindow = 1 << 17;
 
 bool straddles(const Merging& merging) {
   return std::ranges::any_of(merging.patterns, [&](const auto& pattern) {
     return std::ranges::max(pattern) >= merging.columns;
   });
+}
+
+// Whether the bands of one path can share a pack: all are alike, and `fine` gives any row cheaply.
+bool bands_fill_lanes(const Source& fine, const Merging& merging) {
+  for (size_t n = 0; n < merging.bands.size(); ++n) {
+    if (merging.bands[n] != n * merging.bands[1]) return false;
+  }
+  return merging.patterns.size() == 1 && !straddles(merging) && !fine.needs_level_tiles() &&
+         !fine.resampled();
 }
 
 class CoarseReader final : public Reader {
@@ -71,7 +37,7 @@ class CoarseReader final : public Reader {
         kernels_(kernels()),
         components_(fine.extent().components),
         pitch_(merging.columns * (straddles(merging) ? 2 : 1)),
-        fine_(fine, kept_rows, worker),
+        fine_(fine, kept_rows, merging.bands[1], worker),
         sums_(components_ * pitch_) {}
 
   void read(const Tile& tile, Pack* out, size_t pitch) override {
@@ -141,8 +107,9 @@ class FineReader final : public Reader {
       : merging_(merging),
         mirror_(mirror),
         kernels_(kernels()),
+        scaled_gap_(kernels_.fused(mirror ? Op::add : Op::subtract, Op::multiply, 0)),
         components_(coarse.extent().components),
-        coarse_(coarse, 1, worker),
+        coarse_(coarse, 1, 1, worker),
         fresh_(fresh, merging, mirror ? 1 : rows_worth_keeping(fresh, merging), worker),
         shifts_(components_ * fresh_.pitch()) {}
 
@@ -156,11 +123,12 @@ class FineReader final : public Reader {
     }
     const auto& pattern = merging_.patterns[wanted.row % merging_.patterns.size()];
     const size_t column = tile.column[0];
+    const Pack weight = wanted.entries(merging_.row_weight, bands[1]);
     const Pack* row = fresh_.fine()[wanted] + column;
     for (size_t c = 0; c < components_; ++c) {
       kernels_.gather_add(row + c * pattern.size(), mirror_ ? -1 : 1, &shifts_[c * fresh_.pitch()],
-                          &pattern[column], merging_.row_weight[wanted.row],
-                          &merging_.column_weight[column], out + c * pitch, tile.width);
+                          &pattern[column], weight, &merging_.column_weight[column],
+                          out + c * pitch, tile.width);
     }
   }
 
@@ -187,19 +155,17 @@ class FineReader final : public Reader {
         std::fill_n(shifts, columns, Pack{});
         continue;
       }
-      const Pack scale = splat(merging_.coarse_scale[row.row]);
+      const Pack scale = row.entries(merging_.coarse_scale, 1);
       const Operand wanted = varying(coarse_[row] + c * columns);
-      kernels_.elementwise[size_t(mirror_ ? Op::add : Op::subtract)](
-          wanted, mirror_ ? wanted : varying(fresh_.sums(row) + c * pitch), {}, shifts->lane,
-          columns);
-      kernels_.elementwise[size_t(Op::multiply)](varying(shifts), repeated(scale), {}, shifts->lane,
-                                                 columns);
+      const Operand other = mirror_ ? wanted : varying(fresh_.sums(row) + c * pitch);
+      scaled_gap_(wanted, other, repeated(scale), shifts->lane, columns);
     }
   }
 
   const Merging& merging_;
   bool mirror_;
   const Kernels& kernels_;
+  Kernels::Elementwise scaled_gap_;
   size_t components_;
   Rows coarse_;
   CoarseReader fresh_;
@@ -207,17 +173,26 @@ class FineReader final : public Reader {
   RowOf band_;
 };
 
-template <class MakeReader>
 class Resampled final : public Source {
  public:
-  Resampled(Extent extent, double cost, MakeReader make)
-      : Source(extent), cost_(cost), make_(std::move(make)) {}
-  std::unique_ptr<Reader> reader(Worker& worker) const override { return make_(worker); }
+  using MakeReader = std::function<std::unique_ptr<Reader>(Worker&)>;
+
+  // `height` counts the rows of a band, and is zero if the lanes cannot hold bands of one path.
+  Resampled(Extent extent, double cost, size_t height, MakeReader make)
+      : Source(extent), cost_(cost), height_(height), make_(std::move(make)) {
+    if (height * extent.columns * extent.components > kLargestWindow) height_ = 0;
+  }
+  std::unique_ptr<Reader> reader(Worker& worker) const override {
+    if (height_ == 0) return make_(worker);
+    return std::make_unique<BandWindow>(make_(worker), extent(), height_, worker);
+  }
   double cost() const override { return cost_; }
-  bool needs_level_tiles() const override { return true; }
+  bool needs_level_tiles() const override { return height_ == 0; }
+  bool resampled() const override { return true; }
 
  private:
   double cost_;
+  size_t height_;
   MakeReader make_;
 };
 
@@ -225,7 +200,8 @@ Extent merged(Extent fine, const Merging& merging) {
   const auto fits = [&](const auto& pattern) {
     return pattern.size() == fine.columns && std::ranges::max(pattern) < 2 * merging.columns;
   };
-  require(merging.bands.size() == merging.coarse_scale.size() + 1 && merging.bands[0] == 0 &&
+  require(!merging.coarse_scale.empty() &&
+              merging.bands.size() == merging.coarse_scale.size() + 1 && merging.bands[0] == 0 &&
               merging.bands.back() == fine.rows && std::ranges::is_sorted(merging.bands) &&
               !merging.patterns.empty() && std::ranges::all_of(merging.patterns, fits) &&
               merging.row_weight.size() == fine.rows &&
@@ -242,7 +218,9 @@ std::shared_ptr<Source> shifted(std::shared_ptr<const Source> coarse,
   auto make = [=](Worker& worker) {
     return std::make_unique<FineReader>(*coarse, *fresh, *merging, mirror, worker);
   };
-  return std::make_shared<Resampled<decltype(make)>>(fresh->extent(), 1 + coarse->cost(), make);
+  const bool by_bands = bands_fill_lanes(*fresh, *merging) && !coarse->needs_level_tiles();
+  return std::make_shared<Resampled>(fresh->extent(), 1 + coarse->cost(),
+                                     by_bands ? merging->bands[1] : 0, make);
 }
 
 }  // namespace
@@ -276,7 +254,8 @@ std::shared_ptr<Source> coarsened(std::shared_ptr<const Source> fine,
   };
   const Extent from = fine->extent(), to = merged(from, *merging);
   const double ratio = double(from.rows) / double(to.rows) * double(from.columns / to.columns);
-  return std::make_shared<Resampled<decltype(make)>>(to, fine->cost() * ratio, make);
+  return std::make_shared<Resampled>(to, fine->cost() * ratio,
+                                     bands_fill_lanes(*fine, *merging) ? 1 : 0, make);
 }
 
 std::shared_ptr<Source> refined(std::shared_ptr<const Source> coarse,

@@ -5,11 +5,24 @@
 #include "planesde/runtime/dispatch.hpp"
 
 namespace planesde {
+namespace {
+
+// Whether `value` is read from instruction `first` on, before it is written again.
+bool is_live(const Program& program, size_t first, Value value) {
+  for (size_t k = first; k < program.code.size(); ++k) {
+    if (std::ranges::count(program.code[k].operands, value) > 0) return true;
+    if (std::ranges::count(program.code[k].results, value) > 0) return false;
+  }
+  return std::ranges::count(program.outputs, value) > 0;
+}
+
+}  // namespace
 
 size_t block_size(const Program& program, size_t other_blocks) {
   // Entering Python costs as much as thousands of cells, so callbacks get long blocks.
   if (!program.callbacks.empty()) return 1024;
   const size_t blocks = program.registers + other_blocks;
+  if (const char* e = getenv("BLK")) return atoi(e);
   return blocks <= 8 ? 64 : blocks <= 64 ? 32 : 16;
 }
 
@@ -23,7 +36,13 @@ Machine::Machine(const Program& program, size_t block)
   for (const Pack& constant : constants_) slots_.push_back(repeated(constant));
   for (size_t r = 0; r < program.registers; ++r) slots_.push_back(varying(&registers_[r * block]));
 
-  for (const Instruction& instruction : program.code) {
+  for (size_t k = 0; k < program.code.size(); ++k) {
+    if (const auto pair = fused_step(k)) {
+      steps_.push_back(*pair);
+      ++k;
+      continue;
+    }
+    const Instruction& instruction = program.code[k];
     Step step{nullptr, 0, 0, 0, nullptr, &instruction};
     if (instruction.kind != Instruction::Kind::call) {
       const auto& operands = instruction.operands;
@@ -37,6 +56,23 @@ Machine::Machine(const Program& program, size_t block)
     }
     steps_.push_back(step);
   }
+}
+
+auto Machine::fused_step(size_t first) -> std::optional<Step> {
+  if (first + 1 == program_.code.size()) return std::nullopt;
+  const Instruction &inner = program_.code[first], &outer = program_.code[first + 1];
+  if (inner.kind != Instruction::Kind::elementwise || outer.kind != inner.kind) return std::nullopt;
+  const Value link = inner.results[0];
+  if (std::ranges::count(outer.operands, link) != 1 ||
+      (outer.results[0] != link && is_live(program_, first + 2, link))) {
+    return std::nullopt;
+  }
+  const auto place = size_t(std::ranges::find(outer.operands, link) - outer.operands.begin());
+  const Kernels::Elementwise function = kernels_.fused(inner.op, outer.op, place);
+  if (function == nullptr) return std::nullopt;
+  Value all[3] = {};
+  std::ranges::remove_copy(outer.operands, std::ranges::copy(inner.operands, all).out, link);
+  return Step{function, all[0], all[1], all[2], register_of(outer.results[0]), &outer};
 }
 
 double* Machine::register_of(Value value) {

@@ -1,6 +1,7 @@
-// Runs a program over a block of packs, with one dispatch per operation per block.
+// Runs a program over a block of packs, with one dispatch per operation, or cheap pair, per block.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "planesde/program/program.hpp"
@@ -33,6 +34,8 @@ class Machine {
     const Instruction* instruction;
   };
 
+  // One step for instruction `first` and the next, if that alone reads its result.
+  std::optional<Step> fused_step(size_t first);
   double* register_of(Value value);
   void call(const Instruction& instruction, size_t lanes, size_t count);
 

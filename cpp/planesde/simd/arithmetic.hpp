@@ -14,19 +14,35 @@ namespace math {
 
 namespace xs = xsimd;
 
-// Keeps `result` in the `trusted` lanes and asks the scalar function for the others.
 template <class Scalar, class... Reals>
-PLANESDE_INLINE Real patched(Real result, Mask trusted, Scalar scalar, Reals... operands) {
-  if (__builtin_expect(xs::all(trusted), 1)) return result;
+__attribute__((noinline, cold)) Real patch(Real result, std::uint64_t trusted, Scalar scalar,
+                                           Reals... operands) {
   alignas(64) double lanes[kWidth];
   result.store_aligned(lanes);
-  const auto mask = trusted.mask();
   for (size_t k = 0; k < kWidth; ++k) {
-    if (!(mask >> k & 1)) lanes[k] = scalar(operands.get(k)...);
+    if (!(trusted >> k & 1)) lanes[k] = scalar(operands.get(k)...);
   }
   return Real::load_aligned(lanes);
 }
 
+// Keeps `result` in the `trusted` lanes and asks the scalar function for the others.
+template <class Scalar, class... Reals>
+PLANESDE_INLINE Real patched(Real result, Mask trusted, Scalar scalar, Reals... operands) {
+  if (__builtin_expect(xs::all(trusted), 1)) return result;
+  return patch(result, trusted.mask(), scalar, operands...);
+}
+
+// The function kSecond(kFirst(operands...), operands...). Each stage gets a loop of its own,
+// because in one long chain the vectors overlap too little: power takes a third less time, and exp
+// a fifth.
+template <auto kFirst, auto kSecond>
+struct Staged {
+  static constexpr auto first = kFirst;
+  static constexpr auto second = kSecond;
+};
+
+// Zero in the other lanes.
+PLANESDE_INLINE Real kept(Mask mask, Real x) { return xs::select(mask, x, Real(0.0)); }
 PLANESDE_INLINE Real truth(Mask mask) { return xs::select(mask, Real(1.0), Real(0.0)); }
 PLANESDE_INLINE Real sign_bit(Real x) { return x & Real(-0.0); }
 PLANESDE_INLINE Mask between(Real x, double low, double high) {

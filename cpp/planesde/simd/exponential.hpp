@@ -32,17 +32,26 @@ constexpr double kErf[] = {1.1283791670955123,      0.6366197723676716,      0.1
                            -3.024267473464316e-11,  -2.1750727581665857e-12, 3.2183519597896915e-13,
                            -1.2114635969993588e-14};
 
+// Leaves k + 1023 in the low bits, for the whole number k that is nearest to x / log 2.
+constexpr double kExponentBias = 0x1.8p52 + 1023;
+PLANESDE_INLINE Real biased_doublings(Real x) {
+  return xs::fma(x, Real(0x1.71547652b82fep0), Real(kExponentBias));
+}
+
+// x - k log 2.
+PLANESDE_INLINE Real exp_first(Real x) {
+  const Real k = biased_doublings(x) - Real(kExponentBias);
+  return xs::fnma(k, Real(0x1.a39ef35793c76p-33), xs::fnma(k, Real(0x1.62e42feep-1), x));
+}
+
 // exp(x) = scale * (1 + excess), where scale is a power of two. For |x| < 708.
 struct Exponential {
   Real scale, excess;
 
-  PLANESDE_INLINE explicit Exponential(Real x) {
-    const Real bias(0x1.8p52 + 1023), shifted = xs::fma(x, Real(0x1.71547652b82fep0), bias);
-    const Real k = shifted - bias;
-    const Real r = xs::fnma(k, Real(0x1.a39ef35793c76p-33), xs::fnma(k, Real(0x1.62e42feep-1), x));
-    scale = as_real(as_word(shifted) << 52);
-    excess = xs::fma(r * r, polynomial(r, kExp), r);
-  }
+  PLANESDE_INLINE explicit Exponential(Real x) : Exponential(x, exp_first(x)) {}
+  PLANESDE_INLINE Exponential(Real x, Real r)
+      : scale(as_real(as_word(biased_doublings(x)) << 52)),
+        excess(xs::fma(r * r, polynomial(r, kExp), r)) {}
 
   PLANESDE_INLINE Real value() const { return xs::fma(scale, excess, scale); }
   PLANESDE_INLINE Real less_one() const { return xs::fma(scale, excess, scale - Real(1.0)); }
@@ -54,27 +63,37 @@ PLANESDE_INLINE Real at_most(Real x, double limit) {
 }
 
 // Underflow is common in a narrow Gaussian, so it stays in vectors.
-PLANESDE_INLINE Real exp(Real x) {
+PLANESDE_INLINE Real exp_second(Real r, Real x) {
   const Mask normal = xs::abs(x) < Real(708.0);
-  const Real value = Exponential(xs::select(normal, x, Real(0.0))).value();
   const auto scalar = [](double v) { return ::exp(v); };
-  return patched(xs::select(normal, value, Real(0.0)), normal | (x < Real(-746.0)), scalar, x);
+  return patched(kept(normal, Exponential(x, r).value()), normal | (x < Real(-746.0)), scalar, x);
 }
 PLANESDE_INLINE Real expm1(Real x) {
   const Real result = copysign(Exponential(x).less_one(), x);
   return patched(result, xs::abs(x) < Real(708.0), [](double v) { return ::expm1(v); }, x);
 }
-PLANESDE_INLINE Real tanh(Real x) {
-  const Real less_one = Exponential(at_most(xs::abs(x), 20.0) * Real(-2.0)).less_one();
+PLANESDE_INLINE Real tanh_first(Real x) {
+  return Exponential(at_most(xs::abs(x), 20.0) * Real(-2.0)).less_one();
+}
+PLANESDE_INLINE Real tanh_second(Real less_one, Real x) {
   return copysign(less_one / (less_one + Real(2.0)), x);
 }
-PLANESDE_INLINE Real erf(Real x) {
+PLANESDE_INLINE Real erf_first(Real x) {
   const Real a = at_most(xs::abs(x), 6.0);
-  return copysign(Exponential(negative(a) * polynomial(a, kErf)).less_one(), x);
+  return negative(a) * polynomial(a, kErf);
 }
-PLANESDE_INLINE Real erfc(Real x) {
-  return patched(Real(1.0) - erf(x), x < Real(0.75), [](double v) { return ::erfc(v); }, x);
+PLANESDE_INLINE Real erf_second(Real exponent, Real x) {
+  return copysign(Exponential(exponent).less_one(), x);
 }
+PLANESDE_INLINE Real erfc_second(Real exponent, Real x) {
+  return patched(
+      Real(1.0) - erf_second(exponent, x), x < Real(0.75), [](double v) { return ::erfc(v); }, x);
+}
+
+constexpr Staged<exp_first, exp_second> exp;
+constexpr Staged<tanh_first, tanh_second> tanh;
+constexpr Staged<erf_first, erf_second> erf;
+constexpr Staged<erf_first, erfc_second> erfc;
 
 }  // namespace math
 }  // namespace

@@ -1,10 +1,12 @@
 // Compiled once per instruction set, with PLANESDE_ISA set to its name.
 #include "planesde/simd/fold_kernels.hpp"
+#include "planesde/simd/fused_kernels.hpp"
 #include "planesde/simd/level_kernels.hpp"
 #include "planesde/simd/noise_kernels.hpp"
 #include "planesde/simd/program_kernels.hpp"
 #include "planesde/simd/row_kernels.hpp"
 #include "planesde/simd/sobol_kernels.hpp"
+#include "planesde/simd/ziggurat_kernels.hpp"
 
 #define PLANESDE_QUOTE_EXPANDED(name) #name
 #define PLANESDE_QUOTE(name) PLANESDE_QUOTE_EXPANDED(name)
@@ -17,11 +19,13 @@ extern const Kernels PLANESDE_ISA;
 constinit const Kernels PLANESDE_ISA = {
     .name = PLANESDE_QUOTE(PLANESDE_ISA),
     .seed = seed,
+    .seed_rows = seed_rows,
     .normals = normals,
     .uniforms = uniforms,
     .sobol_normals = sobol_normals,
     .combine = combine,
     .elementwise = {PLANESDE_OPS(X)},
+    .fused = fused,
     .lookup = lookup,
     .advance = advance,
     .diamond = diamond,

@@ -13,6 +13,8 @@ struct alignas(64) Streams {
   std::uint64_t word[2][kLanes];
 };
 
+inline constexpr size_t kSeededRows = 4;
+
 // A piecewise linear function. With k the number of knots at or below x, its value is
 // value[k] + slope[k] * (x - knot[max(k, 1) - 1]); `value` and `slope` hold size + 1 entries.
 struct SegmentsView {
@@ -33,6 +35,9 @@ struct Kernels {
   // Starts in each lane the stream of (key, first_path + path, row, component).
   void (*seed)(Streams& streams, std::uint64_t key, std::uint64_t first_path,
                const std::uint64_t* path, const std::uint64_t* row, std::uint32_t component);
+  // The same for the consecutive paths from first_path on, in each of kSeededRows rows.
+  void (*seed_rows)(Streams* streams, std::uint64_t key, std::uint64_t first_path,
+                    std::uint64_t first_row, std::uint32_t component);
   // out = scale * (the next standard normal of each lane's stream).
   void (*normals)(Streams& streams, const double* layer_width, Operand scale, Pack* out, size_t n);
   // out = the next number in (0, 1) of each lane's stream.
@@ -45,6 +50,9 @@ struct Kernels {
   void (*combine)(const Pack* in, size_t stride, const double* matrix, Pack* out, size_t n);
 
   Elementwise elementwise[kOpCount];
+  // The loop for `outer` with the result of `inner` as its operand number `place`, or null. It
+  // takes the operands of `inner` and then the others of `outer`.
+  Elementwise (*fused)(Op inner, Op outer, size_t place);
   void (*lookup)(const SegmentsView& table, Operand x, double* out, size_t n);
 
   // The running sum of a row: x[j] += carry, then carry += a[j] * b[j] + c[j].
@@ -57,9 +65,9 @@ struct Kernels {
                size_t pitch, size_t n);
   // sums[index[j]] += in[j], in order.
   void (*scatter_add)(const Pack* in, const std::uint32_t* index, Pack* sums, size_t n);
-  // out[j] = in[j] * sign + table[index[j]] * (scale * weight[j]).
+  // out[j] = in[j] * sign + table[index[j]] * (scale * weight[j]), for a sign of ±1.
   void (*gather_add)(const Pack* in, double sign, const Pack* table, const std::uint32_t* index,
-                     double scale, const double* weight, Pack* out, size_t n);
+                     const Pack& scale, const double* weight, Pack* out, size_t n);
   // For each Fold: adds values[j] * weights[j] to `result`, or takes it to the extreme, or to NaN.
   void (*fold[3])(Operand values, const double* weights, Pack& result, size_t n);
   // Fills all lanes of out[j] with values[j].

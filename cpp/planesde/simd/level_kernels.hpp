@@ -56,15 +56,18 @@ void scatter_add(const Pack* in, const std::uint32_t* index, Pack* sums, size_t 
 }
 
 void gather_add(const Pack* in, double sign, const Pack* table, const std::uint32_t* index,
-                double scale, const double* weight, Pack* out, size_t n) {
+                const Pack& scale, const double* weight, Pack* out, size_t n) {
+  const Cursor<false> scale_at({scale.lane, 0});
 #pragma GCC unroll 2
   for (size_t j = 0; j < n; ++j) {
-    const Real factor = Real(scale) * Real(weight[j]);
+    const Real share(weight[j]);
     const double* entry = table[index[j]].lane;
 #pragma GCC unroll 4
-    for (size_t lane = 0; lane < kLanes; lane += kWidth) {
-      (load(in[j].lane + lane) * Real(sign) + load(entry + lane) * factor)
-          .store_aligned(out[j].lane + lane);
+    for (size_t part = 0; part < kParts; ++part) {
+      const size_t lane = part * kWidth;
+      const Real shift = load(entry + lane) * (scale_at(j, part) * share);
+      // A product with ±1 is exact, so fusing it changes no bits.
+      xsimd::fma(load(in[j].lane + lane), Real(sign), shift).store_aligned(out[j].lane + lane);
     }
   }
 }

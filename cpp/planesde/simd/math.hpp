@@ -2,7 +2,7 @@
 // vector.hpp for the rules of this file.
 #pragma once
 
-#include "planesde/simd/exponential.hpp"
+#include "planesde/simd/logarithm.hpp"
 #include "planesde/simd/trigonometry.hpp"
 
 namespace planesde {
@@ -24,7 +24,6 @@ namespace math {
     return patched(result, trusted, [](double v) { return ::libm(v); }, x);       \
   }
 PLANESDE_ON_RANGE(exp2, exp2, -1000.0, 1000.0)
-PLANESDE_ON_RANGE(log, log, 1e-300, 1e300)
 PLANESDE_ON_RANGE(log2, log2, 1e-300, 1e300)
 PLANESDE_ON_RANGE(log10, log10, 1e-300, 1e300)
 PLANESDE_ON_RANGE(arccos, acos, -1.0, 1.0)
@@ -51,15 +50,6 @@ PLANESDE_INLINE Real cbrt(Real x) {
   return patched(xs::cbrt(x), trusted, [](double v) { return ::cbrt(v); }, x);
 }
 
-// exp(b log a) loses |b log a| units in the last place, and misses exact results such as 2³.
-PLANESDE_INLINE Real power(Real a, Real b) {
-  const Mask usual = between(a, 1e-300, 1e300);
-  const Real exponent = b * xs::log(xs::select(usual, a, Real(1.0)));
-  const Mask vanishes = (a == Real(0.0)) & (b > Real(0.0));
-  const Mask trusted = (usual | vanishes) & (xs::abs(exponent) < Real(16.0)) & (b != xs::floor(b));
-  const Real result = xs::select(vanishes, Real(0.0), Exponential(exponent).value());
-  return patched(result, trusted, [](double u, double v) { return ::pow(u, v); }, a, b);
-}
 PLANESDE_INLINE Real arctan2(Real a, Real b) {
   const Mask trusted = between(xs::abs(a), 1e-70, 1e70) & between(xs::abs(b), 1e-70, 1e70);
   return patched(xs::atan2(a, b), trusted, [](double u, double v) { return ::atan2(u, v); }, a, b);

@@ -16,9 +16,38 @@ consteval bool is_cheap(Op op) {
   return false;
 }
 
+// Calls visit(position, vectors...) for each vector of n packs.
+template <class Visit, class... Operands>
+PLANESDE_INLINE void for_each_vector(size_t n, Visit visit, Operands... operands) {
+  for (size_t at = 0; at < n * kLanes; at += kLanes) {
+#pragma GCC unroll 2
+    for (size_t lane = 0; lane < kLanes; lane += kWidth)
+      visit(at + lane, load(operands.data + lane)...);
+    ((operands.data += operands.step), ...);
+  }
+}
+
+template <auto kStaged, class... Operands>
+PLANESDE_INLINE void map_in_stages(double* out, size_t n, Operands... operands) {
+  constexpr size_t kChunk = 16;
+  alignas(64) double between[kChunk * kLanes];
+  const auto first = [&](size_t at, auto... x) { kStaged.first(x...).store_aligned(between + at); };
+  const auto second = [&](size_t at, auto... x) {
+    kStaged.second(load(between + at), x...).store_unaligned(out + at);
+  };
+  for (size_t start = 0, count; start < n; start += count, out += count * kLanes) {
+    count = n - start < kChunk ? n - start : kChunk;
+    for_each_vector(count, first, Operand{operands.data + start * operands.step, operands.step}...);
+    for_each_vector(count, second,
+                    Operand{operands.data + start * operands.step, operands.step}...);
+  }
+}
+
 template <auto kFunction, bool kCheap, class... Operands>
 PLANESDE_INLINE void map(double* out, size_t n, Operands... operands) {
-  if constexpr (kCheap) {
+  if constexpr (requires { kFunction.first; }) {
+    map_in_stages<kFunction>(out, n, operands...);
+  } else if constexpr (kCheap) {
     const auto loop = [=](auto... at) {
 #pragma GCC unroll 4
       for (size_t j = 0; j < n; ++j) {

@@ -34,16 +34,34 @@ PLANESDE_INLINE Word scrambled(Word x, Word seed) {
   return x;
 }
 
+#if defined(__AVX2__) && !defined(__AVX512DQ__)
+// The low 32 bits in reverse order. Three byte shuffles replace five rounds of masks and shifts.
+PLANESDE_INLINE Word reversed(Word x) {
+  const auto twice = [](long long low, long long high) {
+    return _mm256_setr_epi64x(low, high, low, high);
+  };
+  const Word nibbles = twice(0x0E060A020C040800, 0x0F070B030D050901), low(0x0F0F0F0F);
+  const Word bytes =
+      _mm256_shuffle_epi8(x, twice(-0x100000000 | 0x00010203, -0x100000000 | 0x08090A0B));
+  return Word(_mm256_shuffle_epi8(nibbles << 4, bytes & low)) |
+         Word(_mm256_shuffle_epi8(nibbles, (bytes >> 4) & low));
+}
+#else
 template <int kBits>
 PLANESDE_INLINE Word swapped(Word x, std::uint64_t mask) {
   return ((x >> kBits) & Word(mask)) | ((x & Word(mask)) << kBits);
 }
 
+// The low 32 bits in reverse order.
+PLANESDE_INLINE Word reversed(Word x) {
+  x = swapped<4>(swapped<2>(swapped<1>(x, 0x55555555), 0x33333333), 0x0F0F0F0F);
+  return swapped<16>(swapped<8>(x, 0x00FF00FF), 0x0000FFFF);
+}
+#endif
+
 // The middle of the interval that the low 32 bits name, as a number in (-1, 1).
 PLANESDE_INLINE Real centred(Word x) {
-  x = swapped<4>(swapped<2>(swapped<1>(x, 0x55555555), 0x33333333), 0x0F0F0F0F);
-  x = swapped<16>(swapped<8>(x, 0x00FF00FF), 0x0000FFFF);
-  return as_real((x << 20) | as_word(Real(2.0 + 0x1p-32))) - Real(3.0);
+  return as_real((reversed(x) << 20) | as_word(Real(2.0 + 0x1p-32))) - Real(3.0);
 }
 
 // For t in (0, 1], by the series of artanh on a mantissa between 1/√2 and √2.

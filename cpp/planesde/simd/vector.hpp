@@ -41,7 +41,11 @@ PLANESDE_INLINE Real to_real(Word word) {
 #else
   // Each half goes into a mantissa, where it is exact. Only the last sum rounds.
   const Real high = as_real((word >> 32) ^ Word(0x4530000080000000));
+#if defined(__AVX2__)
+  const Real low = as_real(_mm256_blend_epi32(word, Word(0x4330000000000000), 0xAA));
+#else
   const Real low = as_real((word & Word(0xFFFFFFFF)) | Word(0x4330000000000000));
+#endif
   return (high - Real(0x1p84 + 0x1p63 + 0x1p52)) + low;
 #endif
 }

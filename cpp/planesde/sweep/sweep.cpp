@@ -10,6 +10,9 @@ namespace {
 // The time per pack of the plan by rows, over that of the plan by paths, as bench/cpp measures it.
 constexpr double kSkewOverhead = 1.4;
 
+// The further factor for resampled noise, whose rows are transposed twice on the way.
+constexpr double kWindowOverhead = 1.3;
+
 // How many blocks a thread must stay behind the thread of the band below.
 constexpr size_t kBlocksPerThread = 24;
 
@@ -30,7 +33,8 @@ Plan plan_for(const System& system, const Ports& ports, const Control& control) 
 
   const size_t block = skewed_block_size(system), blocks = system.columns / block + 1;
   const size_t bands = (system.rows + kLanes - 1) / kLanes;
-  const double one_path = kSkewOverhead * double(bands * (blocks + kLanes - 1) * (block + 8));
+  const double overhead = kSkewOverhead * (noise.resampled() ? kWindowOverhead : 1.0);
+  const double one_path = overhead * double(bands * (blocks + kLanes - 1) * (block + 8));
   const size_t pipeline =
       std::clamp<size_t>(std::min(blocks / kBlocksPerThread, bands), 1, threads);
 

@@ -11,12 +11,14 @@ namespace planesde {
 
 // Lane k covers count[k] columns from column[k] on, in row[k] of path[k]. Rows do not decrease from
 // lane to lane. A count of zero marks an idle lane. A tile is `level` if its busy lanes come first
-// and all cover the same columns.
+// and all cover the same columns. The lanes hold consecutive paths in one row, or rows of one path.
 struct Tile {
   std::uint64_t path[kLanes]{}, row[kLanes]{};
   size_t column[kLanes]{}, count[kLanes]{};
   size_t width = 0;  // packs in the block
   bool level = true;
+
+  bool one_path() const { return path[0] == path[1]; }
 
   // Makes the first `lanes` lanes cover `n` columns from `first` on.
   void cover(size_t lanes, size_t first, size_t n) {
@@ -63,6 +65,9 @@ class Source {
   // The cells of noise that are drawn for each of this source's.
   virtual double cost() const { return 1.0; }
   virtual bool needs_level_tiles() const { return false; }
+  // Whether it is made from whole rows of other sources. The rows of a tile must then be
+  // consecutive.
+  virtual bool resampled() const { return false; }
 
  private:
   Extent extent_;
