@@ -61,7 +61,6 @@ def compare(row: Workload, rounds: int) -> None:
         f"{1e3 * np.median(ours):.0f} ms",
         f"{name} {1e3 * np.median(theirs):.0f} ms",
         f"**{ratio(theirs, ours):.1f}×** ({low:.1f}–{high:.1f})",
-        "" if row.target is None else f"{row.target}×",
         ", ".join(f"{peer} {t / once:.0f}×" for peer, t in others),
         f"{ratio(ours, noise):.1f}",
     )
@@ -75,18 +74,18 @@ def main() -> None:
     options = parser.parse_args()
     print(ps.info())
 
-    heading("Workload", "planesde", "Fastest peer", "Ratio", "Target", "Others", "Over noise alone")
+    heading("Workload", "planesde", "Fastest peer", "Ratio", "Others", "Over noise alone")
     for build in workloads(options.threads):
         if options.only in (row := build()).name:
             compare(row, options.rounds)
 
-    heading("planesde against itself", "Measured", "Target")
-    for name, target, *jobs in scaling.ratios(options.threads):
+    heading("planesde against itself", "Measured")
+    for name, *jobs in scaling.ratios(options.threads):
         if options.only in name:
-            line(name, f"{ratio(*timed(jobs, options.rounds)):.2f}", target)
-    for name, target, seconds in scaling.fixed_costs():
+            line(name, f"{ratio(*timed(jobs, options.rounds)):.2f}")
+    for name, seconds in scaling.fixed_costs():
         if options.only in name:
-            line(name, f"{1e3 * seconds:.1f} ms", target)
+            line(name, f"{1e3 * seconds:.1f} ms")
 
 
 if __name__ == "__main__":

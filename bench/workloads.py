@@ -19,7 +19,6 @@ from planesde import _core
 @dataclass
 class Workload:
     name: str
-    target: float | None  # the ratio to the fastest peer that is aimed for
     ours: Job
     peers: list[tuple[str, Job]]
     noise: Job
@@ -36,6 +35,14 @@ def sine(s: Any, t: Any, x: Any) -> Any:
 
 def dozen(s: Any, t: Any, x: Any) -> Any:
     return np.sin(x + s) * t - 0.5 * x / (1 + x * x) + np.sign(x - s * t) * np.abs(x)
+
+
+def dozen_with_exp(s: Any, t: Any, x: Any) -> Any:
+    return np.exp(-x * x) * t - 0.5 * x / (1 + x * x) + np.sign(x - s * t) * np.abs(x)
+
+
+def root(s: Any, t: Any, x: Any) -> Any:
+    return np.sign(x) * np.abs(x) ** 0.3
 
 
 def coupled(s: Any, t: Any, x: Any) -> Any:
@@ -71,62 +78,54 @@ def with_isa(isa: str, job: Job) -> Job:
 
 
 def scalar(
-    name: str,
-    target: float,
-    drift: Any,
-    cells: int,
-    paths: int,
-    threads: int,
-    geometric: bool = False,
+    name: str, drift: Any, cells: int, paths: int, threads: int, geometric: bool = False
 ) -> Workload:
     threads, noise = min(threads, paths), sheet(cells, paths)
     loops = [("Numba", loop) for loop in peers.numba_scalar(drift, 0.3, geometric)]
     loops += [] if geometric else [("NumPy", peers.numpy_scalar(drift, 0.3))]
     jobs = [(peer, peers.threaded(loop, cells, paths, threads)) for peer, loop in loops]
     sde = ps.SDE(drift, 0.3, diffusion="x" if geometric else 1)
-    return Workload(name, target, corner(sde, noise, threads), jobs, noise_alone(noise, threads))
+    return Workload(name, corner(sde, noise, threads), jobs, noise_alone(noise, threads))
 
 
-def against(
-    name: str, target: float, ours: Job, peer: str, loop: Any, noise: ps.Sheet, threads: int
-) -> Workload:
+def against(name: str, ours: Job, peer: str, loop: Any, noise: ps.Sheet, threads: int) -> Workload:
     job = peers.threaded(loop, noise.grid.cells[1], noise.paths, threads)
-    return Workload(name, target, ours, [(peer, job)], noise_alone(noise, threads))
+    return Workload(name, ours, [(peer, job)], noise_alone(noise, threads))
 
 
 def workloads(threads: int) -> Iterator[Callable[[], Workload]]:
     """Peers compile when they first run, which is in the check that they agree."""
     options = {"threads": threads, "progress": False}
-    first_two = [
-        ("−sign x, 256², 2,048 paths", 4, minus_sign),
-        ("sin x, 256², 2,048 paths", 5, sine),
-    ]
-    for name, target, drift in first_two:
-        yield partial(scalar, name, target, drift, 256, 2048, threads)
-    yield partial(scalar, "a dozen operations, 256², 1,024 paths", 4, dozen, 256, 1024, threads)
+    first_two = [("−sign x, 256², 2,048 paths", minus_sign), ("sin x, 256², 2,048 paths", sine)]
+    for name, drift in first_two:
+        yield partial(scalar, name, drift, 256, 2048, threads)
+    for name, drift in [
+        ("a dozen operations", dozen),
+        ("a dozen operations with exp", dozen_with_exp),
+        ("sign(x) abs(x)^0.3", root),
+    ]:
+        yield partial(scalar, f"{name}, 256², 1,024 paths", drift, 256, 1024, threads)
     yield partial(
-        scalar, "−sign x with σ = x, 256², 1,024 paths", 3, minus_sign, 256, 1024, threads, True
+        scalar, "−sign x with σ = x, 256², 1,024 paths", minus_sign, 256, 1024, threads, True
     )
-    yield partial(scalar, "−sign x, 8,192², one path, one thread", 2.5, minus_sign, 8192, 1, 1)
-    yield partial(scalar, "−sign x, 8², 10⁶ paths", 2, minus_sign, 8, 10**6, threads)
+    yield partial(scalar, "−sign x, 8,192², one path, one thread", minus_sign, 8192, 1, 1)
+    yield partial(scalar, "−sign x, 8², 10⁶ paths", minus_sign, 8, 10**6, threads)
 
     x0, noise = (0.3, 0.1, -0.2), sheet(256, 512, 3)
     ours, loop = corner(ps.SDE(coupled, x0), noise, threads), peers.numba_coupled(coupled, x0)
-    yield partial(
-        against, "d = 3, coupled, 256², 512 paths", 3, ours, "Numba", loop, noise, threads
-    )
+    yield partial(against, "d = 3, coupled, 256², 512 paths", ours, "Numba", loop, noise, threads)
 
     def values() -> Workload:
         noise, name = sheet(256, 512), "sheet.values(), 256², 512 paths"
         ours = partial(noise.values, **options)
-        row = against(name, 5, ours, "NumPy", peers.numpy_sheet, noise, threads)
+        row = against(name, ours, "NumPy", peers.numpy_sheet, noise, threads)
         row.compare = False
         return row
 
     def flow() -> Workload:
         noise, name = sheet(256, 1024), "flow derivative of −sign x, 256², 1,024 paths"
         ours = partial(ps.flow_derivative, ps.SDE(minus_sign, 0.3), noise, at=(1, 1), **options)
-        return against(name, 3, ours, "Numba", peers.numba_flow, noise, threads)
+        return against(name, ours, "Numba", peers.numba_flow, noise, threads)
 
     def wave() -> Workload:
         noise = ps.BrownianSheet(ps.Grid((512, 256)), 512, seed=1)
@@ -134,10 +133,10 @@ def workloads(threads: int) -> Iterator[Callable[[], Workload]]:
         equation = ps.WaveEquation("-sin(u)")
         ours = partial(ps.solve_wave, equation, paths=512, at=(1, 0.5), **circle, **options)
         name = "wave, −sin u, 256 cells, 512 paths"
-        return against(name, 2.5, ours, "Numba", peers.numba_wave, noise, threads)
+        return against(name, ours, "Numba", peers.numba_wave, noise, threads)
 
     def forced(name: str, drift: Any) -> Workload:
-        row = scalar(f"AVX2 forced: {name}", 1.7, drift, 256, 2048, threads)
+        row = scalar(f"AVX2 forced: {name}", drift, 256, 2048, threads)
         row.ours, row.noise = with_isa("avx2", row.ours), with_isa("avx2", row.noise)
         return row
 
@@ -147,20 +146,18 @@ def workloads(threads: int) -> Iterator[Callable[[], Workload]]:
         ours = partial(ps.malliavin, sde, noise) if gradient else corner(sde, noise, all_)
         name = f"{'D X for ' if gradient else ''}sin x, 256², 256 paths, all threads"
         jobs = [("JAX", peers.jax_scan(256, 256, 0.3, gradient))]
-        return Workload(
-            name, 8 if gradient else None, ours, jobs, noise_alone(noise, all_), not gradient
-        )
+        return Workload(name, ours, jobs, noise_alone(noise, all_), not gradient)
 
     def goursat() -> Workload:
         """With a diffusion of zero, planesde draws no noise either."""
         noise, jobs = sheet(256, 1024), [("pySigLib", peers.pysiglib_goursat(256, 1024, threads))]
         ours = corner(ps.SDE("x", 1, diffusion=0), noise, threads)
         name = "X_st = X, no noise, 256², 1,024 copies"
-        return Workload(name, None, ours, jobs, noise_alone(noise, threads), compare=False)
+        return Workload(name, ours, jobs, noise_alone(noise, threads), compare=False)
 
     yield from (values, flow, wave)
     if "avx512" in _core.available_isas():
-        yield from (partial(forced, name, drift) for name, _, drift in first_two)
+        yield from (partial(forced, name, drift) for name, drift in first_two)
     if importlib.util.find_spec("jax"):
         yield from (partial(with_jax, gradient) for gradient in (False, True))
     if importlib.util.find_spec("pysiglib"):
