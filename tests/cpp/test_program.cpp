@@ -1,5 +1,6 @@
 #include "check.hpp"
 #include "planesde/program/machine.hpp"
+#include "planesde/runtime/dispatch.hpp"
 #include "planesde/statistics/moments.hpp"
 
 using namespace planesde;
@@ -44,6 +45,36 @@ TEST(every_operation_is_lane_by_lane_also_at_the_edges) {
       CHECK(alone == together[k] || (std::isnan(alone) && std::isnan(together[k])));
     }
   }
+}
+
+// An inner result that is also an output keeps the two operations apart.
+TEST(a_fused_pair_gives_the_bits_of_its_two_operations) {
+  const double values[] = {0.0, -0.0, 0.3, -1.7, 1e300, 5e-324, HUGE_VAL, std::nan("")};
+  std::vector<double> inputs;
+  for (const size_t period : {1, 8, 64}) {
+    for (size_t k = 0; k < 512; ++k) inputs.push_back(values[k / period % 8]);
+  }
+  size_t pairs = 0;
+  for (size_t k = 0; k < kOpCount * kOpCount * 3; ++k) {
+    const size_t inner = k / 3 / kOpCount, outer = k / 3 % kOpCount, place = k % 3;
+    if (kernels().fused(Op(inner), Op(outer), place) == nullptr) continue;
+    ++pairs;
+    ProgramBuilder builder(3);
+    std::vector<Value> first{0, 1, 2}, second{2, 1};
+    first.resize(kOps[inner].arity);
+    second.resize(kOps[outer].arity - 1);
+    const Value link = builder.apply(Op(inner), first);
+    second.insert(second.begin() + ptrdiff_t(place), link);
+    const Value result = builder.apply(Op(outer), second);
+    const auto fused = run(builder.finish({result}), inputs);
+    const auto apart = run(builder.finish({result, link}), inputs);
+    for (size_t j = 0; j < fused.size(); ++j) {
+      CHECK(std::isnan(apart[j])
+                ? std::isnan(fused[j])
+                : fused[j] == apart[j] && std::signbit(fused[j]) == std::signbit(apart[j]));
+    }
+  }
+  CHECK(pairs > 0);
 }
 
 TEST(tables_and_callbacks) {

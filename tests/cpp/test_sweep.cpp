@@ -1,5 +1,6 @@
 #include "check.hpp"
 #include "fields.hpp"
+#include "planesde/noise/resample.hpp"
 #include "planesde/solve/euler.hpp"
 #include "planesde/solve/picard.hpp"
 
@@ -57,6 +58,57 @@ TEST(all_plans_give_the_same_bits_and_match_a_plain_loop) {
         CHECK(check::close(entry(by_paths, p, i, j), entry(expected, p, i, j), 1e-11));
         CHECK(entry(by_rows, p, i, j) == entry(by_paths, p, i, j));
         CHECK(entry(pipelined, p, i, j) == entry(by_paths, p, i, j));
+      });
+    }
+  }
+}
+
+TEST(short_rows_of_many_paths_give_the_same_bits) {
+  for (const size_t rows : {1, 4, 11}) {
+    for (const size_t columns : {1, 3, 8, 16}) {
+      const BrownianNoise noise = noise_on(147, rows, columns, 0xFFFFFFF5);
+      const Array stored = increments_of(noise);
+      System system = system_on(rows, columns);
+      for (size_t i = 1; i <= rows; ++i) system.s_axis[0][i] += 1.0 / double(i);
+      for (size_t j = 1; j <= columns; ++j) system.t_axis[0][j] -= 1.0 / double(j);
+      const Array expected = under({147, rows * columns, 1, 1, 1}, system, noise);
+      for (const Source* source : std::initializer_list<const Source*>{&noise, &stored}) {
+        Array found(expected.extent());
+        Control control(1);
+        sweep(system, *source, &found, nullptr, control);
+        for_each_entry(found.extent(), [&](size_t p, size_t i, size_t j) {
+          CHECK(entry(found, p, i, j) == entry(expected, p, i, j));
+        });
+      }
+    }
+  }
+}
+
+TEST(a_blow_up_is_located_on_short_rows) {
+  const Array noise = increments_of(noise_on(100, 6, 5));
+  *noise.view().at(77, 3, 4) = *noise.view().at(90, 0, 0) = HUGE_VAL;
+  Control control(1);
+  const auto error =
+      check::thrown<BlowUp>([&] { sweep(system_on(6, 5), noise, nullptr, nullptr, control); });
+  CHECK(error && error->path == 77 && error->row == 4 && error->column == 5);
+}
+
+TEST(resampled_paths_give_the_same_bits_under_any_plan) {
+  const auto white = [](size_t rows, size_t columns) {
+    return std::make_shared<BrownianNoise>(noise_on(3, rows, columns, rows));
+  };
+  const auto fine = refined(white(11, 30), white(33, 150), {3, 5});
+  const auto coarse = coarsened(white(38, 210), {2, 3});
+  for (const auto& noise : {fine, coarse, refined(fine, white(66, 150), {2, 1}),
+                            refined(coarse, white(19, 140), {1, 2})}) {
+    CHECK(!noise->needs_level_tiles());
+    const size_t rows = noise->extent().rows, columns = noise->extent().columns;
+    const System system = system_on(rows, columns);
+    const Array by_paths = under({3, rows * columns, kLanes, 1, 1}, system, *noise);
+    for (const size_t pipeline : {1, 3}) {
+      const Array by_rows = under({3, rows * columns, 1, 1, pipeline}, system, *noise);
+      for_each_entry(by_paths.extent(), [&](size_t p, size_t i, size_t j) {
+        CHECK(entry(by_rows, p, i, j) == entry(by_paths, p, i, j));
       });
     }
   }

@@ -35,6 +35,7 @@ class DiamondSweep {
     for (auto& values : backwards_) std::ranges::reverse(values);
     for (size_t k = 0; k < sources_.components().size(); ++k) {
       stepper_.bind_source(sources_.components()[k], varying(&gathered_[k * block_]));
+      only_added_.push_back(stepper_.only_added(sources_.components()[k]));
     }
   }
 
@@ -93,14 +94,17 @@ class DiamondSweep {
 
   // Computes n nodes of a level, from node (k, j) of the band on.
   void advance(size_t first, size_t k, size_t j, size_t n, bool locating) {
+    const size_t groups = (group_.size + kLanes - 1) / kLanes;
     for (size_t c = 0; c < sources_.components().size(); ++c) {
       const double* from = sources_.at(c, k - 1, j - 1);
       const size_t stride = sources_[c].row_pitch - std::min(width_, kLanes);
       Pack* to = &gathered_[c * block_];
       if (width_ == 1) {
         for (size_t p = 0; p < n; ++p) to[p / kLanes].lane[p % kLanes] = from[p * stride];
+      } else if (only_added_[c]) {
+        stepper_.bind_scattered(sources_.components()[c],
+                                {from, stride, sources_[c].group_pitch, groups});
       } else {
-        const size_t groups = (group_.size + kLanes - 1) / kLanes;
         kernels_.pick(from, stride, sources_[c].group_pitch, groups, to, width_ / kLanes, n);
       }
     }
@@ -174,7 +178,8 @@ class DiamondSweep {
   SourceRows sources_;
   size_t block_;
   std::vector<Pack> gathered_;
-  Table backwards_;  // the column values, in the order of a level
+  std::vector<char> only_added_;  // per component of the sources
+  Table backwards_;               // the column values, in the order of a level
   std::vector<Operand> operands_;
   std::vector<size_t> kept_rows_;
   std::vector<double> kept_;

@@ -44,7 +44,8 @@ LevelStepper::LevelStepper(const Stencil& stencil, size_t width, size_t last_pos
       level_values_(stencil.level_values.size()),
       tables_(tables * block_),
       beyond_(fields_),
-      outputs_(stencil.cell_outputs()) {
+      outputs_(stencil.cell_outputs()),
+      scattered_(stencil.cell.inputs) {
   for (size_t k = 0; k < level_values_.size(); ++k) {
     bind(first_table_ - level_values_.size() + k, repeated(level_values_[k]));
   }
@@ -63,6 +64,17 @@ void LevelStepper::start_level(size_t level) {
   for (size_t k = 0; k < level_values_.size(); ++k) {
     level_values_[k] = splat(stencil_.level_values[k][level]);
   }
+}
+
+bool LevelStepper::only_added(size_t component) const {
+  const auto input = Value(3 * fields_ + component);
+  const Program& cell = stencil_.cell;
+  ptrdiff_t others = std::ranges::count(cell.outputs, input);
+  for (size_t k = 1; k <= stencil_.states; ++k)
+    others -= cell.outputs[Stencil::kTerms * k - 1] == input;
+  for (const Instruction& instruction : cell.code)
+    others += std::ranges::count(instruction.operands, input);
+  return others == 0 && !stencil_.node.reads(input, 1);
 }
 
 void LevelStepper::bind_table(size_t table, const double* values, size_t points) {
@@ -105,7 +117,13 @@ void LevelStepper::update(ptrdiff_t position, size_t points, size_t paths, bool 
     const double* left = point(field, position - 1);
     Operand terms[Stencil::kTerms];
     for (size_t t = 0; t < Stencil::kTerms; ++t) terms[t] = cell_.output(Stencil::kTerms * k + t);
-    kernels_.diamond(point(field, position), left, left + width_, terms, packs);
+    const Value last = stencil_.cell.outputs[Stencil::kTerms * (k + 1) - 1];
+    if (last < scattered_.size() && scattered_[last].data != nullptr) {
+      kernels_.diamond_in_place(point(field, position), left, left + width_, terms,
+                                scattered_[last], lead_, points);
+    } else {
+      kernels_.diamond(point(field, position), left, left + width_, terms, packs);
+    }
   }
   if (carry)
     run(node_, points, paths,

@@ -26,7 +26,9 @@ class LevelStepper {
     return reinterpret_cast<double*>(storage_.data() + start) + (position >> 1) * ptrdiff_t(width_);
   }
   void fill(size_t field, ptrdiff_t position, double value) {
-    std::fill_n(point(field, position), width_, value);
+    double* to = point(field, position);
+    if (width_ == 1) *to = value;
+    for (size_t k = 0; k < width_ / kLanes; ++k) std::fill_n(to + k * kLanes, kLanes, value);
   }
 
   // Moves `count` positions, from the even position `from` on, to the start.
@@ -36,6 +38,11 @@ class LevelStepper {
 
   // The inputs of the next step, from its first point on.
   void bind_source(size_t component, Operand values) { bind(3 * fields_ + component, values); }
+  // Whether a component is read only as the last term of states. It can then stay scattered.
+  bool only_added(size_t component) const;
+  void bind_scattered(size_t component, Scattered values) {
+    scattered_[3 * fields_ + component] = values;
+  }
   void bind_table(size_t table, const double* values, size_t points);
 
   // Advances the states of `points` points from `position` on, for `paths` paths. The cell outputs
@@ -68,6 +75,7 @@ class LevelStepper {
   Machine cell_, node_;
   std::vector<Pack> storage_, level_values_, tables_, beyond_;
   std::vector<Operand> outputs_;
+  std::vector<Scattered> scattered_;  // per input; null unless it is bound so
 };
 
 // One path a group if there are too few to fill the lanes, and else `packs` packs of them.

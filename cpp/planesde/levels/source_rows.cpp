@@ -37,10 +37,8 @@ void SourceRows::load(Group group, size_t first_row, size_t rows, size_t columns
       Pack* out = &storage_[feed.first * pitch_ + done / kLanes * group_pitch_];
       tile.set_paths(group.first + done);
       tile.cover(std::min(kLanes, group.size - done), 0, columns);
-      for (size_t row = 0; row < rows; ++row) {
-        tile.set_rows(first_row + row);
-        feed.reader->read(tile, out + row * columns_, pitch_);
-      }
+      tile.set_rows(first_row);
+      feed.reader->read_rows(tile, rows, out, columns_, pitch_);
     }
   }
 }

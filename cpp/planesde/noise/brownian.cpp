@@ -55,6 +55,22 @@ class BrownianNoise::RowStreams final : public Reader {
     }
   }
 
+  void read_rows(const Tile& first, size_t rows, Pack* out, size_t row_pitch,
+                 size_t pitch) override {
+    if (noise_.uniform_ || !noise_.equal_columns_)
+      return Reader::read_rows(first, rows, out, row_pitch, pitch);
+    for (size_t done = 0; done < rows; done += kSeededRows) {
+      const size_t row = first.row[0] + done, count = std::min(kSeededRows, rows - done);
+      double scales[kSeededRows];
+      for (size_t r = 0; r < count; ++r) scales[r] = noise_.root_ds_[row + r] * noise_.root_dt_[0];
+      for (size_t c = 0; c < components_; ++c) {
+        kernels_.normal_rows(noise_.key_, noise_.first_path_ + first.path[0], row, std::uint32_t(c),
+                             noise_.layer_widths_, scales, out + done * row_pitch + c * pitch,
+                             row_pitch, count, first.width);
+      }
+    }
+  }
+
  private:
   Streams& current(size_t component) { return streams_[component * kSeededRows + ahead_]; }
 

@@ -22,7 +22,6 @@ size_t block_size(const Program& program, size_t other_blocks) {
   // Entering Python costs as much as thousands of cells, so callbacks get long blocks.
   if (!program.callbacks.empty()) return 1024;
   const size_t blocks = program.registers + other_blocks;
-  if (const char* e = getenv("BLK")) return atoi(e);
   return blocks <= 8 ? 64 : blocks <= 64 ? 32 : 16;
 }
 

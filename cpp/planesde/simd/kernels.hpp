@@ -24,6 +24,12 @@ struct SegmentsView {
   size_t size;
 };
 
+// Point j has the packs at data + j * stride + g * group_pitch, for g < groups.
+struct Scattered {
+  const double* data;
+  size_t stride, group_pitch, groups;
+};
+
 enum class Fold : std::uint8_t { sum, max, min };
 
 struct Kernels {
@@ -40,6 +46,11 @@ struct Kernels {
                     std::uint64_t first_row, std::uint32_t component);
   // out = scale * (the next standard normal of each lane's stream).
   void (*normals)(Streams& streams, const double* layer_width, Operand scale, Pack* out, size_t n);
+  // seed_rows and then normals, for the first `rows` of those rows. Row r has the scale scales[r]
+  // and goes to out + r * row_pitch.
+  void (*normal_rows)(std::uint64_t key, std::uint64_t first_path, std::uint64_t first_row,
+                      std::uint32_t component, const double* layer_width, const double* scales,
+                      Pack* out, size_t row_pitch, size_t rows, size_t n);
   // out = the next number in (0, 1) of each lane's stream.
   void (*uniforms)(Streams& streams, Pack* out, size_t n);
   // out[j] = the normal of the Sobol coordinates in words[j * kLanes...], each lane scrambled by
@@ -57,9 +68,16 @@ struct Kernels {
 
   // The running sum of a row: x[j] += carry, then carry += a[j] * b[j] + c[j].
   void (*advance)(Pack* x, Pack& carry, Operand a, Operand b, Operand c, size_t n);
+  // The same for `rows` whole rows of n cells that follow each other, each starting with the sum
+  // `rise`. Row r's last node is ends[r], and its first becomes `start`.
+  void (*advance_rows)(Pack* x, Pack* ends, double rise, double start, const Operand* terms,
+                       size_t rows, size_t n);
   // One level of diamonds: x = left - x + right + (a + b) * c + d, for these four terms.
   void (*diamond)(double* x, const double* left, const double* right, const Operand* terms,
                   size_t n);
+  // The same for n points of `pitch` packs, with the fourth term read where it lies.
+  void (*diamond_in_place)(double* x, const double* left, const double* right, const Operand* terms,
+                           const Scattered& d, size_t pitch, size_t n);
   // out[j * pitch + g] = the pack at in + j * stride + g * group_pitch, for g < groups.
   void (*pick)(const double* in, size_t stride, size_t group_pitch, size_t groups, Pack* out,
                size_t pitch, size_t n);

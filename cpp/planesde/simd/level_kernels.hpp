@@ -24,6 +24,28 @@ __attribute__((flatten)) void diamond(double* x, const double* left, const doubl
   with_cursors(loop, terms[0], terms[1], terms[2], terms[3]);
 }
 
+// The noise comes from far in memory. Here its loads wait alongside the arithmetic, not before it.
+__attribute__((flatten)) void diamond_in_place(double* x, const double* left, const double* right,
+                                               const Operand* terms, const Scattered& scattered,
+                                               size_t pitch, size_t n) {
+  const auto loop = [=, d = scattered](auto a_at, auto b_at, auto c_at) {
+    for (size_t g = 0; g < d.groups; ++g) {
+      const double* from = d.data + g * d.group_pitch;
+      for (size_t j = g; j < n * pitch; j += pitch, from += d.stride) {
+        __builtin_prefetch(from + kLanes);
+#pragma GCC unroll 4
+        for (size_t part = 0; part < kParts; ++part) {
+          const size_t at = j * kLanes + part * kWidth;
+          const Real increment =
+              (a_at(j, part) + b_at(j, part)) * c_at(j, part) + load(from + part * kWidth);
+          (load(left + at) - load(x + at) + increment + load(right + at)).store_unaligned(x + at);
+        }
+      }
+    }
+  };
+  with_cursors(loop, terms[0], terms[1], terms[2]);
+}
+
 // The next level reads the pack after each of these, and the hardware follows too few such streams.
 void pick(const double* in, size_t stride, size_t group_pitch, size_t groups, Pack* out,
           size_t pitch, size_t n) {
@@ -40,6 +62,10 @@ void pick(const double* in, size_t stride, size_t group_pitch, size_t groups, Pa
   }
 }
 
+// Held noise is read and written a short row at a time, with pauses that stop the hardware's
+// prefetching.
+constexpr size_t kAhead = 48;  // packs
+
 // A run of equal indices is added up in registers, in the same order.
 void scatter_add(const Pack* in, const std::uint32_t* index, Pack* sums, size_t n) {
   for (size_t j = 0; j < n;) {
@@ -48,6 +74,7 @@ void scatter_add(const Pack* in, const std::uint32_t* index, Pack* sums, size_t 
     for (size_t part = 0; part < kParts; ++part)
       sum[part] = load(sums[target].lane + part * kWidth);
     do {
+      __builtin_prefetch(in + j + kAhead);
       for (size_t part = 0; part < kParts; ++part) sum[part] += load(in[j].lane + part * kWidth);
     } while (++j < n && index[j] == target);
     for (size_t part = 0; part < kParts; ++part)
@@ -60,6 +87,8 @@ void gather_add(const Pack* in, double sign, const Pack* table, const std::uint3
   const Cursor<false> scale_at({scale.lane, 0});
 #pragma GCC unroll 2
   for (size_t j = 0; j < n; ++j) {
+    __builtin_prefetch(in + j + kAhead);
+    __builtin_prefetch(out + j + kAhead, 1);
     const Real share(weight[j]);
     const double* entry = table[index[j]].lane;
 #pragma GCC unroll 4

@@ -18,8 +18,8 @@ void seed(Streams& streams, std::uint64_t key, std::uint64_t first_path, const s
   }
 }
 
-// The rounds of one block wait for each other. Those of several rows overlap, which halves the
-// time.
+// The rounds of one block wait for each other. Those of several rows overlap, which saves a quarter
+// of the time.
 void seed_rows(Streams* streams, std::uint64_t key, std::uint64_t first_path,
                std::uint64_t first_row, std::uint32_t component) {
   alignas(64) static constexpr std::uint64_t kOffsets[kLanes] = {0, 1, 2, 3, 4, 5, 6, 7};

@@ -28,6 +28,31 @@ __attribute__((flatten)) void advance(Pack* x, Pack& carry, Operand a, Operand b
   with_cursors(loop, a, b, c);
 }
 
+__attribute__((flatten)) void advance_rows(Pack* x, Pack* ends, double rise, double start,
+                                           const Operand* terms, size_t rows, size_t n) {
+  const auto loop = [=](auto a_at, auto b_at, auto c_at) {
+    for (size_t r = 0; r < rows; ++r) {
+      Real sum[kParts];
+      for (Real& part : sum) part = Real(rise);
+      for (size_t j = r * n; j < (r + 1) * n; ++j) {
+#pragma GCC unroll 4
+        for (size_t part = 0; part < kParts; ++part) {
+          const Real increment = a_at(j, part) * b_at(j, part) + c_at(j, part);
+          double* node = x[j].lane + part * kWidth;
+          (load(node) + sum[part]).store_aligned(node);
+          sum[part] += increment;
+        }
+      }
+      for (size_t part = 0; part < kParts; ++part) {
+        double* end = ends[r].lane + part * kWidth;
+        (load(end) + sum[part]).store_aligned(end);
+        Real(start).store_aligned(x[r * n].lane + part * kWidth);
+      }
+    }
+  };
+  with_cursors(loop, terms[0], terms[1], terms[2]);
+}
+
 void broadcast(const double* values, Pack* out, size_t n) {
 #pragma GCC unroll 4
   for (size_t j = 0; j < n; ++j) {

@@ -1,8 +1,8 @@
 // From streams to normals, a run of packs at a time. See vector.hpp for the rules of this file.
 #pragma once
 
-#include "planesde/noise/generators.hpp"
 #include "planesde/noise/ziggurat.hpp"
+#include "planesde/simd/noise_kernels.hpp"
 
 namespace planesde {
 namespace {
@@ -117,6 +117,20 @@ __attribute__((flatten)) void normals(Streams& streams, const double* layer_widt
   for (size_t start = 0; start < n; start += kRun) {
     draw_run(streams, layer_width, {scale.data + start * scale.step, scale.step}, out + start,
              n - start < kRun ? n - start : kRun);
+  }
+}
+
+__attribute__((flatten)) void normal_rows(std::uint64_t key, std::uint64_t first_path,
+                                          std::uint64_t first_row, std::uint32_t component,
+                                          const double* layer_width, const double* scales,
+                                          Pack* out, size_t row_pitch, size_t rows, size_t n) {
+  Streams streams[kSeededRows];
+  seed_rows(streams, key, first_path, first_row, component);
+  for (size_t r = 0; r < rows; ++r) {
+    Pack scale;
+    for (size_t lane = 0; lane < kLanes; lane += kWidth)
+      Real(scales[r]).store_aligned(scale.lane + lane);
+    normals(streams[r], layer_width, {scale.lane, 0}, out + r * row_pitch, n);
   }
 }
 

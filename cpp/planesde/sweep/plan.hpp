@@ -9,7 +9,7 @@
 
 namespace planesde {
 
-// Consecutive paths, at most kLanes of them.
+// Consecutive paths that are swept together.
 struct Group {
   size_t first, size;
 };
@@ -17,7 +17,7 @@ struct Group {
 struct Plan {
   size_t paths;
   size_t cells;             // of noise, per path
-  size_t group_size;        // kLanes, or 1 if a path fills the lanes by itself
+  size_t group_size;        // a multiple of kLanes, or 1 if a path fills the lanes by itself
   size_t threads;           // that take groups
   size_t threads_per_path;  // more than 1 only if `threads` and `group_size` are 1
 

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "planesde/sweep/row_sweep.hpp"
+#include "planesde/sweep/short_sweep.hpp"
 
 namespace planesde {
 namespace {
@@ -71,11 +72,19 @@ void sweep(const System& system, const Ports& ports, Control& control) {
                 (source->extent().paths == noise.extent().paths && !source->needs_level_tiles()),
             "Further sources must be arrays with as many paths as the noise.");
   }
-  const Plan plan = plan_for(system, ports, control);
+  Plan plan = plan_for(system, ports, control);
+  const size_t packs = ShortSweep::packs_for(system, ports, plan);
+  plan.group_size *= packs;
   run_plan(plan, control, [&](Groups& groups, Worker& worker) {
     const ThreadPorts own(ports, worker);
-    Sweeper sweeper(system, own, plan);
-    while (const auto group = groups.next()) sweeper.run(*group, worker);
+    if (packs > 1) {
+      validate(system, own);
+      ShortSweep sweeper(system, own, packs, worker);
+      while (const auto group = groups.next()) sweeper.run(*group);
+    } else {
+      Sweeper sweeper(system, own, plan);
+      while (const auto group = groups.next()) sweeper.run(*group, worker);
+    }
   });
 }
 

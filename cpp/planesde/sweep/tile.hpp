@@ -44,6 +44,13 @@ class Reader {
   virtual ~Reader() = default;
   // Writes component c to out[c * pitch + j], for j < tile.width.
   virtual void read(const Tile& tile, Pack* out, size_t pitch) = 0;
+  // Reads `rows` whole rows of a pack of paths, from the tile's own on, `row_pitch` apart.
+  virtual void read_rows(const Tile& first, size_t rows, Pack* out, size_t row_pitch,
+                         size_t pitch) {
+    Tile tile = first;
+    for (size_t r = 0; r < rows; ++r, tile.set_rows(tile.row[0] + 1))
+      read(tile, out + r * row_pitch, pitch);
+  }
   // A row of the pack of paths from `path` on, if the source holds it in memory. The components of
   // a row follow each other, then the rows, and then the packs of paths.
   virtual const Pack* in_place(size_t /*path*/, size_t /*row*/) const { return nullptr; }

@@ -59,6 +59,13 @@ def test_constant_powers(isa, exponent):
     check(lambda x: x**exponent, POINTS[-np.inf != POINTS])
 
 
+def test_logarithms_and_roots_over_all_magnitudes(isa):
+    near_one = 1 + np.outer([-1, 1], np.geomspace(1e-16, 0.5, 2000)).ravel()
+    x = np.r_[np.geomspace(1e-320, 1e308, 20_000), np.linspace(0.25, 4, 20_000), near_one]
+    check(np.log, x, rtol=5e-16)
+    check(lambda x: x**0.3, x)
+
+
 def test_results_that_sit_on_a_threshold_are_exact(isa):
     n = np.arange(-8.0, 16)
     for formula, x, expected in [
