@@ -122,17 +122,17 @@ bool PointSink::wants(size_t first, size_t last) const {
 }
 
 void PointSink::write(const Tile& tile, const Operand* components) {
-  auto first = entries_.cbegin();
-  for (size_t k = 0; k < kLanes; ++k) {
-    if (k == 0 || tile.row[k] != tile.row[0] || tile.column[k] != tile.column[0]) {
-      first = first_from({tile.row[k], tile.column[k]});
-    }
-    for (auto entry = first; entry != entries_.end(); ++entry) {
+  // The paths of a full pack share one search, which shows on small grids.
+  const size_t together = !tile.one_path() && tile.count[kLanes - 1] > 0 ? kLanes : 1;
+  for (size_t k = 0; k < kLanes; k += together) {
+    if (tile.count[k] == 0) continue;
+    for (auto entry = first_from({tile.row[k], tile.column[k]}); entry != entries_.end(); ++entry) {
       const size_t j = entry->node.column - tile.column[k];
       if (entry->node.row != tile.row[k] || j >= tile.count[k]) break;
       for (size_t c = 0; c < view_.extent.components; ++c) {
-        *view_.at(tile.path[k], 0, entry->position, c) =
-            components[c].data[j * components[c].step + k];
+        const double* from = components[c].data + j * components[c].step + k;
+        double* to = view_.at(tile.path[k], 0, entry->position, c);
+        for (size_t p = 0; p < together; ++p) to[ptrdiff_t(p) * view_.path_stride] = from[p];
       }
     }
   }

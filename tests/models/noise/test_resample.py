@@ -28,6 +28,19 @@ def test_refine_keeps_the_nodes_and_commutes_with_slices(isa, stored):
     assert np.array_equal(sliced.values(), fine.values()[3:10])
 
 
+@pytest.mark.parametrize("scheme", ["euler", "diamond"])
+@pytest.mark.parametrize("stored", [False, True])
+def test_one_resampled_path_has_the_bits_of_a_batch(isa, scheme, stored):
+    grid = ps.Grid.from_nodes(np.linspace(0, 1, 39) ** 2, np.linspace(0, 1, 301) ** 1.5)
+    noise = sheet(grid, 16, dim=2)
+    if stored:
+        noise = ps.Sheet.from_increments(grid, noise.increments())
+    sde = ps.SDE(lambda s, t, x: -np.sign(x), (0.3, 0.1))
+    for batch in (noise.refine((3, 2)), noise.coarsen((2, 3)), noise.coarsen(2).refine((5, 1))):
+        alone, together = (ps.solve(sde, each, scheme=scheme) for each in (batch[3:4], batch))
+        assert np.array_equal(alone.values, together.values[3:4])
+
+
 @pytest.mark.parametrize(
     "derive",
     [
