@@ -7,20 +7,21 @@ namespace {
 
 using namespace planesde;
 
-constexpr size_t kBlock = 64;
+constexpr size_t kBlock = 64, kRows = 64;
 
 // Rows of state.range(0) cells. Each row is seeded, which shows on short ones.
 void normals(benchmark::State& state) {
   const auto columns = size_t(state.range(0));
-  const BrownianNoise noise(1, 0, kLanes, {1.0}, std::vector(columns, 1.0), 1);
+  const BrownianNoise noise(1, 0, kLanes, std::vector(kRows, 1.0), std::vector(columns, 1.0), 1);
   Pack out[kBlock];
   Tile tile;
-  size_t path = 0;
+  tile.set_paths(0);
+  size_t row = 0;
   Control control(1);
   run_team(control, 1, 1, [&](Worker& worker) {
     const auto reader = noise.reader(worker);
     for (auto _ : state) {
-      tile.set_paths(path += kLanes);
+      tile.set_rows(row++ % kRows);
       for (size_t start = 0; start < columns; start += kBlock) {
         tile.cover(kLanes, start, std::min(kBlock, columns - start));
         reader->read(tile, out, kBlock);
