@@ -3,12 +3,16 @@
 #include <cmath>
 
 #include "planesde/sweep/row_sweep.hpp"
+#include "planesde/sweep/short_sweep.hpp"
 
 namespace planesde {
 namespace {
 
 // The time per pack of the plan by rows, over that of the plan by paths, as bench/cpp measures it.
 constexpr double kSkewOverhead = 1.4;
+
+// The further factor for resampled noise, whose rows are transposed twice on the way.
+constexpr double kWindowOverhead = 1.3;
 
 // How many blocks a thread must stay behind the thread of the band below.
 constexpr size_t kBlocksPerThread = 24;
@@ -30,7 +34,8 @@ Plan plan_for(const System& system, const Ports& ports, const Control& control) 
 
   const size_t block = skewed_block_size(system), blocks = system.columns / block + 1;
   const size_t bands = (system.rows + kLanes - 1) / kLanes;
-  const double one_path = kSkewOverhead * double(bands * (blocks + kLanes - 1) * (block + 8));
+  const double overhead = kSkewOverhead * (noise.resampled() ? kWindowOverhead : 1.0);
+  const double one_path = overhead * double(bands * (blocks + kLanes - 1) * (block + 8));
   const size_t pipeline =
       std::clamp<size_t>(std::min(blocks / kBlocksPerThread, bands), 1, threads);
 
@@ -67,11 +72,19 @@ void sweep(const System& system, const Ports& ports, Control& control) {
                 (source->extent().paths == noise.extent().paths && !source->needs_level_tiles()),
             "Further sources must be arrays with as many paths as the noise.");
   }
-  const Plan plan = plan_for(system, ports, control);
+  Plan plan = plan_for(system, ports, control);
+  const size_t packs = ShortSweep::packs_for(system, ports, plan);
+  plan.group_size *= packs;
   run_plan(plan, control, [&](Groups& groups, Worker& worker) {
     const ThreadPorts own(ports, worker);
-    Sweeper sweeper(system, own, plan);
-    while (const auto group = groups.next()) sweeper.run(*group, worker);
+    if (packs > 1) {
+      validate(system, own);
+      ShortSweep sweeper(system, own, packs, worker);
+      while (const auto group = groups.next()) sweeper.run(*group);
+    } else {
+      Sweeper sweeper(system, own, plan);
+      while (const auto group = groups.next()) sweeper.run(*group, worker);
+    }
   });
 }
 
