@@ -62,10 +62,8 @@ void bind_noise(py::module_& module) {
       "brownian",
       [](std::uint64_t key, std::uint64_t first_path, size_t paths, const Input& ds,
          const Input& dt, size_t components, size_t rows) -> Shared {
-        std::vector<double> steps = to_vector(ds);
-        if (!steps.empty() && rows > steps.size()) steps.resize(rows, steps.back());
-        return std::make_shared<BrownianNoise>(key, first_path, paths, steps, to_vector(dt),
-                                               components);
+        return std::make_shared<BrownianNoise>(key, first_path, paths, to_vector(ds), to_vector(dt),
+                                               components, rows);
       },
       "key"_a, "first_path"_a, "paths"_a, "ds"_a, "dt"_a, "components"_a, "rows"_a = 0);
   module.def(

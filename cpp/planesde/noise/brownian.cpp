@@ -11,10 +11,15 @@
 namespace planesde {
 namespace {
 
-std::vector<double> roots(std::vector<double> steps) {
-  if (steps.empty() || steps.size() > UINT32_MAX) {
+size_t checked(size_t cells) {
+  if (cells == 0 || cells > UINT32_MAX) {
     throw std::invalid_argument("A sheet needs between 1 and 2^32 - 1 cells in each direction.");
   }
+  return cells;
+}
+
+std::vector<double> roots(std::vector<double> steps) {
+  checked(steps.size());
   for (double& step : steps) step = std::sqrt(step);
   return steps;
 }
@@ -62,7 +67,7 @@ class BrownianNoise::RowStreams final : public Reader {
     for (size_t done = 0; done < rows; done += kSeededRows) {
       const size_t row = first.row[0] + done, count = std::min(kSeededRows, rows - done);
       double scales[kSeededRows];
-      for (size_t r = 0; r < count; ++r) scales[r] = noise_.root_ds_[row + r] * noise_.root_dt_[0];
+      for (size_t r = 0; r < count; ++r) scales[r] = noise_.root_ds(row + r) * noise_.root_dt_[0];
       for (size_t c = 0; c < components_; ++c) {
         kernels_.normal_rows(noise_.key_, noise_.first_path_ + first.path[0], row, std::uint32_t(c),
                              noise_.layer_widths_, scales, out + done * row_pitch + c * pitch,
@@ -77,11 +82,11 @@ class BrownianNoise::RowStreams final : public Reader {
   void set_row_scale(const Tile& tile) {
     const double column_scale = noise_.equal_columns_ ? noise_.root_dt_[0] : 1.0;
     if (!tile.one_path()) {
-      row_scale_ = splat(noise_.root_ds_[tile.row[0]] * column_scale);
+      row_scale_ = splat(noise_.root_ds(tile.row[0]) * column_scale);
       return;
     }
     for (size_t k = 0; k < kLanes; ++k) {
-      row_scale_.lane[k] = tile.count[k] > 0 ? noise_.root_ds_[tile.row[k]] * column_scale : 0.0;
+      row_scale_.lane[k] = tile.count[k] > 0 ? noise_.root_ds(tile.row[k]) * column_scale : 0.0;
     }
   }
 
@@ -131,8 +136,8 @@ class BrownianNoise::RowStreams final : public Reader {
 
 BrownianNoise::BrownianNoise(std::uint64_t key, std::uint64_t first_path, size_t paths,
                              const std::vector<double>& ds, const std::vector<double>& dt,
-                             size_t components)
-    : Source({paths, ds.size(), dt.size(), components}),
+                             size_t components, size_t rows)
+    : Source({paths, checked(std::max(rows, ds.size())), dt.size(), components}),
       key_(key),
       first_path_(first_path),
       root_ds_(roots(ds)),

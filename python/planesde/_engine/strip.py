@@ -277,7 +277,7 @@ class Strip(Lattice):
 
     def record(self) -> dict[str, Any]:
         shown = {"boundary": self.boundary, "interval": self.interval, "cells": self.count}
-        return shown | {"t_end": self.t_end}
+        return shown | {"t_end": self.t_end, "steps": self.steps}
 
     def __str__(self) -> str:
         shown = self.record() | ({} if self.speed == 1 else {"speed": self.speed})

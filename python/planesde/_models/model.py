@@ -213,6 +213,13 @@ class Model(ABC):
         None stands for the top.
         """
 
+    def twist(self, data: Nodes, target: Index) -> Nodes | None:
+        """For fields with this data: what makes them fit the boundary of a field with no data.
+
+        It is linear in the position, and zero at the target. None if nothing needs taking off.
+        """
+        return None
+
     @property
     def noise_increments(self) -> Nodes:
         return node_array(self.picked(self.sigma) * self.gain @ self.kicks)

@@ -56,7 +56,7 @@ class Differences:
         return np.asarray(free[:, -1] - u[:, -2] + forcing)
 
     def velocity(self, rows: Rows, steps: Indices, initial: Array | None) -> Array:
-        last = int(np.ceil(self.info["t_end"] * self.speed / self.dx * (1 - 1e-9)))
+        last = self.info.get("steps") or int(steps.max())  # older files have all their times
         first, final = np.arange(min(last, 2), -1, -1), np.arange(max(last - 2, 0), last + 1)
         wanted = [steps - 1, steps + 1, first[: 3 * (0 in steps)], final[: 3 * (last in steps)]]
         known = np.unique(np.concatenate(wanted).clip(0, last))

@@ -19,6 +19,8 @@ from .._symbolic.graph.variables import S, T
 _ALONG, _ACROSS = 2048, 6  # points on a line, and lines
 _SAMPLES = 1 << 16  # along a line of data
 _RESOLVED = 0.3  # of the variation of a function
+_NEGLIGIBLE = 1e-4  # of the noise
+_WEAK = 0.003  # the integral of a damping that may be missed
 _HARMLESS = 0.02  # of the square of a row's feedback; and of the noise, for data
 
 
@@ -43,19 +45,29 @@ def resolves(
     return True
 
 
-def resolves_data(model: Model, share: float, samples: int = _SAMPLES) -> bool:
-    """Whether the nodes see most of how the data varies, or all but this share of the noise."""
-    floor = share * model.typical_step * max(map(len, model.lattice.nodes.axes.values()))
-    return all(resolves(*line, floor, samples) for line in model.data_lines())
+def missed_by_the_nodes(model: Model, *, strict: bool = False) -> str | None:
+    """What varies mostly between the nodes, if anything. Data counts if coefficients read it.
+
+    With `strict` any data counts, and less of it: the answer may be wanted between nodes.
+    """
+    nodes, dampings = model.lattice.nodes, [each.nodes.item() for each in model.equation.dampings]
+    if strict or depends([*model.drift.flat, *model.sigma.flat], model.x):
+        share, samples = (_NEGLIGIBLE, _SAMPLES) if strict else (_HARMLESS, 4 * _ALONG)
+        floor = share * model.typical_step * max(map(len, nodes.axes.values()))
+        if not all(resolves(*line, floor, samples) for line in model.data_lines()):
+            return "the data"
+    duration = max(model.lattice.grid.size) if model.lattice.grid else nodes.axes["t"][-1]
+    varies = depends(dampings, [S, T])
+    if varies and not resolves_weights(
+        dampings, model.lattice.coordinates, nodes, _WEAK / duration
+    ):
+        return "the damping"
+    return None
 
 
-def misses_data(model: Model) -> bool:
-    """Whether the coefficients read data that varies mostly between the nodes."""
-    read = depends([*model.drift.flat, *model.sigma.flat], model.x)
-    return read and not resolves_data(model, _HARMLESS, 4 * _ALONG)
-
-
-def resolves_weights(weights: Sequence[Node], coordinates: Sequence[Node], nodes: Axes) -> bool:
+def resolves_weights(
+    weights: Sequence[Node], coordinates: Sequence[Node], nodes: Axes, floor: float = 0.0
+) -> bool:
     """Whether the nodes see most of how these functions of the two coordinates vary."""
     axes, function = list(nodes.axes.values()), evaluator(coordinates, weights)
     for axis, line in enumerate(axes):
@@ -69,7 +81,7 @@ def resolves_weights(weights: Sequence[Node], coordinates: Sequence[Node], nodes
 
         # What differs on a node alone, as s > 0 does, has no width to resolve.
         flat = np.ptp(along(_spread_along(line, 8 * _ALONG)), axis=1) == 0
-        if not resolves(line, along, np.where(flat, np.inf, 0), 8 * _ALONG):
+        if not resolves(line, along, np.where(flat, np.inf, floor), 8 * _ALONG):
             return False
     return True
 

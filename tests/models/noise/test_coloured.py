@@ -118,3 +118,22 @@ def test_what_is_no_covariance_is_refused(options, words):
 def test_verbs_that_need_white_noise_refuse_it(call, words):
     with pytest.raises(ValueError, match=words):
         call(wave_noise(4, 8, covariance="exp(-abs(x - y))"))
+
+
+@pytest.mark.parametrize("cells", [8, 17])
+def test_the_grid_is_checked_where_it_cannot_be_coarsened(cells):
+    wave = ps.WaveEquation("-20*u", u0=1, diffusion=0.005)
+    found = ps.expectation(wave, wave_noise(cells, 1000, "periodic", hurst=0.7), "u")
+    assert found.bias == pytest.approx(abs(found.mean - np.cos(20**0.5)), rel=0.3)
+
+
+def test_kernels_that_vary_within_a_cell():
+    def variance(covariance):
+        noise = wave_noise(16, 10_000, "periodic", t_end=0.5, covariance=covariance)
+        return ps.expectation(ps.WaveEquation(), noise, "u^2", check_grid=False)
+
+    k = 64 * np.pi
+    assert_estimate(variance("sin(64*pi*x + 1)*sin(64*pi*y + 1)"), np.sin(1) ** 2 / (4 * k * k))
+    assert_estimate(variance("cos(320*pi*(x - y))"), 1 / (4 * 25 * k * k))
+    with pytest.warns(ps.AccuracyWarning, match="too fast within a cell"):
+        variance("sin(5000*x)*sin(5000*y)")

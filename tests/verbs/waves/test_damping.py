@@ -233,3 +233,29 @@ def test_a_million_steps_take_little_memory():
         assert u.shape == (1, 2, 17) and abs(u.values).max() < 5
     """
     assert peak_megabytes(code.format(125_000)) - peak_megabytes(code.format(10)) < 30
+
+
+@pytest.mark.parametrize("at", [(1, 0.25), (1, 1)])
+def test_weights_for_the_twist_and_the_diffusion(at):
+    wave = ps.WaveEquation(
+        "-sin(u)", u0="m*x", diffusion="v", damping=0.5, params={"m": 2 * np.pi, "v": 1}
+    )
+    noise, options = (
+        wave_noise(16, 40_000, "twisted"),
+        {"wrt": ["m", "v"], "at": at, "check_grid": False},
+    )
+    paths, weights = (
+        ps.sensitivity(wave, noise, "sin(u + 1)", method=m, **options)
+        for m in ("pathwise", "bismut")
+    )
+    assert_estimate(weights, paths.mean, paths.stderr)
+
+
+def test_a_pulse_of_damping_between_the_nodes_is_seen():
+    wave = ps.WaveEquation(damping="400*exp(-((t - 0.29)/0.0025)^2)", v0=1, diffusion=0.01)
+    with pytest.warns(ps.AccuracyWarning, match="coarse for the damping"):
+        ps.expectation(wave, wave_noise(8, 100, "periodic"), "u")
+    found = ps.multilevel(
+        wave, "u", tol=0.01, interval=(0, 1), t_end=1, boundary="periodic", seed=1
+    )
+    assert found.mean == pytest.approx(0.29 + 0.71 * np.exp(-np.sqrt(np.pi)), abs=0.015)

@@ -98,3 +98,9 @@ def test_curves_and_an_animation(tmp_path):
 def test_refusals(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_a_refined_lattice_runs_on_past_t_end():
+    noise = wave_noise(16, 1, "periodic", t_end=0.26).refine(4)
+    energy = ps.solve(ps.WaveEquation(diffusion=0, u0="sin(2*pi*x)"), noise).energy()
+    np.testing.assert_allclose(energy, np.pi**2, rtol=0.004)

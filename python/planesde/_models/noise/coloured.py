@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -130,7 +130,8 @@ def colouring(kernel: Kernel, strip: Strip) -> sources.Colouring:
     if factor is None:
         raise ValueError(
             f"{kernel.text} is not a covariance: it gives some sums of the noise a negative "
-            "variance. exp(-abs(x - y)), exp(-(x - y)^2) and sums of products g(x) g(y) are valid."
+            "variance. exp(-abs(x - y)), exp(-(x - y)^2) and sums of products g(x) g(y) are "
+            "valid. One that varies very fast within a cell needs more cells."
         )
     second = np.full(2 * strip.columns, none)
     second[0] -= strip.periodic
@@ -151,6 +152,9 @@ class Coloured(Noise):
             "hurst": (0.5, kernel.hurst or 0.5),
         }
         return cls(key=derived_key("coloured", key), kernel=kernel, coloured=True, **law | fields)
+
+    def anew(self, lattice: Any) -> Coloured:
+        return replace(self, lattice=lattice, key=derived_key("anew", self.key))
 
     def sources(self, run: Run) -> sources.Batches:
         colours = colouring(self.kernel, self.lattice)

@@ -15,7 +15,7 @@ from ..._base.checks import Array, number, pair
 from ..._base.grid import Grid
 from ..._base.run import Run
 from ..._engine import sources
-from ..._engine.lattice import Plane
+from ..._engine.lattice import Lattice, Plane
 from .noise import BROWNIAN, Noise, White, counts, spell_counts
 from .seeds import checked_seed, derived_key, key_of
 from .sheet import Sheet, plane_of
@@ -110,6 +110,9 @@ def _colourings(grid: Grid, hurst: tuple[float, float]) -> tuple[_Colouring, _Co
 
 
 class _Fractional(Noise):
+    def anew(self, lattice: Lattice) -> Noise:
+        return replace(self, lattice=lattice, key=derived_key("anew", self.key))
+
     def sources(self, run: Run) -> sources.Batches:
         along_s, along_t = _colourings(self.lattice.grid, self.hurst)
         lengths, dim = (along_s.length, along_t.length), self.dim or 1

@@ -21,12 +21,14 @@ from .fractional import hurst_index
 
 _X, _Y = variable("x"), variable("y")
 _HALVINGS = 400  # of the first step, where a kernel may be narrow or singular
+_ORDERS = (2, 3), (5, 8), (10, 17), (14, 31)  # of the quadrature in time and in space
 _REACH = 6  # quarter-steps; two pieces overlap up to this far from their distance
 
 
-def _gauss(count: int) -> tuple[Array, Array]:
+def _gauss(count: int, panels: int = 1) -> tuple[Array, Array]:
     nodes, weights = np.polynomial.legendre.leggauss(count)
-    return (nodes + 1) / 2, weights / 2
+    places = np.arange(panels)[:, None] + (nodes + 1) / 2
+    return places.ravel() / panels, np.tile(weights, panels) / (2 * panels)
 
 
 def _overlaps() -> Array:
@@ -116,26 +118,30 @@ class Kernel:
 
     def _moments(self, h: float, steps: int) -> Array:
         """∫ K(h (m + z)) zᵏ dz over (0, 1), shaped (m, k). For K singular at 0, the finite part."""
-        (z, weights), powers = _gauss(12), np.arange(3)
-        later = np.arange(1, steps)[:, None] + z
+        later, powers = np.arange(1, steps)[:, None], np.arange(3)
         if (hurst := self.hurst) is not None:
-            excess = 2 * hurst - 1
-            first = hurst * excess / (excess + powers)
-            rest = (hurst * excess * later ** (excess - 1) * weights) @ z[:, None] ** powers
-            return np.vstack([first, rest]) * h ** (excess - 1)
-        widths = 0.5 ** np.arange(1, _HALVINGS)[:, None]
-        near = widths * (1 + z)
-        parts = np.einsum(
-            "lq,lqk->lk", self(h * near, 0.0) * widths * weights, near[..., None] ** powers
-        )
+            (z, weights), excess = _gauss(12), 2 * hurst - 1
+            rest = (hurst * excess * (later + z) ** (excess - 1) * weights) @ z[:, None] ** powers
+            return np.vstack([hurst * excess / (excess + powers), rest]) * h ** (excess - 1)
+        widths, before = 0.5 ** np.arange(1, _HALVINGS)[:, None], np.array(np.inf)
+        for panels in (1, 4, 16, 64, 256):
+            z, weights = _gauss(12, panels)
+            near = widths * (1 + z)
+            values = self(h * near, 0.0) * widths * weights
+            parts = np.einsum("lq,lqk->lk", values, near[..., None] ** powers)
+            moments = np.vstack(
+                [parts.sum(axis=0), (self(h * (later + z), 0.0) * weights) @ z[:, None] ** powers]
+            )
+            settled = np.abs(moments - before).max() <= 1e-7 * np.abs(moments).max()
+            if settled or steps * panels > 1 << 18:
+                break
+            before = moments
         if abs(parts[-1, 0]) > 1e-8 * np.abs(parts[:, 0]).max():
             raise ValueError(
                 "The covariance is too singular at x = y to be integrated. A power |x - y|^-a "
                 "needs a < 1; hurst=1 - a/2 gives that law for any such a."
             )
-        return np.vstack(
-            [parts.sum(axis=0), (self(h * later, 0.0) * weights) @ z[:, None] ** powers]
-        )
+        return moments
 
     def by_lag(self, strip: Strip, most: int) -> Array:
         """Between the channels of cells that lie -most to most apart, shaped (4, 4, lag)."""
@@ -154,7 +160,7 @@ class Kernel:
 
     def between_triangles(self, strip: Strip) -> Callable[[Any, Any], Array]:
         """A function of two positions, which broadcast. The triangles at the ends are halves."""
-        positions, last = strip.positions, len(strip.positions) - 1
+        last = len(strip.positions) - 1
         if self.is_stationary(strip):
             table = self.by_lag(strip, strip.width)
             return lambda p, q: sum(  # type: ignore[return-value]
@@ -163,20 +169,30 @@ class Kernel:
                 * (q != b * last)
                 for a, b in np.ndindex(2, 2)
             )
-        own = self(positions, positions)
-        beside = self(positions[1:], positions[:-1])
-        if np.abs(beside).sum() < 0.7 * np.sqrt(np.abs(own[1:] * own[:-1])).sum():
-            warn(
-                "The covariance falls off within a cell and is no function of x - y, so its "
-                "integral over a cell is rough. Take more cells, or put its profile into the "
-                "diffusion.",
-                AccuracyWarning,
-            )
-        (theta, by_theta), (z, by_z) = _gauss(2), _gauss(3)
-        index = np.arange(last + 1)[:, None]
+        some = np.arange(last + 1)[:: 1 + last // 1024]
+        rule = self._by_quadrature(strip, *_ORDERS[0])
+        for order in _ORDERS[1:]:
+            finer = self._by_quadrature(strip, *order)
+            exact = finer(some, some)
+            if np.abs(rule(some, some) - exact).sum() <= 0.01 * np.abs(exact).sum():
+                return rule
+            rule = finer
+        warn(
+            "The covariance varies too fast within a cell to be integrated over it, so the noise "
+            "has another law. Take more cells, or a function of x - y with its profile in the "
+            "diffusion.",
+            AccuracyWarning,
+        )
+        return self._by_quadrature(strip, *_ORDERS[1])
+
+    def _by_quadrature(
+        self, strip: Strip, in_time: int, in_space: int
+    ) -> Callable[[Any, Any], Array]:
+        (theta, by_theta), (z, by_z) = _gauss(in_time), _gauss(in_space)
+        index, last = np.arange(len(strip.positions))[:, None], len(strip.positions) - 1
         reach = strip.h * np.where(index % 2, 1 - theta, theta)
         left, width = reach * (index > 0), reach * (2 - (index == 0) - (index == last))
-        points = (positions[:, None] - left)[..., None] + width[..., None] * z
+        points = (strip.positions[:, None] - left)[..., None] + width[..., None] * z
         shares = (width * np.sqrt(by_theta * strip.tau))[..., None] * by_z
 
         def covariance(p: Any, q: Any) -> Array:

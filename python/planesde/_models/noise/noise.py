@@ -123,6 +123,15 @@ class Noise(ABC):
             return self
         return _Fine(**self._resampled("refine", self.lattice.refined(factor), factor))
 
+    def finer(self, k: int) -> Noise:
+        """The same law on smaller cells. It is the same paths only if the noise is white."""
+        return (
+            self.refine(k) if self.unless_white is None else self.anew(self.lattice.refined((k, k)))
+        )
+
+    def anew(self, lattice: Lattice) -> Noise:
+        raise ValueError("The law of this noise is not known.")
+
     def hold(self, run: Run) -> Noise:
         """The same paths, drawn now, for sweeps that would each draw them again."""
         drawn = [(paths, sources.held(source, run.threads)) for paths, source in self.sources(run)]
@@ -200,6 +209,9 @@ class _Resampled(Noise):
 
     def kept(self, paths: slice) -> dict[str, Any]:
         return {"parent": self.parent[paths]}
+
+    def anew(self, lattice: Lattice) -> Noise:
+        return self.parent.anew(lattice)
 
     @property
     def scratch(self) -> int:

@@ -148,6 +148,13 @@ class WaveModel(Diamonds):
 
         return {"below": ramp(-1, 0), "left": ramp(0, -1), "right": ramp(0, 1), None: ramp(1, 0)}
 
+    def twist(self, data: Nodes, target: Index) -> Nodes | None:
+        if self.lattice.boundary != "twisted":
+            return None
+        (a, b), x = self.lattice.interval, self.lattice.nodes.axes["x"][target[1]]
+        ends = strip_sweeps.data_values("u0", list(data.flat), np.array([a, b]))
+        return node_array(np.diff(ends).reshape(data.shape) / (b - a) * node_array(S - x))
+
     def is_cell(self, cell: Index) -> Node:
         row, column = cell
         return make("equal", ROW, row) * make("equal", COLUMN, 2 * column + 1 - row % 2)

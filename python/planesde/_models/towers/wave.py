@@ -92,7 +92,9 @@ class WaveTower(Tower):
             cells, ends = _parts(np.r_[c * t, x - a] / (b - a)), (a, b)
             while cells < 2 or reach * cells / (b - a) < 2 - 1e-9:
                 cells *= 2
-        domain = {name: value for name, value in whole.record().items() if name != "cells"}
+        domain = {
+            name: value for name, value in whole.record().items() if name not in ("cells", "steps")
+        }
         base = Strip.of(ends, reach / c, cells, boundary, c)
         if kernel := kernel_of(covariance, hurst, base):
             domain["noise"] = kernel.text

@@ -16,7 +16,7 @@ from ..._engine.sources import lanes
 from ..._models.model import Model
 from ..._models.noise.noise import Noise
 from ..inspection import instability, visited, warn_if_unstable
-from ..resolution import misses_data
+from ..resolution import missed_by_the_nodes
 from .average import Sampler, average
 from .ladder import Limit, Question, holds, ladder, significant
 from .observable import Observable, OfPath
@@ -69,10 +69,8 @@ def _windows(model: Model, nodes: Selection, values: Array, whole: bool) -> Iter
     fewest = _MANY if reference.order > model.order and min(model.lattice.shape) >= 32 else lanes
     fewest = lanes if whole else fewest
     for own in (2, 1, 0):
-        if own < 2 and model.noise.unless_white is not None:
-            break
         try:
-            noises = [model.noise if own == 2 else model.noise.refine(4 >> own)]
+            noises = [model.noise if own == 2 else model.noise.finer(4 >> own)]
             noises += [noises[0].coarsen(2), noises[0].coarsen(2).coarsen(2)]
             models = [reference.on(noise) for noise in noises[::-1]]
             window = _Window(models, _shared(nodes, models[0]), own, lanes if own == 2 else fewest)
@@ -104,7 +102,7 @@ def _sampler(model: Model, question: Question, window: _Window) -> Sampler:
     factor = 2 ** (count - 1 - window.own)
 
     def draw(batch: Noise, run: Run) -> Array:
-        values = np.cumsum(climb.draw(batch.refine(factor) if factor > 1 else batch, run), axis=1)
+        values = np.cumsum(climb.draw(batch.finer(factor) if factor > 1 else batch, run), axis=1)
         own = values[:, window.own + other_scheme]
         values = np.delete(values, window.own + 1, axis=1) if other_scheme else values
         excess, rises = (own - values[:, -1])[:, None], np.diff(values, axis=1)
@@ -201,7 +199,7 @@ def grid_error(
             )
         found = np.asarray(bias).reshape(np.shape(mean))
         break
-    if not warned and (missed := missed or ("the data" if misses_data(model) else None)):
+    if not warned and (missed := missed or missed_by_the_nodes(model)):
         warn(
             f"This grid is too coarse for {missed}: much of that lies between its nodes, so the "
             "estimate is that of another problem. Take more cells, or let multilevel choose the "

@@ -85,6 +85,9 @@ def bismut(tangents: Tangents, target: Index) -> Summer:
     if not (is_zero(data) and is_zero(velocity)):
         fields += (following := tangents.following(data, velocity))
         y = node_array([state.variable for state in following]).reshape(data.shape)
+        if (twist := model.twist(data, target)) is not None:  # no noise could change that
+            top, whole, y = node_array(model.ramp(target)[None]), y, y - twist
+            shifts = shifts + (tangents.linear.change(whole) - tangents.linear.change(y)) * top
         shifts = shifts + _ramped(tangents, target, y, follows=True)
     if scales:
         unit = _ramped(tangents, target, node_array(np.eye(d)), follows=False)

@@ -22,12 +22,11 @@ from ..estimates.ladder import Question
 from ..estimates.observable import Observable, OnStates
 from ..estimates.rare import Tails, can_vary
 from ..inspection import instability, verify
-from ..resolution import Feedback, resolves_data, steps_over_the_drift
+from ..resolution import Feedback, missed_by_the_nodes, steps_over_the_drift
 
 MOST_CELLS = 1e15  # in all; years of work
 
 _PILOT_PATHS = 64
-_NEGLIGIBLE = 1e-4  # of the noise, for data between the nodes
 _STABLE = 0.5  # of the limit; close to it, errors do not yet follow their order
 _MOST_BLOW_UPS = 4  # of successive levels, before the equation itself is taken to blow up
 _FINE = 256  # cells a side; a long run may need so many to be stable
@@ -113,8 +112,8 @@ class Problem:
 
     def _missed_on(self, level: int) -> str | None:
         model = self.reference(level)
-        if not resolves_data(model, _NEGLIGIBLE):
-            return "the data"
+        if missed := missed_by_the_nodes(model, strict=True):
+            return missed
         if isinstance(self.question, DerivativeQuestion):
             return self.question.missed_by(model, self.tower.points)
         return self.f.missed_by(model.lattice)
