@@ -53,6 +53,12 @@ Kernels::Elementwise pair_with(Op outer, size_t place) {
 }
 
 Kernels::Elementwise fused(Op inner, Op outer, size_t place) {
+  if (inner == Op::minimum && outer == Op::maximum) {
+    return pair_at<math::minimum, 2, math::maximum, 2>(place);
+  }
+  if (inner == Op::maximum && outer == Op::minimum) {
+    return pair_at<math::maximum, 2, math::minimum, 2>(place);
+  }
 #define X(name, arity) \
   if (inner == Op::name) return pair_with<math::name, arity>(outer, place);
   PLANESDE_FUSIBLE(X)

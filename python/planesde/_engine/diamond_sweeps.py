@@ -13,7 +13,7 @@ from .._base.checks import Array
 from .._base.grid import Grid
 from .._base.run import Run
 from .._symbolic.graph.node import variable
-from .._symbolic.graph.variables import DS, DT, ODD, S, T
+from .._symbolic.graph.variables import DS, DT, LEVEL, ODD, S, T
 from .batches import batches, require_scratch
 from .lattice import Index
 from .recursion import Recursion
@@ -30,7 +30,10 @@ def _compile(recursion: Recursion, grid: Grid, cells: Index) -> _core.Diamonds:
     (rows, columns), fields = cells, Fields(recursion)
     by_row, by_column = cell_tables(grid, cells)
     by_row[_TOP[S]], by_column[_TOP[T]] = grid.s[1 : rows + 1], grid.t[1 : columns + 1]
-    cell, node, tables = fields.programs(equal_steps(grid), _TOP, [ODD], (by_row, by_column))
+    level = np.arange(float(rows + columns))
+    cell, node, (by_level, *tables) = fields.programs(
+        equal_steps(grid), _TOP, {ODD: level % 2, LEVEL: level}, (by_row, by_column)
+    )
 
     # Both axes at once. A node belongs to the cell below it, or on an axis to the nearest one.
     i = np.r_[np.arange(rows + 1), np.zeros(columns + 1, dtype=int)]
@@ -38,7 +41,7 @@ def _compile(recursion: Recursion, grid: Grid, cells: Index) -> _core.Diamonds:
     place = {S: grid.s[i], T: grid.t[j], DS: grid.ds[(i - 1).clip(0)], DT: grid.dt[(j - 1).clip(0)]}
     data = boundary_values([state.boundary for state in recursion.states], place[S], place[T])
     s_axis, t_axis = np.split(fields.on_boundary(place, data), [rows + 1], axis=1)
-    stencil = _core.Stencil(cell, node, len(fields.states), [np.arange(float(rows + columns)) % 2])
+    stencil = _core.Stencil(cell, node, len(fields.states), by_level)
     return _core.Diamonds(stencil, rows, columns, list(s_axis), list(t_axis), tables)
 
 

@@ -36,12 +36,13 @@ class Fields:
         self,
         constants: Mapping[Node, Term],
         top: Mapping[Node, Term],
-        levels: list[Node],
+        levels: Mapping[Node, Array],
         tables: tuple[Mapping[Node, Array], Mapping[Node, Array]],
     ) -> tuple[_core.Program, _core.Program, list[list[Array]]]:
-        """The programs of the cell and of its new node, and what they read of the two `tables`.
+        """The programs of the cell and of its new node, and what they read of `levels` and
+        `tables`.
 
-        `top` gives the coordinates of the new node. `levels` are inputs that precede the tables.
+        `top` gives the coordinates of the new node.
         """
         slots = {
             field: [variable(f"{side} {k}") for side in ("left", "right", "own")]
@@ -58,8 +59,9 @@ class Fields:
         )
         node = substitute(self.carried, {**top, **constants})
         hoisted, values = hoist([*cell, *node], *tables, room=-1)
-        inputs += [*self.recursion.inputs, *levels, *hoisted]
-        return lower(inputs, cell), lower(inputs, node), values[:2]
+        by_level, leading = hoist([*cell, *node], levels, levels, room=-1) if levels else ([], [[]])
+        inputs += [*self.recursion.inputs, *by_level, *hoisted]
+        return lower(inputs, cell), lower(inputs, node), [leading[0], *values[:2]]
 
     def on_boundary(self, place: Mapping[Node, Any], states: Array) -> Array:
         """All fields, shaped (field, point), from the states at points with these coordinates.

@@ -80,7 +80,9 @@ def _compile(recursion: Recursion, strip: Strip, rows: int, step: int = 1) -> _c
     by_level = {T: row * strip.tau, _TOP: (row + 1) * strip.tau, ROW: row, ODD: row % 2}
     by_level |= {DT: strip.heights(rows)[::step], FIRST: 1.0 * (row == 0)}
     by_position = {S: strip.positions, COLUMN: np.arange(len(strip.positions), dtype=float)}
-    cell, node, tables = fields.programs({DS: strip.h}, {T: _TOP}, [], (by_level, by_position))
+    cell, node, (_, *tables) = fields.programs(
+        {DS: strip.h}, {T: _TOP}, {}, (by_level, by_position)
+    )
 
     initial = np.zeros((len(fields.carried) + len(fields.states), len(strip.positions)))
     ends: list[Array] = []

@@ -180,6 +180,13 @@ class Model(ABC):
     def reference(self) -> Model:
         """The scheme that comes closest to the equation on this noise. It may be this one."""
 
+    def for_means(self) -> Model:
+        """A scheme with the limit of `reference`, whose paths differ less from lattice to lattice.
+
+        It gives the solution alone, and no derivative.
+        """
+        return self.reference().for_means()
+
     @abstractmethod
     def instability(self, rates: NDArray[np.complex128]) -> float:
         """Above 1 if the scheme amplifies what the equation does not.
@@ -224,9 +231,13 @@ class Model(ABC):
     def noise_increments(self) -> Nodes:
         return node_array(self.picked(self.sigma) * self.gain @ self.kicks)
 
+    @property
+    def mean_drift(self) -> Nodes:
+        return self.mean(self.drift)
+
     def solution(self, drift: Nodes | None = None) -> list[State]:
         """The states of the solution, for its own drift or another."""
-        b = self.mean(self.drift if drift is None else drift)
+        b = self.mean_drift if drift is None else self.mean(drift)
         increments = b * (AREA * self.gain) + self.noise_increments
         unrest = self.sigma @ (
             self.gain * np.sqrt(self.lattice.mean_area * np.arange(1, 1 + len(self.dw)))

@@ -7,6 +7,7 @@ and never states, since the mean of two nodes has too little variance.
 from __future__ import annotations
 
 import dataclasses
+import math
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -21,16 +22,20 @@ from ..._symbolic.graph.node import (
     Node,
     Nodes,
     apply_each,
+    constant,
     depends,
     make,
     node_array,
     substitute,
     total,
+    variable,
 )
-from ..._symbolic.graph.variables import ODD, S, T
+from ..._symbolic.graph.variables import AREA, ODD, S, T
+from ..._symbolic.smoothing.staircases import Staircase, without_staircases
 from ..model import Model, Slopes, at_corner
 
 _NUDGE = 1e-13  # as in _engine/stencil.py
+_SHARPNESS = variable("sharpness")
 
 
 def _mean(node: Node) -> Node:
@@ -53,6 +58,10 @@ class Diamonds(Model):
     """With `jittered`, a cell reads its coefficients at the coordinates of a random inner point.
 
     No feature in the coordinates can then hide between the nodes, or look alike on all lattices.
+
+    With `blurred`, the drift's staircases are averaged around the mean of the two nodes, over an
+    interval with the variance that this mean lacks. The order stays, and for -sign x the
+    differences between lattices have an eighth of the variance.
     """
 
     scheme = "diamond"
@@ -60,6 +69,7 @@ class Diamonds(Model):
     corners = ("left", "right")
 
     jittered: bool = field(default=False, kw_only=True)
+    blurred: bool = field(default=False, kw_only=True)
 
     @property
     @abstractmethod
@@ -69,6 +79,35 @@ class Diamonds(Model):
     def reference(self) -> Model:
         placed = self.reads_coordinates
         return self if self.jittered == placed else dataclasses.replace(self, jittered=placed)
+
+    def for_means(self) -> Model:
+        """The lacking variance is known for white noise, if σ and the damping are constant."""
+        fixed = [*self.sigma.flat, *(each.nodes.item() for each in self.equation.dampings)]
+        known = self.noise.unless_white is None and all(node.value is not None for node in fixed)
+        return dataclasses.replace(self.reference(), blurred=known)  # type: ignore[call-arg]
+
+    @property
+    def lacking_variance(self) -> Node:
+        """Of unit noise at a cell's centre, beyond that of the mean of its two nodes."""
+        return self.interior(constant(0.5), constant(0.5)).variance
+
+    @cached_property
+    def mean_drift(self) -> Nodes:
+        if not self.blurred:
+            return self.mean(self.drift)
+        sigma = np.array([node.value for node in self.sigma.flat]).reshape(self.sigma.shape)
+        sums = node_array(at_corner(self.x, "left") + at_corner(self.x, "right"))
+
+        def blur(stairs: Staircase) -> Node | None:
+            reach = math.sqrt(3) * math.hypot(*stairs.direction @ sigma)
+            return stairs.mean(sums, _SHARPNESS * (1 / reach)) if 1e-150 < reach < 1e150 else None
+
+        rest, stairs = np.transpose([without_staircases(b, self.x, blur) for b in self.drift])
+        place = self.interior(*uniforms("jitter", 2)).place if self.jittered else self.centre
+        # On the first row of a wave the nodes are data, with no variance at all.
+        variance = make("maximum", self.lacking_variance, AREA * (1e-6 * self.gain**2))
+        sharpness = make("divide", 1, make("sqrt", variance))
+        return node_array(self.mean(rest) + substitute(stairs, {**place, _SHARPNESS: sharpness}))
 
     def instability(self, rates: NDArray[np.complex128]) -> float:
         """A drift -Lx flips the sign of a level against the one before, ever more, if L Δ > 4."""

@@ -17,7 +17,7 @@ from ..._engine.recursion import Recursion, Side, State, given, states
 from ..._engine.selection import Selection, single
 from ..._engine.sources import lanes
 from ..._symbolic.graph.node import ZERO, Node, node_array, substitute, variables
-from ..._symbolic.graph.variables import AREA, DS, DT, S, T
+from ..._symbolic.graph.variables import AREA, DS, DT, LEVEL, S, T
 from ..model import Interior, Model, Reader, Slopes, Writer, at_corner
 from ..noise.noise import Noise
 from ..sde import PlaneEquation
@@ -57,6 +57,13 @@ class PlaneDiamonds(Diamonds, PlaneModel):
         along_s, along_t = DS * remembered(T, a * 2), DT * remembered(S, b * 2)
         variance = u * (1 - u) * along_s + v * (1 - v) * along_t + u * v * (DS * DT)
         return Interior({S: S + u * DS, T: T + v * DT}, centre, variance, steps)
+
+    @property
+    def lacking_variance(self) -> Node:
+        """On equal steps it is the same along a level, and so costs nothing."""
+        if self.lag or not self.grid.uniform:
+            return super().lacking_variance
+        return (LEVEL + 1) * AREA * 0.25
 
     def reader(self, fields: Sequence[State], nodes: Selection, shape: tuple[int, ...]) -> Reader:
         recursion = Recursion(fields, list(self.dw))

@@ -11,6 +11,7 @@ DS, DT = variable("ds"), variable("dt")
 ROW, COLUMN = variable("i"), variable("j")
 AREA = DS * DT
 ODD = variable("odd")  # 1 on every other level of diamonds, else 0
+LEVEL = variable("level")  # i + j, for diamonds in the plane
 FIRST = variable("first")  # 1 on the first level of a strip, else 0
 
 PARAMETER = "parameter "  # begins the name of each

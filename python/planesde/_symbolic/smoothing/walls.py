@@ -45,19 +45,25 @@ def _cases(level: Node, names: frozenset[str]) -> list[Node]:
     return cases
 
 
-def _affine_parts(level: Node, names: frozenset[str]) -> list[Node]:
+def is_linear(node: Node, names: frozenset[str]) -> bool:
+    """Whether the operation is linear in those of its arguments that read the names."""
+    varying = [arg for arg in node.args if not names.isdisjoint(arg.free)]
+    scaled = node.op == "multiply" or (node.op == "divide" and node.args[1] not in varying)
+    return node.op in ("add", "subtract", "negative") or (scaled and len(varying) == 1)
+
+
+def affine_parts(level: Node, names: frozenset[str]) -> list[Node]:
     """The largest affine expressions through which the level depends on the state."""
     affine: set[Node] = set()
     for node in postorder([level]):
         varying = [arg for arg in node.args if not names.isdisjoint(arg.free)]
-        scaled = node.op == "multiply" or (node.op == "divide" and node.args[1] not in varying)
-        linear = node.op in ("add", "subtract", "negative") or (scaled and len(varying) == 1)
-        if not names.isdisjoint(node.free) and (linear or not varying) and affine >= set(varying):
+        linear = is_linear(node, names) or not varying
+        if not names.isdisjoint(node.free) and linear and affine >= set(varying):
             affine.add(node)
     return [node for node in postorder([level], lambda n: n not in affine) if node in affine]
 
 
-def _gradient(u: Node, x: Nodes) -> tuple[tuple[float, ...], Node] | None:
+def gradient_of(u: Node, x: Nodes) -> tuple[tuple[float, ...], Node] | None:
     """Of an affine u: a unit vector, and a length, which has a sign and may depend on s, t."""
     slopes = [derivative([u], each)[0] for each in x]
     active = [slope for slope in slopes if slope.value != 0]
@@ -72,7 +78,7 @@ def _gradient(u: Node, x: Nodes) -> tuple[tuple[float, ...], Node] | None:
 
 def _walls(u: Node, x: Nodes, roots: list[float], period: float | None) -> list[Wall] | None:
     """Where the affine u equals one of the roots, give or take whole periods."""
-    if (gradient := _gradient(u, x)) is None:
+    if (gradient := gradient_of(u, x)) is None:
         return None
     (direction, length), (origin,) = gradient, substitute([u], dict.fromkeys(x, 0.0))
     if length is ZERO:
@@ -125,13 +131,13 @@ def _locate(switch: Switch, x: Nodes) -> list[Wall] | None:
     if level.op in FLAT or is_piecewise_constant(level, x):
         return []
     cases = _cases(level, names)
-    if switch.kind != "touch" and all(_affine_parts(c, names) in ([], [c]) for c in cases):
+    if switch.kind != "touch" and all(affine_parts(c, names) in ([], [c]) for c in cases):
         found = [_walls(case, x, [0.0], 1.0 if switch.lattice else None) for case in cases]
         return None if None in found else [wall for walls in found for wall in walls or ()]
-    u, *others = _affine_parts(level, names)
+    u, *others = affine_parts(level, names)
     along = {u: _U}
     if others:
-        direction, *rest = {(g := _gradient(part, x)) and g[0] for part in (u, *others)}
+        direction, *rest = {(g := gradient_of(part, x)) and g[0] for part in (u, *others)}
         if rest or direction is None:
             return None
         u, along = total(x * direction), dict(zip(x, (_U * w for w in direction), strict=True))

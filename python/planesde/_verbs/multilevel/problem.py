@@ -69,6 +69,14 @@ class Problem:
     def reference(self, level: int) -> Model:
         return self.tower.model(self.tower.white(level, self.key)).reference()
 
+    def best_on(self, noise: Noise) -> Model:
+        model = self.tower.model(noise)
+        return (
+            model.reference()
+            if isinstance(self.question, DerivativeQuestion)
+            else model.for_means()
+        )
+
     def first_level(self, rungs: int, *, warning: bool = True) -> int:
         """The coarsest that is stable, misses no feature, and leaves room for `rungs` levels."""
         last, blow_ups = self.last_level - rungs + 1, 0

@@ -35,7 +35,7 @@ class Paths:
         tower, self.problem, self.top = problem.tower, problem, top
         self.noise = tower.even(top, derived_key("paths", problem.key, top), REPLICATES)
         noises = [self.noise.coarsen(1 << k) for k in range(count - 1, -1, -1)]
-        rungs = [[problem.sampler(tower.model(noise).reference())] for noise in noises]
+        rungs = [[problem.sampler(problem.best_on(noise))] for noise in noises]
         self.sampler = ladder(self.noise, rungs, mirrored=count // 2)
         self.cost = cost_on(problem, top) * (_PAIR if count > 1 else 1)
         self.points = 0  # paths of each replicate
