@@ -34,6 +34,11 @@ def artanh_excess(z: Any) -> Any:
     return (2 * mp.atanh(mp.sqrt(z)) / mp.sqrt(z) - 2) / z
 
 
+def exp_excess(r: Any) -> Any:
+    return (mp.expm1(r) - r) / r**2
+
+
+fit("kExp", 10, (-mp.log(2) / 2, mp.log(2) / 2), exp_excess, lambda r: r**2 / mp.expm1(r))
 fit("kErf", 22, (0, 6), lambda x: -mp.log(mp.erfc(x)) / x, lambda x: x * mp.erfc(x) / mp.erf(x))
 fit("kSine", 8, (0, (mp.pi / 2) ** 2), lambda z: (mp.sinc(mp.sqrt(z)) - 1) / z, lambda z: z)
 fit("kQuantile", 28, (-1, 1), quantile_ratio, lambda v: 1 / quantile_ratio(v))

@@ -10,17 +10,11 @@ namespace planesde {
 namespace {
 namespace math {
 
-consteval double inverse_factorial(int n) {
-  double factorial = 1.0;
-  for (int k = 2; k <= n; ++k) factorial *= k;
-  return 1.0 / factorial;
-}
-
-// (exp(r) - 1 - r) / r², to rounding for |r| <= log(2) / 2.
-constexpr double kExp[] = {inverse_factorial(2),  inverse_factorial(3),  inverse_factorial(4),
-                           inverse_factorial(5),  inverse_factorial(6),  inverse_factorial(7),
-                           inverse_factorial(8),  inverse_factorial(9),  inverse_factorial(10),
-                           inverse_factorial(11), inverse_factorial(12), inverse_factorial(13)};
+// (exp(r) - 1 - r) / r² for |r| <= log(2) / 2, from tools/fit_polynomials.py.
+constexpr double kExp[] = {0.5000000000000006,    0.166666666666666,      0.04166666666657403,
+                           0.00833333333338266,   0.0013888888932223138,  0.00019841269733442788,
+                           2.480150464186978e-05, 2.7557395048302514e-06, 2.762624807827549e-07,
+                           2.5057615108952102e-08};
 
 // R(x) with erfc(x) = exp(-x R(x)) on [0, 6], from tools/fit_polynomials.py.
 constexpr double kErf[] = {1.1283791670955123,      0.6366197723676716,      0.10277260329669005,
@@ -65,8 +59,10 @@ PLANESDE_INLINE Real at_most(Real x, double limit) {
 // Underflow is common in a narrow Gaussian, so it stays in vectors.
 PLANESDE_INLINE Real exp_second(Real r, Real x) {
   const Mask normal = xs::abs(x) < Real(708.0);
+  const Real value = Exponential(x, r).value();
+  if (__builtin_expect(xs::all(normal), 1)) return value;
   const auto scalar = [](double v) { return ::exp(v); };
-  return patched(kept(normal, Exponential(x, r).value()), normal | (x < Real(-746.0)), scalar, x);
+  return patched(kept(normal, value), normal | (x < Real(-746.0)), scalar, x);
 }
 PLANESDE_INLINE Real expm1(Real x) {
   const Real result = copysign(Exponential(x).less_one(), x);
