@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,7 +20,7 @@ from ..._engine.selection import At, Axes, Selection
 from ..._models.model import Model, Reader
 from ..._models.noise.noise import Noise
 from ..._symbolic.graph.fields import Definitions, Reduction
-from ..._symbolic.graph.lower import evaluate
+from ..._symbolic.graph.lower import lower
 from ..._symbolic.graph.node import Nodes, node_array
 from ..._symbolic.graph.render import render
 from ..._symbolic.tracing.coefficient import Coefficient, coefficient
@@ -62,9 +64,17 @@ class OnStates:
     x: Nodes
 
     def __call__(self, states: Array) -> Array:
-        at = dict(zip(self.x.flat, np.moveaxis(states, -1, 0), strict=True))
-        values = np.moveaxis(evaluate(self.nodes.flat, at), 0, -1)
-        return values.reshape(*states.shape[:-1], *self.nodes.shape)
+        values = self._program.evaluate(
+            np.ascontiguousarray(states.reshape(math.prod(states.shape[:-1]), self.x.size).T)
+        )
+        return values.T.reshape(*states.shape[:-1], *self.nodes.shape)
+
+    @cached_property
+    def _program(self) -> Any:
+        return lower(list(self.x.flat), list(self.nodes.flat))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OnStates, (self.nodes, self.x)
 
     @property
     def floats(self) -> int:

@@ -11,10 +11,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..._base.checks import Array
-from .problem import Answer, Problem
+from .problem import FIRST_LEVELS, Answer, Problem
 from .sums import REPLICATES, Paths, Sum, cost_on
 
-_SHARED_LEVELS = 4
 _ACCEPTED, _AIMED = 0.9, 0.78  # shares of tol² for the squared error
 _MOST_GROWTH = 8  # of the paths in one stage
 _WORTHWHILE = 0.6  # of the work without a cheap set
@@ -42,7 +41,7 @@ def _add_paths(problem: Problem, fit: Sum, room: Array) -> None:
 
 
 def _estimate(problem: Problem, first: int) -> Sum:
-    shared, square = Paths(problem, first + _SHARED_LEVELS - 1, _SHARED_LEVELS), problem.tol**2
+    shared, square = Paths(problem, first + FIRST_LEVELS - 1, FIRST_LEVELS), problem.tol**2
     finer: list[Paths] = []
     cheap = None
     while True:
@@ -75,8 +74,8 @@ def _estimate(problem: Problem, first: int) -> Sum:
 
 
 def extrapolated(problem: Problem) -> Answer:
-    first = problem.first_level(_SHARED_LEVELS)
-    last = min(first + _RETRIES, problem.last_level - _SHARED_LEVELS + 1)
+    first = problem.first_level
+    last = min(first + _RETRIES, problem.last_level - FIRST_LEVELS + 1)
     while True:
         try:
             fit = _estimate(problem, first)

@@ -11,9 +11,8 @@ from ..._engine.tally import Tally
 from ..._models.noise.seeds import derived_key
 from ..estimates.average import average
 from ..estimates.ladder import ladder, significant
-from .problem import Answer, Problem
+from .problem import FIRST_LEVELS, Answer, Problem
 
-_FIRST_LEVELS = 4
 _PILOT_PATHS = 256
 
 
@@ -21,7 +20,7 @@ class _Levels:
     """The levels and their tallies so far."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.first = problem, problem.first_level(_FIRST_LEVELS)
+        self.problem, self.first = problem, problem.first_level
         self.tallies: list[Tally] = []
 
     def extend(self, k: int, paths: int) -> None:
@@ -70,8 +69,8 @@ class _Levels:
 
 def plain(problem: Problem) -> Answer:
     levels = _Levels(problem)
-    for k in range(_FIRST_LEVELS):
-        levels.extend(k, _PILOT_PATHS * 4 ** (_FIRST_LEVELS - 1 - k))
+    for k in range(FIRST_LEVELS):
+        levels.extend(k, _PILOT_PATHS * 4 ** (FIRST_LEVELS - 1 - k))
     while True:
         counts, wanted = np.array([tally.count for tally in levels.tallies]), levels.wanted_paths()
         if (wanted > counts).any():

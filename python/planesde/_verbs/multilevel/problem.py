@@ -24,6 +24,7 @@ from ..estimates.rare import Tails, can_vary
 from ..inspection import instability, verify
 from ..resolution import Feedback, missed_by_the_nodes, steps_over_the_drift
 
+FIRST_LEVELS = 4  # that both estimators begin with
 MOST_CELLS = 1e15  # in all; years of work
 
 _PILOT_PATHS = 64
@@ -77,13 +78,14 @@ class Problem:
             else model.for_means()
         )
 
-    def first_level(self, rungs: int, *, warning: bool = True) -> int:
-        """The coarsest that is stable, misses no feature, and leaves room for `rungs` levels."""
-        last, blow_ups = self.last_level - rungs + 1, 0
+    @cached_property
+    def first_level(self) -> int:
+        """The coarsest that is stable, misses no feature, and leaves room for the first levels."""
+        last, blow_ups = self.last_level - FIRST_LEVELS + 1, 0
         if last < 0:
             raise ValueError(
-                f"These points need grids of up to {self.tower.cells(rungs - 1)} cells a side, but "
-                f"max_cells={self.max_cells}. Raise it, or ask for fewer points."
+                f"These points need grids of up to {self.tower.cells(FIRST_LEVELS - 1)} cells a "
+                f"side, but max_cells={self.max_cells}. Raise it, or ask for fewer points."
             )
         feedback = None
         for level in range(last + 1):
@@ -109,8 +111,6 @@ class Problem:
             missed = self._missed_on(level + 1) if stable else "the drift"
             if missed is None:
                 return level
-        if not warning:
-            return last
         warn(
             f"multilevel may miss tol={self.tol:g} by far: the grids up to max_cells="
             f"{self.max_cells} are too coarse for {missed}. Raise it.",
@@ -132,8 +132,8 @@ class Problem:
 
     @cached_property
     def _pilot(self) -> Array:
-        """One level above the coarsest that will do, and the inputs of f on a few paths there."""
-        model = self.reference(self.first_level(1, warning=False) + 1)
+        """The inputs of f on a few paths, one level above the coarsest that will do."""
+        model = self.reference(self.first_level + 1)
         read = self.f.reader(model, self.tower.readout(model.lattice)[0])
         return read(model.noise[:_PILOT_PATHS], Run(self.options[0]))
 
