@@ -70,8 +70,8 @@ bool LevelStepper::only_added(size_t component) const {
   const auto input = Value(3 * fields_ + component);
   const Program& cell = stencil_.cell;
   ptrdiff_t others = std::ranges::count(cell.outputs, input);
-  for (size_t k = 1; k <= stencil_.states; ++k)
-    others -= cell.outputs[Stencil::kTerms * k - 1] == input;
+  for (size_t k = 0; k < stencil_.states; ++k)
+    others -= cell.outputs[Stencil::kTerms * k + Stencil::kLast] == input;
   for (const Instruction& instruction : cell.code)
     others += std::ranges::count(instruction.operands, input);
   return others == 0 && !stencil_.node.reads(input, 1);
@@ -117,7 +117,7 @@ void LevelStepper::update(ptrdiff_t position, size_t points, size_t paths, bool 
     const double* left = point(field, position - 1);
     Operand terms[Stencil::kTerms];
     for (size_t t = 0; t < Stencil::kTerms; ++t) terms[t] = cell_.output(Stencil::kTerms * k + t);
-    const Value last = stencil_.cell.outputs[Stencil::kTerms * (k + 1) - 1];
+    const Value last = stencil_.cell.outputs[Stencil::kTerms * k + Stencil::kLast];
     if (last < scattered_.size() && scattered_[last].data != nullptr) {
       kernels_.diamond_in_place(point(field, position), left, left + width_, terms,
                                 scattered_[last], lead_, points);

@@ -38,7 +38,7 @@ class LevelStepper {
 
   // The inputs of the next step, from its first point on.
   void bind_source(size_t component, Operand values) { bind(3 * fields_ + component, values); }
-  // Whether a component is read only as the last term of states. It can then stay scattered.
+  // Whether a component is read only as the term d of states. It can then stay scattered.
   bool only_added(size_t component) const;
   void bind_scattered(size_t component, Scattered values) {
     scattered_[3 * fields_ + component] = values;

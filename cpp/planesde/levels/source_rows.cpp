@@ -43,6 +43,21 @@ void SourceRows::load(Group group, size_t first_row, size_t rows, size_t columns
   }
 }
 
+void SourceRows::load_part(Group group, size_t row, size_t column, size_t count) {
+  Tile tile;
+  tile.set_paths(group.first);
+  tile.set_rows(row);
+  tile.cover(group.size, column, count);
+  for (const Feed& feed : feeds_) {
+    if (!point_to(feed, group, row)) {
+      feed.reader->read(tile, &storage_[feed.first * pitch_], pitch_);
+      continue;
+    }
+    for (size_t c = 0; c < feed.extent.components; ++c)
+      views_[feed.first + c].data += column * kLanes;
+  }
+}
+
 // Sets the views of a feed, and returns whether they are the source's own memory.
 bool SourceRows::point_to(const Feed& feed, Group group, size_t first_row) {
   const Pack* held = step_ == 1 ? nullptr : feed.reader->in_place(group.first, first_row);

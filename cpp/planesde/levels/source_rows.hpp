@@ -20,6 +20,9 @@ class SourceRows {
 
   // Loads the first `columns` of the `rows` rows from `first_row` on.
   void load(Group group, size_t first_row, size_t rows, size_t columns);
+  // For one pack of paths: the next `count` columns of a row, which become the first ones. A part
+  // stays in the cache until it is used, which a long row does not.
+  void load_part(Group group, size_t row, size_t column, size_t count);
 
   // `k` counts among components(), and rows from the first one loaded. Pitches count doubles.
   struct View {

@@ -10,12 +10,17 @@ void validate(const Stencil& stencil, const Ports& ports, size_t levels, size_t 
           "Both programs need three inputs per field, and one per source component and table.");
   require(stencil.cell.outputs.size() >= Stencil::kTerms * stencil.states &&
               stencil.node.outputs.size() == stencil.carried,
-          "The programs need four outputs per state, and one per carried field.");
+          "The programs need six outputs per state, and one per carried field.");
   for (size_t k = 0; k < Stencil::kTerms * stencil.states; ++k) {
     const size_t input = stencil.cell.outputs[k], field = input / 3;
     require(
         input % 3 != 2 || field < stencil.carried || field >= stencil.carried + k / Stencil::kTerms,
         "An increment is an earlier state itself; pass that through Op::positive.");
+    const bool constant = input >= inputs && input - inputs < stencil.cell.constants.size();
+    const bool of_level =
+        input < inputs - tables && input >= inputs - tables - stencil.level_values.size();
+    require(k % Stencil::kTerms <= Stencil::kLast || constant || of_level,
+            "The last two terms of a state must be constants or level values.");
   }
   require(all_of_length(stencil.level_values, levels), "Level values need one number per level.");
   require(ports.nodes == nullptr || ports.nodes->components() <= stencil.fields(),

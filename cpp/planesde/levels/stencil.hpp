@@ -11,9 +11,13 @@ namespace planesde {
 
 // Each point holds `carried` fields and then `states` fields.
 //
-// A state follows new - left - right + below = (a + b) * c + d. The outputs of `cell` are these
-// four terms for each state, and then any number of cell outputs. States are updated in order and
-// in place, so a term must not be an earlier state's own input.
+// A state follows
+//
+//   new - left - right + below = (a + b) * c + d * e + (left + right - 2 below) * f.
+//
+// The outputs of `cell` are these six terms for each state, and then any number of cell outputs.
+// The terms e and f are constants or level values. States are updated in order and in place, so a
+// term must not be an earlier state's own input.
 //
 // The outputs of `node` are the carried fields of the new point. They hold its coefficients, so
 // that these are evaluated once and not by both cells that read them.
@@ -22,7 +26,7 @@ namespace planesde {
 // the components of the sources, the level values, and the lattice's own tables. A state's own
 // point is the one below for `cell`, and the new one for `node`.
 struct Stencil {
-  static constexpr size_t kTerms = 4;
+  static constexpr size_t kTerms = 6, kLast = 3;  // d is the last term that may vary within a level
 
   Program cell, node;
   size_t carried, states;

@@ -82,15 +82,16 @@ class StripSweep {
     const Span span = strip_.spans[entry];
     const size_t levels = strip_.levels(), block = stepper_.points_per_block();
     const bool carry = row + 1 < levels || strip_.stencil.states == 0;
-    if (row % band_ == 0) {
-      const size_t columns = band_ == 1 ? span.count : strip_.columns();
-      if (columns > 0) rows_.load(group_, row, std::min(band_, levels - row), columns);
+    if (band_ > 1 && row % band_ == 0) {
+      rows_.load(group_, row, std::min(band_, levels - row), strip_.columns());
     }
     stepper_.start_level(entry);
     for (size_t done = 0; done < span.count; done += block) {
       const size_t n = std::min(block, span.count - done), position = span.first + 2 * done;
+      if (band_ == 1) rows_.load_part(group_, row, done, n);
       for (size_t k = 0; k < rows_.components().size(); ++k) {
-        stepper_.bind_source(rows_.components()[k], {rows_.at(k, row % band_, done), kLanes});
+        const double* first = band_ == 1 ? rows_[k].data : rows_.at(k, row % band_, done);
+        stepper_.bind_source(rows_.components()[k], {first, kLanes});
       }
       for (size_t k = 0; k < strip_.position_values.size(); ++k) {
         stepper_.bind_table(k, &tables_[position % 2][k][position / 2], n);

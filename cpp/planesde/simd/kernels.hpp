@@ -72,7 +72,7 @@ struct Kernels {
   // `rise`. Row r's last node is ends[r], and its first becomes `start`.
   void (*advance_rows)(Pack* x, Pack* ends, double rise, double start, const Operand* terms,
                        size_t rows, size_t n);
-  // One level of diamonds: x = left - x + right + (a + b) * c + d, for these four terms.
+  // One level of diamonds: x = left - x + right + the increment of these six terms; see Stencil.
   void (*diamond)(double* x, const double* left, const double* right, const Operand* terms,
                   size_t n);
   // The same for n points of `pitch` packs, with the fourth term read where it lies.

@@ -12,7 +12,7 @@ from .._base.grid import Grid
 from .._base.run import Run
 from .._symbolic.graph.lower import evaluator, hoist, lower
 from .._symbolic.graph.node import Node, Nodes, substitute, variables
-from .recursion import Recursion, as_product_plus_term, states
+from .recursion import Recursion, states
 from .rows import cell_tables, equal_steps
 
 
@@ -24,7 +24,7 @@ class CellSums:
     ) -> None:
         sums = variables("sum", (len(terms),))
         recursion = Recursion(states("sum", sums, terms, 0), list(inputs.flat))
-        outputs = recursion.outputs(substitute(terms, equal_steps(grid)), as_product_plus_term)
+        outputs = recursion.outputs(substitute(terms, equal_steps(grid)))
         self._grid, (self._by_row, by_column) = grid, cell_tables(grid, grid.cells)
         by_row = self._by_row | dict.fromkeys(numbers, np.ones(grid.cells[0]))
         hoisted, (rows, self._columns, _) = hoist(outputs, by_row, by_column, room=-1)

@@ -33,6 +33,11 @@ def at(node: Node, side: Side) -> Node:
     return node if side == "below" or node.value is not None else Node("at", (node,), side)
 
 
+def bend(state: Node) -> Node:
+    """Left and right, less twice below. A sweep adds a multiple of this at little cost."""
+    return state * -2 + (at(state, "left") + at(state, "right"))
+
+
 def corners_in(nodes: Sequence[Node]) -> list[Node]:
     """What `at` has made in these graphs."""
     return [node for node in postorder(nodes, lambda each: each.op != "at") if node.op == "at"]
@@ -106,15 +111,21 @@ class Recursion:
         """The sources, and then the draws."""
         return [*self.sources, *(u for name, n in self.draws.items() for u in uniforms(name, n))]
 
-    def outputs(self, roots: Sequence[Node], split: Callable[[Node], Sequence[Node]]) -> list[Node]:
-        """What the core wants of `self.roots`, made ready for a lattice: each increment `split`."""
+    def outputs(
+        self,
+        roots: Sequence[Node],
+        split: Callable[[int, Node], Sequence[Node]] = lambda _, node: as_product_plus_term(node),
+    ) -> list[Node]:
+        """What the core wants of `self.roots`, made ready for a lattice: increment k as `split(k,
+        it)`.
+        """
         count = len(self.states)
         position = {state.variable: k for k, state in enumerate(self.states)}
         return [
             # States are updated in order and in place, so an earlier one is copied first.
             Node("positive", (operand,)) if position.get(operand, k) < k else operand
             for k, increment in enumerate(roots[:count])
-            for operand in split(increment)
+            for operand in split(k, increment)
         ] + list(roots[count:])
 
     def compiled(self, compile: Callable[..., T], *arguments: Hashable) -> T:

@@ -19,7 +19,7 @@ from .._symbolic.graph.node import Node, substitute
 from .._symbolic.graph.variables import COLUMN, DS, DT, ROW, S, T
 from .batches import batches, require_scratch
 from .lattice import Index
-from .recursion import Recursion, as_product_plus_term
+from .recursion import Recursion
 from .selection import Selection
 from .sources import Paths
 
@@ -65,9 +65,7 @@ def _compile(recursion: Recursion, grid: Grid, cells: Index, room: int, step: in
         {name: values[::step] for name, values in table.items()}
         for table in cell_tables(grid, cells)
     )
-    outputs = recursion.outputs(
-        substitute(recursion.roots, equal_steps(grid)), as_product_plus_term
-    )
+    outputs = recursion.outputs(substitute(recursion.roots, equal_steps(grid)))
     hoisted, tables = hoist(outputs, by_row, by_column, room)
     boundary = [state.boundary for state in recursion.states]
     return _core.System(

@@ -10,16 +10,25 @@ import numpy as np
 from .. import _core
 from .._base.checks import Array
 from .._symbolic.graph.lower import evaluate, evaluator, hoist, lower
-from .._symbolic.graph.node import ZERO, Node, Term, depends, substitute, variable
-from .recursion import Recursion, as_product_plus_term, corners_in
+from .._symbolic.graph.node import ONE, ZERO, Node, Term, depends, free_in, substitute, variable
+from .recursion import Recursion, as_product_plus_term, bend, corners_in
 
 _NUDGE = 1e-13  # of the state's size, or of how far the noise takes it
 
 
-def _terms(node: Node) -> tuple[Node, ...]:
-    """(a, b, c, d) with node = (a + b) * c + d."""
+def _terms(node: Node, own_bend: Node, steady: frozenset[str]) -> tuple[Node, ...]:
+    """(a, b, c, d, e, f) with node = (a + b) * c + d * e + own_bend * f. Only `steady` is in e and
+    f.
+    """
+
+    def factors(term: Node) -> tuple[Node, ...]:
+        return term.args if term.op == "multiply" and term.args[1].free <= steady else (term, ONE)
+
+    pull = ZERO
+    if node.op == "add" and factors(node.args[1])[0] is own_bend:
+        node, pull = node.args[0], factors(node.args[1])[1]
     first, factor, last = as_product_plus_term(node)
-    return *(first.args if first.op == "add" else (first, ZERO)), factor, last
+    return *(first.args if first.op == "add" else (first, ZERO)), factor, *factors(last), pull
 
 
 class Fields:
@@ -42,7 +51,7 @@ class Fields:
         """The programs of the cell and of its new node, and what they read of `levels` and
         `tables`.
 
-        `top` gives the coordinates of the new node.
+        `top` gives the coordinates of the new node. Without `levels`, the first tables are theirs.
         """
         slots = {
             field: [variable(f"{side} {k}") for side in ("left", "right", "own")]
@@ -54,9 +63,10 @@ class Fields:
             for slot in (left, right, field if field in self.states else own)
         ]
         read = {each: slots[each.args[0]][each.payload == "right"] for each in self.corners}
-        cell = self.recursion.outputs(
-            substitute(self.recursion.roots, {**read, **constants}), _terms
-        )
+        bends = substitute(map(bend, self.states), read)
+        roots = substitute(self.recursion.roots, {**read, **constants})
+        steady = free_in(levels or tables[0])
+        cell = self.recursion.outputs(roots, lambda k, node: _terms(node, bends[k], steady))
         node = substitute(self.carried, {**top, **constants})
         hoisted, values = hoist([*cell, *node], *tables, room=-1)
         by_level, leading = hoist([*cell, *node], levels, levels, room=-1) if levels else ([], [[]])

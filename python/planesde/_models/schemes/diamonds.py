@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._engine.recursion import Side, State, as_product_plus_term, at, uniforms
+from ..._engine.recursion import Side, State, as_product_plus_term, at, bend, uniforms
 from ..._symbolic.graph.node import (
     ZERO,
     Node,
@@ -124,8 +124,10 @@ class Diamonds(Model):
         def damped(y: Node, increment: Node) -> Node:
             (kept, a, b), (left, right) = self._damped, (at(y, side) for side in self.corners)
             first, factor, rest = as_product_plus_term(increment)
-            pull = (y * -2 + (left + right)) * -a if a is b else (y - left) * a + (y - right) * b
-            return make("add", first * (factor * kept), rest * kept + pull)
+            forcing = first * (factor * kept)
+            if a is b:
+                return make("add", make("add", forcing, rest * kept), make("multiply", bend(y), -a))
+            return make("add", forcing, rest * kept + ((y - left) * a + (y - right) * b))
 
         if self.lag:
             increments = apply_each(damped, variables, node_array(increments))
