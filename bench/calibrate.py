@@ -31,14 +31,27 @@ def restoring_variance(rate: float) -> float:
     return integrate.quad(integrand, 0, 1, limit=500)[0]
 
 
+def time_between(low: float, high: float) -> float:
+    """The mean area on which a Brownian sheet lies there."""
+
+    def integrand(v: float) -> float:
+        return -math.log(v) * (stats.norm.sf(low / v**0.5) - stats.norm.sf(high / v**0.5))
+
+    return integrate.quad(integrand, 0, 1)[0]
+
+
 def in_the_plane() -> Iterator[Problem]:
-    # No closed form is known for the first four. Their answers are from fine grids, to 0.2 tol.
+    # No closed form is known for the first five. Their answers are from fine grids, to 0.2 tol.
     sign = ps.SDE("-sign(x)", 0.3)
     yield "−sign x, E X", sign, "x", -0.0733, 1e-3, {}
-    yield "−sign x, E X²", sign, "x^2", 0.55966, 1e-3, {}
+    yield "−sign x, E X²", sign, "x^2", 0.55970, 1e-3, {}
+    yield "−sign x, E X², tightly", sign, "x^2", 0.55970, 3e-4, {}
     yield "−sign x, P(X > 1)", sign, "x > 1", 0.0733, 1e-3, {}
     yield "sign x from its jump, E X²", ps.SDE("sign(x)"), "x^2", 2.081, 1e-2, {}
     yield "a step from its jump, E X", ps.SDE("where(x > 0, 1, -1)"), "x", 0, 3e-3, {}
+
+    band = ps.SDE("[0, 100*(0.3 < x[0] < 0.31)]", [0, 0], diffusion=np.diag([1, 0]))
+    yield "the time in a thin band", band, "x[1]", 100 * time_between(0.3, 0.31), 3e-4, {}
 
     linear, mean, variance = ps.SDE("-2*x", 1), special.j0(math.sqrt(8)), restoring_variance(2)
     yield "−2x, E X²", linear, "x^2", mean**2 + variance, 1e-3, {}
@@ -66,7 +79,7 @@ def in_the_plane() -> Iterator[Problem]:
     rotation = ps.SDE("[-3*x[1], 3*x[0]]", [1, 0])
     yield "a rotation, E X₁", rotation, "x[0]", special.iv(0, 2 * np.sqrt(3j)).real, 1e-3, {}
     mixed = ps.SDE("[-2*x[0], -sign(x[1]), 0]", [1, 0.3, 0])
-    yield "d = 3, a sum of squares", mixed, "sum(x^2)", mean**2 + variance + 1.55966, 5e-3, {}
+    yield "d = 3, a sum of squares", mixed, "sum(x^2)", mean**2 + variance + 1.5597, 5e-3, {}
 
 
 def waves() -> Iterator[Problem]:
@@ -83,6 +96,9 @@ def waves() -> Iterator[Problem]:
         2e-3,
         line_,
     )
+    driven = ps.WaveEquation("[0, u[0] > 0.3]", u0=[0, 0], diffusion=np.diag([1, 0]))
+    above = integrate.quad(lambda t: (1 - t) * stats.norm.sf(0.6 / t), 0, 1)[0]
+    yield "wave, driven by a step", driven, "u[1]", above, 1e-4, line_
     mode, rate = ps.WaveEquation("-9*u", u0="cos(2*pi*x)"), math.hypot(3, 2 * math.pi)
     yield "wave on a ring, E u", mode, "u", -math.cos(2 * rate), 3e-3, ring | {"t_end": 2}
     walls = line_ | {"t_end": 0.7123, "boundary": "dirichlet"}

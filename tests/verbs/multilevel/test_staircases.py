@@ -1,0 +1,102 @@
+"""The steps of a drift, which multilevel averages around each cell's centre."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import planesde as ps
+from planesde._base.run import Run
+from planesde._models.pairing import tower_of
+from reference import sheet
+
+
+def blurred(sde, noise):
+    model = tower_of(sde, None, None, None, None, None, None, None).model(noise._noise).for_means()
+    nodes = model.lattice.select_or_default(None)
+    return model.reader(model.solution(), nodes, ())(model.noise, Run(1))
+
+
+def plain_loop(stairs, rest, sigma, noise):
+    """`stairs` is averaged by the midpoint rule over the interval, and `rest` over two nodes."""
+    s, t, dw = noise.grid.s, noise.grid.t, noise.increments()
+    x = np.full((len(dw), len(s), len(t)), 0.3)
+    offsets = (np.arange(20_000)[:, None] + 0.5) / 10_000 - 1
+    for i, j in np.ndindex(dw.shape[1:]):
+        left, right = x[:, i, j + 1], x[:, i + 1, j]
+        of_mean = (s[i] * t[j + 1] + s[i + 1] * t[j] + 2 * s[i] * t[j]) / 4
+        lacking = (s[i] + s[i + 1]) * (t[j] + t[j + 1]) / 4 - of_mean
+        b = stairs((left + right) / 2 + offsets * sigma * math.sqrt(3 * lacking)).mean(axis=0)
+        b += (rest(left) + rest(right)) / 2
+        area = (s[i + 1] - s[i]) * (t[j + 1] - t[j])
+        x[:, i + 1, j + 1] = left + right - x[:, i, j] + b * area + sigma * dw[:, i, j]
+    return x[:, -1, -1]
+
+
+@pytest.mark.parametrize(
+    "grid", [ps.Grid((4, 6), (1, 2)), ps.Grid.from_nodes([0, 0.1, 0.5, 1], [0, 0.3, 0.4, 1.2])]
+)
+@pytest.mark.parametrize(
+    ("stairs", "rest"),
+    [
+        (lambda x: -np.sign(x), lambda x: 0 * x),
+        (lambda x: np.where(1 - 3 * x >= 0, 2.0, -0.5), np.sin),
+        (lambda x: 3 * ((x > 0.1) & (x < 0.4)) - np.sign(x + 0.2) / 2, lambda x: -x),
+        (lambda x: np.where(x > 0.5, -1, np.where(-x > 0.5, 1, 0.25)), lambda x: x * (x > 0)),
+        (lambda x: np.where(x > 50, 1e300, 1.0), lambda x: np.floor(x) + (x * x > 1)),
+    ],
+)
+def test_against_a_plain_loop(grid, stairs, rest):
+    noise = ps.BrownianSheet(grid, 9, seed=1)
+    sde = ps.SDE(lambda s, t, x: 2 * (stairs(x) + rest(x)), 0.3, diffusion=0.7)
+    right = plain_loop(lambda x: 2 * stairs(x), lambda x: 2 * rest(x), 0.7, noise)
+    np.testing.assert_allclose(blurred(sde, noise), right, atol=1e-3)
+
+
+@pytest.mark.parametrize("diffusion", [0, "x", "1 + s"])
+def test_other_diffusions_keep_the_two_nodes(diffusion):
+    sde, noise = ps.SDE("x > 0", 0.1, diffusion=diffusion), sheet(6, 9)
+    right = ps.solve(sde, noise, scheme="diamond").values[:, -1, -1]
+    atol = 0.2 if diffusion == "1 + s" else 0  # which is read at random points
+    np.testing.assert_allclose(blurred(sde, noise), right, atol=atol)
+
+
+def tail(level, variance):
+    return stats.norm.sf(level / math.sqrt(variance))
+
+
+@pytest.mark.parametrize("at", [(1, 1), (0.7, 2)])
+@pytest.mark.parametrize("damping", [(0, 0), (1, 3)])
+def test_a_moving_threshold_of_a_gaussian_sheet(at, damping):
+    """The third component is driven by a step in the first two, which are Gaussian."""
+
+    def integrand(t, s):
+        kept = [
+            -math.expm1(-2 * k * v) / (2 * k) if k else v
+            for k, v in zip(damping, (t, s), strict=True)
+        ]
+        fading = math.exp(-damping[0] * (at[1] - t) - damping[1] * (at[0] - s))
+        return fading * (1 + t) * tail(0.2 + s / 2, (1 + 4 * 0.09) * math.prod(kept))
+
+    sde = ps.SDE(
+        f"[0, 0, (1 + t) * (x[0] - 2*x[1] > 0.2 + s/2)] - {math.prod(damping)} * x",
+        [0, 0, 0],
+        diffusion=np.diag([1, 0.3, 0]),
+        damping=damping,
+    )
+    found = ps.multilevel(sde, "x[2]", tol=3e-4, at=at, seed=1)
+    assert found.mean == pytest.approx(
+        integrate.dblquad(integrand, 0, at[0], 0, at[1])[0], abs=8e-4
+    )
+
+
+def test_a_thin_band_of_a_gaussian_wave():
+    def integrand(t):
+        return (1 - t) * 1000 * (tail(0.3, t * t / 8) - tail(0.301, t * t / 8))
+
+    wave = ps.WaveEquation(
+        "[0, 1000 * (0.3 < u[0] < 0.301)]", u0=[0, 0], diffusion=np.diag([1, 0]), speed=2
+    )
+    found = ps.multilevel(wave, "u[1]", tol=2e-4, interval=(0, 1), t_end=1, seed=1)
+    assert found.mean == pytest.approx(integrate.quad(integrand, 0, 1)[0], abs=5e-4)
