@@ -3,6 +3,9 @@
 Both sides include their pilot runs and their set-up, but not imports or Numba's compilation. Our
 time is the mean over several seeds. Each side's error is its own estimate, bias included, and the
 ratio is corrected for their difference by the law that time grows as 1 / error².
+
+Below `_FINEST` the peer would take half an hour, so its last run is scaled by that law. Its time in
+fact grows faster, since it needs more levels.
 """
 
 from __future__ import annotations
@@ -19,6 +22,8 @@ import planesde as ps
 import textbook
 from table import heading, line
 from workloads import coupled, minus_sign
+
+_FINEST = 3e-4  # of the peer, for the first problem
 
 
 @dataclass
@@ -45,7 +50,7 @@ def problems() -> Iterator[Problem]:
         return ps.SDE(minus_sign, 0.3)
 
     loop = textbook.scalar(minus_sign, 0.3, square)
-    yield Problem("−sign x, E X²", sign, square, loop, (1e-2, 3e-3, 1e-3, 3e-4))
+    yield Problem("−sign x, E X²", sign, square, loop, (1e-2, 3e-3, 1e-3, 3e-4, 1e-4))
     loop = textbook.scalar(minus_sign, 0.3, above_one)
     yield Problem("−sign x, P(X > 1)", sign, above_one, loop, (3e-4,))
     loop = textbook.scalar(minus_sign, 1.0, square, geometric=True)
@@ -91,7 +96,7 @@ def draw(rows: list[tuple[float, ...]], path: str) -> None:
     ax.loglog(errors, times, "o-", label="planesde.multilevel")
     ax.set(xlabel="root mean square error", ylabel="seconds on one thread")
     ax.set_title("E X(1, 1)² for the drift −sign x")
-    ax.set_xticks([1e-2, 3e-3, 1e-3, 3e-4], ["0.01", "0.003", "0.001", "0.0003"])
+    ax.set_xticks([1e-2, 3e-3, 1e-3, 3e-4, 1e-4], ["0.01", "0.003", "0.001", "0.0003", "0.0001"])
     ax.minorticks_off()
     ax.invert_xaxis()
     ax.grid(alpha=0.3)
@@ -115,12 +120,14 @@ def main() -> None:
         rows = []
         for tol in (each * options.looser for each in problem.tolerances):
             seconds, answer, error = ours(problem, tol, options.seeds)
-            peer_seconds, peer_answer, peer_error = theirs(problem, tol)
-            if abs(answer - peer_answer) > 4 * tol:
+            if not (scaled := bool(rows) and tol < 0.99 * _FINEST):
+                peer_seconds, peer_answer, peer_error = theirs(problem, tol)
+            if abs(answer - peer_answer) > 4 * max(tol, scaled * peer_error):
                 raise SystemExit(f"Numba gives {peer_answer} and planesde {answer}: {problem.name}")
             ratio = peer_seconds / seconds * (peer_error / error) ** 2
             cells = f"{seconds:.3g} s", f"{error:.1e}", f"{peer_seconds:.3g} s", f"{peer_error:.1e}"
-            line(problem.name, f"{tol:g}", *cells, f"**{ratio:.0f}×**")
+            cells = (*cells[:2], "the run above", "") if scaled else cells
+            line(problem.name, f"{tol:g}", *cells, f"**{'over ' * scaled}{ratio:.0f}×**")
             rows.append((seconds, error, peer_seconds, peer_error))
         if options.plot and len(rows) > 1:
             draw(rows, options.plot)

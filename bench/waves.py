@@ -111,7 +111,7 @@ def against_py_pde(duration: float) -> None:
             continue
         seconds, stderr = time.process_time() - start, means.std(ddof=1) / math.sqrt(RINGS)
         room = ERROR**2 - (bias := means.mean() - TRUTH) ** 2
-        needed = f"{1e3 * seconds * stderr**2 / room:.3g} ms" if room > 0 else "out of reach"
+        needed = f"{seconds * stderr**2 / room:.2g} s" if room > 0 else "out of reach"
         line(name, steps, f"{bias:+.4f} ± {stderr:.4f}", needed)
 
 
