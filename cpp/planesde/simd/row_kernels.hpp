@@ -6,6 +6,19 @@
 namespace planesde {
 namespace {
 
+// An operand may be x itself, so it is read before x is written.
+template <class A, class B, class C>
+PLANESDE_INLINE void advance_cell(Pack* x, size_t j, Real (&sum)[kParts], const A& a, const B& b,
+                                  const C& c) {
+#pragma GCC unroll 4
+  for (size_t part = 0; part < kParts; ++part) {
+    const Real increment = a(j, part) * b(j, part) + c(j, part);
+    double* node = x[j].lane + part * kWidth;
+    (load(node) + sum[part]).store_aligned(node);
+    sum[part] += increment;
+  }
+}
+
 __attribute__((flatten)) void advance(Pack* x, Pack& carry, Operand a, Operand b, Operand c,
                                       size_t n) {
   const auto loop = [&](auto a_at, auto b_at, auto c_at) {
@@ -13,14 +26,7 @@ __attribute__((flatten)) void advance(Pack* x, Pack& carry, Operand a, Operand b
     for (size_t part = 0; part < kParts; ++part) sum[part] = load(carry.lane + part * kWidth);
 #pragma GCC unroll 4
     for (size_t j = 0; j < n; ++j) {
-#pragma GCC unroll 4
-      for (size_t part = 0; part < kParts; ++part) {
-        // An operand may be x itself, so it is read before x is written.
-        const Real increment = a_at(j, part) * b_at(j, part) + c_at(j, part);
-        double* node = x[j].lane + part * kWidth;
-        (load(node) + sum[part]).store_aligned(node);
-        sum[part] += increment;
-      }
+      advance_cell(x, j, sum, a_at, b_at, c_at);
     }
     for (size_t part = 0; part < kParts; ++part)
       sum[part].store_aligned(carry.lane + part * kWidth);
@@ -35,13 +41,7 @@ __attribute__((flatten)) void advance_rows(Pack* x, Pack* ends, double rise, dou
       Real sum[kParts];
       for (Real& part : sum) part = Real(rise);
       for (size_t j = r * n; j < (r + 1) * n; ++j) {
-#pragma GCC unroll 4
-        for (size_t part = 0; part < kParts; ++part) {
-          const Real increment = a_at(j, part) * b_at(j, part) + c_at(j, part);
-          double* node = x[j].lane + part * kWidth;
-          (load(node) + sum[part]).store_aligned(node);
-          sum[part] += increment;
-        }
+        advance_cell(x, j, sum, a_at, b_at, c_at);
       }
       for (size_t part = 0; part < kParts; ++part) {
         double* end = ends[r].lane + part * kWidth;

@@ -59,7 +59,7 @@ PLANESDE_INLINE void store_addresses(Word lanes, const double** addresses) {
   __builtin_memcpy(addresses, &lanes, sizeof(lanes));
 }
 
-// One plain load a lane. On the Xeon of docs/performance.md the gather instruction takes three
+// One plain load a lane. On a Skylake Xeon the gather instruction takes three
 // times as long.
 PLANESDE_INLINE Real gather(const double* const* addresses) {
 #if defined(__AVX512DQ__)
