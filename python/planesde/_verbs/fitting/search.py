@@ -72,11 +72,11 @@ def _anywhere(
     """Good places over their whole ranges, shaped (point, place), with the best first."""
     from scipy.optimize import differential_evolution
 
+    tried: dict[tuple[float, ...], float] = {}
+
     def cost(point: Array) -> float:
-        return -max(
-            _promise(likelihood, smooth, {**values, **dict(zip(ranges, point, strict=True))}),
-            -1e150,
-        )
+        moved = {**values, **dict(zip(ranges, point, strict=True))}
+        return tried.setdefault(tuple(point), -max(_promise(likelihood, smooth, moved), -1e150))
 
     if len(ranges) == 1:
         ((name, spread),) = ranges.items()
@@ -90,8 +90,8 @@ def _anywhere(
         for a, x in zip(inner, start, strict=True)
     ]
     options = {"atol": 1.5, "tol": 0, "maxiter": 150, "recombination": 0.9, "polish": False}
-    found = differential_evolution(cost, bounds, strategy="rand1bin", x0=start, seed=0, **options)
-    return np.vstack([found.x, getattr(found, "population", found.x)])
+    differential_evolution(cost, bounds, strategy="rand1bin", x0=start, seed=0, **options)
+    return np.array(sorted(tried, key=tried.__getitem__)[: _DRAWS * len(ranges)])
 
 
 def _cloud(ridge: _Ridge, points: Array, sizes: Array) -> tuple[Array, Array]:
