@@ -265,6 +265,11 @@ class Model(ABC):
         """About what share of the noise's variance the damping leaves in the end."""
         return 1.0
 
+    @property
+    def ringing(self) -> float:
+        """Above 1 if a strong damping makes the nodes alternate to the end. It falls as cells⁻²."""
+        return 0.0
+
     def lags(self, dampings: Sequence[Node]) -> dict[Side, Node]:
         """The damping adds lag * (the top less that corner) to □Y, for each of these corners."""
         return {}

@@ -97,6 +97,13 @@ def instability(model: Model, values: Array) -> float:
 
 
 def warn_if_unstable(model: Model, values: Array) -> bool:
+    if model.ringing > 1:
+        warn(
+            "This grid is too coarse for the damping: the solution alternates from node to node. "
+            f"Take over {model.ringing**0.5:.3g} times as many cells a side, {model.remedy}.",
+            AccuracyWarning,
+        )
+        return True
     if unstable := (excess := instability(model, values)) > 1:
         warn(
             "This grid is too coarse for the drift: the scheme amplifies oscillations that the "

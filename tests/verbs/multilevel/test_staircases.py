@@ -41,9 +41,12 @@ def plain_loop(stairs, rest, sigma, noise):
     ("stairs", "rest"),
     [
         (lambda x: -np.sign(x), lambda x: 0 * x),
-        (lambda x: np.where(1 - 3 * x >= 0, 2.0, -0.5), np.sin),
-        (lambda x: 3 * ((x > 0.1) & (x < 0.4)) - np.sign(x + 0.2) / 2, lambda x: -x),
-        (lambda x: np.where(x > 0.5, -1, np.where(-x > 0.5, 1, 0.25)), lambda x: x * (x > 0)),
+        (lambda x: np.where(2 - 3 * x >= 0, 2.0, -0.5), np.sin),
+        (lambda x: 3 * ((x > 0.6) & (x < 0.9)) - np.sign(x + 0.2) / 2, lambda x: -x),
+        (
+            lambda x: np.where(x > 0.7, -1, np.where(-x > 0.5, 1, 0.25)),
+            lambda x: x * (x > 0) + (x > 0.4),
+        ),
         (lambda x: np.where(x > 50, 1e300, 1.0), lambda x: np.floor(x) + (x * x > 1)),
     ],
 )
@@ -56,7 +59,7 @@ def test_against_a_plain_loop(grid, stairs, rest):
 
 @pytest.mark.parametrize("diffusion", [0, "x", "1 + s"])
 def test_other_diffusions_keep_the_two_nodes(diffusion):
-    sde, noise = ps.SDE("x > 0", 0.1, diffusion=diffusion), sheet(6, 9)
+    sde, noise = ps.SDE("x > 0", 0.5, diffusion=diffusion), sheet(6, 9)
     right = ps.solve(sde, noise, scheme="diamond").values[:, -1, -1]
     atol = 0.2 if diffusion == "1 + s" else 0  # which is read at random points
     np.testing.assert_allclose(blurred(sde, noise), right, atol=atol)
@@ -66,29 +69,35 @@ def tail(level, variance):
     return stats.norm.sf(level / math.sqrt(variance))
 
 
-@pytest.mark.parametrize("at", [(1, 1), (0.7, 2)])
-@pytest.mark.parametrize("damping", [(0, 0), (1, 3)])
-def test_a_moving_threshold_of_a_gaussian_sheet(at, damping):
-    """The third component is driven by a step in the first two, which are Gaussian."""
+def time_above(level, at=(1, 1), weight=lambda t: 1):
+    """The mean area on which a Brownian sheet exceeds the level."""
+    return integrate.dblquad(lambda t, s: weight(t) * tail(level, s * t), 0, at[0], 0, at[1])[0]
 
-    def integrand(t, s):
-        kept = [
-            -math.expm1(-2 * k * v) / (2 * k) if k else v
-            for k, v in zip(damping, (t, s), strict=True)
-        ]
-        fading = math.exp(-damping[0] * (at[1] - t) - damping[1] * (at[0] - s))
-        return fading * (1 + t) * tail(0.2 + s / 2, (1 + 4 * 0.09) * math.prod(kept))
 
-    sde = ps.SDE(
-        f"[0, 0, (1 + t) * (x[0] - 2*x[1] > 0.2 + s/2)] - {math.prod(damping)} * x",
-        [0, 0, 0],
-        diffusion=np.diag([1, 0.3, 0]),
-        damping=damping,
+@pytest.mark.parametrize("unit", [1, 1e-8])
+def test_a_step_in_two_gaussian_components(unit):
+    drift = f"[0, 0, (1 + t) * (x[0]/{unit} - 2*{unit}*x[1] > 0.5)]"
+    sde, points = ps.SDE(drift, [0, 0, 0], diffusion=[unit, 0.3 / unit, 0]), [(1, 1), (0.7, 2)]
+    right = [time_above(0.5 / math.hypot(1, 0.6), at, lambda t: 1 + t) for at in points]
+    found = ps.multilevel(sde, "x[2]", tol=1e-3, at=points, seed=1)
+    assert found.mean == pytest.approx(right, abs=2.5e-3)
+    smooth = ps.expectation(sde.mollified(unit / 100), sheet(32, 4000, dim=3), "x[2]")
+    assert smooth.mean == pytest.approx(right[0], abs=0.03)
+
+
+@pytest.mark.parametrize("low", [0.07, 0.28])
+def test_a_thin_band_near_the_start(low):
+    sde = ps.SDE(f"[0, 50 * ({low} < x[0] < {low + 0.02})]", [0, 0], diffusion=[1, 0])
+    found = [ps.multilevel(sde, "x[1]", tol=7e-3, seed=k).mean for k in range(4)]
+    assert np.mean(found) == pytest.approx(
+        50 * (time_above(low) - time_above(low + 0.02)), abs=8e-3
     )
-    found = ps.multilevel(sde, "x[2]", tol=3e-4, at=at, seed=1)
-    assert found.mean == pytest.approx(
-        integrate.dblquad(integrand, 0, at[0], 0, at[1])[0], abs=8e-4
-    )
+
+
+def test_a_step_under_strong_damping():
+    sde = ps.SDE("[0, 2e3 * (x[0] > 1)]", [0, 0], diffusion=[4e3**0.5, 0], damping=(2e3, 0))
+    right = integrate.quad(lambda s: tail(1, s), 0, 1)[0]
+    assert ps.multilevel(sde, "x[1]", tol=0.02, seed=1).mean == pytest.approx(right, abs=0.04)
 
 
 def test_a_thin_band_of_a_gaussian_wave():

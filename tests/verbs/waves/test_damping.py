@@ -259,3 +259,16 @@ def test_a_pulse_of_damping_between_the_nodes_is_seen():
         wave, "u", tol=0.01, interval=(0, 1), t_end=1, boundary="periodic", seed=1
     )
     assert found.mean == pytest.approx(0.29 + 0.71 * np.exp(-np.sqrt(np.pi)), abs=0.015)
+
+
+def test_a_damping_that_makes_the_nodes_alternate_is_seen():
+    sde = ps.SDE("-3e4*sign(x)", 5, diffusion=10, damping=(3e4, 0))
+    with pytest.warns(ps.AccuracyWarning, match="alternates"):
+        ps.solve(sde, ps.BrownianSheet(ps.Grid(32), seed=1))
+    assert ps.multilevel(sde, "x", tol=0.02, seed=1).mean == pytest.approx(4, abs=0.04)
+    wave, ring = ps.WaveEquation(damping=3e4, v0=3e4), {"interval": (0, 1), "boundary": "periodic"}
+    with pytest.warns(ps.AccuracyWarning, match="alternates"):
+        ps.solve(wave, wave_noise(16, 1, "periodic"))
+    assert ps.multilevel(wave, "u", tol=0.02, t_end=1, seed=1, **ring).mean == pytest.approx(
+        1, abs=0.04
+    )

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._base.checks import Array
 from ..._engine.recursion import Side, State, as_product_plus_term, at, bend, uniforms
 from ..._symbolic.graph.node import (
     ZERO,
@@ -36,6 +37,10 @@ from ..model import Model, Slopes, at_corner
 
 _NUDGE = 1e-13  # as in _engine/stencil.py
 _SHARPNESS = variable("sharpness")
+_DATA_POINTS = 256
+# In the cells beside the data, a step that is nearer to it than this share of the solution's spread
+# gives a blurred error that first grows as the cells shrink. That would pass for convergence.
+_CLEAR = 0.27
 
 
 def _mean(node: Node) -> Node:
@@ -81,9 +86,9 @@ class Diamonds(Model):
         return self if self.jittered == placed else dataclasses.replace(self, jittered=placed)
 
     def for_means(self) -> Model:
-        """The lacking variance is known for white noise, if σ and the damping are constant."""
-        fixed = [*self.sigma.flat, *(each.nodes.item() for each in self.equation.dampings)]
-        known = self.noise.unless_white is None and all(node.value is not None for node in fixed)
+        """The lacking variance is known for white noise, a constant σ and no damping."""
+        known = self.noise.unless_white is None and not self.lag
+        known &= all(node.value is not None for node in self.sigma.flat)
         return dataclasses.replace(self.reference(), blurred=known)  # type: ignore[call-arg]
 
     @property
@@ -98,9 +103,15 @@ class Diamonds(Model):
         sigma = np.array([node.value for node in self.sigma.flat]).reshape(self.sigma.shape)
         sums = node_array(at_corner(self.x, "left") + at_corner(self.x, "right"))
 
+        lattice, data = self.lattice, self.data(self.lattice.spread(_DATA_POINTS))
+        spread = self.gain * math.sqrt(lattice.mean_area * lattice.past(lattice.target(None)))
+
         def blur(stairs: Staircase) -> Node | None:
-            reach = math.sqrt(3) * math.hypot(*stairs.direction @ sigma)
-            return stairs.mean(sums, _SHARPNESS * (1 / reach)) if 1e-150 < reach < 1e150 else None
+            size, starts = math.hypot(*stairs.direction @ sigma), stairs.direction @ data
+            low, high = starts.min() - _CLEAR * spread * size, starts.max() + _CLEAR * spread * size
+            if not 1e-150 < size < 1e150 or any(low < edge < high for edge in stairs.edges):
+                return None
+            return stairs.mean(sums, _SHARPNESS * (1 / (math.sqrt(3) * size)))
 
         rest, stairs = np.transpose([without_staircases(b, self.x, blur) for b in self.drift])
         place = self.interior(*uniforms("jitter", 2)).place if self.jittered else self.centre
@@ -108,6 +119,14 @@ class Diamonds(Model):
         variance = make("maximum", self.lacking_variance, AREA * (1e-6 * self.gain**2))
         sharpness = make("divide", 1, make("sqrt", variance))
         return node_array(self.mean(rest) + substitute(stairs, {**place, _SHARPNESS: sharpness}))
+
+    @staticmethod
+    def _ringing(rates: Array, step: float, steps: int) -> float:
+        """A step turns a kick into (1 - p) / (1 + p) of it, which for a large p takes p / 2 steps
+        to fade.
+        """
+        p = float(rates.max()) * step / 2
+        return 2 * p / max(steps, 2)
 
     def instability(self, rates: NDArray[np.complex128]) -> float:
         """A drift -Lx flips the sign of a level against the one before, ever more, if L Δ > 4."""

@@ -47,6 +47,11 @@ class PlaneDiamonds(Diamonds, PlaneModel):
         rates = self.rates.mean(axis=1) if self.lag else np.zeros(2)
         return float(1 / np.prod(1 + 2 * rates * self.grid.size[::-1]))
 
+    @property
+    def ringing(self) -> float:
+        pairs = zip(self.rates, (self.grid.dt, self.grid.ds), strict=False)
+        return max((self._ringing(a, steps.max(), len(steps)) for a, steps in pairs), default=0.0)
+
     def response(self, target: Index) -> Array | None:
         return Model.response(self, target) if self.lag else None
 
@@ -61,7 +66,7 @@ class PlaneDiamonds(Diamonds, PlaneModel):
     @property
     def lacking_variance(self) -> Node:
         """On equal steps it is the same along a level, and so costs nothing."""
-        if self.lag or not self.grid.uniform:
+        if not self.grid.uniform:
             return super().lacking_variance
         return (LEVEL + 1) * AREA * 0.25
 

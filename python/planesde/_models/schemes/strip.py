@@ -24,6 +24,7 @@ from .adjoint import Adjoint
 from .diamonds import Diamonds, remembered
 
 _MISMATCH = 1e-3  # of the range of u0; less is lost among the errors of the grid
+_SLIGHT = 0.02  # of the size of the solution
 
 
 def _where(condition: Node, yes: Nodes, no: Nodes) -> Nodes:
@@ -112,6 +113,18 @@ class WaveModel(Diamonds):
     @property
     def fading(self) -> float:
         return float(1 + self.rates.mean() * self.lattice.end) ** -1.5 if self.lag else 1.0
+
+    @property
+    def ringing(self) -> float:
+        """The first step leaves only v0 to kick it. That moves the solution by v0 / γ in all."""
+        if not self.lag or all(node.value == 0 for node in self.velocity):
+            return 0.0
+        strip = self.lattice
+        kick = np.nan_to_num(np.abs(self.initial_velocity())).max(axis=0)
+        spread = self.typical_step * np.sqrt(self.fading * strip.past(strip.target(None)))
+        size = spread + np.abs(self._u0(strip.positions[::2])).max(axis=1)
+        matters = (kick > _SLIGHT * size * self.rates.max()).any()
+        return self._ringing(self.rates, strip.tau, 2 * strip.steps) if matters else 0.0
 
     @property
     def beside_data(self) -> tuple[Node, Node]:

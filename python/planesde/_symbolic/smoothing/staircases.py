@@ -1,7 +1,7 @@
 """The terms of a function that are staircases, and their means over an interval.
 
-A staircase reads the state only through comparisons of one linear form. That is seen from the graph
-alone, so no step can be missed.
+A staircase reads the state only through comparisons of one linear form with numbers. That is seen
+from the graph alone, so no step can be missed.
 """
 
 from __future__ import annotations
@@ -33,50 +33,48 @@ _MOST_STEPS = 16
 
 @dataclass(frozen=True)
 class Staircase:
-    """`values[k]` lies between the edges k - 1 and k of direction · x. Both may read s and t."""
+    """`values[k]`, which may read s and t, lies between the edges k - 1 and k of direction · x."""
 
     direction: tuple[float, ...]
-    edges: list[Node]
+    edges: list[float]
     values: list[Node]
 
     @classmethod
     def of(cls, node: Node, x: Nodes) -> Staircase | None:
-        names, origin = free_in(x), dict.fromkeys(x, 0.0)
-        steps: list[tuple[Node, Node, list[Node]]] = []  # an edge, its node, and the two values
-        directions = set()
+        names, directions = free_in(x), set()
+        steps: list[tuple[float, Node, list[Node]]] = []  # an edge, its node, and the two values
         for step in postorder([node]):
             if step.op not in ("sign", "less", "less_equal") or names.isdisjoint(step.free):
                 continue
             branches = branches_of(step)
             assert branches is not None
             level, *sides = branches
-            gradient = gradient_of(level, x) if affine_parts(level, names) == [level] else None
-            if gradient is None or not (slope := gradient[1].value) or len(steps) == _MOST_STEPS:
+            if len(steps) == _MOST_STEPS or affine_parts(level, names) != [level]:
+                return None
+            gradient, (origin,) = gradient_of(level, x), substitute([level], dict.fromkeys(x, 0.0))
+            if gradient is None or not (slope := gradient[1].value) or origin.value is None:
                 return None
             directions.add(gradient[0])
-            edge = make("divide", substitute([level], origin)[0], -slope)
-            steps.append((edge, step, sides if slope > 0 else sides[::-1]))
-        places = [edge.value for edge, _, _ in steps]
-        if len(directions) != 1 or (len(steps) > 1 and None in places):
+            steps.append((-origin.value / slope, step, sides if slope > 0 else sides[::-1]))
+        steps.sort(key=lambda each: each[0])
+        edges = [edge for edge, _, _ in steps]
+        if len(directions) != 1 or not all(map(math.isfinite, edges)):
             return None
-        if not all(math.isfinite(place or 0) for place in places):
-            return None
-        steps.sort(key=lambda each: each[0].value or 0)
         values = [
             substitute([node], {step: sides[n >= k] for n, (_, step, sides) in enumerate(steps)})[0]
             for k in range(len(steps) + 1)
         ]
-        return (
-            None
-            if depends(values, x)
-            else cls(directions.pop(), [step[0] for step in steps], values)
-        )
+        return None if depends(values, x) else cls(directions.pop(), edges, values)
 
     def mean(self, sums: Nodes, sharpness: Node) -> Node:
         """Over the interval that reaches 1 / sharpness to either side of the state sums / 2."""
         u, half = total(sums * self.direction), sharpness * 0.5
         signs = [
-            make("maximum", make("minimum", make("multiply", u - edge * 2, half), 1), -1)
+            make(
+                "maximum",
+                make("minimum", make("multiply", u - edge * 2 if edge else u, half), 1),
+                -1,
+            )
             for edge in self.edges
         ]
         first, last = self.values[0], self.values[-1]

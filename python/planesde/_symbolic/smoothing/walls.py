@@ -73,7 +73,7 @@ def gradient_of(u: Node, x: Nodes) -> tuple[tuple[float, ...], Node] | None:
     if len(values) < len(slopes) or not 0 < (length := math.hypot(*values)) < math.inf:
         return None
     length = math.copysign(length, next(value for value in values if value))
-    return tuple(round(value / length, 14) + 0.0 for value in values), ZERO + length
+    return tuple(float(f"{value / length:.14g}") + 0.0 for value in values), ZERO + length
 
 
 def _walls(u: Node, x: Nodes, roots: list[float], period: float | None) -> list[Wall] | None:

@@ -120,6 +120,8 @@ class Problem:
 
     def _missed_on(self, level: int) -> str | None:
         model = self.reference(level)
+        if model.ringing > 1:
+            return "the damping"
         if missed := missed_by_the_nodes(model, strict=True):
             return missed
         if isinstance(self.question, DerivativeQuestion):
