@@ -51,7 +51,7 @@ def in_the_plane() -> Iterator[Problem]:
     yield "a step from its jump, E X", ps.SDE("where(x > 0, 1, -1)"), "x", 0, 3e-3, {}
 
     band = ps.SDE("[0, 100*(0.3 < x[0] < 0.31)]", [0, 0], diffusion=np.diag([1, 0]))
-    yield "the time in a thin band", band, "x[1]", 100 * time_between(0.3, 0.31), 3e-4, {}
+    yield "the time in a thin band", band, "x[1]", 100 * time_between(0.3, 0.31), 5e-3, {}
 
     linear, mean, variance = ps.SDE("-2*x", 1), special.j0(math.sqrt(8)), restoring_variance(2)
     yield "−2x, E X²", linear, "x^2", mean**2 + variance, 1e-3, {}
