@@ -99,7 +99,7 @@ def against_py_pde(duration: float) -> None:
     settings = [
         ("planesde", f"Δx = {dx}", partial(with_planesde, dx)) for dx in (1, 0.625, 0.5, 0.25)
     ]
-    for dx, dt in ((0.625, 0.02), (0.625, 0.01), (0.5, 0.005))[: 1 if duration < 100 else None]:
+    for dx, dt in ((0.625, 0.02), (0.625, 0.01), (0.5, 0.01))[: 1 if duration < 100 else None]:
         settings.append(("py-pde", f"Δx = {dx}, Δt = {dt}", partial(with_py_pde, dx, dt)))
     heading("Solver", "Steps", "E u² less the truth", f"Time to an error of {ERROR}")
     for name, steps, prepare in settings:
