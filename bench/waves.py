@@ -95,7 +95,7 @@ def with_py_pde(dx: float, dt: float, duration: float) -> Callable[[], Any]:
 
 
 def against_py_pde(duration: float) -> None:
-    """Each setting's bias is measured. Its time is scaled to the sampling error that this leaves."""
+    """Each setting's bias is measured. Its time is scaled to the sampling error left over."""
     settings = [
         ("planesde", f"Δx = {dx}", partial(with_planesde, dx)) for dx in (1, 0.625, 0.5, 0.25)
     ]

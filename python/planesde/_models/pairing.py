@@ -89,7 +89,7 @@ def euler_model(sde: SDE, sheet: Sheet) -> Euler:
 
 
 def model_of(sde: AnyEquation, sheet: AnyNoise, scheme: Scheme | None = None) -> Model:
-    """Unless `scheme` says otherwise, an SDE takes Euler's scheme. Waves and damping take diamonds."""
+    """Without a `scheme`, an SDE takes Euler's. Waves and damping take diamonds."""
     model: Model
     if scheme is not None:
         choice("scheme", scheme, list(_IN_THE_PLANE))

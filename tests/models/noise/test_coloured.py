@@ -16,7 +16,7 @@ KERNELS = {
 
 
 def by_quadrature(noise, kernel):
-    """The covariance of all cells, from small squares of space-time. Also which cells are in use."""
+    """The covariance of all cells, from small squares of space-time. Also which are in use."""
     rows, columns = noise.increments().shape[1:]
     h, margin = 0.5 / noise.cells, (columns - noise.cells) // 2
     last = 2 * (noise.cells + 2 * margin)

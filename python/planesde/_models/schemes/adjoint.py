@@ -49,7 +49,7 @@ class Adjoint:
         }
 
     def backward(self, received: Nodes, seed: Node) -> tuple[list[State], Nodes]:
-        """Its states, and the derivative in a cell's noise. G has `received` from left and right."""
+        """Its states, and the derivative in a cell's noise. G has `received` from both sides."""
         g, increment = self._g, received + node_array(np.eye(len(self._g))) * node_array(seed)
         if below := "below" in self.passed:
             increment = increment + (held := variables("H", g.shape))

@@ -81,6 +81,11 @@ class Diamonds(Model):
     def centre(self) -> dict[Node, Node]:
         """The coordinates of a cell's centre."""
 
+    @property
+    @abstractmethod
+    def unit_spread(self) -> float:
+        """About how far unit noise alone takes the solution. It is the same on every lattice."""
+
     def reference(self) -> Model:
         placed = self.reads_coordinates
         return self if self.jittered == placed else dataclasses.replace(self, jittered=placed)
@@ -102,13 +107,11 @@ class Diamonds(Model):
             return self.mean(self.drift)
         sigma = np.array([node.value for node in self.sigma.flat]).reshape(self.sigma.shape)
         sums = node_array(at_corner(self.x, "left") + at_corner(self.x, "right"))
-
-        lattice, data = self.lattice, self.data(self.lattice.spread(_DATA_POINTS))
-        spread = self.gain * math.sqrt(lattice.mean_area * lattice.past(lattice.target(None)))
+        data, margin = self.data(self.lattice.spread(_DATA_POINTS)), _CLEAR * self.unit_spread
 
         def blur(stairs: Staircase) -> Node | None:
             size, starts = math.hypot(*stairs.direction @ sigma), stairs.direction @ data
-            low, high = starts.min() - _CLEAR * spread * size, starts.max() + _CLEAR * spread * size
+            low, high = starts.min() - margin * size, starts.max() + margin * size
             if not 1e-150 < size < 1e150 or any(low < edge < high for edge in stairs.edges):
                 return None
             return stairs.mean(sums, _SHARPNESS * (1 / (math.sqrt(3) * size)))
@@ -122,9 +125,7 @@ class Diamonds(Model):
 
     @staticmethod
     def _ringing(rates: Array, step: float, steps: int) -> float:
-        """A step turns a kick into (1 - p) / (1 + p) of it, which for a large p takes p / 2 steps
-        to fade.
-        """
+        """Each step multiplies a kick by (1 - p) / (1 + p). A large p needs p / 2 steps to fade."""
         p = float(rates.max()) * step / 2
         return 2 * p / max(steps, 2)
 

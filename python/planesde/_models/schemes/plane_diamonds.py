@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -35,6 +36,10 @@ class PlaneDiamonds(Diamonds, PlaneModel):
     @property
     def centre(self) -> dict[Node, Node]:
         return {S: S + DS * 0.5, T: T + DT * 0.5}
+
+    @property
+    def unit_spread(self) -> float:
+        return math.sqrt(math.prod(self.grid.size))
 
     def lags(self, dampings: Sequence[Node]) -> dict[Side, Node]:
         """Each slope is the mean of those along the cell's two sides."""

@@ -99,13 +99,19 @@ class WaveModel(Diamonds):
         return {}
 
     @property
+    def unit_spread(self) -> float:
+        strip = self.lattice
+        reach = min(strip.speed * strip.end, 2 * strip.h * strip.width)
+        return self.gain * (strip.end * reach) ** 0.5
+
+    @property
     def folding(self) -> Node:
         if not self.lattice.mirrored:
             return ONE
         return 1 + make("equal", COLUMN, 0) + make("equal", COLUMN, 2 * self.lattice.width)
 
     def lags(self, dampings: Sequence[Node]) -> dict[Side, Node]:
-        """u_t is a central difference. On the first row it starts from the mean of the two sides."""
+        """u_t is a central difference. On the first row it starts from the mean of the sides."""
         whole = dampings[0] * (self.lattice.tau / 2)
         side = whole * (FIRST * 0.5)
         return {"below": whole * (1 - FIRST), "left": side, "right": side}

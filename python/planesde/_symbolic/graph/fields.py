@@ -93,7 +93,7 @@ class Definitions:
         return substitute([path[definition.component]], there)[0]
 
     def weights(self, nodes: Iterable[Node]) -> list[Node]:
-        """The largest functions of the coordinates alone, in the fields that these graphs reduce."""
+        """The largest functions of the coordinates alone, in the fields that these reduce."""
         reduced = (self.table[each] for each in self.needed_by(nodes))
         fields, own = (
             [each.field for each in reduced if isinstance(each, Reduction)],

@@ -69,14 +69,8 @@ class Staircase:
     def mean(self, sums: Nodes, sharpness: Node) -> Node:
         """Over the interval that reaches 1 / sharpness to either side of the state sums / 2."""
         u, half = total(sums * self.direction), sharpness * 0.5
-        signs = [
-            make(
-                "maximum",
-                make("minimum", make("multiply", u - edge * 2 if edge else u, half), 1),
-                -1,
-            )
-            for edge in self.edges
-        ]
+        scaled = (make("multiply", u - edge * 2 if edge else u, half) for edge in self.edges)
+        signs = [make("maximum", make("minimum", each, 1), -1) for each in scaled]
         first, last = self.values[0], self.values[-1]
         if len(signs) == 1 and (first + last).value == 0:
             return signs[0] * last

@@ -80,7 +80,7 @@ class Fields:
         return self._reduced(_OVER_THE_NODES[function], field)
 
     def on_the_axes_of(self, arguments: Sequence[Any], result: Any) -> Any:
-        """A result such as np.ones_like(X) varies with no coordinate, but is a field all the same."""
+        """A result such as np.ones_like(X) varies with no coordinate, but is still a field."""
         if not isinstance(result, Symbol):
             return result
         given = [node for each in arguments if isinstance(each, Symbol) for node in each.nodes.flat]

@@ -46,7 +46,7 @@ def moves_a_jump(roots: Sequence[Node], own: Node, others: Sequence[Node]) -> bo
 
 @dataclass(frozen=True)
 class Change:
-    """The derivatives of the data, of σ and of the dampings in one direction. The drift has none."""
+    """The derivatives of the data, σ and the dampings in one direction. The drift has none."""
 
     data: Nodes
     velocity: Nodes

@@ -82,7 +82,7 @@ class _Pinning:
         return noise if self.k is None else noise.with_given({"response": self.k[..., None]})
 
     def second_moment(self, threads: int | None) -> float:
-        """About E w² of the weights, as in weights.py. Pinning takes out the drift's part along k."""
+        """About E w² of the weights, as in weights.py. Pinning removes the drift's part along k."""
         model, push = self.model, shift(self.model)
         terms = node_array([push @ push, *push * node_array(self._k)]) * node_array(model.area)
         sums = model.summer(model.solution(node_array(model.drift * 2)), terms, single(self.target))
@@ -141,7 +141,7 @@ def _checked_points(x: ArrayLike, shape: tuple[int, ...]) -> Array:
 
 
 def _warn_if_degenerate(tally: Tally, points: Array, expected: float) -> bool:
-    """A sample that lacks the heavy weights looks even, so their `expected` mean square counts too."""
+    """A sample without the heavy weights looks even, so their `expected` mean square counts."""
     with np.errstate(all="ignore"):
         second = np.nan_to_num(1 + tally.moments[1] / tally.count / tally.mean**2, nan=tally.count)
     second = np.maximum(second, expected * (expected > _FEWEST))

@@ -101,7 +101,7 @@ class Likelihood:
 
     @cached_property
     def moments(self) -> tuple[Nodes, Nodes]:
-        """The mean and the covariance of the state at the top of a cell, less what is known of it."""
+        """The mean and covariance of the state at the top of a cell, less what is known of it."""
         model = self.model
         increments = self._on_data(node_array([state.increment for state in model.solution()]))
         sigma = node_array([derivative(increments, dw) for dw in model.dw]).T

@@ -78,7 +78,7 @@ def _from_the_axes(model: PlaneModel, data: Array, rounding: float) -> Values:
 
 
 def _covariance(found: Found, names: list[str], free: list[str]) -> Array:
-    """That of the smooth parameters includes what they take over from the doubt about the places."""
+    """That of the smooth parameters includes what they take over from the places' errors."""
     matrix, smooth = (
         np.zeros((len(names),) * 2),
         [name in free and name not in found.profiles for name in names],
