@@ -11,7 +11,11 @@ namespace {
 // □x = (x left + x right) / 100 + dW, with x = 1 on the axes.
 Diamonds linear(size_t rows, size_t columns) {
   ProgramBuilder cell(4), node(4);
-  return {{cell.finish({0, 1, cell.constant(0.01), 3}), node.finish({}), 0, 1, {}},
+  return {{cell.finish({0, 1, cell.constant(0.01), 3, cell.constant(1.0), cell.constant(0.0)}),
+           node.finish({}),
+           0,
+           1,
+           {}},
           rows,
           columns,
           {std::vector(rows + 1, 1.0)},
