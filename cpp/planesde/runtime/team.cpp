@@ -1,6 +1,7 @@
 #include "planesde/runtime/team.hpp"
 
 #include <omp.h>
+#include <pthread.h>
 
 #include <algorithm>
 #include <cstdlib>
@@ -23,20 +24,30 @@ struct Stopped {};
 
 // libgomp ends the process if it cannot start a thread, so they are tried out first, with one to
 // spare. If the system refuses any, their stacks have left no room to work in, so half will do.
+//
+// A std::thread frees its state as it ends, for which glibc may set aside 64 MB for good. That
+// could take the very room that was found, so these threads touch no heap.
 std::size_t startable(std::size_t threads) {
-  std::vector<std::thread> trial;
+  const auto pass = [](void* gate) -> void* {
+    const std::lock_guard passing(*static_cast<std::mutex*>(gate));
+    return nullptr;
+  };
+  std::vector<pthread_t> trial;
   std::mutex gate;
+  try {
+    trial.reserve(threads);
+  } catch (const std::bad_alloc&) {
+    return 1;
+  }
   {
     const std::lock_guard closed(gate);
-    try {
-      trial.reserve(threads);
-      while (trial.size() < threads) trial.emplace_back([&] { const std::lock_guard pass(gate); });
-    } catch (const std::exception&) {  // std::system_error or std::bad_alloc
-      threads = std::max<std::size_t>(trial.size() / 2, 1);
+    pthread_t thread;
+    while (trial.size() < threads && pthread_create(&thread, nullptr, pass, &gate) == 0) {
+      trial.push_back(thread);
     }
   }
-  for (std::thread& thread : trial) thread.join();
-  return threads;
+  for (const pthread_t thread : trial) pthread_join(thread, nullptr);
+  return trial.size() == threads ? threads : std::max<std::size_t>(trial.size() / 2, 1);
 }
 
 }  // namespace
