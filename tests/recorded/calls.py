@@ -16,6 +16,7 @@ from recorded.inputs import (
     WAVE_NOISES,
     WAVES,
 )
+from recorded.special_cases import SPECIAL
 
 
 def cross(templates, *tables):
@@ -206,4 +207,4 @@ MULTILEVEL = cross(
     ["auto", "plain"],
 )
 
-CALLS = list(dict.fromkeys(ON_ONE_GRID + MULTILEVEL + WARNED + REFUSED))
+CALLS = list(dict.fromkeys(ON_ONE_GRID + MULTILEVEL + SPECIAL + WARNED + REFUSED))

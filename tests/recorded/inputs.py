@@ -5,6 +5,7 @@ to that call, and no call depends on those before it.
 """
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -85,6 +86,12 @@ def refit(sde, noise, scheme=None, truth=None, **start):
     return ps.fit(sde.with_params(**start), noise.grid, values, scheme=scheme, threads=1)
 
 
+def on_workers(function, *arguments, **options):
+    """Call `function` with an executor, which pickles its tasks."""
+    with ThreadPoolExecutor(1) as pool:
+        return function(*arguments, executor=pool, **options)
+
+
 CONSTANTS = {
     "PARAMS": {"a": 1.5, "c": 0.1, "k": 0.5, "v": 0.8, "z": 0.3},
     "STEPS": np.array([0.5, -0.25, 1.0]),
@@ -93,4 +100,5 @@ CONSTANTS = {
     ),
     "UNIT": {"interval": (0, 1), "t_end": 1},
 }
-HELPERS = {"math": math, "np": np, "opaque": opaque, "sheet": sheet, "strip": strip, "refit": refit}
+HELPERS = {each.__name__: each for each in (math, opaque, sheet, strip, refit, on_workers)}
+HELPERS["np"] = np
