@@ -3,49 +3,49 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from ._api.solve import solve, solve_wave
 from ._base.checks import AccuracyWarning, PerformanceWarning
 from ._base.grid import Grid
 from ._base.info import info
 from ._core import __version__
-from ._models.noise.sheet import BrownianSheet, Sheet
-from ._models.noise.wave_noise import WaveNoise
-from ._models.sde import SDE
-from ._models.wave import WaveEquation
+from ._equations.sde import SDE
+from ._equations.wave import WaveEquation
+from ._noise.sheet import BrownianSheet, Sheet
+from ._noise.wave_noise import WaveNoise
 from ._results.field import Field
-from ._verbs.solve import solve, solve_wave
 
 # What `solve` does not need loads on first use, which halves the time of `import planesde`.
 _LAZY = {
-    "._verbs.derivatives.verbs": ("flow_derivative", "malliavin", "malliavin_covariance"),
+    "._api.derivatives": ("flow_derivative", "malliavin", "malliavin_covariance"),
     "._load": ("load",),
-    "._verbs.multilevel.verb": ("multilevel",),
-    "._verbs.estimates.verbs": (
+    "._api.multilevel": ("multilevel",),
+    "._api.estimates": (
         "expectation",
         "girsanov_weights",
         "moments",
         "sample",
         "sensitivity",
     ),
-    "._verbs.estimates.observable": ("Functional",),
-    "._verbs.estimates.density": ("density",),
-    "._verbs.fitting.verb": ("fit",),
-    "._models.noise.fractional": ("FractionalSheet",),
-    "._models.noise.sobol": ("SobolSheet",),
+    "._montecarlo.observable": ("Functional",),
+    "._montecarlo.density": ("density",),
+    "._api.fit": ("fit",),
+    "._noise.fractional": ("FractionalSheet",),
+    "._noise.sobol": ("SobolSheet",),
     "._results.estimate": ("Estimate",),
 }
 
 if TYPE_CHECKING:
     from . import rectangles, studies
+    from ._api.derivatives import flow_derivative, malliavin, malliavin_covariance
+    from ._api.estimates import expectation, girsanov_weights, moments, sample, sensitivity
+    from ._api.fit import fit
+    from ._api.multilevel import multilevel
     from ._load import load
-    from ._models.noise.fractional import FractionalSheet
-    from ._models.noise.sobol import SobolSheet
+    from ._montecarlo.density import density
+    from ._montecarlo.observable import Functional
+    from ._noise.fractional import FractionalSheet
+    from ._noise.sobol import SobolSheet
     from ._results.estimate import Estimate
-    from ._verbs.derivatives.verbs import flow_derivative, malliavin, malliavin_covariance
-    from ._verbs.estimates.density import density
-    from ._verbs.estimates.observable import Functional
-    from ._verbs.estimates.verbs import expectation, girsanov_weights, moments, sample, sensitivity
-    from ._verbs.fitting.verb import fit
-    from ._verbs.multilevel.verb import multilevel
 else:
 
     def __getattr__(name: str) -> object:

@@ -7,8 +7,8 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from .._models.pairing import AnyEquation
-from .._verbs.multilevel.verb import multilevel
+from .._api.multilevel import multilevel
+from .._schemes.build import AnyEquation
 from .command import Command
 from .numbers import Number, Numbers, Whole, bracketed
 from .options import (

@@ -12,7 +12,7 @@ import numpy as np
 
 import planesde as ps
 
-from .._models.equation import inside
+from .._equations.equation import inside
 from .._results.optional import new_axes
 from .command import Command
 from .estimate import estimate

@@ -10,11 +10,11 @@ from typing import Any
 import click
 
 from .._base.grid import Grid
-from .._engine.strip import BOUNDARIES
-from .._models.noise.fractional import FractionalSheet
-from .._models.noise.sheet import BrownianSheet
-from .._models.sde import SDE
-from .._models.wave import WaveEquation
+from .._equations.sde import SDE
+from .._equations.wave import WaveEquation
+from .._lattices.wave import BOUNDARIES
+from .._noise.fractional import FractionalSheet
+from .._noise.sheet import BrownianSheet
 from .._results.optional import optional
 from .numbers import Cells, Number, Numbers, Whole, bracketed, parts
 

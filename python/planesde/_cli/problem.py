@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._models.equation import inside
-from .._models.noise.fractional import FractionalSheet
-from .._models.noise.handle import unwrap
-from .._models.noise.sheet import Sheet
-from .._models.noise.wave_noise import WaveNoise
-from .._models.sde import SDE
-from .._models.wave import WaveEquation
+from .._equations.equation import inside
+from .._equations.sde import SDE
+from .._equations.wave import WaveEquation
+from .._noise.fractional import FractionalSheet
+from .._noise.public import unwrap
+from .._noise.sheet import Sheet
+from .._noise.wave_noise import WaveNoise
 
 
 def spell(value: Any) -> str:

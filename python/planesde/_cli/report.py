@@ -11,14 +11,14 @@ from typing import Any
 import click
 import numpy as np
 
-from .._engine.selection import Selection
-from .._engine.tally import Tally
-from .._models.model import Model
-from .._models.pairing import AnyEquation, AnyNoise, model_of
+from .._diagnostics.grid_error import grid_error
+from .._engine.moments import Tally
+from .._lattices.selection import Selection
+from .._montecarlo.average import Sampler, estimate
 from .._results.estimate import Estimate
 from .._results.field import Field
-from .._verbs.estimates.average import Sampler, estimate
-from .._verbs.estimates.grid_error import grid_error
+from .._schemes.build import AnyEquation, AnyNoise, model_of
+from .._schemes.model import Model
 
 
 def _plain(value: Any) -> Any:

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from .._models.noise.wave_noise import WaveNoise
-from .._verbs.solve import solve
+from .._api.solve import solve
+from .._noise.wave_noise import WaveNoise
 from .command import Command
 from .numbers import Number, Numbers, Whole
 from .options import param_option, report_options, run_options, take_wave, vector, wave_options

@@ -10,10 +10,10 @@ from .. import _core
 from .._base.checks import Array
 from .._base.grid import Grid
 from .._base.run import Run
+from .._symbolic.graph.expr import Node, Nodes, substitute, variables
 from .._symbolic.graph.lower import evaluator, hoist, lower
-from .._symbolic.graph.node import Node, Nodes, substitute, variables
+from .euler_sweeps import cell_tables, equal_steps
 from .recursion import Recursion, states
-from .rows import cell_tables, equal_steps
 
 
 class CellSums:

@@ -12,13 +12,13 @@ from .._base import memory
 from .._base.checks import Array
 from .._base.grid import Grid
 from .._base.run import Run
-from .._symbolic.graph.node import variable
+from .._lattices.lattice import Index
+from .._lattices.selection import Selection
+from .._symbolic.graph.expr import variable
 from .._symbolic.graph.variables import DS, DT, LEVEL, ODD, S, T
 from .batches import batches, require_scratch
-from .lattice import Index
+from .euler_sweeps import boundary_values, cell_tables, equal_steps, node_name
 from .recursion import Recursion
-from .rows import boundary_values, cell_tables, equal_steps, node_name
-from .selection import Selection
 from .sources import Paths
 from .stencil import Fields
 

@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 
-from .._symbolic.graph.node import (
+from .._symbolic.graph.expr import (
     ONE,
     ZERO,
     Node,

@@ -9,8 +9,8 @@ import numpy as np
 
 from .. import _core
 from .._base.checks import Array
+from .._symbolic.graph.expr import ONE, ZERO, Node, Term, depends, free_in, substitute, variable
 from .._symbolic.graph.lower import evaluate, evaluator, hoist, lower
-from .._symbolic.graph.node import ONE, ZERO, Node, Term, depends, free_in, substitute, variable
 from .recursion import Recursion, as_product_plus_term, bend, corners_in
 
 _NUDGE = 1e-13  # of the state's size, or of how far the noise takes it

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import Array, Indices
+from .._symbolic.graph.expr import variables
 from .._symbolic.graph.lower import evaluate
-from .._symbolic.graph.node import variables
 from .._symbolic.tracing.coefficient import Spec, coefficient
 
 Rows = Callable[[Indices], Array]  # the solution at these time steps, shaped (path, t, x, ...)

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from .._base.checks import Array, integer
 from .._base.grid import Grid
 from .._base.run import Run
-from .._models.noise.handle import unwrap
-from .._models.noise.noise import Noise
-from .._models.noise.sheet import BrownianSheet
+from .._montecarlo.average import Sampler, average, estimate
+from .._montecarlo.observable import Function, OnStates, of_a_state
+from .._noise.noise import Noise
+from .._noise.public import unwrap
+from .._noise.sheet import BrownianSheet
 from .._results.estimate import Estimate
-from .._symbolic.graph.node import variables
-from .._verbs.estimates.average import Sampler, average, estimate
-from .._verbs.estimates.observable import Function, OnStates, of_a_state
+from .._symbolic.graph.expr import variables
 from ._rule import Points, branching_rows, checked_permutation, choices
 
 # Per row: (columns used before, column chosen, sign).

@@ -9,23 +9,23 @@ from typing import Any
 
 import numpy as np
 
+from .._api.derivatives import all_sources
 from .._base.checks import Array, finite_list
 from .._base.run import Run
-from .._models.model import Model
-from .._models.noise.noise import Noise
-from .._models.noise.sheet import Sheet
-from .._models.pairing import euler_model
-from .._models.schemes.euler import Euler
-from .._models.sde import SDE
+from .._derivatives.linearise import Linearised
+from .._equations.sde import SDE
+from .._montecarlo.average import Sampler, average
+from .._noise.noise import Noise
+from .._noise.sheet import Sheet
 from .._results.table import Column
+from .._schemes.build import euler_model
+from .._schemes.euler import Euler
+from .._schemes.model import Model
 from .._symbolic.graph.differentiate import jacobian
 from .._symbolic.graph.lower import evaluator
 from .._symbolic.graph.variables import S, T
-from .._symbolic.smoothing.scan import line_points
+from .._symbolic.mollify.scan import line_points
 from .._symbolic.tracing.coefficient import probes
-from .._verbs.derivatives.linearise import Linearised
-from .._verbs.derivatives.verbs import all_sources
-from .._verbs.estimates.average import Sampler, average
 from ._statistics import root, squared_norm
 from ._study import Study, draw_columns
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from .._base.checks import Array, finite_list, integer
 from .._base.run import Run
-from .._engine.lattice import Lattice
-from .._models.noise.noise import Noise
-from .._models.pairing import AnyEquation, AnyNoise, Scheme, model_of
+from .._lattices.lattice import Lattice
+from .._montecarlo.average import Sampler, average, require_independent
+from .._montecarlo.observable import Function, OnStates, of_a_state
+from .._noise.noise import Noise
 from .._results.table import Column, with_error
-from .._verbs.estimates.average import Sampler, average, require_independent
-from .._verbs.estimates.observable import Function, OnStates, of_a_state
+from .._schemes.build import AnyEquation, AnyNoise, Scheme, model_of
 from ._statistics import power_law, root, squared_norm, with_products
 from ._study import Study, draw_columns
 

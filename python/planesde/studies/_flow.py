@@ -11,16 +11,16 @@ from numpy.typing import ArrayLike
 from .._base.checks import Array, finite_array
 from .._base.labels import in_order
 from .._base.run import Run
-from .._models.model import Reader
-from .._models.noise.noise import Noise
-from .._models.noise.sheet import Sheet
-from .._models.pairing import euler_model
-from .._models.sde import SDE
+from .._derivatives.linearise import Linearised
+from .._equations.sde import SDE
+from .._montecarlo.average import Sampler, average
+from .._noise.noise import Noise
+from .._noise.sheet import Sheet
 from .._results.table import Column, with_error
-from .._symbolic.graph.node import node_array
+from .._schemes.build import euler_model
+from .._schemes.model import Reader
+from .._symbolic.graph.expr import node_array
 from .._symbolic.tracing.coefficient import Coefficient
-from .._verbs.derivatives.linearise import Linearised
-from .._verbs.estimates.average import Sampler, average
 from ._statistics import root, squared_norm
 from ._study import Study
 

@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from .._api.derivatives import all_sources
 from .._base import shutdown
 from .._base.checks import Array, number
 from .._base.grid import Grid
 from .._base.run import Run
-from .._models.noise.noise import Noise
-from .._models.noise.sheet import Sheet
-from .._models.pairing import euler_model
-from .._models.sde import SDE
+from .._derivatives.linearise import Linearised
+from .._equations.sde import SDE
+from .._montecarlo.average import Sampler, average, require_independent
+from .._noise.noise import Noise
+from .._noise.sheet import Sheet
 from .._results.table import Column, with_error
-from .._verbs.derivatives.linearise import Linearised
-from .._verbs.derivatives.verbs import all_sources
-from .._verbs.estimates.average import Sampler, average, require_independent
+from .._schemes.build import euler_model
 from ._statistics import power_law, with_products
 from ._study import Study, draw_columns
 

@@ -11,15 +11,15 @@ import numpy as np
 
 from .._base.checks import Array, finite_list, integer
 from .._base.run import Run
-from .._engine.tally import Tally
-from .._models.model import Reader
-from .._models.noise.noise import Noise
-from .._models.noise.sheet import Sheet
-from .._models.pairing import euler_model
-from .._models.sde import SDE
+from .._engine.moments import Tally
+from .._equations.sde import SDE
+from .._montecarlo.average import Sampler, collect, require_independent
+from .._noise.noise import Noise
+from .._noise.sheet import Sheet
 from .._results.table import Column
-from .._symbolic.graph.node import node_array
-from .._verbs.estimates.average import Sampler, collect, require_independent
+from .._schemes.build import euler_model
+from .._schemes.model import Reader
+from .._symbolic.graph.expr import node_array
 from ._study import Study
 
 _NUDGE = 1e-12

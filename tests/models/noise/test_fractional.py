@@ -68,7 +68,7 @@ def test_a_seed_keeps_its_sheet_whatever_lengths_scipy_prefers(cells, corner, mo
 
 
 def test_the_length_of_the_embedding_is_the_next_with_factors_2_3_and_5():
-    from planesde._models.noise.fractional import fast_length
+    from planesde._noise.fractional import fast_length
 
     smooth = [m for m in range(1, 2049) if 30**11 % m == 0]
     assert all(fast_length(n) == next(m for m in smooth if m >= n) for n in range(1, 2049))

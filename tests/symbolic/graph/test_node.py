@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import planesde as ps
-from planesde._symbolic.graph.node import MAX_NODES, make, variable
+from planesde._symbolic.graph.expr import MAX_NODES, make, variable
 
 
 def chain(name, length):

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import planesde as ps
-from planesde._models.equation import inside
+from planesde._equations.equation import inside
 
 # S is a scalar, V a vector, M a matrix and C a condition. All is exact on multiples of 1/4, and
 # most thresholds lie beyond the probes, so that no check at the start can hide a fault.

@@ -11,7 +11,7 @@ import pytest
 from scipy import interpolate, special
 
 import planesde as ps
-from planesde._models.equation import inside
+from planesde._equations.equation import inside
 from reference import opaque, sheet
 
 pytestmark = pytest.mark.filterwarnings("ignore::planesde.PerformanceWarning")

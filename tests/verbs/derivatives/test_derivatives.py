@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 import planesde as ps
-from planesde._models.equation import inside
+from planesde._equations.equation import inside
 from planesde._symbolic.graph.differentiate import jacobian
 from planesde._symbolic.graph.lower import evaluate
 from reference import UNEQUAL, opaque, sheet

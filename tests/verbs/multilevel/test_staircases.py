@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import planesde as ps
 from planesde._base.run import Run
-from planesde._models.pairing import tower_of
+from planesde._schemes.build import tower_of
 from reference import sheet
 
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable
 from functools import partial
 
-from .node import ONE, ZERO, Node, Nodes, Term, make, node_array, postorder
+from .expr import ONE, ZERO, Node, Nodes, Term, make, node_array, postorder
 
 FLAT = frozenset(
     "sign floor ceil trunc rint floor_divide less less_equal equal not_equal".split()  # noqa: SIM905

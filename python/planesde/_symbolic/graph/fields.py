@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from .node import Node, Nodes, free_in, node_array, postorder, substitute, variable
+from .expr import Node, Nodes, free_in, node_array, postorder, substitute, variable
 from .render import render_node
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import _core
 from ..._base.checks import Array
-from .node import Node, free_in, postorder
+from .expr import Node, free_in, postorder
 
 
 def lower(inputs: Sequence[Node], outputs: Sequence[Node]) -> _core.Program:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .node import Node, Nodes, postorder
+from .expr import Node, Nodes, postorder
 from .variables import PARAMETER
 
 _LONGEST = 400

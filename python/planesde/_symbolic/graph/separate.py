@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterator
 
-from .node import ONE, ZERO, Node, constant, make, postorder, rebuild
+from .expr import ONE, ZERO, Node, constant, make, postorder, rebuild
 
 Axes = Callable[[Node], tuple[int, ...]]  # the coordinates that a graph varies with
 

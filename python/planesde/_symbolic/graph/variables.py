@@ -4,7 +4,7 @@ In the plane a cell is placed by its lower-left node. On the strip of a wave it 
 centre: S is then the position, DS half the cell's width, and ROW and COLUMN count half-steps.
 """
 
-from .node import Node, variable
+from .expr import Node, variable
 
 S, T = variable("s"), variable("t")
 DS, DT = variable("ds"), variable("dt")

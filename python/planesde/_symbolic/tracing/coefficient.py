@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base.checks import AccuracyWarning, Array, PerformanceWarning, finite_array, warn
-from ..graph.node import Node, Nodes, node_array
+from ..graph.expr import Node, Nodes, node_array
 from ..graph.registry import budget
 from ..graph.render import render
 from ..graph.variables import parameter

@@ -11,7 +11,7 @@ from functools import partial
 from typing import NoReturn
 
 from ... import _core
-from ..graph.node import TooLarge
+from ..graph.expr import TooLarge
 from .functions import clip, norm, sum_, where
 from .paths import Untraceable
 from .symbol import Symbol, lift

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..._base.checks import Array
+from ..graph.expr import Nodes, apply_each, free_in, make, node_array
 from ..graph.fields import Definitions, Reduction, Value
-from ..graph.node import Nodes, apply_each, free_in, make, node_array
 from .paths import FIELDS, Untraceable
 from .symbol import BOOL, FLOAT, Symbol, lift
 from .trace import Trace

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..graph.node import Node, apply_each
+from ..graph.expr import Node, apply_each
 from . import ufuncs
 from .operators import numbers
 from .paths import Untraceable

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..._base.checks import Array
+from ..graph.expr import Node, Nodes, apply_each, make, postorder
 from ..graph.lower import evaluate
-from ..graph.node import Node, Nodes, apply_each, make, postorder
 from ..graph.segments import Segments
 from .functions import where
 from .paths import MAX_PATHS, Misshapen, Untraceable, running

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..graph.node import Node, Nodes, apply_each, constant, make, postorder, rebuild
+from ..graph.expr import Node, Nodes, apply_each, constant, make, postorder, rebuild
 from .paths import Untraceable
 from .ufuncs import LOGIC
 

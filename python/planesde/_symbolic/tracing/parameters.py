@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from ..._base.checks import brief, number
-from ..graph.node import Node, Nodes, Term, node_array, postorder, rebuild, substitute
+from ..graph.expr import Node, Nodes, Term, node_array, postorder, rebuild, substitute
 from ..graph.variables import parameter
 from .ufuncs import power
 

@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from types import CodeType, FrameType
 from typing import Any, NamedTuple
 
-from ..graph.node import Node
+from ..graph.expr import Node
 
 MAX_PATHS = 256
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.checks import Array
-from ..graph.node import Node, postorder
+from ..graph.expr import Node, postorder
 from .compare import close
 
 _TRIALS = 48

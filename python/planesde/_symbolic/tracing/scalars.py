@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..graph.node import Node, make, postorder
+from ..graph.expr import Node, make, postorder
 from .functions import norm
 from .operators import on_numbers
 from .paths import Misshapen, running

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..graph.node import apply_each
+from ..graph.expr import apply_each
 from .capture import Capture
 from .indexing import read
 from .operators import apply_ufunc, dispatch

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 
-from ..graph.node import Node, Nodes, apply_each, constant, make
+from ..graph.expr import Node, Nodes, apply_each, constant, make
 from .paths import FIELDS, Misshapen, Missing, Untraceable, running
 
 BOOL, INT, FLOAT = np.dtype(bool), np.dtype(np.int64), np.dtype(float)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.checks import finite_array
-from ..graph.node import Node, apply_each
+from ..graph.expr import Node, apply_each
 from ..graph.segments import Segments
 from .operators import numbers
 from .paths import Untraceable

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..._base.checks import Array, brief
+from ..graph.expr import Node, Nodes, TooLarge
 from ..graph.lower import evaluator
-from ..graph.node import Node, Nodes, TooLarge
 from ..graph.registry import budget
 from . import functions  # noqa: F401  (it fills the tables of Symbol)
 from .capture import Capture

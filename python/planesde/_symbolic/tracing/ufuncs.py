@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ... import _core
-from ..graph.node import ONE, Node, Nodes, apply_each, free_in, make
+from ..graph.expr import ONE, Node, Nodes, apply_each, free_in, make
 from .paths import FIELDS, Misshapen, Untraceable, running
 from .symbol import BOOL, FLOAT, Symbol, common_type, lift
 

@@ -1,0 +1,251 @@
+"""The Monte Carlo verbs.
+
+They stream through the paths in batches. `executor` is a concurrent.futures executor or a Dask
+client. Neither it nor `threads` changes a bit of the result. Unless `check_grid` is False, they
+solve a few of the paths again on other grids, to estimate `.bias`.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import Any, Literal
+
+import numpy as np
+
+from .._base import memory
+from .._base.checks import Array, choice
+from .._base.run import Run
+from .._derivatives.tangents import Names, recorded
+from .._diagnostics.grid_error import grid_error
+from .._diagnostics.inspection import inspect, visited, warn_if_unstable
+from .._diagnostics.rare_events import warn_if_rare, warn_of_tails
+from .._engine.moments import Tally
+from .._lattices.selection import At, Selection
+from .._montecarlo import samplers
+from .._montecarlo.average import Sampler, average, collect, estimate
+from .._montecarlo.girsanov import girsanov, warn_if_degenerate
+from .._montecarlo.observable import Function, Functional, observable
+from .._montecarlo.sensitivity import DerivativeQuestion
+from .._noise.noise import Noise
+from .._results.estimate import Estimate
+from .._results.field import Field, Moments
+from .._schemes.build import AnyEquation, AnyNoise, Scheme, model_of
+from .._schemes.model import Model
+
+
+def expectation(
+    sde: AnyEquation,
+    sheet: AnyNoise,
+    f: Function,
+    *,
+    at: At = None,
+    method: Literal["direct", "girsanov"] = "direct",
+    scheme: Scheme | None = None,
+    check_grid: bool = True,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> Estimate:
+    """E f(X) at `at`: by default the far corner, or for a wave the last time, mid-interval.
+
+    `f(x)` indexes components like a drift. As a formula it is in x, or for a wave in u. A
+    `Functional` takes the whole path.
+
+    method="girsanov" weights x0 + σW instead of solving, which is exact on the grid for a constant
+    invertible σ. It warns if a few paths carry nearly all the weight.
+    """
+    model = model_of(sde, sheet, scheme)
+    function = observable(f, model)
+    nodes = function.select(model.lattice, at)
+    info = model.record(choice("method", method, ["direct", "girsanov"])) | {"f": function.f.label}
+    options, shape = (threads, progress, executor), (*nodes.shape, *function.f.nodes.shape)
+    inspect(model, threads, function.f)
+    if method == "direct":
+        tally = average(samplers.direct(model, function, nodes), model.noise, *options)
+        mean, stderr = tally.mean, tally.stderr
+        warn_if_rare(model, nodes, function, function.f.nodes.reshape(-1, 1), tally)
+        if check_grid:
+            warn_of_tails(model, nodes, function, tally, threads)
+    else:
+        tally = average(samplers.weighted(model, function, nodes), model.noise, *options)
+        weights = tally.mean[..., -1], tally.variance[..., -1]
+        info["effective_paths"], degenerate = warn_if_degenerate(
+            model, function, nodes, *weights, threads
+        )
+        mean, stderr = (each[..., :-1].reshape(shape) for each in (tally.mean, tally.stderr))
+        if degenerate:  # and then the mean is nothing to compare a bias with
+            return estimate(mean, stderr, tally.count, info)
+        warn_if_rare(
+            model, nodes, function, function.f.nodes.reshape(-1, 1), tally.part(np.s_[..., :-1])
+        )
+
+    def question(other: Model, chosen: Selection) -> Sampler:
+        return samplers.direct(other, function, chosen)
+
+    bias = (
+        grid_error(
+            model,
+            question,
+            nodes,
+            mean,
+            stderr,
+            threads,
+            executor,
+            f=function,
+            missed=function.missed_by(model.lattice),
+        )
+        if check_grid
+        else np.nan
+    )
+    return estimate(mean, stderr, tally.count, info, bias)
+
+
+def sample(
+    sde: AnyEquation,
+    sheet: AnyNoise,
+    f: Function,
+    *,
+    at: At = None,
+    scheme: Scheme | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> Field:
+    """The values that `expectation` averages: one for each path, for quantiles and histograms.
+
+    `.values` is shaped (path, the axes of `at`, those of f), and `.plot()` draws their histogram.
+    """
+    model = model_of(sde, sheet, scheme)
+    function = observable(f, model)
+    nodes, names = function.select(model.lattice, at), ("component", "other_component")
+    if (entries := function.f.nodes.ndim) > len(names):
+        raise ValueError(f"f gives {entries} axes, but a sample holds at most a matrix. Ravel it.")
+    inspect(model, threads, function.f)
+    sampler = dataclasses.replace(samplers.direct(model, function, nodes), averaged=False)
+    values = collect(sampler, model.noise, threads, progress, executor)
+    warn_if_unstable(model, visited(model, threads))
+    coords = {} if isinstance(f, Functional) else nodes.coords
+    dims, info = ("path", *nodes.dims, *names[:entries]), model.record() | {"f": function.f.label}
+    return Field(values, dims, coords, function.f.label, model.lattice.grid, info)
+
+
+def girsanov_weights(
+    sde: AnyEquation,
+    sheet: AnyNoise,
+    *,
+    scheme: Scheme | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> Field:
+    """exp(Σ b·ΔW - ½ Σ |b|² Δ) with b taken along x0 + W: one weight a path, with mean 1.
+
+    For another constant invertible σ, W becomes σW and b becomes σ⁻¹b.
+    """
+    model = model_of(sde, sheet, scheme)
+    corner = model.lattice.select_or_default(None)
+    sums = girsanov(model, None, corner)
+    inspect(model, threads)
+
+    def draw(batch: Noise, run: Run) -> Array:
+        return np.exp(sums(batch, run)[1][:, 0])
+
+    weights = collect(Sampler(draw, 2 + len(model.x)), model.noise, threads, progress, executor)
+    tally, info = Tally.of(weights, 1), model.record("girsanov")
+    info["effective_paths"], _ = warn_if_degenerate(
+        model, None, corner, tally.mean, tally.variance, threads
+    )
+    return Field(weights, ("path",), corner.coords, "weight", model.lattice.grid, info)
+
+
+def moments(
+    sde: AnyEquation,
+    sheet: AnyNoise,
+    *,
+    at: At = None,
+    scheme: Scheme | None = None,
+    check_grid: bool = True,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> Moments:
+    """The mean and the variance of the solution, as fields like it but with no path axis."""
+    model = model_of(sde, sheet, scheme)
+    nodes, shape, symbol = model.lattice.select(at), model.equation.shape, model.equation.symbol
+    floats = math.prod([*nodes.shape, *shape])
+    # Fields, at worst, while tallies are merged.
+    held = (4 + 2 * model.noise.paths.bit_length()) * (model.noise.replicates or 1)
+    memory.require("moments", held * floats, "Keep fewer nodes with at=.")
+    inspect(model, threads)
+    sampler = Sampler(model.reader(model.solution(), nodes, shape), floats)
+    tally, info = average(sampler, model.noise, threads, progress, executor), model.record()
+    dims = (*nodes.dims, *["component"] * len(shape))
+    mean, variance = (
+        Field(np.asarray(values), dims, nodes.coords, name, model.lattice.grid, info)
+        for name, values in ((f"E {symbol}", tally.mean), (f"Var {symbol}", tally.variance))
+    )
+    bias = None
+    if check_grid:
+        # The variance is checked too, through the mean square about a typical value.
+        offset = tally.mean - model.start.reshape(shape)
+        both = np.stack([tally.mean, tally.variance + offset**2], axis=-1)
+        spread = np.sqrt(2 * tally.variance + 4 * offset**2)
+        errors = np.stack([tally.stderr, tally.stderr * spread], axis=-1)
+        bias = grid_error(model, samplers.powers, nodes, both, errors, threads, executor)[..., 0]
+    stderr = None if model.noise.replicates is None else np.asarray(tally.stderr)
+    return Moments(mean, variance, tally.count, info, bias, stderr)
+
+
+def sensitivity(
+    sde: AnyEquation,
+    sheet: AnyNoise,
+    f: Function,
+    *,
+    at: At = None,
+    wrt: Names = "x0",
+    method: Literal["auto", "pathwise", "bismut"] = "auto",
+    scheme: Scheme | None = None,
+    check_grid: bool = True,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> Estimate:
+    """The derivative of E f(X), at the far corner or `at`, in x0 or in a parameter.
+
+    `wrt` is "x0", a parameter's name, or a list of them. A list, or a vector x0, adds a last axis.
+    If x0 is a function, or for the u0 of a wave, it is the derivative in a constant added to it.
+
+    "pathwise" averages f'(X) times the derivative of X. "bismut" averages f(X) times a weight, so f
+    may jump; it needs a constant invertible σ. "auto" takes the first unless f jumps or is very
+    steep. A Functional that jumps has a weight only for a parameter of the drift, and else takes
+    secants.
+    """
+    choice("method", method, ["auto", "pathwise", "bismut"])
+    model = model_of(sde, sheet, scheme)
+    function = observable(f, model)
+    nodes = function.select(model.lattice, at)
+    question = DerivativeQuestion.of(model, function, wrt, method)
+    tally = average(question(model, nodes), model.noise, threads, progress, executor)
+    warn_if_rare(model, nodes, function, question.varying, tally)
+    bias: Array = np.full(tally.mean.shape, np.nan)
+    if check_grid:
+        found, count = (tally.mean, tally.stderr), len(question.tangents.changes)
+        axes, last = model.lattice.nodes.axes.values(), [model.lattice.target(None)]
+        chosen = np.transpose(last if isinstance(f, Functional) else nodes.listed())
+        missed = question.missed_by(
+            model, np.transpose([a[k] for a, k in zip(axes, chosen, strict=True)])
+        )
+        together = count if isinstance(wrt, str) else 1  # parameters have different units
+        bias = grid_error(
+            model, question, nodes, *found, threads, executor, together, function, missed=missed
+        )
+    shape = (*nodes.shape, *function.f.nodes.shape, *question.tangents.shape)
+    mean, stderr, bias = (each.reshape(shape) for each in (tally.mean, tally.stderr, bias))
+    return estimate(
+        mean,
+        stderr,
+        tally.count,
+        question.tangents.record(question.method) | {"f": function.f.label, "wrt": recorded(wrt)},
+        bias,
+    )

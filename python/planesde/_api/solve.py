@@ -1,0 +1,138 @@
+"""The solution of an equation."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.checks import AccuracyWarning, Array, Indices, choice, instance, integer, number, warn
+from .._base.run import Run
+from .._diagnostics.inspection import verify, warn_if_unstable
+from .._equations.wave import WaveEquation
+from .._lattices.selection import At
+from .._noise.wave_noise import Boundary, WaveNoise
+from .._results.field import Solution
+from .._schemes.build import AnyEquation, AnyNoise, Scheme, model_of
+from .._schemes.wave import WaveModel
+from .._symbolic.tracing.coefficient import Spec
+
+_TYPICAL_ITERATIONS = 12  # for the progress bar
+
+
+def _rows(model: WaveModel, threads: int | None, steps: Indices) -> Array:
+    nodes = model.lattice.slices(model.lattice.nodes.axes["t"][steps])
+    with Run(threads, None, model.noise.paths * model.lattice.work(nodes.last)) as run:
+        return model.reader(model.solution(), nodes, model.equation.shape)(model.noise, run)
+
+
+def solve(
+    sde: AnyEquation,
+    sheet: AnyNoise,
+    *,
+    method: Literal["euler", "picard"] = "euler",
+    scheme: Scheme | None = None,
+    at: At = None,
+    times: ArrayLike | None = None,
+    tol: float | None = None,
+    max_iterations: int | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Solution:
+    """Solve an SDE on every path of a sheet, or a WaveEquation on every path of a WaveNoise.
+
+    `.values` is shaped (path, s, t[, d]), or (path, t, x[, d]) for a wave. `at` keeps only one
+    point (no such axes), a list of points (one axis), the nodes of a coarser Grid, or one time of a
+    wave. `times` keeps a list of a wave's times, and the run then holds only those and a few rows.
+
+    scheme="diamond" is of second order and stays stable for restoring drifts. The default for an
+    SDE is "euler", with the coefficients taken at each cell's lower-left node.
+
+    method="picard" iterates each path until no node moves by more than `tol` (1e-12, or less for a
+    small solution), at most `max_iterations` times (by default enough to reach the Euler solution).
+    It reports `.residuals` and `.converged`, and warns if it has not converged.
+    """
+    model = model_of(sde, sheet, scheme)
+    if times is None:
+        nodes = model.lattice.select(at)
+    elif at is None and isinstance(model, WaveModel):
+        nodes = model.lattice.slices(times)
+    else:
+        raise ValueError("times= keeps slices of a wave, in place of at=. An SDE takes at=.")
+    equation = model.equation
+    iterating = choice("method", method, ["euler", "picard"]) == "picard"
+    dims = ("path", *nodes.dims, *["component"] * len(equation.shape))
+    info = model.record(method if iterating else None)
+    labels = dims, nodes.coords, equation.symbol, model.lattice.grid, info
+    cells = model.noise.paths * model.lattice.work(nodes.last)
+
+    if not iterating:
+        if tol is not None or max_iterations is not None:
+            raise ValueError('tol and max_iterations belong to method="picard".')
+        with Run(threads, progress, cells) as run:
+            values = model.reader(model.solution(), nodes, equation.shape)(model.noise, run)
+        verify(model, values)
+        warn_if_unstable(model, values)
+        if not isinstance(model, WaveModel) or "x" not in nodes.dims:
+            return Solution(values, *labels)
+        solution = Solution(values, *labels, initial_velocity=model.initial_velocity())
+        return (
+            solution
+            if at is None and times is None
+            else solution.continued_by(partial(_rows, model, threads))
+        )
+
+    sizes = np.abs(model.start) + model.typical_step * np.sqrt(model.lattice.past(nodes.last))
+    unit = min(1.0, sizes[sizes > 0].min(initial=np.inf)) if sizes.any() else 0.0
+    tol = 1e-12 * float(unit) if tol is None else number("tol", tol)
+    if tol < 0:
+        raise ValueError(f"tol must not be negative, but it is {tol:g}.")
+    enough = min(nodes.last) + 2  # the iterate is then exact, and has been seen not to move
+    limit = enough if max_iterations is None else integer("max_iterations", max_iterations)
+    with Run(threads, progress, cells * min(limit, _TYPICAL_ITERATIONS)) as run:
+        values, moves = model.iterate(nodes, (tol, min(limit, enough)), run)
+    verify(model, values)
+    warn_if_unstable(model, values)
+    if moves[-1] > tol:
+        warn(
+            f"Picard iteration has not converged: iteration {len(moves)} still moved a node by "
+            f"{moves[-1]:.3g}, with tol={tol:g}. Raise max_iterations ({enough} is always enough), "
+            'or use method="euler".',
+            AccuracyWarning,
+        )
+    return Solution(values, *labels, np.array(moves), moves[-1] <= tol)
+
+
+def solve_wave(
+    equation: WaveEquation,
+    *,
+    interval: tuple[float, float],
+    t_end: float,
+    cells: int,
+    boundary: Boundary = "free",
+    paths: int = 1,
+    seed: int | None = None,
+    covariance: Spec | None = None,
+    hurst: float | None = None,
+    at: At = None,
+    times: ArrayLike | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Solution:
+    """`solve` on the `WaveNoise` with these arguments. `.values` is shaped (path, t, x)."""
+    instance("equation", equation, WaveEquation, "WaveEquation(lambda t, x, u: -np.sin(u))")
+    noise = WaveNoise(
+        interval=interval,
+        t_end=t_end,
+        cells=cells,
+        boundary=boundary,
+        speed=equation.speed,
+        paths=paths,
+        dim=equation.noise_dim,
+        seed=seed,
+        covariance=covariance,
+        hurst=hurst,
+    )
+    return solve(equation, noise, at=at, times=times, threads=threads, progress=progress)

@@ -1,0 +1,242 @@
+"""How the coefficients change with a parameter.
+
+A parameter that moves a jump has no pointwise derivative there. It gets a secant in each cell, like
+the state, over a range that moves the jump as far as the solution spreads in that cell.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.checks import Array
+from .._diagnostics.rules import Rules
+from .._diagnostics.smoothness import Verdict, by_values, cases
+from .._equations.equation import Equation
+from .._schemes.model import Model
+from .._symbolic.graph.differentiate import derivative, jacobian
+from .._symbolic.graph.expr import Node, Nodes, depends, node_array, postorder, total
+from .._symbolic.graph.lower import evaluate, evaluator
+from .._symbolic.graph.variables import S, T, parameter
+from .._symbolic.tracing.parameters import with_values
+from .secants import Secants
+
+_LINEAR = ("add", "subtract", "negative", "positive", "multiply", "where")
+_COMPARING = ("less", "less_equal", "equal", "not_equal", "minimum", "maximum")
+_STEP = 1e-4  # of the range of a secant, for the difference quotient of a mollified drift
+
+
+def levels(roots: Sequence[Node], own: Node, others: Sequence[Node]) -> Iterator[Node]:
+    """The arguments of nonlinear operations in which a parameter meets one of the `others`."""
+    for node in postorder(roots):
+        if node.op in _COMPARING:
+            arguments: Sequence[Node] = [node.args[0] - node.args[1]]
+        else:
+            arguments = () if node.op in _LINEAR else node.args[node.op == "divide" :]
+        yield from (a for a in arguments if depends([a], [own]) and depends([a], others))
+
+
+def moves_a_jump(roots: Sequence[Node], own: Node, others: Sequence[Node]) -> bool:
+    """Whether the parameter is in a condition on one of the `others`."""
+    return any(depends([case], others) for root in roots for case in cases(root, [own]))
+
+
+@dataclass(frozen=True)
+class Change:
+    """The derivatives of the data, σ and the dampings in one direction. The drift has none."""
+
+    data: Nodes
+    velocity: Nodes
+    sigma: Nodes
+    damping: Nodes
+
+    @classmethod
+    def of_data(cls, model: Model, component: int) -> Change:
+        d = len(model.x)
+        parts = (
+            np.eye(d)[component],
+            np.zeros(d),
+            np.zeros(model.sigma.shape),
+            np.zeros(len(model.rates)),
+        )
+        return cls(*map(node_array, parts))
+
+    @property
+    def averages(self) -> bool:
+        """Whether it takes secants."""
+        return False
+
+    def grazes(self, model: Model, point: Array) -> bool:
+        """Whether its secants reach over a jump that lies along an edge of the point's past."""
+        return False
+
+    def drift(self, model: Model, secants: Secants | None) -> Nodes:
+        """What a cell reads of the drift's derivative."""
+        return node_array(np.zeros(len(model.x)))
+
+
+@dataclass(frozen=True)
+class ParameterChange(Change):
+    name: str
+    rough: list[bool]  # per component of the drift, whether it needs secants
+    rates: Array  # the changes of the parameter that move a feature by a unit of (s, t, *x)
+    step: float  # a typical range of its secants
+
+    @property
+    def averages(self) -> bool:
+        return any(self.rough)
+
+    def grazes(self, model: Model, point: Array) -> bool:
+        own, coordinates, equation = parameter(self.name), model.lattice.coordinates, model.equation
+        others = {key: each for key, each in equation.params.items() if key != self.name}
+        drift = with_values(_general(equation).drift.nodes.ravel(), others)
+        labels = [case for b in drift for case in cases(b, [own]) if not depends([case], model.x)]
+        if not labels:
+            return False
+        function, reach = evaluator([own, *coordinates], labels), self.rates[:2] @ _sides(model)
+        ends = equation.params[self.name] + np.array([[-reach], [reach]])
+        along = point[:, None] * np.linspace(0.05, 0.95, 16)
+        edges = [(edge, along[1]) for edge in (0, point[0])] + [
+            (along[0], edge) for edge in (0, point[1])
+        ]
+        rectangle = model.lattice.grid is not None  # the cone of a wave has only its base
+        return any(
+            (np.ptp(function(ends, *edge), axis=1) > 0).all(axis=1).any()
+            for edge in edges[: 4 if rectangle else 1]
+        )
+
+    def drift(self, model: Model, secants: Secants | None) -> Nodes:
+        equation, rough = model.equation, np.array(self.rough)
+        value, general = equation.params[self.name], _general(equation).drift.nodes.ravel()
+        if equation.smoothed:  # only a drift with numbers for its parameters can be smoothed
+            step = self.step * (1 if self.averages else _STEP)
+            up, down = (model.with_params({self.name: value + h}).drift for h in (step, -step))
+            slope = node_array((up - down) * (0.5 / step))
+        else:
+            slope = _slopes(equation, self.name, general)
+        result = node_array(model.mean(slope))
+        if secants is None or not self.averages:
+            return result
+        inside = secants.inside
+        averaged = model.at_states(
+            (slope if equation.smoothed else general)[rough], inside.centre, inside.place
+        )
+        if not equation.smoothed:
+            reach = total(secants.widths * self.rates[2:]) + float(self.rates[:2] @ _sides(model))
+            up, down = (
+                with_values(averaged, {**equation.params, self.name: to})
+                for to in (value + reach, value - reach)
+            )
+            averaged = (up - down) / node_array(reach * 2)
+        result[rough] = averaged * node_array(secants.weight)
+        return result
+
+
+def _general(equation: Equation) -> Equation:
+    assert equation.general is not None
+    return equation.general
+
+
+def _slopes(equation: Equation, name: str, nodes: Nodes) -> Nodes:
+    slopes = node_array(derivative(nodes.flat, parameter(name))).reshape(nodes.shape)
+    return with_values(slopes, equation.params)
+
+
+def _sides(model: Model) -> Array:
+    return np.array([np.diff(axis).mean() for axis in model.lattice.nodes.axes.values()])
+
+
+def _require_differentiable(model: Model, name: str) -> None:
+    equation, own, value = model.equation, parameter(name), model.equation.params[name]
+    others = {key: each for key, each in equation.params.items() if key != name}
+    for role, part in _general(equation).coefficients.items():
+        role = {"initial": "data", "velocity": "data"}.get(role, role.partition("_")[0])
+        if name not in part.params or role == "jacobian":
+            continue
+        if part.callback is not None:
+            raise ValueError(
+                f"The {role} runs through a callback, so it is not known how it changes with "
+                f"{name}. Write it with NumPy operations, or compare with_params on one sheet."
+            )
+        roots = list(with_values(part.nodes, others).flat)
+        if role != "drift" and moves_a_jump(roots, own, [S, T, *model.x]):
+            raise ValueError(
+                f"{name} moves a jump of the {role}, or a condition that may hide one. Noise does "
+                f"not smooth that, so the paths have no derivative in {name}. Use a ramp: np.clip "
+                "or np.tanh in place of a step."
+            )
+        alone = [case for root in roots for case in cases(root, [own]) if case.free == own.free]
+        near = value + np.array([-1, 1]) * (1e-12 * abs(value) + 1e-300)
+        if alone and np.ptp(evaluate(alone, {own: near}), axis=1).any():
+            raise ValueError(
+                f"The {role} switches from one case to another at {name} = {value:g}, so it need "
+                "not have a derivative there. Take a value beside it."
+            )
+
+
+def _rates(rules: Rules, name: str, drift: Nodes) -> tuple[Array, float]:
+    """Of the feature that the parameter moves fastest, as for `ParameterChange`."""
+    model, own, points = rules.model, parameter(name), rules.probes.everywhere
+    arguments = [*model.lattice.coordinates, *model.x]
+    spreads, at = (
+        np.r_[_sides(model), rules.probes.in_a_cell],
+        dict(zip(arguments, points, strict=True)),
+    )
+    best = np.zeros(len(spreads)), math.inf
+    for level in dict.fromkeys(levels(list(drift), own, arguments)):
+        slopes = jacobian(node_array([level]), node_array([own, *arguments]))
+        sizes = np.abs(evaluate(slopes.flat, at | {own: model.equation.params[name]}))
+        ratios = sizes[1:] / sizes[0]
+        ratios = ratios[:, np.isfinite(ratios).all(axis=0) & ratios.any(axis=0)]
+        if ratios.size and 0 < (step := (rates := np.median(ratios, axis=1)) @ spreads) < best[1]:
+            best = rates, float(step)
+    return best
+
+
+def parameter_change(rules: Rules, name: str) -> ParameterChange:
+    model, own = rules.model, parameter(name)
+    equation, general, value = model.equation, _general(model.equation), model.equation.params[name]
+    _require_differentiable(model, name)
+    others = {key: each for key, each in equation.params.items() if key != name}
+    drift, arguments = (
+        with_values(general.drift.nodes.ravel(), others),
+        [*model.lattice.coordinates],
+    )
+    with np.errstate(all="ignore"):
+        rates, step = _rates(rules, name, drift)
+        rough = [False] * len(drift)
+        if step == math.inf:
+            step = abs(value) or 1.0
+        elif equation.smoothed:
+            rough = [
+                a or moves_a_jump([b], own, arguments)
+                for a, b in zip(rules.rough, drift, strict=True)
+            ]
+        else:
+            points = np.insert(rules.probes.everywhere, 2, value, axis=0)
+            values, slopes = (
+                evaluator([*arguments, own, *model.x], nodes)
+                for nodes in (drift, derivative(drift, own))
+            )
+            verdicts = by_values(values, slopes, points, np.array([2 * step]))
+            rough = [
+                verdict > Verdict.SMOOTH or moves_a_jump([b], own, [*arguments, *model.x])
+                for verdict, b in zip(verdicts, drift, strict=True)
+            ]
+    if any(rough) and rates[2:].any():
+        rules.require_white_noise()
+    velocity = (
+        general.data[-1].nodes.ravel()
+        if len(general.data) > 1
+        else node_array(np.zeros(len(drift)))
+    )
+    parts = (
+        _slopes(equation, name, each)
+        for each in (general.initial.nodes.ravel(), velocity, general.sigma)
+    )
+    data, velocity, sigma = parts
+    damping = _slopes(equation, name, node_array([each.nodes.item() for each in general.dampings]))
+    return ParameterChange(data, velocity, sigma, damping, name, rough, rates, step)

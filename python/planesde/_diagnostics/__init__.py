@@ -1,0 +1,1 @@
+"""Judgements of a computation. They return findings, and the public functions warn."""

@@ -1,0 +1,151 @@
+"""Features that a lattice steps over, and that coarser and finer ones would miss alike."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._base.checks import Array
+from .._lattices.lattice import Lattice
+from .._lattices.selection import Axes
+from .._schemes.model import Model
+from .._symbolic.graph.expr import Node, depends
+from .._symbolic.graph.lower import evaluator
+from .._symbolic.graph.variables import S, T
+
+_ALONG, _ACROSS = 2048, 6  # points on a line, and lines
+_SAMPLES = 1 << 16  # along a line of data
+_RESOLVED = 0.3  # of the variation of a function
+_NEGLIGIBLE = 1e-4  # of the noise
+_WEAK = 0.003  # the integral of a damping that may be missed
+_HARMLESS = 0.02  # of the square of a row's feedback; and of the noise, for data
+
+
+def _on_axis(axis: int, places: Array, other: Array) -> Array:
+    return np.array(np.broadcast_arrays(*((places, other) if axis == 0 else (other, places))))
+
+
+def _spread_along(nodes: Array, count: int) -> Array:
+    return np.asarray(nodes[0] + np.ptp(nodes) * (np.arange(count) + 0.618034) / count)
+
+
+def resolves(
+    nodes: Array, function: Callable[[Array], Array], floor: Array, samples: int = _SAMPLES
+) -> bool:
+    """Whether the nodes see most of how each component varies, or all but `floor` of it."""
+    places = _spread_along(nodes, samples)
+    for exact, seen, least in zip(function(places), function(nodes), floor, strict=True):
+        missed = np.abs(exact - np.interp(places, nodes, seen)).mean()
+        spread = np.abs(exact - np.median(exact)).mean() + 1e-12 * np.abs(exact).max()
+        if missed > max(_RESOLVED * spread, least):
+            return False
+    return True
+
+
+def missed_by_the_nodes(model: Model, *, strict: bool = False) -> str | None:
+    """What varies mostly between the nodes, if anything. Data counts if coefficients read it.
+
+    With `strict` any data counts, and less of it: the answer may be wanted between nodes.
+    """
+    nodes, dampings = model.lattice.nodes, [each.nodes.item() for each in model.equation.dampings]
+    if strict or depends([*model.drift.flat, *model.sigma.flat], model.x):
+        share, samples = (_NEGLIGIBLE, _SAMPLES) if strict else (_HARMLESS, 4 * _ALONG)
+        floor = share * model.typical_step * max(map(len, nodes.axes.values()))
+        if not all(resolves(*line, floor, samples) for line in model.data_lines()):
+            return "the data"
+    duration = max(model.lattice.grid.size) if model.lattice.grid else nodes.axes["t"][-1]
+    varies = depends(dampings, [S, T])
+    if varies and not resolves_weights(
+        dampings, model.lattice.coordinates, nodes, _WEAK / duration
+    ):
+        return "the damping"
+    return None
+
+
+def resolves_weights(
+    weights: Sequence[Node], coordinates: Sequence[Node], nodes: Axes, floor: float = 0.0
+) -> bool:
+    """Whether the nodes see most of how these functions of the two coordinates vary."""
+    axes, function = list(nodes.axes.values()), evaluator(coordinates, weights)
+    for axis, line in enumerate(axes):
+        others = _spread_along(
+            axes[1 - axis], _ACROSS if depends(weights, coordinates[1 - axis :][:1]) else 1
+        )
+
+        def along(places: Array, axis: int = axis, others: Array = others) -> Array:
+            values = function(*_on_axis(axis, places, others[:, None])).reshape(-1, len(places))
+            return np.nan_to_num(values, posinf=0, neginf=0)
+
+        # What differs on a node alone, as s > 0 does, has no width to resolve.
+        flat = np.ptp(along(_spread_along(line, 8 * _ALONG)), axis=1) == 0
+        if not resolves(line, along, np.where(flat, np.inf, floor), 8 * _ALONG):
+            return False
+    return True
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """How strongly the drift acts along each coordinate: by its slope, and by what it adds."""
+
+    model: Model
+    states: Array  # that it visits, shaped (point, d)
+
+    @cached_property
+    def _profiles(self) -> list[tuple[Array, Array]]:
+        """For each coordinate: places, and the integral of that strength up to each."""
+        model, drift = self.model, self.model.equation.drift
+        if not depends(drift.nodes.flat, [S, T]):
+            return []
+        low, high = self.states.min(axis=0), self.states.max(axis=0)
+        step = np.maximum(high - low, 1e-6 * np.abs(high)) / 4
+        some = self.states[:: -(-len(self.states) // _ACROSS)].T[..., None]
+        others = model.lattice.spread(some.shape[1])[..., None]
+        area = model.lattice.mean_area * model.lattice.past(model.lattice.target(None)) * model.gain
+        count, profiles = _ALONG // (8 if drift.callback else 1), []
+        for axis, nodes in enumerate(model.lattice.nodes.axes.values()):
+            places = _spread_along(nodes, count)
+            at, size = _on_axis(axis, places, others[1 - axis]), np.zeros(count)
+            for k in np.flatnonzero(step):
+                move = np.eye(len(step))[k, :, None, None] * step[k]
+                up, down = (model.tolerantly(drift, *at, *(some + h * move)) for h in (1, -1))
+                rise, level = np.nan_to_num([up[k] - down[k], up[k] + down[k]])
+                level -= np.median(level, axis=1, keepdims=True)
+                size += (np.abs(rise) + np.abs(level)).mean(axis=0) / (2 * step[k])
+            profiles.append((places, np.cumsum(size) * (area / count)))
+        return profiles
+
+    def is_spread_by(self, lattice: Lattice) -> bool:
+        """Whether splitting its rows in four splits their feedback too.
+
+        A scheme errs by about the square of the feedback within a row. If a pulse stays in one row,
+        that error follows no order on these lattices, and their differences do not show it.
+        """
+        for nodes, profile in zip(lattice.nodes.axes.values(), self._profiles, strict=False):
+            finer = np.interp(np.arange(4 * len(nodes) - 3) / 4, np.arange(len(nodes)), nodes)
+            coarse, fine = (
+                np.square(np.diff(np.interp(at, *profile))).sum() for at in (nodes, finer)
+            )
+            if fine - coarse / 4 > max(_HARMLESS, fine / 4):
+                return False
+        return True
+
+
+def steps_over_the_drift(model: Model, states: Array) -> bool:
+    """With little noise all paths have the same nodes, which may all miss a thin layer in x.
+
+    `states` holds a few paths at one node, shaped (path, d).
+    """
+    steps, move = len(next(iter(model.lattice.nodes.axes.values()))), states.mean(0) - model.start
+    if not depends(model.drift.flat, model.x) or (states.std(0) >= np.abs(move) / steps).all():
+        return False
+    middle = model.lattice.spread(1)
+
+    def drift(share: Array) -> Array:
+        along = model.start[:, None] + move[:, None] * share
+        return np.nan_to_num(model.tolerantly(model.equation.drift, *middle, *along))
+
+    nodes = np.linspace(0, 1, steps)
+    return not resolves(nodes, drift, _HARMLESS * np.abs(drift(nodes)).mean(axis=1), _ALONG * 4)

@@ -1,0 +1,110 @@
+"""Weights that give the derivatives of E f(X) from the values of f alone.
+
+A change of the equation is undone by shifting the noise, and the weight is the score of that shift.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._base.checks import Array
+from .._base.run import Run
+from .._derivatives.tangents import Tangents, is_zero
+from .._engine.recursion import Side
+from .._lattices.lattice import Index
+from .._lattices.selection import single
+from .._noise.noise import Noise
+from .._schemes.model import Model, Reader, Summer, at_corner
+from .._symbolic.graph.expr import Nodes, node_array
+from .._symbolic.graph.lower import evaluate
+from .._symbolic.graph.variables import AREA, S
+from .girsanov import inverse_diffusion
+
+_INSTEAD = 'Use a smooth f, such as tanh in place of a step, with method="pathwise".'
+
+
+def _scores(model: Model, shifts: Nodes) -> Nodes:
+    """A cell's terms, for columns of changes in its increment."""
+    inverse = inverse_diffusion(model, "Bismut weight", _INSTEAD)
+    return node_array(model.dw @ inverse @ shifts * node_array(1 / (AREA * model.gain)))
+
+
+def likelihood_ratio(tangents: Tangents) -> Reader:
+    """For changes of the drift alone, a weight that serves the whole path: (path, direction)."""
+    model = tangents.model
+    return model.total(
+        tangents.solution(), _scores(model, tangents.pushes()) + tangents.shrinkage()
+    )
+
+
+def _ramped(tangents: Tangents, target: Index, y: Nodes, *, follows: bool) -> Nodes:
+    """The shifts that produce Z = a y, where the ramp a is 0 on the data and 1 at the target.
+
+    They are the left side of the equation for Z, less A Z, where A Z is the change that Z itself
+    makes in the increment. The field y `follows` the linearised equation, or else is constant.
+    """
+    try:
+        ramp = tangents.model.ramp(target)
+    except ValueError as error:
+        raise ValueError(f"{error} {_INSTEAD}") from None
+    plain: dict[Side, int] = {"left": 1, "right": 1, "below": -1}
+    signs = {
+        side: node_array(tangents.model.lag.get(side, 0) + sign) for side, sign in plain.items()
+    }
+    rise = {side: node_array(ramp[None] - ramp[side]) for side in signs}
+    shifts = sum(at_corner(y, side) * rise[side] * sign for side, sign in signs.items())
+    for side, slope in tangents.linear.slopes.items():
+        shifts = shifts + slope @ at_corner(y, side) * (
+            rise[side] if follows else node_array(-ramp[side])
+        )
+    return node_array(shifts)
+
+
+def bismut(tangents: Tangents, target: Index) -> Summer:
+    """Gives the solution at the target, and a weight for each direction.
+
+    A change Mσ of σ moves the solution by M (X - start), plus what a change of the drift and of the
+    data would. The first part is integrated by parts in X(target).
+    """
+    model, d = tangents.model, len(tangents.model.x)
+    inverse = inverse_diffusion(model, "Bismut weight", _INSTEAD)
+    scalings = [node_array(change.sigma @ inverse) for change in tangents.changes]
+    scales = not all(map(is_zero, scalings))
+    data, velocity = tangents.columns("data"), tangents.columns("velocity")
+    shifts, fields = tangents.pushes(), tangents.solution()
+    first = len(fields) - d
+
+    if scales:
+        own = np.broadcast_to(node_array(model.velocity), d)
+        parts = model.x - model.start, model.equation.initial.nodes.ravel() - model.start, own
+        moved, on_data, speeds, pushes = (
+            node_array([m @ part for m in scalings]).T for part in (*parts, model.mean(model.drift))
+        )
+        shifts = shifts + tangents.linear.change(moved) - pushes * node_array(AREA * model.gain)
+        data, velocity = data - on_data, velocity - speeds
+    if not (is_zero(data) and is_zero(velocity)):
+        fields += (following := tangents.following(data, velocity))
+        y = node_array([state.variable for state in following]).reshape(data.shape)
+        if (twist := model.twist(data, target)) is not None:  # no noise could change that
+            top, whole, y = node_array(model.ramp(target)[None]), y, y - twist
+            shifts = shifts + (tangents.linear.change(whole) - tangents.linear.change(y)) * top
+        shifts = shifts + _ramped(tangents, target, y, follows=True)
+    if scales:
+        unit = _ramped(tangents, target, node_array(np.eye(d)), follows=False)
+        shifts = np.concatenate([shifts, unit], axis=1)
+    scores = _scores(model, shifts)
+    scores[: len(tangents.changes)] += tangents.shrinkage()
+    sums = model.summer(fields, scores, single(target))
+    matrices = evaluate(np.ravel(scalings), {S: 0.0}).reshape(-1, d, d)
+
+    def both(noise: Noise, run: Run) -> tuple[Array, Array]:
+        values, weights = sums(noise, run)
+        x = values[:, first : first + d]
+        if scales:
+            weights, along = weights[:, :-d], weights[:, -d:]
+            for i, j in np.argwhere(matrices.any(axis=0)):
+                by_parts = along[:, i] * (x[:, j] - model.start[j]) - (i == j)
+                weights = weights + by_parts[:, None] * matrices[:, i, j]
+        return x, weights
+
+    return both

@@ -1,0 +1,89 @@
+"""How the derivative of E f(X) in the data or in parameters is sampled."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+from .._base.checks import Array
+from .._derivatives.linearise import Linearised
+from .._derivatives.tangents import Names, Tangents
+from .._diagnostics.smoothness import Verdict
+from .._lattices.selection import Selection
+from .._schemes.model import Model
+from .._symbolic.graph.differentiate import jacobian
+from .._symbolic.graph.expr import Nodes
+from . import samplers
+from .average import Sampler
+from .girsanov import has_weights
+from .observable import Observable, OfPath
+from .path_derivative import PathSecants, may_jump
+
+_MOST_POINTS = 64  # that are looked at one by one
+_NARROW = 0.02  # of the solution's spread; too few paths would land on a feature of f below this
+
+
+def _verdict(linear: Linearised, f: Observable) -> Verdict:
+    if isinstance(f, OfPath):
+        return Verdict.JUMP if may_jump(f) else Verdict.SMOOTH
+    if f.f.callback is not None:
+        return Verdict.JUMP
+    return max(linear.rules.judge(f.f.nodes, _NARROW * linear.rules.probes.scale))
+
+
+@dataclass(frozen=True)
+class DerivativeQuestion:
+    tangents: Tangents
+    f: Observable
+    method: str
+    secants: PathSecants | None
+
+    @classmethod
+    def of(
+        cls, model: Model, f: Observable, wrt: Names, method: str = "auto"
+    ) -> DerivativeQuestion:
+        linear = Linearised.of(model, f.f)
+        tangents, whole = Tangents.of(linear, wrt), isinstance(f, OfPath)
+        verdict = Verdict.JUMP if method == "bismut" else _verdict(linear, f)
+        if method == "pathwise" and verdict is Verdict.JUMP:
+            raise ValueError(
+                "The pathwise method needs the slope of f, but f jumps or cannot be traced. Use "
+                f'method="{"auto" if whole else "bismut"}".'
+            )
+        if method == "bismut" and whole and not tangents.in_the_drift:
+            raise ValueError(
+                "No shift of the noise undoes a change of the data or of the diffusion on the "
+                'whole path, so a Functional has no Bismut weight for it. Use method="auto".'
+            )
+        if method == "auto" and verdict is Verdict.SMOOTH:
+            method = "pathwise"
+        elif method == "auto" and whole:
+            method = "bismut" if tangents.in_the_drift and has_weights(model) else "secant"
+        elif method == "auto":
+            method = "bismut" if verdict is Verdict.JUMP or has_weights(model) else "pathwise"
+        secants = (
+            PathSecants.of(tangents, f) if isinstance(f, OfPath) and method != "bismut" else None
+        )
+        return cls(tangents, f, method, secants)
+
+    def __call__(self, model: Model, nodes: Selection) -> Sampler:
+        """Its samples are shaped (path, *nodes, entry of f, direction)."""
+        tangents = self.tangents.on(model)
+        if self.secants is not None:
+            return self.secants.sampler(tangents, nodes)
+        sample = samplers.scored if self.method == "bismut" else samplers.pathwise
+        return sample(tangents, self.f, nodes)
+
+    def missed_by(self, model: Model, points: Array) -> str | None:
+        """As `Observable.missed_by`, for an answer at these points."""
+        pairs = itertools.product(self.tangents.changes, points.reshape(-1, 2)[:_MOST_POINTS])
+        if any(change.averages and change.grazes(model, point) for change, point in pairs):
+            return "the distance from the jump that is moved to the edge of the point's past"
+        return self.f.missed_by(model.lattice)
+
+    @property
+    def varying(self) -> Nodes:
+        """For each entry of f, the graphs that its samples vary with."""
+        if self.method == "pathwise":
+            return jacobian(self.f.f.nodes, self.f.inputs)
+        return self.f.f.nodes.reshape(-1, 1)

@@ -1,0 +1,85 @@
+"""The tower of an equation in the plane."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._base.checks import Array, brief, finite_array
+from ..._base.grid import Grid
+from ..._equations.sde import PlaneEquation
+from ..._lattices.lattice import Lattice, Plane
+from ..._lattices.selection import At
+from ..._noise.noise import Noise
+from ..._noise.sobol import PlaneSobol, sobol_fields
+from ..._schemes.euler import Euler
+from ..._schemes.model import Model
+from ..._schemes.plane_diamonds import PlaneDiamonds
+from .hierarchy import Tower
+
+_COARSEST = 4  # cells a side
+
+
+def listed_points(at: Any, low: Any, high: Any) -> Array:
+    """A point or a list of them, within these corners."""
+    points = finite_array("at", at)
+    if points.ndim not in (1, 2) or points.shape[-1] != 2 or points.size == 0:
+        raise ValueError(f"at must be a point or a list of points, but it is {brief(at)}.")
+    slack = 1e-9 * np.nan_to_num(np.subtract(high, low), posinf=0)
+    if ((points < low - slack) | (points > high + slack)).any():
+        raise ValueError(
+            f"at={brief(at)} lies outside the domain, whose corners are {tuple(low)} and "
+            f"{tuple(high)}. Make the domain larger."
+        )
+    return np.asarray(np.clip(points, low, high))
+
+
+def _nodes_through(places: Array, size: float) -> Array:
+    """A few cells, up to the last of the places and with a node at each."""
+    end = places.max() or size
+    marks = np.unique(np.r_[0, places, end])
+    marks = marks[np.diff(marks, prepend=-end) > 1e-12 * end]
+    counts = np.ceil(np.diff(marks) / end * _COARSEST - 1e-9).clip(1).astype(int)
+    parts = map(np.linspace, marks, marks[1:], counts + 1)
+    return np.concatenate([[0], *(part[1:] for part in parts)])
+
+
+@dataclass(frozen=True)
+class PlaneTower(Tower):
+    equation: PlaneEquation
+
+    @classmethod
+    def of(cls, equation: PlaneEquation, size: Any, at: At) -> PlaneTower:
+        """Without a `size`, the rectangle is the unit square or whatever holds `at`."""
+        corner = Grid(1, 1.0 if size is None else size).size
+        limit = (math.inf, math.inf) if size is None else corner
+        if isinstance(at, Grid):
+            points = np.stack(np.meshgrid(at.s, at.t, indexing="ij"), axis=-1)
+            listed_points(at.size, (0.0, 0.0), limit)
+        else:
+            points = listed_points(corner if at is None else at, (0.0, 0.0), limit)
+        s, t = (_nodes_through(points[..., k].ravel(), corner[k]) for k in range(2))
+        return cls(
+            equation,
+            Plane(Grid.from_nodes(s, t)),
+            points,
+            {"size": corner if size is not None else (float(s[-1]), float(t[-1]))},
+        )
+
+    def whole_lattices(self, most: int) -> Iterator[Lattice]:
+        s, t = size = self.record["size"]
+        for cells in range(_COARSEST, most + 1):
+            yield Plane(Grid(cells, size))
+            other = cells * max(s, t) / min(s, t)  # equal steps, which a diagonal needs
+            if s != t and other <= most and math.isclose(other, round(other)):
+                yield Plane(Grid((cells, round(other))[:: 1 if s < t else -1], size))  # type: ignore[arg-type]
+
+    def even(self, level: int, key: int, replicates: int) -> Noise:
+        return PlaneSobol(**self._fields(level, key) | sobol_fields(key, 1, replicates))
+
+    def model(self, noise: Noise) -> Model:
+        return (PlaneDiamonds if self.equation.dampings else Euler)(self.equation, noise)

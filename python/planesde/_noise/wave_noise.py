@@ -1,0 +1,131 @@
+"""Noise for the wave equation."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from .._base.checks import Array
+from .._base.seeds import checked_seed, key_of
+from .._lattices.wave import Strip
+from .._symbolic.tracing.coefficient import Spec
+from .noise import Noise, White, counts, spell_counts
+from .public import Handle, wrap
+from .stored import Stored, checked_array
+
+if TYPE_CHECKING:
+    from .kernels import Kernel
+
+Boundary: TypeAlias = Literal["free", "periodic", "dirichlet", "neumann", "twisted"]
+
+
+def kernel_of(covariance: Spec | None, hurst: Any, strip: Strip) -> Kernel | None:
+    """None for white noise."""
+    if covariance is None and hurst is None:
+        return None
+    from .kernels import Kernel  # on first use, as in __init__.py
+
+    return Kernel.of(covariance, hurst, strip)
+
+
+def on_a_strip(kernel: Kernel | None, key: int, **fields: Any) -> Noise:
+    if kernel is None:
+        return White(key=key, **fields)
+    from .coloured import Coloured
+
+    return Coloured.of(kernel, key, **fields)
+
+
+class WaveNoise(Handle):
+    """Noise on `cells` equal cells of `interval`, up to the time `t_end`.
+
+    The time step is (cell width) / speed, and `.t` ends at the first multiple of it at or after
+    `t_end`. "free" is the whole line, seen through the interval. "periodic" joins the two ends, and
+    "twisted" does so up to the offset that u0 has between them. "dirichlet" holds them at their
+    initial values, and "neumann" reflects there.
+
+    It is white in time. In space it is white too, or has the kernel `covariance(x, y)`, or is the
+    derivative of a fractional Brownian motion with the index `hurst`.
+
+    Nothing is stored. A path depends only on the seed, its number and the lattice. `noise[a:b]`,
+    `coarsen` and `refine` give the same paths, lazily.
+
+    The cells are diamonds, one cell wide and one time step high. `increments()` has two rows for
+    each time step, and on the whole line it includes the light cone beyond both ends.
+    """
+
+    def __init__(
+        self,
+        *,
+        interval: tuple[float, float],
+        t_end: float,
+        cells: int,
+        boundary: Boundary = "free",
+        speed: float = 1.0,
+        paths: int = 1,
+        dim: int | None = None,
+        seed: int | None = None,
+        covariance: Spec | None = None,
+        hurst: float | None = None,
+    ) -> None:
+        strip = Strip.of(interval, t_end, cells, boundary, speed)
+        seed, sizes = checked_seed(seed), counts(paths, dim)
+        options = f"{strip}, {spell_counts(sizes)}, seed={seed}"
+        kernel = kernel_of(covariance, hurst, strip)
+        text = f"WaveNoise({options}{'' if kernel is None else ', ' + kernel.text})"
+        self._set(
+            _noise=on_a_strip(kernel, key_of(seed), lattice=strip, **sizes, seed=seed, text=text)
+        )
+
+    @property
+    def _strip(self) -> Strip:
+        assert isinstance(self._noise.lattice, Strip)
+        return self._noise.lattice
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self._strip.interval
+
+    @property
+    def t_end(self) -> float:
+        return self._strip.t_end
+
+    @property
+    def cells(self) -> int:
+        return self._strip.count
+
+    @property
+    def boundary(self) -> str:
+        return self._strip.boundary
+
+    @property
+    def speed(self) -> float:
+        return self._strip.speed
+
+    @property
+    def t(self) -> Array:
+        """The times of a solution."""
+        return self._strip.nodes.axes["t"].copy()
+
+    @property
+    def x(self) -> Array:
+        """The positions of a solution."""
+        return self._strip.nodes.axes["x"].copy()
+
+    def with_increments(self, a: ArrayLike) -> WaveNoise:
+        """Your own noise on this lattice, shaped like `increments()` with any number of paths."""
+        increments = checked_array("increments", a, self._strip.shape, self._strip).copy()
+        stored, own = Stored.of("WaveNoise", self._strip, increments), self._noise
+        if own.coloured:
+            stored = replace(stored, coloured=True, hurst=own.hurst, unless_white=own.unless_white)
+        return wrap(WaveNoise, stored)
+
+    def coarsen(self, k: int) -> WaveNoise:
+        """The same paths with k² diamonds merged into one. `k` must divide the time steps too."""
+        return wrap(WaveNoise, self._noise.coarsen(k))
+
+    def refine(self, k: int) -> WaveNoise:
+        """The same paths with each diamond split into k², by exact conditional sampling."""
+        return wrap(WaveNoise, self._noise.refine(k))

@@ -1,0 +1,61 @@
+"""The adjoint of the diamond scheme, on either lattice.
+
+G, the derivative of the target in a node, follows the same scheme backwards.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from .._engine.recursion import Side, State, states
+from .._symbolic.graph.expr import Node, Nodes, apply_each, node_array, substitute, variables
+from .model import at_corner
+
+
+def unchanged(field: Nodes) -> Nodes:
+    """The top of a cell if its increment is zero."""
+    return node_array(at_corner(field, "left") - field + at_corner(field, "right"))
+
+
+def recording(name: str, fields: Nodes, values: Nodes) -> list[State]:
+    """States that take these values at the top of each cell."""
+    return states(name, fields, values - unchanged(fields), 0)
+
+
+class Adjoint:
+    """From the slopes of a cell's increment in its corners, and in its noise.
+
+    The forward sweep gives `recorded` in each cell, which the backward one reads as `tape`.
+    """
+
+    def __init__(
+        self, slopes: Mapping[Side, Nodes], sigma: Nodes, names: Callable[[str, int], Nodes]
+    ) -> None:
+        entries = (node for part in (*slopes.values(), sigma) for node in part.flat)
+        self.recorded = list(dict.fromkeys(node for node in entries if node.value is None))
+        self.tape = list(names("tape", len(self.recorded)))
+        read = dict(zip(self.recorded, self.tape, strict=True))
+
+        def on_tape(node: Node) -> Node:
+            return read.get(node, node)
+
+        self._sigma = apply_each(on_tape, sigma)
+        self._g = variables("G", slopes["left"].shape)
+        # What a node passes to each corner of the cell below it.
+        self.passed = {
+            side: node_array(self._g @ apply_each(on_tape, slope)) for side, slope in slopes.items()
+        }
+
+    def backward(self, received: Nodes, seed: Node) -> tuple[list[State], Nodes]:
+        """Its states, and the derivative in a cell's noise. G has `received` from both sides."""
+        g, increment = self._g, received + node_array(np.eye(len(self._g))) * node_array(seed)
+        if below := "below" in self.passed:
+            increment = increment + (held := variables("H", g.shape))
+        new = unchanged(g) + increment
+        fields = states("derivative", g, increment, 0)
+        if below:
+            passed = substitute(self.passed["below"].flat, dict(zip(g.flat, new.flat, strict=True)))
+            fields += recording("derivative", held, node_array(passed).reshape(g.shape))
+        return fields, node_array(new @ self._sigma)

@@ -1,0 +1,126 @@
+"""Smoothing a graph. Parallel walls get `across_walls`; the rest is softened one operation at a
+time, each step H(g) becoming the normal distribution function of g / (the spread of g).
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+from ..graph.expr import Node, Term, free_in, make, postorder, rebuild, substitute, variable
+from .kernel import Kernel, length, normal_cdf, normal_density
+from .pieces import across_walls, average, masses
+from .switches import branches_of, in_simpler_terms, switches
+from .walls import walls_under
+
+_MOST_SPLITS = 512
+
+
+def _over_floor(function: Callable[[Node], Node], u: Node, width: Term, reach: int) -> Node:
+    """The Gaussian mean of function(floor(u)), over the whole numbers within `reach` of u."""
+    wholes = [make("rint", u) + k for k in range(-reach, reach)]
+    return average(masses([(u - whole) / width for whole in wholes[1:]]), map(function, wholes))
+
+
+def on_lattice(function: Callable[[Node], Node], u: Node, width: Node) -> Node:
+    """A Gaussian average of values at the odd multiples of width / 4.
+
+    The points stay put as u moves and only their weights change, so the result is smooth however
+    rough `function` is. Points that moved with u would turn a step into a staircase.
+    """
+    step, blur = width * 0.5, math.sqrt(4 - 1 / 12)  # rounding to a point adds the rest
+    return _over_floor(lambda k: function((k + 0.5) * step), u / step, blur, 13)
+
+
+class Smoother:
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+        self.names = free_in(kernel.x)
+        self.done: dict[Node, Node] = {}
+        self.spread = functools.cache(kernel.spread)
+        self.splits = 0
+        self.softened: set[Node] = set()  # what could not be smoothed across walls
+
+    def __call__(self, roots: Sequence[Node]) -> list[Node]:
+        found = walls_under(roots, self.kernel.x)
+
+        def needs_its_arguments(node: Node) -> bool:
+            if node not in self.done:
+                whole = None if (walls := found[node]) is None else node
+                if walls:
+                    whole = across_walls(node, walls, self.kernel)
+                if whole is None:
+                    self.softened.add(node)
+                    whole = self._by_cases(node)
+                if whole is not None:
+                    self.done[node] = whole
+            return node not in self.done
+
+        for node in postorder(roots, needs_its_arguments):
+            if node not in self.done:
+                self.done[node] = self._soften(node, [self.done[arg] for arg in node.args])
+        return [self.done[root] for root in roots]
+
+    def _by_cases(self, node: Node) -> Node | None:
+        """Softening a jump of something that has switches of its own would give the wrong limit:
+        the inner part may sit on the threshold throughout a region. So the innermost switch is
+        decided first, in each way it can go.
+        """
+        kinds = {switch.kind for switch in switches(node, self.names)}
+        jumps = "jump" in kinds or (node.op == "power" and self.names & node.args[1].free)
+        candidates = postorder([node]) if jumps else [node]
+        for inner in (each for each in candidates if switches(each, self.names)):
+            if (simpler := in_simpler_terms(inner)) is not None:
+                return self(substitute([node], {inner: simpler}))[0]
+            if inner is not node and (inner.op == "floor" or branches_of(inner)):
+                return self._split(node, inner)
+        return None
+
+    def _split(self, node: Node, inner: Node) -> Node:
+        self.splits += 1
+        if self.splits > _MOST_SPLITS:
+            raise ValueError(
+                f"The drift nests too many conditions to smooth (over {_MOST_SPLITS} cases). Write "
+                "a smooth version of it yourself, with tanh or erf."
+            )
+        if (branches := branches_of(inner)) is not None:
+            sides = [substitute([node], {inner: value})[0] for value in branches[1:]]
+            return self._choose(*self([branches[0], *sides]))
+        whole = variable(f"whole{self.splits}")  # stands for the value of the floor
+        u, outer = self([inner.args[0], *substitute([node], {inner: whole})])
+        # The width levels off at 0.4, so that six whole numbers hold all the weight.
+        width = self.spread(u) * make("power", 1 + make("power", self.spread(u) / 0.4, 4), -0.25)
+        return _over_floor(lambda k: substitute([outer], {whole: k})[0], u, width, 3)
+
+    def _choose(self, level: Node, yes: Node, no: Node) -> Node:
+        """`yes` where the level is positive and `no` where it is negative, softly."""
+        if yes is no or not self.names & level.free:
+            return make("where", make("less", 0, level), yes, no)
+        return average(masses([level / self.spread(level)]), [no, yes])
+
+    def _soften(self, node: Node, args: list[Node]) -> Node:
+        a, hard = args[0], rebuild(node, args)
+        if node.op == "where" and self.names & a.free:
+            return average([a, 1 - a], args[1:])
+        branches = branches_of(Node(node.op, tuple(args)))
+        level = branches[0] if branches else a
+        if node.op == "sqrt" and self.names & a.free:  # the local mean lifts a norm off its tip
+            return make("sqrt", self.kernel.mean(a))
+        if not (self.names & level.free and (branches or node.op in ("floor", "lookup"))):
+            return hard
+        spread = self.spread(level)
+        if node.op == "lookup":
+            soft = on_lattice(lambda at: rebuild(node, [at]), a, spread)
+        elif not branches:  # a floor, of which a wide Gaussian leaves a straight line
+            soft = _over_floor(lambda whole: whole, a, spread, 8)
+            soft = make("where", make("less", spread, 1.1), soft, a - 0.5)
+        elif node.op in ("minimum", "maximum"):  # rounded little, even where the level is steep
+            width = 1 / (1 / spread + 1 / length(self.kernel.factor.flat))
+            z = make("minimum", make("absolute", level) / width, 9)
+            rounding = width * (normal_density(z) - z * normal_cdf(-z))
+            soft = hard + rounding if node.op == "maximum" else hard - rounding
+        else:
+            soft = self._choose(*branches)
+        # For some (s, t) a level may not depend on the state at all, as in floor(s * x).
+        return make("where", make("less", spread, 1e-99), hard, soft)

@@ -1,0 +1,116 @@
+"""The operations that are not smooth, and the level whose zeros make them so."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ..graph.differentiate import FLAT
+from ..graph.expr import ONE, ZERO, Node, make, postorder, rebuild
+
+_MOST_KNOTS = 64
+
+
+@dataclass(frozen=True)
+class Switch:
+    """Something happens where `level` is zero or, on a `lattice`, any whole number.
+
+    jump   the value jumps
+    kink   the slope jumps
+    pole   a quotient or an odd root turns singular
+    touch  a root or logarithm turns singular, which matters only if the level turns back
+    """
+
+    kind: Literal["jump", "kink", "pole", "touch"]
+    level: Node
+    lattice: bool = False
+    locatable: bool = True
+
+    @property
+    def certain(self) -> bool:
+        """Most quotients and roots are smooth: they count only once a zero has been found."""
+        return self.kind in ("jump", "kink")
+
+
+def branches_of(node: Node) -> tuple[Node, Node, Node] | None:
+    """A level, and what the node is where that is positive and where it is negative."""
+    a, b = node.args[0], node.args[-1]
+    match node.op:
+        case "less" | "less_equal":
+            return b - a, ONE, ZERO
+        case "equal" | "not_equal":
+            return (b - a, ZERO, ZERO) if node.op == "equal" else (b - a, ONE, ONE)
+        case "sign":
+            return a, ONE, -ONE
+        case "absolute":
+            return a, a, -a
+        case "minimum" | "maximum":
+            return (a - b, a, b) if node.op == "maximum" else (a - b, b, a)
+    return None
+
+
+def _all_switches(node: Node) -> list[Switch]:
+    a, b = node.args[0], node.args[-1]
+    if (branches := branches_of(node)) is not None:
+        return [Switch("jump" if node.op in FLAT else "kink", branches[0])]
+    match node.op:
+        case "floor" | "trunc":
+            return [Switch("jump", a, lattice=True)]
+        case "arctan2" if b.value is None or b.value <= 0:
+            return [Switch("jump", a)] + ([Switch("jump", b)] if a.value == 0 else [])
+        case "divide":
+            return [Switch("pole", b)]
+        case "tan":
+            return [Switch("pole", make("cos", a))]
+        case "cbrt":
+            return [Switch("pole", a)]
+        case "sqrt" | "power" | "log" | "log2" | "log10":
+            return [Switch("touch", a)]
+        case "lookup":
+            kind: Literal["jump", "kink"] = "kink" if node.payload.continuous else "jump"
+            if len(node.payload.knot) > _MOST_KNOTS:
+                return [Switch(kind, a, locatable=False)]
+            return [Switch(kind, a - knot) for knot in node.payload.knot[:-1].tolist()]
+    steps = postorder([in_simpler_terms(node) or a], lambda each: each not in node.args)
+    return [s for each in steps if each.args and each not in node.args for s in _all_switches(each)]
+
+
+def switches(node: Node, state: frozenset[str]) -> list[Switch]:
+    """The switches of this one operation that depend on the variables named in `state`."""
+    if not node.args or state.isdisjoint(node.free):
+        return []
+    return [each for each in _all_switches(node) if not state.isdisjoint(each.level.free)]
+
+
+def _without_factor(node: Node, factor: Node) -> Node | None:
+    if node is factor:
+        return ONE
+    if node.op not in ("negative", "multiply") or node.depth > factor.depth + 8:
+        return None
+    for k, arg in enumerate(node.args):
+        if (rest := _without_factor(arg, factor)) is not None:
+            return rebuild(node, (*node.args[:k], rest, *node.args[k + 1 :]))
+    return None
+
+
+def in_simpler_terms(node: Node) -> Node | None:
+    """The same function, almost everywhere, with fewer kinds of switch."""
+    a, b = node.args[0], node.args[-1]
+    match node.op:
+        case "ceil" | "rint":
+            return make("floor", a + (1 if node.op == "ceil" else 0.5))
+        case "trunc":
+            return make("floor", a) + make("less", a, 0)
+        case "floor_divide":
+            return make("floor", a / b)
+        case "remainder" | "fmod":
+            return a - b * make("floor" if node.op == "remainder" else "trunc", a / b)
+        case "copysign":
+            return make("absolute", a) * make("sign", b)
+        case "divide":  # c g / abs(g) and c abs(g) / g are c sign(g)
+            g = b.args[0] if b.op == "absolute" else b
+            rest = _without_factor(a, make("absolute", g) if g is b else g)
+            return None if rest is None else rest * make("sign", g)
+        case "hypot":
+            return make("sqrt", a * a + b * b)
+    return None
