@@ -59,12 +59,12 @@ def expectation(
     function = observable(f, model)
     nodes = function.select(model.lattice, at)
     info = model.record(choice("method", method, ["direct", "girsanov"])) | {"f": function.f.label}
-    options, shape = (threads, progress, executor), (*nodes.shape, *function.f.nodes.shape)
+    options, shape = (threads, progress, executor), (*nodes.shape, *function.f.exprs.shape)
     inspect(model, threads, function.f)
     if method == "direct":
         tally = average(samplers.direct(model, function, nodes), model.noise, *options)
         mean, stderr = tally.mean, tally.stderr
-        warn_if_rare(model, nodes, function, function.f.nodes.reshape(-1, 1), tally)
+        warn_if_rare(model, nodes, function, function.f.exprs.reshape(-1, 1), tally)
         if check_grid:
             warn_of_tails(model, nodes, function, tally, threads)
     else:
@@ -77,7 +77,7 @@ def expectation(
         if degenerate:  # and then the mean is nothing to compare a bias with
             return estimate(mean, stderr, tally.count, info)
         warn_if_rare(
-            model, nodes, function, function.f.nodes.reshape(-1, 1), tally.part(np.s_[..., :-1])
+            model, nodes, function, function.f.exprs.reshape(-1, 1), tally.part(np.s_[..., :-1])
         )
 
     def question(other: Model, chosen: Selection) -> Sampler:
@@ -119,7 +119,7 @@ def sample(
     model = model_of(sde, sheet, scheme)
     function = observable(f, model)
     nodes, names = function.select(model.lattice, at), ("component", "other_component")
-    if (entries := function.f.nodes.ndim) > len(names):
+    if (entries := function.f.exprs.ndim) > len(names):
         raise ValueError(f"f gives {entries} axes, but a sample holds at most a matrix. Ravel it.")
     inspect(model, threads, function.f)
     sampler = dataclasses.replace(samplers.direct(model, function, nodes), averaged=False)
@@ -240,7 +240,7 @@ def sensitivity(
         bias = grid_error(
             model, question, nodes, *found, threads, executor, together, function, missed=missed
         )
-    shape = (*nodes.shape, *function.f.nodes.shape, *question.tangents.shape)
+    shape = (*nodes.shape, *function.f.exprs.shape, *question.tangents.shape)
     mean, stderr, bias = (each.reshape(shape) for each in (tally.mean, tally.stderr, bias))
     return estimate(
         mean,

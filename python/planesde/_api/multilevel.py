@@ -69,8 +69,8 @@ def multilevel(
         tower = tower.whole(function.fits, max_cells)
         model = tower.model(tower.white(0, 0))
     question: Question = lambda other, nodes: samplers.direct(other, function, nodes)  # noqa: E731
-    varying = function.f.nodes.reshape(-1, 1)
-    shape = (*tower.points.shape[:-1], *function.f.nodes.shape)
+    varying = function.f.exprs.reshape(-1, 1)
+    shape = (*tower.points.shape[:-1], *function.f.exprs.shape)
     info: dict[str, Any] = {
         "equation": tower.equation.record(),
         "seed": seed,

@@ -67,8 +67,8 @@ def _read(text: str) -> Any:
     except ValueError:
         if formula == text and text[:1] + text[-1:] == "()" and bracketed(text[1:-1]) != text[1:-1]:
             formula = f"[{text[1:-1]}]"
-        nodes = coefficient(formula, "number", {}, []).nodes
-        values = np.reshape(evaluate(nodes.flat, {S: 0.0}), nodes.shape or 1).tolist()
+        exprs = coefficient(formula, "number", {}, []).exprs
+        values = np.reshape(evaluate(exprs.flat, {S: 0.0}), exprs.shape or 1).tolist()
     return _tidied(values[0] if len(values) == 1 else values)
 
 

@@ -13,12 +13,12 @@ import numpy as np
 from .._base.checks import AccuracyWarning, warn
 from .._diagnostics.rules import Rules
 from .._diagnostics.smoothness import Verdict
-from .._engine.recursion import Side, State
+from .._engine.recursion import Corner, Unknown
 from .._lattices.lattice import Index
 from .._schemes.model import Model, Slopes, at_corner
 from .._symbolic.graph.differentiate import jacobian
-from .._symbolic.graph.expr import Nodes, apply_each, free_in, make, node_array, variables
-from .._symbolic.graph.registry import MAX_NODES, TooLarge, budget
+from .._symbolic.graph.expr import Exprs, apply_each, expr_array, free_in, make, variables
+from .._symbolic.graph.registry import MAX_EXPRS, TooLarge, budget
 from .._symbolic.graph.variables import AREA
 from .._symbolic.tracing.coefficient import Coefficient
 from .secants import Secants
@@ -36,7 +36,7 @@ class Linearised:
         coupled = sum(
             len(free_in([b, *row]) & names) for b, row in zip(model.drift, model.sigma, strict=True)
         )
-        if 2 * coupled * len(names) > MAX_NODES:  # the product of the Jacobian with a d × d field
+        if 2 * coupled * len(names) > MAX_EXPRS:  # the product of the Jacobian with a d × d field
             raise TooLarge
         rules = Rules(model)
         with budget():
@@ -51,21 +51,21 @@ class Linearised:
     def secants(self) -> Secants:
         return Secants.of(self.model, self.draws)
 
-    def _per_corner(self, pointwise: Nodes, averaged: Nodes, sigma: Nodes) -> dict[Side, Nodes]:
+    def _per_corner(self, pointwise: Exprs, averaged: Exprs, sigma: Exprs) -> dict[Corner, Exprs]:
         """From derivatives of the drift, at nodes and over the cell, and of the columns of σ."""
         model, share = self.model, 1 / len(self.model.corners)
         slopes = {
-            side: (model.mean(pointwise, side) + averaged * share) * node_array(AREA * model.gain)
+            side: (model.mean(pointwise, side) + averaged * share) * expr_array(AREA * model.gain)
             for side in model.corners
         }
-        for side in model.noise_corners if any(node.value != 0 for node in sigma.flat) else ():
+        for side in model.noise_corners if any(expr.value != 0 for expr in sigma.flat) else ():
             slopes[side] = (
                 slopes.get(side, 0) + model.picked(sigma, side) * model.gain @ model.kicks
             )
-        return {side: node_array(slope) for side, slope in slopes.items()}
+        return {side: expr_array(slope) for side, slope in slopes.items()}
 
     @cached_property
-    def _sigma(self) -> Nodes:
+    def _sigma(self) -> Exprs:
         """Shaped (component of the increment, of the state, of the noise)."""
         sigma = self.model.sigma
         return jacobian(sigma, self.model.x).reshape(*sigma.shape, -1).swapaxes(1, 2)
@@ -73,7 +73,7 @@ class Linearised:
     @cached_property
     def slopes(self) -> Slopes:
         rough = np.array(self.rules.rough)
-        pointwise, averaged = node_array(np.zeros((2, len(rough), len(rough))))
+        pointwise, averaged = expr_array(np.zeros((2, len(rough), len(rough))))
         with budget():
             pointwise[~rough] = self.rules.pointwise(self.model)
             if rough.any():
@@ -81,7 +81,7 @@ class Linearised:
             return self._per_corner(pointwise, averaged, self._sigma)
 
     @property
-    def helpers(self) -> Sequence[State]:
+    def helpers(self) -> Sequence[Unknown]:
         """States that the slopes read, besides the solution."""
         return self.secants.inside.helpers if self.rules.averages else ()
 
@@ -91,13 +91,13 @@ class Linearised:
             info["equation"] |= {"eps": info["equation"].get("eps") or "grid"}
         return info
 
-    def change(self, tangent: Nodes) -> Nodes:
+    def change(self, tangent: Exprs) -> Exprs:
         """Of a cell's increment, when the state changes by the field `tangent`."""
         slopes = self.slopes
         with budget():
-            return node_array(sum(slopes[side] @ at_corner(tangent, side) for side in slopes))
+            return expr_array(sum(slopes[side] @ at_corner(tangent, side) for side in slopes))
 
-    def _flow(self, name: str) -> list[State]:
+    def _flow(self, name: str) -> list[Unknown]:
         j = variables(name, self.model.x.shape * 2)
         return self.model.states("derivative", j, self.change(j), np.eye(len(j)))
 
@@ -109,29 +109,29 @@ class Linearised:
                 AccuracyWarning,
             )
 
-    def flow(self) -> list[State]:
+    def flow(self) -> list[Unknown]:
         """Ends with the solution and then J, its derivative in a constant added to the data."""
         self.warn_if_infinite()
         return [*self.helpers, *self.model.solution(), *self._flow("J")]
 
-    def from_source(self, cell: Index) -> list[State]:
+    def from_source(self, cell: Index) -> list[Unknown]:
         """Ends with the derivative of the solution in the noise of one cell."""
         model, here = self.model, self.model.is_cell(cell)
         change, sigma = (
             variables("D", model.sigma.shape),
-            model.picked(model.sigma) * node_array(model.folding * model.gain),
+            model.picked(model.sigma) * expr_array(model.folding * model.gain),
         )
-        kick = apply_each(lambda entry: make("where", here, entry, 0), node_array(sigma))
+        kick = apply_each(lambda entry: make("where", here, entry, 0), expr_array(sigma))
         derivative = self.model.states("derivative", change, self.change(change) + kick, 0)
         return [*self.helpers, *model.solution(), *derivative]
 
-    def second_flow(self) -> tuple[list[State], bool]:
+    def second_flow(self) -> tuple[list[Unknown], bool]:
         """Ends with K, the derivative of J, for a scalar equation. Also tells if b″ is averaged.
 
         K is driven by b″ J². If J is random given the path, two independent ones stand for its
         square.
         """
-        model, rules, zero = self.model, self.rules, node_array([[0]])
+        model, rules, zero = self.model, self.rules, expr_array([[0]])
         if Verdict.JUMP in rules.judge(self._sigma):
             raise ValueError(
                 "The diffusion has a kink in x, so the solution need not have a second derivative."

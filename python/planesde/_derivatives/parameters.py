@@ -18,7 +18,7 @@ from .._diagnostics.smoothness import Verdict, by_values, cases
 from .._equations.equation import Equation
 from .._schemes.model import Model
 from .._symbolic.graph.differentiate import derivative, jacobian
-from .._symbolic.graph.expr import Node, Nodes, depends, node_array, postorder, total
+from .._symbolic.graph.expr import Expr, Exprs, depends, expr_array, postorder, total
 from .._symbolic.graph.lower import evaluate, evaluator
 from .._symbolic.graph.variables import S, T, parameter
 from .._symbolic.tracing.parameters import with_values
@@ -29,17 +29,17 @@ _COMPARING = ("less", "less_equal", "equal", "not_equal", "minimum", "maximum")
 _STEP = 1e-4  # of the range of a secant, for the difference quotient of a mollified drift
 
 
-def levels(roots: Sequence[Node], own: Node, others: Sequence[Node]) -> Iterator[Node]:
+def levels(roots: Sequence[Expr], own: Expr, others: Sequence[Expr]) -> Iterator[Expr]:
     """The arguments of nonlinear operations in which a parameter meets one of the `others`."""
-    for node in postorder(roots):
-        if node.op in _COMPARING:
-            arguments: Sequence[Node] = [node.args[0] - node.args[1]]
+    for expr in postorder(roots):
+        if expr.op in _COMPARING:
+            arguments: Sequence[Expr] = [expr.args[0] - expr.args[1]]
         else:
-            arguments = () if node.op in _LINEAR else node.args[node.op == "divide" :]
+            arguments = () if expr.op in _LINEAR else expr.args[expr.op == "divide" :]
         yield from (a for a in arguments if depends([a], [own]) and depends([a], others))
 
 
-def moves_a_jump(roots: Sequence[Node], own: Node, others: Sequence[Node]) -> bool:
+def moves_a_jump(roots: Sequence[Expr], own: Expr, others: Sequence[Expr]) -> bool:
     """Whether the parameter is in a condition on one of the `others`."""
     return any(depends([case], others) for root in roots for case in cases(root, [own]))
 
@@ -48,10 +48,10 @@ def moves_a_jump(roots: Sequence[Node], own: Node, others: Sequence[Node]) -> bo
 class Change:
     """The derivatives of the data, σ and the dampings in one direction. The drift has none."""
 
-    data: Nodes
-    velocity: Nodes
-    sigma: Nodes
-    damping: Nodes
+    data: Exprs
+    velocity: Exprs
+    sigma: Exprs
+    damping: Exprs
 
     @classmethod
     def of_data(cls, model: Model, component: int) -> Change:
@@ -62,7 +62,7 @@ class Change:
             np.zeros(model.sigma.shape),
             np.zeros(len(model.rates)),
         )
-        return cls(*map(node_array, parts))
+        return cls(*map(expr_array, parts))
 
     @property
     def averages(self) -> bool:
@@ -73,9 +73,9 @@ class Change:
         """Whether its secants reach over a jump that lies along an edge of the point's past."""
         return False
 
-    def drift(self, model: Model, secants: Secants | None) -> Nodes:
+    def drift(self, model: Model, secants: Secants | None) -> Exprs:
         """What a cell reads of the drift's derivative."""
-        return node_array(np.zeros(len(model.x)))
+        return expr_array(np.zeros(len(model.x)))
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class ParameterChange(Change):
     def grazes(self, model: Model, point: Array) -> bool:
         own, coordinates, equation = parameter(self.name), model.lattice.coordinates, model.equation
         others = {key: each for key, each in equation.params.items() if key != self.name}
-        drift = with_values(_general(equation).drift.nodes.ravel(), others)
+        drift = with_values(_general(equation).drift.exprs.ravel(), others)
         labels = [case for b in drift for case in cases(b, [own]) if not depends([case], model.x)]
         if not labels:
             return False
@@ -108,16 +108,16 @@ class ParameterChange(Change):
             for edge in edges[: 4 if rectangle else 1]
         )
 
-    def drift(self, model: Model, secants: Secants | None) -> Nodes:
+    def drift(self, model: Model, secants: Secants | None) -> Exprs:
         equation, rough = model.equation, np.array(self.rough)
-        value, general = equation.params[self.name], _general(equation).drift.nodes.ravel()
+        value, general = equation.params[self.name], _general(equation).drift.exprs.ravel()
         if equation.smoothed:  # only a drift with numbers for its parameters can be smoothed
             step = self.step * (1 if self.averages else _STEP)
             up, down = (model.with_params({self.name: value + h}).drift for h in (step, -step))
-            slope = node_array((up - down) * (0.5 / step))
+            slope = expr_array((up - down) * (0.5 / step))
         else:
             slope = _slopes(equation, self.name, general)
-        result = node_array(model.mean(slope))
+        result = expr_array(model.mean(slope))
         if secants is None or not self.averages:
             return result
         inside = secants.inside
@@ -130,8 +130,8 @@ class ParameterChange(Change):
                 with_values(averaged, {**equation.params, self.name: to})
                 for to in (value + reach, value - reach)
             )
-            averaged = (up - down) / node_array(reach * 2)
-        result[rough] = averaged * node_array(secants.weight)
+            averaged = (up - down) / expr_array(reach * 2)
+        result[rough] = averaged * expr_array(secants.weight)
         return result
 
 
@@ -140,8 +140,8 @@ def _general(equation: Equation) -> Equation:
     return equation.general
 
 
-def _slopes(equation: Equation, name: str, nodes: Nodes) -> Nodes:
-    slopes = node_array(derivative(nodes.flat, parameter(name))).reshape(nodes.shape)
+def _slopes(equation: Equation, name: str, exprs: Exprs) -> Exprs:
+    slopes = expr_array(derivative(exprs.flat, parameter(name))).reshape(exprs.shape)
     return with_values(slopes, equation.params)
 
 
@@ -161,7 +161,7 @@ def _require_differentiable(model: Model, name: str) -> None:
                 f"The {role} runs through a callback, so it is not known how it changes with "
                 f"{name}. Write it with NumPy operations, or compare with_params on one sheet."
             )
-        roots = list(with_values(part.nodes, others).flat)
+        roots = list(with_values(part.exprs, others).flat)
         if role != "drift" and moves_a_jump(roots, own, [S, T, *model.x]):
             raise ValueError(
                 f"{name} moves a jump of the {role}, or a condition that may hide one. Noise does "
@@ -177,7 +177,7 @@ def _require_differentiable(model: Model, name: str) -> None:
             )
 
 
-def _rates(rules: Rules, name: str, drift: Nodes) -> tuple[Array, float]:
+def _rates(rules: Rules, name: str, drift: Exprs) -> tuple[Array, float]:
     """Of the feature that the parameter moves fastest, as for `ParameterChange`."""
     model, own, points = rules.model, parameter(name), rules.probes.everywhere
     arguments = [*model.lattice.coordinates, *model.x]
@@ -187,7 +187,7 @@ def _rates(rules: Rules, name: str, drift: Nodes) -> tuple[Array, float]:
     )
     best = np.zeros(len(spreads)), math.inf
     for level in dict.fromkeys(levels(list(drift), own, arguments)):
-        slopes = jacobian(node_array([level]), node_array([own, *arguments]))
+        slopes = jacobian(expr_array([level]), expr_array([own, *arguments]))
         sizes = np.abs(evaluate(slopes.flat, at | {own: model.equation.params[name]}))
         ratios = sizes[1:] / sizes[0]
         ratios = ratios[:, np.isfinite(ratios).all(axis=0) & ratios.any(axis=0)]
@@ -202,7 +202,7 @@ def parameter_change(rules: Rules, name: str) -> ParameterChange:
     _require_differentiable(model, name)
     others = {key: each for key, each in equation.params.items() if key != name}
     drift, arguments = (
-        with_values(general.drift.nodes.ravel(), others),
+        with_values(general.drift.exprs.ravel(), others),
         [*model.lattice.coordinates],
     )
     with np.errstate(all="ignore"):
@@ -229,14 +229,14 @@ def parameter_change(rules: Rules, name: str) -> ParameterChange:
     if any(rough) and rates[2:].any():
         rules.require_white_noise()
     velocity = (
-        general.data[-1].nodes.ravel()
+        general.data[-1].exprs.ravel()
         if len(general.data) > 1
-        else node_array(np.zeros(len(drift)))
+        else expr_array(np.zeros(len(drift)))
     )
     parts = (
         _slopes(equation, name, each)
-        for each in (general.initial.nodes.ravel(), velocity, general.sigma)
+        for each in (general.initial.exprs.ravel(), velocity, general.sigma)
     )
     data, velocity, sigma = parts
-    damping = _slopes(equation, name, node_array([each.nodes.item() for each in general.dampings]))
+    damping = _slopes(equation, name, expr_array([each.exprs.item() for each in general.dampings]))
     return ParameterChange(data, velocity, sigma, damping, name, rough, rates, step)

@@ -17,7 +17,7 @@ import numpy as np
 
 from .._engine.recursion import uniforms
 from .._schemes.model import Interior, Model
-from .._symbolic.graph.expr import Node, Nodes, depends, make, node_array, total
+from .._symbolic.graph.expr import Expr, Exprs, depends, expr_array, make, total
 from .._symbolic.graph.variables import S, T
 
 # With δ / ε uniform between these, the mixture of boxes has a Gaussian's variance and peak.
@@ -36,8 +36,8 @@ class Secants:
     model: Model
     name: str
     inside: Interior
-    widths: Nodes  # δ for each component
-    weight: Node  # of the point
+    widths: Exprs  # δ for each component
+    weight: Expr  # of the point
 
     @classmethod
     def of(cls, model: Model, name: str) -> Secants:
@@ -58,9 +58,9 @@ class Secants:
             variance = intensity * inside.variance
             variance = make("maximum", variance, inside.steps[k] * _OF_STEPS**2 + float(least[k]))
             widths.append(make("sqrt", variance) * (draw * (_WIDEST - _NARROWEST) + _NARROWEST))
-        return cls(model, name, inside, node_array(widths), first * second)
+        return cls(model, name, inside, expr_array(widths), first * second)
 
-    def slopes(self, drift: Nodes) -> Nodes:
+    def slopes(self, drift: Exprs) -> Exprs:
         """Of these components, in each component of the state. The others are spread out too."""
         centre, across = self.inside.centre, uniforms(self.name + " across", len(self.widths))
         blurred = list(centre + (across * 2 - 1) * self.widths)
@@ -75,13 +75,13 @@ class Secants:
             columns.append(
                 [(a - b) / h * (self.weight * 0.5) for a, b in zip(up, down, strict=True)]
             )
-        return node_array(columns).T
+        return expr_array(columns).T
 
-    def bends(self, drift: Nodes, scale: float) -> Nodes:
+    def bends(self, drift: Exprs, scale: float) -> Exprs:
         """The second derivative of a scalar drift, averaged with the same variance."""
         (x,), (h,) = self.inside.centre, self.widths * math.sqrt(2)
         h = make("maximum", h, make("absolute", x) * 1e-11 + 1e-5 * scale)  # rounding counts twice
         up, middle, down = (
             self.model.at_states(drift, [at], self.inside.place) for at in (x + h, x, x - h)
         )
-        return node_array([(up - middle) + (down - middle)]) * node_array(self.weight / (h * h))
+        return expr_array([(up - middle) + (down - middle)]) * expr_array(self.weight / (h * h))

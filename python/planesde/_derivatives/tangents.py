@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import brief
-from .._engine.recursion import State
+from .._engine.recursion import Unknown
 from .._schemes.adjoint import unchanged
 from .._schemes.model import Model, at_corner
-from .._symbolic.graph.expr import ZERO, Nodes, node_array, total, variables
+from .._symbolic.graph.expr import ZERO, Exprs, expr_array, total, variables
 from .._symbolic.graph.registry import budget
 from .._symbolic.graph.variables import AREA
 from .linearise import Linearised
@@ -26,8 +26,8 @@ def recorded(wrt: Names) -> str | tuple[str, ...]:
     return wrt if isinstance(wrt, str) else tuple(wrt)
 
 
-def is_zero(nodes: Nodes) -> bool:
-    return all(node.value == 0 for node in nodes.flat)
+def is_zero(exprs: Exprs) -> bool:
+    return all(expr.value == 0 for expr in exprs.flat)
 
 
 @dataclass(frozen=True)
@@ -75,33 +75,33 @@ class Tangents:
             info["equation"] |= {"eps": info["equation"].get("eps") or "grid"}
         return info
 
-    def columns(self, part: str) -> Nodes:
+    def columns(self, part: str) -> Exprs:
         """The changes of the data or of the velocity, shaped (component, direction)."""
-        return node_array([getattr(change, part) for change in self.changes]).T
+        return expr_array([getattr(change, part) for change in self.changes]).T
 
-    def pushes(self) -> Nodes:
+    def pushes(self) -> Exprs:
         """What the changes of the drift and the damping add to a cell, shaped (component,
         direction).
         """
         model, secants = self.model, self.linear.secants if self.averages else None
         with budget():
-            pushes = node_array([change.drift(model, secants) for change in self.changes]).T
-        pushes = pushes * node_array(AREA * model.gain)
+            pushes = expr_array([change.drift(model, secants) for change in self.changes]).T
+        pushes = pushes * expr_array(AREA * model.gain)
         for k, change in enumerate(self.changes):
             if not is_zero(change.damping):
                 top = unchanged(model.x) + [state.increment for state in model.solution()]
                 for side, lag in model.lags(list(change.damping)).items():
-                    pushes[:, k] -= (top - at_corner(model.x, side)) * node_array(lag)
+                    pushes[:, k] -= (top - at_corner(model.x, side)) * expr_array(lag)
         return pushes
 
-    def shrinkage(self) -> Nodes:
+    def shrinkage(self) -> Exprs:
         """Per direction, by what share more damping shrinks the volume of a cell's noise."""
         model = self.model
         lags = [model.lags(list(c.damping)) if model.lag else {} for c in self.changes]
         share = len(model.x) / (1 + total(model.lag.values()))
-        return node_array([total(lag.values()) * share for lag in lags])
+        return expr_array([total(lag.values()) * share for lag in lags])
 
-    def solution(self) -> list[State]:
+    def solution(self) -> list[Unknown]:
         """Ends with the solution."""
         moves = self.averages or not is_zero(self.columns("data"))
         if moves:
@@ -109,14 +109,14 @@ class Tangents:
         helpers = self.linear.secants.inside.helpers if self.averages else self.linear.helpers
         return [*helpers, *self.model.solution()]
 
-    def following(self, data: Nodes, velocity: Nodes, sources: Any = ZERO) -> list[State]:
+    def following(self, data: Exprs, velocity: Exprs, sources: Any = ZERO) -> list[Unknown]:
         """Fields that follow the linearised equation, one a column."""
         y = variables("J", data.shape)
         return self.model.states(
-            "derivative", y, self.linear.change(y) + node_array(sources), data, velocity
+            "derivative", y, self.linear.change(y) + expr_array(sources), data, velocity
         )
 
-    def fields(self) -> list[State]:
+    def fields(self) -> list[Unknown]:
         """Ends with the solution, and then its derivatives shaped (component, direction)."""
         model = self.model
         noises = np.transpose(

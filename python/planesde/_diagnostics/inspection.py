@@ -75,10 +75,10 @@ def verify(model: Model, values: Array, f: Coefficient | None = None) -> None:
 def instability(model: Model, values: Array) -> float:
     """As `Model.instability`, at the data and at some of these values of the solution."""
     drift, d = model.equation.drift, len(model.x)
-    if not depends(drift.nodes.flat, model.x):
+    if not depends(drift.exprs.flat, model.x):
         return 0.0
     # A drift may be stiff in a small part of the domain alone.
-    count = _PROBES * (16 if depends(drift.nodes.flat, [S, T]) and not drift.callback else 1)
+    count = _PROBES * (16 if depends(drift.exprs.flat, [S, T]) and not drift.callback else 1)
     points = model.lattice.spread(count)
     states = np.concatenate([model.data(points), _some(values.reshape(-1, d), count)], axis=1)
     step = np.maximum(model.typical_step[:, None], 1e-7 * np.abs(states).max(axis=1, keepdims=True))

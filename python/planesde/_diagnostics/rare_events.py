@@ -13,9 +13,9 @@ from .._base.checks import AccuracyWarning, Array, warn
 from .._base.run import Run
 from .._engine.moments import Tally
 from .._lattices.selection import Selection
-from .._montecarlo.observable import Observable, OnStates
+from .._montecarlo.observable import CompiledFunction, Observable
 from .._schemes.model import Model
-from .._symbolic.graph.expr import Nodes, depends
+from .._symbolic.graph.expr import Exprs, depends
 
 _FEWEST = 5  # paths that must carry a mean
 _MANY = 200  # paths; with fewer, Student's interval already says that little is known
@@ -47,7 +47,7 @@ class Tails:
         """From its inputs on a few paths, shaped (path, node, input)."""
         axes, f = (
             np.eye(states.shape[-1])[:, None],
-            OnStates(observable.f.nodes.ravel(), observable.inputs),
+            CompiledFunction(observable.f.exprs.ravel(), observable.inputs),
         )
         centre, spread = states.mean(axis=0), states.std(axis=0)
         up, down = (
@@ -58,7 +58,7 @@ class Tails:
             for side in (1, -1)
         )
         moves = np.concatenate([up, down])
-        values = np.full((len(_FAR), *moves.shape[:2], f.nodes.size), np.nan)
+        values = np.full((len(_FAR), *moves.shape[:2], f.exprs.size), np.nan)
         with np.errstate(all="ignore"), contextlib.suppress(ValueError, ArithmeticError):
             for k, distance in enumerate(_FAR):  # a callback may fail, outside its domain
                 values[k] = f(centre + distance * moves)
@@ -91,13 +91,13 @@ def warn_of_tails(
         )
 
 
-def can_vary(f: Observable, varying: Nodes, inputs: Array) -> Array:
+def can_vary(f: Observable, varying: Exprs, inputs: Array) -> Array:
     """Per node and row of graphs, whether it reads an input that differs between these paths."""
     reads = np.array([[depends(row, [x]) for x in f.inputs] for row in varying])
     return np.asarray((np.ptp(inputs, axis=0).reshape(-1, len(f.inputs)) > 0) @ reads.T)
 
 
-def _all_alike(model: Model, nodes: Selection, f: Observable, varying: Nodes, tally: Tally) -> bool:
+def _all_alike(model: Model, nodes: Selection, f: Observable, varying: Exprs, tally: Tally) -> bool:
     """Whether some entry of f is the same on all paths, although a state that it reads varies."""
     assert tally.extremes is not None
     alike = (tally.extremes[0] == tally.extremes[1]).reshape(
@@ -110,7 +110,7 @@ def _all_alike(model: Model, nodes: Selection, f: Observable, varying: Nodes, ta
 
 
 def warn_if_rare(
-    model: Model, nodes: Selection, f: Observable, varying: Nodes, tally: Tally
+    model: Model, nodes: Selection, f: Observable, varying: Exprs, tally: Tally
 ) -> None:
     """`varying` has a row of graphs for each entry of the quantity, which its samples vary with."""
     if _all_alike(model, nodes, f, varying, tally):

@@ -12,7 +12,7 @@ from .._base.checks import Array
 from .._lattices.lattice import Lattice
 from .._lattices.selection import Axes
 from .._schemes.model import Model
-from .._symbolic.graph.expr import Node, depends
+from .._symbolic.graph.expr import Expr, depends
 from .._symbolic.graph.lower import evaluator
 from .._symbolic.graph.variables import S, T
 
@@ -50,7 +50,7 @@ def missed_by_the_nodes(model: Model, *, strict: bool = False) -> str | None:
 
     With `strict` any data counts, and less of it: the answer may be wanted between nodes.
     """
-    nodes, dampings = model.lattice.nodes, [each.nodes.item() for each in model.equation.dampings]
+    nodes, dampings = model.lattice.nodes, [each.exprs.item() for each in model.equation.dampings]
     if strict or depends([*model.drift.flat, *model.sigma.flat], model.x):
         share, samples = (_NEGLIGIBLE, _SAMPLES) if strict else (_HARMLESS, 4 * _ALONG)
         floor = share * model.typical_step * max(map(len, nodes.axes.values()))
@@ -66,7 +66,7 @@ def missed_by_the_nodes(model: Model, *, strict: bool = False) -> str | None:
 
 
 def resolves_weights(
-    weights: Sequence[Node], coordinates: Sequence[Node], nodes: Axes, floor: float = 0.0
+    weights: Sequence[Expr], coordinates: Sequence[Expr], nodes: Axes, floor: float = 0.0
 ) -> bool:
     """Whether the nodes see most of how these functions of the two coordinates vary."""
     axes, function = list(nodes.axes.values()), evaluator(coordinates, weights)
@@ -97,7 +97,7 @@ class Feedback:
     def _profiles(self) -> list[tuple[Array, Array]]:
         """For each coordinate: places, and the integral of that strength up to each."""
         model, drift = self.model, self.model.equation.drift
-        if not depends(drift.nodes.flat, [S, T]):
+        if not depends(drift.exprs.flat, [S, T]):
             return []
         low, high = self.states.min(axis=0), self.states.max(axis=0)
         step = np.maximum(high - low, 1e-6 * np.abs(high)) / 4

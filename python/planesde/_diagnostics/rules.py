@@ -11,7 +11,7 @@ import numpy as np
 from .._base.checks import Array
 from .._schemes.model import Model
 from .._symbolic.graph.differentiate import jacobian
-from .._symbolic.graph.expr import Nodes, depends, make, node_array, substitute
+from .._symbolic.graph.expr import Exprs, depends, expr_array, make, substitute
 from .._symbolic.graph.lower import evaluator
 from .._symbolic.graph.variables import DS, DT
 from .._symbolic.tracing.coefficient import Coefficient
@@ -30,33 +30,33 @@ class Rules:
     def probes(self) -> Probes:
         return Probes(self.model)
 
-    def _function(self, nodes: Nodes | Coefficient) -> Function:
+    def _function(self, exprs: Exprs | Coefficient) -> Function:
         """Of the rows of some points. It gives NaN where a callback fails."""
-        if isinstance(nodes, Coefficient):
-            if nodes.callback is not None:
-                return partial(self.model.tolerantly, nodes)
-            nodes = nodes.nodes
+        if isinstance(exprs, Coefficient):
+            if exprs.callback is not None:
+                return partial(self.model.tolerantly, exprs)
+            exprs = exprs.exprs
         sides = [float(side.mean()) for side in self.model.lattice.sides]  # for mollified("grid")
-        on_a_cell = substitute(nodes.flat, dict(zip((DS, DT), sides, strict=True)))
+        on_a_cell = substitute(exprs.flat, dict(zip((DS, DT), sides, strict=True)))
         return evaluator([*self.model.lattice.coordinates, *self.model.x], on_a_cell)
 
     def judge(
-        self, nodes: Nodes, widths: Array | None = None, *, smoothed: bool = False
+        self, exprs: Exprs, widths: Array | None = None, *, smoothed: bool = False
     ) -> list[Verdict]:
         """A verdict for each graph, at the scale of a cell unless other `widths` are given."""
-        x, verdicts = self.model.x, [Verdict.SMOOTH] * nodes.size
-        unsure = [k for k, node in enumerate(nodes.flat) if depends([node], x)]
+        x, verdicts = self.model.x, [Verdict.SMOOTH] * exprs.size
+        unsure = [k for k, node in enumerate(exprs.flat) if depends([node], x)]
         with np.errstate(all="ignore"):
             for k in () if smoothed else unsure:
-                if may_jump(nodes.flat[k], list(x), self.probes.everywhere[2:]):
+                if may_jump(exprs.flat[k], list(x), self.probes.everywhere[2:]):
                     verdicts[k] = Verdict.JUMP
             owners = [
                 (k, part)
                 for k in unsure
                 if verdicts[k] is Verdict.SMOOTH
-                for part in (nodes.flat[k], *(() if smoothed else gated(nodes.flat[k], list(x))))
+                for part in (exprs.flat[k], *(() if smoothed else gated(exprs.flat[k], list(x))))
             ]
-            slopes = jacobian(parts := node_array([p for _, p in owners]), x) if owners else x[:0]
+            slopes = jacobian(parts := expr_array([p for _, p in owners]), x) if owners else x[:0]
             if depends(slopes.flat, x):
                 widths = 2 * self.probes.in_a_cell if widths is None else widths
                 found = by_values(
@@ -131,13 +131,13 @@ class Rules:
             self._disagree(self._function(smooth), self._function(slopes), self.probes.data).any()
         )
 
-    def pointwise(self, model: Model) -> Nodes:
+    def pointwise(self, model: Model) -> Exprs:
         """The Jacobian of the drift's smooth components, under any scheme or noise."""
         equation, x, smooth = model.equation, model.x, np.logical_not(self.rough)
         if not smooth.any():
-            return node_array(np.zeros((0, len(x))))
+            return expr_array(np.zeros((0, len(x))))
         if not equation.smoothed and equation.drift.callback and equation.jacobian:
-            return equation.jacobian.nodes.reshape(len(x), -1)[smooth]
+            return equation.jacobian.exprs.reshape(len(x), -1)[smooth]
         slopes = jacobian(model.drift[smooth], x)
         for k in range(len(x)) if self._starts_on_a_seam else ():
             start, step = float(model.start[k]), _STEP * float(self.probes.scale[k])
@@ -155,7 +155,7 @@ class Rules:
                 "The diffusion runs through a callback, so its derivative in x is not known "
                 "(jacobian= covers the drift alone). Write it with NumPy operations."
             )
-        if Verdict.JUMP in self.judge(diffusion.nodes):
+        if Verdict.JUMP in self.judge(diffusion.exprs):
             raise ValueError(
                 "The diffusion has a jump in x, or a condition on x that may hide one. Noise does "
                 "not smooth that, so the solution need not have a derivative. Use a diffusion "

@@ -14,7 +14,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._base.checks import Array
-from .._symbolic.graph.expr import Node, depends, make, postorder
+from .._symbolic.graph.expr import Expr, depends, make, postorder
 from .._symbolic.graph.lower import evaluator
 
 Function: TypeAlias = Callable[..., Array]  # of the rows of some points; its first axis is an entry
@@ -29,33 +29,33 @@ class Verdict(enum.IntEnum):
     JUMP = 2
 
 
-def _case(node: Node) -> Node | None:
+def _case(expr: Expr) -> Expr | None:
     """For an operation that can jump: a graph that is constant wherever it does not."""
-    a, b = node.args[0], node.args[-1]
-    match node.op:
+    a, b = expr.args[0], expr.args[-1]
+    match expr.op:
         case "less" | "less_equal" | "equal" | "not_equal" if a is not b:
             return make("sign", a - b)
         case "sign" | "floor" | "ceil" | "trunc" | "rint" | "floor_divide":
-            return node
+            return expr
         case "remainder" | "fmod":
             return make("floor", a / b)
         case "copysign" | "arctan2":
-            return make("sign", b if node.op == "copysign" else a)
-        case "lookup" if not node.payload.continuous:
-            return node
+            return make("sign", b if expr.op == "copysign" else a)
+        case "lookup" if not expr.payload.continuous:
+            return expr
     return None
 
 
 def cases(
-    root: Node, x: Sequence[Node], enter: Callable[[Node], bool] | None = None
-) -> Iterator[Node]:
-    for node in postorder([root], enter):
-        case = _case(node) if node.args and (enter is None or enter(node)) else None
+    root: Expr, x: Sequence[Expr], enter: Callable[[Expr], bool] | None = None
+) -> Iterator[Expr]:
+    for expr in postorder([root], enter):
+        case = _case(expr) if expr.args and (enter is None or enter(expr)) else None
         if case is not None and depends([case], x):
             yield case
 
 
-def _is_continuous(part: Node, variable: Node, line: Array) -> bool:
+def _is_continuous(part: Expr, variable: Expr, line: Array) -> bool:
     """For a function of one variable. Each of its conditions must be seen to change, harmlessly."""
     function = None
     for count, case in enumerate(cases(part, [variable])):
@@ -79,14 +79,14 @@ def _is_continuous(part: Node, variable: Node, line: Array) -> bool:
     return True
 
 
-def may_jump(root: Node, x: Sequence[Node], states: Array) -> bool:
+def may_jump(root: Expr, x: Sequence[Expr], states: Array) -> bool:
     """Whether it has a condition on x that cannot be cleared over the range of these states.
 
     Only for a function of one variable do a few checks settle that.
     """
 
-    def has_several(node: Node) -> bool:
-        return len(node.free) > 1
+    def has_several(expr: Expr) -> bool:
+        return len(expr.free) > 1
 
     if any(cases(root, x, has_several)):
         return True
@@ -101,12 +101,12 @@ def may_jump(root: Node, x: Sequence[Node], states: Array) -> bool:
     )
 
 
-def gated(root: Node, x: Sequence[Node]) -> Iterator[Node]:
+def gated(root: Expr, x: Sequence[Expr]) -> Iterator[Expr]:
     """Its functions of x that a function of the coordinates may switch off almost anywhere."""
-    for node in postorder([root]):
-        if node.op in ("multiply", "where"):
-            parts = [arg for arg in node.args if depends([arg], x)]
-            if any(arg.free and arg not in parts for arg in node.args):
+    for expr in postorder([root]):
+        if expr.op in ("multiply", "where"):
+            parts = [arg for arg in expr.args if depends([arg], x)]
+            if any(arg.free and arg not in parts for arg in expr.args):
                 yield from parts
 
 

@@ -10,7 +10,7 @@ from .. import _core
 from .._base import memory
 from .._base.checks import Array
 from .._base.run import Run
-from .recursion import Recursion, State
+from .recursion import Recursion, Unknown
 from .sources import Paths, Source
 
 _TABLES = 6  # of the coordinates and the steps, in Python and in the core
@@ -28,7 +28,7 @@ class Batch:
 
     @contextlib.contextmanager
     def naming_blow_ups(
-        self, states: Sequence[State], place: Callable[[int, int], str]
+        self, states: Sequence[Unknown], place: Callable[[int, int], str]
     ) -> Iterator[None]:
         try:
             yield

@@ -10,7 +10,7 @@ from .. import _core
 from .._base.checks import Array
 from .._base.grid import Grid
 from .._base.run import Run
-from .._symbolic.graph.expr import Node, Nodes, substitute, variables
+from .._symbolic.graph.expr import Expr, Exprs, substitute, variables
 from .._symbolic.graph.lower import evaluator, hoist, lower
 from .euler_sweeps import cell_tables, equal_steps
 from .recursion import Recursion, states
@@ -20,7 +20,7 @@ class CellSums:
     """Each row of `inputs` is read from one field. The `numbers` are given with each call."""
 
     def __init__(
-        self, terms: Sequence[Node], grid: Grid, inputs: Nodes, numbers: Sequence[Node]
+        self, terms: Sequence[Expr], grid: Grid, inputs: Exprs, numbers: Sequence[Expr]
     ) -> None:
         sums = variables("sum", (len(terms),))
         recursion = Recursion(states("sum", sums, terms, 0), list(inputs.flat))

@@ -15,7 +15,7 @@ from .._base.run import Run
 from .._lattices.lattice import Index
 from .._lattices.selection import Selection
 from .._symbolic.graph.expr import variable
-from .._symbolic.graph.variables import DS, DT, LEVEL, ODD, S, T
+from .._symbolic.graph.variables import DS, DT, FRONT, ODD, S, T
 from .batches import batches, require_scratch
 from .euler_sweeps import boundary_values, cell_tables, equal_steps, node_name
 from .recursion import Recursion
@@ -32,7 +32,7 @@ def _compile(recursion: Recursion, grid: Grid, cells: Index) -> _core.Diamonds:
     by_row[_TOP[S]], by_column[_TOP[T]] = grid.s[1 : rows + 1], grid.t[1 : columns + 1]
     level = np.arange(float(rows + columns))
     cell, node, (by_level, *tables) = fields.programs(
-        equal_steps(grid), _TOP, {ODD: level % 2, LEVEL: level}, (by_row, by_column)
+        equal_steps(grid), _TOP, {ODD: level % 2, FRONT: level}, (by_row, by_column)
     )
 
     # Both axes at once. A node belongs to the cell below it, or on an axis to the nearest one.

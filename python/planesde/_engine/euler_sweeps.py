@@ -16,7 +16,7 @@ from .._base.grid import Grid
 from .._base.run import Run
 from .._lattices.lattice import Index
 from .._lattices.selection import Selection
-from .._symbolic.graph.expr import Node, substitute
+from .._symbolic.graph.expr import Expr, substitute
 from .._symbolic.graph.lower import evaluate, hoist, lower
 from .._symbolic.graph.variables import COLUMN, DS, DT, ROW, S, T
 from .batches import batches, require_scratch
@@ -27,11 +27,11 @@ from .sources import Paths
 _CELL_TABLE_PATHS, _CELL_TABLE_FLOATS = 128, 1 << 19
 
 
-def boundary_values(nodes: Sequence[Node], s: Any, t: Any) -> Array:
+def boundary_values(exprs: Sequence[Expr], s: Any, t: Any) -> Array:
     """Boundary data at points of the axes, shaped (node, point)."""
-    numbers = [node.value for node in nodes]
+    numbers = [expr.value for expr in exprs]
     if None in numbers:
-        values = evaluate(nodes, {S: s, T: t})
+        values = evaluate(exprs, {S: s, T: t})
     else:  # the usual case, which needs no program
         values = np.multiply.outer(np.array(numbers, float), np.ones(np.broadcast(s, t).shape))
     if not np.isfinite(values).all():
@@ -43,7 +43,7 @@ def boundary_values(nodes: Sequence[Node], s: Any, t: Any) -> Array:
     return values
 
 
-def cell_tables(grid: Grid, cells: Index) -> tuple[dict[Node, Array], dict[Node, Array]]:
+def cell_tables(grid: Grid, cells: Index) -> tuple[dict[Expr, Array], dict[Expr, Array]]:
     """The variables of a cell, for each of the first rows and columns."""
     rows, columns = cells
     return (
@@ -52,7 +52,7 @@ def cell_tables(grid: Grid, cells: Index) -> tuple[dict[Node, Array], dict[Node,
     )
 
 
-def equal_steps(grid: Grid) -> dict[Node, float]:
+def equal_steps(grid: Grid) -> dict[Expr, float]:
     return {step: all_[0] for step, all_ in ((DS, grid.ds), (DT, grid.dt)) if np.ptp(all_) == 0}
 
 

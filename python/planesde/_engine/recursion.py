@@ -13,10 +13,10 @@ import numpy as np
 from .._symbolic.graph.expr import (
     ONE,
     ZERO,
-    Node,
-    Nodes,
+    Expr,
+    Exprs,
+    expr_array,
     free_in,
-    node_array,
     postorder,
     variables,
 )
@@ -25,36 +25,36 @@ T = TypeVar("T")
 
 # The corners of a cell. □Y is Y at the top, less Y left and right, plus Y below. In the plane the
 # left corner is node (i, j + 1).
-Side: TypeAlias = Literal["below", "left", "right"]
+Corner: TypeAlias = Literal["below", "left", "right"]
 
 
-def at(node: Node, side: Side) -> Node:
+def at(expr: Expr, side: Corner) -> Expr:
     """A function of one node's states, at a corner of the cell. A bare state is the one below."""
-    return node if side == "below" or node.value is not None else Node("at", (node,), side)
+    return expr if side == "below" or expr.value is not None else Expr("at", (expr,), side)
 
 
-def bend(state: Node) -> Node:
+def bend(state: Expr) -> Expr:
     """Left and right, less twice below. A sweep adds a multiple of this at little cost."""
     return state * -2 + (at(state, "left") + at(state, "right"))
 
 
-def corners_in(nodes: Sequence[Node]) -> list[Node]:
+def corners_in(exprs: Sequence[Expr]) -> list[Expr]:
     """What `at` has made in these graphs."""
-    return [node for node in postorder(nodes, lambda each: each.op != "at") if node.op == "at"]
+    return [expr for expr in postorder(exprs, lambda each: each.op != "at") if expr.op == "at"]
 
 
-def uniforms(name: str, count: int) -> Nodes:
+def uniforms(name: str, count: int) -> Exprs:
     """Numbers in (0, 1) that each cell draws. They depend on the name, the seed and the path."""
     return variables(f"beside:{name}", (count,))
 
 
-def given(name: str, count: int) -> Nodes:
+def given(name: str, count: int) -> Exprs:
     """Numbers in each cell that come with the noise, from `Noise.with_given`."""
     return uniforms(name, count)
 
 
 @dataclass(frozen=True)
-class State:
+class Unknown:
     """A field on the nodes: its variable, its increment over a cell, and its data.
 
     In the plane `boundary` is its value on the axes. On a strip it is that at time zero, and
@@ -62,25 +62,25 @@ class State:
     """
 
     name: str  # for messages
-    variable: Node
-    increment: Node
-    boundary: Node
-    velocity: Node = ZERO
-    unrest: Node = ZERO
+    variable: Expr
+    increment: Expr
+    boundary: Expr
+    velocity: Expr = ZERO
+    unrest: Expr = ZERO
 
 
-def states(name: str, variables: Nodes, increments: Any, *data: Any) -> list[State]:
-    arrays = np.broadcast_arrays(variables, *map(node_array, (increments, *data)))
-    return [State(name, *entries) for entries in zip(*(a.flat for a in arrays), strict=True)]
+def states(name: str, variables: Exprs, increments: Any, *data: Any) -> list[Unknown]:
+    arrays = np.broadcast_arrays(variables, *map(expr_array, (increments, *data)))
+    return [Unknown(name, *entries) for entries in zip(*(a.flat for a in arrays), strict=True)]
 
 
-def as_product_plus_term(node: Node) -> tuple[Node, ...]:
+def as_product_plus_term(expr: Expr) -> tuple[Expr, ...]:
     """(a, b, c) with node = a * b + c, which a sweep computes at no extra cost."""
-    if node.op == "multiply":
-        return (*node.args, ZERO)
-    if node.op != "add":
-        return node, ONE, ZERO
-    left, right = node.args if node.args[0].op == "multiply" else node.args[::-1]
+    if expr.op == "multiply":
+        return (*expr.args, ZERO)
+    if expr.op != "add":
+        return expr, ONE, ZERO
+    left, right = expr.args if expr.args[0].op == "multiply" else expr.args[::-1]
     return (*left.args, right) if left.op == "multiply" else (left, ONE, right)
 
 
@@ -88,13 +88,13 @@ def as_product_plus_term(node: Node) -> tuple[Node, ...]:
 class Recursion:
     """States that advance together. `sources` are the variables read in each cell, in order."""
 
-    states: Sequence[State]
-    sources: Sequence[Node]
-    cell_outputs: Sequence[Node] = ()
+    states: Sequence[Unknown]
+    sources: Sequence[Expr]
+    cell_outputs: Sequence[Expr] = ()
     _compiled: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
-    def roots(self) -> list[Node]:
+    def roots(self) -> list[Expr]:
         return [*(state.increment for state in self.states), *self.cell_outputs]
 
     @cached_property
@@ -107,15 +107,15 @@ class Recursion:
         return counts
 
     @property
-    def inputs(self) -> list[Node]:
+    def inputs(self) -> list[Expr]:
         """The sources, and then the draws."""
         return [*self.sources, *(u for name, n in self.draws.items() for u in uniforms(name, n))]
 
     def outputs(
         self,
-        roots: Sequence[Node],
-        split: Callable[[int, Node], Sequence[Node]] = lambda _, node: as_product_plus_term(node),
-    ) -> list[Node]:
+        roots: Sequence[Expr],
+        split: Callable[[int, Expr], Sequence[Expr]] = lambda _, node: as_product_plus_term(node),
+    ) -> list[Expr]:
         """What the core wants of `self.roots`, made ready for a lattice: increment k as `split(k,
         it)`.
         """
@@ -123,7 +123,7 @@ class Recursion:
         position = {state.variable: k for k, state in enumerate(self.states)}
         return [
             # States are updated in order and in place, so an earlier one is copied first.
-            Node("positive", (operand,)) if position.get(operand, k) < k else operand
+            Expr("positive", (operand,)) if position.get(operand, k) < k else operand
             for k, increment in enumerate(roots[:count])
             for operand in split(k, increment)
         ] + list(roots[count:])

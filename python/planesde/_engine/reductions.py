@@ -13,7 +13,7 @@ import numpy as np
 from .. import _core
 from .._base.checks import Array, Indices
 from .._lattices.selection import Axes, Selection
-from .._symbolic.graph.expr import Node, make, postorder, rebuild, variable, variables
+from .._symbolic.graph.expr import Expr, make, postorder, rebuild, variable, variables
 from .._symbolic.graph.fields import Definitions, Reduction, Value
 from .._symbolic.graph.lower import evaluate, hoist, lower
 from .._symbolic.graph.separate import separated
@@ -28,18 +28,18 @@ class _Stage:
     """Reductions over the same axes. A single axis runs along the columns, which is faster."""
 
     axes: tuple[int, ...]
-    reductions: dict[Node, Reduction]
-    reads: dict[Node, tuple[int, Indices, Indices]]  # a component, and two parts of a node's number
-    earlier: list[Node]
-    stores: dict[Node, int]  # graphs, and where their values begin
+    reductions: dict[Expr, Reduction]
+    reads: dict[Expr, tuple[int, Indices, Indices]]  # a component, and two parts of a node's number
+    earlier: list[Expr]
+    stores: dict[Expr, int]  # graphs, and where their values begin
 
 
 class _Stages:
-    def __init__(self, definitions: Definitions, wanted: Sequence[Node], nodes: Axes) -> None:
+    def __init__(self, definitions: Definitions, wanted: Sequence[Expr], nodes: Axes) -> None:
         self.definitions, self.nodes = definitions, nodes
         self.axes = list(nodes.axes.values())
-        depths: dict[Node, int] = {}
-        groups: dict[tuple[int, tuple[int, ...]], dict[Node, Reduction]] = {}
+        depths: dict[Expr, int] = {}
+        groups: dict[tuple[int, tuple[int, ...]], dict[Expr, Reduction]] = {}
         for each in definitions.needed_by(wanted):
             if isinstance(reduction := definitions.table[each], Value):
                 if each in wanted:
@@ -65,18 +65,18 @@ class _Stages:
             read_later = (a + b for stage in later for _, a, b in stage.reads.values())
             self.kept = np.unique(np.concatenate([np.empty(0, np.intp), *read_later]))
 
-    def _is_in_place(self, each: Node) -> bool:
+    def _is_in_place(self, each: Expr) -> bool:
         value = self.definitions.table[each]
         return isinstance(value, Value) and value.place == self.definitions.coordinates
 
-    def _sides(self, axes: tuple[int, ...]) -> list[dict[Node, Array]]:
+    def _sides(self, axes: tuple[int, ...]) -> list[dict[Expr, Array]]:
         """The coordinate along the rows of a stage, and that along its columns."""
         sides = [{self.definitions.coordinates[k]: self.axes[k]} for k in axes]
         return [{variable(f"none {k}"): np.zeros(1)} for k in range(2 - len(axes))] + sides
 
-    def _add_separated(self, reductions: dict[Node, Reduction]) -> None:
+    def _add_separated(self, reductions: dict[Expr, Reduction]) -> None:
         """What varies with a single coordinate is computed once, by a stage of its own."""
-        axes = functools.cache(lambda node: self.definitions.axes([node]))
+        axes = functools.cache(lambda expr: self.definitions.axes([expr]))
         fields, parts = separated([each.field for each in reductions.values()], axes)
         names, reads = dict(zip(parts, variables("part", (len(parts),)), strict=True)), {}
         for k, axis in enumerate(self.axes):
@@ -87,9 +87,9 @@ class _Stages:
                 reads[names[part]] = math.prod(self.definitions.shape), numbers[0], numbers[1]
                 stores[part], self.stored = self.stored, self.stored + len(axis)
             self.stages += [self._stage((k,), {}, stores)] if stores else []
-        new = {node: node for node in postorder(fields)}
-        for node in new:
-            new[node] = names.get(node) or rebuild(node, (new[arg] for arg in node.args))
+        new = {expr: expr for expr in postorder(fields)}
+        for expr in new:
+            new[expr] = names.get(expr) or rebuild(expr, (new[arg] for arg in expr.args))
         rest = zip(reductions.items(), fields, strict=True)
         self.stages.append(
             self._stage((0, 1), {name: replace(each, field=new[f]) for (name, each), f in rest})
@@ -99,8 +99,8 @@ class _Stages:
     def _stage(
         self,
         axes: tuple[int, ...],
-        reductions: dict[Node, Reduction],
-        stores: dict[Node, int] | None = None,
+        reductions: dict[Expr, Reduction],
+        stores: dict[Expr, int] | None = None,
     ) -> _Stage:
         stage, sides = _Stage(axes, reductions, {}, [], stores or {}), self._sides(axes)
         for each in self.definitions.read_by(
@@ -162,13 +162,13 @@ class Folds(Selection):
     components: int
 
     @classmethod
-    def of(cls, definitions: Definitions, wanted: Sequence[Node], nodes: Axes) -> Folds:
+    def of(cls, definitions: Definitions, wanted: Sequence[Expr], nodes: Axes) -> Folds:
         """A ValueError if the path is read off the nodes."""
         stages, components = _Stages(definitions, wanted, nodes), math.prod(definitions.shape)
         return cls(None, nodes.everything().last, (), (), {}, stages, components)
 
     @property
-    def results(self) -> list[Node]:
+    def results(self) -> list[Expr]:
         return self.stages.results
 
     @functools.cached_property

@@ -9,25 +9,25 @@ import numpy as np
 
 from .. import _core
 from .._base.checks import Array
-from .._symbolic.graph.expr import ONE, ZERO, Node, Term, depends, free_in, substitute, variable
+from .._symbolic.graph.expr import ONE, ZERO, Expr, Term, depends, free_in, substitute, variable
 from .._symbolic.graph.lower import evaluate, evaluator, hoist, lower
 from .recursion import Recursion, as_product_plus_term, bend, corners_in
 
 _NUDGE = 1e-13  # of the state's size, or of how far the noise takes it
 
 
-def _terms(node: Node, own_bend: Node, steady: frozenset[str]) -> tuple[Node, ...]:
+def _terms(expr: Expr, own_bend: Expr, steady: frozenset[str]) -> tuple[Expr, ...]:
     """(a, b, c, d, e, f) with node = (a + b) * c + d * e + own_bend * f. Only `steady` is in e and
     f.
     """
 
-    def factors(term: Node) -> tuple[Node, ...]:
+    def factors(term: Expr) -> tuple[Expr, ...]:
         return term.args if term.op == "multiply" and term.args[1].free <= steady else (term, ONE)
 
     pull = ZERO
-    if node.op == "add" and factors(node.args[1])[0] is own_bend:
-        node, pull = node.args[0], factors(node.args[1])[1]
-    first, factor, last = as_product_plus_term(node)
+    if expr.op == "add" and factors(expr.args[1])[0] is own_bend:
+        expr, pull = expr.args[0], factors(expr.args[1])[1]
+    first, factor, last = as_product_plus_term(expr)
     return *(first.args if first.op == "add" else (first, ZERO)), factor, *factors(last), pull
 
 
@@ -43,10 +43,10 @@ class Fields:
 
     def programs(
         self,
-        constants: Mapping[Node, Term],
-        top: Mapping[Node, Term],
-        levels: Mapping[Node, Array],
-        tables: tuple[Mapping[Node, Array], Mapping[Node, Array]],
+        constants: Mapping[Expr, Term],
+        top: Mapping[Expr, Term],
+        levels: Mapping[Expr, Array],
+        tables: tuple[Mapping[Expr, Array], Mapping[Expr, Array]],
     ) -> tuple[_core.Program, _core.Program, list[list[Array]]]:
         """The programs of the cell and of its new node, and what they read of `levels` and
         `tables`.
@@ -73,7 +73,7 @@ class Fields:
         inputs += [*self.recursion.inputs, *by_level, *hoisted]
         return lower(inputs, cell), lower(inputs, node), [leading[0], *values[:2]]
 
-    def on_boundary(self, place: Mapping[Node, Any], states: Array) -> Array:
+    def on_boundary(self, place: Mapping[Expr, Any], states: Array) -> Array:
         """All fields, shaped (field, point), from the states at points with these coordinates.
 
         Data may sit exactly on a jump, which the noise leaves at once to either side, or on a

@@ -12,7 +12,7 @@ from .._base.checks import Array
 from .._base.run import Run
 from .._lattices.selection import Selection
 from .._lattices.wave import Strip
-from .._symbolic.graph.expr import Node, depends, variable
+from .._symbolic.graph.expr import Expr, depends, variable
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.graph.variables import COLUMN, DS, DT, FIRST, ODD, ROW, S, T
 from .batches import batches, require_scratch
@@ -24,9 +24,9 @@ _TOP = variable("t at the top")
 _ALIKE = 4  # rows; unless they read the time, the later ones repeat the last two
 
 
-def data_values(name: str, nodes: list[Node], x: Array) -> Array:
+def data_values(name: str, exprs: list[Expr], x: Array) -> Array:
     """Initial data, shaped (node, *x.shape)."""
-    values = evaluate(nodes, {S: x})
+    values = evaluate(exprs, {S: x})
     if not (finite := np.isfinite(values)).all():
         place = tuple(np.argwhere(~finite)[0])
         raise ValueError(

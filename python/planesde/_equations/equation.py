@@ -13,7 +13,7 @@ import numpy as np
 
 from .._base.checks import AccuracyWarning, brief, warn
 from .._base.immutable import Immutable
-from .._symbolic.graph.expr import Node, Nodes, depends, node_array, variables
+from .._symbolic.graph.expr import Expr, Exprs, depends, expr_array, variables
 from .._symbolic.tracing.coefficient import Coefficient, Spec, coefficient
 from .._symbolic.tracing.parameters import checked_params, with_values
 
@@ -30,7 +30,7 @@ class Equation(ABC):
     initial: Coefficient
     drift: Coefficient
     diffusion: Coefficient
-    sigma: Nodes  # the diffusion as a d × m matrix
+    sigma: Exprs  # the diffusion as a d × m matrix
     jacobian: Coefficient | None = None
     params: Mapping[str, float] = field(default_factory=dict)
     general: Equation | None = None  # the same with its parameters as variables, if it has any
@@ -78,10 +78,10 @@ class Equation(ABC):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.initial.nodes.shape
+        return self.initial.exprs.shape
 
     @property
-    def x(self) -> Nodes:
+    def x(self) -> Exprs:
         return variables(self.symbol.lower(), self.shape)
 
     @property
@@ -133,7 +133,7 @@ class Facade(Immutable, Generic[AnyEquation]):
                 AccuracyWarning,
             )
         self._set(_equation=general.with_params({}))
-        require_damping([each.nodes.item().value or 0.0 for each in self._equation.dampings])
+        require_damping([each.exprs.item().value or 0.0 for each in self._equation.dampings])
 
 
 def inside(facade: Facade[AnyEquation]) -> AnyEquation:
@@ -141,13 +141,13 @@ def inside(facade: Facade[AnyEquation]) -> AnyEquation:
 
 
 def damping_of(
-    spec: Spec, coordinates: Mapping[str, Node], params: Mapping[str, float]
+    spec: Spec, coordinates: Mapping[str, Expr], params: Mapping[str, float]
 ) -> Coefficient:
     damping = coefficient(spec, "damping", coordinates, [0, 0], anywhere=True, params=params)
-    if damping.nodes.ndim:
+    if damping.exprs.ndim:
         raise ValueError(
             "The damping must give one number, for all components, not the shape "
-            f"{damping.nodes.shape}."
+            f"{damping.exprs.shape}."
         )
     return damping
 
@@ -157,22 +157,22 @@ def require_damping(values: Any) -> None:
         raise ValueError(f"The damping must be finite and not negative, but it is {wrong[0]:g}.")
 
 
-def fitted_drift(drift: Coefficient, x: Nodes, data: str) -> Coefficient:
+def fitted_drift(drift: Coefficient, x: Exprs, data: str) -> Coefficient:
     """One entry per component. `data` names the argument that has fixed their number."""
-    nodes = drift.nodes
-    if nodes.shape == x.shape:
+    exprs = drift.exprs
+    if exprs.shape == x.shape:
         return drift
-    if nodes.ndim == 0 and (x.size == 1 or not depends(nodes.flat, x.flat)):
-        return dataclasses.replace(drift, nodes=np.full(x.shape, nodes.item()))
+    if exprs.ndim == 0 and (x.size == 1 or not depends(exprs.flat, x.flat)):
+        return dataclasses.replace(drift, exprs=np.full(x.shape, exprs.item()))
     raise ValueError(
-        f"The drift has the shape {nodes.shape}, but {data} has the shape {x.shape}. Give both "
+        f"The drift has the shape {exprs.shape}, but {data} has the shape {x.shape}. Give both "
         "one entry per component, or make both numbers."
     )
 
 
-def as_matrix(diffusion: Nodes, x: Nodes, data: str) -> Nodes:
+def as_matrix(diffusion: Exprs, x: Exprs, data: str) -> Exprs:
     if diffusion.shape in ((), x.shape):
-        return node_array(np.diag(np.broadcast_to(diffusion, (x.size,))))
+        return expr_array(np.diag(np.broadcast_to(diffusion, (x.size,))))
     if diffusion.ndim == 2 and x.shape == (len(diffusion),) and diffusion.size:
         return diffusion
     allowed = f"a number, a vector of {x.size} or a {x.size} × m matrix" if x.shape else "a number"

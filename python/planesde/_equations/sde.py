@@ -15,7 +15,7 @@ from .._base.grid import Grid
 from .._base.labels import aligned, in_order
 from .._engine.euler_sweeps import boundary_values
 from .._noise.noise import Noise
-from .._symbolic.graph.expr import Nodes, variables
+from .._symbolic.graph.expr import Exprs, variables
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.graph.variables import S, T
 from .._symbolic.tracing.coefficient import Coefficient, Spec, coefficient
@@ -34,7 +34,7 @@ class PlaneEquation(Equation):
     start: Array  # x0 at the origin, flat
     eps: Width | None = None
     radius: float | None = None
-    smooth: Nodes | None = None  # the drift smoothed with a fixed eps
+    smooth: Exprs | None = None  # the drift smoothed with a fixed eps
     damping_s: Coefficient | None = None
     damping_t: Coefficient | None = None
 
@@ -51,10 +51,10 @@ class PlaneEquation(Equation):
         return dataclasses.replace(self, eps=eps, radius=radius, smooth=smooth)
 
     def settled(self) -> PlaneEquation:
-        start = boundary_values(list(self.initial.nodes.flat), 0.0, 0.0)
+        start = boundary_values(list(self.initial.exprs.flat), 0.0, 0.0)
         return dataclasses.replace(self, start=start).mollified(self.eps, self.radius)
 
-    def _smoothed(self, width: float | Grid, radius: float | None) -> Nodes:
+    def _smoothed(self, width: float | Grid, radius: float | None) -> Exprs:
         from .._symbolic.mollify.kernel import Kernel  # on first use, as in __init__.py
         from .._symbolic.mollify.mollify import mollify
 
@@ -63,9 +63,9 @@ class PlaneEquation(Equation):
             return mollify(self.drift, Kernel.matched(x, self.sigma, width, self.start), radius)
         return mollify(self.drift, Kernel.fixed(x, width, self.start), radius)
 
-    def drift_on(self, grid: Grid, noise: Noise) -> Nodes:
+    def drift_on(self, grid: Grid, noise: Noise) -> Exprs:
         if self.eps != "grid":
-            return self.drift.nodes if self.smooth is None else self.smooth
+            return self.drift.exprs if self.smooth is None else self.smooth
         if (kind := noise.unless_white) is not None:
             raise ValueError(
                 "The drift needs smoothing, and the grid-matched width is the spread of Brownian "
@@ -111,13 +111,13 @@ class SDE(Facade[PlaneEquation]):
     ) -> None:
         params = checked_params(params, ["s", "t", "x", "x0"])
         initial = coefficient(x0, "x0", {"s": S, "t": T}, [0, 0], per_cell=False, params=params)
-        if initial.nodes.ndim > 1 or not 1 <= initial.nodes.size <= MAX_DIMENSION:
+        if initial.exprs.ndim > 1 or not 1 <= initial.exprs.size <= MAX_DIMENSION:
             raise ValueError(
                 f"x0 must be a number or a vector of 1 to {MAX_DIMENSION} numbers (the limit on "
-                f"the dimension), but it has the shape {initial.nodes.shape}."
+                f"the dimension), but it has the shape {initial.exprs.shape}."
             )
-        x = variables("x", initial.nodes.shape)
-        start = boundary_values(list(initial.with_params(params).nodes.flat), 0.0, 0.0)
+        x = variables("x", initial.exprs.shape)
+        start = boundary_values(list(initial.with_params(params).exprs.flat), 0.0, 0.0)
 
         def traced(spec: Spec, role: str, per_cell: bool = True) -> Coefficient:
             arguments = {"s": S, "t": T, "x": x}
@@ -127,15 +127,15 @@ class SDE(Facade[PlaneEquation]):
 
         b = fitted_drift(traced(drift, "drift"), x, "x0")
         noise = traced(in_order("diffusion", diffusion, ("component", "noise")), "diffusion")
-        sigma = as_matrix(noise.nodes, x, "x0")
+        sigma = as_matrix(noise.exprs, x, "x0")
         slope = None if jacobian is None else traced(jacobian, "jacobian", b.callback is None)
-        if slope is not None and slope.nodes.shape != x.shape * 2:
+        if slope is not None and slope.exprs.shape != x.shape * 2:
             raise ValueError(
                 f"The jacobian must have the shape {x.shape * 2}, with entry (i, j) the "
-                f"derivative of drift i in x[j], but it has the shape {slope.nodes.shape}."
+                f"derivative of drift i in x[j], but it has the shape {slope.exprs.shape}."
             )
         rates = pair("damping", damping, lambda _, spec: damping_of(spec, {"s": S, "t": T}, params))
-        damped = any(rate.nodes.item().value != 0 for rate in rates)
+        damped = any(rate.exprs.item().value != 0 for rate in rates)
         equation = PlaneEquation(
             damping_s=rates[0] if damped else None,
             damping_t=rates[1] if damped else None,
@@ -177,8 +177,8 @@ class SDE(Facade[PlaneEquation]):
             )
         parts = np.moveaxis(state, -1, 0) if equation.shape else [state]
         at = {S: s, T: t}
-        nodes = equation.drift.nodes if equation.smooth is None else equation.smooth
-        values = evaluate(nodes.flat, at | dict(zip(equation.x.flat, parts, strict=True)))
+        exprs = equation.drift.exprs if equation.smooth is None else equation.smooth
+        values = evaluate(exprs.flat, at | dict(zip(equation.x.flat, parts, strict=True)))
         return np.moveaxis(values, 0, -1) if equation.shape else values[0]
 
     def mollified(self, eps: Width, *, radius: float | None = None) -> SDE:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.checks import MAX_DIMENSION, positive
 from .._base.labels import in_order
-from .._symbolic.graph.expr import node_array, substitute, variable, variables
+from .._symbolic.graph.expr import expr_array, substitute, variable, variables
 from .._symbolic.graph.variables import S, T
 from .._symbolic.tracing.coefficient import Coefficient, Spec, coefficient
 from .._symbolic.tracing.parameters import checked_params
@@ -24,16 +24,16 @@ _X = variable("x")
 
 def _placed(part: Coefficient) -> Coefficient:
     """On a lattice the position is the variable S."""
-    nodes = node_array(substitute(part.nodes.flat, {_X: S})).reshape(part.nodes.shape)
-    return dataclasses.replace(part, nodes=nodes)
+    exprs = expr_array(substitute(part.exprs.flat, {_X: S})).reshape(part.exprs.shape)
+    return dataclasses.replace(part, exprs=exprs)
 
 
 def _data(spec: Spec, role: str, params: Mapping[str, float]) -> Coefficient:
     part = coefficient(spec, role, {"x": _X}, [0], per_cell=False, anywhere=True, params=params)
-    if part.nodes.ndim > 1 or not 1 <= part.nodes.size <= MAX_DIMENSION:
+    if part.exprs.ndim > 1 or not 1 <= part.exprs.size <= MAX_DIMENSION:
         raise ValueError(
             f"The {role} must give one number, or one for each of up to {MAX_DIMENSION} "
-            f"components, but it gives the shape {part.nodes.shape}. {ON_A_TABLE}"
+            f"components, but it gives the shape {part.exprs.shape}. {ON_A_TABLE}"
         )
     return _placed(part)
 
@@ -87,10 +87,10 @@ class WaveEquation(Facade[Wave]):
             _data(u0, "initial position u0", params),
             _data(v0, "initial velocity v0", params),
         )
-        u = variables("u", initial.nodes.shape)
-        if velocity.nodes.shape not in ((), u.shape):
+        u = variables("u", initial.exprs.shape)
+        if velocity.exprs.shape not in ((), u.shape):
             raise ValueError(
-                f"v0 has the shape {velocity.nodes.shape}, but u0 has the shape {u.shape}. Give "
+                f"v0 has the shape {velocity.exprs.shape}, but u0 has the shape {u.shape}. Give "
                 f"both one entry per component. {ON_A_TABLE}"
             )
 
@@ -103,12 +103,12 @@ class WaveEquation(Facade[Wave]):
         equation = Wave(
             drift=fitted_drift(traced(drift, "drift"), u, "u0"),
             diffusion=noise,
-            sigma=as_matrix(noise.nodes, u, "u0"),
+            sigma=as_matrix(noise.exprs, u, "u0"),
             initial=initial,
             velocity=dataclasses.replace(
-                velocity, nodes=np.broadcast_to(velocity.nodes, u.shape).copy()
+                velocity, exprs=np.broadcast_to(velocity.exprs, u.shape).copy()
             ),
-            damping=None if rate.nodes.item().value == 0 else rate,
+            damping=None if rate.exprs.item().value == 0 else rate,
             speed=positive("speed", speed),
             params=params,
         )

@@ -15,16 +15,16 @@ from .._base.grid import Grid
 from .._base.run import Run
 from .._engine import euler_sweeps as rows
 from .._engine.cell_sums import CellSums
-from .._engine.recursion import Side, corners_in
+from .._engine.recursion import Corner, corners_in
 from .._lattices.lattice import Plane
 from .._schemes.plane import PlaneModel
 from .._symbolic.graph.differentiate import derivative
 from .._symbolic.graph.expr import (
-    Node,
-    Nodes,
+    Expr,
+    Exprs,
     Term,
+    expr_array,
     make,
-    node_array,
     postorder,
     substitute,
     total,
@@ -36,30 +36,30 @@ from .._symbolic.tracing.parameters import with_values
 
 Values = Mapping[str, float]
 
-_PLACES: dict[Side, dict[Node, Node]] = {"below": {}, "left": {T: T + DT}, "right": {S: S + DS}}
+_PLACES: dict[Corner, dict[Expr, Expr]] = {"below": {}, "left": {T: T + DT}, "right": {S: S + DS}}
 _DEGENERATE = 1e-12  # of a component's variance, if that is all that the others leave of it
 _TOGETHER = 12  # log-likelihoods of one sweep
 _FEW_CELLS = 150_000
 _STEP = 1e-6  # of a parameter, for the slope of a callback
 
 
-def _whitening(covariance: Nodes) -> tuple[Nodes, Nodes]:
+def _whitening(covariance: Exprs) -> tuple[Exprs, Exprs]:
     """The unit triangular W that makes W C Wᵀ diagonal, and that diagonal. Zeros are allowed."""
     d = len(covariance)
-    w, rest, pivots = node_array(np.eye(d)), covariance.copy(), []
+    w, rest, pivots = expr_array(np.eye(d)), covariance.copy(), []
     for k in range(d):
         pivot = rest[k, k]
         if pivot is not covariance[k, k]:
             pivot = make("where", make("less", covariance[k, k] * _DEGENERATE, pivot), pivot, 0)
         pivots.append(pivot)
         for i in range(k + 1, d):
-            factor = node_array(rest[i, k] * _inverse(pivot))
+            factor = expr_array(rest[i, k] * _inverse(pivot))
             w[i], rest[i] = w[i] - w[k] * factor, rest[i] - rest[k] * factor
-    return w, node_array(pivots)
+    return w, expr_array(pivots)
 
 
-def _inverse(node: Node) -> Node:
-    return make("where", node, make("divide", 1, node), 0)
+def _inverse(expr: Expr) -> Expr:
+    return make("where", expr, make("divide", 1, expr), 0)
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Likelihood:
     _compiled: dict[Hashable, CellSums] = field(default_factory=dict, init=False)
 
     @cached_property
-    def corners(self) -> Nodes:
+    def corners(self) -> Exprs:
         """The variables of the data: below, left, right and at the top."""
         return variables("corner", (4, len(self.model.x)))
 
@@ -89,46 +89,46 @@ class Likelihood:
     def fields(self) -> list[Array]:
         return [self.data[:, i:, j:] for i, j in ((0, 0), (0, 1), (1, 0), (1, 1))]
 
-    def _on_data(self, nodes: Nodes) -> Nodes:
+    def _on_data(self, exprs: Exprs) -> Exprs:
         x = self.model.x
         own = {side: dict(zip(x, self.corners[k], strict=True)) for k, side in enumerate(_PLACES)}
         read = {
             each: substitute(each.args, own[each.payload] | _PLACES[each.payload])[0]
-            for each in corners_in(list(nodes.flat))
+            for each in corners_in(list(exprs.flat))
         }
         known = read | own["below"] | {ODD: make("remainder", ROW + COLUMN, 2)}
-        return node_array(substitute(nodes.flat, known)).reshape(nodes.shape)
+        return expr_array(substitute(exprs.flat, known)).reshape(exprs.shape)
 
     @cached_property
-    def moments(self) -> tuple[Nodes, Nodes]:
+    def moments(self) -> tuple[Exprs, Exprs]:
         """The mean and covariance of the state at the top of a cell, less what is known of it."""
         model = self.model
-        increments = self._on_data(node_array([state.increment for state in model.solution()]))
-        sigma = node_array([derivative(increments, dw) for dw in model.dw]).T
-        mean = node_array(substitute(increments, dict.fromkeys(model.dw, 0)))
-        return mean, node_array(sigma @ sigma.T * node_array(AREA))
+        increments = self._on_data(expr_array([state.increment for state in model.solution()]))
+        sigma = expr_array([derivative(increments, dw) for dw in model.dw]).T
+        mean = expr_array(substitute(increments, dict.fromkeys(model.dw, 0)))
+        return mean, expr_array(sigma @ sigma.T * expr_array(AREA))
 
     @cached_property
-    def _cell(self) -> tuple[Nodes, Nodes, Nodes, Nodes]:
+    def _cell(self) -> tuple[Exprs, Exprs, Exprs, Exprs]:
         """The whitening, its pivots, the whitened residuals, and which of these are impossible."""
         (mean, covariance), (below, left, right, top) = self.moments, self.corners
         w, pivots = _whitening(covariance)
         residuals = w @ ((top - left) - (right - below) - mean)
-        absolute = np.frompyfunc(lambda node: make("absolute", node), 1, 1)
+        absolute = np.frompyfunc(lambda expr: make("absolute", expr), 1, 1)
         slack = absolute(w) @ absolute(self.corners).sum(axis=0) * self.rounding
         off = [
             make("where", pivot, 0, make("less", most, make("absolute", residual)))
             for pivot, most, residual in zip(pivots, slack, residuals, strict=True)
         ]
-        return w, pivots, residuals, node_array(off)
+        return w, pivots, residuals, expr_array(off)
 
     @cached_property
-    def _squares(self) -> Node:
+    def _squares(self) -> Expr:
         _, pivots, residuals, _ = self._cell
         return total(r * r * _inverse(p) for r, p in zip(residuals, pivots, strict=True))
 
     @cached_property
-    def term(self) -> Node:
+    def term(self) -> Expr:
         """A cell's log-likelihood. It is NaN if a component without noise is off its drift."""
         _, pivots, _, off = self._cell
         logs = [make("log", pivot * (2 * math.pi)) for pivot in pivots]
@@ -155,15 +155,15 @@ class Likelihood:
         return fewer if np.isfinite(fewer.local([], values).value) else self
 
     def _sums(
-        self, key: Hashable, terms: Callable[[], Sequence[Term]], numbers: Mapping[Node, float]
+        self, key: Hashable, terms: Callable[[], Sequence[Term]], numbers: Mapping[Expr, float]
     ) -> Array:
         """Over all cells. The terms are compiled once for each key."""
         if key not in self._compiled:
-            nodes = list(node_array(terms()))
+            nodes = list(expr_array(terms()))
             self._compiled[key] = CellSums(nodes, self.model.grid, self.corners, list(numbers))
         return self._compiled[key](list(numbers.values()), self.fields, self.run)
 
-    def _numbers(self, values: Values) -> dict[Node, float]:
+    def _numbers(self, values: Values) -> dict[Expr, float]:
         return {parameter(name): values[name] for name in self.model.equation.params}
 
     def heights(self, moved: Mapping[str, Array], values: Values) -> Array:
@@ -171,7 +171,7 @@ class Likelihood:
         table, slots = np.array(list(moved.values())).T, variables("moved", (_TOGETHER, len(moved)))
         own, found = list(map(parameter, moved)), []
 
-        def terms() -> list[Node]:
+        def terms() -> list[Expr]:
             return [substitute([self.term], dict(zip(own, row, strict=True)))[0] for row in slots]
 
         for part in np.split(table, range(_TOGETHER, len(table), _TOGETHER)):
@@ -185,17 +185,17 @@ class Likelihood:
             found.append(sums)
         return np.nan_to_num(np.concatenate(found), nan=-np.inf)
 
-    def _slopes(self, nodes: Nodes, name: str) -> Nodes:
+    def _slopes(self, exprs: Exprs, name: str) -> Exprs:
         own = parameter(name)
-        if not any(node.op == "call" for node in postorder(nodes.flat)):
-            return node_array(derivative(nodes.flat, own)).reshape(nodes.shape)
+        if not any(expr.op == "call" for expr in postorder(exprs.flat)):
+            return expr_array(derivative(exprs.flat, own)).reshape(exprs.shape)
         step = make("where", own, make("absolute", own), 1) * _STEP
-        up, down = (node_array(substitute(nodes.flat, {own: own + h})) for h in (step, -step))
-        return node_array((up - down) * node_array(0.5 / step)).reshape(nodes.shape)
+        up, down = (expr_array(substitute(exprs.flat, {own: own + h})) for h in (step, -step))
+        return expr_array((up - down) * expr_array(0.5 / step)).reshape(exprs.shape)
 
     def _local_terms(self, names: Sequence[str]) -> list[Term]:
         (mean, covariance), (w, pivots, residuals, _) = self.moments, self._cell
-        weights = node_array([_inverse(pivot) for pivot in pivots])
+        weights = expr_array([_inverse(pivot) for pivot in pivots])
         z, both = residuals * weights, np.outer(weights, weights)
         shifts = [w @ self._slopes(mean, name) for name in names]
         spreads = [w @ self._slopes(covariance, name) @ w.T for name in names]
@@ -224,7 +224,7 @@ class Likelihood:
         )
         return squares / max(number, 1), number
 
-    def cells(self, path: Any, i: Any, j: Any) -> dict[Node, Array]:
+    def cells(self, path: Any, i: Any, j: Any) -> dict[Expr, Array]:
         """The variables of some cells."""
         grid = self.model.grid
         place = {S: grid.s[i], DS: grid.ds[i], ROW: i, T: grid.t[j], DT: grid.dt[j], COLUMN: j}
@@ -233,7 +233,7 @@ class Likelihood:
 
     def why_not_finite(self, values: Values) -> str:
         i, j = np.indices(self.model.grid.cells).reshape(2, -1)
-        nodes = with_values(node_array([self.term, total(self._cell[3])]), values)
+        nodes = with_values(expr_array([self.term, total(self._cell[3])]), values)
         for path in range(len(self.data)):
             term, off = evaluate(nodes, self.cells(np.array(path), i, j))
             for k in np.flatnonzero(~np.isfinite(term))[:1]:

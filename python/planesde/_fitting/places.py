@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .._diagnostics.smoothness import cases
-from .._symbolic.graph.expr import Node, depends, node_array, postorder
+from .._symbolic.graph.expr import Expr, depends, expr_array, postorder
 from .._symbolic.graph.lower import evaluator
 from .._symbolic.graph.variables import S, T, parameter
 from .._symbolic.tracing.coefficient import spread_points
@@ -40,21 +40,21 @@ def crossings(likelihood: Likelihood, name: str, values: Values) -> Array:
     own, grid = parameter(name), likelihood.model.grid
     others = {key: value or 1.0 for key, value in values.items() if key != name}  # no height is 0
     nodes = list(
-        with_values(node_array([n for part in likelihood.moments for n in part.flat]), others)
+        with_values(expr_array([n for part in likelihood.moments for n in part.flat]), others)
     )
-    labels: list[Node] = [
+    labels: list[Expr] = [
         c
-        for node in nodes
-        for c in cases(node, [own])
+        for expr in nodes
+        for c in cases(expr, [own])
         if depends([c], [S, T, *likelihood.corners.flat])
     ]
-    labels += [node for node in postorder(nodes) if node.op == "result" and depends([node], [own])]
+    labels += [expr for expr in postorder(nodes) if expr.op == "result" and depends([expr], [own])]
     if not labels:
         return np.empty(0)
     sizes = len(likelihood.data), *grid.cells
     cells = likelihood.cells(*(spread_points(3, _CELLS).T * sizes).astype(int).T)
 
-    def function(outputs: Sequence[Node]) -> Callable[[Array], Array]:
+    def function(outputs: Sequence[Expr]) -> Callable[[Array], Array]:
         compiled = evaluator([own, *cells], outputs)
 
         def tolerant(at: Array) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from .._base.checks import Array, integer, pair
 from .._base.grid import Grid, cell_count
 from .._engine.sources import Merging, Source, brownian
-from .._symbolic.graph.expr import Node
+from .._symbolic.graph.expr import Expr
 from .._symbolic.graph.variables import S, T
 from .._symbolic.tracing.coefficient import spread_points
 from .selection import At, Axes, Point, Selection
@@ -26,7 +26,7 @@ SKETCH_CELLS = 24
 class Lattice(ABC):
     """Results live on the nodes, and noise on the cells. Both form rows and columns."""
 
-    coordinates: ClassVar[tuple[Node, Node]]  # the variables along the rows and the columns
+    coordinates: ClassVar[tuple[Expr, Expr]]  # the variables along the rows and the columns
 
     @property
     @abstractmethod

@@ -10,12 +10,12 @@ import numpy as np
 from .._base.checks import Array
 from .._base.run import Run
 from .._derivatives.tangents import Tangents, is_zero
-from .._engine.recursion import Side
+from .._engine.recursion import Corner
 from .._lattices.lattice import Index
 from .._lattices.selection import single
 from .._noise.noise import Noise
 from .._schemes.model import Model, Reader, Summer, at_corner
-from .._symbolic.graph.expr import Nodes, node_array
+from .._symbolic.graph.expr import Exprs, expr_array
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.graph.variables import AREA, S
 from .girsanov import inverse_diffusion
@@ -23,10 +23,10 @@ from .girsanov import inverse_diffusion
 _INSTEAD = 'Use a smooth f, such as tanh in place of a step, with method="pathwise".'
 
 
-def _scores(model: Model, shifts: Nodes) -> Nodes:
+def _scores(model: Model, shifts: Exprs) -> Exprs:
     """A cell's terms, for columns of changes in its increment."""
     inverse = inverse_diffusion(model, "Bismut weight", _INSTEAD)
-    return node_array(model.dw @ inverse @ shifts * node_array(1 / (AREA * model.gain)))
+    return expr_array(model.dw @ inverse @ shifts * expr_array(1 / (AREA * model.gain)))
 
 
 def likelihood_ratio(tangents: Tangents) -> Reader:
@@ -37,7 +37,7 @@ def likelihood_ratio(tangents: Tangents) -> Reader:
     )
 
 
-def _ramped(tangents: Tangents, target: Index, y: Nodes, *, follows: bool) -> Nodes:
+def _ramped(tangents: Tangents, target: Index, y: Exprs, *, follows: bool) -> Exprs:
     """The shifts that produce Z = a y, where the ramp a is 0 on the data and 1 at the target.
 
     They are the left side of the equation for Z, less A Z, where A Z is the change that Z itself
@@ -47,17 +47,17 @@ def _ramped(tangents: Tangents, target: Index, y: Nodes, *, follows: bool) -> No
         ramp = tangents.model.ramp(target)
     except ValueError as error:
         raise ValueError(f"{error} {_INSTEAD}") from None
-    plain: dict[Side, int] = {"left": 1, "right": 1, "below": -1}
+    plain: dict[Corner, int] = {"left": 1, "right": 1, "below": -1}
     signs = {
-        side: node_array(tangents.model.lag.get(side, 0) + sign) for side, sign in plain.items()
+        side: expr_array(tangents.model.lag.get(side, 0) + sign) for side, sign in plain.items()
     }
-    rise = {side: node_array(ramp[None] - ramp[side]) for side in signs}
+    rise = {side: expr_array(ramp[None] - ramp[side]) for side in signs}
     shifts = sum(at_corner(y, side) * rise[side] * sign for side, sign in signs.items())
     for side, slope in tangents.linear.slopes.items():
         shifts = shifts + slope @ at_corner(y, side) * (
-            rise[side] if follows else node_array(-ramp[side])
+            rise[side] if follows else expr_array(-ramp[side])
         )
-    return node_array(shifts)
+    return expr_array(shifts)
 
 
 def bismut(tangents: Tangents, target: Index) -> Summer:
@@ -68,29 +68,29 @@ def bismut(tangents: Tangents, target: Index) -> Summer:
     """
     model, d = tangents.model, len(tangents.model.x)
     inverse = inverse_diffusion(model, "Bismut weight", _INSTEAD)
-    scalings = [node_array(change.sigma @ inverse) for change in tangents.changes]
+    scalings = [expr_array(change.sigma @ inverse) for change in tangents.changes]
     scales = not all(map(is_zero, scalings))
     data, velocity = tangents.columns("data"), tangents.columns("velocity")
     shifts, fields = tangents.pushes(), tangents.solution()
     first = len(fields) - d
 
     if scales:
-        own = np.broadcast_to(node_array(model.velocity), d)
-        parts = model.x - model.start, model.equation.initial.nodes.ravel() - model.start, own
+        own = np.broadcast_to(expr_array(model.velocity), d)
+        parts = model.x - model.start, model.equation.initial.exprs.ravel() - model.start, own
         moved, on_data, speeds, pushes = (
-            node_array([m @ part for m in scalings]).T for part in (*parts, model.mean(model.drift))
+            expr_array([m @ part for m in scalings]).T for part in (*parts, model.mean(model.drift))
         )
-        shifts = shifts + tangents.linear.change(moved) - pushes * node_array(AREA * model.gain)
+        shifts = shifts + tangents.linear.change(moved) - pushes * expr_array(AREA * model.gain)
         data, velocity = data - on_data, velocity - speeds
     if not (is_zero(data) and is_zero(velocity)):
         fields += (following := tangents.following(data, velocity))
-        y = node_array([state.variable for state in following]).reshape(data.shape)
+        y = expr_array([state.variable for state in following]).reshape(data.shape)
         if (twist := model.twist(data, target)) is not None:  # no noise could change that
-            top, whole, y = node_array(model.ramp(target)[None]), y, y - twist
+            top, whole, y = expr_array(model.ramp(target)[None]), y, y - twist
             shifts = shifts + (tangents.linear.change(whole) - tangents.linear.change(y)) * top
         shifts = shifts + _ramped(tangents, target, y, follows=True)
     if scales:
-        unit = _ramped(tangents, target, node_array(np.eye(d)), follows=False)
+        unit = _ramped(tangents, target, expr_array(np.eye(d)), follows=False)
         shifts = np.concatenate([shifts, unit], axis=1)
     scores = _scores(model, shifts)
     scores[: len(tangents.changes)] += tangents.shrinkage()

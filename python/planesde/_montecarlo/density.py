@@ -27,7 +27,7 @@ from .._noise.noise import Noise
 from .._results.density import Density
 from .._schemes.build import AnyEquation, AnyNoise, Scheme, model_of
 from .._schemes.model import Model
-from .._symbolic.graph.expr import ONE, Node, node_array, substitute, variable
+from .._symbolic.graph.expr import ONE, Expr, expr_array, substitute, variable
 from .._symbolic.graph.variables import AREA
 from .average import Sampler, average
 from .girsanov import driftless, inverse_diffusion, log_weight, pilot, shift, too_skew
@@ -51,7 +51,7 @@ class _Pinning:
 
     @classmethod
     def of(cls, model: Model, target: Index) -> _Pinning:
-        still = model.changed(sigma=node_array(np.zeros(model.sigma.shape)))
+        still = model.changed(sigma=expr_array(np.zeros(model.sigma.shape)))
         mean = still.reader(driftless(still), single(target), model.x.shape)(
             model.noise[:1], Run(1)
         )
@@ -69,13 +69,13 @@ class _Pinning:
         return cls(model, target, mean[0], float(variance), k)
 
     def log_gaussian(self, points: Array) -> Array:
-        sigma = np.reshape([node.value for node in self.model.sigma.flat], self.model.sigma.shape)
+        sigma = np.reshape([expr.value for expr in self.model.sigma.flat], self.model.sigma.shape)
         root = np.linalg.qr(sigma.T)[1].T * math.sqrt(2 * self.variance)
         z = np.linalg.solve(root, (points - self.mean).T)
         return -np.square(z).sum(axis=0) - np.log(np.abs(np.diag(root)) * math.sqrt(math.pi)).sum()
 
     @property
-    def _k(self) -> Node:
+    def _k(self) -> Expr:
         return ONE * self.model.gain if self.k is None else given("response", 1)[0]
 
     def _with_k(self, noise: Noise) -> Noise:
@@ -84,8 +84,8 @@ class _Pinning:
     def second_moment(self, threads: int | None) -> float:
         """About E w² of the weights, as in weights.py. Pinning removes the drift's part along k."""
         model, push = self.model, shift(self.model)
-        terms = node_array([push @ push, *push * node_array(self._k)]) * node_array(model.area)
-        sums = model.summer(model.solution(node_array(model.drift * 2)), terms, single(self.target))
+        terms = expr_array([push @ push, *push * expr_array(self._k)]) * expr_array(model.area)
+        sums = model.summer(model.solution(expr_array(model.drift * 2)), terms, single(self.target))
         try:
             found = sums(self._with_k(pilot(model.noise)), Run(threads))[1]
         except FloatingPointError:
@@ -99,19 +99,19 @@ class _Pinning:
         pull, ramp = self._k * (1 / self.variance), variable("ramp")
         fields = [
             *driftless(model),
-            *model.states("weight", node_array([ramp]), [pull * AREA * model.gain], 0),
+            *model.states("weight", expr_array([ramp]), [pull * AREA * model.gain], 0),
         ]
         inverse, (term,) = inverse_diffusion(model, "density", _INSTEAD), log_weight(model)
         terms = []
         for point in points:
-            gap = node_array(point) - given("end", d)
-            noise = model.dw + inverse @ gap * node_array(pull * model.area)
+            gap = expr_array(point) - given("end", d)
+            noise = model.dw + inverse @ gap * expr_array(pull * model.area)
             moved = zip(
-                [*model.x, *model.dw], [*model.x + gap * node_array(ramp), *noise], strict=True
+                [*model.x, *model.dw], [*model.x + gap * expr_array(ramp), *noise], strict=True
             )
             terms += substitute([term], dict(moved))
         ends, gaussian = model.reader(driftless(model), nodes, (d,)), self.log_gaussian(points)
-        parts = np.array_split(node_array(terms), -(-len(terms) // _TOGETHER))
+        parts = np.array_split(expr_array(terms), -(-len(terms) // _TOGETHER))
         summers = [model.summer(fields, part, nodes) for part in parts]
 
         def draw(batch: Noise, run: Run) -> Array:

@@ -9,30 +9,30 @@ import numpy as np
 
 from .._base.checks import AccuracyWarning, Array, warn
 from .._base.run import Run
-from .._engine.recursion import State
+from .._engine.recursion import Unknown
 from .._lattices.selection import Selection
 from .._noise.noise import Noise
 from .._schemes.model import Model, Summer
-from .._symbolic.graph.expr import Nodes, node_array
+from .._symbolic.graph.expr import Exprs, expr_array
 from .observable import Observable, OfPath, folded
 
 _DEGENERATE = 0.03  # effective sample size over paths
 _PILOT_PATHS = 256  # at most
 
 
-def inverse_diffusion(model: Model, weight: str, instead: str) -> Nodes:
+def inverse_diffusion(model: Model, weight: str, instead: str) -> Exprs:
     """The right inverse of sigma, which turns a shift of the state into one of the noise."""
     if (kind := model.noise.unless_white) is not None:
         raise ValueError(
             f"The {weight} holds for Brownian noise only, and this is {kind}. {instead}"
         )
-    values = [node.value for node in model.sigma.flat]
+    values = [expr.value for expr in model.sigma.flat]
     if None not in values:
         sigma = np.reshape(np.array(values, dtype=float), model.sigma.shape)
         if sigma.any(axis=1).all():
             sizes = np.abs(sigma).max(axis=1)  # components may have different units
             if np.linalg.matrix_rank(sigma / sizes[:, None]) == len(sigma):
-                return node_array(np.linalg.pinv(sigma / sizes[:, None]) / sizes)
+                return expr_array(np.linalg.pinv(sigma / sizes[:, None]) / sizes)
     raise ValueError(f"The {weight} needs a constant, invertible diffusion. {instead}")
 
 
@@ -44,23 +44,23 @@ def has_weights(model: Model) -> bool:
     return True
 
 
-def shift(model: Model) -> Nodes:
+def shift(model: Model) -> Exprs:
     inverse = inverse_diffusion(model, "Girsanov weight", 'Use expectation with method="direct".')
     return inverse @ model.mean(model.drift)
 
 
-def log_weight(model: Model) -> Nodes:
+def log_weight(model: Model) -> Exprs:
     """A cell's term of the Girsanov exponent, in a list of one."""
     push = shift(model)
-    return node_array([push @ push * (model.area * -0.5) + push @ model.dw])
+    return expr_array([push @ push * (model.area * -0.5) + push @ model.dw])
 
 
-def driftless(model: Model) -> list[State]:
-    return model.solution(node_array(np.zeros(len(model.x))))
+def driftless(model: Model) -> list[Unknown]:
+    return model.solution(expr_array(np.zeros(len(model.x))))
 
 
 def _sums(
-    model: Model, f: Observable | None, fields: list[State], terms: Nodes, nodes: Selection
+    model: Model, f: Observable | None, fields: list[Unknown], terms: Exprs, nodes: Selection
 ) -> Summer:
     """As `Model.summer`, but for a Functional it gives its inputs and the sum over all cells."""
     if not isinstance(f, OfPath):
@@ -89,8 +89,8 @@ def _second_moment(
     drift, times exp ∫∫ |shift|², so the paths of twice the drift lead straight to them.
     """
     push = shift(model)
-    doubled = model.solution(node_array(model.drift * 2))
-    energies = _sums(model, f, doubled, node_array([push @ push * model.area]), nodes)
+    doubled = model.solution(expr_array(model.drift * 2))
+    energies = _sums(model, f, doubled, expr_array([push @ push * model.area]), nodes)
     try:
         with np.errstate(over="ignore"):
             return float(np.exp(energies(pilot(model.noise), Run(threads))[1]).mean(axis=0).max())

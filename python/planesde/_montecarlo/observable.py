@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from .._base.checks import Array, brief
 from .._base.run import Run
 from .._diagnostics.resolution import resolves_weights
-from .._engine.recursion import State
+from .._engine.recursion import Unknown
 from .._engine.reductions import Folds
 from .._lattices.lattice import Lattice
 from .._lattices.selection import At, Axes, Selection
 from .._noise.noise import Noise
 from .._schemes.model import Model, Reader
-from .._symbolic.graph.expr import Nodes, node_array
+from .._symbolic.graph.expr import Exprs, expr_array
 from .._symbolic.graph.fields import Definitions, Reduction
 from .._symbolic.graph.lower import lower
 from .._symbolic.graph.render import render
@@ -57,29 +57,29 @@ Function: TypeAlias = Callable[[Any], Any] | str | Functional
 
 
 @dataclass(frozen=True)
-class OnStates:
-    """Evaluates `nodes` on states shaped (..., d), giving (..., *nodes.shape)."""
+class CompiledFunction:
+    """Evaluates `exprs` on states shaped (..., d), giving (..., *exprs.shape)."""
 
-    nodes: Nodes
-    x: Nodes
+    exprs: Exprs
+    x: Exprs
 
     def __call__(self, states: Array) -> Array:
         values = self._program.evaluate(
             np.ascontiguousarray(states.reshape(math.prod(states.shape[:-1]), self.x.size).T)
         )
-        return values.T.reshape(*states.shape[:-1], *self.nodes.shape)
+        return values.T.reshape(*states.shape[:-1], *self.exprs.shape)
 
     @cached_property
     def _program(self) -> Any:
-        return lower(list(self.x.flat), list(self.nodes.flat))
+        return lower(list(self.x.flat), list(self.exprs.flat))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return OnStates, (self.nodes, self.x)
+        return CompiledFunction, (self.exprs, self.x)
 
     @property
     def floats(self) -> int:
         """Held per state during a call."""
-        return 2 * (self.nodes.size + self.x.size)
+        return 2 * (self.exprs.size + self.x.size)
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class Observable:
     """`f` is a graph in the `inputs`, which here are the components of the solution at a node."""
 
     f: Coefficient
-    inputs: Nodes
+    inputs: Exprs
 
     @property
     def has_extremes(self) -> bool:
@@ -150,11 +150,13 @@ class OfPath(Observable):
         return lambda noise, run: read(noise, run).reshape(noise.paths, *nodes.shape, -1)
 
 
-def folded(model: Model, fields: Sequence[State], definitions: Definitions, nodes: Nodes) -> Reader:
+def folded(
+    model: Model, fields: Sequence[Unknown], definitions: Definitions, exprs: Exprs
+) -> Reader:
     """Gives graphs of the path that the last fields form, shaped (path, *nodes.shape)."""
-    folds = Folds.of(definitions, definitions.read_by(nodes.flat), model.lattice.nodes)
+    folds = Folds.of(definitions, definitions.read_by(exprs.flat), model.lattice.nodes)
     read = model.reader(fields, folds, (len(folds.results),))
-    finish = OnStates(nodes, node_array(folds.results))
+    finish = CompiledFunction(exprs, expr_array(folds.results))
 
     def reader(noise: Noise, run: Run) -> Array:
         return finish(read(noise, run))
@@ -162,7 +164,7 @@ def folded(model: Model, fields: Sequence[State], definitions: Definitions, node
     return reader
 
 
-def of_a_state(f: Function, x: Nodes, start: Array) -> Coefficient:
+def of_a_state(f: Function, x: Exprs, start: Array) -> Coefficient:
     """`f` as a graph in the variables `x`, whose typical value is `start`."""
     if not callable(f) and not isinstance(f, str):
         raise TypeError(f"f must be a function such as `lambda x: x**2`, but it is {brief(f)}.")
@@ -174,7 +176,7 @@ def observable(f: Function, model: Model) -> Observable:
     x = model.equation.x
     if isinstance(f, Functional):
         definitions = Definitions(list(model.lattice.nodes.axes), x.shape)
-        nodes = trace_functional(f.f, definitions)
-        inputs = node_array(definitions.read_by(nodes.flat))
-        return OfPath(Coefficient(nodes, render(nodes)), inputs, definitions)
+        exprs = trace_functional(f.f, definitions)
+        inputs = expr_array(definitions.read_by(exprs.flat))
+        return OfPath(Coefficient(exprs, render(exprs)), inputs, definitions)
     return Observable(of_a_state(f, x, model.start), model.x)

@@ -18,7 +18,7 @@ from .._diagnostics.smoothness import cases
 from .._lattices.selection import Selection
 from .._noise.noise import Noise, White, counts
 from .._schemes.model import Model, Reader
-from .._symbolic.graph.expr import Nodes, node_array
+from .._symbolic.graph.expr import Exprs, expr_array
 from .._symbolic.graph.fields import Reduction
 from .._symbolic.tracing.coefficient import Coefficient
 from .average import Sampler
@@ -32,17 +32,17 @@ _SHORT = 1e-5  # of the spread; truncation and rounding are then both near 1e-10
 def may_jump(f: OfPath) -> bool:
     needed = f.definitions.needed_by(f.inputs)
     inner = (each for each in map(f.definitions.table.get, needed) if isinstance(each, Reduction))
-    return any(any(cases(root, needed)) for root in (*f.f.nodes.flat, *(r.field for r in inner)))
+    return any(any(cases(root, needed)) for root in (*f.f.exprs.flat, *(r.field for r in inner)))
 
 
-def _ends(tangents: Tangents, f: OfPath, nodes: Nodes, steps: Array) -> Reader:
+def _ends(tangents: Tangents, f: OfPath, exprs: Exprs, steps: Array) -> Reader:
     """Gives graphs of the path moved up and down, shaped (path, 2, direction, *nodes.shape)."""
     fields, d = tangents.fields(), len(tangents.model.x)
-    last = node_array([state.variable for state in fields[-d * (1 + len(steps)) :]])
+    last = expr_array([state.variable for state in fields[-d * (1 + len(steps)) :]])
     x, y = last[:d], last[d:].reshape(d, -1)
     paths = [x + y[:, k] * (side * h) for side in (1, -1) for k, h in enumerate(steps.tolist())]
-    definitions, moved = f.definitions.along(nodes, paths, last)
-    ends = node_array(moved).reshape(2, len(steps), *nodes.shape)
+    definitions, moved = f.definitions.along(exprs, paths, last)
+    ends = expr_array(moved).reshape(2, len(steps), *exprs.shape)
     return folded(tangents.model, fields, definitions, ends)
 
 
@@ -64,14 +64,14 @@ def _share(model: Model) -> float:
 
 def _short_of_the_data(tangents: Tangents, f: OfPath, units: Array) -> Array:
     """An extreme is often on the data. No secant should carry that value across a jump of f."""
-    labels = [case for root in f.f.nodes.flat for case in cases(root, list(f.inputs))]
+    labels = [case for root in f.f.exprs.flat for case in cases(root, list(f.inputs))]
     if not labels or not f.has_extremes:
         return units
-    model, zero = tangents.model, Coefficient(node_array(np.zeros(len(tangents.model.x))), "")
-    still = tangents.on(model.changed(sigma=node_array(np.zeros(model.sigma.shape)), drift=zero))
+    model, zero = tangents.model, Coefficient(expr_array(np.zeros(len(tangents.model.x))), "")
+    still = tangents.on(model.changed(sigma=expr_array(np.zeros(model.sigma.shape)), drift=zero))
     moving = np.array([not is_zero(change.data) for change in tangents.changes])
     for _ in range(_MOST_HALVINGS * moving.any()):
-        up, down = _ends(still, f, node_array(labels), units / 2)(model.noise[:1], Run(1))[0]
+        up, down = _ends(still, f, expr_array(labels), units / 2)(model.noise[:1], Run(1))[0]
         if not (crossing := moving & (up != down).any(axis=1)).any():
             break
         units = units / (1 + crossing)
@@ -107,12 +107,12 @@ class PathSecants:
 
     def sampler(self, tangents: Tangents, nodes: Selection) -> Sampler:
         steps = self.units * (_share(tangents.model) if self.wide else _SHORT)
-        read = _ends(tangents, self.f, self.f.f.nodes.ravel(), steps)
+        read = _ends(tangents, self.f, self.f.f.exprs.ravel(), steps)
 
         def draw(batch: Noise, run: Run) -> Array:
             up, down = read(batch, run).transpose(1, 0, 3, 2)
             return ((up - down) / (2 * steps)).reshape(batch.paths, *nodes.shape, -1, len(steps))
 
         return Sampler(
-            draw, 8 * len(steps) * (self.f.f.nodes.size + len(self.f.inputs)), extremes=True
+            draw, 8 * len(steps) * (self.f.f.exprs.size + len(self.f.inputs)), extremes=True
         )

@@ -16,12 +16,12 @@ from .._symbolic.graph.differentiate import jacobian
 from .average import Sampler
 from .bismut import bismut, likelihood_ratio
 from .girsanov import girsanov
-from .observable import Observable, OfPath, OnStates
+from .observable import CompiledFunction, Observable, OfPath
 
 
 def direct(model: Model, f: Observable, nodes: Selection) -> Sampler:
     """f(X), shaped (path, *nodes, *entries of f)."""
-    read, on_states = f.reader(model, nodes), OnStates(f.f.nodes, f.inputs)
+    read, on_states = f.reader(model, nodes), CompiledFunction(f.f.exprs, f.inputs)
     floats = math.prod(nodes.shape) * on_states.floats
     return Sampler(lambda batch, run: on_states(read(batch, run)), floats, extremes=True)
 
@@ -40,7 +40,7 @@ def powers(model: Model, nodes: Selection) -> Sampler:
 
 def weighted(model: Model, f: Observable, nodes: Selection) -> Sampler:
     """The last axis holds the entries of f times the Girsanov weight, and then the weight."""
-    sums, on_states = girsanov(model, f, nodes), OnStates(f.f.nodes.ravel(), f.inputs)
+    sums, on_states = girsanov(model, f, nodes), CompiledFunction(f.f.exprs.ravel(), f.inputs)
 
     def draw(batch: Noise, run: Run) -> Array:
         states, exponent = sums(batch, run)
@@ -54,7 +54,7 @@ def pathwise(tangents: Tangents, f: Observable, nodes: Selection) -> Sampler:
     """f′(X) times the derivatives of X, shaped (path, *nodes, entry of f, direction)."""
     x, d, count = tangents.model.x, len(tangents.model.x), len(tangents.changes)
     read = tangents.model.reader(tangents.fields(), nodes, (d * (1 + count),))
-    gradient = OnStates(jacobian(f.f.nodes, x), x)
+    gradient = CompiledFunction(jacobian(f.f.exprs, x), x)
 
     def draw(batch: Noise, run: Run) -> Array:
         states = read(batch, run)
@@ -76,7 +76,7 @@ def scored(tangents: Tangents, f: Observable, nodes: Selection) -> Sampler:
         weights = [lambda batch, run: (read(batch, run), ratio(batch, run))]
     else:
         weights = [bismut(tangents, node) for node in nodes.listed()]
-    on_states = OnStates(f.f.nodes.ravel(), f.inputs)
+    on_states = CompiledFunction(f.f.exprs.ravel(), f.inputs)
 
     def draw(batch: Noise, run: Run) -> Array:
         pairs = (weight(batch, run) for weight in weights)

@@ -12,7 +12,7 @@ from .._diagnostics.smoothness import Verdict
 from .._lattices.selection import Selection
 from .._schemes.model import Model
 from .._symbolic.graph.differentiate import jacobian
-from .._symbolic.graph.expr import Nodes
+from .._symbolic.graph.expr import Exprs
 from . import samplers
 from .average import Sampler
 from .girsanov import has_weights
@@ -28,7 +28,7 @@ def _verdict(linear: Linearised, f: Observable) -> Verdict:
         return Verdict.JUMP if may_jump(f) else Verdict.SMOOTH
     if f.f.callback is not None:
         return Verdict.JUMP
-    return max(linear.rules.judge(f.f.nodes, _NARROW * linear.rules.probes.scale))
+    return max(linear.rules.judge(f.f.exprs, _NARROW * linear.rules.probes.scale))
 
 
 @dataclass(frozen=True)
@@ -82,8 +82,8 @@ class DerivativeQuestion:
         return self.f.missed_by(model.lattice)
 
     @property
-    def varying(self) -> Nodes:
+    def varying(self) -> Exprs:
         """For each entry of f, the graphs that its samples vary with."""
         if self.method == "pathwise":
-            return jacobian(self.f.f.nodes, self.f.inputs)
-        return self.f.f.nodes.reshape(-1, 1)
+            return jacobian(self.f.f.exprs, self.f.inputs)
+        return self.f.f.exprs.reshape(-1, 1)

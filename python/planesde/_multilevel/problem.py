@@ -17,11 +17,11 @@ from .._diagnostics.resolution import Feedback, missed_by_the_nodes, steps_over_
 from .._engine.moments import Tally
 from .._montecarlo.average import Sampler
 from .._montecarlo.ladder import Question
-from .._montecarlo.observable import Observable, OnStates
+from .._montecarlo.observable import CompiledFunction, Observable
 from .._montecarlo.sensitivity import DerivativeQuestion
 from .._noise.noise import Noise
 from .._schemes.model import Model
-from .._symbolic.graph.expr import Nodes
+from .._symbolic.graph.expr import Exprs
 from .hierarchies.hierarchy import Tower
 
 FIRST_LEVELS = 4  # that both estimators begin with
@@ -40,7 +40,7 @@ class Problem:
     tower: Tower
     f: Observable
     question: Question
-    varying: Nodes  # per entry of f, the graphs that its samples vary with
+    varying: Exprs  # per entry of f, the graphs that its samples vary with
     tol: float
     max_cells: int
     key: int
@@ -142,7 +142,7 @@ class Problem:
     @cached_property
     def _tails(self) -> tuple[Array, Array]:
         """Per point and entry of f: how much it varies far out in the tails, and whether it can."""
-        states, f = self._pilot, OnStates(self.varying, self.f.inputs)
+        states, f = self._pilot, CompiledFunction(self.varying, self.f.inputs)
         centre, sizes = states.mean(axis=0), np.zeros((states.shape[1], len(self.varying)))
         for reach in (2.5, 4):
             values = []

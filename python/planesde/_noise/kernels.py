@@ -14,7 +14,7 @@ import numpy as np
 
 from .._base.checks import AccuracyWarning, Array, warn
 from .._lattices.wave import Strip
-from .._symbolic.graph.expr import Node, variable
+from .._symbolic.graph.expr import Expr, variable
 from .._symbolic.graph.lower import evaluator
 from .._symbolic.tracing.coefficient import Spec, coefficient, spread_points
 from .fractional import hurst_index
@@ -52,7 +52,7 @@ class Kernel:
     motion.
     """
 
-    graph: Node | None
+    graph: Expr | None
     hurst: float | None
     text: str
 
@@ -70,12 +70,12 @@ class Kernel:
         traced = coefficient(
             covariance, "covariance", {"x": _X, "y": _Y}, [0, 0], per_cell=False, anywhere=True
         )
-        if traced.nodes.ndim:
+        if traced.exprs.ndim:
             raise ValueError(
                 "The covariance must give one number for (x, y), not the shape "
-                f"{traced.nodes.shape}. Components are independent; a diffusion matrix mixes them."
+                f"{traced.exprs.shape}. Components are independent; a diffusion matrix mixes them."
             )
-        kernel = cls(traced.nodes.item(), None, f"covariance={traced.label}")
+        kernel = cls(traced.exprs.item(), None, f"covariance={traced.label}")
         x, y = kernel._pairs(strip)
         traced.verify(np.array([x, y]))
         values, swapped = kernel(x, y), kernel(y, x)

@@ -20,7 +20,7 @@ from .._engine import sources
 from .._engine.euler_sweeps import copy_noise
 from .._engine.sources import Batches, Source
 from .._lattices.lattice import Factor, Lattice
-from .._symbolic.graph.expr import Nodes, variables
+from .._symbolic.graph.expr import Exprs, variables
 
 AnyNoise = TypeVar("AnyNoise", bound="Noise")
 
@@ -79,7 +79,7 @@ class Noise(ABC):
         return self.lattice.white(key, first, count, self.dim or 1)
 
     @property
-    def variables(self) -> Nodes:
+    def variables(self) -> Exprs:
         return variables("dW", () if self.dim is None else (self.dim,))
 
     @property

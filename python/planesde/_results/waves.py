@@ -92,7 +92,7 @@ def _potential(spec: Spec, u: Array, params: dict[str, float]) -> Array:
     state, rows = variables("u", u.shape[3:]), np.moveaxis(u.reshape(*u.shape[:3], -1), -1, 0)
     start, options = rows[:, 0, 0, 0], {"coordinates": 0, "per_cell": False, "params": params}
     traced = coefficient(spec, "potential", {"u": state}, start, **options).with_params(params)  # type: ignore[arg-type]
-    if traced.nodes.ndim:
-        raise ValueError(f"The potential must give one number, not the shape {traced.nodes.shape}.")
+    if traced.exprs.ndim:
+        raise ValueError(f"The potential must give one number, not the shape {traced.exprs.shape}.")
     traced.verify(rows[:, 0, -1])
-    return evaluate(traced.nodes.flat, dict(zip(state.flat, rows, strict=True)))[0]
+    return evaluate(traced.exprs.flat, dict(zip(state.flat, rows, strict=True)))[0]

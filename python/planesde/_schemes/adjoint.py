@@ -9,17 +9,17 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from .._engine.recursion import Side, State, states
-from .._symbolic.graph.expr import Node, Nodes, apply_each, node_array, substitute, variables
+from .._engine.recursion import Corner, Unknown, states
+from .._symbolic.graph.expr import Expr, Exprs, apply_each, expr_array, substitute, variables
 from .model import at_corner
 
 
-def unchanged(field: Nodes) -> Nodes:
+def unchanged(field: Exprs) -> Exprs:
     """The top of a cell if its increment is zero."""
-    return node_array(at_corner(field, "left") - field + at_corner(field, "right"))
+    return expr_array(at_corner(field, "left") - field + at_corner(field, "right"))
 
 
-def recording(name: str, fields: Nodes, values: Nodes) -> list[State]:
+def recording(name: str, fields: Exprs, values: Exprs) -> list[Unknown]:
     """States that take these values at the top of each cell."""
     return states(name, fields, values - unchanged(fields), 0)
 
@@ -31,31 +31,31 @@ class Adjoint:
     """
 
     def __init__(
-        self, slopes: Mapping[Side, Nodes], sigma: Nodes, names: Callable[[str, int], Nodes]
+        self, slopes: Mapping[Corner, Exprs], sigma: Exprs, names: Callable[[str, int], Exprs]
     ) -> None:
-        entries = (node for part in (*slopes.values(), sigma) for node in part.flat)
-        self.recorded = list(dict.fromkeys(node for node in entries if node.value is None))
+        entries = (expr for part in (*slopes.values(), sigma) for expr in part.flat)
+        self.recorded = list(dict.fromkeys(expr for expr in entries if expr.value is None))
         self.tape = list(names("tape", len(self.recorded)))
         read = dict(zip(self.recorded, self.tape, strict=True))
 
-        def on_tape(node: Node) -> Node:
-            return read.get(node, node)
+        def on_tape(expr: Expr) -> Expr:
+            return read.get(expr, expr)
 
         self._sigma = apply_each(on_tape, sigma)
         self._g = variables("G", slopes["left"].shape)
         # What a node passes to each corner of the cell below it.
         self.passed = {
-            side: node_array(self._g @ apply_each(on_tape, slope)) for side, slope in slopes.items()
+            side: expr_array(self._g @ apply_each(on_tape, slope)) for side, slope in slopes.items()
         }
 
-    def backward(self, received: Nodes, seed: Node) -> tuple[list[State], Nodes]:
+    def backward(self, received: Exprs, seed: Expr) -> tuple[list[Unknown], Exprs]:
         """Its states, and the derivative in a cell's noise. G has `received` from both sides."""
-        g, increment = self._g, received + node_array(np.eye(len(self._g))) * node_array(seed)
+        g, increment = self._g, received + expr_array(np.eye(len(self._g))) * expr_array(seed)
         if below := "below" in self.passed:
             increment = increment + (held := variables("H", g.shape))
         new = unchanged(g) + increment
         fields = states("derivative", g, increment, 0)
         if below:
             passed = substitute(self.passed["below"].flat, dict(zip(g.flat, new.flat, strict=True)))
-            fields += recording("derivative", held, node_array(passed).reshape(g.shape))
-        return fields, node_array(new @ self._sigma)
+            fields += recording("derivative", held, expr_array(passed).reshape(g.shape))
+        return fields, expr_array(new @ self._sigma)

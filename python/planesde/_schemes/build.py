@@ -63,7 +63,7 @@ def _wave_model(wave: Wave, noise: Noise) -> WaveModel:
             f"The cells of this noise follow light rays of speed {noise.lattice.speed:g}, but the "
             f"equation has speed={wave.speed:g}. Make it with WaveNoise(..., speed=wave.speed)."
         )
-    numbers = all(node.value is not None for node in wave.initial.nodes.flat)
+    numbers = all(expr.value is not None for expr in wave.initial.exprs.flat)
     if numbers and wave.x.size == noise.lattice.count + 1 > 4:
         warn(
             f"u0 has one number a node, but is read as {wave.x.size} components. {ON_A_TABLE}",

@@ -17,16 +17,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import Array
-from .._engine.recursion import Side, State, as_product_plus_term, at, bend, uniforms
+from .._engine.recursion import Corner, Unknown, as_product_plus_term, at, bend, uniforms
 from .._symbolic.graph.expr import (
     ZERO,
-    Node,
-    Nodes,
+    Expr,
+    Exprs,
     apply_each,
     constant,
     depends,
+    expr_array,
     make,
-    node_array,
     substitute,
     total,
     variable,
@@ -43,16 +43,16 @@ _DATA_POINTS = 256
 _CLEAR = 0.27
 
 
-def _mean(node: Node) -> Node:
+def _mean(expr: Expr) -> Expr:
     """A constant factor is applied once, to the sum."""
-    if node.op == "negative":
-        return _mean(node.args[0]) * -1
-    if node.op == "multiply" and node.args[1].value is not None:
-        return _mean(node.args[0]) * node.args[1]
-    return node if node.value is not None else (at(node, "left") + at(node, "right")) * 0.5
+    if expr.op == "negative":
+        return _mean(expr.args[0]) * -1
+    if expr.op == "multiply" and expr.args[1].value is not None:
+        return _mean(expr.args[0]) * expr.args[1]
+    return expr if expr.value is not None else (at(expr, "left") + at(expr, "right")) * 0.5
 
 
-def remembered(time: Node, rate: Node) -> Node:
+def remembered(time: Expr, rate: Expr) -> Expr:
     """The integral of exp(-rate · age) over that much time."""
     faded = make("expm1", -rate * time) / -rate
     return time if rate is ZERO else make("where", make("less", 1e-9, rate * time), faded, time)
@@ -78,7 +78,7 @@ class Diamonds(Model):
 
     @property
     @abstractmethod
-    def centre(self) -> dict[Node, Node]:
+    def centre(self) -> dict[Expr, Expr]:
         """The coordinates of a cell's centre."""
 
     @property
@@ -93,23 +93,23 @@ class Diamonds(Model):
     def for_means(self) -> Model:
         """The lacking variance is known for white noise, a constant σ and no damping."""
         known = self.noise.unless_white is None and not self.lag
-        known &= all(node.value is not None for node in self.sigma.flat)
+        known &= all(expr.value is not None for expr in self.sigma.flat)
         return dataclasses.replace(self.reference(), blurred=known)  # type: ignore[call-arg]
 
     @property
-    def lacking_variance(self) -> Node:
+    def lacking_variance(self) -> Expr:
         """Of unit noise at a cell's centre, beyond that of the mean of its two nodes."""
         return self.interior(constant(0.5), constant(0.5)).variance
 
     @cached_property
-    def mean_drift(self) -> Nodes:
+    def mean_drift(self) -> Exprs:
         if not self.blurred:
             return self.mean(self.drift)
-        sigma = np.array([node.value for node in self.sigma.flat]).reshape(self.sigma.shape)
-        sums = node_array(at_corner(self.x, "left") + at_corner(self.x, "right"))
+        sigma = np.array([expr.value for expr in self.sigma.flat]).reshape(self.sigma.shape)
+        sums = expr_array(at_corner(self.x, "left") + at_corner(self.x, "right"))
         data, margin = self.data(self.lattice.spread(_DATA_POINTS)), _CLEAR * self.unit_spread
 
-        def blur(stairs: Staircase) -> Node | None:
+        def blur(stairs: Staircase) -> Expr | None:
             size, starts = math.hypot(*stairs.direction @ sigma), stairs.direction @ data
             low, high = starts.min() - margin * size, starts.max() + margin * size
             if not 1e-150 < size < 1e150 or any(low < edge < high for edge in stairs.edges):
@@ -121,7 +121,7 @@ class Diamonds(Model):
         # On the first row of a wave the nodes are data, with no variance at all.
         variance = make("maximum", self.lacking_variance, AREA * (1e-6 * self.gain**2))
         sharpness = make("divide", 1, make("sqrt", variance))
-        return node_array(self.mean(rest) + substitute(stairs, {**place, _SHARPNESS: sharpness}))
+        return expr_array(self.mean(rest) + substitute(stairs, {**place, _SHARPNESS: sharpness}))
 
     @staticmethod
     def _ringing(rates: Array, step: float, steps: int) -> float:
@@ -135,13 +135,13 @@ class Diamonds(Model):
         return float(max(restoring, 0) * self.lattice.largest_area * self.gain / 4)
 
     @cached_property
-    def _damped(self) -> tuple[Node, Node, Node]:
+    def _damped(self) -> tuple[Expr, Expr, Expr]:
         """(k, a, b) for which □Y = k increment - a (left - below) - b (right - below)."""
         lag, kept = self.lag, 1 / (1 + total(self.lag.values()))
         return kept, (lag["below"] + lag["right"]) * kept, (lag["below"] + lag["left"]) * kept
 
-    def states(self, name: str, variables: Nodes, increments: Any, *data: Any) -> list[State]:
-        def damped(y: Node, increment: Node) -> Node:
+    def states(self, name: str, variables: Exprs, increments: Any, *data: Any) -> list[Unknown]:
+        def damped(y: Expr, increment: Expr) -> Expr:
             (kept, a, b), (left, right) = self._damped, (at(y, side) for side in self.corners)
             first, factor, rest = as_product_plus_term(increment)
             forcing = first * (factor * kept)
@@ -150,57 +150,57 @@ class Diamonds(Model):
             return make("add", forcing, rest * kept + ((y - left) * a + (y - right) * b))
 
         if self.lag:
-            increments = apply_each(damped, variables, node_array(increments))
+            increments = apply_each(damped, variables, expr_array(increments))
         return super().states(name, variables, increments, *data)
 
-    def transposed(self, slopes: Slopes) -> tuple[dict[Side, Nodes], Nodes]:
+    def transposed(self, slopes: Slopes) -> tuple[dict[Corner, Exprs], Exprs]:
         """The slopes of □Y in the corners and in the noise, from those of the increment."""
-        sigma = node_array(self.picked(self.sigma) * self.gain)
+        sigma = expr_array(self.picked(self.sigma) * self.gain)
         if not self.lag:
             return dict(slopes), sigma
-        (kept, a, b), unit = self._damped, node_array(np.eye(len(self.x)))
-        pulls: dict[Side, Node] = {"left": -a, "right": -b, "below": a + b}
+        (kept, a, b), unit = self._damped, expr_array(np.eye(len(self.x)))
+        pulls: dict[Corner, Expr] = {"left": -a, "right": -b, "below": a + b}
         whole = {
-            side: unit * node_array(pull) + slopes.get(side, 0 * unit) * node_array(kept)
+            side: unit * expr_array(pull) + slopes.get(side, 0 * unit) * expr_array(kept)
             for side, pull in pulls.items()
         }
-        return whole, sigma * node_array(kept)
+        return whole, sigma * expr_array(kept)
 
     @property
-    def noise_corners(self) -> tuple[Side, ...]:
+    def noise_corners(self) -> tuple[Corner, ...]:
         """Coloured noise has moved the two sides of a cell along with its own lower half."""
         return ("below",) if self.noise.coloured else self.corners
 
-    def _jitters(self, nodes: Nodes) -> bool:
-        return self.jittered and depends(nodes.flat, [S, T])
+    def _jitters(self, exprs: Exprs) -> bool:
+        return self.jittered and depends(exprs.flat, [S, T])
 
-    def _at(self, nodes: Nodes, side: Side) -> Nodes:
-        if not self._jitters(nodes):
-            return at_corner(nodes, side)
+    def _at(self, exprs: Exprs, side: Corner) -> Exprs:
+        if not self._jitters(exprs):
+            return at_corner(exprs, side)
         # Data on a jump falls on either side of it in turn.
         turn, corner = (ODD * 2 - 1) * _NUDGE, at_corner(self.x, side)
         steps = np.where(self.typical_step > 0, self.typical_step + np.abs(self.start), 0)
         x = [each + turn * step for each, step in zip(corner, steps.tolist(), strict=True)]
-        return self.at_states(nodes, x, self.interior(*uniforms("jitter", 2)).place)
+        return self.at_states(exprs, x, self.interior(*uniforms("jitter", 2)).place)
 
-    def mean(self, nodes: Nodes, side: Side | None = None) -> Nodes:
+    def mean(self, exprs: Exprs, side: Corner | None = None) -> Exprs:
         if side is not None:
-            return node_array(self._at(nodes, side) * 0.5)
-        if self._jitters(nodes):
-            return node_array((self._at(nodes, "left") + self._at(nodes, "right")) * 0.5)
-        return apply_each(_mean, nodes)
+            return expr_array(self._at(exprs, side) * 0.5)
+        if self._jitters(exprs):
+            return expr_array((self._at(exprs, "left") + self._at(exprs, "right")) * 0.5)
+        return apply_each(_mean, exprs)
 
-    def picked(self, nodes: Nodes, side: Side | None = None) -> Nodes:
+    def picked(self, exprs: Exprs, side: Corner | None = None) -> Exprs:
         """What must be averaged is σσᵀ. Taking σ from each side in turn does that."""
-        if side is None and not depends(nodes.flat, self.x) and not self._jitters(nodes):
-            return node_array(substitute(nodes.flat, self.centre)).reshape(nodes.shape)
+        if side is None and not depends(exprs.flat, self.x) and not self._jitters(exprs):
+            return expr_array(substitute(exprs.flat, self.centre)).reshape(exprs.shape)
         if self.noise.coloured:
-            return self._at(nodes, "below")
-        left = 0 if side == "right" else self._at(nodes, "left")
-        right = 0 if side == "left" else self._at(nodes, "right")
+            return self._at(exprs, "below")
+        left = 0 if side == "right" else self._at(exprs, "left")
+        right = 0 if side == "left" else self._at(exprs, "right")
         return apply_each(lambda odd, even: make("where", ODD, odd, even), right, left)
 
-    def interpolated(self, rise: Node, lean: Node) -> tuple[Nodes, Nodes]:
+    def interpolated(self, rise: Expr, lean: Expr) -> tuple[Exprs, Exprs]:
         """The state at a point of the cell, and the squares of its two steps from the corner below.
 
         `rise` runs from -1 there to 1 at the top, and `lean` from -1 on the left to 1 on the right.
@@ -208,7 +208,7 @@ class Diamonds(Model):
         left, right = (at_corner(self.x, side) - self.x for side in self.corners)
         centre = (
             self.x
-            + left * node_array((1 + rise - lean) * 0.5)
-            + right * node_array((1 + rise + lean) * 0.5)
+            + left * expr_array((1 + rise - lean) * 0.5)
+            + right * expr_array((1 + rise + lean) * 0.5)
         )
-        return node_array(centre), node_array(left * left + right * right)
+        return expr_array(centre), expr_array(left * left + right * right)

@@ -14,20 +14,20 @@ from numpy.typing import NDArray
 
 from .._base.checks import Array
 from .._base.run import Run
-from .._engine.recursion import Side, State, at, states
+from .._engine.recursion import Corner, Unknown, at, states
 from .._equations.equation import Equation
 from .._lattices.lattice import Index, Lattice
 from .._lattices.selection import Selection
 from .._noise.noise import Noise
 from .._symbolic.graph.expr import (
     ONE,
-    Node,
-    Nodes,
+    Expr,
+    Exprs,
     Term,
     apply_each,
     depends,
+    expr_array,
     make,
-    node_array,
     substitute,
 )
 from .._symbolic.graph.lower import evaluator
@@ -44,22 +44,22 @@ Summer: TypeAlias = Callable[[Noise, Run], tuple[Array, Array]]
 Writer: TypeAlias = Callable[[Array, Noise, Run], None]
 
 # Changes δ of the state at some corners of a cell change its increment by the sum of slopes @ δ.
-Slopes: TypeAlias = Mapping[Side, Nodes]
+Slopes: TypeAlias = Mapping[Corner, Exprs]
 
 
-def at_corner(nodes: Any, side: Side) -> Nodes:
-    return apply_each(lambda node: at(node, side), node_array(nodes))
+def at_corner(nodes: Any, side: Corner) -> Exprs:
+    return apply_each(lambda expr: at(expr, side), expr_array(nodes))
 
 
 @dataclass(frozen=True)
 class Interior:
     """The solution at a point inside a cell, given what the scheme knows there."""
 
-    place: dict[Node, Node]  # its coordinates
-    centre: Nodes  # its mean
-    variance: Node  # that unit noise adds to it
-    steps: Nodes  # per component, the sum of the squares of its steps along the cell's sides
-    helpers: Sequence[State] = ()  # further states that these graphs read
+    place: dict[Expr, Expr]  # its coordinates
+    centre: Exprs  # its mean
+    variance: Expr  # that unit noise adds to it
+    steps: Exprs  # per component, the sum of the squares of its steps along the cell's sides
+    helpers: Sequence[Unknown] = ()  # further states that these graphs read
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ class Model(ABC):
     order: ClassVar[int]  # of its error, and of its instability, in the size of a cell
     # Whether noise leaves the data fast enough for a start on a jump to have a derivative.
     leaves_at_once: ClassVar[bool] = True
-    corners: ClassVar[tuple[Side, ...]]  # where a cell reads the coefficients
+    corners: ClassVar[tuple[Corner, ...]]  # where a cell reads the coefficients
 
     equation: Equation
     noise: Noise
@@ -80,25 +80,25 @@ class Model(ABC):
         return self.noise.lattice
 
     @property
-    def x(self) -> Nodes:
+    def x(self) -> Exprs:
         return self.equation.x.ravel()
 
     @property
-    def dw(self) -> Nodes:
+    def dw(self) -> Exprs:
         return self.noise.variables.ravel()
 
     @property
-    def kicks(self) -> Nodes:
+    def kicks(self) -> Exprs:
         """A cell's noise as the scheme takes it."""
-        return node_array(self.dw * node_array(self.folding))
+        return expr_array(self.dw * expr_array(self.folding))
 
     @property
-    def folding(self) -> Node:
+    def folding(self) -> Expr:
         """How many times a cell counts. Half a cell at a reflecting end stands for a whole one."""
         return ONE
 
     @property
-    def sigma(self) -> Nodes:
+    def sigma(self) -> Exprs:
         return self.equation.sigma
 
     @property
@@ -106,8 +106,8 @@ class Model(ABC):
         return 1.0
 
     @cached_property
-    def drift(self) -> Nodes:
-        return self.equation.drift.nodes.ravel()
+    def drift(self) -> Exprs:
+        return self.equation.drift.exprs.ravel()
 
     @property
     @abstractmethod
@@ -127,15 +127,15 @@ class Model(ABC):
         """The nodes of each line whose data varies, and that data in the units of the solution."""
 
     def tolerantly(
-        self, coefficient: Coefficient, *arguments: Array, coordinates: Sequence[Node] = ()
+        self, coefficient: Coefficient, *arguments: Array, coordinates: Sequence[Expr] = ()
     ) -> Array:
         """A coefficient at coordinates and states that may never be visited: NaN where it fails."""
         if coefficient.callback is None:
             inputs = [*(coordinates or self.lattice.coordinates), *self.x][: len(arguments)]
-            return evaluator(inputs, coefficient.nodes.flat)(*arguments)
+            return evaluator(inputs, coefficient.exprs.flat)(*arguments)
         rows = np.array(np.broadcast_arrays(*arguments))
         values = coefficient.callback.tolerantly(rows.reshape(len(rows), -1))
-        values = np.broadcast_to(values, (coefficient.nodes.size, values.shape[1]))
+        values = np.broadcast_to(values, (coefficient.exprs.size, values.shape[1]))
         return values.reshape(-1, *rows.shape[1:]).copy()
 
     @cached_property
@@ -151,7 +151,7 @@ class Model(ABC):
 
     @property
     def reads_coordinates(self) -> bool:
-        return depends([*self.equation.drift.nodes.flat, *self.sigma.flat], [S, T])
+        return depends([*self.equation.drift.exprs.flat, *self.sigma.flat], [S, T])
 
     @property
     def remedy(self) -> str:
@@ -197,30 +197,30 @@ class Model(ABC):
     # The scheme, as graphs.
 
     @abstractmethod
-    def mean(self, nodes: Nodes, side: Side | None = None) -> Nodes:
+    def mean(self, exprs: Exprs, side: Corner | None = None) -> Exprs:
         """Functions of a node, as a cell reads its drift; or the part due to one corner."""
 
     @abstractmethod
-    def picked(self, nodes: Nodes, side: Side | None = None) -> Nodes:
+    def picked(self, exprs: Exprs, side: Corner | None = None) -> Exprs:
         """Functions of a node, as a cell reads its diffusion; or the part due to one corner."""
 
     @property
-    def beside_data(self) -> tuple[Node, Node]:
+    def beside_data(self) -> tuple[Expr, Expr]:
         """Whether each of the two numbers of `interior` is a distance from the data."""
         return make("equal", S, 0), make("equal", T, 0)
 
     @abstractmethod
-    def interior(self, u: Node, v: Node) -> Interior:
+    def interior(self, u: Expr, v: Expr) -> Interior:
         """At the point that two uniform numbers pick."""
 
     @abstractmethod
-    def ramp(self, target: Index) -> dict[Side | None, Node]:
+    def ramp(self, target: Index) -> dict[Corner | None, Expr]:
         """A smooth function that is 0 on the data and 1 at the target, at each corner of a cell.
 
         None stands for the top.
         """
 
-    def twist(self, data: Nodes, target: Index) -> Nodes | None:
+    def twist(self, data: Exprs, target: Index) -> Exprs | None:
         """For fields with this data: what makes them fit the boundary of a field with no data.
 
         It is linear in the position, and zero at the target. None if nothing needs taking off.
@@ -228,29 +228,29 @@ class Model(ABC):
         return None
 
     @property
-    def noise_increments(self) -> Nodes:
-        return node_array(self.picked(self.sigma) * self.gain @ self.kicks)
+    def noise_increments(self) -> Exprs:
+        return expr_array(self.picked(self.sigma) * self.gain @ self.kicks)
 
     @property
-    def mean_drift(self) -> Nodes:
+    def mean_drift(self) -> Exprs:
         return self.mean(self.drift)
 
-    def solution(self, drift: Nodes | None = None) -> list[State]:
+    def solution(self, drift: Exprs | None = None) -> list[Unknown]:
         """The states of the solution, for its own drift or another."""
         b = self.mean_drift if drift is None else self.mean(drift)
         increments = b * (AREA * self.gain) + self.noise_increments
         unrest = self.sigma @ (
             self.gain * np.sqrt(self.lattice.mean_area * np.arange(1, 1 + len(self.dw)))
         )
-        data = self.equation.initial.nodes.ravel(), self.velocity, unrest
+        data = self.equation.initial.exprs.ravel(), self.velocity, unrest
         return self.states("solution", self.x, increments, *data)
 
-    def states(self, name: str, variables: Nodes, increments: Any, *data: Any) -> list[State]:
+    def states(self, name: str, variables: Exprs, increments: Any, *data: Any) -> list[Unknown]:
         """Fields that follow the left side of the equation, with these increments on the right."""
         return states(name, variables, increments, *data)
 
     @property
-    def area(self) -> Node:
+    def area(self) -> Expr:
         """Of a cell, and so the variance of its noise."""
         return AREA / self.folding
 
@@ -270,17 +270,17 @@ class Model(ABC):
         """Above 1 if a strong damping makes the nodes alternate to the end. It falls as cells⁻²."""
         return 0.0
 
-    def lags(self, dampings: Sequence[Node]) -> dict[Side, Node]:
+    def lags(self, dampings: Sequence[Expr]) -> dict[Corner, Expr]:
         """The damping adds lag * (the top less that corner) to □Y, for each of these corners."""
         return {}
 
     @cached_property
-    def lag(self) -> dict[Side, Node]:
-        dampings = [each.nodes.item() for each in self.equation.dampings]
+    def lag(self) -> dict[Corner, Expr]:
+        dampings = [each.exprs.item() for each in self.equation.dampings]
         return self.lags(dampings) if dampings else {}
 
     @property
-    def noise_corners(self) -> tuple[Side, ...]:
+    def noise_corners(self) -> tuple[Corner, ...]:
         """Where a cell reads its diffusion."""
         return self.corners
 
@@ -290,9 +290,9 @@ class Model(ABC):
         None if that is `gain` for all cells before the target.
         """
         d, out = len(self.x), np.zeros((1, *self.lattice.shape, self.sigma.size))
-        zero = node_array(np.zeros(d))
+        zero = expr_array(np.zeros(d))
         unit = self.changed(
-            sigma=node_array(np.eye(*self.sigma.shape)), drift=Coefficient(zero, "")
+            sigma=expr_array(np.eye(*self.sigma.shape)), drift=Coefficient(zero, "")
         )
         if self.lattice.work(target):
             slopes = dict.fromkeys(self.corners, np.outer(zero, zero))
@@ -300,34 +300,34 @@ class Model(ABC):
         return out[0, ..., 0].copy()
 
     @property
-    def velocity(self) -> Nodes | Term:
+    def velocity(self) -> Exprs | Term:
         return 0.0
 
-    def at_states(self, nodes: Nodes, values: Any, place: Mapping[Node, Term]) -> Nodes:
+    def at_states(self, exprs: Exprs, values: Any, place: Mapping[Expr, Term]) -> Exprs:
         """Functions of the state and the coordinates, with graphs put in for these."""
         mapping = {**dict(zip(self.x, values, strict=True)), **place}
-        return node_array(substitute(nodes.flat, mapping)).reshape(nodes.shape)
+        return expr_array(substitute(exprs.flat, mapping)).reshape(exprs.shape)
 
     # Sweeps. Each is compiled when it first runs, and once for all batches.
 
     @abstractmethod
-    def reader(self, fields: Sequence[State], nodes: Selection, shape: tuple[int, ...]) -> Reader:
+    def reader(self, fields: Sequence[Unknown], nodes: Selection, shape: tuple[int, ...]) -> Reader:
         """Gives the last of the fields at the nodes, shaped (path, *nodes.shape, *shape)."""
 
     @abstractmethod
-    def summer(self, fields: Sequence[State], terms: Nodes, nodes: Selection) -> Summer:
+    def summer(self, fields: Sequence[Unknown], terms: Exprs, nodes: Selection) -> Summer:
         """Gives all the fields at the nodes, and the terms summed over the cells before each node.
 
         Both are shaped (path, *nodes.shape, entry).
         """
 
     @abstractmethod
-    def total(self, fields: Sequence[State], terms: Nodes) -> Reader:
+    def total(self, fields: Sequence[Unknown], terms: Exprs) -> Reader:
         """Gives the terms summed over all cells, shaped (path, entry)."""
 
     @abstractmethod
     def adjoint(
-        self, slopes: Slopes, helpers: Sequence[State], target: Index, *, covariance: bool
+        self, slopes: Slopes, helpers: Sequence[Unknown], target: Index, *, covariance: bool
     ) -> Writer:
         """Writes the derivative of the target in each cell's noise into an array of zeros.
 
@@ -335,7 +335,7 @@ class Model(ABC):
         """
 
     @abstractmethod
-    def is_cell(self, cell: Index) -> Node:
+    def is_cell(self, cell: Index) -> Expr:
         """1 in this cell, and 0 in all others."""
 
     def iterate(
@@ -344,7 +344,7 @@ class Model(ABC):
         """The solution by Picard iteration, up to (tolerance, iterations), and the residuals."""
         raise ValueError(self._only_for_euler("Picard iteration", "Leave method= out."))
 
-    def recorder(self, slopes: Slopes, helpers: Sequence[State]) -> Writer:
+    def recorder(self, slopes: Slopes, helpers: Sequence[Unknown]) -> Writer:
         """Writes each cell's slope and diffusion into an array (path, row, column, entry)."""
         raise ValueError(self._only_for_euler("The series", 'Use method="sweep".'))
 

@@ -13,14 +13,14 @@ from .._base.checks import Array
 from .._base.grid import Grid
 from .._base.run import Run
 from .._engine import diamond_sweeps
-from .._engine.recursion import Recursion, Side, State, given, states
+from .._engine.recursion import Corner, Recursion, Unknown, given, states
 from .._engine.sources import lanes
 from .._equations.sde import PlaneEquation
 from .._lattices.lattice import Index
 from .._lattices.selection import Selection, single
 from .._noise.noise import Noise
-from .._symbolic.graph.expr import ZERO, Node, node_array, substitute, variables
-from .._symbolic.graph.variables import AREA, DS, DT, LEVEL, S, T
+from .._symbolic.graph.expr import ZERO, Expr, expr_array, substitute, variables
+from .._symbolic.graph.variables import AREA, DS, DT, FRONT, S, T
 from .adjoint import Adjoint, recording
 from .diamond import Diamonds, remembered
 from .model import Interior, Model, Reader, Slopes, Writer, at_corner
@@ -34,14 +34,14 @@ class PlaneDiamonds(Diamonds, PlaneModel):
     equation: PlaneEquation
 
     @property
-    def centre(self) -> dict[Node, Node]:
+    def centre(self) -> dict[Expr, Expr]:
         return {S: S + DS * 0.5, T: T + DT * 0.5}
 
     @property
     def unit_spread(self) -> float:
         return math.sqrt(math.prod(self.grid.size))
 
-    def lags(self, dampings: Sequence[Node]) -> dict[Side, Node]:
+    def lags(self, dampings: Sequence[Expr]) -> dict[Corner, Expr]:
         """Each slope is the mean of those along the cell's two sides."""
         a, b = substitute(dampings, self.centre)
         p, r = a * (DT * 0.5), b * (DS * 0.5)
@@ -60,31 +60,31 @@ class PlaneDiamonds(Diamonds, PlaneModel):
     def response(self, target: Index) -> Array | None:
         return Model.response(self, target) if self.lag else None
 
-    def interior(self, u: Node, v: Node) -> Interior:
+    def interior(self, u: Expr, v: Expr) -> Interior:
         """The variance is that of Brownian bridges along the two sides, and of the rest."""
         centre, steps = self.interpolated(u + v - 1, u - v)
-        a, b = [each.nodes.item() for each in self.equation.dampings] or (ZERO, ZERO)
+        a, b = [each.exprs.item() for each in self.equation.dampings] or (ZERO, ZERO)
         along_s, along_t = DS * remembered(T, a * 2), DT * remembered(S, b * 2)
         variance = u * (1 - u) * along_s + v * (1 - v) * along_t + u * v * (DS * DT)
         return Interior({S: S + u * DS, T: T + v * DT}, centre, variance, steps)
 
     @property
-    def lacking_variance(self) -> Node:
+    def lacking_variance(self) -> Expr:
         """On equal steps it is the same along a level, and so costs nothing."""
         if not self.grid.uniform:
             return super().lacking_variance
-        return (LEVEL + 1) * AREA * 0.25
+        return (FRONT + 1) * AREA * 0.25
 
-    def reader(self, fields: Sequence[State], nodes: Selection, shape: tuple[int, ...]) -> Reader:
+    def reader(self, fields: Sequence[Unknown], nodes: Selection, shape: tuple[int, ...]) -> Reader:
         recursion = Recursion(fields, list(self.dw))
         return partial(diamond_sweeps.sweep_nodes, recursion, self.grid, nodes, shape)
 
     def adjoint(
-        self, slopes: Slopes, helpers: Sequence[State], target: Index, *, covariance: bool
+        self, slopes: Slopes, helpers: Sequence[Unknown], target: Index, *, covariance: bool
     ) -> Writer:
         """This sweep gives nodes alone, so states record what the cells pass on."""
         adjoint, (rows, columns) = Adjoint(*self.transposed(slopes), given), target
-        tape = node_array(adjoint.recorded)
+        tape = expr_array(adjoint.recorded)
         fields = [
             *helpers,
             *self.solution(),
@@ -94,7 +94,7 @@ class PlaneDiamonds(Diamonds, PlaneModel):
         record = self.reader(fields, box, tape.shape)
 
         received = sum(at_corner(adjoint.passed[side], side) for side in self.corners)
-        backward, d = adjoint.backward(node_array(received), self.is_cell((0, 0)))
+        backward, d = adjoint.backward(expr_array(received), self.is_cell((0, 0)))
         if covariance:
             backward += states("covariance", variables("C", (len(d), len(d))), d @ d.T * AREA, 0)
         else:

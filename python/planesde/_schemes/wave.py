@@ -11,13 +11,13 @@ import numpy as np
 from .._base.checks import AccuracyWarning, Array, warn
 from .._base.run import Run
 from .._engine import wave_sweeps as strip_sweeps
-from .._engine.recursion import Recursion, Side, State
+from .._engine.recursion import Corner, Recursion, Unknown
 from .._equations.wave import Wave
 from .._lattices.lattice import Index
 from .._lattices.selection import Selection, single
 from .._lattices.wave import Strip
 from .._noise.noise import Noise
-from .._symbolic.graph.expr import ONE, ZERO, Node, Nodes, apply_each, make, node_array, variables
+from .._symbolic.graph.expr import ONE, ZERO, Expr, Exprs, apply_each, expr_array, make, variables
 from .._symbolic.graph.variables import COLUMN, FIRST, ROW, S, T
 from .adjoint import Adjoint
 from .diamond import Diamonds, remembered
@@ -27,7 +27,7 @@ _MISMATCH = 1e-3  # of the range of u0; less is lost among the errors of the gri
 _SLIGHT = 0.02  # of the size of the solution
 
 
-def _where(condition: Node, yes: Nodes, no: Nodes) -> Nodes:
+def _where(condition: Expr, yes: Exprs, no: Exprs) -> Exprs:
     return apply_each(partial(make, "where", condition), yes, no)
 
 
@@ -47,11 +47,11 @@ class WaveModel(Diamonds):
         return 0.5 / self.equation.speed
 
     @property
-    def velocity(self) -> Nodes:
-        return self.equation.velocity.nodes.ravel()
+    def velocity(self) -> Exprs:
+        return self.equation.velocity.exprs.ravel()
 
     def _u0(self, x: Array) -> Array:
-        return strip_sweeps.data_values("u0", list(self.equation.initial.nodes.flat), x)
+        return strip_sweeps.data_values("u0", list(self.equation.initial.exprs.flat), x)
 
     @cached_property
     def start(self) -> Array:
@@ -72,11 +72,11 @@ class WaveModel(Diamonds):
         return self._u0(points[1])
 
     def data_lines(self) -> list[tuple[Array, Callable[[Array], Array]]]:
-        u0, v0 = self.equation.initial.nodes.ravel(), self.velocity * self.lattice.end
+        u0, v0 = self.equation.initial.exprs.ravel(), self.velocity * self.lattice.end
         return [
             (self.lattice.positions[::2], partial(strip_sweeps.data_values, name, list(nodes)))
             for name, nodes in (("u0", u0), ("v0", v0))
-            if any(node.value is None for node in nodes)
+            if any(expr.value is None for expr in nodes)
         ]
 
     def warn_if_ends_differ(self) -> None:
@@ -95,7 +95,7 @@ class WaveModel(Diamonds):
             )
 
     @property
-    def centre(self) -> dict[Node, Node]:
+    def centre(self) -> dict[Expr, Expr]:
         return {}
 
     @property
@@ -105,12 +105,12 @@ class WaveModel(Diamonds):
         return self.gain * (strip.end * reach) ** 0.5
 
     @property
-    def folding(self) -> Node:
+    def folding(self) -> Expr:
         if not self.lattice.mirrored:
             return ONE
         return 1 + make("equal", COLUMN, 0) + make("equal", COLUMN, 2 * self.lattice.width)
 
-    def lags(self, dampings: Sequence[Node]) -> dict[Side, Node]:
+    def lags(self, dampings: Sequence[Expr]) -> dict[Corner, Expr]:
         """u_t is a central difference. On the first row it starts from the mean of the sides."""
         whole = dampings[0] * (self.lattice.tau / 2)
         side = whole * (FIRST * 0.5)
@@ -123,7 +123,7 @@ class WaveModel(Diamonds):
     @property
     def ringing(self) -> float:
         """The first step leaves only v0 to kick it. That moves the solution by v0 / γ in all."""
-        if not self.lag or all(node.value == 0 for node in self.velocity):
+        if not self.lag or all(expr.value == 0 for expr in self.velocity):
             return 0.0
         strip = self.lattice
         kick = np.nan_to_num(np.abs(self.initial_velocity())).max(axis=0)
@@ -133,17 +133,17 @@ class WaveModel(Diamonds):
         return self._ringing(self.rates, strip.tau, 2 * strip.steps) if matters else 0.0
 
     @property
-    def beside_data(self) -> tuple[Node, Node]:
+    def beside_data(self) -> tuple[Expr, Expr]:
         return ZERO, ZERO
 
-    def interior(self, u: Node, v: Node) -> Interior:
+    def interior(self, u: Expr, v: Expr) -> Interior:
         """As in the plane, for a wave that starts from rest. The first row has only triangles."""
         tau, first = self.lattice.tau, FIRST
         rise = make("where", first, make("absolute", u + v - 1), u + v - 1)
         centre, steps = self.interpolated(rise, u - v)
         rows = T * (2 / tau) - 1
         for damping in self.equation.dampings:
-            rows = make("maximum", remembered(T, damping.nodes.item()) * (2 / tau) - 1, 0)
+            rows = make("maximum", remembered(T, damping.exprs.item()) * (2 / tau) - 1, 0)
         later = (u * (1 - u) + v * (1 - v)) * rows + u * v * 2
         variance = make("where", first, rise * rise, later) * (tau * tau * self.gain / 2)
         x, (a, b) = S + (u - v) * self.lattice.h, self.lattice.interval
@@ -151,7 +151,7 @@ class WaveModel(Diamonds):
             x = b - make("absolute", make("absolute", x - a) + (a - b))
         return Interior({T: T + rise * tau, S: x}, centre, variance, steps)
 
-    def ramp(self, target: Index) -> dict[Side | None, Node]:
+    def ramp(self, target: Index) -> dict[Corner | None, Expr]:
         """Quadratic in time, so that the first step needs no impulse. Zero on walls."""
         strip, (a, b) = self.lattice, self.lattice.interval
         t, x = (nodes[k] for nodes, k in zip(strip.nodes.axes.values(), target, strict=True))
@@ -160,46 +160,46 @@ class WaveModel(Diamonds):
                 "At time zero and on a wall u is u0, with no noise for a Bismut weight."
             )
 
-        def ramp(later: int, further: int) -> Node:
+        def ramp(later: int, further: int) -> Expr:
             time, place = make("maximum", T + later * strip.tau, 0) / t, S + further * strip.h
             across = (place - a) * (b - place) / ((x - a) * (b - x)) if strip.walled else ONE
             return time * time * across
 
         return {"below": ramp(-1, 0), "left": ramp(0, -1), "right": ramp(0, 1), None: ramp(1, 0)}
 
-    def twist(self, data: Nodes, target: Index) -> Nodes | None:
+    def twist(self, data: Exprs, target: Index) -> Exprs | None:
         if self.lattice.boundary != "twisted":
             return None
         (a, b), x = self.lattice.interval, self.lattice.nodes.axes["x"][target[1]]
         ends = strip_sweeps.data_values("u0", list(data.flat), np.array([a, b]))
-        return node_array(np.diff(ends).reshape(data.shape) / (b - a) * node_array(S - x))
+        return expr_array(np.diff(ends).reshape(data.shape) / (b - a) * expr_array(S - x))
 
-    def is_cell(self, cell: Index) -> Node:
+    def is_cell(self, cell: Index) -> Expr:
         row, column = cell
         return make("equal", ROW, row) * make("equal", COLUMN, 2 * column + 1 - row % 2)
 
-    def _in_cone(self, node: Index) -> Node:
+    def _in_cone(self, node: Index) -> Expr:
         level, position = self.lattice.place(node)
         distance = make("absolute", COLUMN - position)
         if self.lattice.periodic:
             distance = make("minimum", distance, 2 * self.lattice.width - distance)
         return make("less", distance, level - ROW)
 
-    def reader(self, fields: Sequence[State], nodes: Selection, shape: tuple[int, ...]) -> Reader:
+    def reader(self, fields: Sequence[Unknown], nodes: Selection, shape: tuple[int, ...]) -> Reader:
         recursion = Recursion(fields, list(self.dw))
         return partial(strip_sweeps.sweep_nodes, recursion, self.lattice, nodes, shape)
 
-    def summer(self, fields: Sequence[State], terms: Nodes, nodes: Selection) -> Summer:
+    def summer(self, fields: Sequence[Unknown], terms: Exprs, nodes: Selection) -> Summer:
         """A state would count a cell once for each way that light reaches the node from it."""
         cones = map(self._in_cone, nodes.listed())
         outputs = [make("where", cone, term, 0) for cone in cones for term in terms.flat]
         return self._summing(fields, outputs, nodes)
 
-    def total(self, fields: Sequence[State], terms: Nodes) -> Reader:
+    def total(self, fields: Sequence[Unknown], terms: Exprs) -> Reader:
         sums = self._summing(fields, list(terms.flat), single((self.lattice.steps, 0)))
         return lambda noise, run: sums(noise, run)[1]
 
-    def _summing(self, fields: Sequence[State], outputs: list[Node], nodes: Selection) -> Summer:
+    def _summing(self, fields: Sequence[Unknown], outputs: list[Expr], nodes: Selection) -> Summer:
         recursion, strip = Recursion(fields, list(self.dw), outputs), self.lattice
 
         def both(noise: Noise, run: Run) -> tuple[Array, Array]:
@@ -211,7 +211,7 @@ class WaveModel(Diamonds):
         return both
 
     def adjoint(
-        self, slopes: Slopes, helpers: Sequence[State], target: Index, *, covariance: bool
+        self, slopes: Slopes, helpers: Sequence[Unknown], target: Index, *, covariance: bool
     ) -> Writer:
         (level, position), (slopes, sigma) = self.lattice.place(target), self.transposed(slopes)
         if self.lattice.mirrored:  # G is counted per area, and so has the same mirror image
@@ -231,7 +231,7 @@ class WaveModel(Diamonds):
             left, right = _where(first, right, left), _where(last, left, right)
         here = make("equal", ROW, level - 1) * make("equal", COLUMN, position) * self.folding
         fields, d = adjoint.backward(left + right, here)
-        outputs = node_array(d @ d.T * node_array(self.area)) if covariance else d
+        outputs = expr_array(d @ d.T * expr_array(self.area)) if covariance else d
         backward = Recursion(fields, adjoint.tape, list(outputs.flat))
         forward = Recursion([*helpers, *self.solution()], list(self.dw), adjoint.recorded)
         return partial(strip_sweeps.sweep_back, forward, backward, self.lattice, level)

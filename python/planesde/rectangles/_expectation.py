@@ -12,7 +12,7 @@ from .._base.checks import Array, integer
 from .._base.grid import Grid
 from .._base.run import Run
 from .._montecarlo.average import Sampler, average, estimate
-from .._montecarlo.observable import Function, OnStates, of_a_state
+from .._montecarlo.observable import CompiledFunction, Function, of_a_state
 from .._noise.noise import Noise
 from .._noise.public import unwrap
 from .._noise.sheet import BrownianSheet
@@ -84,9 +84,9 @@ def expectation(
     ]
     x = variables("x", sheet.variables.shape)
     functions = [of_a_state(f, x, np.zeros(x.size)) for f in _one_each("fs", fs, n)]
-    if any(function.nodes.ndim for function in functions):
+    if any(function.exprs.ndim for function in functions):
         raise ValueError("Each function in fs must give one number.")
-    factors = [OnStates(functions[k].nodes, x) for k in layout.order]
+    factors = [CompiledFunction(functions[k].exprs, x) for k in layout.order]
 
     def draw(batch: Noise, run: Run) -> Array:
         z = batch.increments(run).reshape(batch.paths, n, n, -1)

@@ -13,7 +13,7 @@ from .._base.checks import Array, finite_list, integer
 from .._base.run import Run
 from .._lattices.lattice import Lattice
 from .._montecarlo.average import Sampler, average, require_independent
-from .._montecarlo.observable import Function, OnStates, of_a_state
+from .._montecarlo.observable import CompiledFunction, Function, of_a_state
 from .._noise.noise import Noise
 from .._results.table import Column, with_error
 from .._schemes.build import AnyEquation, AnyNoise, Scheme, model_of
@@ -96,14 +96,14 @@ def convergence(
     require_independent(finest.noise, "The fitted order")
     f = f"sum({finest.equation.symbol.lower()}^2)" if f is None else f
     function = of_a_state(f, finest.equation.x, finest.start)
-    if function.nodes.ndim:
-        raise ValueError(f"Here f must give one number, not the shape {function.nodes.shape}.")
+    if function.exprs.ndim:
+        raise ValueError(f"Here f must give one number, not the shape {function.exprs.shape}.")
     counts = np.array([integer("cells", n) for n in finite_list("cells", cells)])
     factors = [1, *(_factor(finest.lattice, n) for n in counts.tolist())]
     point = finest.lattice.coarsened((math.lcm(*factors),) * 2).default_point  # a node of them all
     models = [finest.on(finest.noise.coarsen(k)) for k in factors]
     readers = [m.reader(m.solution(), m.lattice.select(point), m.x.shape) for m in models]
-    on_states = OnStates(function.nodes, finest.x)
+    on_states = CompiledFunction(function.exprs, finest.x)
 
     def draw(batch: Noise, run: Run) -> Array:
         corners = []

@@ -19,7 +19,7 @@ from .._noise.sheet import Sheet
 from .._results.table import Column, with_error
 from .._schemes.build import euler_model
 from .._schemes.model import Reader
-from .._symbolic.graph.expr import node_array
+from .._symbolic.graph.expr import expr_array
 from .._symbolic.tracing.coefficient import Coefficient
 from ._statistics import root, squared_norm
 from ._study import Study
@@ -115,7 +115,7 @@ def flow(
     solutions, flows = [], []
     for point in points:
         data = {
-            "initial": Coefficient(node_array(point).reshape(given.shape[1:]), ""),
+            "initial": Coefficient(expr_array(point).reshape(given.shape[1:]), ""),
             "start": point,
         }
         model = exact.changed(**data)

@@ -19,7 +19,7 @@ from .._noise.sheet import Sheet
 from .._results.table import Column
 from .._schemes.build import euler_model
 from .._schemes.model import Reader
-from .._symbolic.graph.expr import node_array
+from .._symbolic.graph.expr import expr_array
 from ._study import Study
 
 _NUDGE = 1e-12
@@ -108,8 +108,8 @@ def small_noise(
         # The components move by different amounts, so as not to slide along a jump in x[0] - x[1].
         apart = np.exp(-np.abs(np.arange(len(model.x)) - component) - np.arange(len(model.x)) / 7)
         shift = nudge * apart * np.maximum(1, np.abs(model.start))
-        data = [*model.equation.initial.nodes.ravel() + shift]
-        scaled = model.changed(sigma=node_array(model.sigma * level))
+        data = [*model.equation.initial.exprs.ravel() + shift]
+        scaled = model.changed(sigma=expr_array(model.sigma * level))
         fields = [
             dataclasses.replace(a, boundary=b)
             for a, b in zip(scaled.solution(model.drift), data, strict=True)

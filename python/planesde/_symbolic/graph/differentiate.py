@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable
 from functools import partial
 
-from .expr import ONE, ZERO, Node, Nodes, Term, make, node_array, postorder
+from .expr import ONE, ZERO, Expr, Exprs, Term, expr_array, make, postorder
 
 FLAT = frozenset(
     "sign floor ceil trunc rint floor_divide less less_equal equal not_equal".split()  # noqa: SIM905
@@ -16,7 +16,7 @@ _sqrt = partial(make, "sqrt")
 _GAUSS = 2 / math.sqrt(math.pi)
 
 # The derivative of y = op(a), from a and y.
-_UNARY: dict[str, Callable[[Node, Node], Term]] = {
+_UNARY: dict[str, Callable[[Expr, Expr], Term]] = {
     "positive": lambda a, y: 1.0,
     "absolute": lambda a, y: make("sign", a),
     "sqrt": lambda a, y: 0.5 / y,
@@ -46,16 +46,16 @@ _UNARY: dict[str, Callable[[Node, Node], Term]] = {
 _INFINITE_SLOPE = frozenset(["sqrt", "cbrt", "arcsin", "arccos", "arccosh"])
 
 
-def gaussian(a: Node) -> Node:
+def gaussian(a: Expr) -> Expr:
     return make("exp", -make("multiply", a, a))
 
 
-def _times_steep(change: Node, slope: Term) -> Node:
+def _times_steep(change: Expr, slope: Term) -> Expr:
     """change * slope, and zero where `change` is: sqrt(max(x, 0)) is flat for x < 0."""
     return make("where", change, change * slope, 0)
 
 
-def _rule(y: Node, changes: list[Node]) -> Node:
+def _rule(y: Expr, changes: list[Expr]) -> Expr:
     a, b, da, db = y.args[0], y.args[-1], changes[0], changes[-1]
     if y.op in _UNARY:
         slope = _UNARY[y.op](a, y)
@@ -92,24 +92,24 @@ def _rule(y: Node, changes: list[Node]) -> Node:
         case "copysign":
             return da * make("sign", a) * make("copysign", 1, b)
         case "lookup":
-            return da * Node("lookup", y.args, y.payload.derivative())
+            return da * Expr("lookup", y.args, y.payload.derivative())
     raise AssertionError(f"There is no rule to differentiate {y.op}.")
 
 
-def derivative(outputs: Iterable[Node], by: Node) -> list[Node]:
+def derivative(outputs: Iterable[Expr], by: Expr) -> list[Expr]:
     outputs = list(outputs)
 
-    def varies(node: Node) -> bool:
-        return by.payload in node.free and node.op not in FLAT
+    def varies(expr: Expr) -> bool:
+        return by.payload in expr.free and expr.op not in FLAT
 
     change = {by: ONE}
-    for node in postorder(outputs, varies):
-        changes = [change.get(arg, ZERO) for arg in node.args]
-        if varies(node) and any(each is not ZERO for each in changes):
-            change[node] = _rule(node, changes)
-    return [change.get(node, ZERO) for node in outputs]
+    for expr in postorder(outputs, varies):
+        changes = [change.get(arg, ZERO) for arg in expr.args]
+        if varies(expr) and any(each is not ZERO for each in changes):
+            change[expr] = _rule(expr, changes)
+    return [change.get(expr, ZERO) for expr in outputs]
 
 
-def jacobian(outputs: Nodes, by: Nodes) -> Nodes:
+def jacobian(outputs: Exprs, by: Exprs) -> Exprs:
     """Entry (i, j) is the derivative of the i-th output by the j-th variable, both flattened."""
-    return node_array([derivative(outputs.flat, each) for each in by.flat]).T
+    return expr_array([derivative(outputs.flat, each) for each in by.flat]).T

@@ -11,46 +11,46 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .registry import KNOWN, Pickled, intern
-from .registry import MAX_NODES as MAX_NODES
+from .registry import MAX_EXPRS as MAX_EXPRS
 from .registry import TooLarge as TooLarge
 
-Nodes: TypeAlias = NDArray[Any]  # of dtype object, holding Node
-Term: TypeAlias = "Node | float"
+Exprs: TypeAlias = NDArray[Any]  # of dtype object, holding Node
+Term: TypeAlias = "Expr | float"
 
 CELL_VARIABLES = frozenset(["s", "t", "ds", "dt", "i", "j", "first"])  # see variables.py
 
 _NOTHING: frozenset[str] = frozenset()
 
 
-def _operator(function: Callable[[Node, Node], Node], *, swap: bool = False) -> Any:
-    def method(self: Node, other: Term) -> Node:
+def _operator(function: Callable[[Expr, Expr], Expr], *, swap: bool = False) -> Any:
+    def method(self: Expr, other: Term) -> Expr:
         if isinstance(other, np.ndarray):
             return NotImplemented
-        return function(as_node(other), self) if swap else function(self, as_node(other))
+        return function(as_expr(other), self) if swap else function(self, as_expr(other))
 
     return method
 
 
-def _add(a: Node, b: Node) -> Node:
+def _add(a: Expr, b: Expr) -> Expr:
     return b if a is ZERO else a if b is ZERO else make("add", a, b)
 
 
-def _subtract(a: Node, b: Node) -> Node:
+def _subtract(a: Expr, b: Expr) -> Expr:
     if a.op == b.op == "negative":
         a, b = b.args[0], a.args[0]
     return ZERO if a is b else -b if a is ZERO else a if b is ZERO else make("subtract", a, b)
 
 
-def _factors(node: Node) -> tuple[Node, Node]:
+def _factors(expr: Expr) -> tuple[Expr, Expr]:
     """A product that equals the node, whose second factor depends on the cell alone."""
-    if node.free <= CELL_VARIABLES:
-        return ONE, node
-    if node.op == "multiply" and node.args[1].free <= CELL_VARIABLES:
-        return node.args[0], node.args[1]
-    return (node.args[0], constant(-1)) if node.op == "negative" else (node, ONE)
+    if expr.free <= CELL_VARIABLES:
+        return ONE, expr
+    if expr.op == "multiply" and expr.args[1].free <= CELL_VARIABLES:
+        return expr.args[0], expr.args[1]
+    return (expr.args[0], constant(-1)) if expr.op == "negative" else (expr, ONE)
 
 
-def _multiply(a: Node, b: Node) -> Node:
+def _multiply(a: Expr, b: Expr) -> Expr:
     """Gathers the factors that all paths share, so that they are computed once."""
     if a.value == 0 or b.value == 0:
         return ZERO
@@ -58,13 +58,13 @@ def _multiply(a: Node, b: Node) -> Node:
     return make("multiply", make("multiply", a, b), make("multiply", shared_a, shared_b))
 
 
-def _divide(a: Node, b: Node) -> Node:
+def _divide(a: Expr, b: Expr) -> Expr:
     if b.value and a.value is None:
         return a * (1 / b.value)
     return ZERO if a is ZERO else make("divide", a, b)
 
 
-class Node:
+class Expr:
     """One operation of the core applied to `args`, or one of these:
 
     constant, variable   a leaf; `payload` is the number or the name
@@ -78,29 +78,29 @@ class Node:
     __slots__ = ("__weakref__", "args", "depth", "free", "op", "payload", "value")
 
     op: str
-    args: tuple[Node, ...]
+    args: tuple[Expr, ...]
     payload: Any
     value: float | None  # of a constant
     free: frozenset[str]  # the variables it depends on
     depth: int
 
-    def __new__(cls, op: str, args: tuple[Node, ...] = (), payload: Any = None) -> Node:
+    def __new__(cls, op: str, args: tuple[Expr, ...] = (), payload: Any = None) -> Expr:
         key = (op, payload.hex() if op == "constant" else payload, *map(id, args))
         entry = KNOWN.get(key)
-        node: Node | None = None if entry is None else entry()
-        if node is not None:
-            return node
-        node = object.__new__(cls)
-        node.op, node.args, node.payload = op, args, payload
-        node.value = payload if op == "constant" else None
+        expr: Expr | None = None if entry is None else entry()
+        if expr is not None:
+            return expr
+        expr = object.__new__(cls)
+        expr.op, expr.args, expr.payload = op, args, payload
+        expr.value = payload if op == "constant" else None
         free, depth = frozenset([payload]) if op == "variable" else _NOTHING, 0
         for arg in args:
             free = arg.free if arg.free >= free else free if free >= arg.free else free | arg.free
             depth = arg.depth if arg.depth > depth else depth
-        node.free, node.depth = free, depth + 1
-        if depth >= MAX_NODES:
+        expr.free, expr.depth = free, depth + 1
+        if depth >= MAX_EXPRS:
             raise TooLarge
-        return intern(key, node)
+        return intern(key, expr)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """What lies below is pickled first, bottom up: a long chain would overflow the stack."""
@@ -110,47 +110,47 @@ class Node:
             seen.update(below)
         return _unpickle, (seen, tuple(below[:-1]), self.op, self.args, self.payload)
 
-    def __deepcopy__(self, memo: Any) -> Node:
+    def __deepcopy__(self, memo: Any) -> Expr:
         return self
 
-    def __neg__(self) -> Node:
+    def __neg__(self) -> Expr:
         return ZERO if self is ZERO else make("negative", self)
 
-    __add__: Callable[[Node, Term], Node] = _operator(_add)
-    __radd__: Callable[[Node, Term], Node] = _operator(_add, swap=True)
-    __sub__: Callable[[Node, Term], Node] = _operator(_subtract)
-    __rsub__: Callable[[Node, Term], Node] = _operator(_subtract, swap=True)
-    __mul__: Callable[[Node, Term], Node] = _operator(_multiply)
-    __rmul__: Callable[[Node, Term], Node] = _operator(_multiply, swap=True)
-    __truediv__: Callable[[Node, Term], Node] = _operator(_divide)
-    __rtruediv__: Callable[[Node, Term], Node] = _operator(_divide, swap=True)
+    __add__: Callable[[Expr, Term], Expr] = _operator(_add)
+    __radd__: Callable[[Expr, Term], Expr] = _operator(_add, swap=True)
+    __sub__: Callable[[Expr, Term], Expr] = _operator(_subtract)
+    __rsub__: Callable[[Expr, Term], Expr] = _operator(_subtract, swap=True)
+    __mul__: Callable[[Expr, Term], Expr] = _operator(_multiply)
+    __rmul__: Callable[[Expr, Term], Expr] = _operator(_multiply, swap=True)
+    __truediv__: Callable[[Expr, Term], Expr] = _operator(_divide)
+    __rtruediv__: Callable[[Expr, Term], Expr] = _operator(_divide, swap=True)
 
 
-def _unpickle(seen: Any, below: Any, op: str, args: tuple[Node, ...], payload: Any) -> Node:
-    return Node(op, args, payload)
+def _unpickle(seen: Any, below: Any, op: str, args: tuple[Expr, ...], payload: Any) -> Expr:
+    return Expr(op, args, payload)
 
 
-def constant(value: float) -> Node:
-    return Node("constant", (), float(value))
+def constant(value: float) -> Expr:
+    return Expr("constant", (), float(value))
 
 
-def variable(name: str) -> Node:
-    return Node("variable", (), name)
+def variable(name: str) -> Expr:
+    return Expr("variable", (), name)
 
 
-def as_node(term: Term) -> Node:
-    return term if isinstance(term, Node) else constant(term)
+def as_expr(term: Term) -> Expr:
+    return term if isinstance(term, Expr) else constant(term)
 
 
 ZERO, ONE = constant(0), constant(1)
 
 
-def make(op: str, *terms: Term) -> Node:
+def make(op: str, *terms: Term) -> Expr:
     """Apply an operation, with only those simplifications that change no result."""
-    args: tuple[Node, ...] = terms  # type: ignore[assignment]
+    args: tuple[Expr, ...] = terms  # type: ignore[assignment]
     for term in terms:
-        if type(term) is not Node:
-            args = tuple(map(as_node, terms))
+        if type(term) is not Expr:
+            args = tuple(map(as_expr, terms))
             break
     if op == "where" and args[0].value is not None:
         return args[2] if args[0].value == 0 else args[1]
@@ -169,80 +169,80 @@ def make(op: str, *terms: Term) -> Node:
         return make(op, first.args[0], -last.value)
     if op == "negative" and first.op == "negative":
         return first.args[0]
-    return Node(op, args)
+    return Expr(op, args)
 
 
-def apply_each(function: Callable[..., Node], *arrays: Any) -> Nodes:
+def apply_each(function: Callable[..., Expr], *arrays: Any) -> Exprs:
     """Map over arrays of nodes, with broadcasting."""
-    if np.broadcast(0, *arrays).size > MAX_NODES:
+    if np.broadcast(0, *arrays).size > MAX_EXPRS:
         raise TooLarge
     with np.errstate(all="ignore"):
         return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), dtype=object)
 
 
-def node_array(terms: Any) -> Nodes:
+def expr_array(terms: Any) -> Exprs:
     array = np.array(terms, dtype=object)
-    array.flat[:] = [as_node(term) for term in array.flat]
+    array.flat[:] = [as_expr(term) for term in array.flat]
     return array
 
 
 @functools.lru_cache(maxsize=64)
-def variables(name: str, shape: tuple[int, ...]) -> Nodes:
+def variables(name: str, shape: tuple[int, ...]) -> Exprs:
     """Variables named like x, x[0] or x[0,1]."""
     names = [f"{name}[{','.join(map(str, k))}]" if k else name for k in np.ndindex(shape)]
-    array = node_array([variable(each) for each in names]).reshape(shape)
+    array = expr_array([variable(each) for each in names]).reshape(shape)
     array.setflags(write=False)
     return array
 
 
-def total(terms: Iterable[Term]) -> Node:
-    return functools.reduce(_add, map(as_node, terms), ZERO)
+def total(terms: Iterable[Term]) -> Expr:
+    return functools.reduce(_add, map(as_expr, terms), ZERO)
 
 
-def postorder(roots: Iterable[Node], enter: Callable[[Node], bool] | None = None) -> list[Node]:
+def postorder(roots: Iterable[Expr], enter: Callable[[Expr], bool] | None = None) -> list[Expr]:
     """Each node under `roots` once, arguments first. Skips the arguments of nodes not entered."""
-    order: list[Node] = []
-    seen: set[Node] = set()
+    order: list[Expr] = []
+    seen: set[Expr] = set()
     stack = [(root, False) for root in reversed(list(roots))]
     while stack:
-        node, finished = stack.pop()
+        expr, finished = stack.pop()
         if finished:
-            order.append(node)
-        elif node not in seen:
-            seen.add(node)
-            stack.append((node, True))
-            if enter is None or enter(node):
-                stack.extend((arg, False) for arg in reversed(node.args))
-        if len(seen) > MAX_NODES:
+            order.append(expr)
+        elif expr not in seen:
+            seen.add(expr)
+            stack.append((expr, True))
+            if enter is None or enter(expr):
+                stack.extend((arg, False) for arg in reversed(expr.args))
+        if len(seen) > MAX_EXPRS:
             raise TooLarge
     return order
 
 
-def rebuild(node: Node, args: Iterable[Node]) -> Node:
+def rebuild(expr: Expr, args: Iterable[Expr]) -> Expr:
     """The same operation on other arguments."""
     args = tuple(args)
-    if args == node.args:
-        return node
-    return make(node.op, *args) if node.payload is None else Node(node.op, args, node.payload)
+    if args == expr.args:
+        return expr
+    return make(expr.op, *args) if expr.payload is None else Expr(expr.op, args, expr.payload)
 
 
-def substitute(roots: Iterable[Node], mapping: Mapping[Node, Term]) -> list[Node]:
+def substitute(roots: Iterable[Expr], mapping: Mapping[Expr, Term]) -> list[Expr]:
     roots = list(roots)
-    new = {old: as_node(term) for old, term in mapping.items()}
+    new = {old: as_expr(term) for old, term in mapping.items()}
     names = frozenset().union(*(old.free for old in mapping))
 
-    def affected(node: Node) -> bool:
-        return node not in mapping and not names.isdisjoint(node.free)
+    def affected(expr: Expr) -> bool:
+        return expr not in mapping and not names.isdisjoint(expr.free)
 
-    for node in postorder(roots, affected):
-        if affected(node):
-            new[node] = rebuild(node, (new.get(arg, arg) for arg in node.args))
+    for expr in postorder(roots, affected):
+        if affected(expr):
+            new[expr] = rebuild(expr, (new.get(arg, arg) for arg in expr.args))
     return [new.get(root, root) for root in roots]
 
 
-def free_in(nodes: Iterable[Node]) -> frozenset[str]:
-    return frozenset().union(*(node.free for node in nodes))
+def free_in(exprs: Iterable[Expr]) -> frozenset[str]:
+    return frozenset().union(*(expr.free for expr in exprs))
 
 
-def depends(nodes: Iterable[Node], on: Iterable[Node]) -> bool:
-    return not free_in(nodes).isdisjoint(free_in(on))
+def depends(exprs: Iterable[Expr], on: Iterable[Expr]) -> bool:
+    return not free_in(exprs).isdisjoint(free_in(on))

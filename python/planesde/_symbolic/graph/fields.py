@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from .expr import Node, Nodes, free_in, node_array, postorder, substitute, variable
-from .render import render_node
+from .expr import Expr, Exprs, expr_array, free_in, postorder, substitute, variable
+from .render import render_expr
 
 
 @dataclass(frozen=True)
@@ -15,13 +15,13 @@ class Value:
     """A component of the path, at a place that is given in the two coordinates."""
 
     component: int
-    place: tuple[Node, Node]
+    place: tuple[Expr, Expr]
 
 
 @dataclass(frozen=True)
 class Reduction:
     kind: Literal["max", "min", "integral", "mean"]
-    field: Node
+    field: Expr
     axes: tuple[int, ...]  # the coordinates that it runs over
 
 
@@ -34,77 +34,77 @@ class Definitions:
     def __init__(self, axes: Sequence[str], shape: tuple[int, ...]) -> None:
         self.names, self.shape = tuple(axes), shape
         self.coordinates = variable(f"X.{axes[0]}"), variable(f"X.{axes[1]}")
-        self.table: dict[Node, Definition] = {}
+        self.table: dict[Expr, Definition] = {}
 
-    def define(self, definition: Definition) -> Node:
+    def define(self, definition: Definition) -> Expr:
         """The variable is named as a user would write it."""
         if isinstance(definition, Reduction):
-            name = f"({render_node(definition.field)}).{definition.kind}()"
+            name = f"({render_expr(definition.field)}).{definition.kind}()"
             name = name.replace("(X).", "X.")
         else:
             name = f"X[{definition.component}]" if self.shape else "X"
             if definition.place != self.coordinates:
-                name += f"({', '.join(map(render_node, definition.place))})"
+                name += f"({', '.join(map(render_expr, definition.place))})"
         while self.table.setdefault(variable(name), definition) != definition:
             name += "′"
         return variable(name)
 
-    def read_by(self, nodes: Iterable[Node]) -> list[Node]:
-        names = free_in(nodes)
+    def read_by(self, exprs: Iterable[Expr]) -> list[Expr]:
+        names = free_in(exprs)
         return [each for each in self.table if each.payload in names]
 
-    def axes(self, nodes: Iterable[Node]) -> tuple[int, ...]:
+    def axes(self, exprs: Iterable[Expr]) -> tuple[int, ...]:
         """The coordinates that these graphs vary with. A number has none."""
-        nodes = list(nodes)
-        read = (self.table[each] for each in self.read_by(nodes))
+        exprs = list(exprs)
+        read = (self.table[each] for each in self.read_by(exprs))
         places = (part for each in read if isinstance(each, Value) for part in each.place)
-        names = free_in([*nodes, *places])
+        names = free_in([*exprs, *places])
         return tuple(k for k, each in enumerate(self.coordinates) if each.payload in names)
 
-    def moved(self, nodes: Nodes, place: tuple[Node, Node]) -> Nodes:
+    def moved(self, exprs: Exprs, place: tuple[Expr, Expr]) -> Exprs:
         """The fields, read at another place."""
         to = dict(zip(self.coordinates, place, strict=True))
         values = {}
-        for each in self.read_by(nodes.flat):
+        for each in self.read_by(exprs.flat):
             if isinstance(value := self.table[each], Value):
                 first, second = substitute(value.place, to)
                 values[each] = self.define(Value(value.component, (first, second)))
-        return node_array(substitute(nodes.flat, to | values)).reshape(nodes.shape)
+        return expr_array(substitute(exprs.flat, to | values)).reshape(exprs.shape)
 
     def along(
-        self, nodes: Nodes, paths: Iterable[Nodes], states: Nodes
-    ) -> tuple[Definitions, list[Nodes]]:
+        self, exprs: Exprs, paths: Iterable[Exprs], states: Exprs
+    ) -> tuple[Definitions, list[Exprs]]:
         """The graphs on other `paths`, each a function of the components `states` of a new one."""
         other, results = Definitions(self.names, states.shape), []
         for path in paths:
-            new: dict[Node, Node] = {}
+            new: dict[Expr, Expr] = {}
             for each, definition in self.table.items():
                 new[each] = other._carried(definition, path, states, new)
-            results.append(node_array(substitute(nodes.flat, new)).reshape(nodes.shape))
+            results.append(expr_array(substitute(exprs.flat, new)).reshape(exprs.shape))
         return other, results
 
     def _carried(
-        self, definition: Definition, path: Nodes, states: Nodes, done: Mapping[Node, Node]
-    ) -> Node:
+        self, definition: Definition, path: Exprs, states: Exprs, done: Mapping[Expr, Expr]
+    ) -> Expr:
         if isinstance(definition, Reduction):
             (field,) = substitute([definition.field], done)
             return self.define(Reduction(definition.kind, field, definition.axes))
         there = {x: self.define(Value(k, definition.place)) for k, x in enumerate(states)}
         return substitute([path[definition.component]], there)[0]
 
-    def weights(self, nodes: Iterable[Node]) -> list[Node]:
+    def weights(self, exprs: Iterable[Expr]) -> list[Expr]:
         """The largest functions of the coordinates alone, in the fields that these reduce."""
-        reduced = (self.table[each] for each in self.needed_by(nodes))
+        reduced = (self.table[each] for each in self.needed_by(exprs))
         fields, own = (
             [each.field for each in reduced if isinstance(each, Reduction)],
             free_in(self.coordinates),
         )
-        parts = postorder(fields, lambda node: not node.free <= own)
-        return [node for node in parts if node.args and node.free <= own]
+        parts = postorder(fields, lambda expr: not expr.free <= own)
+        return [expr for expr in parts if expr.args and expr.free <= own]
 
-    def needed_by(self, nodes: Iterable[Node]) -> list[Node]:
+    def needed_by(self, exprs: Iterable[Expr]) -> list[Expr]:
         """The variables that these graphs read, directly or through reductions."""
-        names = set(free_in(nodes))
+        names = set(free_in(exprs))
         for each, definition in reversed(self.table.items()):
             if each.payload in names and isinstance(definition, Reduction):
                 names |= definition.field.free

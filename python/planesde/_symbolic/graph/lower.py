@@ -10,51 +10,51 @@ import numpy as np
 
 from ... import _core
 from ..._base.checks import Array
-from .expr import Node, free_in, postorder
+from .expr import Expr, free_in, postorder
 
 
-def lower(inputs: Sequence[Node], outputs: Sequence[Node]) -> _core.Program:
+def lower(inputs: Sequence[Expr], outputs: Sequence[Expr]) -> _core.Program:
     """Compile `outputs`. An input may be any node: what lies below it is then left out."""
     builder = _core.ProgramBuilder(len(inputs))
-    values: dict[Node, Any] = {node: k for k, node in enumerate(inputs)}
-    order = [node for node in postorder(outputs, lambda n: n not in values) if node not in values]
-    uses = Counter([*outputs, *(arg for node in order for arg in node.args)])
+    values: dict[Expr, Any] = {expr: k for k, expr in enumerate(inputs)}
+    order = [expr for expr in postorder(outputs, lambda n: n not in values) if expr not in values]
+    uses = Counter([*outputs, *(arg for expr in order for arg in expr.args)])
 
     products = {}  # each sum's product that nothing else reads, to be fused into it
-    for node in order:
-        if node.op == "add":
-            for k, arg in enumerate(node.args):
+    for expr in order:
+        if expr.op == "add":
+            for k, arg in enumerate(expr.args):
                 if arg.op == "multiply" and uses[arg] == 1 and arg not in values:
-                    products[node] = k
-    fused = {node.args[k] for node, k in products.items()}
+                    products[expr] = k
+    fused = {expr.args[k] for expr, k in products.items()}
 
-    for node in order:
-        if node in products:
-            k = products[node]
-            operands = (*node.args[k].args, node.args[1 - k])
-            values[node] = builder.apply("muladd", [values[operand] for operand in operands])
-        elif node not in fused:
-            values[node] = _emit(builder, node, [values[arg] for arg in node.args])
-    return builder.finish([values[node] for node in outputs])
+    for expr in order:
+        if expr in products:
+            k = products[expr]
+            operands = (*expr.args[k].args, expr.args[1 - k])
+            values[expr] = builder.apply("muladd", [values[operand] for operand in operands])
+        elif expr not in fused:
+            values[expr] = _emit(builder, expr, [values[arg] for arg in expr.args])
+    return builder.finish([values[expr] for expr in outputs])
 
 
-def _emit(builder: _core.ProgramBuilder, node: Node, args: list[Any]) -> Any:
-    match node.op:
+def _emit(builder: _core.ProgramBuilder, expr: Expr, args: list[Any]) -> Any:
+    match expr.op:
         case "constant":
-            return builder.constant(node.payload)
+            return builder.constant(expr.payload)
         case "lookup":
-            table = node.payload
+            table = expr.payload
             return builder.lookup(table.knot, table.value, table.slope, args[0])
         case "call":
-            return builder.call(node.payload, args, node.payload.results)
+            return builder.call(expr.payload, args, expr.payload.results)
         case "result":
-            return args[0][node.payload]
+            return args[0][expr.payload]
         case "variable":
-            raise AssertionError(f"The variable {node.payload} is not an input.")
-    return builder.apply(node.op, args)
+            raise AssertionError(f"The variable {expr.payload} is not an input.")
+    return builder.apply(expr.op, args)
 
 
-def evaluator(inputs: Sequence[Node], outputs: Iterable[Node]) -> Callable[..., Array]:
+def evaluator(inputs: Sequence[Expr], outputs: Iterable[Expr]) -> Callable[..., Array]:
     """A function of one array per input. Its result has the axes (output, *broadcast shape)."""
     program = lower(inputs, list(outputs))
 
@@ -68,16 +68,16 @@ def evaluator(inputs: Sequence[Node], outputs: Iterable[Node]) -> Callable[..., 
     return function
 
 
-def evaluate(outputs: Iterable[Node], at: Mapping[Node, Any]) -> Array:
+def evaluate(outputs: Iterable[Expr], at: Mapping[Expr, Any]) -> Array:
     return evaluator(list(at), outputs)(*at.values())
 
 
 def hoist(
-    outputs: Sequence[Node],
-    rows: Mapping[Node, Array],
-    columns: Mapping[Node, Array],
+    outputs: Sequence[Expr],
+    rows: Mapping[Expr, Array],
+    columns: Mapping[Expr, Array],
     room: int = 0,
-) -> tuple[list[Node], list[list[Array]]]:
+) -> tuple[list[Expr], list[list[Array]]]:
     """Tabulate the largest parts of `outputs` that depend only on the row, only on the column or,
     as far as `room` numbers hold them, only on the cell.
 
@@ -86,13 +86,13 @@ def hoist(
     by_row, by_column = free_in(rows), free_in(columns)
     by_cell = by_row | by_column
     cells = len(next(iter(rows.values()))) * len(next(iter(columns.values())))
-    groups: list[list[Node]] = [[], [], []]
+    groups: list[list[Expr]] = [[], [], []]
 
-    def stays(node: Node) -> bool:
+    def stays(expr: Expr) -> bool:
         fits = (len(groups[2]) + 1) * cells <= room
         for group, names in zip(groups, [by_row, by_column] + [by_cell] * fits, strict=False):
-            if node.free and node.free <= names:
-                group.append(node)
+            if expr.free and expr.free <= names:
+                group.append(expr)
                 return False
         return True
 
@@ -100,4 +100,4 @@ def hoist(
     both = {**{name: values[:, None] for name, values in rows.items()}, **columns}
     places = zip(groups, (rows, columns, both), strict=True)
     tables = [list(evaluate(group, at)) if group else [] for group, at in places]
-    return [node for group in groups for node in group], tables
+    return [expr for group in groups for expr in group], tables

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-MAX_NODES = 200_000
+MAX_EXPRS = 200_000
 
 
 class _Entry(weakref.ref[Any]):
@@ -33,7 +33,7 @@ if hasattr(os, "register_at_fork"):
 class TooLarge(ValueError):
     def __str__(self) -> str:
         return (
-            f"The coefficients, with any derivatives, take more than {MAX_NODES:,} operations, "
+            f"The coefficients, with any derivatives, take more than {MAX_EXPRS:,} operations, "
             "which is the limit. Use fewer components, or replace a long sum by np.interp."
         )
 
@@ -47,18 +47,18 @@ class _ThisThread(threads._local):  # noqa: SLF001
 _thread = _ThisThread()
 
 
-def intern(key: Any, node: T) -> T:
+def intern(key: Any, expr: T) -> T:
     """The one node with this key: `node`, unless another thread was first."""
     _thread.allowance -= 1
     if _thread.allowance < 0 and len(KNOWN) > _thread.ceiling:
         raise TooLarge
-    entry = _Entry(node, _forget)
+    entry = _Entry(expr, _forget)
     entry.key = key
     with _lock:
         if (first := KNOWN.setdefault(key, entry)()) is not None:
             return first
         KNOWN[key] = entry
-    return node
+    return expr
 
 
 def _forget(entry: _Entry, known: dict[Any, _Entry] = KNOWN, lock: Any = _lock) -> None:
@@ -72,7 +72,7 @@ def _forget(entry: _Entry, known: dict[Any, _Entry] = KNOWN, lock: Any = _lock) 
 def budget() -> Iterator[None]:
     """Raise TooLarge as soon as the block has made, and still holds, too many nodes."""
     before = _thread.allowance, _thread.ceiling
-    _thread.allowance, _thread.ceiling = MAX_NODES, len(KNOWN) + MAX_NODES
+    _thread.allowance, _thread.ceiling = MAX_EXPRS, len(KNOWN) + MAX_EXPRS
     try:
         yield
     finally:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .expr import Node, Nodes, postorder
+from .expr import Expr, Exprs, postorder
 from .variables import PARAMETER
 
 _LONGEST = 400
@@ -20,24 +20,24 @@ _INFIX = {
 }
 
 
-def _spell(node: Node, args: list[tuple[str, int]]) -> tuple[str, int]:
+def _spell(expr: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
     """The text of a node, and how tightly it binds."""
 
     def operand(k: int, binding: int) -> str:
         return args[k][0] if args[k][1] >= binding else f"({args[k][0]})"
 
-    if node.value is not None:
-        return repr(node.value).removesuffix(".0"), _ATOM if node.value >= 0 else 4
-    if node.op == "variable":
-        return node.payload.removeprefix(PARAMETER), _ATOM
-    if node.op == "negative":
+    if expr.value is not None:
+        return repr(expr.value).removesuffix(".0"), _ATOM if expr.value >= 0 else 4
+    if expr.op == "variable":
+        return expr.payload.removeprefix(PARAMETER), _ATOM
+    if expr.op == "negative":
         return "-" + operand(0, 5), 4
-    if node.op == "multiply" and node.args[1].value is not None:
+    if expr.op == "multiply" and expr.args[1].value is not None:
         return f"{args[1][0]}*{operand(0, 5)}", 3
-    if node.op in _INFIX:
-        symbol, binding = _INFIX[node.op]
+    if expr.op in _INFIX:
+        symbol, binding = _INFIX[expr.op]
         return operand(0, binding + (binding in (1, 5))) + symbol + operand(1, binding + 1), binding
-    name = {"absolute": "abs", "lookup": "interp"}.get(node.op, node.op)
+    name = {"absolute": "abs", "lookup": "interp"}.get(expr.op, expr.op)
     return f"{name}({', '.join(text for text, _ in args)})", _ATOM
 
 
@@ -45,25 +45,25 @@ def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST else text[:_LONGEST] + "…"
 
 
-def _texts(roots: list[Node]) -> list[str]:
-    spelled: dict[Node, tuple[str, int]] = {}
-    for node in postorder(roots):
-        text, binding = _spell(node, [spelled[arg] for arg in node.args])
-        spelled[node] = _shortened(text), binding
+def _texts(roots: list[Expr]) -> list[str]:
+    spelled: dict[Expr, tuple[str, int]] = {}
+    for expr in postorder(roots):
+        text, binding = _spell(expr, [spelled[arg] for arg in expr.args])
+        spelled[expr] = _shortened(text), binding
     return [spelled[root][0] for root in roots]
 
 
-def render_node(root: Node) -> str:
+def render_expr(root: Expr) -> str:
     return _texts([root])[0]
 
 
-def render(nodes: Nodes) -> str:
+def render(exprs: Exprs) -> str:
     """Cut short after a few hundred characters."""
-    texts = iter(_texts(list(nodes.flat)))
+    texts = iter(_texts(list(exprs.flat)))
 
     def nested(shape: tuple[int, ...]) -> str:
         if not shape:
             return next(texts)
         return _shortened(f"[{', '.join(nested(shape[1:]) for _ in range(shape[0]))}]")
 
-    return nested(nodes.shape)
+    return nested(exprs.shape)

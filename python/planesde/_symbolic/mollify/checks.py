@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._base.checks import AccuracyWarning, Array, warn
 from ..graph.differentiate import jacobian
-from ..graph.expr import Node, free_in, node_array, postorder
+from ..graph.expr import Expr, expr_array, free_in, postorder
 from ..graph.lower import evaluator
 from ..graph.variables import DS, DT, S, T
 from .kernel import Kernel
@@ -21,16 +21,16 @@ _MASS_TOLERANCE = 0.15
 
 
 @np.errstate(all="ignore")
-def wall_points(nodes: Sequence[Node], kernel: Kernel) -> Array:
+def wall_points(exprs: Sequence[Expr], kernel: Kernel) -> Array:
     """Rows (s, t, ds, dt, *x) of points on the walls under `nodes`, and on crossings of two.
 
     Newton's method on the levels finds a set however small it is, in any units.
     """
     x, names, rng = kernel.x, free_in(kernel.x), np.random.default_rng(0)
-    found = list(dict.fromkeys(each for n in postorder(nodes) for each in switches(n, names)))
+    found = list(dict.fromkeys(each for n in postorder(exprs) for each in switches(n, names)))
     if not found:
         return np.empty((4 + len(x), 0))
-    levels, count = node_array([each.level for each in found]), 96 + 2 * len(found)
+    levels, count = expr_array([each.level for each in found]), 96 + 2 * len(found)
     function = evaluator([S, T, *x], [*levels, *jacobian(levels, x).flat])
     pairs, each = rng.integers(len(found), size=(count, 2)), np.arange(count)[:, None]
     pairs[::2] = each[: count // 2] % len(found)
@@ -57,9 +57,9 @@ def wall_points(nodes: Sequence[Node], kernel: Kernel) -> Array:
     return np.asarray(np.r_[cells, state.T][:, (size < 1e-3 * stride)[:, 0]])
 
 
-def jumps(nodes: Sequence[Node], kernel: Kernel, points: Array, least: float = 0.0) -> bool:
+def jumps(exprs: Sequence[Expr], kernel: Kernel, points: Array, least: float = 0.0) -> bool:
     """A wall has the same jump along any line across it, which a singular point has not."""
-    function = evaluator([S, T, DS, DT, *kernel.x], nodes)
+    function = evaluator([S, T, DS, DT, *kernel.x], exprs)
     cells, state = points[:4], points[4:, None]
     headings = np.random.default_rng(0).normal(size=(len(state), 2, points.shape[1]))
     gap = 1e-12 * np.maximum(1, np.abs(state).max(axis=0))
@@ -68,7 +68,7 @@ def jumps(nodes: Sequence[Node], kernel: Kernel, points: Array, least: float = 0
 
 
 @np.errstate(all="ignore")
-def _mass_errors(parts: Mapping[Node, Node], kernel: Kernel, points: Array, count: int) -> Array:
+def _mass_errors(parts: Mapping[Expr, Expr], kernel: Kernel, points: Array, count: int) -> Array:
     """For each point, the largest error in the mass of a part, relative and less the noise.
 
     The mean of a convolution over a Gaussian window is that of the original over a wider one.
@@ -98,7 +98,7 @@ def _mass_errors(parts: Mapping[Node, Node], kernel: Kernel, points: Array, coun
     return np.array(list(map(largest, points.T, np.moveaxis(kernel.moves(points), 2, 0))))
 
 
-def warn_if_mass_changes(parts: Mapping[Node, Node], kernel: Kernel, points: Array) -> None:
+def warn_if_mass_changes(parts: Mapping[Expr, Expr], kernel: Kernel, points: Array) -> None:
     """`parts` maps expressions to their softened forms. A rough pass picks the points to check."""
     points = points[:, np.argsort(_mass_errors(parts, kernel, points, 1024))[-6:]]
     errors = _mass_errors(parts, kernel, points, 32_768)

@@ -14,8 +14,8 @@ import itertools
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 
-from ..graph.expr import ONE, ZERO, Node, as_node, depends, make, substitute, total
-from ..graph.render import render_node
+from ..graph.expr import ONE, ZERO, Expr, as_expr, depends, make, substitute, total
+from ..graph.render import render_expr
 from .kernel import Kernel, length, normal_cdf, normal_density
 from .walls import Wall, is_piecewise_constant
 
@@ -25,13 +25,13 @@ _MOST_EDGES = 256
 _MOST_EDGES_TO_SORT = 24
 
 
-def _edges(walls: Collection[Wall], u: Node, widest: float) -> list[Node] | None:
+def _edges(walls: Collection[Wall], u: Expr, widest: float) -> list[Expr] | None:
     """The walls near u in increasing order, or None if there are too many."""
     fixed = [wall for wall in walls if wall.period is None and wall.offset.value is not None]
     gaps = itertools.pairwise([-math.inf, *sorted(wall.offset.payload for wall in fixed)])
-    edges = [as_node(b) for a, b in gaps if b - a > 1e-12 * max(1, abs(b))]
+    edges = [as_expr(b) for a, b in gaps if b - a > 1e-12 * max(1, abs(b))]
     # Sorted, so that every process builds the same graph.
-    others = sorted(set(walls) - set(fixed), key=lambda w: (w.period or 0, render_node(w.offset)))
+    others = sorted(set(walls) - set(fixed), key=lambda w: (w.period or 0, render_expr(w.offset)))
     for wall in others:
         if wall.period is None:
             edges.append(wall.offset)
@@ -47,17 +47,17 @@ def _edges(walls: Collection[Wall], u: Node, widest: float) -> list[Node] | None
     return edges
 
 
-def masses(z: Sequence[Node]) -> list[Node]:
+def masses(z: Sequence[Expr]) -> list[Expr]:
     """Of the pieces between increasing edges, which the centre is z standard deviations beyond."""
     return [a - b for a, b in itertools.pairwise([ONE, *map(normal_cdf, z), ZERO])]
 
 
-def average(weights: Iterable[Node], values: Iterable[Node]) -> Node:
+def average(weights: Iterable[Expr], values: Iterable[Expr]) -> Expr:
     """A value with no weight at all may be NaN."""
     return total(make("where", w, w * v, 0) for w, v in zip(weights, values, strict=True))
 
 
-def _staircase(function: Callable[[Node], Node], edges: Sequence[Node], z: Sequence[Node]) -> Node:
+def _staircase(function: Callable[[Expr], Expr], edges: Sequence[Expr], z: Sequence[Expr]) -> Expr:
     """For constant pieces: the mean of the two ends, plus an erf for each step."""
     before, after = ((make("absolute", edge) + 1) * 1e-9 for edge in (edges[0], edges[-1]))
     pieces = itertools.pairwise([edges[0] - before, *edges, edges[-1] + after])
@@ -67,7 +67,7 @@ def _staircase(function: Callable[[Node], Node], edges: Sequence[Node], z: Seque
     return total(rises) + (values[0] + values[-1]) * 0.5
 
 
-def _means(u: Node, width: Node, edges: Sequence[Node], z: Sequence[Node]) -> Iterator[Node]:
+def _means(u: Expr, width: Expr, edges: Sequence[Expr], z: Sequence[Expr]) -> Iterator[Expr]:
     """The mean of the Gaussian within each piece."""
     density = [ZERO, *map(normal_density, z), ZERO]
     for k, mass in enumerate(masses(z)):
@@ -78,7 +78,7 @@ def _means(u: Node, width: Node, edges: Sequence[Node], z: Sequence[Node]) -> It
         yield make("minimum", mean, edges[k] - room / 64) if k < len(edges) else mean
 
 
-def across_walls(node: Node, walls: Collection[Wall], kernel: Kernel) -> Node | None:
+def across_walls(expr: Expr, walls: Collection[Wall], kernel: Kernel) -> Expr | None:
     """Smooth `node`, or return None if its walls are not parallel or are too many."""
     if len({wall.direction for wall in walls}) > 1:
         return None
@@ -86,7 +86,7 @@ def across_walls(node: Node, walls: Collection[Wall], kernel: Kernel) -> Node | 
     axes = list(zip(kernel.x, direction, strict=True))
     u, width = total(kernel.x * direction), length(kernel.factor.T @ direction)
 
-    def at(place: Node, of: Node = node) -> Node:
+    def at(place: Expr, of: Expr = expr) -> Expr:
         return substitute([of], {x: x - u * w + place * w for x, w in axes})[0]
 
     widest = max(kernel.widest(at(wall.offset, width)) for wall in walls)
@@ -96,6 +96,6 @@ def across_walls(node: Node, walls: Collection[Wall], kernel: Kernel) -> Node | 
     if (edges := _edges(walls, u, widest)) is None:
         return None
     z = [(u - edge) * (ONE / width) for edge in edges]
-    if is_piecewise_constant(node, kernel.x):
-        return _staircase(lambda p: substitute([node], {x: p * w for x, w in axes})[0], edges, z)
+    if is_piecewise_constant(expr, kernel.x):
+        return _staircase(lambda p: substitute([expr], {x: p * w for x, w in axes})[0], edges, z)
     return average(masses(z), map(at, _means(u, width, edges, z)))

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._base.checks import Array
-from ..graph.expr import ZERO, Node, make, total
+from ..graph.expr import ZERO, Expr, make, total
 from ..tracing.callback import WithValues
 
 MOST_FOUND = 64
@@ -58,7 +58,7 @@ def jump_sizes(function: Callable[[Array], Array], gap: Array) -> Array:
 
 
 @functools.lru_cache(maxsize=16)
-def fixed_steps(callback: WithValues, x: Node) -> tuple[Node, float | None]:
+def fixed_steps(callback: WithValues, x: Expr) -> tuple[Expr, float | None]:
     """The jumps of a scalar function as a sum of steps, and what is left without them if that is
     constant. There are no steps if it uses s or t, or has too many.
     """

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 from ..graph.expr import (
     ONE,
     ZERO,
-    Node,
-    Nodes,
+    Expr,
+    Exprs,
     depends,
     free_in,
     make,
@@ -37,13 +37,13 @@ class Staircase:
 
     direction: tuple[float, ...]
     edges: list[float]
-    values: list[Node]
+    values: list[Expr]
 
     @classmethod
-    def of(cls, node: Node, x: Nodes) -> Staircase | None:
+    def of(cls, expr: Expr, x: Exprs) -> Staircase | None:
         names, directions = free_in(x), set()
-        steps: list[tuple[float, Node, list[Node]]] = []  # an edge, its node, and the two values
-        for step in postorder([node]):
+        steps: list[tuple[float, Expr, list[Expr]]] = []  # an edge, its node, and the two values
+        for step in postorder([expr]):
             if step.op not in ("sign", "less", "less_equal") or names.isdisjoint(step.free):
                 continue
             branches = branches_of(step)
@@ -61,12 +61,12 @@ class Staircase:
         if len(directions) != 1 or not all(map(math.isfinite, edges)):
             return None
         values = [
-            substitute([node], {step: sides[n >= k] for n, (_, step, sides) in enumerate(steps)})[0]
+            substitute([expr], {step: sides[n >= k] for n, (_, step, sides) in enumerate(steps)})[0]
             for k in range(len(steps) + 1)
         ]
         return None if depends(values, x) else cls(directions.pop(), edges, values)
 
-    def mean(self, sums: Nodes, sharpness: Node) -> Node:
+    def mean(self, sums: Exprs, sharpness: Expr) -> Expr:
         """Over the interval that reaches 1 / sharpness to either side of the state sums / 2."""
         u, half = total(sums * self.direction), sharpness * 0.5
         scaled = (make("multiply", u - edge * 2 if edge else u, half) for edge in self.edges)
@@ -79,31 +79,31 @@ class Staircase:
 
 
 def without_staircases(
-    root: Node, x: Nodes, replace: Callable[[Staircase], Node | None]
-) -> tuple[Node, Node]:
+    root: Expr, x: Exprs, replace: Callable[[Staircase], Expr | None]
+) -> tuple[Expr, Expr]:
     """Two parts of a sum: the terms that stay, and what `replace` has made of the others."""
     names = free_in(x)
-    parts: dict[Node, tuple[Node, Node]] = {}
-    for node in postorder([root], lambda each: is_linear(each, names)):
-        parts[node] = node, ZERO
-        if names.isdisjoint(node.free):
+    parts: dict[Expr, tuple[Expr, Expr]] = {}
+    for expr in postorder([root], lambda each: is_linear(each, names)):
+        parts[expr] = expr, ZERO
+        if names.isdisjoint(expr.free):
             continue
-        if not is_linear(node, names):
-            stairs = Staircase.of(node, x)
+        if not is_linear(expr, names):
+            stairs = Staircase.of(expr, x)
             if stairs is not None and (new := replace(stairs)) is not None:
-                parts[node] = ZERO, new
-        elif any(parts[arg][1] is not ZERO for arg in node.args):
-            kept, made = (_combined(node, names, [parts[a][k] for a in node.args]) for k in (0, 1))
-            parts[node] = kept, made
+                parts[expr] = ZERO, new
+        elif any(parts[arg][1] is not ZERO for arg in expr.args):
+            kept, made = (_combined(expr, names, [parts[a][k] for a in expr.args]) for k in (0, 1))
+            parts[expr] = kept, made
     return parts[root]
 
 
-def _combined(node: Node, names: frozenset[str], parts: list[Node]) -> Node:
+def _combined(expr: Expr, names: frozenset[str], parts: list[Expr]) -> Expr:
     """The linear operation on these parts of its arguments. A factor stays whole."""
     first, last = parts[0], parts[-1]
-    if node.op in ("add", "subtract"):
-        return first + last if node.op == "add" else first - last
-    args = [a if names.isdisjoint(a.free) else p for a, p in zip(node.args, parts, strict=True)]
-    if node.op == "divide":
-        return ZERO if first is ZERO else rebuild(node, args)
-    return first * -1 if node.op == "negative" else args[0] * args[1]
+    if expr.op in ("add", "subtract"):
+        return first + last if expr.op == "add" else first - last
+    args = [a if names.isdisjoint(a.free) else p for a, p in zip(expr.args, parts, strict=True)]
+    if expr.op == "divide":
+        return ZERO if first is ZERO else rebuild(expr, args)
+    return first * -1 if expr.op == "negative" else args[0] * args[1]

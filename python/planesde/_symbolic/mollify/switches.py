@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..graph.differentiate import FLAT
-from ..graph.expr import ONE, ZERO, Node, make, postorder, rebuild
+from ..graph.expr import ONE, ZERO, Expr, make, postorder, rebuild
 
 _MOST_KNOTS = 64
 
@@ -22,7 +22,7 @@ class Switch:
     """
 
     kind: Literal["jump", "kink", "pole", "touch"]
-    level: Node
+    level: Expr
     lattice: bool = False
     locatable: bool = True
 
@@ -32,28 +32,28 @@ class Switch:
         return self.kind in ("jump", "kink")
 
 
-def branches_of(node: Node) -> tuple[Node, Node, Node] | None:
+def branches_of(expr: Expr) -> tuple[Expr, Expr, Expr] | None:
     """A level, and what the node is where that is positive and where it is negative."""
-    a, b = node.args[0], node.args[-1]
-    match node.op:
+    a, b = expr.args[0], expr.args[-1]
+    match expr.op:
         case "less" | "less_equal":
             return b - a, ONE, ZERO
         case "equal" | "not_equal":
-            return (b - a, ZERO, ZERO) if node.op == "equal" else (b - a, ONE, ONE)
+            return (b - a, ZERO, ZERO) if expr.op == "equal" else (b - a, ONE, ONE)
         case "sign":
             return a, ONE, -ONE
         case "absolute":
             return a, a, -a
         case "minimum" | "maximum":
-            return (a - b, a, b) if node.op == "maximum" else (a - b, b, a)
+            return (a - b, a, b) if expr.op == "maximum" else (a - b, b, a)
     return None
 
 
-def _all_switches(node: Node) -> list[Switch]:
-    a, b = node.args[0], node.args[-1]
-    if (branches := branches_of(node)) is not None:
-        return [Switch("jump" if node.op in FLAT else "kink", branches[0])]
-    match node.op:
+def _all_switches(expr: Expr) -> list[Switch]:
+    a, b = expr.args[0], expr.args[-1]
+    if (branches := branches_of(expr)) is not None:
+        return [Switch("jump" if expr.op in FLAT else "kink", branches[0])]
+    match expr.op:
         case "floor" | "trunc":
             return [Switch("jump", a, lattice=True)]
         case "arctan2" if b.value is None or b.value <= 0:
@@ -67,44 +67,44 @@ def _all_switches(node: Node) -> list[Switch]:
         case "sqrt" | "power" | "log" | "log2" | "log10":
             return [Switch("touch", a)]
         case "lookup":
-            kind: Literal["jump", "kink"] = "kink" if node.payload.continuous else "jump"
-            if len(node.payload.knot) > _MOST_KNOTS:
+            kind: Literal["jump", "kink"] = "kink" if expr.payload.continuous else "jump"
+            if len(expr.payload.knot) > _MOST_KNOTS:
                 return [Switch(kind, a, locatable=False)]
-            return [Switch(kind, a - knot) for knot in node.payload.knot[:-1].tolist()]
-    steps = postorder([in_simpler_terms(node) or a], lambda each: each not in node.args)
-    return [s for each in steps if each.args and each not in node.args for s in _all_switches(each)]
+            return [Switch(kind, a - knot) for knot in expr.payload.knot[:-1].tolist()]
+    steps = postorder([in_simpler_terms(expr) or a], lambda each: each not in expr.args)
+    return [s for each in steps if each.args and each not in expr.args for s in _all_switches(each)]
 
 
-def switches(node: Node, state: frozenset[str]) -> list[Switch]:
+def switches(expr: Expr, state: frozenset[str]) -> list[Switch]:
     """The switches of this one operation that depend on the variables named in `state`."""
-    if not node.args or state.isdisjoint(node.free):
+    if not expr.args or state.isdisjoint(expr.free):
         return []
-    return [each for each in _all_switches(node) if not state.isdisjoint(each.level.free)]
+    return [each for each in _all_switches(expr) if not state.isdisjoint(each.level.free)]
 
 
-def _without_factor(node: Node, factor: Node) -> Node | None:
-    if node is factor:
+def _without_factor(expr: Expr, factor: Expr) -> Expr | None:
+    if expr is factor:
         return ONE
-    if node.op not in ("negative", "multiply") or node.depth > factor.depth + 8:
+    if expr.op not in ("negative", "multiply") or expr.depth > factor.depth + 8:
         return None
-    for k, arg in enumerate(node.args):
+    for k, arg in enumerate(expr.args):
         if (rest := _without_factor(arg, factor)) is not None:
-            return rebuild(node, (*node.args[:k], rest, *node.args[k + 1 :]))
+            return rebuild(expr, (*expr.args[:k], rest, *expr.args[k + 1 :]))
     return None
 
 
-def in_simpler_terms(node: Node) -> Node | None:
+def in_simpler_terms(expr: Expr) -> Expr | None:
     """The same function, almost everywhere, with fewer kinds of switch."""
-    a, b = node.args[0], node.args[-1]
-    match node.op:
+    a, b = expr.args[0], expr.args[-1]
+    match expr.op:
         case "ceil" | "rint":
-            return make("floor", a + (1 if node.op == "ceil" else 0.5))
+            return make("floor", a + (1 if expr.op == "ceil" else 0.5))
         case "trunc":
             return make("floor", a) + make("less", a, 0)
         case "floor_divide":
             return make("floor", a / b)
         case "remainder" | "fmod":
-            return a - b * make("floor" if node.op == "remainder" else "trunc", a / b)
+            return a - b * make("floor" if expr.op == "remainder" else "trunc", a / b)
         case "copysign":
             return make("absolute", a) * make("sign", b)
         case "divide":  # c g / abs(g) and c abs(g) / g are c sign(g)

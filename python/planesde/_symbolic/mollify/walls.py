@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..graph.differentiate import FLAT, derivative
-from ..graph.expr import ZERO, Node, Nodes, free_in, make, postorder, substitute, total, variable
+from ..graph.expr import ZERO, Expr, Exprs, free_in, make, postorder, substitute, total, variable
 from ..graph.lower import evaluator
 from .scan import MOST_FOUND, line_points, sudden_changes
 from .switches import Switch, branches_of, switches
@@ -24,46 +24,46 @@ class Wall:
     """The wall direction · x = offset, repeated every `period` if that is not None."""
 
     direction: tuple[float, ...]  # a unit vector
-    offset: Node  # may depend on s and t
+    offset: Expr  # may depend on s and t
     period: float | None = None
 
 
-def is_piecewise_constant(node: Node, x: Nodes) -> bool:
-    return all(derivative([node], each)[0] is ZERO for each in x)
+def is_piecewise_constant(expr: Expr, x: Exprs) -> bool:
+    return all(derivative([expr], each)[0] is ZERO for each in x)
 
 
-def _cases(level: Node, names: frozenset[str]) -> list[Node]:
+def _cases(level: Expr, names: frozenset[str]) -> list[Expr]:
     """Expressions without branches, one of which equals the level. The level, if too many."""
     cases = [level]
-    for node in reversed(postorder([level])):
-        branches = node.args if node.op == "where" else node.args and branches_of(node)
-        if branches and not names.isdisjoint(node.free):
-            values = (1.0, 0.0) if node.op in ("equal", "not_equal") else branches[1:]
-            cases = list({substitute([c], {node: v})[0]: None for c in cases for v in values})
+    for expr in reversed(postorder([level])):
+        branches = expr.args if expr.op == "where" else expr.args and branches_of(expr)
+        if branches and not names.isdisjoint(expr.free):
+            values = (1.0, 0.0) if expr.op in ("equal", "not_equal") else branches[1:]
+            cases = list({substitute([c], {expr: v})[0]: None for c in cases for v in values})
             if len(cases) > _MOST_CASES:
                 return [level]
     return cases
 
 
-def is_linear(node: Node, names: frozenset[str]) -> bool:
+def is_linear(expr: Expr, names: frozenset[str]) -> bool:
     """Whether the operation is linear in those of its arguments that read the names."""
-    varying = [arg for arg in node.args if not names.isdisjoint(arg.free)]
-    scaled = node.op == "multiply" or (node.op == "divide" and node.args[1] not in varying)
-    return node.op in ("add", "subtract", "negative") or (scaled and len(varying) == 1)
+    varying = [arg for arg in expr.args if not names.isdisjoint(arg.free)]
+    scaled = expr.op == "multiply" or (expr.op == "divide" and expr.args[1] not in varying)
+    return expr.op in ("add", "subtract", "negative") or (scaled and len(varying) == 1)
 
 
-def affine_parts(level: Node, names: frozenset[str]) -> list[Node]:
+def affine_parts(level: Expr, names: frozenset[str]) -> list[Expr]:
     """The largest affine expressions through which the level depends on the state."""
-    affine: set[Node] = set()
-    for node in postorder([level]):
-        varying = [arg for arg in node.args if not names.isdisjoint(arg.free)]
-        linear = is_linear(node, names) or not varying
-        if not names.isdisjoint(node.free) and linear and affine >= set(varying):
-            affine.add(node)
-    return [node for node in postorder([level], lambda n: n not in affine) if node in affine]
+    affine: set[Expr] = set()
+    for expr in postorder([level]):
+        varying = [arg for arg in expr.args if not names.isdisjoint(arg.free)]
+        linear = is_linear(expr, names) or not varying
+        if not names.isdisjoint(expr.free) and linear and affine >= set(varying):
+            affine.add(expr)
+    return [expr for expr in postorder([level], lambda n: n not in affine) if expr in affine]
 
 
-def gradient_of(u: Node, x: Nodes) -> tuple[tuple[float, ...], Node] | None:
+def gradient_of(u: Expr, x: Exprs) -> tuple[tuple[float, ...], Expr] | None:
     """Of an affine u: a unit vector, and a length, which has a sign and may depend on s, t."""
     slopes = [derivative([u], each)[0] for each in x]
     active = [slope for slope in slopes if slope.value != 0]
@@ -76,7 +76,7 @@ def gradient_of(u: Node, x: Nodes) -> tuple[tuple[float, ...], Node] | None:
     return tuple(float(f"{value / length:.14g}") + 0.0 for value in values), ZERO + length
 
 
-def _walls(u: Node, x: Nodes, roots: list[float], period: float | None) -> list[Wall] | None:
+def _walls(u: Expr, x: Exprs, roots: list[float], period: float | None) -> list[Wall] | None:
     """Where the affine u equals one of the roots, give or take whole periods."""
     if (gradient := gradient_of(u, x)) is None:
         return None
@@ -93,11 +93,11 @@ def _walls(u: Node, x: Nodes, roots: list[float], period: float | None) -> list[
     return [Wall(direction, ZERO if each.value == 0 else each, period) for each in finite]
 
 
-def _period(node: Node) -> float | None:
+def _period(expr: Expr) -> float | None:
     """Of an operation that is applied directly to u."""
-    if node.op == "remainder" and node.args[1].value:
-        return abs(node.args[1].value)
-    return 2 * math.pi if node.op in ("sin", "cos", "tan") else None
+    if expr.op == "remainder" and expr.args[1].value:
+        return abs(expr.args[1].value)
+    return 2 * math.pi if expr.op in ("sin", "cos", "tan") else None
 
 
 @functools.lru_cache(maxsize=256)
@@ -105,7 +105,7 @@ def _roots(switch: Switch) -> tuple[list[float], float | None] | None:
     """The zeros, and their period, of a level that depends on u alone."""
     function = evaluator([_U], [switch.level])
     label = np.floor if switch.lattice else np.sign
-    periods = {_period(node) for node in postorder([switch.level]) if _U in node.args}
+    periods = {_period(expr) for expr in postorder([switch.level]) if _U in expr.args}
     period = periods.pop() if len(periods) == 1 else None
     points = period * np.linspace(-0.2318, 0.7682, 4001) if period else line_points(40_001, 1e6)
     points = np.repeat(points, 2)  # beside cells of no length, every change is sudden
@@ -122,7 +122,7 @@ def _roots(switch: Switch) -> tuple[list[float], float | None] | None:
     return roots.tolist(), period
 
 
-def _locate(switch: Switch, x: Nodes) -> list[Wall] | None:
+def _locate(switch: Switch, x: Exprs) -> list[Wall] | None:
     """The walls of a switch, besides those of the switches under it. None if they are curved.
 
     A level that is affine case by case is solved. A function of one affine u is scanned along u.
@@ -148,16 +148,16 @@ def _locate(switch: Switch, x: Nodes) -> list[Wall] | None:
     return _walls(u, x, *roots)
 
 
-def walls_under(roots: Sequence[Node], x: Nodes) -> dict[Node, set[Wall] | None]:
+def walls_under(roots: Sequence[Expr], x: Exprs) -> dict[Expr, set[Wall] | None]:
     """For each node, the walls between which it is smooth in x. None if some are curved."""
     names = free_in(x)
-    found: dict[Node, set[Wall] | None] = {}
-    for node in postorder(roots):
-        parts: list[Collection[Wall] | None] = [found[arg] for arg in node.args]
-        for switch in () if None in parts else switches(node, names):
+    found: dict[Expr, set[Wall] | None] = {}
+    for expr in postorder(roots):
+        parts: list[Collection[Wall] | None] = [found[arg] for arg in expr.args]
+        for switch in () if None in parts else switches(expr, names):
             walls = _locate(switch, x) if switch.locatable else None
             # A root of several components, such as a norm, may have a singular point.
-            norm = node.op in ("sqrt", "hypot") and len(switch.level.free & names) > 1
+            norm = expr.op in ("sqrt", "hypot") and len(switch.level.free & names) > 1
             parts.append(walls if switch.certain or norm else walls or ())
-        found[node] = None if None in parts else {wall for part in parts for wall in part or ()}
+        found[expr] = None if None in parts else {wall for part in parts for wall in part or ()}
     return found

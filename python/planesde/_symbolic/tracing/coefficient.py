@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base.checks import AccuracyWarning, Array, PerformanceWarning, finite_array, warn
-from ..graph.expr import Node, Nodes, node_array
+from ..graph.expr import Expr, Exprs, expr_array
 from ..graph.registry import budget
 from ..graph.render import render
 from ..graph.variables import parameter
@@ -36,7 +36,7 @@ _MOST_VERIFIED = 64
 
 @dataclass(frozen=True, eq=False)
 class Coefficient:
-    nodes: Nodes
+    exprs: Exprs
     label: str
     callback: WithValues | None = None
     trace: Trace | None = None
@@ -47,7 +47,7 @@ class Coefficient:
         if not (own := {name: values[name] for name in self.params}):
             return self
         callback = self.callback and replace(self.callback, values=tuple(own.values()))
-        return replace(self, nodes=with_values(self.nodes, own), callback=callback, params=own)
+        return replace(self, exprs=with_values(self.exprs, own), callback=callback, params=own)
 
     def verify(self, rows: ArrayLike) -> None:
         """Raise a ValueError if the numbers at these points are not those of the user's function.
@@ -127,20 +127,20 @@ def coefficient(
     `anywhere` at some probe in its domain. Only a function evaluated `per_cell` is worth a warning
     if it is slow. Those of the `params` that it takes stay variables.
     """
-    arrays = {name: node_array(nodes) for name, nodes in arguments.items()}
+    arrays = {name: expr_array(exprs) for name, exprs in arguments.items()}
     params = params or {}
     if isinstance(spec, str):
         from .formula import parse
 
-        arrays |= {name: node_array(parameter(name)) for name in params}
+        arrays |= {name: expr_array(parameter(name)) for name in params}
         with np.errstate(all="ignore"), budget():
-            nodes = parse(spec, {name: Symbol(each) for name, each in arrays.items()}).nodes
-        render(nodes)  # enforces the limit on the size of a graph
+            exprs = parse(spec, {name: Symbol(each) for name, each in arrays.items()}).exprs
+        render(exprs)  # enforces the limit on the size of a graph
         named = {name: value for name, value in params.items() if re.search(rf"\b{name}\b", spec)}
-        return Coefficient(nodes, " ".join(spec.split()), params=named)
+        return Coefficient(exprs, " ".join(spec.split()), params=named)
     if not callable(spec):
-        nodes = node_array(finite_array(role, spec))
-        return Coefficient(nodes, render(nodes))
+        exprs = expr_array(finite_array(role, spec))
+        return Coefficient(exprs, render(exprs))
 
     taken = {name: params[name] for name in wanted_by(spec, len(arrays), params)} if params else {}
     require_signature(spec, role, list(arrays), list(taken))
@@ -148,7 +148,7 @@ def coefficient(
     rows, state = followed_by(probes(first, coordinates), values), list(arrays.values())[-1]
     if taken:
         spec, first = ByName(spec, list(taken)), np.r_[first, values]
-        arrays |= {name: node_array(parameter(name)) for name in taken}
+        arrays |= {name: expr_array(parameter(name)) for name in taken}
     shapes = [array.shape for array in arrays.values()]
     trace = Trace(spec, role, arrays, rows)
     copy = _captured(spec, trace)
@@ -161,7 +161,7 @@ def coefficient(
         )
     if trace.refusal is None:
         trace.function = spec if copy is None else copy.function
-        return Coefficient(trace.nodes, render(trace.nodes), trace=trace, params=taken)
+        return Coefficient(trace.exprs, render(trace.exprs), trace=trace, params=taken)
 
     from .callback import Callback, WithValues
 
@@ -191,8 +191,8 @@ def coefficient(
             "and NumPy are traced; np.interp on a table can replace any other function.",
             PerformanceWarning,
         )
-    call = Node("call", tuple(node for array in arrays.values() for node in array.flat), callback)
-    results = node_array([Node("result", (call,), k) for k in range(callback.results)])
+    call = Expr("call", tuple(expr for array in arrays.values() for expr in array.flat), callback)
+    results = expr_array([Expr("result", (call,), k) for k in range(callback.results)])
     name = getattr(spec, "__name__", type(spec).__name__)
     return Coefficient(
         results.reshape(callback.shape),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.checks import Array
-from ..graph.expr import Nodes, apply_each, free_in, make, node_array
+from ..graph.expr import Exprs, apply_each, expr_array, free_in, make
 from ..graph.fields import Definitions, Reduction, Value
 from .paths import FIELDS, Untraceable
 from .symbol import BOOL, FLOAT, Symbol, lift
@@ -60,7 +60,7 @@ class Fields:
         if function not in (*_OVER_THE_NODES, *_OVER_THE_COMPONENTS):
             return None
         field = lift(args[0])
-        if not self.definitions.axes(field.nodes.flat) or (field.ndim and not method):
+        if not self.definitions.axes(field.exprs.flat) or (field.ndim and not method):
             return None
         name = function.__name__
         if function in _OVER_THE_COMPONENTS:
@@ -83,32 +83,32 @@ class Fields:
         """A result such as np.ones_like(X) varies with no coordinate, but is still a field."""
         if not isinstance(result, Symbol):
             return result
-        given = [node for each in arguments if isinstance(each, Symbol) for node in each.nodes.flat]
-        for k in set(self.definitions.axes(given)) - set(self.definitions.axes(result.nodes.flat)):
+        given = [expr for each in arguments if isinstance(each, Symbol) for expr in each.exprs.flat]
+        for k in set(self.definitions.axes(given)) - set(self.definitions.axes(result.exprs.flat)):
             nothing = make("multiply", self.definitions.coordinates[k], 0)
             result = Symbol(
-                apply_each(partial(make, "add", nothing), result.nodes), result.dtype, result.form
+                apply_each(partial(make, "add", nothing), result.exprs), result.dtype, result.form
             )
         return result
 
     def _reduced(self, kind: Any, field: Symbol) -> Symbol:
-        if not (axes := self.definitions.axes(field.nodes.flat)):
+        if not (axes := self.definitions.axes(field.exprs.flat)):
             raise Untraceable("it takes the integral of a number, which varies with no coordinate")
-        nodes = apply_each(lambda n: self.definitions.define(Reduction(kind, n, axes)), field.nodes)
-        return Symbol(nodes, BOOL if field.dtype == BOOL and kind in ("max", "min") else FLOAT)
+        exprs = apply_each(lambda n: self.definitions.define(Reduction(kind, n, axes)), field.exprs)
+        return Symbol(exprs, BOOL if field.dtype == BOOL and kind in ("max", "min") else FLOAT)
 
     def at(self, field: Symbol, place: Sequence[Any]) -> Symbol:
         parts, names = [lift(each) for each in place], self.definitions.names
         if len(parts) != 2 or any(each.ndim for each in parts):
             raise Untraceable(f"it reads X at something other than one ({', '.join(names)})")
-        first, second = (each.nodes.item() for each in parts)
+        first, second = (each.exprs.item() for each in parts)
         allowed = [each.free for each in self.definitions.coordinates]
-        if not all(any(node.free <= own for own in allowed) for node in (first, second)):
+        if not all(any(expr.free <= own for own in allowed) for expr in (first, second)):
             raise Untraceable(
                 "it reads X at a place that depends on the path, or on both coordinates. Each "
                 f"argument must be a number, or a function of X.{names[0]} or of X.{names[1]}"
             )
-        return Symbol(self.definitions.moved(field.nodes, (first, second)), field.dtype)
+        return Symbol(self.definitions.moved(field.exprs, (first, second)), field.dtype)
 
 
 class _Unchecked(Trace):
@@ -118,11 +118,11 @@ class _Unchecked(Trace):
         return []
 
 
-def trace_functional(function: Callable[[Any], Any], definitions: Definitions) -> Nodes:
+def trace_functional(function: Callable[[Any], Any], definitions: Definitions) -> Exprs:
     """The graph of `function`, in variables that it adds to `definitions`."""
     size = int(np.prod(definitions.shape))
     path = [definitions.define(Value(k, definitions.coordinates)) for k in range(size)]
-    arguments = {"X": node_array(path).reshape(definitions.shape)}
+    arguments = {"X": expr_array(path).reshape(definitions.shape)}
     token = FIELDS.set(Fields(definitions))
     try:
         trace, again = (_Unchecked(function, "", arguments, np.empty((size, 0))) for _ in range(2))
@@ -133,17 +133,17 @@ def trace_functional(function: Callable[[Any], Any], definitions: Definitions) -
             f"The Functional cannot be traced, because {trace.refusal}. For other operations, "
             "solve a few paths at a time and use their .values."
         )
-    if not np.array_equal(trace.nodes, again.nodes):
+    if not np.array_equal(trace.exprs, again.exprs):
         raise ValueError(
             "The Functional is not a pure function: it did something else when it was called "
             "again. It must not draw random numbers or remember earlier calls."
         )
-    if definitions.axes(trace.nodes.flat):
+    if definitions.axes(trace.exprs.flat):
         raise ValueError(
             "The Functional gives a whole field, but it must give numbers. End with .max(), "
             ".min(), .integral() or .mean(), or take a value, as in X(1, 1). Use np.where for a "
             "condition that differs from node to node."
         )
-    if not free_in(trace.nodes.flat):
+    if not free_in(trace.exprs.flat):
         raise ValueError("The Functional does not depend on the path. It must read X.")
-    return trace.nodes
+    return trace.exprs

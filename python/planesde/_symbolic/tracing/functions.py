@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..graph.expr import Node, apply_each
+from ..graph.expr import Expr, apply_each
 from . import ufuncs
 from .operators import numbers
 from .paths import Untraceable
@@ -31,8 +31,8 @@ def _implements(function: Any) -> Callable[[F], F]:
 @_implements(np.where)
 def where(condition: Any, yes: Any, no: Any) -> Symbol:
     yes, no = lift(yes), lift(no)
-    nodes = apply_each(ufuncs.where, lift(condition).astype(bool).nodes, yes.nodes, no.nodes)
-    return Symbol(nodes, common_type(yes, no), "array")
+    exprs = apply_each(ufuncs.where, lift(condition).astype(bool).exprs, yes.exprs, no.exprs)
+    return Symbol(exprs, common_type(yes, no), "array")
 
 
 @_implements(np.select)
@@ -49,10 +49,10 @@ def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **options: Any)
         """NumPy passes only the entries that meet the condition, so they must not be mixed."""
         whole = lift(f(x.flatten(), *args, **options))
         alone = [
-            lift(f(Symbol(np.array([n]), x.dtype), *args, **options)).nodes.item()
-            for n in x.nodes.flat
+            lift(f(Symbol(np.array([n]), x.dtype), *args, **options)).exprs.item()
+            for n in x.exprs.flat
         ]
-        if alone != list(np.broadcast_to(whole.nodes, x.size)):
+        if alone != list(np.broadcast_to(whole.exprs, x.size)):
             raise Untraceable("it calls piecewise with a piece that mixes entries")
         return Symbol(np.array(alone).reshape(x.shape), whole.dtype)
 
@@ -111,7 +111,7 @@ def _fill_diagonal(a: Symbol, val: Any) -> None:
 @_implements(np.cumsum)
 def _cumsum(a: Any, axis: int | None = None) -> Symbol:
     a = call("multiply", np.ravel(lift(a)) if axis is None else a, 1)
-    return Symbol(np.frompyfunc(ufuncs.add, 2, 1).accumulate(a.nodes, axis or 0), a.dtype)
+    return Symbol(np.frompyfunc(ufuncs.add, 2, 1).accumulate(a.exprs, axis or 0), a.dtype)
 
 
 @_implements(np.linalg.norm)
@@ -168,7 +168,7 @@ def _polyval(p: Any, x: Any) -> Any:
 def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Symbol:
     value = lift(fill_value)
     value = value.astype(value.dtype if dtype is None else dtype)
-    return Symbol(np.broadcast_to(value.nodes, shape).copy(), value.dtype, "array")
+    return Symbol(np.broadcast_to(value.exprs, shape).copy(), value.dtype, "array")
 
 
 @_implements(np.full_like)
@@ -180,8 +180,8 @@ def _full_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
 @_implements(np.asanyarray)
 def _array(a: Any, dtype: Any = None, *, copy: bool | None = None, ndmin: int = 0) -> Symbol:
     a = lift(a)
-    nodes = a.nodes.copy(order="K") if copy else a.viewable()
-    result = Symbol(nodes[(None,) * (ndmin - a.ndim) + (...,)], a.dtype, "array")
+    exprs = a.exprs.copy(order="K") if copy else a.viewable()
+    result = Symbol(exprs[(None,) * (ndmin - a.ndim) + (...,)], a.dtype, "array")
     return result if dtype is None else result.astype(dtype, copy=False)
 
 
@@ -191,7 +191,7 @@ def _rearranging(function: Any, a: Any, *args: Any, **options: Any) -> Symbol:
     args = numbers(args, f"it calls {function.__name__} in a way that depends on its arguments")
     moved = np.asarray(function(a.viewable(), *args, **options), dtype=object)
     if function in (np.diag, np.tril, np.triu):
-        moved = apply_each(lambda entry: entry or Node("constant", (), 0.0), moved)
+        moved = apply_each(lambda entry: entry or Expr("constant", (), 0.0), moved)
     stays = moved.ndim or isinstance(function(a.example(), *args, **options), np.ndarray)
     return Symbol(moved, a.dtype, "array" if stays else "scalar")
 
@@ -200,7 +200,7 @@ def _joining(function: Any, arrays: Any, *args: Any, **options: Any) -> Symbol:
     if len(args) > 1 or options.keys() - {"axis"}:
         raise TypeError
     parts = [lift(array) for array in arrays]
-    return Symbol(function([part.nodes for part in parts], *args, **options), common_type(*parts))
+    return Symbol(function([part.exprs for part in parts], *args, **options), common_type(*parts))
 
 
 _REARRANGING = (

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.checks import Array
-from ..graph.expr import Node, Nodes, apply_each, make, postorder
+from ..graph.expr import Expr, Exprs, apply_each, make, postorder
 from ..graph.lower import evaluate
 from ..graph.segments import Segments
 from .functions import where
@@ -21,39 +21,39 @@ from .ufuncs import LOGIC, call
 _ANY = (-math.inf, math.inf)
 
 
-def _bounds_from(node: Node, found: dict[Node, tuple[float, float]]) -> tuple[float, float]:
-    args = [found[arg] for arg in node.args]
-    if node.value is not None:
-        return node.value, node.value
-    if node.op in ("less", "less_equal", "equal", "not_equal"):
+def _bounds_from(expr: Expr, found: dict[Expr, tuple[float, float]]) -> tuple[float, float]:
+    args = [found[arg] for arg in expr.args]
+    if expr.value is not None:
+        return expr.value, expr.value
+    if expr.op in ("less", "less_equal", "equal", "not_equal"):
         return 0, 1
-    if _is_steps(node):
-        return np.nanmin(node.payload.value), np.nanmax(node.payload.value)
-    if node.op == "where":
+    if _is_steps(expr):
+        return np.nanmin(expr.payload.value), np.nanmax(expr.payload.value)
+    if expr.op == "where":
         return min(args[1][0], args[2][0]), max(args[1][1], args[2][1])
-    if node.op == "subtract" and node.args[0].op == "add":
-        pair = node.args[0].args
-        is_logic = node in (LOGIC["or"](*pair), LOGIC["xor"](*pair))
+    if expr.op == "subtract" and expr.args[0].op == "add":
+        pair = expr.args[0].args
+        is_logic = expr in (LOGIC["or"](*pair), LOGIC["xor"](*pair))
         if is_logic and all(found[each][0] >= 0 and found[each][1] <= 1 for each in pair):
             return 0, 1
-    if node.op == "remainder" and args[1][0] > 0:
+    if expr.op == "remainder" and args[1][0] > 0:
         return 0, args[1][1]
-    if node.op == "absolute":
+    if expr.op == "absolute":
         return 0, max(map(abs, args[0]))
-    if node.op in ("add", "subtract", "multiply", "minimum", "maximum"):
-        corners = getattr(np, node.op).outer(*args)
-    elif node.op in ("negative", "floor", "ceil", "trunc", "rint", "sign"):
-        corners = getattr(np, node.op)(args[0])
+    if expr.op in ("add", "subtract", "multiply", "minimum", "maximum"):
+        corners = getattr(np, expr.op).outer(*args)
+    elif expr.op in ("negative", "floor", "ceil", "trunc", "rint", "sign"):
+        corners = getattr(np, expr.op)(args[0])
     else:
         return _ANY
     return _ANY if np.isnan(corners).any() else (corners.min(), corners.max())
 
 
-def bounds(root: Node) -> tuple[float, float]:
+def bounds(root: Expr) -> tuple[float, float]:
     """Limits that the node stays within, NaN aside."""
-    found: dict[Node, tuple[float, float]] = {}
-    for node in postorder([root]):
-        found[node] = _bounds_from(node, found)
+    found: dict[Expr, tuple[float, float]] = {}
+    for expr in postorder([root]):
+        found[expr] = _bounds_from(expr, found)
     return found[root]
 
 
@@ -61,15 +61,15 @@ def whole_number(symbol: Symbol) -> int:
     """A plain integer, as a list or `range` needs it. Each possible value is a path."""
     if symbol.ndim or symbol.dtype.kind == "f":
         raise Misshapen("it uses an array or a float where a whole number is needed")
-    node = symbol.nodes.item()
-    low, high = bounds(node)
-    high -= node.op == "remainder" and high < math.inf
+    expr = symbol.exprs.item()
+    low, high = bounds(expr)
+    high -= expr.op == "remainder" and high < math.inf
     if not high - low < MAX_PATHS:
         raise Untraceable("it needs a plain integer that has no bounds; limit it with min and max")
     for value in range(int(low), int(high)):
-        if running().decide(make("less_equal", node, value)):
-            return running().settle(node, value)
-    return running().settle(node, int(high))
+        if running().decide(make("less_equal", expr, value)):
+            return running().settle(expr, value)
+    return running().settle(expr, int(high))
 
 
 def _plain(part: Any) -> Any:
@@ -78,13 +78,13 @@ def _plain(part: Any) -> Any:
         return part
     part = lift(part)
     convert = bool if part.dtype == BOOL else whole_number
-    entries = [convert(Symbol(node, part.dtype)) for node in part.nodes.flat]
+    entries = [convert(Symbol(expr, part.dtype)) for expr in part.exprs.flat]
     return np.array(entries, part.dtype).reshape(part.shape)[()]
 
 
 def _position(part: Symbol, length: int) -> tuple[Symbol, Symbol]:
     """The index counted from the front, and whether it is in range."""
-    limits = [bounds(node) for node in part.nodes.flat]
+    limits = [bounds(expr) for expr in part.exprs.flat]
     low, high = min(each[0] for each in limits), max(each[1] for each in limits)
     if low < 0:
         part = where(call("less", part, 0), call("add", part, length), part)
@@ -92,34 +92,34 @@ def _position(part: Symbol, length: int) -> tuple[Symbol, Symbol]:
     return part, call("logical_and", above, call("less", part, length) if high >= length else True)
 
 
-def _is_steps(node: Node) -> bool:
-    return node.op == "lookup" and not node.payload.slope.any()
+def _is_steps(expr: Expr) -> bool:
+    return expr.op == "lookup" and not expr.payload.slope.any()
 
 
-def _entry(table: Array, at: Node) -> Node:
+def _entry(table: Array, at: Expr) -> Expr:
     low, high = bounds(at)
     first, last = (int(np.clip(end, 0, len(table) - 1)) for end in (low, high))
     table = table[first : last + 1]  # what cannot be reached is no step to smooth
     ends = table[0] if first <= low else np.nan, table[-1] if high < last + 1 else np.nan
     knots = np.arange(first - 0.5, last + 1, dtype=float)
-    entry = Node("lookup", (at,), Segments.steps(knots, np.r_[ends[0], table, ends[1]]))
-    below = postorder([at], lambda node: not _is_steps(node))
-    sources = [node for node in below if _is_steps(node) or node.op == "variable"]
+    entry = Expr("lookup", (at,), Segments.steps(knots, np.r_[ends[0], table, ends[1]]))
+    below = postorder([at], lambda expr: not _is_steps(expr))
+    sources = [expr for expr in below if _is_steps(expr) or expr.op == "variable"]
     if len(sources) != 1 or not _is_steps(search := sources[0]):
         return entry
     # values[np.searchsorted(edges, x) - 1] is one table in x, whose steps smoothing can see.
     (values,) = evaluate([entry], {search: search.payload.value})
-    return Node("lookup", search.args, dataclasses.replace(search.payload, value=values))
+    return Expr("lookup", search.args, dataclasses.replace(search.payload, value=values))
 
 
 def _pick(table: Any, at: Symbol) -> Symbol:
     """Entry `at` of a flat table, and NaN outside it."""
     if isinstance(table, np.ndarray):
-        return Symbol(apply_each(partial(_entry, table.astype(float)), at.nodes), table.dtype)
+        return Symbol(apply_each(partial(_entry, table.astype(float)), at.exprs), table.dtype)
     result = lift(math.nan)
     for k in reversed(range(len(table))):
         result = where(call("equal", at, k), table[k], result)
-    return Symbol(result.nodes, table.dtype)
+    return Symbol(result.exprs, table.dtype)
 
 
 def read(table: Any, index: Any) -> Any:
@@ -153,8 +153,8 @@ def read(table: Any, index: Any) -> Any:
         at = at if k == 0 else where(inside, at, -1)
     rest = table.shape[len(moving) :]
     columns = table.reshape(-1, math.prod(rest)).T
-    nodes = np.stack([_pick(column, at).nodes for column in columns], axis=-1)
-    result = Symbol(nodes.reshape(at.shape + rest), table.dtype)
+    exprs = np.stack([_pick(column, at).exprs for column in columns], axis=-1)
+    result = Symbol(exprs.reshape(at.shape + rest), table.dtype)
     if rest and not at.ndim:  # NumPy's would be a view
         for each in (result, source):
             if isinstance(each, Symbol):
@@ -162,14 +162,14 @@ def read(table: Any, index: Any) -> Any:
     return result
 
 
-def write(target: Symbol, index: Any, value: Nodes) -> None:
+def write(target: Symbol, index: Any, value: Exprs) -> None:
     """target[index] = value. A mask covers the leading axes."""
     mask = None if isinstance(index, tuple) else lift(index)
     if mask is not None and mask.dtype == BOOL and value.ndim <= target.ndim - mask.ndim:
         if mask.shape != target.shape[: mask.ndim]:
             raise Misshapen(f"it masks the shape {target.shape} with the shape {mask.shape}")
-        chosen = mask.nodes.reshape(mask.shape + (1,) * (target.ndim - mask.ndim))
-        blend = apply_each(partial(make, "where"), chosen, value, target.nodes)
+        chosen = mask.exprs.reshape(mask.shape + (1,) * (target.ndim - mask.ndim))
+        blend = apply_each(partial(make, "where"), chosen, value, target.exprs)
         target[...] = Symbol(blend, target.dtype)
     else:
         plain = tuple(map(_plain, index if isinstance(index, tuple) else (index,)))

@@ -7,13 +7,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..graph.expr import Node, Nodes, apply_each, constant, make, postorder, rebuild
+from ..graph.expr import Expr, Exprs, apply_each, constant, make, postorder, rebuild
 from .paths import Untraceable
 from .ufuncs import LOGIC
 
 # The answers that a path got, and its result. None stands for no value, on a path for NaN alone.
-Outcome = tuple[list[tuple[Node, bool]], Nodes | None]
-Choose = Callable[[Node, Node, Node], Node]
+Outcome = tuple[list[tuple[Expr, bool]], Exprs | None]
+Choose = Callable[[Expr, Expr, Expr], Expr]
 
 _DEEPEST = 100
 _CHEAP = frozenset(
@@ -27,22 +27,22 @@ class _Chooser:
     after the choice: the code that follows an `if` appears on each of its paths.
     """
 
-    def __init__(self, conditions: set[Node], sinking: bool) -> None:
+    def __init__(self, conditions: set[Expr], sinking: bool) -> None:
         self.conditions, self.sinking = set(conditions), sinking
-        self.done: dict[tuple[Node, Node, Node], Node] = {}
+        self.done: dict[tuple[Expr, Expr, Expr], Expr] = {}
 
-    def __call__(self, condition: Node, yes: Node, no: Node, depth: int = 0) -> Node:
+    def __call__(self, condition: Expr, yes: Expr, no: Expr, depth: int = 0) -> Expr:
         if yes is no:
             return yes
         if (key := (condition, yes, no)) not in self.done:
             self.done[key] = self._choose(condition, yes, no, depth)
         return self.done[key]
 
-    def _joined(self, logic: str, a: Node, b: Node, yes: Node, no: Node) -> Node:
+    def _joined(self, logic: str, a: Expr, b: Expr, yes: Expr, no: Expr) -> Expr:
         self.conditions.add(condition := LOGIC[logic](a, b))
         return make("where", condition, yes, no)
 
-    def _choose(self, condition: Node, yes: Node, no: Node, depth: int) -> Node:
+    def _choose(self, condition: Expr, yes: Expr, no: Expr, depth: int) -> Expr:
         if yes.op == "where" and yes.args[0] in self.conditions and yes.args[2] is no:
             return self._joined("and", condition, *yes.args)
         if no.op == "where" and no.args[0] in self.conditions and no.args[1] is yes:
@@ -56,7 +56,7 @@ class _Chooser:
         return make("where", condition, yes, no)
 
 
-def _fold(outcomes: Sequence[Outcome], level: int, choose: Choose, nothing: Nodes) -> Nodes:
+def _fold(outcomes: Sequence[Outcome], level: int, choose: Choose, nothing: Exprs) -> Exprs:
     answers, result = outcomes[0]
     if len(outcomes) == 1:
         return nothing if result is None else result
@@ -67,11 +67,11 @@ def _fold(outcomes: Sequence[Outcome], level: int, choose: Choose, nothing: Node
     return apply_each(choose, answers[level][0], yes, no)
 
 
-def _cost(nodes: Nodes) -> int:
-    return sum(1 if node.op in _CHEAP else 8 for node in postorder(nodes.flat) if node.args)
+def _cost(exprs: Exprs) -> int:
+    return sum(1 if expr.op in _CHEAP else 8 for expr in postorder(exprs.flat) if expr.args)
 
 
-def merge(outcomes: Sequence[Outcome]) -> Nodes:
+def merge(outcomes: Sequence[Outcome]) -> Exprs:
     """The graph that np.where would give, unless sinking the choices saves work."""
     shapes = {result.shape for _, result in outcomes if result is not None}
     if len(shapes) != 1:

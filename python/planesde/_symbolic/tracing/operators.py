@@ -40,8 +40,8 @@ def operate(name: str, *operands: Any) -> Any:
     if "either" in forms and (counts or name == "invert"):
         raise Untraceable("it counts conditions on the result of min or max; multiply them by 1")
     if not name.startswith("bitwise"):
-        least = FLOAT if name == "power" and (symbols[1].nodes.item().value or -1) < 0 else INT
-        symbols = [Symbol(s.nodes, np.promote_types(s.dtype, least), s.form) for s in symbols]
+        least = FLOAT if name == "power" and (symbols[1].exprs.item().value or -1) < 0 else INT
+        symbols = [Symbol(s.exprs, np.promote_types(s.dtype, least), s.form) for s in symbols]
     result = Symbol.ufuncs[name](*symbols)
     result.form = "either" if "either" in forms else "python"
     return result

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from ..._base.checks import brief, number
-from ..graph.expr import Node, Nodes, Term, node_array, postorder, rebuild, substitute
+from ..graph.expr import Expr, Exprs, Term, expr_array, postorder, rebuild, substitute
 from ..graph.variables import parameter
 from .ufuncs import power
 
@@ -59,11 +59,11 @@ class ByName:
         )
 
 
-def with_values(nodes: Nodes, values: Mapping[str, Term]) -> Nodes:
+def with_values(exprs: Exprs, values: Mapping[str, Term]) -> Exprs:
     """The graphs that the same functions would give with these numbers written into them."""
-    roots = substitute(nodes.flat, {parameter(name): value for name, value in values.items()})
-    new: dict[Node, Node] = {}
-    for node in postorder(roots):
-        args = [new[arg] for arg in node.args]
-        new[node] = power(*args) if node.op == "power" else rebuild(node, args)
-    return node_array([new[root] for root in roots]).reshape(nodes.shape)
+    roots = substitute(exprs.flat, {parameter(name): value for name, value in values.items()})
+    new: dict[Expr, Expr] = {}
+    for expr in postorder(roots):
+        args = [new[arg] for arg in expr.args]
+        new[expr] = power(*args) if expr.op == "power" else rebuild(expr, args)
+    return expr_array([new[root] for root in roots]).reshape(exprs.shape)

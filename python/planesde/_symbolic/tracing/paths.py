@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from types import CodeType, FrameType
 from typing import Any, NamedTuple
 
-from ..graph.expr import Node
+from ..graph.expr import Expr
 
 MAX_PATHS = 256
 
@@ -79,8 +79,8 @@ class Path:
 
     def __init__(self, script: tuple[bool, ...] = (), forks: int = 0) -> None:
         self.script, self.most = script, len(script) + forks
-        self.answers: dict[Node, bool] = {}  # to the open conditions, in order
-        self.ranges: dict[Node, _Range] = {}
+        self.answers: dict[Expr, bool] = {}  # to the open conditions, in order
+        self.ranges: dict[Expr, _Range] = {}
         self.refusal: Untraceable | None = None
         self.branched = False
         self.boxed = False  # whether symbols were put into a plain array
@@ -107,7 +107,7 @@ class Path:
         finally:
             RUNNING.reset(token)
 
-    def decide(self, condition: Node) -> bool:
+    def decide(self, condition: Expr) -> bool:
         self.branched = True
         if condition in self.answers:
             return self.answers[condition]
@@ -122,12 +122,12 @@ class Path:
             self.ranges[subject] = outcomes[answer]
         return answer
 
-    def settle(self, node: Node, value: int) -> int:
+    def settle(self, expr: Expr, value: int) -> int:
         """Note that the answers so far leave the node this one value."""
-        self.ranges[node] = _Range(value, value, False)
+        self.ranges[expr] = _Range(value, value, False)
         return value
 
-    def _outcomes(self, condition: Node) -> tuple[Node, list[_Range]]:
+    def _outcomes(self, condition: Expr) -> tuple[Expr, list[_Range]]:
         """What a comparison is about, and its range after a no and after a yes."""
         op = condition.op
         if op not in ("less", "less_equal", "equal", "not_equal"):
@@ -135,7 +135,7 @@ class Path:
         a, b = condition.args
         if a.value is None and b.value is None:  # their order is the sign of a made-up node
             on_left, bound = id(a) < id(b), 0.0
-            subject = Node("subtract", (a, b) if on_left else (b, a))
+            subject = Expr("subtract", (a, b) if on_left else (b, a))
         else:
             on_left = a.value is None
             subject, bound = (a, b.payload) if on_left else (b, a.payload)

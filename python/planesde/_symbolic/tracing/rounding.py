@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.checks import Array
-from ..graph.expr import Node, postorder
+from ..graph.expr import Expr, postorder
 from .compare import close
 
 _TRIALS = 48
@@ -22,39 +22,39 @@ _EXACT = frozenset(["negative", "absolute", "minimum", "maximum", "where", "copy
 _EXACT_ON_WHOLE = _EXACT | {"add", "subtract", "multiply", "remainder", "fmod"}
 
 
-def _apply(node: Node, args: list[Any]) -> Any:
-    if node.op == "lookup":
-        table = node.payload
+def _apply(expr: Expr, args: list[Any]) -> Any:
+    if expr.op == "lookup":
+        table = expr.payload
         k = np.searchsorted(table.knot, args[0], "right")
         rise = table.slope[k] * (args[0] - table.knot[np.maximum(k, 1) - 1])
         return table.value[k] + np.where(table.slope[k] == 0, 0, rise)
-    if node.op in ("erf", "erfc"):
-        return np.vectorize(getattr(math, node.op), [float])(*args)
-    return np.asarray(getattr(np, node.op)(*args), float)
+    if expr.op in ("erf", "erfc"):
+        return np.vectorize(getattr(math, expr.op), [float])(*args)
+    return np.asarray(getattr(np, expr.op)(*args), float)
 
 
 def within_rounding(
-    outputs: Sequence[Node], at: Mapping[Node, Array], traced: Array, values: Array
+    outputs: Sequence[Expr], at: Mapping[Expr, Array], traced: Array, values: Array
 ) -> NDArray[np.bool_]:
     """Whether each of `values` could be that output at that point, had each operation rounded
     differently. Cancellation and jumps magnify a last bit, so no fixed tolerance can tell.
     """
     rng, shape = np.random.default_rng(0), (_TRIALS, values.shape[1])
     noise = 1 + _ERROR * rng.uniform(-1, 1, (251, _TRIALS, 1))
-    found: dict[Node, Any] = dict(at)
-    whole: set[Node] = set()
+    found: dict[Expr, Any] = dict(at)
+    whole: set[Expr] = set()
     with np.errstate(all="ignore"):
-        for node in postorder(outputs):
-            if node.value is not None:
-                found[node] = node.value
-                whole.update([node] * node.value.is_integer())
-            elif node not in found:
-                found[node] = _apply(node, [found[arg] for arg in node.args])
-                if node.op in _WHOLE or (node.op in _EXACT_ON_WHOLE and whole >= set(node.args)):
-                    whole.add(node)
-                elif node.op not in _EXACT:
-                    found[node] = found[node] * noise[len(found) % len(noise)]
-        trials = np.stack([np.broadcast_to(found[node], shape) for node in outputs], axis=1)
+        for expr in postorder(outputs):
+            if expr.value is not None:
+                found[expr] = expr.value
+                whole.update([expr] * expr.value.is_integer())
+            elif expr not in found:
+                found[expr] = _apply(expr, [found[arg] for arg in expr.args])
+                if expr.op in _WHOLE or (expr.op in _EXACT_ON_WHOLE and whole >= set(expr.args)):
+                    whole.add(expr)
+                elif expr.op not in _EXACT:
+                    found[expr] = found[expr] * noise[len(found) % len(noise)]
+        trials = np.stack([np.broadcast_to(found[expr], shape) for expr in outputs], axis=1)
         low, high = np.fmin.reduce(trials), np.fmax.reduce(trials)
         reach = 10 * (high - low)
         inside = (low - reach <= values) & (values <= high + reach)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..graph.expr import Node, make, postorder
+from ..graph.expr import Expr, make, postorder
 from .functions import norm
 from .operators import on_numbers
 from .paths import Misshapen, running
@@ -31,11 +31,11 @@ def _number(value: Any) -> Symbol:
     return symbol
 
 
-def _may_be_nan(root: Node) -> bool:
-    def is_total(node: Node) -> bool:
-        if node.op == "divide":
-            return bool(node.args[1].value)
-        return node.op in _TOTAL or (node.value is not None and not math.isnan(node.value))
+def _may_be_nan(root: Expr) -> bool:
+    def is_total(expr: Expr) -> bool:
+        if expr.op == "divide":
+            return bool(expr.args[1].value)
+        return expr.op in _TOTAL or (expr.value is not None and not math.isnan(expr.value))
 
     return not all(map(is_total, postorder([root])))
 
@@ -50,10 +50,10 @@ def _extreme(builtin: Any, op: str, *args: Any, **options: Any) -> Any:
     if any(each.form == "array" or each.dtype == BOOL for each in symbols):
         return builtin(items)  # which of them it returns matters
     running().branched = True
-    best, *others = (each.nodes.item() for each in symbols)
+    best, *others = (each.exprs.item() for each in symbols)
     for other in others:
         if _may_be_nan(other):
-            other = make("where", Node("not_equal", (other, other)), best, other)
+            other = make("where", Expr("not_equal", (other, other)), best, other)
         best = make(op, best, other)
     forms = {each.form for each in symbols}
     return Symbol(best, common_type(*symbols), forms.pop() if len(forms) == 1 else "either")
@@ -72,7 +72,7 @@ class _Conversion(type):
         if form == "python":
             running().require_no_handler(f"calls {cls.real.__name__}")
         value = _number(args[0]) if form == "python" else lift(args[0])
-        return Symbol(value.astype(cls.dtype).nodes, cls.dtype, form)
+        return Symbol(value.astype(cls.dtype).exprs, cls.dtype, form)
 
     def __instancecheck__(cls, value: Any) -> bool:
         return _isinstance(value, cls.real)
@@ -147,7 +147,7 @@ def math_function(real: Any) -> Callable[..., Any]:
         rule = _MATH_OF_LISTS.get(name) or _MATH[name]
         result = rule(*(convert(each).astype(FLOAT) for each in args), **options)
         dtype = INT if name in ("floor", "ceil", "trunc") else result.dtype
-        return Symbol(result.nodes, dtype, "python")
+        return Symbol(result.exprs, dtype, "python")
 
     return stand_in
 

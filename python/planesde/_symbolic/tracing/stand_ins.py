@@ -59,7 +59,7 @@ def _indexable(kind: type) -> type:
                 return _indexable(kind)(found.tolist()) if found.ndim else found.item()
             forms = {getattr(each, "form", None) for each in self}
             if forms in ({"scalar"}, {"python"}):
-                return Symbol((found := lift(self)[index]).nodes, found.dtype, self[0].form)
+                return Symbol((found := lift(self)[index]).exprs, found.dtype, self[0].form)
         return kind.__getitem__(self, index)  # type: ignore[index]
 
     return type(kind.__name__, (kind,), {"__getitem__": getitem})
@@ -96,7 +96,7 @@ class _NumPyFunction:
                 return result
             if real in _MAKERS and result.size <= _LARGEST_WRITABLE and result.flags.owndata:
                 made = lift(np.zeros_like(result) if real in (np.empty, np.empty_like) else result)
-                return Symbol(made.nodes, made.dtype, "array")
+                return Symbol(made.exprs, made.dtype, "array")
             return result.view(Table)
         if not isinstance(real, np.ufunc):
             return dispatch(real, args, options)
@@ -131,13 +131,13 @@ def _elementwise(function: Callable[..., Any], dtype: Any = None) -> Callable[..
     def stand_in(*args: Any) -> Symbol:
         symbols, types = [lift(each) for each in args], []
 
-        def one(*nodes: Any) -> Any:
-            result = lift(function(*map(Symbol, nodes, (each.dtype for each in symbols))))
+        def one(*exprs: Any) -> Any:
+            result = lift(function(*map(Symbol, exprs, (each.dtype for each in symbols))))
             types.append(result.dtype if dtype is None else dtype)
-            return result.astype(types[0]).nodes.item()  # NumPy takes the type of the first
+            return result.astype(types[0]).exprs.item()  # NumPy takes the type of the first
 
-        nodes = apply_each(one, *(each.nodes for each in symbols))
-        return Symbol(nodes, np.dtype(types[0]))
+        exprs = apply_each(one, *(each.exprs for each in symbols))
+        return Symbol(exprs, np.dtype(types[0]))
 
     return stand_in
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 
-from ..graph.expr import Node, Nodes, apply_each, constant, make
+from ..graph.expr import Expr, Exprs, apply_each, constant, make
 from .paths import FIELDS, Misshapen, Missing, Untraceable, running
 
 BOOL, INT, FLOAT = np.dtype(bool), np.dtype(np.int64), np.dtype(float)
@@ -36,10 +36,10 @@ class Symbol:
     boxed = False  # whether it has been put into a plain array
     collapsed: str | None = None  # the reduction that made it from a single number
 
-    def __init__(self, nodes: Nodes | Node, dtype: Any = FLOAT, form: Form = "scalar") -> None:
-        self.nodes: Nodes = np.asarray(nodes, dtype=object)
+    def __init__(self, exprs: Exprs | Expr, dtype: Any = FLOAT, form: Form = "scalar") -> None:
+        self.exprs: Exprs = np.asarray(exprs, dtype=object)
         self.dtype: np.dtype[Any] = dtype
-        self.form: Form = "array" if self.nodes.ndim else form
+        self.form: Form = "array" if self.exprs.ndim else form
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return self.functions[np.ufunc](ufunc, method, inputs, options)
@@ -52,17 +52,17 @@ class Symbol:
             raise Misshapen("it calls a number, as only a Functional can do with its path")
         return fields.at(self, place)
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Nodes:
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Exprs:
         """What np.asarray gives where it cannot be intercepted: an array of scalar symbols."""
         if self.known:
-            array = np.array([node.value for node in self.nodes.flat]).reshape(self.shape)
+            array = np.array([expr.value for expr in self.exprs.flat]).reshape(self.shape)
             array = array.astype(self.dtype if dtype is None else dtype)
         elif dtype not in (None, object):
             raise Untraceable("it passes its arguments to code that needs an array of numbers")
         else:
             array = np.empty(self.shape, dtype=object)
             for index in np.ndindex(self.shape):
-                array[index] = entry = Symbol(self.nodes[index], self.dtype)
+                array[index] = entry = Symbol(self.exprs[index], self.dtype)
                 entry.boxed = self.boxed = running().boxed = True
         if not copy and self.form == "array":  # NumPy's would be a view: let a write to either fail
             array.flags.writeable = False
@@ -80,15 +80,15 @@ class Symbol:
             return getattr(self.__array__(), name)
         raise Missing(f"it uses .{name}, which has no vector form here")
 
-    shape = property(lambda self: self.nodes.shape)
-    ndim = property(lambda self: self.nodes.ndim)
-    size = property(lambda self: self.nodes.size)
+    shape = property(lambda self: self.exprs.shape)
+    ndim = property(lambda self: self.exprs.ndim)
+    size = property(lambda self: self.exprs.size)
     real = property(lambda self: self)
     T = property(_method(np.transpose))
 
     @property
     def known(self) -> bool:
-        return all(node.value is not None for node in self.nodes.flat)
+        return all(expr.value is not None for expr in self.exprs.flat)
 
     def example(self) -> Any:
         """A value of the type that the symbol stands for."""
@@ -100,7 +100,7 @@ class Symbol:
     def __len__(self) -> int:
         if self.ndim == 0:
             raise Misshapen("it takes the length of a single number")
-        return len(self.nodes)
+        return len(self.exprs)
 
     def __iter__(self) -> Iterator[Any]:
         if self.ndim == 0:
@@ -113,37 +113,37 @@ class Symbol:
 
             return read(self, index)
         try:
-            nodes = self.viewable()[index]
+            exprs = self.viewable()[index]
         except IndexError:
             raise Misshapen(f"it takes entry {index} of an array of shape {self.shape}") from None
-        return Symbol(nodes, self.dtype, "scalar" if isinstance(nodes, Node) else "array")
+        return Symbol(exprs, self.dtype, "scalar" if isinstance(exprs, Expr) else "array")
 
     def __setitem__(self, index: Any, value: Any) -> None:
-        nodes = lift(value).astype(self.dtype, copy=False).nodes  # an overlap acts as in NumPy
+        exprs = lift(value).astype(self.dtype, copy=False).exprs  # an overlap acts as in NumPy
         if holds_symbol(index):
             from .indexing import write
 
-            return write(self, index, nodes)
-        if nodes.ndim and isinstance(self.nodes[index], Node):  # an object array would take it
+            return write(self, index, exprs)
+        if exprs.ndim and isinstance(self.exprs[index], Expr):  # an object array would take it
             raise Untraceable("it assigns an array to a single entry")
-        if not (self.nodes.flags.writeable and np.asarray(self.nodes.base).flags.writeable):
+        if not (self.exprs.flags.writeable and np.asarray(self.exprs.base).flags.writeable):
             raise Untraceable("it writes into an array that shares its entries with another")
-        self.nodes[index] = nodes if nodes.ndim else nodes.item()
+        self.exprs[index] = exprs if exprs.ndim else exprs.item()
 
     def freeze(self) -> None:
         """Refuse writes to it and to its views: something else stands for one of them."""
-        for each in (self.nodes, self.nodes.base):
+        for each in (self.exprs, self.exprs.base):
             np.asarray(each).flags.writeable = False
 
-    def viewable(self) -> Nodes:
+    def viewable(self) -> Exprs:
         """The nodes, for making a view: a write to a view of a scalar must not reach it."""
-        return self.nodes if self.form == "array" else self.nodes.copy()
+        return self.exprs if self.form == "array" else self.exprs.copy()
 
     def __bool__(self) -> bool:
         if self.size != 1:
             raise Misshapen(f"it uses an array of shape {self.shape} as one condition")
-        node = self.astype(bool).nodes.item()
-        return running().decide(node) if node.value is None else bool(node.value)
+        expr = self.astype(bool).exprs.item()
+        return running().decide(expr) if expr.value is None else bool(expr.value)
 
     def __float__(self) -> float:
         if self.known:
@@ -171,8 +171,8 @@ class Symbol:
             raise Untraceable("it rounds a Python float to decimals; use np.round")
         rounded = self.round(digits or 0)
         if digits is None:
-            return Symbol(rounded.nodes, INT, "python")
-        return Symbol(rounded.nodes, self.dtype, self.form)
+            return Symbol(rounded.exprs, INT, "python")
+        return Symbol(rounded.exprs, self.dtype, self.form)
 
     def __format__(self, specification: str) -> str:
         raise Untraceable("it turns its arguments into text")
@@ -182,19 +182,19 @@ class Symbol:
         if dtype == self.dtype:
             return self.copy() if copy else self
         if dtype.kind == "b":
-            nodes = apply_each(lambda a: make("not_equal", a, 0), self.nodes)
+            exprs = apply_each(lambda a: make("not_equal", a, 0), self.exprs)
         elif dtype.kind == "i" and dtype.itemsize >= 4 and self.dtype.kind == "f":
-            nodes = apply_each(_truncated, self.nodes)
+            exprs = apply_each(_truncated, self.exprs)
         elif dtype == FLOAT and self.dtype.kind == "i":  # an integer has no -0
-            nodes = apply_each(lambda a: make("add", a, 0), self.nodes)
+            exprs = apply_each(lambda a: make("add", a, 0), self.exprs)
         elif dtype.kind in "iuf" and (np.can_cast(self.dtype, dtype) or dtype == np.int32):
-            nodes = self.nodes.copy(order="K")
+            exprs = self.exprs.copy(order="K")
         else:
             raise Untraceable(f"it converts to {dtype}")
-        return Symbol(nodes, dtype, "array" if self.form == "array" else "scalar")
+        return Symbol(exprs, dtype, "array" if self.form == "array" else "scalar")
 
     def copy(self, order: Any = "C") -> Symbol:
-        return Symbol(self.nodes.copy(order), self.dtype, self.form)
+        return Symbol(self.exprs.copy(order), self.dtype, self.form)
 
     def __copy__(self, memo: Any = None) -> Symbol:
         return self.copy("K")
@@ -206,13 +206,13 @@ class Symbol:
         return self.functions[np.reshape](self, new, order=order)
 
     def flatten(self, order: Any = "C") -> Symbol:
-        return Symbol(self.nodes.flatten(order), self.dtype)
+        return Symbol(self.exprs.flatten(order), self.dtype)
 
     def fill(self, value: Any) -> None:
         self[...] = value
 
     def item(self, *index: Any) -> Symbol:
-        return Symbol(self.nodes.item(*index), self.dtype, "python")
+        return Symbol(self.exprs.item(*index), self.dtype, "python")
 
     def tolist(self) -> Any:
         return [each.tolist() for each in self] if self.ndim else self.item()
@@ -223,7 +223,7 @@ class Symbol:
     ravel, squeeze, transpose = map(_method, [np.ravel, np.squeeze, np.transpose])
 
 
-def _truncated(a: Node) -> Node:
+def _truncated(a: Expr) -> Expr:
     return a if a.op in ("floor", "ceil", "trunc", "rint", "floor_divide") else make("trunc", a)
 
 
@@ -251,7 +251,7 @@ def lift(value: Any) -> Symbol:
         items = [lift(item) for item in value]
         if len({item.shape for item in items}) > 1:
             raise Untraceable("it builds a list whose rows differ in length")
-        return Symbol(np.stack([item.nodes for item in items]), common_type(*items))
+        return Symbol(np.stack([item.exprs for item in items]), common_type(*items))
     array = np.asarray(value)
     if array.dtype.kind not in "biuf" or hasattr(value, "filled"):  # a masked array
         raise Untraceable(f"it uses a value of type {type(value).__name__}")

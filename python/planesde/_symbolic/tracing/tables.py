@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.checks import finite_array
-from ..graph.expr import Node, apply_each
+from ..graph.expr import Expr, apply_each
 from ..graph.segments import Segments
 from .operators import numbers
 from .paths import Untraceable
@@ -15,7 +15,7 @@ from .symbol import FLOAT, INT, Symbol, lift
 
 
 def _look_up(table: Segments, x: Any, dtype: Any = FLOAT) -> Symbol:
-    return Symbol(apply_each(lambda node: Node("lookup", (node,), table), lift(x).nodes), dtype)
+    return Symbol(apply_each(lambda expr: Expr("lookup", (expr,), table), lift(x).exprs), dtype)
 
 
 def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Symbol:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.checks import Array, brief
-from ..graph.expr import Node, Nodes, TooLarge
+from ..graph.expr import Expr, Exprs, TooLarge
 from ..graph.lower import evaluator
 from ..graph.registry import budget
 from . import functions  # noqa: F401  (it fills the tables of Symbol)
@@ -30,27 +30,27 @@ class Trace:
     """
 
     def __init__(
-        self, function: Callable[..., Any], role: str, arguments: dict[str, Nodes], rows: Array
+        self, function: Callable[..., Any], role: str, arguments: dict[str, Exprs], rows: Array
     ) -> None:
         self.function: Callable[..., Any] | bytes | None = function
         self.role, self.arguments, self.rows = role, arguments, rows
-        self.inputs: list[Node] = [node for each in arguments.values() for node in each.flat]
+        self.inputs: list[Expr] = [expr for each in arguments.values() for expr in each.flat]
         self.shapes = [each.shape for each in arguments.values()]
-        self.nodes: Nodes = np.empty(0, dtype=object)
+        self.exprs: Exprs = np.empty(0, dtype=object)
         self.branched = self.stood_in = self._boxed = False
         self.habit: str | None = None
         with np.errstate(all="ignore"), budget():
             self.refusal = self._attempt(function, self._straight)
             if self.refusal is not None or self._boxed:  # arrays of objects differ from NumPy's
-                first, nodes = self.refusal, self.nodes
+                first, exprs = self.refusal, self.exprs
                 self.stood_in = True
                 self.refusal = self._attempt(function, self._along_each_path)
                 if self.refusal is not None and first is None:
-                    self.refusal, self.nodes, self.stood_in = None, nodes, False
+                    self.refusal, self.exprs, self.stood_in = None, exprs, False
 
-    def _attempt(self, function: Any, method: Callable[[Any], Nodes]) -> Untraceable | None:
+    def _attempt(self, function: Any, method: Callable[[Any], Exprs]) -> Untraceable | None:
         try:
-            self.nodes = method(function)
+            self.exprs = method(function)
         except Untraceable as refusal:
             return type(refusal)(str(refusal))  # without the frames
         except RecursionError:
@@ -64,13 +64,13 @@ class Trace:
             return Untraceable("its trace gave other values than the function itself")
         return None
 
-    def _run(self, copy: Capture, path: Path) -> Nodes | None:
+    def _run(self, copy: Capture, path: Path) -> Exprs | None:
         """The result on one path. None if it has none, and only NaN would take it."""
         symbols = [Symbol(each.copy()) for each in self.arguments.values()]
         result, failure = None, None
         try:
             value = path.run(copy.function, symbols)
-            result = None if value is None else lift(value).nodes.copy()
+            result = None if value is None else lift(value).exprs.copy()
         except TooLarge:
             raise
         except (Exception, Abandoned) as error:
@@ -92,12 +92,12 @@ class Trace:
         deed = f"raises {type(failure).__name__} ({failure})" if failure else "returns None"
         raise Untraceable(f"it {deed} on {'one of its paths' if path.answers else 'symbols'}")
 
-    def _straight(self, function: Callable[..., Any]) -> Nodes:
+    def _straight(self, function: Callable[..., Any]) -> Exprs:
         result = self._run(Capture(function, arrays=False), Path())
         assert result is not None
         return result
 
-    def _along_each_path(self, function: Callable[..., Any]) -> Nodes:
+    def _along_each_path(self, function: Callable[..., Any]) -> Exprs:
         from .merging import Outcome, merge
         from .stand_ins import WithStandIns
 
@@ -125,7 +125,7 @@ class Trace:
 
     @functools.cached_property
     def _evaluate(self) -> Callable[..., Array]:
-        return evaluator(self.inputs, self.nodes.flat)
+        return evaluator(self.inputs, self.exprs.flat)
 
     def _wrong(self, rows: Array, found: list[Array | Exception], raising: bool) -> list[int]:
         """The points at which the graph is not what the function was `found` to be.
@@ -138,7 +138,7 @@ class Trace:
             if isinstance(value, Exception):
                 if raising and not isinstance(value, OverflowError):
                     wrong += [k] * bool(np.isfinite(traced[:, k]).all())
-            elif value.shape != self.nodes.shape:
+            elif value.shape != self.exprs.shape:
                 wrong.append(k)
             else:
                 called[:, k] = value.ravel()
@@ -148,7 +148,7 @@ class Trace:
 
             at = dict(zip(self.inputs, rows[:, suspects], strict=True))
             excused = within_rounding(
-                list(self.nodes.flat), at, traced[:, suspects], called[:, suspects]
+                list(self.exprs.flat), at, traced[:, suspects], called[:, suspects]
             )
             wrong += suspects[~(excused | fine[:, suspects]).all(axis=0)].tolist()
         return wrong
@@ -172,13 +172,13 @@ class Trace:
         traced = self._evaluate(*point)
         # Some variables cannot be captured. If one has changed, so has the trace.
         again = Trace(function, self.role, self.arguments, self.rows)
-        if again.refusal is not None or again.nodes.shape != self.nodes.shape:
+        if again.refusal is not None or again.exprs.shape != self.exprs.shape:
             return
         if not np.array_equal(again._evaluate(*point), traced, equal_nan=True):
             return
         named = zip(self.inputs, point[:, 0].tolist(), strict=True)
-        place = ", ".join(f"{node.payload} = {number}" for node, number in named)
-        graph = brief(traced.reshape(self.nodes.shape))
+        place = ", ".join(f"{expr.payload} = {number}" for expr, number in named)
+        graph = brief(traced.reshape(self.exprs.shape))
         if isinstance(value, Exception):
             raise ValueError(
                 f"The {self.role} raises {type(value).__name__} ({value}) at {place}, which the "

@@ -11,22 +11,22 @@ from typing import Any
 import numpy as np
 
 from ... import _core
-from ..graph.expr import ONE, Node, Nodes, apply_each, free_in, make
+from ..graph.expr import ONE, Expr, Exprs, apply_each, free_in, make
 from .paths import FIELDS, Misshapen, Untraceable, running
 from .symbol import BOOL, FLOAT, Symbol, common_type, lift
 
-Rule = Callable[..., Node]
+Rule = Callable[..., Expr]
 
 _LARGEST_UNROLLED_POWER = 32
 
 add, multiply, divide, where = (partial(make, op) for op in ("add", "multiply", "divide", "where"))
 
 
-def _isnan(a: Node) -> Node:
-    return Node("not_equal", (a, a))
+def _isnan(a: Expr) -> Expr:
+    return Expr("not_equal", (a, a))
 
 
-def power(base: Node, exponent: Node) -> Node:
+def power(base: Expr, exponent: Expr) -> Expr:
     n = exponent.value
     if n == 0.5:
         return make("sqrt", base)
@@ -40,17 +40,17 @@ def power(base: Node, exponent: Node) -> Node:
     return result if n >= 0 else divide(1, result)
 
 
-def _heaviside(a: Node, at_zero: Node) -> Node:
+def _heaviside(a: Expr, at_zero: Expr) -> Expr:
     step = where(make("equal", a, 0), at_zero, make("less", 0, a))
     return where(_isnan(a), a, step)
 
 
-def _logaddexp(a: Node, b: Node) -> Node:
+def _logaddexp(a: Expr, b: Expr) -> Expr:
     gap = where(make("equal", a, b), 0, make("absolute", make("subtract", a, b)))
     return add(make("maximum", a, b), make("log1p", make("exp", -gap)))
 
 
-def _ignoring_nan(op: str, a: Node, b: Node) -> Node:
+def _ignoring_nan(op: str, a: Expr, b: Expr) -> Expr:
     return make(op, where(_isnan(a), b, a), where(_isnan(b), a, b))
 
 
@@ -105,26 +105,26 @@ def call(name: str, *operands: Any) -> Symbol:
 
 def on_floats(name: str, operands: Any, as_operator: bool = False) -> Symbol | None:
     """A short cut for the commonest case, scalar floats. None in any other."""
-    nodes, plain = [], True
+    exprs, plain = [], True
     for each in operands:
         if type(each) is float or type(each) is int:
-            nodes.append(Node("constant", (), float(each)))
+            exprs.append(Expr("constant", (), float(each)))
         elif type(each) is Symbol and each.dtype is FLOAT and each.form in ("scalar", "python"):
             if each.collapsed:
                 return None
-            nodes.append(each.nodes.item())
+            exprs.append(each.exprs.item())
             plain = plain and each.form == "python"
         else:
             return None
     rule = _NUMERIC.get(name)
-    return rule and Symbol(rule(*nodes), FLOAT, "python" if plain and as_operator else "scalar")
+    return rule and Symbol(rule(*exprs), FLOAT, "python" if plain and as_operator else "scalar")
 
 
-def _map(rule: Rule, operands: tuple[Symbol, ...]) -> Nodes | Node:
+def _map(rule: Rule, operands: tuple[Symbol, ...]) -> Exprs | Expr:
     for each in operands:
         if each.form == "array":
-            return apply_each(rule, *[each.nodes for each in operands])
-    return rule(*[each.nodes.item() for each in operands])
+            return apply_each(rule, *[each.exprs for each in operands])
+    return rule(*[each.exprs.item() for each in operands])
 
 
 @functools.cache
@@ -142,10 +142,10 @@ def _note_collapse(name: str, operands: tuple[Symbol, ...], result: Symbol) -> N
     """These were meant over many points: a mean of one number that meets that number again,
     x - x.max(), and w / w.sum(). But x / sum(x**2) is ordinary code for any dimension.
     """
-    others = free_in(node for each in operands if not each.collapsed for node in each.nodes.flat)
+    others = free_in(expr for each in operands if not each.collapsed for expr in each.exprs.flat)
     for each in operands:
-        meets = each.collapsed and not others.isdisjoint(free_in(each.nodes.flat))
-        itself = set(operands[0].nodes.flat) == set(operands[-1].nodes.flat)
+        meets = each.collapsed and not others.isdisjoint(free_in(each.exprs.flat))
+        itself = set(operands[0].exprs.flat) == set(operands[-1].exprs.flat)
         scales = name in ("subtract", "divide") and (each.collapsed != "sum" or itself)
         if meets and (each.collapsed == "mean" or scales):
             running().habit = each.collapsed
@@ -163,7 +163,7 @@ def _bitwise(name: str, *operands: Symbol) -> Symbol:
     return _logic(name, *operands)
 
 
-def _integer_rule(name: str, *args: Node) -> Node:
+def _integer_rule(name: str, *args: Expr) -> Expr:
     if name in ("floor_divide", "remainder", "fmod"):
         return where(make("equal", args[1], 0), 0, _NUMERIC[name](*args))
     if name == "reciprocal":
@@ -204,18 +204,18 @@ def reduce(name: str, a: Any, axis: Any = None, *, keepdims: bool = False) -> Sy
     elif name in ("add", "multiply") and a.dtype.kind in "bi":
         a = a.astype(np.int64)
     if a.ndim == 0:
-        result = Symbol(a.nodes.item(), a.dtype)
+        result = Symbol(a.exprs.item(), a.dtype)
         result.collapsed = {"add": "sum", "maximum": "max", "minimum": "min"}.get(name)
         if axis is not None and name in ("maximum", "minimum") and not a.known:
             running().habit = result.collapsed  # np.max(x, 0)
         return result
     axes = list(range(a.ndim)) if axis is None else np.ravel(axis).tolist()
-    moved = np.moveaxis(a.nodes, axes, list(range(len(axes))))
+    moved = np.moveaxis(a.exprs, axes, list(range(len(axes))))
     if moved.size == 0:
         return lift(getattr(np, name).reduce(a.example(), axis, keepdims=keepdims))
     rows = (Symbol(row, a.dtype) for row in moved.reshape(-1, *moved.shape[len(axes) :]))
     result = functools.reduce(Symbol.ufuncs[name], rows).copy()
-    return Symbol(np.expand_dims(result.nodes, tuple(axes)), result.dtype) if keepdims else result
+    return Symbol(np.expand_dims(result.exprs, tuple(axes)), result.dtype) if keepdims else result
 
 
 def _matmul(a: Symbol, b: Symbol) -> Symbol:

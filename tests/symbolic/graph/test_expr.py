@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import planesde as ps
-from planesde._symbolic.graph.expr import MAX_NODES, make, variable
+from planesde._symbolic.graph.expr import MAX_EXPRS, make, variable
 
 
 def chain(name, length):
@@ -60,6 +60,6 @@ def test_a_graph_is_refused_as_soon_as_it_is_too_large():
 
     with pytest.raises(ValueError, match="200,000 operations"):
         ps.SDE(wide)
-    assert next(terms) < MAX_NODES
+    assert next(terms) < MAX_EXPRS
     with pytest.raises(ValueError, match="200,000 operations"):
         ps.SDE(lambda s, t, x: np.sum(np.sin(np.arange(10**6) * x)))
