@@ -1,1 +1,1 @@
-"""The questions that can be asked of a model."""
+"""The public functions. Each checks its arguments, computes, diagnoses, warns and labels."""

@@ -16,13 +16,12 @@ from .._base.checks import Array, choice, integer, positive
 from .._base.run import Run
 from .._derivatives.linearise import Linearised
 from .._derivatives.series import series_terms
-from .._lattices.lattice import Index
-from .._lattices.selection import At, Point
+from .._lattices.selection import At, Index, Point
 from .._noise.fractional import increment_covariance
-from .._noise.noise import BROWNIAN, Noise
+from .._noise.noise import Noise
 from .._results.field import Derivative
-from .._schemes.build import AnyEquation, AnyNoise, Scheme, model_of
-from .._schemes.model import Reader
+from .._schemes.sweeps.sweeper import Sweep
+from .models import AnyEquation, AnyNoise, SchemeName, model_of
 
 MAX_TERMS = 10_000
 _TYPICAL_TERMS = 12  # for the progress bar
@@ -37,18 +36,22 @@ def _components(linear: Linearised, second: str) -> tuple[tuple[int, ...], tuple
     return model.sigma.shape if second == "noise" else model.x.shape * 2, ("component", second)
 
 
-def all_sources(linear: Linearised, target: Index) -> Reader:
+def all_sources(linear: Linearised, target: Index) -> Sweep:
     """Gives D at the target for every cell, shaped (path, row, column, d * m)."""
     advice = "Take fewer paths with sheet[:n], one source with source=, or malliavin_covariance."
     lattice, write = (
         linear.model.lattice,
-        linear.model.adjoint(linear.slopes, linear.helpers, target, covariance=False),
+        linear.model.sweeps.adjoint(linear.slopes, linear.auxiliary, target, covariance=False),
     )
     shape = (*lattice.shape, linear.model.sigma.size)
 
     def read(noise: Noise, run: Run) -> Array:
-        out = memory.allocate((noise.paths, *shape), advice, zeros=not lattice.fills(target))
-        if lattice.work(target) > 0:
+        out = memory.allocate(
+            (noise.paths, *shape),
+            advice,
+            zeros=not linear.model.geometry.depends_on_all_cells(target),
+        )
+        if lattice.sweep_cost(target) > 0:
             write(out, noise, run)
         return out
 
@@ -108,14 +111,14 @@ def malliavin(
         raise ValueError('The series belongs to one target. Add at=, or use method="sweep".')
 
     if cell is None:
-        target, nodes = lattice.target(at), lattice.cells.everything()
+        target, nodes = lattice.target(at), lattice.cell_points.everything()
         name = f"D {symbol}{lattice.nodes.spell(target)}"
     else:
         nodes = lattice.select(at)
         target = nodes.last if method == "sweep" else lattice.target(at)
-        name = f"D{lattice.cells.spell(cell)} {symbol}"
+        name = f"D{lattice.cell_points.spell(cell)} {symbol}"
     labels = ("path", *nodes.dims, *names), nodes.coords, name, lattice.grid, info
-    cells = paths * lattice.work(target)
+    cells = paths * lattice.sweep_cost(target)
 
     if method == "series":
         count = None if terms is None else integer("terms", terms, most=MAX_TERMS)
@@ -127,7 +130,7 @@ def malliavin(
     if cell is None:
         read = all_sources(linear, target)
     else:
-        read = model.reader(linear.from_source(cell), nodes, components)
+        read = model.sweeps.values_at(linear.from_source(cell), nodes, components)
     with Run(threads, progress, cells * (2 if cell is None else 1)) as run:
         values = read(model.noise, run)
     return Derivative(values.reshape(paths, *nodes.shape, *components), *labels)
@@ -136,7 +139,7 @@ def malliavin(
 def _fractional_covariance(linear: Linearised, target: Index, out: Array, run: Run) -> None:
     """Fractional increments are correlated, so all pairs of cells contribute."""
     noise, shape = linear.model.noise, linear.model.sigma.shape
-    axes = zip(noise.lattice.nodes.axes.values(), target, noise.hurst, strict=True)
+    axes = zip(noise.lattice.nodes.axes.values(), target, noise.law.hurst, strict=True)
     along_s, along_t = (increment_covariance(nodes[: n + 1], hurst) for nodes, n, hurst in axes)
     batch = max(1, _BATCH_FLOATS // math.prod([*noise.lattice.shape, *shape]))
     read = all_sources(linear, target)
@@ -163,17 +166,19 @@ def malliavin_covariance(
     linear = Linearised.of(model_of(sde, sheet))
     model, (components, names) = linear.model, _components(linear, "other_component")
     lattice, noise, target = model.lattice, model.noise, model.lattice.target(at)
-    if noise.coloured:
+    if noise.law.is_coloured:
         raise ValueError(
             "∫∫ D u D uᵀ is the Malliavin matrix for white noise only, and this is "
-            f"{noise.unless_white}. malliavin gives the derivative in each cell's noise."
+            f"{noise.law.description}. malliavin gives the derivative in each cell's noise."
         )
     out = memory.allocate((noise.paths, len(model.x) ** 2), zeros=True)
-    with Run(threads, progress, 2 * noise.paths * lattice.work(target)) as run:
-        if lattice.work(target) > 0 and noise.hurst != BROWNIAN:
+    with Run(threads, progress, 2 * noise.paths * lattice.sweep_cost(target)) as run:
+        if lattice.sweep_cost(target) > 0 and noise.law.is_fractional_sheet:
             _fractional_covariance(linear, target, out, run)
-        elif lattice.work(target) > 0:
-            model.adjoint(linear.slopes, linear.helpers, target, covariance=True)(out, noise, run)
+        elif lattice.sweep_cost(target) > 0:
+            model.sweeps.adjoint(linear.slopes, linear.auxiliary, target, covariance=True)(
+                out, noise, run
+            )
     name, coords = f"‖D {model.equation.symbol}‖²", lattice.select_or_default(at).coords
     labels = ("path", *names), coords, name, lattice.grid, linear.record("sweep")
     return Derivative(out.reshape(-1, *components), *labels)
@@ -185,7 +190,7 @@ def flow_derivative(
     *,
     at: At = None,
     order: int = 1,
-    scheme: Scheme | None = None,
+    scheme: SchemeName | None = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Derivative:
@@ -207,7 +212,7 @@ def flow_derivative(
     else:
         (fields, averaged), name = linear.second_flow(), f"∂²{symbol}/∂{symbol.lower()}0²"
         info["equation"] |= {"eps": info["equation"].get("eps") or "grid"} if averaged else {}
-    with Run(threads, progress, model.noise.paths * model.lattice.work(nodes.last)) as run:
-        values = model.reader(fields, nodes, components)(model.noise, run)
+    with Run(threads, progress, model.noise.paths * model.lattice.sweep_cost(nodes.last)) as run:
+        values = model.sweeps.values_at(fields, nodes, components)(model.noise, run)
     dims = ("path", *nodes.dims, *names)
     return Derivative(values, dims, nodes.coords, name, model.lattice.grid, info)

@@ -30,8 +30,8 @@ from .._montecarlo.sensitivity import DerivativeQuestion
 from .._noise.noise import Noise
 from .._results.estimate import Estimate
 from .._results.field import Field, Moments
-from .._schemes.build import AnyEquation, AnyNoise, Scheme, model_of
 from .._schemes.model import Model
+from .models import AnyEquation, AnyNoise, SchemeName, model_of
 
 
 def expectation(
@@ -41,7 +41,7 @@ def expectation(
     *,
     at: At = None,
     method: Literal["direct", "girsanov"] = "direct",
-    scheme: Scheme | None = None,
+    scheme: SchemeName | None = None,
     check_grid: bool = True,
     threads: int | None = None,
     progress: bool | None = None,
@@ -107,7 +107,7 @@ def sample(
     f: Function,
     *,
     at: At = None,
-    scheme: Scheme | None = None,
+    scheme: SchemeName | None = None,
     threads: int | None = None,
     progress: bool | None = None,
     executor: Any = None,
@@ -134,7 +134,7 @@ def girsanov_weights(
     sde: AnyEquation,
     sheet: AnyNoise,
     *,
-    scheme: Scheme | None = None,
+    scheme: SchemeName | None = None,
     threads: int | None = None,
     progress: bool | None = None,
     executor: Any = None,
@@ -164,7 +164,7 @@ def moments(
     sheet: AnyNoise,
     *,
     at: At = None,
-    scheme: Scheme | None = None,
+    scheme: SchemeName | None = None,
     check_grid: bool = True,
     threads: int | None = None,
     progress: bool | None = None,
@@ -178,7 +178,7 @@ def moments(
     held = (4 + 2 * model.noise.paths.bit_length()) * (model.noise.replicates or 1)
     memory.require("moments", held * floats, "Keep fewer nodes with at=.")
     inspect(model, threads)
-    sampler = Sampler(model.reader(model.solution(), nodes, shape), floats)
+    sampler = Sampler(model.sweeps.values_at(model.solution(), nodes, shape), floats)
     tally, info = average(sampler, model.noise, threads, progress, executor), model.record()
     dims = (*nodes.dims, *["component"] * len(shape))
     mean, variance = (
@@ -188,7 +188,7 @@ def moments(
     bias = None
     if check_grid:
         # The variance is checked too, through the mean square about a typical value.
-        offset = tally.mean - model.start.reshape(shape)
+        offset = tally.mean - model.data.start.reshape(shape)
         both = np.stack([tally.mean, tally.variance + offset**2], axis=-1)
         spread = np.sqrt(2 * tally.variance + 4 * offset**2)
         errors = np.stack([tally.stderr, tally.stderr * spread], axis=-1)
@@ -205,7 +205,7 @@ def sensitivity(
     at: At = None,
     wrt: Names = "x0",
     method: Literal["auto", "pathwise", "bismut"] = "auto",
-    scheme: Scheme | None = None,
+    scheme: SchemeName | None = None,
     check_grid: bool = True,
     threads: int | None = None,
     progress: bool | None = None,

@@ -15,21 +15,21 @@ from .._base.run import Run
 from .._diagnostics.inspection import verify
 from .._equations.sde import SDE
 from .._equations.wave import WaveEquation
-from .._fitting.likelihood import Likelihood, Local, Values
+from .._fitting.likelihood import Likelihood, Local, Values, grid_of
 from .._fitting.search import Found, search
 from .._fitting.smooth import covariance, distance
 from .._noise.sheet import BrownianSheet
 from .._noise.stored import checked_array
 from .._results.field import Field
 from .._results.fit import Fit, jump_interval
-from .._schemes.build import Scheme, model_of
-from .._schemes.plane import PlaneModel
+from .._schemes.model import Model
+from .models import SchemeName, model_of
 
 _MISFIT = 0.1  # of the variance of the noise
 
 
-def _checked_data(values: Any, model: PlaneModel) -> Array:
-    grid, shape = model.grid, model.equation.shape
+def _checked_data(values: Any, model: Model) -> Array:
+    grid, shape = grid_of(model), model.equation.shape
     require_coordinates("values", values, {"s": grid.s, "t": grid.t})
     data = checked_array("values", values, (len(grid.s), len(grid.t)), model.lattice)
     if data.shape[3:] != shape and (data.shape[3:] or (1,)) != (shape or (1,)):
@@ -41,12 +41,12 @@ def _checked_data(values: Any, model: PlaneModel) -> Array:
     return np.require(data.reshape(*data.shape[:3], -1), requirements="A")
 
 
-def _from_the_axes(model: PlaneModel, data: Array, rounding: float) -> Values:
+def _from_the_axes(model: Model, data: Array, rounding: float) -> Values:
     """The parameters of x0, which has no noise."""
     from scipy.optimize import least_squares
 
-    equation, grid = model.equation, model.grid
-    assert equation.general is not None
+    equation, grid = model.equation, grid_of(model)
+    assert equation.symbolic is not None
     if not (names := list(equation.initial.params)):
         return {}
     points = np.array([np.r_[grid.s, 0 * grid.t], np.r_[0 * grid.s, grid.t]])
@@ -54,9 +54,11 @@ def _from_the_axes(model: PlaneModel, data: Array, rounding: float) -> Values:
     size = np.abs(axes).max() or 1
 
     def gaps(vector: Array) -> Array:
-        x0 = equation.general.initial.with_params(dict(zip(names, vector.tolist(), strict=True)))  # type: ignore[union-attr]
+        x0 = equation.symbolic.initial.with_params(dict(zip(names, vector.tolist(), strict=True)))  # type: ignore[union-attr]
         return (
-            model.tolerantly(dataclasses.replace(x0, callback=None), *points, *model.start).T
+            model.evaluate_or_nan(
+                dataclasses.replace(x0, callback=None), *points, *model.data.start
+            ).T
             - axes[0]
         ).ravel() / size
 
@@ -126,7 +128,7 @@ def fit(
     grid: Grid,
     values: ArrayLike,
     *,
-    scheme: Scheme | None = None,
+    scheme: SchemeName | None = None,
     threads: int | None = None,
 ) -> Fit:
     """Maximum likelihood for all of `sde.params`, from their present values.
@@ -151,13 +153,13 @@ def fit(
             "fit needs no smoothing, even for a jump. Give it the equation before mollified."
         )
     model = model_of(sde, BrownianSheet(grid, dim=sde.noise_dim, seed=0), scheme)
-    assert isinstance(model, PlaneModel) and model.equation.general is not None
+    assert model.equation.symbolic is not None
     data = _checked_data(values, model)
     kind = np.asarray(values.values if isinstance(values, Field) else values).dtype
     rounding = 16 * float(np.finfo(kind if kind.kind == "f" else float).eps)
     exact = _from_the_axes(model, data, rounding)
     free = [name for name in sde.params if name not in exact]
-    general = dataclasses.replace(model, equation=model.equation.general)  # type: ignore[arg-type]
+    general = dataclasses.replace(model, equation=model.equation.symbolic)
     likelihood = Likelihood(general, data, rounding, Run(threads, cells=data.size))
     likelihood = likelihood.suited_to(start := {**sde.params, **exact})
     found = search(likelihood, free, start)
@@ -167,7 +169,7 @@ def fit(
     verify(fitted, data[:, :: -(-len(grid.s) // 64), :: -(-len(grid.t) // 64)])
     matrix, names = _covariance(found, list(best), free), list(best)
     stderr = dict(zip(names, np.sqrt(np.diag(matrix)).tolist(), strict=True))
-    info = {"equation": fitted.equation.record(), "method": "fit", "scheme": model.scheme}
+    info = {"equation": fitted.equation.record(), "method": "fit", "scheme": model.scheme.name}
     info |= {"paths": len(data), "grid": repr(grid)}  # type: ignore[dict-item]
     result = Fit(dict(best), stderr, matrix, local.value, profiles, info).of(
         sde.with_params(**best)

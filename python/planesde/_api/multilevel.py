@@ -4,23 +4,64 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
-from .._base.checks import Array, choice, integer, positive
+from .._base.checks import Array, choice, instance, integer, positive
 from .._base.seeds import checked_seed, key_of
 from .._derivatives.tangents import Names, recorded
+from .._diagnostics.wave_data import ends_that_differ
+from .._equations.initial_data import WaveData
+from .._equations.public import unwrap_equation
+from .._equations.sde import SDE
+from .._equations.wave import WaveEquation
+from .._lattices.boundaries import BoundaryName
 from .._lattices.selection import At
 from .._montecarlo import samplers
 from .._montecarlo.ladder import Question
 from .._montecarlo.observable import Function, OfPath, observable
 from .._montecarlo.sensitivity import DerivativeQuestion
 from .._multilevel.extrapolated import extrapolated
+from .._multilevel.hierarchies.hierarchy import Tower
+from .._multilevel.hierarchies.plane import PlaneTower
+from .._multilevel.hierarchies.wave import WaveTower
 from .._multilevel.plain import plain
 from .._multilevel.problem import Problem
-from .._noise.wave_noise import Boundary
 from .._results.estimate import Level, MultilevelEstimate
-from .._schemes.build import AnyEquation, tower_of
 from .._symbolic.tracing.coefficient import Spec
+from .models import AnyEquation, require_well_posed
+from .report import report
 
 _FEWEST_CELLS = 32
+
+
+def tower_of(
+    sde: AnyEquation,
+    at: At,
+    size: Any,
+    interval: Any,
+    t_end: Any,
+    boundary: Any,
+    covariance: Any,
+    hurst: Any,
+) -> Tower:
+    """An SDE takes a `size`, and a wave the others. None stands for what was not given."""
+    tower: Tower
+    if isinstance(sde, WaveEquation):
+        if size is not None or interval is None or t_end is None:
+            raise ValueError("A wave takes interval=(a, b) and t_end= in place of size=.")
+        wave = unwrap_equation(sde)
+        tower = WaveTower.of(wave, interval, t_end, boundary or "free", at, covariance, hurst)
+    else:
+        instance("sde", sde, SDE, "SDE(lambda s, t, x: -np.sign(x))")
+        if any(each is not None for each in (interval, t_end, boundary, covariance, hurst)):
+            raise ValueError(
+                "interval, t_end, boundary, covariance and hurst belong to a wave. An SDE takes "
+                "size=."
+            )
+        tower = PlaneTower.of(unwrap_equation(sde), size, at)
+    model = tower.model(tower.white(0, 0))
+    if isinstance(model.data, WaveData):
+        report(ends_that_differ(model.data))
+    require_well_posed(model)
+    return tower
 
 
 def multilevel(
@@ -33,7 +74,7 @@ def multilevel(
     size: float | tuple[float, float] | None = None,
     interval: tuple[float, float] | None = None,
     t_end: float | None = None,
-    boundary: Boundary | None = None,
+    boundary: BoundaryName | None = None,
     covariance: Spec | None = None,
     hurst: float | None = None,
     method: Literal["auto", "plain"] = "auto",
@@ -96,7 +137,7 @@ def multilevel(
     def shaped(values: Array) -> Any:
         return values.reshape(shape) if shape else float(values.item())
 
-    info |= {"f": function.f.label, "tol": tol, "estimator": method, **tower.record}
+    info |= {"f": function.f.label, "tol": tol, "estimator": method, **tower.record()}
     if not isinstance(function, OfPath):
         info["at"] = tower.points if tower.points.ndim > 1 else tuple(tower.points.tolist())
     if answer.order is not None and answer.replicates is not None:

@@ -11,21 +11,27 @@ from numpy.typing import ArrayLike
 from .._base.checks import AccuracyWarning, Array, Indices, choice, instance, integer, number, warn
 from .._base.run import Run
 from .._diagnostics.inspection import verify, warn_if_unstable
+from .._equations.initial_data import WaveData
 from .._equations.wave import WaveEquation
+from .._lattices.boundaries import BoundaryName
+from .._lattices.lattice import TIMES_OR_AT
 from .._lattices.selection import At
-from .._noise.wave_noise import Boundary, WaveNoise
+from .._noise.wave_noise import WaveNoise
 from .._results.field import Solution
-from .._schemes.build import AnyEquation, AnyNoise, Scheme, model_of
-from .._schemes.wave import WaveModel
+from .._schemes.model import Model
+from .._schemes.sweeps.euler import euler_sweeps_of
 from .._symbolic.tracing.coefficient import Spec
+from .models import AnyEquation, AnyNoise, SchemeName, model_of
 
 _TYPICAL_ITERATIONS = 12  # for the progress bar
 
 
-def _rows(model: WaveModel, threads: int | None, steps: Indices) -> Array:
-    nodes = model.lattice.slices(model.lattice.nodes.axes["t"][steps])
-    with Run(threads, None, model.noise.paths * model.lattice.work(nodes.last)) as run:
-        return model.reader(model.solution(), nodes, model.equation.shape)(model.noise, run)
+def _rows(model: Model, threads: int | None, steps: Indices) -> Array:
+    nodes = model.lattice.select_times(model.lattice.nodes.axes["t"][steps])
+    with Run(threads, None, model.noise.paths * model.lattice.sweep_cost(nodes.last)) as run:
+        return model.sweeps.values_at(model.solution(), nodes, model.equation.shape)(
+            model.noise, run
+        )
 
 
 def solve(
@@ -33,7 +39,7 @@ def solve(
     sheet: AnyNoise,
     *,
     method: Literal["euler", "picard"] = "euler",
-    scheme: Scheme | None = None,
+    scheme: SchemeName | None = None,
     at: At = None,
     times: ArrayLike | None = None,
     tol: float | None = None,
@@ -57,34 +63,38 @@ def solve(
     model = model_of(sde, sheet, scheme)
     if times is None:
         nodes = model.lattice.select(at)
-    elif at is None and isinstance(model, WaveModel):
-        nodes = model.lattice.slices(times)
+    elif at is None:
+        nodes = model.lattice.select_times(times)
     else:
-        raise ValueError("times= keeps slices of a wave, in place of at=. An SDE takes at=.")
+        raise ValueError(TIMES_OR_AT)
     equation = model.equation
     iterating = choice("method", method, ["euler", "picard"]) == "picard"
     dims = ("path", *nodes.dims, *["component"] * len(equation.shape))
     info = model.record(method if iterating else None)
     labels = dims, nodes.coords, equation.symbol, model.lattice.grid, info
-    cells = model.noise.paths * model.lattice.work(nodes.last)
+    cells = model.noise.paths * model.lattice.sweep_cost(nodes.last)
 
     if not iterating:
         if tol is not None or max_iterations is not None:
             raise ValueError('tol and max_iterations belong to method="picard".')
         with Run(threads, progress, cells) as run:
-            values = model.reader(model.solution(), nodes, equation.shape)(model.noise, run)
+            values = model.sweeps.values_at(model.solution(), nodes, equation.shape)(
+                model.noise, run
+            )
         verify(model, values)
         warn_if_unstable(model, values)
-        if not isinstance(model, WaveModel) or "x" not in nodes.dims:
+        if not isinstance(model.data, WaveData) or "x" not in nodes.dims:
             return Solution(values, *labels)
-        solution = Solution(values, *labels, initial_velocity=model.initial_velocity())
+        solution = Solution(values, *labels, initial_velocity=model.data.nodal_velocity())
         return (
             solution
             if at is None and times is None
             else solution.continued_by(partial(_rows, model, threads))
         )
 
-    sizes = np.abs(model.start) + model.typical_step * np.sqrt(model.lattice.past(nodes.last))
+    sizes = np.abs(model.data.start) + model.typical_step * np.sqrt(
+        model.lattice.dependence_cells(nodes.last)
+    )
     unit = min(1.0, sizes[sizes > 0].min(initial=np.inf)) if sizes.any() else 0.0
     tol = 1e-12 * float(unit) if tol is None else number("tol", tol)
     if tol < 0:
@@ -92,7 +102,8 @@ def solve(
     enough = min(nodes.last) + 2  # the iterate is then exact, and has been seen not to move
     limit = enough if max_iterations is None else integer("max_iterations", max_iterations)
     with Run(threads, progress, cells * min(limit, _TYPICAL_ITERATIONS)) as run:
-        values, moves = model.iterate(nodes, (tol, min(limit, enough)), run)
+        sweeps = euler_sweeps_of(model, "Picard iteration", "Leave method= out.")
+        values, moves = sweeps.picard(nodes, (tol, min(limit, enough)), run)
     verify(model, values)
     warn_if_unstable(model, values)
     if moves[-1] > tol:
@@ -111,7 +122,7 @@ def solve_wave(
     interval: tuple[float, float],
     t_end: float,
     cells: int,
-    boundary: Boundary = "free",
+    boundary: BoundaryName = "free",
     paths: int = 1,
     seed: int | None = None,
     covariance: Spec | None = None,

@@ -7,8 +7,8 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from .._api.models import AnyEquation
 from .._api.multilevel import multilevel
-from .._schemes.build import AnyEquation
 from .command import Command
 from .numbers import Number, Numbers, Whole, bracketed
 from .options import (

@@ -12,7 +12,7 @@ import numpy as np
 
 import planesde as ps
 
-from .._equations.equation import inside
+from .._equations.public import unwrap_equation
 from .._results.optional import new_axes
 from .command import Command
 from .estimate import estimate
@@ -161,7 +161,7 @@ def _study_default(name: str, sde: ps.SDE, grid: ps.Grid) -> Any:
             raise click.UsageError("Give --coarse, or --cells as a multiple of 8 from 16 on.")
         return [ns // k for k in factors]
     if name == "flow":
-        start, shape = inside(sde).start, inside(sde).shape
+        start, shape = unwrap_equation(sde).start, unwrap_equation(sde).shape
         return np.linspace(start - 1, start + 1, 21).round(12).reshape(21, *shape)
     return [0.4, 0.2, 0.1, 0.05] if name == "approximation" else [1e-1, 1e-2, 1e-4, 1e-8]
 

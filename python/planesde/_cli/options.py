@@ -12,7 +12,7 @@ import click
 from .._base.grid import Grid
 from .._equations.sde import SDE
 from .._equations.wave import WaveEquation
-from .._lattices.wave import BOUNDARIES
+from .._lattices.boundaries import BOUNDARIES
 from .._noise.fractional import FractionalSheet
 from .._noise.sheet import BrownianSheet
 from .._results.optional import optional
@@ -112,7 +112,9 @@ wave_options = together(
     ),
     click.option("--v0", default="0", callback=vector, help="The initial velocity."),
     click.option("--speed", default="1", type=Number("C")),
-    click.option("--boundary", type=click.Choice(BOUNDARIES), help="The whole line if not given."),
+    click.option(
+        "--boundary", type=click.Choice(list(BOUNDARIES)), help="The whole line if not given."
+    ),
     click.option("--covariance", help="Colours the noise: a formula in x and y."),
     click.option("--hurst", type=Number("H"), help="Makes the noise fractional in x."),
 )

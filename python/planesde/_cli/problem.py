@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._equations.equation import inside
+from .._equations.public import unwrap_equation
 from .._equations.sde import SDE
 from .._equations.wave import WaveEquation
 from .._noise.fractional import FractionalSheet
-from .._noise.public import unwrap
+from .._noise.public import unwrap_noise
 from .._noise.sheet import Sheet
 from .._noise.wave_noise import WaveNoise
 
@@ -40,17 +40,19 @@ def in_the_plane(sde: SDE, sheet: Sheet) -> dict[str, str]:
         kind = f"fractional sheet with hurst = {spell(sheet.hurst)}"
     components = f", {sheet.dim} components" if (sheet.dim or 1) > 1 else ""
     return {
-        "equation": settings(inside(sde).record()),
+        "equation": settings(unwrap_equation(sde).record()),
         "grid": f"{ns} × {nt} cells on [0, {spell(s)}] × [0, {spell(t)}]",
         "noise": f"{kind}{components}, {_paths(sheet)}",
     }
 
 
 def on_a_strip(equation: WaveEquation, noise: WaveNoise) -> dict[str, str]:
+    law = unwrap_noise(noise).law
+    kind = "space-time white noise" if law.is_white else law.description
     (a, b), times = noise.interval, noise.t
     return {
-        "equation": settings(inside(equation).record()),
+        "equation": settings(unwrap_equation(equation).record()),
         "grid": f"{noise.cells} cells on [{spell(a)}, {spell(b)}], {noise.boundary} boundary, "
         f"{len(times) - 1} steps up to t = {spell(times[-1])}",
-        "noise": f"{unwrap(noise).unless_white or 'space-time white noise'}, {_paths(noise)}",
+        "noise": f"{kind}, {_paths(noise)}",
     }

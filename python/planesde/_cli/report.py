@@ -11,13 +11,13 @@ from typing import Any
 import click
 import numpy as np
 
+from .._api.models import AnyEquation, AnyNoise, model_of
 from .._diagnostics.grid_error import grid_error
 from .._engine.moments import Tally
 from .._lattices.selection import Selection
 from .._montecarlo.average import Sampler, estimate
 from .._results.estimate import Estimate
 from .._results.field import Field
-from .._schemes.build import AnyEquation, AnyNoise, model_of
 from .._schemes.model import Model
 
 
@@ -47,7 +47,7 @@ def with_grid_error(mean: Estimate, sde: AnyEquation, noise: AnyNoise, threads: 
     nodes, shape = model.lattice.select(mean.info["at"]), model.equation.shape
 
     def question(other: Model, chosen: Selection) -> Sampler:
-        return Sampler(other.reader(other.solution(), chosen, shape), len(model.x))
+        return Sampler(other.sweeps.values_at(other.solution(), chosen, shape), len(model.x))
 
     bias = grid_error(model, question, nodes, mean.mean, mean.stderr, threads, None)
     return estimate(mean.mean, mean.stderr, mean.paths, mean.info, bias)

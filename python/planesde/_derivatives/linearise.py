@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import AccuracyWarning, warn
+from .._base.seeds import Stream
 from .._diagnostics.rules import Rules
 from .._diagnostics.smoothness import Verdict
-from .._engine.recursion import Corner, Unknown
-from .._lattices.lattice import Index
-from .._schemes.model import Model, Slopes, at_corner
+from .._engine.recursion import Corner, Unknown, at_corner
+from .._lattices.selection import Index
+from .._schemes.model import Model
+from .._schemes.sweeps.sweeper import Slopes
 from .._symbolic.graph.differentiate import jacobian
 from .._symbolic.graph.expr import Exprs, apply_each, expr_array, free_in, make, variables
 from .._symbolic.graph.registry import MAX_EXPRS, TooLarge, budget
@@ -28,7 +30,7 @@ from .secants import Secants
 class Linearised:
     model: Model
     rules: Rules
-    draws: str = "secants"  # slopes with different draws are independent
+    draws: Stream = Stream.SECANTS  # slopes with different draws are independent
 
     @classmethod
     def of(cls, model: Model, f: Coefficient | None = None) -> Linearised:
@@ -53,15 +55,18 @@ class Linearised:
 
     def _per_corner(self, pointwise: Exprs, averaged: Exprs, sigma: Exprs) -> dict[Corner, Exprs]:
         """From derivatives of the drift, at nodes and over the cell, and of the columns of σ."""
-        model, share = self.model, 1 / len(self.model.corners)
+        model, share = self.model, 1 / len(self.model.scheme.drift_corners)
         slopes = {
-            side: (model.mean(pointwise, side) + averaged * share) * expr_array(AREA * model.gain)
-            for side in model.corners
+            side: (model.cell_drift(pointwise, side) + averaged * share)
+            * expr_array(AREA * model.geometry.green_factor)
+            for side in model.scheme.drift_corners
         }
-        for side in model.noise_corners if any(expr.value != 0 for expr in sigma.flat) else ():
-            slopes[side] = (
-                slopes.get(side, 0) + model.picked(sigma, side) * model.gain @ model.kicks
-            )
+        for side in (
+            model.scheme.diffusion_corners(model)
+            if any(expr.value != 0 for expr in sigma.flat)
+            else ()
+        ):
+            slopes[side] = slopes.get(side, 0) + model.noise_term(sigma, side)
         return {side: expr_array(slope) for side, slope in slopes.items()}
 
     @cached_property
@@ -81,9 +86,9 @@ class Linearised:
             return self._per_corner(pointwise, averaged, self._sigma)
 
     @property
-    def helpers(self) -> Sequence[Unknown]:
+    def auxiliary(self) -> Sequence[Unknown]:
         """States that the slopes read, besides the solution."""
-        return self.secants.inside.helpers if self.rules.averages else ()
+        return self.secants.inside.auxiliary if self.rules.averages else ()
 
     def record(self, method: str) -> dict[str, Any]:
         info = self.model.record(method)
@@ -99,7 +104,7 @@ class Linearised:
 
     def _flow(self, name: str) -> list[Unknown]:
         j = variables(name, self.model.x.shape * 2)
-        return self.model.states("derivative", j, self.change(j), np.eye(len(j)))
+        return self.model.unknowns("derivative", j, self.change(j), np.eye(len(j)))
 
     def warn_if_infinite(self) -> None:
         if self.rules.flow_is_infinite:
@@ -112,18 +117,19 @@ class Linearised:
     def flow(self) -> list[Unknown]:
         """Ends with the solution and then J, its derivative in a constant added to the data."""
         self.warn_if_infinite()
-        return [*self.helpers, *self.model.solution(), *self._flow("J")]
+        return [*self.auxiliary, *self.model.solution(), *self._flow("J")]
 
     def from_source(self, cell: Index) -> list[Unknown]:
         """Ends with the derivative of the solution in the noise of one cell."""
-        model, here = self.model, self.model.is_cell(cell)
+        model, here = self.model, self.model.geometry.is_cell(cell)
         change, sigma = (
             variables("D", model.sigma.shape),
-            model.picked(model.sigma) * expr_array(model.folding * model.gain),
+            model.cell_diffusion(model.sigma)
+            * expr_array(model.geometry.cell_multiplicity * model.geometry.green_factor),
         )
         kick = apply_each(lambda entry: make("where", here, entry, 0), expr_array(sigma))
-        derivative = self.model.states("derivative", change, self.change(change) + kick, 0)
-        return [*self.helpers, *model.solution(), *derivative]
+        derivative = self.model.unknowns("derivative", change, self.change(change) + kick, 0)
+        return [*self.auxiliary, *model.solution(), *derivative]
 
     def second_flow(self) -> tuple[list[Unknown], bool]:
         """Ends with K, the derivative of J, for a scalar equation. Also tells if b″ is averaged.
@@ -139,7 +145,7 @@ class Linearised:
         first = None if rules.averages or model.equation.drift.callback else rules.pointwise(model)
         exact = (
             first is not None
-            and max(rules.judge(first, smoothed=model.equation.smoothed)) is Verdict.SMOOTH
+            and max(rules.judge(first, smoothed=model.equation.is_mollified)) is Verdict.SMOOTH
         )
         if first is not None and exact:
             drift = jacobian(first, model.x), zero
@@ -147,16 +153,22 @@ class Linearised:
             rules.require_white_noise()
             drift = (
                 zero,
-                Secants.of(model, "bends").bends(model.drift, float(rules.probes.scale[0])),
+                Secants.of(model, Stream.SECOND_DIFFERENCES).bends(
+                    model.drift, float(rules.probes.scale[0])
+                ),
             )
         sigma = jacobian(self._sigma, model.x).reshape(self._sigma.shape)
-        twin = dataclasses.replace(self, draws="twin")._flow("twin") if rules.averages else []  # noqa: SLF001
+        twin = (
+            dataclasses.replace(self, draws=Stream.INDEPENDENT_SECANTS)._flow("twin")  # noqa: SLF001
+            if rules.averages
+            else []
+        )
         j, k = variables("J", (1, 1)), variables("K", (1, 1))
         other = variables("twin", (1, 1)) if twin else j
         source = sum(
             bend * at_corner(j, side) * at_corner(other, side)
             for side, bend in self._per_corner(*drift, sigma).items()
         )
-        second = self.model.states("derivative", k, self.change(k) + source, 0)
-        helpers = () if exact else self.secants.inside.helpers
-        return [*helpers, *model.solution(), *self._flow("J"), *twin, *second], not exact
+        second = self.model.unknowns("derivative", k, self.change(k) + source, 0)
+        auxiliary = () if exact else self.secants.inside.auxiliary
+        return [*auxiliary, *model.solution(), *self._flow("J"), *twin, *second], not exact

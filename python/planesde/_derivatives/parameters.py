@@ -16,7 +16,8 @@ from .._base.checks import Array
 from .._diagnostics.rules import Rules
 from .._diagnostics.smoothness import Verdict, by_values, cases
 from .._equations.equation import Equation
-from .._schemes.model import Model
+from .._schemes.geometries import geometry_of
+from .._schemes.model import Model, at_state
 from .._symbolic.graph.differentiate import derivative, jacobian
 from .._symbolic.graph.expr import Expr, Exprs, depends, expr_array, postorder, total
 from .._symbolic.graph.lower import evaluate, evaluator
@@ -60,7 +61,7 @@ class Change:
             np.eye(d)[component],
             np.zeros(d),
             np.zeros(model.sigma.shape),
-            np.zeros(len(model.rates)),
+            np.zeros(len(model.damping.rates)),
         )
         return cls(*map(expr_array, parts))
 
@@ -98,33 +99,26 @@ class ParameterChange(Change):
             return False
         function, reach = evaluator([own, *coordinates], labels), self.rates[:2] @ _sides(model)
         ends = equation.params[self.name] + np.array([[-reach], [reach]])
-        along = point[:, None] * np.linspace(0.05, 0.95, 16)
-        edges = [(edge, along[1]) for edge in (0, point[0])] + [
-            (along[0], edge) for edge in (0, point[1])
-        ]
-        rectangle = model.lattice.grid is not None  # the cone of a wave has only its base
-        return any(
-            (np.ptp(function(ends, *edge), axis=1) > 0).all(axis=1).any()
-            for edge in edges[: 4 if rectangle else 1]
-        )
+        edges = model.geometry.dependence_edges(point, np.linspace(0.05, 0.95, 16))
+        return any((np.ptp(function(ends, *edge), axis=1) > 0).all(axis=1).any() for edge in edges)
 
     def drift(self, model: Model, secants: Secants | None) -> Exprs:
         equation, rough = model.equation, np.array(self.rough)
         value, general = equation.params[self.name], _general(equation).drift.exprs.ravel()
-        if equation.smoothed:  # only a drift with numbers for its parameters can be smoothed
+        if equation.is_mollified:  # only a drift with numbers for its parameters can be smoothed
             step = self.step * (1 if self.averages else _STEP)
             up, down = (model.with_params({self.name: value + h}).drift for h in (step, -step))
             slope = expr_array((up - down) * (0.5 / step))
         else:
             slope = _slopes(equation, self.name, general)
-        result = expr_array(model.mean(slope))
+        result = expr_array(model.cell_drift(slope))
         if secants is None or not self.averages:
             return result
         inside = secants.inside
-        averaged = model.at_states(
-            (slope if equation.smoothed else general)[rough], inside.centre, inside.place
+        averaged = at_state(
+            model, (slope if equation.is_mollified else general)[rough], inside.mean, inside.place
         )
-        if not equation.smoothed:
+        if not equation.is_mollified:
             reach = total(secants.widths * self.rates[2:]) + float(self.rates[:2] @ _sides(model))
             up, down = (
                 with_values(averaged, {**equation.params, self.name: to})
@@ -136,8 +130,8 @@ class ParameterChange(Change):
 
 
 def _general(equation: Equation) -> Equation:
-    assert equation.general is not None
-    return equation.general
+    assert equation.symbolic is not None
+    return equation.symbolic
 
 
 def _slopes(equation: Equation, name: str, exprs: Exprs) -> Exprs:
@@ -210,7 +204,7 @@ def parameter_change(rules: Rules, name: str) -> ParameterChange:
         rough = [False] * len(drift)
         if step == math.inf:
             step = abs(value) or 1.0
-        elif equation.smoothed:
+        elif equation.is_mollified:
             rough = [
                 a or moves_a_jump([b], own, arguments)
                 for a, b in zip(rules.rough, drift, strict=True)
@@ -228,11 +222,7 @@ def parameter_change(rules: Rules, name: str) -> ParameterChange:
             ]
     if any(rough) and rates[2:].any():
         rules.require_white_noise()
-    velocity = (
-        general.data[-1].exprs.ravel()
-        if len(general.data) > 1
-        else expr_array(np.zeros(len(drift)))
-    )
+    velocity = geometry_of(general, model.lattice).data.velocity
     parts = (
         _slopes(equation, name, each)
         for each in (general.initial.exprs.ravel(), velocity, general.sigma)

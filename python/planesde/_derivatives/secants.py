@@ -15,8 +15,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._engine.recursion import uniforms
-from .._schemes.model import Interior, Model
+from .._base.seeds import Stream
+from .._engine.cell_inputs import uniforms
+from .._schemes.model import Model, at_state
+from .._schemes.scheme import InCellLaw
 from .._symbolic.graph.expr import Expr, Exprs, depends, expr_array, make, total
 from .._symbolic.graph.variables import S, T
 
@@ -30,45 +32,57 @@ _OF_TYPICAL = 0.25  # of σ², where it is switched off: noise from elsewhere st
 _ROUNDING = 1e-11  # the least ε, over the size of the state
 _LEAST = 1e-280  # and the least ε² of all
 
+# The stream that spreads out the other components, for each stream of secants.
+_ACROSS = {
+    Stream.SECANTS: Stream.SECANTS_ACROSS,
+    Stream.INDEPENDENT_SECANTS: Stream.INDEPENDENT_SECANTS_ACROSS,
+}
+
 
 @dataclass(frozen=True)
 class Secants:
     model: Model
-    name: str
-    inside: Interior
+    stream: Stream
+    inside: InCellLaw
     widths: Exprs  # δ for each component
     weight: Expr  # of the point
 
     @classmethod
-    def of(cls, model: Model, name: str) -> Secants:
-        draws = uniforms(name, 2 + len(model.x))
+    def of(cls, model: Model, stream: Stream) -> Secants:
+        draws = uniforms(stream, 2 + len(model.x))
         # Beside the data the spread falls to zero like √u. Drawing more points there, each with
         # less weight, keeps the variance finite for a solution that starts on a jump.
-        pairs = list(zip(model.beside_data, draws[:2], strict=True))
-        inside = model.interior(*(make("where", near, r * r, r) for near, r in pairs))
+        pairs = list(zip(model.geometry.touches_axes, draws[:2], strict=True))
+        inside = model.scheme.in_cell_law(
+            model, *(make("where", near, r * r, r) for near, r in pairs)
+        )
         first, second = (make("where", near, r * 2, 1) for near, r in pairs)
-        sigma = model.at_states(model.sigma, inside.centre, inside.place)
-        typical = np.square(model.typical_step / model.gain) / model.lattice.mean_area
-        least = (_ROUNDING * model.start) ** 2 + _LEAST
+        sigma = at_state(model, model.sigma, inside.mean, inside.place)
+        typical = (
+            np.square(model.typical_step / model.geometry.green_factor) / model.lattice.mean_area
+        )
+        least = (_ROUNDING * model.data.start) ** 2 + _LEAST
         widths = []
         for k, draw in enumerate(draws[2:]):
             intensity = total(sigma[k] * sigma[k])
             if depends(model.sigma[k], [S, T]):
                 intensity = make("maximum", intensity, _OF_TYPICAL * typical[k])
             variance = intensity * inside.variance
-            variance = make("maximum", variance, inside.steps[k] * _OF_STEPS**2 + float(least[k]))
+            variance = make(
+                "maximum", variance, inside.squared_steps[k] * _OF_STEPS**2 + float(least[k])
+            )
             widths.append(make("sqrt", variance) * (draw * (_WIDEST - _NARROWEST) + _NARROWEST))
-        return cls(model, name, inside, expr_array(widths), first * second)
+        return cls(model, stream, inside, expr_array(widths), first * second)
 
     def slopes(self, drift: Exprs) -> Exprs:
         """Of these components, in each component of the state. The others are spread out too."""
-        centre, across = self.inside.centre, uniforms(self.name + " across", len(self.widths))
+        centre, across = self.inside.mean, uniforms(_ACROSS[self.stream], len(self.widths))
         blurred = list(centre + (across * 2 - 1) * self.widths)
         columns = []
         for k, (x, h) in enumerate(zip(centre, self.widths, strict=True)):
             up, down = (
-                self.model.at_states(
-                    drift, [*blurred[:k], end, *blurred[k + 1 :]], self.inside.place
+                at_state(
+                    self.model, drift, [*blurred[:k], end, *blurred[k + 1 :]], self.inside.place
                 )
                 for end in (x + h, x - h)
             )
@@ -79,9 +93,9 @@ class Secants:
 
     def bends(self, drift: Exprs, scale: float) -> Exprs:
         """The second derivative of a scalar drift, averaged with the same variance."""
-        (x,), (h,) = self.inside.centre, self.widths * math.sqrt(2)
+        (x,), (h,) = self.inside.mean, self.widths * math.sqrt(2)
         h = make("maximum", h, make("absolute", x) * 1e-11 + 1e-5 * scale)  # rounding counts twice
         up, middle, down = (
-            self.model.at_states(drift, [at], self.inside.place) for at in (x + h, x, x - h)
+            at_state(self.model, drift, [at], self.inside.place) for at in (x + h, x, x - h)
         )
         return expr_array([(up - middle) + (down - middle)]) * expr_array(self.weight / (h * h))

@@ -10,6 +10,7 @@ from .._base import memory
 from .._base.checks import AccuracyWarning, Array, warn
 from .._base.run import Run
 from .._engine.euler_sweeps import PicardSeries
+from .._schemes.sweeps.euler import euler_sweeps_of
 from .linearise import Linearised
 
 _ADVICE = 'Take fewer paths with sheet[:n] or fewer terms, or use method="sweep".'
@@ -30,7 +31,9 @@ def series_terms(
     """
     (first_row, first_column), target = corners
     d, m = linear.model.sigma.shape
-    noise, record = linear.model.noise, linear.model.recorder(linear.slopes, linear.helpers)
+    noise = linear.model.noise
+    sweeps = euler_sweeps_of(linear.model, "The series", 'Use method="sweep".')
+    record = sweeps.record_jacobians(linear.slopes, linear.auxiliary)
     coefficients = memory.allocate((noise.paths, *target, d * (d + m)), _ADVICE)
     record(coefficients, noise, run)
     if not np.isfinite(coefficients).all():

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import brief
-from .._engine.recursion import Unknown
-from .._schemes.adjoint import unchanged
-from .._schemes.model import Model, at_corner
+from .._engine.recursion import Unknown, at_corner, homogeneous_update
+from .._schemes.model import Model
 from .._symbolic.graph.expr import ZERO, Exprs, expr_array, total, variables
 from .._symbolic.graph.registry import budget
 from .._symbolic.graph.variables import AREA
@@ -86,19 +85,22 @@ class Tangents:
         model, secants = self.model, self.linear.secants if self.averages else None
         with budget():
             pushes = expr_array([change.drift(model, secants) for change in self.changes]).T
-        pushes = pushes * expr_array(AREA * model.gain)
+        pushes = pushes * expr_array(AREA * model.geometry.green_factor)
         for k, change in enumerate(self.changes):
             if not is_zero(change.damping):
-                top = unchanged(model.x) + [state.increment for state in model.solution()]
-                for side, lag in model.lags(list(change.damping)).items():
+                top = homogeneous_update(model.x) + [state.increment for state in model.solution()]
+                for side, lag in model.damping.weights_for(list(change.damping)).items():
                     pushes[:, k] -= (top - at_corner(model.x, side)) * expr_array(lag)
         return pushes
 
     def shrinkage(self) -> Exprs:
         """Per direction, by what share more damping shrinks the volume of a cell's noise."""
         model = self.model
-        lags = [model.lags(list(c.damping)) if model.lag else {} for c in self.changes]
-        share = len(model.x) / (1 + total(model.lag.values()))
+        lags = [
+            model.damping.weights_for(list(c.damping)) if model.damping.weights else {}
+            for c in self.changes
+        ]
+        share = len(model.x) / (1 + total(model.damping.weights.values()))
         return expr_array([total(lag.values()) * share for lag in lags])
 
     def solution(self) -> list[Unknown]:
@@ -106,22 +108,20 @@ class Tangents:
         moves = self.averages or not is_zero(self.columns("data"))
         if moves:
             self.linear.warn_if_infinite()
-        helpers = self.linear.secants.inside.helpers if self.averages else self.linear.helpers
-        return [*helpers, *self.model.solution()]
+        auxiliary = self.linear.secants.inside.auxiliary if self.averages else self.linear.auxiliary
+        return [*auxiliary, *self.model.solution()]
 
     def following(self, data: Exprs, velocity: Exprs, sources: Any = ZERO) -> list[Unknown]:
         """Fields that follow the linearised equation, one a column."""
         y = variables("J", data.shape)
-        return self.model.states(
+        return self.model.unknowns(
             "derivative", y, self.linear.change(y) + expr_array(sources), data, velocity
         )
 
     def fields(self) -> list[Unknown]:
         """Ends with the solution, and then its derivatives shaped (component, direction)."""
         model = self.model
-        noises = np.transpose(
-            [model.picked(c.sigma) * model.gain @ model.kicks for c in self.changes]
-        )
+        noises = np.transpose([model.noise_term(c.sigma) for c in self.changes])
         sources = self.pushes() + noises
         return [
             *self.solution(),

@@ -17,9 +17,12 @@ from .._montecarlo.average import Sampler, average
 from .._montecarlo.ladder import Limit, Question, holds, ladder, significant
 from .._montecarlo.observable import Observable, OfPath
 from .._noise.noise import Noise
+from .._noise.resampling import coarsen, finer
+from .._schemes.diamond import second_order
 from .._schemes.model import Model
-from .inspection import instability, visited, warn_if_unstable
+from .inspection import visited, warn_if_unstable
 from .resolution import missed_by_the_nodes
+from .stability import advice, instability
 
 _SHARE = 0.06  # of the work of the estimate
 _LEAST_WORK = 1 << 22  # cells, a few milliseconds
@@ -64,15 +67,19 @@ def _windows(model: Model, nodes: Selection, values: Array, whole: bool) -> Iter
 
     A function of the `whole` path has errors of its own, which another scheme would share.
     """
-    reference = model.reference()
+    reference = second_order(model)
     # On a fine grid, the gap to a scheme of higher order is nearly all of the error.
-    fewest = _MANY if reference.order > model.order and min(model.lattice.shape) >= 32 else lanes
+    fewest = (
+        _MANY
+        if reference.scheme.order > model.scheme.order and min(model.lattice.shape) >= 32
+        else lanes
+    )
     fewest = lanes if whole else fewest
     for own in (2, 1, 0):
         try:
-            noises = [model.noise if own == 2 else model.noise.finer(4 >> own)]
-            noises += [noises[0].coarsen(2), noises[0].coarsen(2).coarsen(2)]
-            models = [reference.on(noise) for noise in noises[::-1]]
+            noises = [model.noise if own == 2 else finer(model.noise, 4 >> own)]
+            noises += [coarsen(noises[0], 2), coarsen(coarsen(noises[0], 2), 2)]
+            models = [reference.with_noise(noise) for noise in noises[::-1]]
             window = _Window(models, _shared(nodes, models[0]), own, lanes if own == 2 else fewest)
         except ValueError:
             continue
@@ -96,13 +103,13 @@ def _spread_over(nodes: Selection, thinned: Selection, values: Array) -> Array:
 def _sampler(model: Model, question: Question, window: _Window) -> Sampler:
     """Per path: the differences of the references, and the estimate's own value less the finest."""
     rungs = [[question(each, each.lattice.nodes.same_as(window.nodes))] for each in window.models]
-    if other_scheme := model.reference() is not model:
+    if other_scheme := second_order(model) is not model:
         rungs[window.own].append(question(model, model.lattice.nodes.same_as(window.nodes)))
     climb, count = ladder(window.models[-1].noise, rungs), len(rungs)
     factor = 2 ** (count - 1 - window.own)
 
     def draw(batch: Noise, run: Run) -> Array:
-        values = np.cumsum(climb.draw(batch.finer(factor) if factor > 1 else batch, run), axis=1)
+        values = np.cumsum(climb.draw(finer(batch, factor) if factor > 1 else batch, run), axis=1)
         own = values[:, window.own + other_scheme]
         values = np.delete(values, window.own + 1, axis=1) if other_scheme else values
         excess, rises = (own - values[:, -1])[:, None], np.diff(values, axis=1)
@@ -149,7 +156,7 @@ def _warn(model: Model, size: Array, stderr: Array, worst: Array, stuck: Array) 
         problem = f"is not converging: it moves by {stuck.max():.2g} from one grid to the next"
     else:
         return False
-    warn(f"This estimate {problem}. Take more cells, {model.remedy}.", AccuracyWarning)
+    warn(f"This estimate {problem}. Take more cells, {advice(model)}.", AccuracyWarning)
     return True
 
 
@@ -190,7 +197,10 @@ def grid_error(
         judged = _judge(tally.mean, np.nan_to_num(tally.stderr), f is not None and f.has_extremes)
         bias, certain, stuck = (_spread_over(nodes, window.nodes, each) for each in judged)
         rounding = (
-            _ROUNDING * np.abs([*values.flat, *model.data(model.lattice.spread(8)).flat]).max()
+            _ROUNDING
+            * np.abs(
+                [*values.flat, *model.data.before(model.lattice.nodes.sample_points(8)).flat]
+            ).max()
         )
         if not warned and noise.paths > 1 and (np.any(stderr) or bias.max() > rounding):
             shape, parts = (math.prod(nodes.shape), -1, together), (mean, stderr, certain, stuck)

@@ -13,10 +13,11 @@ import numpy as np
 
 from .._base.checks import Array
 from .._base.run import Run
-from .._noise.noise import White, counts
+from .._noise.noise import fixed_white_noise
+from .._schemes.diamond import second_order
 from .._schemes.model import Model
 from .._symbolic.tracing.coefficient import spread_points
-from .inspection import instability
+from .stability import instability
 
 _PATHS, _POINTS = 16, 1024
 _REACH = 3.5  # standard deviations of the noise
@@ -31,21 +32,23 @@ class Probes:
 
     @cached_property
     def _sketch(self) -> Model:
-        lattice, sizes = self.model.lattice.sketch(), counts(_PATHS, self.model.noise.dim)
-        return self.model.on(White(lattice=lattice, **sizes, seed=None, key=0, text=""))
+        noise = fixed_white_noise(self.model.lattice.pilot(), _PATHS, self.model.noise.dim)
+        return self.model.with_noise(noise)
 
     @cached_property
     def data(self) -> Array:
-        points = self.model.lattice.spread(32)
-        return np.concatenate([points, self.model.data(points)])
+        points = self.model.lattice.nodes.sample_points(32)
+        return np.concatenate([points, self.model.data.before(points)])
 
     @cached_property
     def visited(self) -> Array:
         """Inner nodes of a few paths on a coarse lattice. None if those blow up or are unstable."""
-        model = self._sketch.reference()
+        model = second_order(self._sketch)
         nodes = model.lattice.nodes.everything()
         try:
-            values = model.reader(model.solution(), nodes, model.x.shape)(model.noise, Run(1))
+            values = model.sweeps.values_at(model.solution(), nodes, model.x.shape)(
+                model.noise, Run(1)
+            )
         except (ValueError, ArithmeticError):
             return self.data[:, :0]
         if instability(model, values) > 1:
@@ -64,14 +67,14 @@ class Probes:
         states = np.concatenate([self.visited[2:], self.data[2:]], axis=1)
         last = self.model.lattice.target(None)
         noise = self.model.typical_step * math.sqrt(
-            self.model.lattice.past(last) * self.model.fading
+            self.model.lattice.dependence_cells(last) * self.model.damping.variance_fraction
         )
         return np.maximum(states.std(axis=1), noise)
 
     @cached_property
     def scale(self) -> Array:
         """The spread, or failing that the size, of each component."""
-        size = np.abs(self.model.start)
+        size = np.abs(self.model.data.start)
         return np.where(self.spread > 1e-9 * size, self.spread, np.where(size > 0, size, 1))
 
     @cached_property
@@ -83,9 +86,9 @@ class Probes:
     @cached_property
     def everywhere(self) -> Array:
         """The visited points, and others around the data, all moved off any special value."""
-        points, d = self.model.lattice.spread(_POINTS), len(self.model.x)
+        points, d = self.model.lattice.nodes.sample_points(_POINTS), len(self.model.x)
         unit = 2 * spread_points(2 + 2 * d, _POINTS)[2:] - 1
-        around = self.model.data(points) + unit[:d] * (_REACH * self.spread)[:, None]
+        around = self.model.data.before(points) + unit[:d] * (_REACH * self.spread)[:, None]
         both = np.concatenate([self.visited, np.concatenate([points, around])], axis=1)
         both[2:] += np.resize(unit[d:].T, (both.shape[1], d)).T * self.in_a_cell[:, None]
         return both

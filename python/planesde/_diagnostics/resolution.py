@@ -54,9 +54,9 @@ def missed_by_the_nodes(model: Model, *, strict: bool = False) -> str | None:
     if strict or depends([*model.drift.flat, *model.sigma.flat], model.x):
         share, samples = (_NEGLIGIBLE, _SAMPLES) if strict else (_HARMLESS, 4 * _ALONG)
         floor = share * model.typical_step * max(map(len, nodes.axes.values()))
-        if not all(resolves(*line, floor, samples) for line in model.data_lines()):
+        if not all(resolves(*line, floor, samples) for line in model.data.varying_lines()):
             return "the data"
-    duration = max(model.lattice.grid.size) if model.lattice.grid else nodes.axes["t"][-1]
+    duration = model.geometry.duration
     varies = depends(dampings, [S, T])
     if varies and not resolves_weights(
         dampings, model.lattice.coordinates, nodes, _WEAK / duration
@@ -102,15 +102,19 @@ class Feedback:
         low, high = self.states.min(axis=0), self.states.max(axis=0)
         step = np.maximum(high - low, 1e-6 * np.abs(high)) / 4
         some = self.states[:: -(-len(self.states) // _ACROSS)].T[..., None]
-        others = model.lattice.spread(some.shape[1])[..., None]
-        area = model.lattice.mean_area * model.lattice.past(model.lattice.target(None)) * model.gain
+        others = model.lattice.nodes.sample_points(some.shape[1])[..., None]
+        area = (
+            model.lattice.mean_area
+            * model.lattice.dependence_cells(model.lattice.target(None))
+            * model.geometry.green_factor
+        )
         count, profiles = _ALONG // (8 if drift.callback else 1), []
         for axis, nodes in enumerate(model.lattice.nodes.axes.values()):
             places = _spread_along(nodes, count)
             at, size = _on_axis(axis, places, others[1 - axis]), np.zeros(count)
             for k in np.flatnonzero(step):
                 move = np.eye(len(step))[k, :, None, None] * step[k]
-                up, down = (model.tolerantly(drift, *at, *(some + h * move)) for h in (1, -1))
+                up, down = (model.evaluate_or_nan(drift, *at, *(some + h * move)) for h in (1, -1))
                 rise, level = np.nan_to_num([up[k] - down[k], up[k] + down[k]])
                 level -= np.median(level, axis=1, keepdims=True)
                 size += (np.abs(rise) + np.abs(level)).mean(axis=0) / (2 * step[k])
@@ -138,14 +142,17 @@ def steps_over_the_drift(model: Model, states: Array) -> bool:
 
     `states` holds a few paths at one node, shaped (path, d).
     """
-    steps, move = len(next(iter(model.lattice.nodes.axes.values()))), states.mean(0) - model.start
+    steps, move = (
+        len(next(iter(model.lattice.nodes.axes.values()))),
+        states.mean(0) - model.data.start,
+    )
     if not depends(model.drift.flat, model.x) or (states.std(0) >= np.abs(move) / steps).all():
         return False
-    middle = model.lattice.spread(1)
+    middle = model.lattice.nodes.sample_points(1)
 
     def drift(share: Array) -> Array:
-        along = model.start[:, None] + move[:, None] * share
-        return np.nan_to_num(model.tolerantly(model.equation.drift, *middle, *along))
+        along = model.data.start[:, None] + move[:, None] * share
+        return np.nan_to_num(model.evaluate_or_nan(model.equation.drift, *middle, *along))
 
     nodes = np.linspace(0, 1, steps)
     return not resolves(nodes, drift, _HARMLESS * np.abs(drift(nodes)).mean(axis=1), _ALONG * 4)

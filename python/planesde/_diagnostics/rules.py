@@ -34,9 +34,11 @@ class Rules:
         """Of the rows of some points. It gives NaN where a callback fails."""
         if isinstance(exprs, Coefficient):
             if exprs.callback is not None:
-                return partial(self.model.tolerantly, exprs)
+                return partial(self.model.evaluate_or_nan, exprs)
             exprs = exprs.exprs
-        sides = [float(side.mean()) for side in self.model.lattice.sides]  # for mollified("grid")
+        sides = [
+            float(side.mean()) for side in self.model.lattice.area_factors
+        ]  # for mollified("grid")
         on_a_cell = substitute(exprs.flat, dict(zip((DS, DT), sides, strict=True)))
         return evaluator([*self.model.lattice.coordinates, *self.model.x], on_a_cell)
 
@@ -108,14 +110,15 @@ class Rules:
     def rough(self) -> list[bool]:
         """For each component of the drift, whether it needs secants."""
         model, equation = self.model, self.model.equation
-        if not equation.smoothed and equation.drift.callback is not None:
+        if not equation.is_mollified and equation.drift.callback is not None:
             return self._of_a_callback()
-        if equation.smoothed and model.noise.unless_white is not None:
+        if equation.is_mollified and not model.noise.law.is_white:
             return [False] * len(model.x)  # only the user can know the scale of a cell
         # A width that suits the cells is trusted, short of features that it has left as they were.
-        eps, cell = equation.record().get("eps"), self.probes.in_a_cell
-        widths = cell / 4 if eps == "grid" or (eps and eps > cell.max() / 2) else None
-        verdicts = self.judge(model.drift, widths, smoothed=equation.smoothed)
+        eps = None if equation.mollification is None else equation.mollification.eps
+        cell = self.probes.in_a_cell
+        widths = cell / 4 if isinstance(eps, str) or (eps and eps > cell.max() / 2) else None
+        verdicts = self.judge(model.drift, widths, smoothed=equation.is_mollified)
         return [each > Verdict.SMOOTH for each in verdicts]
 
     @cached_property
@@ -136,11 +139,11 @@ class Rules:
         equation, x, smooth = model.equation, model.x, np.logical_not(self.rough)
         if not smooth.any():
             return expr_array(np.zeros((0, len(x))))
-        if not equation.smoothed and equation.drift.callback and equation.jacobian:
+        if not equation.is_mollified and equation.drift.callback and equation.jacobian:
             return equation.jacobian.exprs.reshape(len(x), -1)[smooth]
         slopes = jacobian(model.drift[smooth], x)
         for k in range(len(x)) if self._starts_on_a_seam else ():
-            start, step = float(model.start[k]), _STEP * float(self.probes.scale[k])
+            start, step = float(model.data.start[k]), _STEP * float(self.probes.scale[k])
             ends = [substitute(model.drift[smooth], {x[k]: start + h}) for h in (step, -step)]
             for row, (up, down) in enumerate(zip(*ends, strict=True)):
                 quotient = (up - down) * (0.5 / step)
@@ -174,11 +177,12 @@ class Rules:
             )
 
     def require_white_noise(self) -> None:
-        if (kind := self.model.noise.unless_white) is not None:
+        if not (law := self.model.noise.law).is_white:
             raise ValueError(
                 "The drift is not known to be smooth at the scale of a cell, so its slope is "
-                f"averaged over the spread of Brownian noise there, but this is {kind}. Choose a "
-                "width with sde.mollified(eps), or give a callback its jacobian=."
+                "averaged over the spread of Brownian noise there, but this is "
+                f"{law.description}. Choose a width "
+                "with sde.mollified(eps), or give a callback its jacobian=."
             )
 
     @property
@@ -188,7 +192,7 @@ class Rules:
     @cached_property
     def _drift(self) -> Function:
         model = self.model
-        return self._function(model.drift if model.equation.smoothed else model.equation.drift)
+        return self._function(model.drift if model.equation.is_mollified else model.equation.drift)
 
     def _on_a_jump(self, points: Array, components: Iterable[int]) -> bool:
         """Whether more than a stray one of the points has a jump across one of these components."""
@@ -217,6 +221,6 @@ class Rules:
         """A wave spreads like t, so from a jump the slope's mean, about 1 / t, has no integral."""
         return (
             self.averages
-            and not self.model.leaves_at_once
+            and not self.model.geometry.finite_flow_on_jump
             and self._on_a_jump(self.probes.data, range(len(self.model.x)))
         )

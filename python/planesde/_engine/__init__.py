@@ -1,1 +1,1 @@
-"""Lattices, and the compiling and running of recursions on them."""
+"""Compiling recursions and running them in the core. The folders above reach it only from here."""

@@ -12,8 +12,8 @@ from .._base.grid import Grid
 from .._base.run import Run
 from .._symbolic.graph.expr import Expr, Exprs, substitute, variables
 from .._symbolic.graph.lower import evaluator, hoist, lower
-from .euler_sweeps import cell_tables, equal_steps
-from .recursion import Recursion, states
+from .plane_tables import cell_tables, equal_steps
+from .recursion import Recursion, unknowns
 
 
 class CellSums:
@@ -23,8 +23,8 @@ class CellSums:
         self, terms: Sequence[Expr], grid: Grid, inputs: Exprs, numbers: Sequence[Expr]
     ) -> None:
         sums = variables("sum", (len(terms),))
-        recursion = Recursion(states("sum", sums, terms, 0), list(inputs.flat))
-        outputs = recursion.outputs(substitute(terms, equal_steps(grid)))
+        recursion = Recursion(unknowns("sum", sums, terms, 0), list(inputs.flat))
+        outputs = recursion.program_outputs(substitute(terms, equal_steps(grid)))
         self._grid, (self._by_row, by_column) = grid, cell_tables(grid, grid.cells)
         by_row = self._by_row | dict.fromkeys(numbers, np.ones(grid.cells[0]))
         hoisted, (rows, self._columns, _) = hoist(outputs, by_row, by_column, room=-1)

@@ -1,4 +1,7 @@
-"""The core's sources of noise, and what a sweep needs of the noise that makes them."""
+"""The core's sources, and what a sweep needs of the noise that makes them.
+
+A Source is a lazy array (path, row, column, component), which the core reads as it sweeps.
+"""
 
 from __future__ import annotations
 
@@ -24,12 +27,13 @@ from .._core import (
     stored,
     uniform,
 )
+from .cell_inputs import ExtraInput
 
 __all__ = [
     "Batches",
     "Colouring",
     "Merging",
-    "Paths",
+    "NoiseInput",
     "SobolBasis",
     "Source",
     "brownian",
@@ -46,12 +50,16 @@ __all__ = [
     "uniform",
 ]
 
+# Consecutive slices of the paths, each with the source of its increments.
 Batches: TypeAlias = Iterator[tuple[slice, Source]]
 
 
-class Paths(Protocol):
+class NoiseInput(Protocol):
+    """The part of `Noise` that the engine uses."""
+
     @property
-    def paths(self) -> int: ...
+    def paths(self) -> int:
+        """The number of paths."""
 
     @property
     def first(self) -> int:
@@ -62,7 +70,7 @@ class Paths(Protocol):
         """About how many numbers a sweep holds for each lane, to make this noise from another."""
 
     def sources(self, run: Run) -> Batches:
-        """Batches of paths, in order, each with its source."""
+        """Yield the batches of all paths, in order. Any work is done with the threads of `run`."""
 
-    def draws(self, name: str, components: int, paths: slice) -> Source:
-        """Further numbers for each cell, uniform in (0, 1) and independent of the noise."""
+    def extra_source(self, extra: ExtraInput, paths: slice) -> Source:
+        """Return the source of the numbers `extra` in each cell, for a slice of the paths."""

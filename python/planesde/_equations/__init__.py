@@ -1,1 +1,1 @@
-"""The equations, their noise and their schemes."""
+"""The two equations, with their data and their damping."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,28 +13,24 @@ from numpy.typing import ArrayLike
 from .._base.checks import MAX_DIMENSION, Array, brief, pair, positive
 from .._base.grid import Grid
 from .._base.labels import aligned, in_order
-from .._engine.euler_sweeps import boundary_values
+from .._engine.plane_tables import axis_values
 from .._noise.noise import Noise
 from .._symbolic.graph.expr import Exprs, variables
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.graph.variables import S, T
 from .._symbolic.tracing.coefficient import Coefficient, Spec, coefficient
 from .._symbolic.tracing.parameters import checked_params
-from .equation import Equation, Facade, as_matrix, damping_of, fitted_drift
-
-Width = float | Literal["grid"]
+from .equation import Equation, Mollification, Width
+from .public import PublicEquation, as_matrix, broadcast_drift, traced_damping
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PlaneEquation(Equation):
-    """`drift` is the one before any smoothing."""
+    """∂²X/∂s∂t + a ∂X/∂s + b ∂X/∂t = drift + diffusion Ẇ, with a = damping_s and b = damping_t."""
 
     symbol = "X"
 
-    start: Array  # x0 at the origin, flat
-    eps: Width | None = None
-    radius: float | None = None
-    smooth: Exprs | None = None  # the drift smoothed with a fixed eps
+    start: Array  # This is x0 at the origin, with d entries.
     damping_s: Coefficient | None = None
     damping_t: Coefficient | None = None
 
@@ -42,20 +38,26 @@ class PlaneEquation(Equation):
     def dampings(self) -> list[Coefficient]:
         return [each for each in (self.damping_s, self.damping_t) if each is not None]
 
-    @property
-    def smoothed(self) -> bool:
-        return self.eps is not None
+    def with_params(self, changes: Mapping[str, Any]) -> PlaneEquation:
+        """The start and the mollified drift follow the new values."""
+        changed = super().with_params(changes)
+        if changed is self:
+            return self
+        start = axis_values(list(changed.initial.exprs.flat), 0.0, 0.0)
+        changed = dataclasses.replace(changed, start=start)
+        if self.mollification is None:
+            return changed
+        return changed.mollified(self.mollification.eps, self.mollification.radius)
 
-    def mollified(self, eps: Width | None, radius: float | None) -> PlaneEquation:
-        smooth = self._smoothed(eps, radius) if isinstance(eps, float) else None
-        return dataclasses.replace(self, eps=eps, radius=radius, smooth=smooth)
+    def mollified(self, eps: Width, radius: float | None) -> PlaneEquation:
+        """Return the equation with its drift mollified; see `SDE.mollified`."""
+        drift = self._mollified_drift(eps, radius) if isinstance(eps, float) else None
+        return dataclasses.replace(self, mollification=Mollification(eps, radius, drift))
 
-    def settled(self) -> PlaneEquation:
-        start = boundary_values(list(self.initial.exprs.flat), 0.0, 0.0)
-        return dataclasses.replace(self, start=start).mollified(self.eps, self.radius)
-
-    def _smoothed(self, width: float | Grid, radius: float | None) -> Exprs:
-        from .._symbolic.mollify.kernel import Kernel  # on first use, as in __init__.py
+    def _mollified_drift(self, width: float | Grid, radius: float | None) -> Exprs:
+        """The `width` is a standard deviation, or a grid whose cells it is to match."""
+        # These load on first use, which keeps `import planesde` quick.
+        from .._symbolic.mollify.kernel import Kernel
         from .._symbolic.mollify.mollify import mollify
 
         x = self.x.ravel()
@@ -63,25 +65,31 @@ class PlaneEquation(Equation):
             return mollify(self.drift, Kernel.matched(x, self.sigma, width, self.start), radius)
         return mollify(self.drift, Kernel.fixed(x, width, self.start), radius)
 
-    def drift_on(self, grid: Grid, noise: Noise) -> Exprs:
-        if self.eps != "grid":
-            return self.drift.exprs if self.smooth is None else self.smooth
-        if (kind := noise.unless_white) is not None:
+    def drift_on(self, noise: Noise) -> Exprs:
+        if self.mollification is None:
+            return self.drift.exprs
+        if self.mollification.drift is not None:
+            return self.mollification.drift
+        if not noise.law.is_white:
             raise ValueError(
                 "The drift needs smoothing, and the grid-matched width is the spread of Brownian "
-                f"noise in a cell, but this sheet is {kind}. Choose one with sde.mollified(eps)."
+                f"noise in a cell, but this sheet is {noise.law.description}. Choose one with "
+                "sde.mollified(eps)."
             )
-        return self._smoothed(grid, self.radius)
+        assert noise.lattice.grid is not None
+        return self._mollified_drift(noise.lattice.grid, self.mollification.radius)
 
-    def labels(self) -> dict[str, Any]:
-        labels = {"drift": self.drift, "x0": self.initial, "diffusion": self.diffusion}
-        record: dict[str, Any] = {name: each.label for name, each in labels.items()}
+    def _labels(self) -> dict[str, Any]:
+        parts = {"drift": self.drift, "x0": self.initial, "diffusion": self.diffusion}
+        labels: dict[str, Any] = {name: each.label for name, each in parts.items()}
         if self.dampings:
-            record["damping"] = f"({', '.join(each.label for each in self.dampings)})"
-        return record | {"eps": self.eps, "radius": self.radius}
+            labels["damping"] = f"({', '.join(each.label for each in self.dampings)})"
+        if self.mollification is None:
+            return labels | {"eps": None, "radius": None}
+        return labels | {"eps": self.mollification.eps, "radius": self.mollification.radius}
 
 
-class SDE(Facade[PlaneEquation]):
+class SDE(PublicEquation[PlaneEquation]):
     """X(s,t) = x0 + ∫∫ drift(r, X(r)) dr + ∫∫ diffusion(r, X(r)) dW(r), in Itô's sense.
 
     Functions are traced now: a later change to a variable that they read has no effect.
@@ -117,7 +125,7 @@ class SDE(Facade[PlaneEquation]):
                 f"the dimension), but it has the shape {initial.exprs.shape}."
             )
         x = variables("x", initial.exprs.shape)
-        start = boundary_values(list(initial.with_params(params).exprs.flat), 0.0, 0.0)
+        start = axis_values(list(initial.with_params(params).exprs.flat), 0.0, 0.0)
 
         def traced(spec: Spec, role: str, per_cell: bool = True) -> Coefficient:
             arguments = {"s": S, "t": T, "x": x}
@@ -125,38 +133,43 @@ class SDE(Facade[PlaneEquation]):
                 spec, role, arguments, np.r_[0, 0, start], per_cell=per_cell, params=params
             )
 
-        b = fitted_drift(traced(drift, "drift"), x, "x0")
-        noise = traced(in_order("diffusion", diffusion, ("component", "noise")), "diffusion")
-        sigma = as_matrix(noise.exprs, x, "x0")
+        b = broadcast_drift(traced(drift, "drift"), x, "x0")
+        given_sigma = traced(in_order("diffusion", diffusion, ("component", "noise")), "diffusion")
+        sigma = as_matrix(given_sigma.exprs, x, "x0")
         slope = None if jacobian is None else traced(jacobian, "jacobian", b.callback is None)
         if slope is not None and slope.exprs.shape != x.shape * 2:
             raise ValueError(
                 f"The jacobian must have the shape {x.shape * 2}, with entry (i, j) the "
                 f"derivative of drift i in x[j], but it has the shape {slope.exprs.shape}."
             )
-        rates = pair("damping", damping, lambda _, spec: damping_of(spec, {"s": S, "t": T}, params))
+        rates = pair(
+            "damping", damping, lambda _, spec: traced_damping(spec, {"s": S, "t": T}, params)
+        )
         damped = any(rate.exprs.item().value != 0 for rate in rates)
         equation = PlaneEquation(
             damping_s=rates[0] if damped else None,
             damping_t=rates[1] if damped else None,
             initial=initial,
             drift=b,
-            diffusion=noise,
+            diffusion=given_sigma,
             sigma=sigma,
             jacobian=slope,
             start=start,
             params=params,
         )
-        self._start_from(equation)
+        self._initialise(equation)
 
     @property
     def eps(self) -> Width | None:
         """The width that `mollified` has smoothed the drift with."""
-        return self._equation.eps
+        mollification = self._equation.mollification
+        return None if mollification is None else mollification.eps
 
     @property
     def radius(self) -> float | None:
-        return self._equation.radius
+        """The radius beyond which `mollified` has faded the drift to zero."""
+        mollification = self._equation.mollification
+        return None if mollification is None else mollification.radius
 
     def drift(self, s: ArrayLike, t: ArrayLike, x: ArrayLike) -> Array:
         """The drift on arrays, which broadcast. As in a solution, components are the last axis.
@@ -177,7 +190,9 @@ class SDE(Facade[PlaneEquation]):
             )
         parts = np.moveaxis(state, -1, 0) if equation.shape else [state]
         at = {S: s, T: t}
-        exprs = equation.drift.exprs if equation.smooth is None else equation.smooth
+        exprs = equation.drift.exprs
+        if equation.mollification is not None and equation.mollification.drift is not None:
+            exprs = equation.mollification.drift
         values = evaluate(exprs.flat, at | dict(zip(equation.x.flat, parts, strict=True)))
         return np.moveaxis(values, 0, -1) if equation.shape else values[0]
 
@@ -197,7 +212,7 @@ class SDE(Facade[PlaneEquation]):
             eps = positive("eps", eps)
         elif eps != "grid":
             raise ValueError(f'eps must be a positive number or "grid", but it is {brief(eps)}.')
-        return self._holding(self._equation.mollified(eps, radius))
+        return self._wrapping(self._equation.mollified(eps, radius))
 
     def __repr__(self) -> str:
         text = "SDE({drift}, x0={x0}, diffusion={diffusion}".format(**self._equation.record())

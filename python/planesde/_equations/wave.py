@@ -12,34 +12,38 @@ import numpy as np
 from .._base.checks import MAX_DIMENSION, positive
 from .._base.labels import in_order
 from .._symbolic.graph.expr import expr_array, substitute, variable, variables
-from .._symbolic.graph.variables import S, T
+from .._symbolic.graph.variables import POSITION, T
 from .._symbolic.tracing.coefficient import Coefficient, Spec, coefficient
 from .._symbolic.tracing.parameters import checked_params
-from .equation import Equation, Facade, as_matrix, damping_of, fitted_drift
+from .equation import Equation
+from .public import PublicEquation, as_matrix, broadcast_drift, traced_damping
 
 ON_A_TABLE = "For data on a table use a function: lambda x: np.interp(x, nodes, values)."
 
-_X = variable("x")
+_X = variable("x")  # Tracing uses this, so that labels and messages call the position x.
 
 
-def _placed(part: Coefficient) -> Coefficient:
-    """On a lattice the position is the variable S."""
-    exprs = expr_array(substitute(part.exprs.flat, {_X: S})).reshape(part.exprs.shape)
+def _on_the_lattice(part: Coefficient) -> Coefficient:
+    """Put the lattice's variable for the position in place of the x that was traced."""
+    exprs = expr_array(substitute(part.exprs.flat, {_X: POSITION})).reshape(part.exprs.shape)
     return dataclasses.replace(part, exprs=exprs)
 
 
 def _data(spec: Spec, role: str, params: Mapping[str, float]) -> Coefficient:
+    """Trace u0 or v0. `role` names it in messages."""
     part = coefficient(spec, role, {"x": _X}, [0], per_cell=False, anywhere=True, params=params)
     if part.exprs.ndim > 1 or not 1 <= part.exprs.size <= MAX_DIMENSION:
         raise ValueError(
             f"The {role} must give one number, or one for each of up to {MAX_DIMENSION} "
             f"components, but it gives the shape {part.exprs.shape}. {ON_A_TABLE}"
         )
-    return _placed(part)
+    return _on_the_lattice(part)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Wave(Equation):
+    """u_tt + damping u_t - speed² u_xx = drift + diffusion Ẇ, from u = initial, u_t = velocity."""
+
     symbol = "u"
 
     velocity: Coefficient
@@ -54,14 +58,15 @@ class Wave(Equation):
     def data(self) -> list[Coefficient]:
         return [self.initial, self.velocity]
 
-    def labels(self) -> dict[str, Any]:
+    def _labels(self) -> dict[str, Any]:
         parts = {"drift": self.drift, "diffusion": self.diffusion}
         parts |= {"u0": self.initial, "v0": self.velocity}
-        parts |= {} if self.damping is None else {"damping": self.damping}
+        if self.damping is not None:
+            parts["damping"] = self.damping
         return {name: part.label for name, part in parts.items()} | {"speed": self.speed}
 
 
-class WaveEquation(Facade[Wave]):
+class WaveEquation(PublicEquation[Wave]):
     """u_tt + damping(t, x) u_t - speed² u_xx = drift(t, x, u) + diffusion(t, x, u) Ẇ.
 
     It starts from u = u0(x) and u_t = v0(x). A vector u0 makes a system, with a drift and a
@@ -83,10 +88,8 @@ class WaveEquation(Facade[Wave]):
         params: Mapping[str, float] | None = None,
     ) -> None:
         params = checked_params(params, ["t", "x", "u", "u0", "x0"])
-        initial, velocity = (
-            _data(u0, "initial position u0", params),
-            _data(v0, "initial velocity v0", params),
-        )
+        initial = _data(u0, "initial position u0", params)
+        velocity = _data(v0, "initial velocity v0", params)
         u = variables("u", initial.exprs.shape)
         if velocity.exprs.shape not in ((), u.shape):
             raise ValueError(
@@ -95,15 +98,18 @@ class WaveEquation(Facade[Wave]):
             )
 
         def traced(spec: Spec, role: str) -> Coefficient:
-            arguments, start = {"t": T, "x": _X, "u": u}, np.zeros(2 + u.size)
-            return _placed(coefficient(spec, role, arguments, start, anywhere=True, params=params))
+            arguments = {"t": T, "x": _X, "u": u}
+            start = np.zeros(2 + u.size)
+            return _on_the_lattice(
+                coefficient(spec, role, arguments, start, anywhere=True, params=params)
+            )
 
-        noise = traced(in_order("diffusion", diffusion, ("component", "noise")), "diffusion")
-        rate = _placed(damping_of(damping, {"t": T, "x": _X}, params))
+        given_sigma = traced(in_order("diffusion", diffusion, ("component", "noise")), "diffusion")
+        rate = _on_the_lattice(traced_damping(damping, {"t": T, "x": _X}, params))
         equation = Wave(
-            drift=fitted_drift(traced(drift, "drift"), u, "u0"),
-            diffusion=noise,
-            sigma=as_matrix(noise.exprs, u, "u0"),
+            drift=broadcast_drift(traced(drift, "drift"), u, "u0"),
+            diffusion=given_sigma,
+            sigma=as_matrix(given_sigma.exprs, u, "u0"),
             initial=initial,
             velocity=dataclasses.replace(
                 velocity, exprs=np.broadcast_to(velocity.exprs, u.shape).copy()
@@ -112,10 +118,11 @@ class WaveEquation(Facade[Wave]):
             speed=positive("speed", speed),
             params=params,
         )
-        self._start_from(equation)
+        self._initialise(equation)
 
     @property
     def speed(self) -> float:
+        """The speed c of the wave."""
         return self._equation.speed
 
     def __repr__(self) -> str:

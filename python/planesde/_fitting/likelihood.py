@@ -13,11 +13,11 @@ import numpy as np
 from .._base.checks import Array
 from .._base.grid import Grid
 from .._base.run import Run
-from .._engine import euler_sweeps as rows
 from .._engine.cell_sums import CellSums
+from .._engine.plane_tables import node_name
 from .._engine.recursion import Corner, corners_in
-from .._lattices.lattice import Plane
-from .._schemes.plane import PlaneModel
+from .._lattices.plane import PlaneLattice
+from .._schemes.model import Model
 from .._symbolic.graph.differentiate import derivative
 from .._symbolic.graph.expr import (
     Expr,
@@ -62,6 +62,11 @@ def _inverse(expr: Expr) -> Expr:
     return make("where", expr, make("divide", 1, expr), 0)
 
 
+def grid_of(model: Model) -> Grid:
+    assert model.lattice.grid is not None
+    return model.lattice.grid
+
+
 @dataclass(frozen=True)
 class Local:
     """The log-likelihood, with its slope and its Fisher information in some parameters."""
@@ -73,7 +78,7 @@ class Local:
 
 @dataclass(frozen=True)
 class Likelihood:
-    model: PlaneModel  # whose parameters are variables
+    model: Model  # whose parameters are variables
     data: Array  # shaped (path, s, t, component)
     rounding: float  # of the data, relative to its size
     run: Run
@@ -147,10 +152,10 @@ class Likelihood:
 
     def thinned(self, values: Values) -> Likelihood:
         """On fewer nodes. The drift shows there nearly as well, though with the scheme's error."""
-        grid, step = self.model.grid, math.ceil(math.sqrt(self.data[..., 0].size / _FEW_CELLS))
+        grid, step = grid_of(self.model), math.ceil(math.sqrt(self.data[..., 0].size / _FEW_CELLS))
         i, j = (np.r_[0 : n : max(min(step, n // 16), 1), n] for n in grid.cells)
-        lattice = Plane(Grid.from_nodes(grid.s[i], grid.t[j]))
-        model = self.model.on(replace(self.model.noise, lattice=lattice))
+        lattice = PlaneLattice(Grid.from_nodes(grid.s[i], grid.t[j]))
+        model = self.model.with_noise(replace(self.model.noise, lattice=lattice))
         fewer = replace(self, model=model, data=self.data[:, i[:, None], j])
         return fewer if np.isfinite(fewer.local([], values).value) else self
 
@@ -160,7 +165,7 @@ class Likelihood:
         """Over all cells. The terms are compiled once for each key."""
         if key not in self._compiled:
             nodes = list(expr_array(terms()))
-            self._compiled[key] = CellSums(nodes, self.model.grid, self.corners, list(numbers))
+            self._compiled[key] = CellSums(nodes, grid_of(self.model), self.corners, list(numbers))
         return self._compiled[key](list(numbers.values()), self.fields, self.run)
 
     def _numbers(self, values: Values) -> dict[Expr, float]:
@@ -226,18 +231,18 @@ class Likelihood:
 
     def cells(self, path: Any, i: Any, j: Any) -> dict[Expr, Array]:
         """The variables of some cells."""
-        grid = self.model.grid
+        grid = grid_of(self.model)
         place = {S: grid.s[i], DS: grid.ds[i], ROW: i, T: grid.t[j], DT: grid.dt[j], COLUMN: j}
         data = np.concatenate([each[path, i, j].T for each in self.fields])
         return place | dict(zip(self.corners.flat, data, strict=True))
 
     def why_not_finite(self, values: Values) -> str:
-        i, j = np.indices(self.model.grid.cells).reshape(2, -1)
+        i, j = np.indices(grid_of(self.model).cells).reshape(2, -1)
         nodes = with_values(expr_array([self.term, total(self._cell[3])]), values)
         for path in range(len(self.data)):
             term, off = evaluate(nodes, self.cells(np.array(path), i, j))
             for k in np.flatnonzero(~np.isfinite(term))[:1]:
-                place = f"on path {path} at node {rows.node_name(self.model.grid, i[k], j[k])}"
+                place = f"on path {path} at node {node_name(grid_of(self.model), i[k], j[k])}"
                 if off[k]:
                     return f"there is no noise {place}, yet the data is off the drift there"
                 return f"a coefficient or one of its slopes is not finite {place}"

@@ -14,7 +14,7 @@ from .._symbolic.graph.lower import evaluator
 from .._symbolic.graph.variables import S, T, parameter
 from .._symbolic.tracing.coefficient import spread_points
 from .._symbolic.tracing.parameters import with_values
-from .likelihood import Likelihood, Values
+from .likelihood import Likelihood, Values, grid_of
 
 _CELLS = 256  # that show where a jump can matter
 _REACHES = 4.0 ** np.arange(-4, 7)  # of the search around a parameter, in its likely units
@@ -37,7 +37,7 @@ def _bisected(function: Callable[[Array], Array], low: Array, high: Array) -> tu
 
 def crossings(likelihood: Likelihood, name: str, values: Values) -> Array:
     """Values of the parameter at which the coefficients of one of a few cells jump."""
-    own, grid = parameter(name), likelihood.model.grid
+    own, grid = parameter(name), grid_of(likelihood.model)
     others = {key: value or 1.0 for key, value in values.items() if key != name}  # no height is 0
     nodes = list(
         with_values(expr_array([n for part in likelihood.moments for n in part.flat]), others)

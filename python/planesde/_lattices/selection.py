@@ -12,8 +12,10 @@ import numpy as np
 from .._base.checks import Array, Indices, brief, finite_array
 from .._base.grid import Grid
 from .._base.labels import in_order
+from .._symbolic.tracing.coefficient import spread_points
 
-Point: TypeAlias = tuple[float, float]
+Point: TypeAlias = tuple[float, float]  # The two coordinates of a place.
+Index: TypeAlias = tuple[int, int]  # The row and the column of a node or of a cell.
 At: TypeAlias = float | Point | Sequence[Point] | Array | Grid | None
 
 
@@ -25,7 +27,11 @@ class Axes:
     grid: Grid | None = None
 
     def indices(self, name: str, values: Array, argument: str) -> Indices:
-        """The indices of `values` on one axis. Rounding errors are forgiven."""
+        """Return the indices of `values` on the axis `name`. `argument` names them in an error.
+
+        A value may be off by the rounding of single precision, but by no more than a thousandth of
+        a step.
+        """
         nodes = self.axes[name]
         above = np.clip(np.searchsorted(nodes, values), 1, len(nodes) - 1)
         low, high = nodes[above - 1], nodes[above]
@@ -37,6 +43,7 @@ class Axes:
         return np.asarray(nearest, dtype=np.intp)
 
     def _off_grid(self, name: str, value: float, low: float, high: float, argument: str) -> str:
+        """Say that `value` lies outside the axis, or between the nodes `low` and `high`."""
         from fractions import Fraction
 
         nodes = self.axes[name]
@@ -50,14 +57,15 @@ class Axes:
             f"{argument} is not a node of this {cells} grid. The nearest to {name} = {value:.10g} "
             f"are {name} = {low:.10g} and {name} = {high:.10g}"
         )
-        ratio = Fraction(value / nodes[-1]).limit_denominator(1000) if self.grid else None
-        if self.grid and self.grid.uniform and ratio and math.isclose(ratio, value / nodes[-1]):
-            count = math.ceil((len(nodes) - 1) / ratio.denominator) * ratio.denominator
-            message += f"; {Grid(count, self.grid.size)} has a node there"
+        if self.grid is not None and self.grid.uniform:
+            ratio = Fraction(value / nodes[-1]).limit_denominator(1000)
+            if ratio and math.isclose(ratio, value / nodes[-1]):
+                count = math.ceil((len(nodes) - 1) / ratio.denominator) * ratio.denominator
+                message += f"; {Grid(count, self.grid.size)} has a node there"
         return message + "."
 
     def points(self, at: Any, keyword: str) -> Indices:
-        """Indices with the shape of `at`: (2,) for a point, (n, 2) for a list of them."""
+        """Return indices with the shape of `at`: (2,) for a point, (n, 2) for a list of them."""
         points = finite_array(keyword, in_order(keyword, at, ("point", "coordinate")))
         if points.ndim not in (1, 2) or points.shape[-1] != 2 or points.size == 0:
             raise ValueError(
@@ -68,28 +76,36 @@ class Axes:
         found = [self.indices(name, values, f"{keyword}={brief(at)}") for name, values in columns]
         return np.stack(found, axis=-1).reshape(points.shape)
 
-    def point(self, at: Any, keyword: str) -> tuple[int, int]:
+    def point(self, at: Any, keyword: str) -> Index:
+        """Return the indices of the single point `at`, which the user gave as `keyword`."""
         if isinstance(at, Grid) or (found := self.points(at, keyword)).ndim != 1:
             raise ValueError(f"Here {keyword} must be a single point, but it is {brief(at)}.")
         return int(found[0]), int(found[1])
 
-    def spell(self, index: tuple[int, int]) -> str:
+    def sample_points(self, count: int) -> Array:
+        """Return low-discrepancy points of the domain, not on nodes, shaped (coordinate, count)."""
+        low, high = np.transpose([nodes[[0, -1]] for nodes in self.axes.values()])
+        return low[:, None] + (high - low)[:, None] * spread_points(2, count)
+
+    def spell(self, index: Index) -> str:
+        """Write the coordinates of a node, for a label or a message."""
         first, second = self.axes.values()
         return f"({first[index[0]]:g}, {second[index[1]]:g})"
 
     def everything(self) -> Selection:
+        """Select all nodes."""
         rows, columns = map(len, self.axes.values())
         return Selection(
             None, (rows - 1, columns - 1), (rows, columns), tuple(self.axes), self.axes
         )
 
     def listed(self, at: Any) -> Selection:
-        """One point, or a list of them."""
+        """Select one point, or a list of them."""
         indices = self.points(at, "at")
         return self._chosen(indices, ("point",) * (indices.ndim - 1), *indices.T)
 
     def product(self, first: Array, second: Array, argument: str) -> Selection:
-        """Every pair of these coordinates. A single number has no axis in the result."""
+        """Select every pair of these coordinates. A single number has no axis in the result."""
         given = dict(zip(self.axes, (first, second), strict=True))
         found = [
             self.indices(name, np.ravel(values), argument).reshape(np.shape(values))
@@ -107,7 +123,7 @@ class Axes:
         return Selection(points, last, indices.shape[:-1], dims, coords)
 
     def same_as(self, other: Selection) -> Selection:
-        """The nodes that were chosen on another lattice. A ValueError if this one lacks any."""
+        """Select the nodes that were chosen on another lattice, or raise a ValueError."""
         first, second = other.coords.values()
         if "point" in other.dims:
             return self.listed(np.stack([first, second], axis=-1))
@@ -118,38 +134,39 @@ class Axes:
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """Chosen nodes. `points` lists their indices, or is None for all nodes."""
+    """Chosen nodes, and the `shape`, the `dims` and the `coords` that they have in a result."""
 
-    points: Indices | None
-    last: tuple[int, int]  # the largest index in each direction
+    points: Indices | None  # Their indices are shaped (node, 2). None stands for all nodes.
+    last: Index  # A sweep may stop at this largest row and largest column.
     shape: tuple[int, ...]
     dims: tuple[str, ...]
     coords: dict[str, Array]
 
     @property
     def sink(self) -> Any:
-        """What tells the core which nodes to keep."""
+        """The argument that tells the core which nodes to keep."""
         return self.points
 
     @property
     def scratch(self) -> int:
-        """The numbers that this takes for each lane."""
+        """How many numbers the core holds for each lane in order to serve this selection."""
         return 0
 
     def view(self, out: Array) -> Array:
-        """`out`, shaped (path, *self.shape, ...), with the four axes that the core writes."""
+        """View `out`, shaped (path, *self.shape, ...), with the four axes that the core writes."""
         if self.points is None:
             return out.reshape(len(out), *self.shape, -1)
         return out.reshape(len(out), 1, len(self.points), -1)
 
-    def listed(self) -> list[tuple[int, int]]:
+    def listed(self) -> list[Index]:
+        """Return the indices of each chosen node."""
         pairs = np.ndindex(self.shape) if self.points is None else self.points.tolist()
         return [(i, j) for i, j in pairs]
 
 
 @dataclass(frozen=True, eq=False)
-class Slices(Selection):
-    """Whole rows, for a sweep of a strip."""
+class TimeSlices(Selection):
+    """All nodes of a wave at some of its time steps, `rows`."""
 
     rows: Indices
 
@@ -158,6 +175,11 @@ class Slices(Selection):
         return self.rows
 
 
-def single(node: tuple[int, int]) -> Selection:
-    """One node by its indices, for a result that is not labelled."""
+def up_to(node: Index) -> Selection:
+    """Select the rectangle of nodes from the origin to `node`, for a result without labels."""
+    return Selection(None, node, (node[0] + 1, node[1] + 1), (), {})
+
+
+def single(node: Index) -> Selection:
+    """Select one node by its indices, for a result without labels."""
     return Selection(np.array([node]), node, (), (), {})

@@ -14,18 +14,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._api.models import AnyEquation, AnyNoise, SchemeName, model_of
 from .._base.checks import AccuracyWarning, Array, brief, finite_array, warn
 from .._base.labels import in_order
 from .._base.run import Run
 from .._diagnostics.grid_error import grid_error
 from .._diagnostics.inspection import inspect
+from .._engine.cell_inputs import supplied
 from .._engine.moments import Tally
-from .._engine.recursion import given
-from .._lattices.lattice import Index
-from .._lattices.selection import Point, Selection, single
-from .._noise.noise import Noise
+from .._lattices.selection import Index, Point, Selection, single
+from .._noise.layout import layout_of
+from .._noise.noise import Noise, with_supplied
 from .._results.density import Density
-from .._schemes.build import AnyEquation, AnyNoise, Scheme, model_of
+from .._schemes.green import green_function
 from .._schemes.model import Model
 from .._symbolic.graph.expr import ONE, Expr, expr_array, substitute, variable
 from .._symbolic.graph.variables import AREA
@@ -51,16 +52,16 @@ class _Pinning:
 
     @classmethod
     def of(cls, model: Model, target: Index) -> _Pinning:
-        still = model.changed(sigma=expr_array(np.zeros(model.sigma.shape)))
-        mean = still.reader(driftless(still), single(target), model.x.shape)(
+        still = model.with_equation(sigma=expr_array(np.zeros(model.sigma.shape)))
+        mean = still.sweeps.values_at(driftless(still), single(target), model.x.shape)(
             model.noise[:1], Run(1)
         )
-        k, areas = model.response(target), model.lattice.areas
+        k, areas = green_function(model, target), model.lattice.areas
         if k is None:
-            variance = model.gain**2 * areas[: target[0], : target[1]].sum()
+            variance = model.geometry.green_factor**2 * areas[: target[0], : target[1]].sum()
         else:
             variance = (k * k * areas).sum()
-            model.lattice.arrange(k[None], for_sweep=True)
+            layout_of(model.lattice).to_sweep_order(k[None])
         if not variance > 0:
             raise ValueError(
                 f"At {model.lattice.nodes.spell(target)} the solution is given by the data, so it "
@@ -76,16 +77,22 @@ class _Pinning:
 
     @property
     def _k(self) -> Expr:
-        return ONE * self.model.gain if self.k is None else given("response", 1)[0]
+        return (
+            ONE * self.model.geometry.green_factor if self.k is None else supplied("response", 1)[0]
+        )
 
     def _with_k(self, noise: Noise) -> Noise:
-        return noise if self.k is None else noise.with_given({"response": self.k[..., None]})
+        return noise if self.k is None else with_supplied(noise, {"response": self.k[..., None]})
 
     def second_moment(self, threads: int | None) -> float:
         """About E w² of the weights, as in weights.py. Pinning removes the drift's part along k."""
         model, push = self.model, shift(self.model)
-        terms = expr_array([push @ push, *push * expr_array(self._k)]) * expr_array(model.area)
-        sums = model.summer(model.solution(expr_array(model.drift * 2)), terms, single(self.target))
+        terms = expr_array([push @ push, *push * expr_array(self._k)]) * expr_array(
+            model.geometry.cell_area
+        )
+        sums = model.sweeps.sums_over_past(
+            model.solution(expr_array(model.drift * 2)), terms, single(self.target)
+        )
         try:
             found = sums(self._with_k(pilot(model.noise)), Run(threads))[1]
         except FloatingPointError:
@@ -99,23 +106,28 @@ class _Pinning:
         pull, ramp = self._k * (1 / self.variance), variable("ramp")
         fields = [
             *driftless(model),
-            *model.states("weight", expr_array([ramp]), [pull * AREA * model.gain], 0),
+            *model.unknowns(
+                "weight", expr_array([ramp]), [pull * AREA * model.geometry.green_factor], 0
+            ),
         ]
         inverse, (term,) = inverse_diffusion(model, "density", _INSTEAD), log_weight(model)
         terms = []
         for point in points:
-            gap = expr_array(point) - given("end", d)
-            noise = model.dw + inverse @ gap * expr_array(pull * model.area)
+            gap = expr_array(point) - supplied("end", d)
+            noise = model.dw + inverse @ gap * expr_array(pull * model.geometry.cell_area)
             moved = zip(
                 [*model.x, *model.dw], [*model.x + gap * expr_array(ramp), *noise], strict=True
             )
             terms += substitute([term], dict(moved))
-        ends, gaussian = model.reader(driftless(model), nodes, (d,)), self.log_gaussian(points)
+        ends, gaussian = (
+            model.sweeps.values_at(driftless(model), nodes, (d,)),
+            self.log_gaussian(points),
+        )
         parts = np.array_split(expr_array(terms), -(-len(terms) // _TOGETHER))
-        summers = [model.summer(fields, part, nodes) for part in parts]
+        summers = [model.sweeps.sums_over_past(fields, part, nodes) for part in parts]
 
         def draw(batch: Noise, run: Run) -> Array:
-            batch = self._with_k(batch).with_given({"end": ends(batch, run)[:, None, None]})
+            batch = with_supplied(self._with_k(batch), {"end": ends(batch, run)[:, None, None]})
             return np.concatenate([sums(batch, run)[1] for sums in summers], axis=1) + gaussian
 
         return Sampler(draw, 4 * len(points) + d, 1 + len(parts), extremes=True)
@@ -165,7 +177,7 @@ def density(
     x: ArrayLike,
     *,
     at: Point | None = None,
-    scheme: Scheme | None = None,
+    scheme: SchemeName | None = None,
     check_grid: bool = True,
     threads: int | None = None,
     progress: bool | None = None,

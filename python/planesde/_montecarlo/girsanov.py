@@ -12,7 +12,8 @@ from .._base.run import Run
 from .._engine.recursion import Unknown
 from .._lattices.selection import Selection
 from .._noise.noise import Noise
-from .._schemes.model import Model, Summer
+from .._schemes.model import Model
+from .._schemes.sweeps.sweeper import SweepWithSums
 from .._symbolic.graph.expr import Exprs, expr_array
 from .observable import Observable, OfPath, folded
 
@@ -22,9 +23,9 @@ _PILOT_PATHS = 256  # at most
 
 def inverse_diffusion(model: Model, weight: str, instead: str) -> Exprs:
     """The right inverse of sigma, which turns a shift of the state into one of the noise."""
-    if (kind := model.noise.unless_white) is not None:
+    if not (law := model.noise.law).is_white:
         raise ValueError(
-            f"The {weight} holds for Brownian noise only, and this is {kind}. {instead}"
+            f"The {weight} holds for Brownian noise only, and this is {law.description}. {instead}"
         )
     values = [expr.value for expr in model.sigma.flat]
     if None not in values:
@@ -46,13 +47,13 @@ def has_weights(model: Model) -> bool:
 
 def shift(model: Model) -> Exprs:
     inverse = inverse_diffusion(model, "Girsanov weight", 'Use expectation with method="direct".')
-    return inverse @ model.mean(model.drift)
+    return inverse @ model.cell_drift(model.drift)
 
 
 def log_weight(model: Model) -> Exprs:
     """A cell's term of the Girsanov exponent, in a list of one."""
     push = shift(model)
-    return expr_array([push @ push * (model.area * -0.5) + push @ model.dw])
+    return expr_array([push @ push * (model.geometry.cell_area * -0.5) + push @ model.dw])
 
 
 def driftless(model: Model) -> list[Unknown]:
@@ -61,15 +62,18 @@ def driftless(model: Model) -> list[Unknown]:
 
 def _sums(
     model: Model, f: Observable | None, fields: list[Unknown], terms: Exprs, nodes: Selection
-) -> Summer:
+) -> SweepWithSums:
     """As `Model.summer`, but for a Functional it gives its inputs and the sum over all cells."""
     if not isinstance(f, OfPath):
-        return model.summer(fields, terms, nodes)
-    read, total = folded(model, fields, f.definitions, f.inputs), model.total(fields, terms)
+        return model.sweeps.sums_over_past(fields, terms, nodes)
+    read, total = (
+        folded(model, fields, f.definitions, f.inputs),
+        model.sweeps.sum_over_cells(fields, terms),
+    )
     return lambda noise, run: (read(noise, run), total(noise, run))
 
 
-def girsanov(model: Model, f: Observable | None, nodes: Selection) -> Summer:
+def girsanov(model: Model, f: Observable | None, nodes: Selection) -> SweepWithSums:
     """Gives what f reads of the solution without drift, and the logarithm of its weight."""
     return _sums(model, f, driftless(model), log_weight(model), nodes)
 
@@ -90,7 +94,7 @@ def _second_moment(
     """
     push = shift(model)
     doubled = model.solution(expr_array(model.drift * 2))
-    energies = _sums(model, f, doubled, expr_array([push @ push * model.area]), nodes)
+    energies = _sums(model, f, doubled, expr_array([push @ push * model.geometry.cell_area]), nodes)
     try:
         with np.errstate(over="ignore"):
             return float(np.exp(energies(pilot(model.noise), Run(threads))[1]).mean(axis=0).max())

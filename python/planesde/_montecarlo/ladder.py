@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from .._base.checks import Array
 from .._base.run import Run
 from .._lattices.selection import Selection
-from .._noise.noise import Noise
+from .._noise.noise import Noise, materialised
+from .._noise.resampling import antithetic, coarsen
 from .._schemes.model import Model
 from .average import Sampler
 
@@ -39,19 +40,19 @@ def ladder(finest: Noise, rungs: Sequence[Sequence[Sampler]], mirrored: int = 0)
     them. That cancels the part of their differences that is linear in the finer noise.
     """
     holding = holds(finest)
-    mirrored *= holding and finest.unless_white is None
+    mirrored *= holding and finest.law.is_white
 
     def draw(batch: Noise, run: Run) -> Array:
         noises: list[Noise] = []
         for k, rung in enumerate(rungs[::-1]):
-            batch = batch.coarsen(2) if k else batch
+            batch = coarsen(batch, 2) if k else batch
             read_once = k == len(rungs) - 1 and len(rung) == 1 and not 0 < k <= mirrored
-            noises.append(batch := batch.hold(run) if holding and not read_once else batch)
+            noises.append(batch := materialised(batch, run) if holding and not read_once else batch)
         values: list[Array] = []
         for k, (noise, rung) in enumerate(zip(noises, rungs[::-1], strict=True)):
             own = [sampler.draw(noise, run) for sampler in rung]
             if k < mirrored:
-                twin = noise.mirror(noises[mirrored], 1 << mirrored - k, run)
+                twin = antithetic(noise, noises[mirrored], 1 << mirrored - k, run)
                 own = [(a + each.draw(twin, run)) / 2 for a, each in zip(own, rung, strict=True)]
             values[:0] = own
         return np.diff(np.stack(values, axis=1), axis=1, prepend=0)

@@ -19,7 +19,8 @@ from .._engine.reductions import Folds
 from .._lattices.lattice import Lattice
 from .._lattices.selection import At, Axes, Selection
 from .._noise.noise import Noise
-from .._schemes.model import Model, Reader
+from .._schemes.model import Model
+from .._schemes.sweeps.sweeper import Sweep
 from .._symbolic.graph.expr import Exprs, expr_array
 from .._symbolic.graph.fields import Definitions, Reduction
 from .._symbolic.graph.lower import lower
@@ -106,9 +107,9 @@ class Observable:
     def select(self, lattice: Lattice, at: At) -> Selection:
         return lattice.select_or_default(at)
 
-    def reader(self, model: Model, nodes: Selection) -> Reader:
+    def reader(self, model: Model, nodes: Selection) -> Sweep:
         """Gives the inputs, shaped (path, *nodes.shape, input)."""
-        return model.reader(model.solution(), nodes, model.x.shape)
+        return model.sweeps.values_at(model.solution(), nodes, model.x.shape)
 
 
 @dataclass(frozen=True)
@@ -145,17 +146,17 @@ class OfPath(Observable):
         """Raises a ValueError if it reads the path off these nodes."""
         Folds.of(self.definitions, list(self.inputs), nodes)
 
-    def reader(self, model: Model, nodes: Selection) -> Reader:
+    def reader(self, model: Model, nodes: Selection) -> Sweep:
         read = folded(model, model.solution(), self.definitions, self.inputs)
         return lambda noise, run: read(noise, run).reshape(noise.paths, *nodes.shape, -1)
 
 
 def folded(
     model: Model, fields: Sequence[Unknown], definitions: Definitions, exprs: Exprs
-) -> Reader:
+) -> Sweep:
     """Gives graphs of the path that the last fields form, shaped (path, *nodes.shape)."""
     folds = Folds.of(definitions, definitions.read_by(exprs.flat), model.lattice.nodes)
-    read = model.reader(fields, folds, (len(folds.results),))
+    read = model.sweeps.values_at(fields, folds, (len(folds.results),))
     finish = CompiledFunction(exprs, expr_array(folds.results))
 
     def reader(noise: Noise, run: Run) -> Array:
@@ -179,4 +180,4 @@ def observable(f: Function, model: Model) -> Observable:
         exprs = trace_functional(f.f, definitions)
         inputs = expr_array(definitions.read_by(exprs.flat))
         return OfPath(Coefficient(exprs, render(exprs)), inputs, definitions)
-    return Observable(of_a_state(f, x, model.start), model.x)
+    return Observable(of_a_state(f, x, model.data.start), model.x)

@@ -16,8 +16,9 @@ from .._base.run import Run
 from .._derivatives.tangents import Tangents, is_zero
 from .._diagnostics.smoothness import cases
 from .._lattices.selection import Selection
-from .._noise.noise import Noise, White, counts
-from .._schemes.model import Model, Reader
+from .._noise.noise import Noise, fixed_white_noise
+from .._schemes.model import Model
+from .._schemes.sweeps.sweeper import Sweep
 from .._symbolic.graph.expr import Exprs, expr_array
 from .._symbolic.graph.fields import Reduction
 from .._symbolic.tracing.coefficient import Coefficient
@@ -35,7 +36,7 @@ def may_jump(f: OfPath) -> bool:
     return any(any(cases(root, needed)) for root in (*f.f.exprs.flat, *(r.field for r in inner)))
 
 
-def _ends(tangents: Tangents, f: OfPath, exprs: Exprs, steps: Array) -> Reader:
+def _ends(tangents: Tangents, f: OfPath, exprs: Exprs, steps: Array) -> Sweep:
     """Gives graphs of the path moved up and down, shaped (path, 2, direction, *nodes.shape)."""
     fields, d = tangents.fields(), len(tangents.model.x)
     last = expr_array([state.variable for state in fields[-d * (1 + len(steps)) :]])
@@ -47,8 +48,7 @@ def _ends(tangents: Tangents, f: OfPath, exprs: Exprs, steps: Array) -> Reader:
 
 
 def _pilot(model: Model) -> Model:
-    sizes = counts(_PILOT_PATHS, model.noise.dim)
-    return model.on(White(lattice=model.lattice, **sizes, seed=None, key=0, text=""))
+    return model.with_noise(fixed_white_noise(model.lattice, _PILOT_PATHS, model.noise.dim))
 
 
 def _least_ratios(spreads: Array, moves: Array) -> Array:
@@ -68,7 +68,9 @@ def _short_of_the_data(tangents: Tangents, f: OfPath, units: Array) -> Array:
     if not labels or not f.has_extremes:
         return units
     model, zero = tangents.model, Coefficient(expr_array(np.zeros(len(tangents.model.x))), "")
-    still = tangents.on(model.changed(sigma=expr_array(np.zeros(model.sigma.shape)), drift=zero))
+    still = tangents.on(
+        model.with_equation(sigma=expr_array(np.zeros(model.sigma.shape)), drift=zero)
+    )
     moving = np.array([not is_zero(change.data) for change in tangents.changes])
     for _ in range(_MOST_HALVINGS * moving.any()):
         up, down = _ends(still, f, expr_array(labels), units / 2)(model.noise[:1], Run(1))[0]
@@ -91,7 +93,7 @@ class PathSecants:
         pilot, d, axes = tangents.on(model), len(model.x), model.lattice.nodes
         first, second = (axis[:: len(axis) // -8] for axis in axes.axes.values())
         some = axes.product(first, second, "")
-        y = model.reader(pilot.fields(), some, (d, count))(model.noise, Run(1))
+        y = model.sweeps.values_at(pilot.fields(), some, (d, count))(model.noise, Run(1))
         units = _least_ratios(
             tangents.linear.rules.probes.scale, y.reshape(-1, d, count).swapaxes(1, 2)
         )

@@ -11,7 +11,8 @@ from .._base.run import Run
 from .._derivatives.tangents import Tangents
 from .._lattices.selection import Selection, single
 from .._noise.noise import Noise
-from .._schemes.model import Model, Summer
+from .._schemes.model import Model
+from .._schemes.sweeps.sweeper import SweepWithSums
 from .._symbolic.graph.differentiate import jacobian
 from .average import Sampler
 from .bismut import bismut, likelihood_ratio
@@ -29,7 +30,10 @@ def direct(model: Model, f: Observable, nodes: Selection) -> Sampler:
 def powers(model: Model, nodes: Selection) -> Sampler:
     """The solution and its squared distance from the start, on a last axis."""
     shape = model.equation.shape
-    read, start = model.reader(model.solution(), nodes, shape), model.start.reshape(shape)
+    read, start = (
+        model.sweeps.values_at(model.solution(), nodes, shape),
+        model.data.start.reshape(shape),
+    )
 
     def draw(batch: Noise, run: Run) -> Array:
         values = read(batch, run)
@@ -53,7 +57,7 @@ def weighted(model: Model, f: Observable, nodes: Selection) -> Sampler:
 def pathwise(tangents: Tangents, f: Observable, nodes: Selection) -> Sampler:
     """f′(X) times the derivatives of X, shaped (path, *nodes, entry of f, direction)."""
     x, d, count = tangents.model.x, len(tangents.model.x), len(tangents.changes)
-    read = tangents.model.reader(tangents.fields(), nodes, (d * (1 + count),))
+    read = tangents.model.sweeps.values_at(tangents.fields(), nodes, (d * (1 + count),))
     gradient = CompiledFunction(jacobian(f.f.exprs, x), x)
 
     def draw(batch: Noise, run: Run) -> Array:
@@ -70,7 +74,7 @@ def scored(tangents: Tangents, f: Observable, nodes: Selection) -> Sampler:
     if nodes.points is None:
         raise ValueError("The Bismut weight takes two sweeps a point. Give at= a list of points.")
     d, count = len(tangents.model.x), len(tangents.changes)
-    weights: list[Summer]
+    weights: list[SweepWithSums]
     if isinstance(f, OfPath):
         read, ratio = f.reader(tangents.model, single((0, 0))), likelihood_ratio(tangents)
         weights = [lambda batch, run: (read(batch, run), ratio(batch, run))]

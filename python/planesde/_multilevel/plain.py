@@ -7,10 +7,12 @@ import math
 import numpy as np
 
 from .._base.checks import Array
-from .._base.seeds import derived_key
+from .._base.seeds import Stream, derived_key
 from .._engine.moments import Tally
+from .._equations.equation import depends_on_coordinates
 from .._montecarlo.average import average
 from .._montecarlo.ladder import ladder, significant
+from .._noise.resampling import coarsen
 from .problem import FIRST_LEVELS, Answer, Problem
 
 _PILOT_PATHS = 256
@@ -27,8 +29,10 @@ class _Levels:
         """Bring the k-th level up to `paths` paths."""
         problem, tower = self.problem, self.problem.tower
         done = self.tallies[k].count if k < len(self.tallies) else 0
-        noise = tower.white(self.first + k, derived_key("level", problem.key, k))[done:paths]
-        noises = [noise.coarsen(2), noise] if k else [noise]
+        noise = tower.white(self.first + k, derived_key(Stream.PLAIN_LEVEL, problem.key, k))[
+            done:paths
+        ]
+        noises = [coarsen(noise, 2), noise] if k else [noise]
         sampler = ladder(noise, [[problem.sampler(tower.model(each))] for each in noises])
         tally = average(sampler, noise, *problem.options).part((-1,))
         self.tallies[k : k + 1] = [self.tallies[k].followed_by(tally) if done else tally]
@@ -60,7 +64,7 @@ class _Levels:
         # All levels so far may have missed a feature in the coordinates, which the reference sees.
         reference = self.problem.reference(self.first + len(self.tallies) - 1)
         own = self.problem.tower.model(reference.noise)
-        if not own.reads_coordinates:
+        if not depends_on_coordinates(own.equation):
             return np.asarray(bias)
         pair = ladder(own.noise, [[self.problem.sampler(each) for each in (reference, own)]])
         gap = average(pair, own.noise[:_PILOT_PATHS], *self.problem.options).part((1,))

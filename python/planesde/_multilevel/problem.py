@@ -11,15 +11,17 @@ import numpy as np
 
 from .._base.checks import AccuracyWarning, Array, warn
 from .._base.run import Run
-from .._diagnostics.inspection import instability, verify
+from .._diagnostics.inspection import verify
 from .._diagnostics.rare_events import Tails, can_vary
 from .._diagnostics.resolution import Feedback, missed_by_the_nodes, steps_over_the_drift
+from .._diagnostics.stability import damping_stiffness, instability
 from .._engine.moments import Tally
 from .._montecarlo.average import Sampler
 from .._montecarlo.ladder import Question
 from .._montecarlo.observable import CompiledFunction, Observable
 from .._montecarlo.sensitivity import DerivativeQuestion
 from .._noise.noise import Noise
+from .._schemes.diamond import second_order, variance_reduced
 from .._schemes.model import Model
 from .._symbolic.graph.expr import Exprs
 from .hierarchies.hierarchy import Tower
@@ -64,18 +66,20 @@ class Problem:
 
     def states(self, model: Model) -> Array:
         """Of a few paths, shaped (path, node, d)."""
-        read = model.reader(model.solution(), self.tower.readout(model.lattice)[0], model.x.shape)
+        read = model.sweeps.values_at(
+            model.solution(), self.tower.readout(model.lattice)[0], model.x.shape
+        )
         return read(model.noise[:_PILOT_PATHS], Run(self.options[0]))
 
     def reference(self, level: int) -> Model:
-        return self.tower.model(self.tower.white(level, self.key)).reference()
+        return second_order(self.tower.model(self.tower.white(level, self.key)))
 
     def best_on(self, noise: Noise) -> Model:
         model = self.tower.model(noise)
         return (
-            model.reference()
+            second_order(model)
             if isinstance(self.question, DerivativeQuestion)
-            else model.for_means()
+            else variance_reduced(model)
         )
 
     @cached_property
@@ -90,7 +94,7 @@ class Problem:
         feedback = None
         for level in range(last + 1):
             model = self.reference(level)
-            if level < last and instability(model, model.start) > _STABLE:
+            if level < last and instability(model, model.data.start) > _STABLE:
                 continue
             try:
                 states = self.states(model)
@@ -120,7 +124,7 @@ class Problem:
 
     def _missed_on(self, level: int) -> str | None:
         model = self.reference(level)
-        if model.ringing > 1:
+        if damping_stiffness(model) > 1:
             return "the damping"
         if missed := missed_by_the_nodes(model, strict=True):
             return missed

@@ -10,11 +10,12 @@ import numpy as np
 
 from .._base.checks import Array
 from .._base.run import Run
-from .._base.seeds import derived_key
+from .._base.seeds import Stream, derived_key
 from .._diagnostics.rare_events import carried_by_few
 from .._engine.moments import Replicates, Tally
 from .._montecarlo.average import rounds
 from .._montecarlo.ladder import Limit, ladder
+from .._noise.resampling import coarsen
 from .problem import Problem
 
 REPLICATES = 16
@@ -33,8 +34,8 @@ class Paths:
 
     def __init__(self, problem: Problem, top: int, count: int, points: int = 0) -> None:
         tower, self.problem, self.top = problem.tower, problem, top
-        self.noise = tower.even(top, derived_key("paths", problem.key, top), REPLICATES)
-        noises = [self.noise.coarsen(1 << k) for k in range(count - 1, -1, -1)]
+        self.noise = tower.even(top, derived_key(Stream.SAMPLE_SET, problem.key, top), REPLICATES)
+        noises = [coarsen(self.noise, 1 << k) for k in range(count - 1, -1, -1)]
         rungs = [[problem.sampler(problem.best_on(noise))] for noise in noises]
         self.sampler = ladder(self.noise, rungs, mirrored=count // 2)
         self.cost = cost_on(problem, top) * (_PAIR if count > 1 else 1)

@@ -13,11 +13,13 @@ import numpy as np
 from .._base import blas, memory
 from .._base.checks import Array
 from .._base.run import Run
-from .._base.seeds import derived_key
+from .._base.seeds import Stream, derived_key
 from .._engine import sources
-from .._lattices.wave import Strip
+from .._lattices.wave import WaveLattice
+from .._lattices.wave_mesh import WaveMesh
 from .fractional import fast_length
 from .kernels import Kernel
+from .law import NoiseLaw
 from .noise import Noise
 
 _EXACT = 1e-6  # of the variance: what a factorisation may leave out
@@ -45,9 +47,9 @@ def _roots(spectra: Any) -> Array | None:
     return roots
 
 
-def _lengths(kernel: Kernel, strip: Strip) -> list[int]:
+def _lengths(kernel: Kernel, mesh: WaveMesh) -> list[int]:
     """Of the rings that may hold the lattice: itself if the kernel is periodic, or longer ones."""
-    width, table = strip.width, kernel.by_lag(strip, strip.width)
+    width, table = mesh.width, kernel.by_lag(mesh, mesh.width)
     noise = 1e-11 * np.abs(table).max()
     reach = int(np.abs(np.flatnonzero(np.abs(table).max(axis=(0, 1)) >= noise) - width).max())
     longer = [4 * fast_length(k * (width + reach + 4) // 4) for k in (1, 2, 4)]
@@ -59,14 +61,14 @@ def _lengths(kernel: Kernel, strip: Strip) -> list[int]:
     return [width] * bool(periodic and rest == 1 and width > 1) + longer
 
 
-def _by_transforms(kernel: Kernel, strip: Strip) -> sources.Colouring | None:
-    for length in _lengths(kernel, strip):
+def _by_transforms(kernel: Kernel, mesh: WaveMesh) -> sources.Colouring | None:
+    for length in _lengths(kernel, mesh):
         try:
-            table = kernel.by_lag(strip, length // 2)
+            table = kernel.by_lag(mesh, length // 2)
         except ValueError:  # beyond the lattice
             return None
         # Triangles need halving only at ends that are cells.
-        whole = not strip.mirrored and (length == strip.width or not strip.periodic)
+        whole = not mesh.boundary.reflecting and (length == mesh.width or not mesh.boundary.joined)
         table = table.reshape(2, 2, 2, 2, -1).sum(axis=(1, 3)) if whole else table
         ring = np.roll(table[..., :length], -(length // 2), axis=-1)
         spectra = np.moveaxis(np.fft.rfft(ring), -1, 0)
@@ -78,16 +80,16 @@ def _by_transforms(kernel: Kernel, strip: Strip) -> sources.Colouring | None:
         sizes = np.sqrt(np.where(2 * frequencies % length, 2, 1) * length)
         amplitudes = roots[frequencies, :, columns] / sizes[:, None]
 
-        p, last, none = np.arange(2 * strip.columns), 2 * strip.width, len(table) * length
+        p, last, none = np.arange(2 * mesh.columns), 2 * mesh.width, len(table) * length
         if whole:
             pieces = p % 2 * length + p // 2 % length, np.full(len(p), none)
         else:
-            left = np.where(p == 0, last if strip.periodic else last + 1, p)
+            left = np.where(p == 0, last if mesh.boundary.joined else last + 1, p)
             pieces = (
                 np.where(left <= last, left % 2 * 2 * length + left // 2 % length, none),
                 np.where(p < last, (p % 2 * 2 + 1) * length + p // 2 % length, none),
             )
-        layout = pieces, strip.margin > 0, strip.walled
+        layout = pieces, mesh.margin > 0, mesh.boundary.fixed
         return sources.Colouring(
             2 * len(sizes), np.empty(0), length, frequencies, amplitudes, *layout
         )
@@ -122,42 +124,44 @@ def _factor(covariance: Callable[[Any, Any], Array], count: int) -> Array | None
 
 
 @functools.lru_cache(maxsize=16)
-def colouring(kernel: Kernel, strip: Strip) -> sources.Colouring:
+def colouring(kernel: Kernel, mesh: WaveMesh) -> sources.Colouring:
     with blas.one_thread(), np.errstate(all="ignore"):
-        if kernel.is_stationary(strip) and (found := _by_transforms(kernel, strip)):
+        if kernel.is_stationary(mesh) and (found := _by_transforms(kernel, mesh)):
             return found
-        factor = _factor(kernel.between_triangles(strip), none := len(strip.positions))
+        factor = _factor(kernel.between_triangles(mesh), none := len(mesh.positions))
     if factor is None:
         raise ValueError(
             f"{kernel.text} is not a covariance: it gives some sums of the noise a negative "
             "variance. exp(-abs(x - y)), exp(-(x - y)^2) and sums of products g(x) g(y) are "
             "valid. One that varies very fast within a cell needs more cells."
         )
-    second = np.full(2 * strip.columns, none)
-    second[0] -= strip.periodic
-    layout = (np.arange(2 * strip.columns), second), strip.margin > 0, strip.walled
+    second = np.full(2 * mesh.columns, none)
+    second[0] -= mesh.boundary.joined
+    layout = (np.arange(2 * mesh.columns), second), mesh.margin > 0, mesh.boundary.fixed
     return sources.Colouring(factor.shape[1], factor, 0, np.empty(0), _NO_AMPLITUDES, *layout)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Coloured(Noise):
-    lattice: Strip
+    lattice: WaveLattice
     kernel: Kernel
 
     @classmethod
     def of(cls, kernel: Kernel, key: int, **fields: Any) -> Coloured:
-        colouring(kernel, fields["lattice"])  # which refuses what is no covariance
-        law: dict[str, Any] = {
-            "unless_white": f"noise with {kernel.text}",
-            "hurst": (0.5, kernel.hurst or 0.5),
-        }
-        return cls(key=derived_key("coloured", key), kernel=kernel, coloured=True, **law | fields)
+        colouring(kernel, fields["lattice"].mesh)  # which refuses what is no covariance
+        law = NoiseLaw(
+            is_white=False,
+            description=f"noise with {kernel.text}",
+            hurst=(0.5, kernel.hurst or 0.5),
+            is_coloured=True,
+        )
+        return cls(key=derived_key(Stream.COLOURED, key), kernel=kernel, law=law, **fields)
 
-    def anew(self, lattice: Any) -> Coloured:
-        return replace(self, lattice=lattice, key=derived_key("anew", self.key))
+    def redrawn(self, lattice: Any) -> Coloured:
+        return replace(self, lattice=lattice, key=derived_key(Stream.REDRAWN, self.key))
 
     def sources(self, run: Run) -> sources.Batches:
-        colours = colouring(self.kernel, self.lattice)
+        colours = colouring(self.kernel, self.lattice.mesh)
         sides = np.ones(1), np.ones(colours.normals)
         rows = self.lattice.shape[0]
         normals = sources.brownian(self.key, self.first, self.paths, *sides, self.dim or 1, rows)
@@ -165,4 +169,4 @@ class Coloured(Noise):
 
     @property
     def scratch(self) -> int:
-        return 24 * self.lattice.width * (self.dim or 1)
+        return 24 * self.lattice.mesh.width * (self.dim or 1)

@@ -14,10 +14,12 @@ from .._base import blas, memory, shutdown
 from .._base.checks import Array, number, pair
 from .._base.grid import Grid
 from .._base.run import Run
-from .._base.seeds import checked_seed, derived_key, key_of
+from .._base.seeds import Stream, checked_seed, derived_key, key_of
 from .._engine import sources
-from .._lattices.lattice import Lattice, Plane
-from .noise import BROWNIAN, Noise, White, counts, spell_counts
+from .._lattices.lattice import Lattice
+from .._lattices.plane import PlaneLattice
+from .law import BROWNIAN, WHITE, NoiseLaw
+from .noise import Noise, WhiteNoise, common_fields, counts, spell_counts
 from .sheet import Sheet, plane_of
 
 _BATCH_FLOATS = 1 << 21
@@ -110,15 +112,17 @@ def _colourings(grid: Grid, hurst: tuple[float, float]) -> tuple[_Colouring, _Co
 
 
 class _Fractional(Noise):
-    def anew(self, lattice: Lattice) -> Noise:
-        return replace(self, lattice=lattice, key=derived_key("anew", self.key))
+    def redrawn(self, lattice: Lattice) -> Noise:
+        return replace(self, lattice=lattice, key=derived_key(Stream.REDRAWN, self.key))
 
     def sources(self, run: Run) -> sources.Batches:
-        along_s, along_t = _colourings(self.lattice.grid, self.hurst)
+        along_s, along_t = _colourings(self.lattice.grid, self.law.hurst)
         lengths, dim = (along_s.length, along_t.length), self.dim or 1
         floats = math.prod(lengths) * dim
         memory.require("One path of a fractional sheet", 4 * floats, "Use fewer cells.")
-        white = replace(White(**self.inherited()), lattice=Plane(Grid(lengths, lengths)), dim=dim)
+        white = replace(
+            WhiteNoise(**common_fields(self)), lattice=PlaneLattice(Grid(lengths, lengths)), dim=dim
+        )
         batch = max(1, _BATCH_FLOATS // floats)
         batch -= batch % sources.lanes if batch > sources.lanes else 0
         for start in range(0, self.paths, batch):
@@ -148,19 +152,18 @@ class FractionalSheet(Sheet):
     ) -> None:
         seed, plane, sizes = checked_seed(seed), plane_of(grid), counts(paths, dim)
         indices = pair("hurst", hurst, hurst_index)
+        description = f"a fractional sheet with hurst={indices}"
+        law = NoiseLaw(is_white=False, description=description, hurst=indices)
         noise = _Fractional(
             lattice=plane,
             **sizes,
             seed=seed,
-            key=derived_key("fractional", key_of(seed)),
+            key=derived_key(Stream.FRACTIONAL, key_of(seed)),
             text=f"FractionalSheet({grid}, {indices}, {spell_counts(sizes)}, seed={seed})",
-            hurst=indices,
-            unless_white=None
-            if indices == BROWNIAN
-            else f"a fractional sheet with hurst={indices}",
+            law=WHITE if indices == BROWNIAN else law,
         )
         self._set(_noise=noise)
 
     @property
     def hurst(self) -> tuple[float, float]:
-        return self._noise.hurst
+        return self._noise.law.hurst

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import AccuracyWarning, Array, warn
-from .._lattices.wave import Strip
+from .._lattices.wave_mesh import WaveMesh
 from .._symbolic.graph.expr import Expr, variable
 from .._symbolic.graph.lower import evaluator
 from .._symbolic.tracing.coefficient import Spec, coefficient, spread_points
@@ -57,7 +57,7 @@ class Kernel:
     text: str
 
     @classmethod
-    def of(cls, covariance: Spec | None, hurst: Any, strip: Strip) -> Kernel | None:
+    def of(cls, covariance: Spec | None, hurst: Any, mesh: WaveMesh) -> Kernel | None:
         """None for white noise."""
         if covariance is not None and hurst is not None:
             raise ValueError(
@@ -76,7 +76,7 @@ class Kernel:
                 f"{traced.exprs.shape}. Components are independent; a diffusion matrix mixes them."
             )
         kernel = cls(traced.exprs.item(), None, f"covariance={traced.label}")
-        x, y = kernel._pairs(strip)
+        x, y = kernel._pairs(mesh)
         traced.verify(np.array([x, y]))
         values, swapped = kernel(x, y), kernel(y, x)
         if (wrong := np.abs(values - swapped) > 1e-9 * np.abs(values).max()).any():
@@ -99,17 +99,17 @@ class Kernel:
             )
         return values
 
-    def _pairs(self, strip: Strip) -> tuple[Array, Array]:
+    def _pairs(self, mesh: WaveMesh) -> tuple[Array, Array]:
         """Points of the lattice's range, near each other and far apart."""
-        (low, high), (place, lag) = strip.positions[[0, -1]], spread_points(2, 4096)
-        distance = (high - low) * (0.01 / strip.width) ** lag
+        (low, high), (place, lag) = mesh.positions[[0, -1]], spread_points(2, 4096)
+        distance = (high - low) * (0.01 / mesh.width) ** lag
         x = low + (high - low - distance) * place
         return x, x + distance
 
-    def is_stationary(self, strip: Strip) -> bool:
+    def is_stationary(self, mesh: WaveMesh) -> bool:
         if self.graph is None:
             return True
-        x, y = self._pairs(strip)
+        x, y = self._pairs(mesh)
         try:
             moved, values = self(y - x, 0.0, checked=False), self(y, x)
         except (ValueError, ArithmeticError):  # a callback that knows only the interval
@@ -143,11 +143,11 @@ class Kernel:
             )
         return moments
 
-    def by_lag(self, strip: Strip, most: int) -> Array:
+    def by_lag(self, mesh: WaveMesh, most: int) -> Array:
         """Between the channels of cells that lie -most to most apart, shaped (4, 4, lag)."""
         # The overlaps are quadratic on each half-step, so three points of each stand for the
         # kernel.
-        weights = self._moments(strip.h, 2 * most + _REACH // 2) @ [
+        weights = self._moments(mesh.h, 2 * most + _REACH // 2) @ [
             [1, 0, 0],
             [-3, 4, -1],
             [2, -4, 2],
@@ -156,23 +156,23 @@ class Kernel:
         half[2::2] += weights[:, 2]
         line = np.r_[half[:0:-1], 2 * half[0], half[1:]]
         around = np.lib.stride_tricks.sliding_window_view(line, 2 * _REACH + 1)[::4]
-        return np.einsum("abz,lz->abl", _overlaps(), around) * (strip.tau * strip.h**2)
+        return np.einsum("abz,lz->abl", _overlaps(), around) * (mesh.tau * mesh.h**2)
 
-    def between_triangles(self, strip: Strip) -> Callable[[Any, Any], Array]:
+    def between_triangles(self, mesh: WaveMesh) -> Callable[[Any, Any], Array]:
         """A function of two positions, which broadcast. The triangles at the ends are halves."""
-        last = len(strip.positions) - 1
-        if self.is_stationary(strip):
-            table = self.by_lag(strip, strip.width)
+        last = len(mesh.positions) - 1
+        if self.is_stationary(mesh):
+            table = self.by_lag(mesh, mesh.width)
             return lambda p, q: sum(  # type: ignore[return-value]
-                table[p % 2 * 2 + a, q % 2 * 2 + b, p // 2 - q // 2 + strip.width]
+                table[p % 2 * 2 + a, q % 2 * 2 + b, p // 2 - q // 2 + mesh.width]
                 * (p != a * last)
                 * (q != b * last)
                 for a, b in np.ndindex(2, 2)
             )
         some = np.arange(last + 1)[:: 1 + last // 1024]
-        rule = self._by_quadrature(strip, *_ORDERS[0])
+        rule = self._by_quadrature(mesh, *_ORDERS[0])
         for order in _ORDERS[1:]:
-            finer = self._by_quadrature(strip, *order)
+            finer = self._by_quadrature(mesh, *order)
             exact = finer(some, some)
             if np.abs(rule(some, some) - exact).sum() <= 0.01 * np.abs(exact).sum():
                 return rule
@@ -183,17 +183,17 @@ class Kernel:
             "diffusion.",
             AccuracyWarning,
         )
-        return self._by_quadrature(strip, *_ORDERS[1])
+        return self._by_quadrature(mesh, *_ORDERS[1])
 
     def _by_quadrature(
-        self, strip: Strip, in_time: int, in_space: int
+        self, mesh: WaveMesh, in_time: int, in_space: int
     ) -> Callable[[Any, Any], Array]:
         (theta, by_theta), (z, by_z) = _gauss(in_time), _gauss(in_space)
-        index, last = np.arange(len(strip.positions))[:, None], len(strip.positions) - 1
-        reach = strip.h * np.where(index % 2, 1 - theta, theta)
+        index, last = np.arange(len(mesh.positions))[:, None], len(mesh.positions) - 1
+        reach = mesh.h * np.where(index % 2, 1 - theta, theta)
         left, width = reach * (index > 0), reach * (2 - (index == 0) - (index == last))
-        points = (strip.positions[:, None] - left)[..., None] + width[..., None] * z
-        shares = (width * np.sqrt(by_theta * strip.tau))[..., None] * by_z
+        points = (mesh.positions[:, None] - left)[..., None] + width[..., None] * z
+        shares = (width * np.sqrt(by_theta * mesh.tau))[..., None] * by_z
 
         def covariance(p: Any, q: Any) -> Array:
             values = self(points[p][..., None], points[q][..., None, :])

@@ -1,9 +1,12 @@
-"""Paths of noise on a lattice, as the verbs see them. `Sheet` and `WaveNoise` wrap this."""
+"""Paths of noise on a lattice. The public `Sheet` and `WaveNoise` each wrap one `Noise`.
+
+A noise is lazy: it says how to make its increments, and the core makes them during a sweep. A path
+depends on nothing but the key and its own number, so slices, batches and threads change no bit.
+"""
 
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -15,224 +18,176 @@ import numpy as np
 from .._base import memory
 from .._base.checks import MAX_DIMENSION, Array, integer
 from .._base.run import Run
-from .._base.seeds import derived_key
+from .._base.seeds import Stream, derived_key
 from .._engine import sources
+from .._engine.cell_inputs import ExtraInput
 from .._engine.euler_sweeps import copy_noise
 from .._engine.sources import Batches, Source
-from .._lattices.lattice import Factor, Lattice
+from .._lattices.lattice import Lattice
 from .._symbolic.graph.expr import Exprs, variables
+from .law import WHITE, NoiseLaw
+from .layout import layout_of
 
-AnyNoise = TypeVar("AnyNoise", bound="Noise")
+NoiseT = TypeVar("NoiseT", bound="Noise")
 
-BROWNIAN = (0.5, 0.5)
+MOST_PATHS = 1 << 62  # A path's number must fit the generator's counter, and Python's len().
 FEWER_PATHS = "Take fewer paths with sheet[:n], or solve with at=, which stores no noise."
 
 
-@functools.lru_cache(maxsize=32)  # every batch of paths asks again
-def _coarsened(lattice: Lattice, factor: Factor) -> Lattice:
-    return lattice.coarsened(factor)
-
-
-@functools.lru_cache(maxsize=32)
-def _merging(lattice: Lattice, factor: Factor) -> sources.Merging:
-    return lattice.merging(factor)
-
-
 def counts(paths: Any, dim: Any) -> dict[str, Any]:
-    """The checked `paths`, `dim` and `all_paths` of a new Noise."""
-    paths = integer("paths", paths, most=1 << 62)
+    """Check a user's `paths` and `dim`, and return them as fields of a new Noise."""
+    paths = integer("paths", paths, most=MOST_PATHS)
     dim = None if dim is None else integer("dim", dim, most=MAX_DIMENSION)
     return {"paths": paths, "all_paths": paths, "dim": dim}
 
 
 def spell_counts(given: dict[str, Any]) -> str:
+    """Write what `counts` returned as a user would."""
     return f"paths={given['paths']}" + ("" if given["dim"] is None else f", dim={given['dim']}")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Noise(ABC):
+    """A range of paths of one noise.
+
+    Attributes:
+        paths: The number of paths here. They start at path `first` of the `all_paths` that the
+            noise had before it was sliced.
+        dim: The number of independent components, or None for scalar noise.
+        seed: The user's seed, or None for an array or an internal noise.
+        key: The generator's key, which tells this noise from all others.
+        text: How a user would make the noise, before slicing.
+        replicates: For randomised quasi-Monte Carlo, the number of independent sets of paths. Path
+            p belongs to set p % replicates. None if all paths are independent.
+    """
+
     lattice: Lattice
     paths: int
-    all_paths: int  # of the noise that this was sliced from
-    first: int = 0  # the number there of path 0
+    all_paths: int
+    first: int = 0
     dim: int | None
     seed: int | None
-    key: int  # tells this noise from all other noise
-    text: str  # how the user would make it, before slicing
-    hurst: tuple[float, float] = BROWNIAN
-    unless_white: str | None = None  # what it is, if its increments are not independent normals
-    coloured: bool = False  # whether it is that of a wave, and correlated in space
-    replicates: int | None = None  # if only these interleaved sets of paths are independent
+    key: int
+    text: str
+    law: NoiseLaw = WHITE
+    replicates: int | None = None
 
     @abstractmethod
-    def sources(self, run: Run) -> Batches: ...
+    def sources(self, run: Run) -> Batches:
+        """Yield consecutive slices that cover the paths, each with the source of its increments.
 
-    def draws(self, name: str, components: int, paths: slice) -> Source:
-        key, count = derived_key("draws", self.key, name), paths.stop - paths.start
-        return sources.uniform(
-            key, self.first + paths.start, count, *self.lattice.shape, components
-        )
+        Any work that this takes is done with the threads of `run`.
+        """
 
-    def white(self, key: int, paths: slice) -> Source:
-        """White noise on the same lattice, for some of the paths."""
+    def extra_source(self, extra: ExtraInput, paths: slice) -> Source:
+        """Return further numbers for each cell, for a slice of the paths."""
+        assert isinstance(extra.origin, Stream), f"No array {extra.origin!r} was supplied."
+        key = derived_key(Stream.UNIFORMS, self.key, extra.origin)
         first, count = self.first + paths.start, paths.stop - paths.start
-        return self.lattice.white(key, first, count, self.dim or 1)
+        return sources.uniform(key, first, count, *self.lattice.shape, extra.count)
+
+    def white_source(self, paths: slice) -> Source:
+        """Return the white noise of this key on this lattice, for a slice of the paths."""
+        first, count = self.first + paths.start, paths.stop - paths.start
+        return layout_of(self.lattice).white(self.key, first, count, self.dim or 1)
 
     @property
     def variables(self) -> Exprs:
+        """The variables ΔW that stand for a cell's increment in a graph."""
         return variables("dW", () if self.dim is None else (self.dim,))
 
     @property
     def cells(self) -> int:
-        """Of all paths together."""
+        """The number of cells in all paths together."""
         return self.paths * math.prod(self.lattice.shape)
 
     @property
     def scratch(self) -> int:
+        """About how many numbers a sweep holds for each lane, to make this noise from another."""
         return 0
 
     def increments(self, run: Run) -> Array:
-        """Shaped (path, row, column[, component])."""
+        """Return the increments, shaped (path, row, column[, component])."""
         out = memory.allocate((self.paths, *self.lattice.shape, *self.variables.shape), FEWER_PATHS)
         copy_noise(out.reshape(*out.shape[:3], -1), self, run)
-        self.lattice.arrange(out, for_sweep=False)
+        layout_of(self.lattice).from_sweep_order(out)
         return out
 
-    def __getitem__(self: AnyNoise, paths: slice) -> AnyNoise:
-        start, stop, _ = paths.indices(self.paths)
-        kept = self.kept(slice(start, stop))
-        return dataclasses.replace(self, paths=stop - start, first=self.first + start, **kept)
-
-    def kept(self, paths: slice) -> dict[str, Any]:
-        """The further fields of a slice."""
-        return {}
-
-    def coarsen(self, k: Any) -> Noise:
-        if (factor := self.lattice.factor(k)) == (1, 1):
-            return self
-        return _Coarse(**self._resampled("coarsen", _coarsened(self.lattice, factor), factor))
-
-    def refine(self, k: Any) -> Noise:
-        factor = self.lattice.factor(k)
-        if self.hurst != BROWNIAN or self.coloured:
-            raise ValueError(
-                f"refine fills in cells by the law of the Brownian sheet, but this is "
-                f"{self.unless_white}. Make it on the finest grid and use coarsen."
-            )
-        if factor == (1, 1):
-            return self
-        return _Fine(**self._resampled("refine", self.lattice.refined(factor), factor))
-
-    def finer(self, k: int) -> Noise:
-        """The same law on smaller cells. It is the same paths only if the noise is white."""
-        return (
-            self.refine(k) if self.unless_white is None else self.anew(self.lattice.refined((k, k)))
-        )
-
-    def anew(self, lattice: Lattice) -> Noise:
+    def redrawn(self, lattice: Lattice) -> Noise:
+        """Return independent paths with the same law on another lattice, if the law is known."""
         raise ValueError("The law of this noise is not known.")
 
-    def hold(self, run: Run) -> Noise:
-        """The same paths, drawn now, for sweeps that would each draw them again."""
-        drawn = [(paths, sources.held(source, run.threads)) for paths, source in self.sources(run)]
-        return _Held(**self.inherited(), drawn=drawn)
+    def __getitem__(self: NoiseT, paths: slice) -> NoiseT:
+        start, stop, _ = paths.indices(self.paths)
+        own = self._sliced_fields(slice(start, stop))
+        return dataclasses.replace(self, paths=stop - start, first=self.first + start, **own)
 
-    def mirror(self, coarse: Noise, k: int, run: Run) -> Noise:
-        """The antithetic twin: the opposite detail around `coarse`, which is `coarsen(k)`."""
-        merging = _merging(self.lattice, (k, k))
-        pairs = zip(coarse.sources(run), self.sources(run), strict=True)
-        low, high = coarse.lattice, self.lattice
-        drawn = [
-            (paths, high.folded(sources.mirrored(low.unfolded(sums), high.unfolded(own), merging)))
-            for (paths, sums), (_, own) in pairs
-        ]
-        changed: dict[str, Any] = {"key": derived_key("mirror", self.key), "drawn": drawn}
-        return _Held(**self.inherited() | changed)
-
-    def with_given(self, arrays: Mapping[str, Array]) -> Noise:
-        """With numbers for `given`. Each array broadcasts to (path, row, column, component)."""
-        return _Given(**self.inherited(), parent=self, arrays=arrays)
-
-    def inherited(self) -> dict[str, Any]:
-        """The fields that all kinds of noise have."""
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(Noise)}
-
-    def _resampled(self, verb: str, lattice: Lattice, factor: Factor) -> dict[str, Any]:
-        text = f"{self.text}.{verb}({factor[0] if factor[0] == factor[1] else factor})"
-        changed = {"lattice": lattice, "key": derived_key(verb, self.key, *factor), "text": text}
-        return self.inherited() | changed | {"parent": self, "factor": factor}
+    def _sliced_fields(self, paths: slice) -> dict[str, Any]:
+        """Return those fields of a subclass that change when it is sliced."""
+        return {}
 
     def __repr__(self) -> str:
         part = f"[{self.first}:{self.first + self.paths}]"
         return self.text + (part if self.paths < self.all_paths else "")
 
 
-class White(Noise):
-    """Drawn from the key when it is needed."""
+def common_fields(noise: Noise) -> dict[str, Any]:
+    """Return the fields that all kinds of noise have, in order to make another kind from them."""
+    return {field.name: getattr(noise, field.name) for field in dataclasses.fields(Noise)}
+
+
+class WhiteNoise(Noise):
+    """Independent normal increments, drawn from the key when they are needed."""
 
     def sources(self, run: Run) -> Batches:
-        yield slice(0, self.paths), self.white(self.key, slice(0, self.paths))
+        paths = slice(0, self.paths)
+        yield paths, self.white_source(paths)
+
+
+def fixed_white_noise(lattice: Lattice, paths: int, dim: int | None) -> WhiteNoise:
+    """Return white noise with a fixed key, for trial runs that must not depend on a user's seed."""
+    return WhiteNoise(lattice=lattice, **counts(paths, dim), seed=None, key=0, text="")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class _Held(Noise):
-    drawn: list[tuple[slice, Source]]
+class Materialised(Noise):
+    """Noise whose sources have been made. It serves one batch, and cannot be sliced."""
 
-    def kept(self, paths: slice) -> dict[str, Any]:
-        raise AssertionError("Held noise is not sliced.")
+    batches: list[tuple[slice, Source]]
+
+    def _sliced_fields(self, paths: slice) -> dict[str, Any]:
+        raise AssertionError("Slice a noise before it is materialised.")
 
     def sources(self, run: Run) -> Batches:
-        yield from self.drawn
+        yield from self.batches
+
+
+def materialised(noise: Noise, run: Run) -> Noise:
+    """Draw the paths now and keep them in memory, for sweeps that would each draw them again."""
+    batches = [(paths, sources.held(source, run.threads)) for paths, source in noise.sources(run)]
+    return Materialised(**common_fields(noise), batches=batches)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class _Given(Noise):
+class _WithSupplied(Noise):
     parent: Noise
     arrays: Mapping[str, Array]
 
     def sources(self, run: Run) -> Batches:
         return self.parent.sources(run)
 
-    def draws(self, name: str, components: int, paths: slice) -> Source:
-        if name not in self.arrays:
-            return self.parent.draws(name, components, paths)
-        array = self.arrays[name]
+    def extra_source(self, extra: ExtraInput, paths: slice) -> Source:
+        if isinstance(extra.origin, Stream) or extra.origin not in self.arrays:
+            return self.parent.extra_source(extra, paths)
+        array = self.arrays[extra.origin]
         cells = self.lattice.shape if array.shape[-3:-1] == (1, 1) else array.shape[-3:-1]
         whole = np.broadcast_to(array, (self.paths, *cells, array.shape[-1]))
-        return sources.stored(whole[paths, ..., :components])
+        return sources.stored(whole[paths, ..., : extra.count])
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class _Resampled(Noise):
-    parent: Noise
-    factor: Factor
+def with_supplied(noise: Noise, arrays: Mapping[str, Array]) -> Noise:
+    """Attach the numbers that a graph reads through `cell_inputs.supplied`, by their names.
 
-    def kept(self, paths: slice) -> dict[str, Any]:
-        return {"parent": self.parent[paths]}
-
-    def anew(self, lattice: Lattice) -> Noise:
-        return self.parent.anew(lattice)
-
-    @property
-    def scratch(self) -> int:
-        row = self.parent.lattice.shape[1] + 2 * self.lattice.shape[1]
-        return self.parent.scratch + row * (self.dim or 1)
-
-
-class _Coarse(_Resampled):
-    def sources(self, run: Run) -> Batches:
-        merging = _merging(self.parent.lattice, self.factor)
-        for paths, fine in self.parent.sources(run):
-            yield (
-                paths,
-                self.lattice.folded(sources.coarsened(self.parent.lattice.unfolded(fine), merging)),
-            )
-
-
-class _Fine(_Resampled):
-    def sources(self, run: Run) -> Batches:
-        merging = _merging(self.lattice, self.factor)
-        for paths, coarse in self.parent.sources(run):
-            fresh = self.lattice.unfolded(self.white(self.key, paths))
-            fine = sources.refined(self.parent.lattice.unfolded(coarse), fresh, merging)
-            yield paths, self.lattice.folded(fine)
+    Each array broadcasts to (path, row, column, component).
+    """
+    return _WithSupplied(**common_fields(noise), parent=noise, arrays=arrays)

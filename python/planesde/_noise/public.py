@@ -1,4 +1,4 @@
-"""What the user's noise objects share."""
+"""What the public `Sheet` and `WaveNoise` share."""
 
 from __future__ import annotations
 
@@ -10,16 +10,18 @@ from .._base.immutable import Immutable
 from .._base.run import Run
 from .noise import Noise
 
-AnyHandle = TypeVar("AnyHandle", bound="Handle")
+PublicNoiseT = TypeVar("PublicNoiseT", bound="PublicNoise")
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Handle(Immutable):
+class PublicNoise(Immutable):
+    """A user's handle on a `Noise`, which shows only what is promised to last."""
+
     _noise: Noise
 
     @property
     def paths(self) -> int:
-        """Their number. `noise[a:b]` takes some of them, lazily."""
+        """The number of paths. `noise[a:b]` takes some of them, lazily."""
         return self._noise.paths
 
     @property
@@ -29,7 +31,7 @@ class Handle(Immutable):
 
     @property
     def seed(self) -> int | None:
-        """The one that was given or drawn. None for your own noise."""
+        """The seed that was given or drawn. It is None for your own array."""
         return self._noise.seed
 
     def increments(self, *, threads: int | None = None, progress: bool | None = None) -> Array:
@@ -40,7 +42,7 @@ class Handle(Immutable):
     def __len__(self) -> int:
         return self.paths
 
-    def __getitem__(self: AnyHandle, index: int | slice) -> AnyHandle:
+    def __getitem__(self: PublicNoiseT, index: int | slice) -> PublicNoiseT:
         try:
             chosen = range(self.paths)[index]
         except IndexError:
@@ -55,7 +57,7 @@ class Handle(Immutable):
                 f"A slice of noise takes one or more of its {self.paths} paths in a row, but "
                 f"this one takes {paths}."
             )
-        return wrap(type(self), self._noise[paths.start : paths.stop])
+        return wrap_noise(type(self), self._noise[paths.start : paths.stop])
 
     def __repr__(self) -> str:
         return repr(self._noise)
@@ -64,11 +66,12 @@ class Handle(Immutable):
         raise TypeError("Noise is lazy. Its arrays are .increments() and a sheet's .values().")
 
 
-def wrap(kind: type[AnyHandle], noise: Noise) -> AnyHandle:
+def wrap_noise(kind: type[PublicNoiseT], noise: Noise) -> PublicNoiseT:
+    """Make a public object of this `kind` without calling its constructor."""
     handle = kind.__new__(kind)
     handle._set(_noise=noise)  # noqa: SLF001
     return handle
 
 
-def unwrap(handle: Handle) -> Noise:
+def unwrap_noise(handle: PublicNoise) -> Noise:
     return handle._noise  # noqa: SLF001

@@ -14,21 +14,22 @@ from .._base.grid import Grid
 from .._base.run import Run
 from .._base.seeds import checked_seed, key_of
 from .._engine.euler_sweeps import sweep_nodes
-from .._engine.recursion import Recursion, states
-from .._lattices.lattice import Plane
+from .._engine.recursion import Recursion, unknowns
+from .._lattices.plane import PlaneLattice
 from .._results.field import Field
 from .._symbolic.graph.expr import variables
-from .noise import FEWER_PATHS, White, counts, spell_counts
-from .public import Handle, wrap
+from .noise import FEWER_PATHS, WhiteNoise, counts, spell_counts
+from .public import PublicNoise, wrap_noise
+from .resampling import coarsen, refine
 from .stored import Stored, checked_array
 
 
-def plane_of(grid: Grid) -> Plane:
+def plane_of(grid: Grid) -> PlaneLattice:
     instance("grid", grid, Grid, "Grid(256)")
-    return Plane(grid)
+    return PlaneLattice(grid)
 
 
-class Sheet(Handle):
+class Sheet(PublicNoise):
     """Paths of noise on a grid. `dim` is the number of components, or None for scalar noise.
 
     Make one with `BrownianSheet`, `FractionalSheet`, `Sheet.from_increments` or
@@ -53,7 +54,7 @@ class Sheet(Handle):
         """
         plane = plane_of(grid)
         increments = checked_array("increments", a, plane.shape, plane).copy()
-        return wrap(Sheet, Stored.of("Sheet", plane, increments))
+        return wrap_noise(Sheet, Stored.of("Sheet", plane, increments))
 
     @staticmethod
     def from_values(grid: Grid, a: ArrayLike) -> Sheet:
@@ -68,12 +69,12 @@ class Sheet(Handle):
             )
         increments = np.ascontiguousarray(np.diff(np.diff(values, axis=1), axis=2))
         finite_array("The array of increments", increments)
-        return wrap(Sheet, Stored.of("Sheet", plane, increments))
+        return wrap_noise(Sheet, Stored.of("Sheet", plane, increments))
 
     def values(self, *, threads: int | None = None, progress: bool | None = None) -> Array:
         """The value at each node, shaped (paths, ns + 1, nt + 1[, dim])."""
         dw, nodes = self._noise.variables, self._noise.lattice.select(None)
-        summing = Recursion(states("sheet", variables("W", dw.shape), dw, 0), list(dw.flat))
+        summing = Recursion(unknowns("sheet", variables("W", dw.shape), dw, 0), list(dw.flat))
         memory.require(
             "sheet.values()", math.prod([self.paths, *nodes.shape, dw.size]), FEWER_PATHS
         )
@@ -89,13 +90,13 @@ class Sheet(Handle):
 
     def coarsen(self, k: int | tuple[int, int]) -> Sheet:
         """The same paths with k × k cells merged into one. `k` may be a pair."""
-        coarse = self._noise.coarsen(k)
-        return self if coarse is self._noise else wrap(Sheet, coarse)
+        coarse = coarsen(self._noise, k)
+        return self if coarse is self._noise else wrap_noise(Sheet, coarse)
 
     def refine(self, k: int | tuple[int, int]) -> Sheet:
         """The same paths with each cell split into k × k, by exact conditional sampling."""
-        fine = self._noise.refine(k)
-        return self if fine is self._noise else wrap(Sheet, fine)
+        fine = refine(self._noise, k)
+        return self if fine is self._noise else wrap_noise(Sheet, fine)
 
 
 class BrownianSheet(Sheet):
@@ -111,4 +112,4 @@ class BrownianSheet(Sheet):
     ) -> None:
         seed, plane, sizes = checked_seed(seed), plane_of(grid), counts(paths, dim)
         text = f"BrownianSheet({grid}, {spell_counts(sizes)}, seed={seed})"
-        self._set(_noise=White(lattice=plane, **sizes, seed=seed, key=key_of(seed), text=text))
+        self._set(_noise=WhiteNoise(lattice=plane, **sizes, seed=seed, key=key_of(seed), text=text))

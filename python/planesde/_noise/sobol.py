@@ -12,7 +12,7 @@ import numpy as np
 from .._base.checks import Array, Indices, integer
 from .._base.grid import Grid
 from .._base.run import Run
-from .._base.seeds import checked_seed, derived_key, key_of
+from .._base.seeds import Stream, checked_seed, derived_key, key_of
 from .._engine import sources
 from .noise import Noise, counts, spell_counts
 from .sheet import Sheet, plane_of
@@ -53,7 +53,7 @@ class Basis:
         basis = sources.SobolBasis(
             *self.shape, components, self.left, self.right, self.rank, directions
         )
-        key = derived_key("scrambling", noise.key)
+        key = derived_key(Stream.SOBOL_SCRAMBLING, noise.key)
         return sources.sobol(basis, key, noise.replicates, noise.first, noise.paths)
 
 
@@ -94,7 +94,7 @@ def _blocks(grid: Grid) -> tuple[Basis, sources.Merging | None]:
 def sobol_fields(key: int, paths: int, replicates: Any) -> dict[str, Any]:
     replicates = integer("replicates", replicates, least=2, most=_MOST_REPLICATES)
     integer("The number of paths of each replicate", -(-paths // replicates), most=_MOST_POINTS)
-    return {"key": derived_key("sobol", key), "replicates": replicates}
+    return {"key": derived_key(Stream.SOBOL, key), "replicates": replicates}
 
 
 class PlaneSobol(Noise):
@@ -102,7 +102,7 @@ class PlaneSobol(Noise):
         basis, merging = _blocks(self.lattice.grid)
         source, paths = basis.source(self), slice(0, self.paths)
         if merging is not None:
-            source = sources.refined(source, self.white(self.key, paths), merging)
+            source = sources.refined(source, self.white_source(paths), merging)
         yield paths, source
 
 

@@ -12,9 +12,11 @@ from .._base import memory
 from .._base.checks import Array, finite_array, frozen
 from .._base.labels import in_order, require_increasing
 from .._base.run import Run
-from .._base.seeds import derived_key
+from .._base.seeds import Stream, derived_key
 from .._engine import sources
 from .._lattices.lattice import Lattice
+from .law import WHITE, NoiseLaw
+from .layout import layout_of
 from .noise import Noise, counts, spell_counts
 
 _SAMPLES = 1 << 20
@@ -71,21 +73,22 @@ class Stored(Noise):
     def of(cls, kind: str, lattice: Lattice, array: Array) -> Stored:
         """Takes `array` over. It is judged as a whole, so that every slice agrees."""
         sample = array.ravel()[:: max(1, array.size // 4093)]
-        key = derived_key("stored", *array.shape, sample.astype("<f8").tobytes())
+        key = derived_key(Stream.STORED, *array.shape, sample.astype("<f8").tobytes())
         sizes = counts(len(array), array.shape[3] if array.ndim == 4 else None)
         cells = array.reshape(*array.shape[:3], -1)
-        lattice.arrange(cells, for_sweep=True)
+        layout_of(lattice).to_sweep_order(cells)
+        difference = _unlike_white(cells, lattice)
         return cls(
             lattice=lattice,
             **sizes,
             seed=None,
             key=key,
             text=f"<{kind} from an array on {lattice}, {spell_counts(sizes)}>",
-            unless_white=_unlike_white(cells, lattice),
+            law=WHITE if difference is None else NoiseLaw(is_white=False, description=difference),
             array=frozen(cells),
         )
 
-    def kept(self, paths: slice) -> dict[str, Any]:
+    def _sliced_fields(self, paths: slice) -> dict[str, Any]:
         return {"array": self.array[paths]}
 
     def sources(self, run: Run) -> sources.Batches:

@@ -3,42 +3,44 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from .._base.checks import Array
 from .._base.seeds import checked_seed, key_of
-from .._lattices.wave import Strip
+from .._lattices.boundaries import BoundaryName, Feature
+from .._lattices.wave import WaveLattice
+from .._lattices.wave_mesh import WaveMesh
 from .._symbolic.tracing.coefficient import Spec
-from .noise import Noise, White, counts, spell_counts
-from .public import Handle, wrap
+from .noise import Noise, WhiteNoise, counts, spell_counts
+from .public import PublicNoise, wrap_noise
+from .resampling import coarsen, refine
 from .stored import Stored, checked_array
 
 if TYPE_CHECKING:
     from .kernels import Kernel
 
-Boundary: TypeAlias = Literal["free", "periodic", "dirichlet", "neumann", "twisted"]
 
-
-def kernel_of(covariance: Spec | None, hurst: Any, strip: Strip) -> Kernel | None:
+def kernel_of(covariance: Spec | None, hurst: Any, lattice: WaveLattice) -> Kernel | None:
     """None for white noise."""
     if covariance is None and hurst is None:
         return None
     from .kernels import Kernel  # on first use, as in __init__.py
 
-    return Kernel.of(covariance, hurst, strip)
+    lattice.mesh.boundary.require(Feature.COLOURED_NOISE)
+    return Kernel.of(covariance, hurst, lattice.mesh)
 
 
-def on_a_strip(kernel: Kernel | None, key: int, **fields: Any) -> Noise:
+def wave_noise(kernel: Kernel | None, key: int, **fields: Any) -> Noise:
     if kernel is None:
-        return White(key=key, **fields)
+        return WhiteNoise(key=key, **fields)
     from .coloured import Coloured
 
     return Coloured.of(kernel, key, **fields)
 
 
-class WaveNoise(Handle):
+class WaveNoise(PublicNoise):
     """Noise on `cells` equal cells of `interval`, up to the time `t_end`.
 
     The time step is (cell width) / speed, and `.t` ends at the first multiple of it at or after
@@ -62,7 +64,7 @@ class WaveNoise(Handle):
         interval: tuple[float, float],
         t_end: float,
         cells: int,
-        boundary: Boundary = "free",
+        boundary: BoundaryName = "free",
         speed: float = 1.0,
         paths: int = 1,
         dim: int | None = None,
@@ -70,62 +72,62 @@ class WaveNoise(Handle):
         covariance: Spec | None = None,
         hurst: float | None = None,
     ) -> None:
-        strip = Strip.of(interval, t_end, cells, boundary, speed)
+        lattice = WaveLattice(WaveMesh.of(interval, t_end, cells, boundary, speed))
         seed, sizes = checked_seed(seed), counts(paths, dim)
-        options = f"{strip}, {spell_counts(sizes)}, seed={seed}"
-        kernel = kernel_of(covariance, hurst, strip)
+        options = f"{lattice}, {spell_counts(sizes)}, seed={seed}"
+        kernel = kernel_of(covariance, hurst, lattice)
         text = f"WaveNoise({options}{'' if kernel is None else ', ' + kernel.text})"
         self._set(
-            _noise=on_a_strip(kernel, key_of(seed), lattice=strip, **sizes, seed=seed, text=text)
+            _noise=wave_noise(kernel, key_of(seed), lattice=lattice, **sizes, seed=seed, text=text)
         )
 
     @property
-    def _strip(self) -> Strip:
-        assert isinstance(self._noise.lattice, Strip)
+    def _lattice(self) -> WaveLattice:
+        assert isinstance(self._noise.lattice, WaveLattice)
         return self._noise.lattice
 
     @property
     def interval(self) -> tuple[float, float]:
-        return self._strip.interval
+        return self._lattice.mesh.interval
 
     @property
     def t_end(self) -> float:
-        return self._strip.t_end
+        return self._lattice.mesh.t_end
 
     @property
     def cells(self) -> int:
-        return self._strip.count
+        return self._lattice.mesh.cells
 
     @property
     def boundary(self) -> str:
-        return self._strip.boundary
+        return self._lattice.mesh.boundary.name
 
     @property
     def speed(self) -> float:
-        return self._strip.speed
+        return self._lattice.mesh.speed
 
     @property
     def t(self) -> Array:
         """The times of a solution."""
-        return self._strip.nodes.axes["t"].copy()
+        return self._lattice.nodes.axes["t"].copy()
 
     @property
     def x(self) -> Array:
         """The positions of a solution."""
-        return self._strip.nodes.axes["x"].copy()
+        return self._lattice.nodes.axes["x"].copy()
 
     def with_increments(self, a: ArrayLike) -> WaveNoise:
         """Your own noise on this lattice, shaped like `increments()` with any number of paths."""
-        increments = checked_array("increments", a, self._strip.shape, self._strip).copy()
-        stored, own = Stored.of("WaveNoise", self._strip, increments), self._noise
-        if own.coloured:
-            stored = replace(stored, coloured=True, hurst=own.hurst, unless_white=own.unless_white)
-        return wrap(WaveNoise, stored)
+        increments = checked_array("increments", a, self._lattice.shape, self._lattice).copy()
+        stored, own = Stored.of("WaveNoise", self._lattice, increments), self._noise
+        if own.law.is_coloured:
+            stored = replace(stored, law=own.law)
+        return wrap_noise(WaveNoise, stored)
 
     def coarsen(self, k: int) -> WaveNoise:
         """The same paths with k² diamonds merged into one. `k` must divide the time steps too."""
-        return wrap(WaveNoise, self._noise.coarsen(k))
+        return wrap_noise(WaveNoise, coarsen(self._noise, k))
 
     def refine(self, k: int) -> WaveNoise:
         """The same paths with each diamond split into k², by exact conditional sampling."""
-        return wrap(WaveNoise, self._noise.refine(k))
+        return wrap_noise(WaveNoise, refine(self._noise, k))

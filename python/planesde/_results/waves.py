@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import Array, Indices
+from .._lattices.boundaries import BOUNDARIES
 from .._symbolic.graph.expr import variables
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.tracing.coefficient import Spec, coefficient
@@ -37,15 +38,7 @@ class Differences:
 
     def beside(self, u: Array) -> tuple[Array, Array]:
         """The nodes to the left and to the right, continued beyond the ends."""
-        ends, inner = u[:, :, [0, -1]], u[:, :, [1, -2]]
-        if self.info["boundary"] in ("periodic", "twisted"):
-            beyond = (inner - ends)[:, :, ::-1] + ends
-        elif self.info["boundary"] == "neumann":
-            beyond = inner
-        elif self.info["boundary"] == "dirichlet" or u.shape[2] < 4:
-            beyond = 2 * ends - inner
-        else:
-            beyond = 4 * (ends + u[:, :, [2, -3]]) - 6 * inner - u[:, :, [3, -4]]
+        beyond = BOUNDARIES[self.info["boundary"]].ghost_nodes(u)
         padded = np.concatenate([beyond[:, :, :1], u, beyond[:, :, 1:]], axis=2)
         return padded[:, :, :-2], padded[:, :, 2:]
 

@@ -1,1 +1,1 @@
-"""The models: each scheme on each lattice."""
+"""The discretisation. A `Model` joins an equation and its noise to a geometry and a scheme."""

@@ -1,214 +1,181 @@
-"""The diamond scheme, on either lattice: each cell reads the coefficients left and right.
+"""The diamond scheme, in the plane or for a wave: b̄ = (b(left) + b(right)) / 2.
 
-Both nodes are independent of the cell's noise, so this is an Itô scheme. It averages coefficients
-and never states, since the mean of two nodes has too little variance.
+This is the midpoint rule, to second order. Both nodes are independent of the cell's own noise, so
+it is an Itô scheme. It averages coefficients and never states: the mean of two nodes has too little
+variance, and b at that mean would cost an order.
 """
 
 from __future__ import annotations
 
 import dataclasses
-import math
-from abc import abstractmethod
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._base.checks import Array
-from .._engine.recursion import Corner, Unknown, as_product_plus_term, at, bend, uniforms
-from .._symbolic.graph.expr import (
-    ZERO,
-    Expr,
-    Exprs,
-    apply_each,
-    constant,
-    depends,
-    expr_array,
-    make,
-    substitute,
-    total,
-    variable,
-)
-from .._symbolic.graph.variables import AREA, ODD, S, T
-from .._symbolic.mollify.staircases import Staircase, without_staircases
-from .model import Model, Slopes, at_corner
-
-_NUDGE = 1e-13  # as in _engine/stencil.py
-_SHARPNESS = variable("sharpness")
-_DATA_POINTS = 256
-# In the cells beside the data, a step that is nearer to it than this share of the solution's spread
-# gives a blurred error that first grows as the cells shrink. That would pass for convergence.
-_CLEAR = 0.27
+from .._base.seeds import Stream
+from .._engine.cell_inputs import uniforms
+from .._engine.recursion import Corner, as_product_plus_term, at, at_corner
+from .._engine.stencil import NUDGE, plus_damping_difference
+from .._equations.equation import depends_on_coordinates
+from .._lattices.wave import WaveLattice
+from .._symbolic.graph.expr import Expr, Exprs, apply_each, depends, expr_array, make, substitute
+from .._symbolic.graph.variables import ODD, S, T
+from .averaged_steps import drift_with_averaged_steps
+from .model import Model, at_state
+from .scheme import InCellLaw, Scheme
+from .sweeps.plane_diamond import PlaneDiamondSweeper
+from .sweeps.sweeper import Sweeper
+from .sweeps.wave import WaveSweeper
 
 
-def _mean(expr: Expr) -> Expr:
-    """A constant factor is applied once, to the sum."""
+def _mean_of_sides(expr: Expr) -> Expr:
+    """Return (expr(left) + expr(right)) / 2. A constant factor is applied once, to the sum."""
     if expr.op == "negative":
-        return _mean(expr.args[0]) * -1
+        return _mean_of_sides(expr.args[0]) * -1
     if expr.op == "multiply" and expr.args[1].value is not None:
-        return _mean(expr.args[0]) * expr.args[1]
+        return _mean_of_sides(expr.args[0]) * expr.args[1]
     return expr if expr.value is not None else (at(expr, "left") + at(expr, "right")) * 0.5
 
 
-def remembered(time: Expr, rate: Expr) -> Expr:
-    """The integral of exp(-rate · age) over that much time."""
-    faded = make("expm1", -rate * time) / -rate
-    return time if rate is ZERO else make("where", make("less", 1e-9, rate * time), faded, time)
+def _random_place(model: Model) -> dict[Expr, Expr]:
+    """Return the coordinates of a uniformly random point of the cell."""
+    return model.geometry.diamond_point(*uniforms(Stream.RANDOM_QUADRATURE, 2)).place
 
 
-@dataclass(frozen=True, eq=False)
-class Diamonds(Model):
-    """With `jittered`, a cell reads its coefficients at the coordinates of a random inner point.
+@dataclass(frozen=True)
+class Diamond(Scheme):
+    """The two options change the error on a lattice, but neither the limit nor the order.
 
-    No feature in the coordinates can then hide between the nodes, or look alike on all lattices.
-
-    With `blurred`, the drift's staircases are averaged around the mean of the two nodes, over an
-    interval with the variance that this mean lacks. The order stays, and for -sign x the
-    differences between lattices have an eighth of the variance.
+    Attributes:
+        random_quadrature: A cell reads its coefficients at the two nodes' states, but at the
+            coordinates of a random point inside it. No feature in the coordinates can then hide
+            between the nodes, or look alike on all lattices.
+        average_steps: The solution's drift has its steps in x averaged; see averaged_steps.py.
     """
 
-    scheme = "diamond"
+    name = "diamond"
     order = 2
-    corners = ("left", "right")
+    drift_corners = ("left", "right")
 
-    jittered: bool = field(default=False, kw_only=True)
-    blurred: bool = field(default=False, kw_only=True)
+    random_quadrature: bool = False
+    average_steps: bool = False
 
-    @property
-    @abstractmethod
-    def centre(self) -> dict[Expr, Expr]:
-        """The coordinates of a cell's centre."""
+    def _is_randomised(self, exprs: Exprs) -> bool:
+        return self.random_quadrature and depends(exprs.flat, [S, T])
 
-    @property
-    @abstractmethod
-    def unit_spread(self) -> float:
-        """About how far unit noise alone takes the solution. It is the same on every lattice."""
+    def _read_at(self, model: Model, exprs: Exprs, corner: Corner) -> Exprs:
+        """Read functions of a node at the state of one corner."""
+        if not self._is_randomised(exprs):
+            return at_corner(exprs, corner)
+        # These are not cached at the nodes, so NodeLayout.on_data cannot treat data that sits on a
+        # jump. Instead the state is nudged to either side on alternate fronts.
+        nudge = (ODD * 2 - 1) * NUDGE
+        step = model.typical_step
+        scales = np.where(step > 0, step + np.abs(model.data.start), 0).tolist()
+        at_node = at_corner(model.x, corner)
+        state = [x + nudge * scale for x, scale in zip(at_node, scales, strict=True)]
+        return at_state(model, exprs, state, _random_place(model))
 
-    def reference(self) -> Model:
-        placed = self.reads_coordinates
-        return self if self.jittered == placed else dataclasses.replace(self, jittered=placed)
+    def cell_drift(self, model: Model, exprs: Exprs, corner: Corner | None = None) -> Exprs:
+        if corner is not None:
+            return expr_array(self._read_at(model, exprs, corner) * 0.5)
+        if self._is_randomised(exprs):
+            left, right = (self._read_at(model, exprs, each) for each in self.drift_corners)
+            return expr_array((left + right) * 0.5)
+        return apply_each(_mean_of_sides, exprs)
 
-    def for_means(self) -> Model:
-        """The lacking variance is known for white noise, a constant σ and no damping."""
-        known = self.noise.unless_white is None and not self.lag
-        known &= all(expr.value is not None for expr in self.sigma.flat)
-        return dataclasses.replace(self.reference(), blurred=known)  # type: ignore[call-arg]
+    def solution_drift(self, model: Model) -> Exprs:
+        if not self.average_steps:
+            return self.cell_drift(model, model.drift)
+        place = _random_place(model) if self.random_quadrature else model.geometry.centre
+        return drift_with_averaged_steps(model, place)
 
-    @property
-    def lacking_variance(self) -> Expr:
-        """Of unit noise at a cell's centre, beyond that of the mean of its two nodes."""
-        return self.interior(constant(0.5), constant(0.5)).variance
+    def diffusion_corners(self, model: Model) -> tuple[Corner, ...]:
+        """Coloured noise in a cell is correlated with that in its neighbours of the row before.
 
-    @cached_property
-    def mean_drift(self) -> Exprs:
-        if not self.blurred:
-            return self.mean(self.drift)
-        sigma = np.array([expr.value for expr in self.sigma.flat]).reshape(self.sigma.shape)
-        sums = expr_array(at_corner(self.x, "left") + at_corner(self.x, "right"))
-        data, margin = self.data(self.lattice.spread(_DATA_POINTS)), _CLEAR * self.unit_spread
+        Those have moved the left and right nodes, so only the node below is independent of it.
+        """
+        return ("below",) if model.noise.law.is_coloured else self.drift_corners
 
-        def blur(stairs: Staircase) -> Expr | None:
-            size, starts = math.hypot(*stairs.direction @ sigma), stairs.direction @ data
-            low, high = starts.min() - margin * size, starts.max() + margin * size
-            if not 1e-150 < size < 1e150 or any(low < edge < high for edge in stairs.edges):
-                return None
-            return stairs.mean(sums, _SHARPNESS * (1 / (math.sqrt(3) * size)))
+    def cell_diffusion(self, model: Model, exprs: Exprs, corner: Corner | None = None) -> Exprs:
+        """A σ that depends on the state is read left on even fronts, and right on odd ones.
 
-        rest, stairs = np.transpose([without_staircases(b, self.x, blur) for b in self.drift])
-        place = self.interior(*uniforms("jitter", 2)).place if self.jittered else self.centre
-        # On the first row of a wave the nodes are data, with no variance at all.
-        variance = make("maximum", self.lacking_variance, AREA * (1e-6 * self.gain**2))
-        sharpness = make("divide", 1, make("sqrt", variance))
-        return expr_array(self.mean(rest) + substitute(stairs, {**place, _SHARPNESS: sharpness}))
-
-    @staticmethod
-    def _ringing(rates: Array, step: float, steps: int) -> float:
-        """Each step multiplies a kick by (1 - p) / (1 + p). A large p needs p / 2 steps to fade."""
-        p = float(rates.max()) * step / 2
-        return 2 * p / max(steps, 2)
-
-    def instability(self, rates: NDArray[np.complex128]) -> float:
-        """A drift -Lx flips the sign of a level against the one before, ever more, if L Δ > 4."""
-        restoring = np.sort(-rates.real.min(axis=1))[-4]  # a few stray states do no harm
-        return float(max(restoring, 0) * self.lattice.largest_area * self.gain / 4)
-
-    @cached_property
-    def _damped(self) -> tuple[Expr, Expr, Expr]:
-        """(k, a, b) for which □Y = k increment - a (left - below) - b (right - below)."""
-        lag, kept = self.lag, 1 / (1 + total(self.lag.values()))
-        return kept, (lag["below"] + lag["right"]) * kept, (lag["below"] + lag["left"]) * kept
-
-    def states(self, name: str, variables: Exprs, increments: Any, *data: Any) -> list[Unknown]:
-        def damped(y: Expr, increment: Expr) -> Expr:
-            (kept, a, b), (left, right) = self._damped, (at(y, side) for side in self.corners)
-            first, factor, rest = as_product_plus_term(increment)
-            forcing = first * (factor * kept)
-            if a is b:
-                return make("add", make("add", forcing, rest * kept), make("multiply", bend(y), -a))
-            return make("add", forcing, rest * kept + ((y - left) * a + (y - right) * b))
-
-        if self.lag:
-            increments = apply_each(damped, variables, expr_array(increments))
-        return super().states(name, variables, increments, *data)
-
-    def transposed(self, slopes: Slopes) -> tuple[dict[Corner, Exprs], Exprs]:
-        """The slopes of □Y in the corners and in the noise, from those of the increment."""
-        sigma = expr_array(self.picked(self.sigma) * self.gain)
-        if not self.lag:
-            return dict(slopes), sigma
-        (kept, a, b), unit = self._damped, expr_array(np.eye(len(self.x)))
-        pulls: dict[Corner, Expr] = {"left": -a, "right": -b, "below": a + b}
-        whole = {
-            side: unit * expr_array(pull) + slopes.get(side, 0 * unit) * expr_array(kept)
-            for side, pull in pulls.items()
-        }
-        return whole, sigma * expr_array(kept)
-
-    @property
-    def noise_corners(self) -> tuple[Corner, ...]:
-        """Coloured noise has moved the two sides of a cell along with its own lower half."""
-        return ("below",) if self.noise.coloured else self.corners
-
-    def _jitters(self, exprs: Exprs) -> bool:
-        return self.jittered and depends(exprs.flat, [S, T])
-
-    def _at(self, exprs: Exprs, side: Corner) -> Exprs:
-        if not self._jitters(exprs):
-            return at_corner(exprs, side)
-        # Data on a jump falls on either side of it in turn.
-        turn, corner = (ODD * 2 - 1) * _NUDGE, at_corner(self.x, side)
-        steps = np.where(self.typical_step > 0, self.typical_step + np.abs(self.start), 0)
-        x = [each + turn * step for each, step in zip(corner, steps.tolist(), strict=True)]
-        return self.at_states(exprs, x, self.interior(*uniforms("jitter", 2)).place)
-
-    def mean(self, exprs: Exprs, side: Corner | None = None) -> Exprs:
-        if side is not None:
-            return expr_array(self._at(exprs, side) * 0.5)
-        if self._jitters(exprs):
-            return expr_array((self._at(exprs, "left") + self._at(exprs, "right")) * 0.5)
-        return apply_each(_mean, exprs)
-
-    def picked(self, exprs: Exprs, side: Corner | None = None) -> Exprs:
-        """What must be averaged is σσᵀ. Taking σ from each side in turn does that."""
-        if side is None and not depends(exprs.flat, self.x) and not self._jitters(exprs):
-            return expr_array(substitute(exprs.flat, self.centre)).reshape(exprs.shape)
-        if self.noise.coloured:
-            return self._at(exprs, "below")
-        left = 0 if side == "right" else self._at(exprs, "left")
-        right = 0 if side == "left" else self._at(exprs, "right")
+        That averages σσᵀ, on which the law depends; the mean of σ would not. Any other σ is read at
+        the centre of the cell.
+        """
+        if corner is None and not depends(exprs.flat, model.x) and not self._is_randomised(exprs):
+            return expr_array(substitute(exprs.flat, model.geometry.centre)).reshape(exprs.shape)
+        if model.noise.law.is_coloured:
+            return self._read_at(model, exprs, "below")
+        left = 0 if corner == "right" else self._read_at(model, exprs, "left")
+        right = 0 if corner == "left" else self._read_at(model, exprs, "right")
         return apply_each(lambda odd, even: make("where", ODD, odd, even), right, left)
 
-    def interpolated(self, rise: Expr, lean: Expr) -> tuple[Exprs, Exprs]:
-        """The state at a point of the cell, and the squares of its two steps from the corner below.
+    def damped_increments(self, model: Model, variables: Exprs, increments: Exprs) -> Exprs:
+        """□Y = k increment - p (Y(left) - Y(below)) - q (Y(right) - Y(below)); see `Damping`.
 
-        `rise` runs from -1 there to 1 at the top, and `lean` from -1 on the left to 1 on the right.
+        The sums are grouped to fit the pattern of the core's stencil; see _engine/stencil.py.
         """
-        left, right = (at_corner(self.x, side) - self.x for side in self.corners)
-        centre = (
-            self.x
-            + left * expr_array((1 + rise - lean) * 0.5)
-            + right * expr_array((1 + rise + lean) * 0.5)
+        k, p, q = model.damping.explicit_form
+
+        def damped(y: Expr, increment: Expr) -> Expr:
+            first, factor, rest = as_product_plus_term(increment)
+            product = first * (factor * k)
+            if p is q:
+                return plus_damping_difference(make("add", product, rest * k), y, -p)
+            restoring = (y - at(y, "left")) * p + (y - at(y, "right")) * q
+            return make("add", product, rest * k + restoring)
+
+        return apply_each(damped, variables, increments)
+
+    def in_cell_law(self, model: Model, u: Expr, v: Expr) -> InCellLaw:
+        """The scheme knows three corners, and the mean is their linear interpolation.
+
+        In the coordinates `rise`, from -1 below to 1 at the top, and `lean`, from -1 on the left to
+        1 on the right, it is
+
+            X(below) + (X(left) - X(below)) (1 + rise - lean) / 2
+                     + (X(right) - X(below)) (1 + rise + lean) / 2.
+        """
+        point = model.geometry.diamond_point(u, v)
+        lean = u - v
+        to_left, to_right = (at_corner(model.x, each) - model.x for each in self.drift_corners)
+        mean = (
+            model.x
+            + to_left * expr_array((1 + point.rise - lean) * 0.5)
+            + to_right * expr_array((1 + point.rise + lean) * 0.5)
         )
-        return expr_array(centre), expr_array(left * left + right * right)
+        squared_steps = to_left * to_left + to_right * to_right
+        return InCellLaw(point.place, expr_array(mean), point.variance, expr_array(squared_steps))
+
+    def sweeper(self, model: Model) -> Sweeper:
+        if isinstance(model.lattice, WaveLattice):
+            return WaveSweeper(model)
+        return PlaneDiamondSweeper(model)
+
+
+def _with_scheme(model: Model, scheme: Scheme) -> Model:
+    return model if scheme == model.scheme else dataclasses.replace(model, scheme=scheme)
+
+
+def second_order(model: Model) -> Model:
+    """Return the model that comes closest to the equation on this noise, which may be `model`.
+
+    That is the diamond scheme, with random quadrature if the coefficients read the coordinates.
+    """
+    return _with_scheme(model, Diamond(random_quadrature=depends_on_coordinates(model.equation)))
+
+
+def variance_reduced(model: Model) -> Model:
+    """Return `second_order(model)`, with the drift's steps averaged where that is possible.
+
+    It has the same limit, and its paths differ less from one lattice to the next. It serves the
+    solution alone, and no derivative. The averaging needs the variance inside a cell, which is
+    known exactly for white noise, a constant σ and no damping.
+    """
+    is_constant = all(expr.value is not None for expr in model.sigma.flat)
+    scheme = Diamond(
+        random_quadrature=depends_on_coordinates(model.equation),
+        average_steps=model.noise.law.is_white and is_constant and not model.damping,
+    )
+    return _with_scheme(model, scheme)

@@ -14,7 +14,7 @@ from .._base.run import Run
 from .._montecarlo.average import Sampler, average, estimate
 from .._montecarlo.observable import CompiledFunction, Function, of_a_state
 from .._noise.noise import Noise
-from .._noise.public import unwrap
+from .._noise.public import unwrap_noise
 from .._noise.sheet import BrownianSheet
 from .._results.estimate import Estimate
 from .._symbolic.graph.expr import variables
@@ -75,7 +75,7 @@ def expectation(
     layout = Points.of(points)
     n, moves = len(layout.order), _moves(checked_permutation(layout.sigma))
     grid = Grid.from_nodes(layout.s, layout.t)
-    sheet = unwrap(BrownianSheet(grid, integer("samples", samples), dim=dim, seed=seed))
+    sheet = unwrap_noise(BrownianSheet(grid, integer("samples", samples), dim=dim, seed=seed))
     if (dim is None) != (partials is None):
         raise ValueError("A vector sheet takes both dim= and partials=, one component per point.")
     components = [

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._api.derivatives import all_sources
+from .._api.models import euler_model
 from .._base.checks import Array, finite_list
 from .._base.run import Run
 from .._derivatives.linearise import Linearised
@@ -18,8 +19,6 @@ from .._montecarlo.average import Sampler, average
 from .._noise.noise import Noise
 from .._noise.sheet import Sheet
 from .._results.table import Column
-from .._schemes.build import euler_model
-from .._schemes.euler import Euler
 from .._schemes.model import Model
 from .._symbolic.graph.differentiate import jacobian
 from .._symbolic.graph.lower import evaluator
@@ -80,7 +79,7 @@ def _lipschitz(model: Model) -> float:
         )
         u = line_points(2001, 10)
         for _ in range(3):  # closing in on the steepest stretch
-            x = model.start[:, None] + heading[:, None] * u
+            x = model.data.start[:, None] + heading[:, None] * u
             matrices = np.nan_to_num(slopes(*place, *x).T.reshape(-1, d, d))
             top = np.argsort(squared_norm(matrices, 2))[-8:]
             largest = max(largest, np.linalg.norm(matrices[top], 2, axis=(1, 2)).max())
@@ -106,11 +105,14 @@ def approximation(
     mollified.
     """
     given, widths = euler_model(sde, sheet), finite_list("eps", eps)
-    exact = Euler(given.equation.mollified(None, None), given.noise)
+    exact = given.with_equation(mollification=None)
     smooth = [Linearised.of(euler_model(sde.mollified(width), sheet)) for width in widths]
     corner, d = exact.lattice.select_or_default(None), len(exact.x)
-    solution, cells = exact.reader(exact.solution(), corner, (d,)), math.prod(sheet.grid.cells)
-    flows = [each.model.reader(each.flow(), corner, (1 + d, d)) for each in smooth]
+    solution, cells = (
+        exact.sweeps.values_at(exact.solution(), corner, (d,)),
+        math.prod(sheet.grid.cells),
+    )
+    flows = [each.model.sweeps.values_at(each.flow(), corner, (1 + d, d)) for each in smooth]
     fields = [all_sources(each, corner.last) for each in smooth]
 
     def draw(batch: Noise, run: Run) -> Array:

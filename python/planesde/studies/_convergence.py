@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from .._api.models import AnyEquation, AnyNoise, SchemeName, model_of
 from .._base.checks import Array, finite_list, integer
 from .._base.run import Run
 from .._lattices.lattice import Lattice
 from .._montecarlo.average import Sampler, average, require_independent
 from .._montecarlo.observable import CompiledFunction, Function, of_a_state
 from .._noise.noise import Noise
+from .._noise.resampling import coarsen
 from .._results.table import Column, with_error
-from .._schemes.build import AnyEquation, AnyNoise, Scheme, model_of
 from ._statistics import power_law, root, squared_norm, with_products
 from ._study import Study, draw_columns
 
@@ -79,7 +80,7 @@ def convergence(
     cells: Sequence[int],
     *,
     f: Function | None = None,
-    scheme: Scheme | None = None,
+    scheme: SchemeName | None = None,
     threads: int | None = None,
     progress: bool | None = None,
     executor: Any = None,
@@ -95,20 +96,20 @@ def convergence(
     finest = model_of(sde, sheet, scheme)
     require_independent(finest.noise, "The fitted order")
     f = f"sum({finest.equation.symbol.lower()}^2)" if f is None else f
-    function = of_a_state(f, finest.equation.x, finest.start)
+    function = of_a_state(f, finest.equation.x, finest.data.start)
     if function.exprs.ndim:
         raise ValueError(f"Here f must give one number, not the shape {function.exprs.shape}.")
     counts = np.array([integer("cells", n) for n in finite_list("cells", cells)])
     factors = [1, *(_factor(finest.lattice, n) for n in counts.tolist())]
     point = finest.lattice.coarsened((math.lcm(*factors),) * 2).default_point  # a node of them all
-    models = [finest.on(finest.noise.coarsen(k)) for k in factors]
-    readers = [m.reader(m.solution(), m.lattice.select(point), m.x.shape) for m in models]
+    models = [finest.with_noise(coarsen(finest.noise, k)) for k in factors]
+    readers = [m.sweeps.values_at(m.solution(), m.lattice.select(point), m.x.shape) for m in models]
     on_states = CompiledFunction(function.exprs, finest.x)
 
     def draw(batch: Noise, run: Run) -> Array:
         corners = []
         for read, k in zip(readers, factors, strict=True):
-            coarse = batch.coarsen(k)
+            coarse = coarsen(batch, k)
             corners.append(read(coarse, run))
             run.advance(batch.cells - coarse.cells)
         x = np.stack(corners, axis=1)

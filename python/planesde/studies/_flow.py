@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._api.models import euler_model
 from .._base.checks import Array, finite_array
 from .._base.labels import in_order
 from .._base.run import Run
@@ -17,8 +18,7 @@ from .._montecarlo.average import Sampler, average
 from .._noise.noise import Noise
 from .._noise.sheet import Sheet
 from .._results.table import Column, with_error
-from .._schemes.build import euler_model
-from .._schemes.model import Reader
+from .._schemes.sweeps.sweeper import Sweep
 from .._symbolic.graph.expr import expr_array
 from .._symbolic.tracing.coefficient import Coefficient
 from ._statistics import root, squared_norm
@@ -118,13 +118,13 @@ def flow(
             "initial": Coefficient(expr_array(point).reshape(given.shape[1:]), ""),
             "start": point,
         }
-        model = exact.changed(**data)
-        solutions.append(model.reader(model.solution(), corner, (d,)))
+        model = exact.with_equation(**data)
+        solutions.append(model.sweeps.values_at(model.solution(), corner, (d,)))
         linear = Linearised.of(model)
-        flows.append(model.reader(linear.flow(), corner, (d, d)))
+        flows.append(model.sweeps.values_at(linear.flow(), corner, (d, d)))
         info["equation"]["eps"] = info["equation"]["eps"] or linear.record("")["equation"]["eps"]
 
-    def sweep(readers: list[Reader], batch: Noise, run: Run) -> Array:
+    def sweep(readers: list[Sweep], batch: Noise, run: Run) -> Array:
         return np.stack([read(batch, run) for read in readers], axis=1)
 
     def draw(batch: Noise, run: Run) -> Array:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._api.derivatives import all_sources
+from .._api.models import euler_model
 from .._base import shutdown
 from .._base.checks import Array, number
 from .._base.grid import Grid
@@ -20,7 +21,6 @@ from .._montecarlo.average import Sampler, average, require_independent
 from .._noise.noise import Noise
 from .._noise.sheet import Sheet
 from .._results.table import Column, with_error
-from .._schemes.build import euler_model
 from ._statistics import power_law, with_products
 from ._study import Study, draw_columns
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._api.models import euler_model
 from .._base.checks import Array, finite_list, integer
 from .._base.run import Run
 from .._engine.moments import Tally
@@ -17,8 +18,7 @@ from .._montecarlo.average import Sampler, collect, require_independent
 from .._noise.noise import Noise
 from .._noise.sheet import Sheet
 from .._results.table import Column
-from .._schemes.build import euler_model
-from .._schemes.model import Reader
+from .._schemes.sweeps.sweeper import Sweep
 from .._symbolic.graph.expr import expr_array
 from ._study import Study
 
@@ -104,17 +104,17 @@ def small_noise(
     component = integer("component", component, least=0, most=len(model.x) - 1)
     corner = model.lattice.select_or_default(None)
 
-    def corners(level: float, nudge: float) -> Reader:
+    def corners(level: float, nudge: float) -> Sweep:
         # The components move by different amounts, so as not to slide along a jump in x[0] - x[1].
         apart = np.exp(-np.abs(np.arange(len(model.x)) - component) - np.arange(len(model.x)) / 7)
-        shift = nudge * apart * np.maximum(1, np.abs(model.start))
+        shift = nudge * apart * np.maximum(1, np.abs(model.data.start))
         data = [*model.equation.initial.exprs.ravel() + shift]
-        scaled = model.changed(sigma=expr_array(model.sigma * level))
+        scaled = model.with_equation(sigma=expr_array(model.sigma * level))
         fields = [
-            dataclasses.replace(a, boundary=b)
+            dataclasses.replace(a, data=b)
             for a, b in zip(scaled.solution(model.drift), data, strict=True)
         ]
-        return model.reader(fields, corner, model.x.shape)
+        return model.sweeps.values_at(fields, corner, model.x.shape)
 
     readers = [corners(level, 0) for level in scales.tolist()]
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import planesde as ps
-from planesde._equations.equation import inside
+from planesde._equations.public import unwrap_equation
 
 # S is a scalar, V a vector, M a matrix and C a condition. All is exact on multiples of 1/4, and
 # most thresholds lie beyond the probes, so that no check at the start can hide a fault.
@@ -71,8 +71,8 @@ def check(seed):
         warnings.simplefilter("ignore")
         sde = ps.SDE(names["drift"], np.zeros(3))
     np.testing.assert_allclose(sde.drift(s, t, x), expected, rtol=1e-14, err_msg=text)
-    inside(sde).drift.verify(np.vstack([s, t, x.T]))
-    return inside(sde).drift.callback is None
+    unwrap_equation(sde).drift.verify(np.vstack([s, t, x.T]))
+    return unwrap_equation(sde).drift.callback is None
 
 
 @pytest.mark.parametrize("first", range(0, 200, 50))

@@ -11,7 +11,7 @@ import pytest
 from scipy import interpolate, special
 
 import planesde as ps
-from planesde._equations.equation import inside
+from planesde._equations.public import unwrap_equation
 from reference import opaque, sheet
 
 pytestmark = pytest.mark.filterwarnings("ignore::planesde.PerformanceWarning")
@@ -24,7 +24,7 @@ def copied(value):
 
 
 def verify(sde, *x):
-    inside(sde).drift.verify(np.array([np.full(len(x), 0.5), np.full(len(x), 0.5), x]))
+    unwrap_equation(sde).drift.verify(np.array([np.full(len(x), 0.5), np.full(len(x), 0.5), x]))
 
 
 def through_a_global(x):
@@ -194,7 +194,7 @@ def test_verify_reports_a_number_in_place_of_an_exception():
 )
 def test_rounding_is_no_disagreement(function, unit):
     sde = ps.SDE(lambda s, t, x: unit * function(x), 9.0)
-    assert inside(sde).drift.callback is None
+    assert unwrap_equation(sde).drift.callback is None
     for points in np.random.default_rng(1).uniform(0.1, 5, (5, 64)):
         verify(sde, *points)
 

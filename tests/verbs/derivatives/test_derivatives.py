@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 import planesde as ps
-from planesde._equations.equation import inside
+from planesde._equations.public import unwrap_equation
 from planesde._symbolic.graph.differentiate import jacobian
 from planesde._symbolic.graph.lower import evaluate
 from reference import UNEQUAL, opaque, sheet
@@ -85,7 +85,7 @@ def test_flow_against_finite_differences(isa):
 )
 def test_each_rule_of_differentiation(formula):
     sde = ps.SDE(formula, 0.4)
-    drift, x = inside(sde).drift.exprs, inside(sde).x
+    drift, x = unwrap_equation(sde).drift.exprs, inside(sde).x
     (slope,) = evaluate(jacobian(drift, x).flat, {x.item(): 0.4})
     expected = (sde.drift(0, 0, 0.4 + 1e-6) - sde.drift(0, 0, 0.4 - 1e-6)) / 2e-6
     assert slope == pytest.approx(expected, abs=1e-8)

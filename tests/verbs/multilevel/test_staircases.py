@@ -7,15 +7,16 @@ import pytest
 from scipy import integrate, stats
 
 import planesde as ps
+from planesde._api.models import model_of
 from planesde._base.run import Run
-from planesde._schemes.build import tower_of
+from planesde._schemes.diamond import variance_reduced
 from reference import sheet
 
 
-def blurred(sde, noise):
-    model = tower_of(sde, None, None, None, None, None, None, None).model(noise._noise).for_means()
+def with_averaged_steps(sde, noise):
+    model = variance_reduced(model_of(sde, noise))
     nodes = model.lattice.select_or_default(None)
-    return model.reader(model.solution(), nodes, ())(model.noise, Run(1))
+    return model.sweeps.values_at(model.solution(), nodes, ())(model.noise, Run(1))
 
 
 def plain_loop(stairs, rest, sigma, noise):
@@ -54,7 +55,7 @@ def test_against_a_plain_loop(grid, stairs, rest):
     noise = ps.BrownianSheet(grid, 9, seed=1)
     sde = ps.SDE(lambda s, t, x: 2 * (stairs(x) + rest(x)), 0.3, diffusion=0.7)
     right = plain_loop(lambda x: 2 * stairs(x), lambda x: 2 * rest(x), 0.7, noise)
-    np.testing.assert_allclose(blurred(sde, noise), right, atol=1e-3)
+    np.testing.assert_allclose(with_averaged_steps(sde, noise), right, atol=1e-3)
 
 
 @pytest.mark.parametrize("diffusion", [0, "x", "1 + s"])
@@ -62,7 +63,7 @@ def test_other_diffusions_keep_the_two_nodes(diffusion):
     sde, noise = ps.SDE("x > 0", 0.5, diffusion=diffusion), sheet(6, 9)
     right = ps.solve(sde, noise, scheme="diamond").values[:, -1, -1]
     atol = 0.2 if diffusion == "1 + s" else 0  # which is read at random points
-    np.testing.assert_allclose(blurred(sde, noise), right, atol=atol)
+    np.testing.assert_allclose(with_averaged_steps(sde, noise), right, atol=atol)
 
 
 def tail(level, variance):

@@ -14,7 +14,7 @@ from ..._base.checks import Array
 from ..._equations.equation import Equation
 from ..._lattices.lattice import Lattice
 from ..._lattices.selection import Axes, Selection
-from ..._noise.noise import Noise, White
+from ..._noise.noise import Noise, WhiteNoise
 from ..._schemes.model import Model
 
 _MOST_WHOLE = 200  # cells a side of a coarsest lattice
@@ -27,7 +27,10 @@ class Tower(ABC):
     equation: Equation
     base: Lattice
     points: Array  # where the answer is wanted: the two coordinates on the last axis
-    record: dict[str, Any]  # what a result remembers of the domain
+
+    @abstractmethod
+    def record(self) -> dict[str, Any]:
+        """Return what a result remembers of the domain."""
 
     def lattice(self, level: int) -> Lattice:
         return self.base.refined((1 << level,) * 2) if level else self.base
@@ -42,7 +45,7 @@ class Tower(ABC):
 
     def white(self, level: int, key: int) -> Noise:
         """As many independent paths as one cares to slice off."""
-        return White(**self._fields(level, key))
+        return WhiteNoise(**self._fields(level, key))
 
     @abstractmethod
     def even(self, level: int, key: int, replicates: int) -> Noise:

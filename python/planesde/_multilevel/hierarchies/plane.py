@@ -12,13 +12,14 @@ import numpy as np
 from ..._base.checks import Array, brief, finite_array
 from ..._base.grid import Grid
 from ..._equations.sde import PlaneEquation
-from ..._lattices.lattice import Lattice, Plane
+from ..._lattices.lattice import Lattice
+from ..._lattices.plane import PlaneLattice
 from ..._lattices.selection import At
 from ..._noise.noise import Noise
 from ..._noise.sobol import PlaneSobol, sobol_fields
+from ..._schemes.diamond import Diamond
 from ..._schemes.euler import Euler
 from ..._schemes.model import Model
-from ..._schemes.plane_diamonds import PlaneDiamonds
 from .hierarchy import Tower
 
 _COARSEST = 4  # cells a side
@@ -51,6 +52,10 @@ def _nodes_through(places: Array, size: float) -> Array:
 @dataclass(frozen=True)
 class PlaneTower(Tower):
     equation: PlaneEquation
+    size: tuple[float, float]
+
+    def record(self) -> dict[str, Any]:
+        return {"size": self.size}
 
     @classmethod
     def of(cls, equation: PlaneEquation, size: Any, at: At) -> PlaneTower:
@@ -65,21 +70,21 @@ class PlaneTower(Tower):
         s, t = (_nodes_through(points[..., k].ravel(), corner[k]) for k in range(2))
         return cls(
             equation,
-            Plane(Grid.from_nodes(s, t)),
+            PlaneLattice(Grid.from_nodes(s, t)),
             points,
-            {"size": corner if size is not None else (float(s[-1]), float(t[-1]))},
+            corner if size is not None else (float(s[-1]), float(t[-1])),
         )
 
     def whole_lattices(self, most: int) -> Iterator[Lattice]:
-        s, t = size = self.record["size"]
+        s, t = size = self.size
         for cells in range(_COARSEST, most + 1):
-            yield Plane(Grid(cells, size))
+            yield PlaneLattice(Grid(cells, size))
             other = cells * max(s, t) / min(s, t)  # equal steps, which a diagonal needs
             if s != t and other <= most and math.isclose(other, round(other)):
-                yield Plane(Grid((cells, round(other))[:: 1 if s < t else -1], size))  # type: ignore[arg-type]
+                yield PlaneLattice(Grid((cells, round(other))[:: 1 if s < t else -1], size))  # type: ignore[arg-type]
 
     def even(self, level: int, key: int, replicates: int) -> Noise:
         return PlaneSobol(**self._fields(level, key) | sobol_fields(key, 1, replicates))
 
     def model(self, noise: Noise) -> Model:
-        return (PlaneDiamonds if self.equation.dampings else Euler)(self.equation, noise)
+        return Model(self.equation, noise, Diamond() if self.equation.dampings else Euler())

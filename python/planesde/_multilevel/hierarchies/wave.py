@@ -14,18 +14,20 @@ import numpy as np
 from ..._base.checks import Array, finite_array
 from ..._base.grid import Grid
 from ..._base.run import Run
-from ..._engine import wave_sweeps as strip_sweeps
-from ..._engine.recursion import Recursion, states
+from ..._engine import wave_sweeps
+from ..._engine.recursion import Recursion, unknowns
 from ..._equations.wave import Wave
 from ..._lattices.lattice import Lattice
 from ..._lattices.selection import At, Selection
-from ..._lattices.wave import Strip
+from ..._lattices.wave import WaveLattice
+from ..._lattices.wave_mesh import WaveMesh
 from ..._noise.noise import Noise
+from ..._noise.resampling import refine
 from ..._noise.sobol import Basis, DenseSobol, sobol_fields
 from ..._noise.stored import Stored
-from ..._noise.wave_noise import kernel_of, on_a_strip
+from ..._noise.wave_noise import kernel_of, wave_noise
+from ..._schemes.diamond import Diamond
 from ..._schemes.model import Model
-from ..._schemes.wave import WaveModel
 from ..._symbolic.graph.expr import variables
 from .hierarchy import Tower
 from .plane import listed_points
@@ -57,8 +59,18 @@ def _cubic(nodes: Array, places: Array) -> tuple[Array, Array]:
 @dataclass(frozen=True)
 class WaveTower(Tower):
     equation: Wave
-    base: Strip
+    base: WaveLattice
+    domain: WaveMesh  # This has the user's interval, t_end and boundary, on a single cell.
     kernel: Kernel | None
+
+    def record(self) -> dict[str, Any]:
+        domain = self.domain
+        record = {
+            "boundary": domain.boundary.name,
+            "interval": domain.interval,
+            "t_end": domain.t_end,
+        }
+        return record if self.kernel is None else record | {"noise": self.kernel.text}
 
     @classmethod
     def of(
@@ -71,10 +83,10 @@ class WaveTower(Tower):
         covariance: Any,
         hurst: Any,
     ) -> WaveTower:
-        whole = Strip.of(interval, t_end, 1, boundary, wave.speed)
+        whole = WaveMesh.of(interval, t_end, 1, boundary, wave.speed)
         (a, b), c = whole.interval, wave.speed
         if isinstance(at, Grid):
-            whole.select(at)  # which refuses it
+            WaveLattice(whole).select(at)  # which refuses it
         at = (whole.t_end, (a + b) / 2) if at is None else at
         if (time := finite_array("at", at)).ndim == 0:
             at = np.stack([np.full(_SLICE, time), np.linspace(a, b, _SLICE)], axis=1)
@@ -92,20 +104,11 @@ class WaveTower(Tower):
             cells, ends = _parts(np.r_[c * t, x - a] / (b - a)), (a, b)
             while cells < 2 or reach * cells / (b - a) < 2 - 1e-9:
                 cells *= 2
-        domain = {
-            name: value for name, value in whole.record().items() if name not in ("cells", "steps")
-        }
-        base = Strip.of(ends, reach / c, cells, boundary, c)
-        if kernel := kernel_of(covariance, hurst, base):
-            domain["noise"] = kernel.text
-        tower = cls(wave, base, points, domain, kernel)
-        WaveModel(wave, tower.white(0, 0)).warn_if_ends_differ()
-        return tower
+        base = WaveLattice(WaveMesh.of(ends, reach / c, cells, boundary, c))
+        return cls(wave, base, points, whole, kernel_of(covariance, hurst, base))
 
     def whole_lattices(self, most: int) -> Iterator[Lattice]:
-        interval, t_end, boundary = (
-            self.record[name] for name in ("interval", "t_end", "boundary")
-        )
+        interval, t_end = self.domain.interval, self.domain.t_end
         crossing = (interval[1] - interval[0]) / self.equation.speed
         steps = np.arange(most + 1) * (t_end / crossing)
         cells = np.flatnonzero((np.abs(steps - steps.round()) < 1e-9 * steps) & (steps > 1.5))
@@ -117,13 +120,15 @@ class WaveTower(Tower):
                 f"of the crossing time, such as t_end={near!r}."
             )
         for count in cells.tolist():
-            yield Strip.of(interval, t_end, count, boundary, self.equation.speed)
+            yield WaveLattice(
+                WaveMesh.of(interval, t_end, count, self.domain.boundary.name, self.domain.speed)
+            )
 
     def white(self, level: int, key: int) -> Noise:
-        return on_a_strip(self.kernel, **self._fields(level, key))
+        return wave_noise(self.kernel, **self._fields(level, key))
 
     def model(self, noise: Noise) -> Model:
-        return WaveModel(self.equation, noise)
+        return Model(self.equation, noise, Diamond())
 
     def readout(self, lattice: Lattice) -> tuple[Selection, Array | None]:
         """The time step is tied to that in space, so a point may lie between nodes for ever."""
@@ -147,9 +152,9 @@ class WaveTower(Tower):
         strip = self.base.refined((1 << level,) * 2)
         size, roots = math.prod(strip.shape), np.sqrt(strip.areas)
         dw = variables("dW", (1,))
-        free = Recursion(states("wave", variables("u", (1,)), dw, 0), list(dw))
+        free = Recursion(unknowns("wave", variables("u", (1,)), dw, 0), list(dw))
         units = Stored.of("", strip, np.eye(size).reshape(size, *strip.shape) * roots)
-        felt = strip_sweeps.sweep_nodes(free, strip, self.readout(strip)[0], (), units, Run(1))
+        felt = wave_sweeps.sweep_nodes(free, strip, self.readout(strip)[0], (), units, Run(1))
         felt = felt.sum(axis=1).reshape(strip.shape)
 
         rows, columns = np.indices(strip.shape)
@@ -162,7 +167,7 @@ class WaveTower(Tower):
         orders = sorted(np.ndindex(8, 8), key=lambda k: (k[0] + 1) * (k[1] + 1))
         modes = np.array([(felt * np.cos(i * a) * np.cos(j * b)).ravel() for i, j in orders])
         vectors = np.linalg.qr(modes.T, mode="complete")[0].T.reshape(size, *strip.shape) * roots
-        strip.arrange(vectors, for_sweep=True)
+        strip.mesh.to_sweep_order(vectors)
         return level, Basis(
             strip.shape, np.ones((1, 1)), vectors.reshape(size, size), np.arange(size)
         )
@@ -172,4 +177,4 @@ class WaveTower(Tower):
             return dataclasses.replace(self.white(level, key), replicates=replicates)
         low, basis = self._basis
         fields = self._fields(low, key) | sobol_fields(key, 1, replicates)
-        return DenseSobol(**fields, basis=basis).refine(1 << level - low)
+        return refine(DenseSobol(**fields, basis=basis), 1 << level - low)

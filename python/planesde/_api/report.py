@@ -1,0 +1,14 @@
+"""The place where findings become warnings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from .._base.checks import AccuracyWarning, warn
+from .._diagnostics.findings import Finding
+
+
+def report(findings: Iterable[Finding]) -> None:
+    """Issue an AccuracyWarning for each finding, at the user's call."""
+    for finding in findings:
+        warn(finding.message, AccuracyWarning)

@@ -1,0 +1,146 @@
+"""The damping terms of both equations, integrated over a cell by central differences.
+
+On either lattice they add a weighted sum of differences to the left side of the scheme:
+
+    □Y + Σ_c w_c (Y(top) - Y(c)) = increment,        c = below, left, right.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base.checks import Array
+from .._engine.recursion import Corner
+from .._lattices.lattice import Lattice
+from .._lattices.plane import PlaneLattice
+from .._lattices.wave import WaveLattice
+from .._symbolic.graph.expr import ZERO, Expr, make, substitute, total
+from .._symbolic.graph.variables import DS, DT, FIRST, S, T
+from .._symbolic.tracing.coefficient import Coefficient
+from .equation import evaluate_or_nan
+
+_SAMPLES = 248  # So many points find a feature of the rates that covers a hundredth of the domain.
+
+
+def require_damping(values: Any) -> None:
+    """Raise a ValueError unless all these rates are finite and not negative."""
+    if (wrong := np.extract(~np.isfinite(values) | np.less(values, 0), values)).size:
+        raise ValueError(f"The damping must be finite and not negative, but it is {wrong[0]:g}.")
+
+
+def decay_integral(time: Expr, rate: Expr) -> Expr:
+    """Return the integral of exp(-rate r) over 0 < r < time, (1 - exp(-rate time)) / rate."""
+    if rate is ZERO:
+        return time
+    quotient = make("expm1", -rate * time) / -rate
+    return make("where", make("less", 1e-9, rate * time), quotient, time)  # This avoids 0 / 0.
+
+
+@dataclass(frozen=True, eq=False)
+class Damping(ABC):
+    """An equation's damping on a lattice. It is false if there are no `coefficients`."""
+
+    coefficients: Sequence[Coefficient]
+    lattice: Lattice
+
+    def __bool__(self) -> bool:
+        return bool(self.coefficients)
+
+    @property
+    def rates(self) -> list[Expr]:
+        """The rates as functions of the coordinates: a and b in the plane, or γ for a wave."""
+        return [each.exprs.item() for each in self.coefficients]
+
+    @cached_property
+    def samples(self) -> Array:
+        """Each rate at sample points of the domain, shaped (rate, point)."""
+        points = self.lattice.nodes.sample_points(_SAMPLES) if self else ()
+        coordinates = self.lattice.coordinates
+        return np.array(
+            [evaluate_or_nan(each, coordinates, *points)[0] for each in self.coefficients]
+        )
+
+    @abstractmethod
+    def weights_for(self, rates: Sequence[Expr]) -> dict[Corner, Expr]:
+        """Return the weight w_c of each corner for the given `rates`, in which they are linear."""
+
+    @cached_property
+    def weights(self) -> dict[Corner, Expr]:
+        """The weights w_c of the equation's own rates. Without damping there are none."""
+        return self.weights_for(self.rates) if self else {}
+
+    @cached_property
+    def explicit_form(self) -> tuple[Expr, Expr, Expr]:
+        """The factors (k, p, q) of the scheme solved for the top:
+
+            □Y = k increment - p (Y(left) - Y(below)) - q (Y(right) - Y(below)),
+
+        with k = 1 / (1 + Σ w_c), p = k (w_below + w_right) and q = k (w_below + w_left).
+        """
+        w = self.weights
+        k = 1 / (1 + total(w.values()))
+        return k, (w["below"] + w["right"]) * k, (w["below"] + w["left"]) * k
+
+    @property
+    @abstractmethod
+    def variance_fraction(self) -> float:
+        """Roughly the variance that noise gives the last node, over that without damping."""
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneDamping(Damping):
+    """The terms a ∂X/∂s + b ∂X/∂t."""
+
+    lattice: PlaneLattice
+
+    def weights_for(self, rates: Sequence[Expr]) -> dict[Corner, Expr]:
+        """The rates are taken at the centre, and each slope is the mean along two sides:
+
+        ∫∫ a ∂X/∂s ≈ (a Δt / 2) ((X(right) - X(below)) + (X(top) - X(left))),
+        ∫∫ b ∂X/∂t ≈ (b Δs / 2) ((X(left) - X(below)) + (X(top) - X(right))).
+        """
+        a, b = substitute(rates, {S: S + DS * 0.5, T: T + DT * 0.5})
+        of_a, of_b = a * (DT * 0.5), b * (DS * 0.5)
+        return {"below": of_a + of_b, "left": of_a - of_b, "right": of_b - of_a}
+
+    @property
+    def variance_fraction(self) -> float:
+        """On [0, S] × [0, T] it is taken as 1 / ((1 + 2aT) (1 + 2bS)), with the mean rates.
+
+        That is the Ornstein-Uhlenbeck sheet's value, for both weak and strong damping.
+        """
+        rates = self.samples.mean(axis=1) if self else np.zeros(2)
+        return float(1 / np.prod(1 + 2 * rates * self.lattice.grid.size[::-1]))
+
+
+@dataclass(frozen=True, eq=False)
+class WaveDamping(Damping):
+    """The term γ u_t."""
+
+    lattice: WaveLattice
+
+    def weights_for(self, rates: Sequence[Expr]) -> dict[Corner, Expr]:
+        """With u_t = (u(top) - u(below)) / 2τ, a diamond adds (γτ / 2) (u(top) - u(below)).
+
+        The triangles of the first row take the mean of left and right in place of u(below).
+        """
+        whole = rates[0] * (self.lattice.mesh.tau / 2)
+        side = whole * (FIRST * 0.5)
+        return {"below": whole * (1 - FIRST), "left": side, "right": side}
+
+    @property
+    def variance_fraction(self) -> float:
+        """It is taken as (1 + γT)^(-3/2), with the mean rate.
+
+        The variance of a free wave grows like T², and that of the heat equation, which a strongly
+        damped wave approaches, like √T.
+        """
+        if not self:
+            return 1.0
+        return float(1 + self.samples.mean() * self.lattice.mesh.last_time) ** -1.5

@@ -1,0 +1,135 @@
+"""An equation's data on a lattice: x0 on the two axes, or a wave's u0 and v0 at time zero."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TypeAlias
+
+import numpy as np
+
+from .._base.checks import Array
+from .._engine.plane_tables import axis_values
+from .._engine.wave_start import initial_values
+from .._lattices.plane import PlaneLattice
+from .._lattices.wave import WaveLattice
+from .._symbolic.graph.expr import Exprs, expr_array
+from .._symbolic.graph.variables import POSITION
+from .equation import Equation, evaluate_or_nan
+from .sde import PlaneEquation
+from .wave import Wave
+
+# The nodes of a line, and a function from places on it to the data there, shaped (d, place).
+Line: TypeAlias = tuple[Array, Callable[[Array], Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class InitialData(ABC):
+    """Vectors have d entries here, also for a scalar equation."""
+
+    equation: Equation
+
+    @property
+    def values(self) -> Exprs:
+        """The solution where it is given, as functions of the coordinates."""
+        return self.equation.initial.exprs.ravel()
+
+    @property
+    @abstractmethod
+    def velocity(self) -> Exprs:
+        """A wave's v0, as functions of the position. In the plane these are zeros."""
+
+    @property
+    @abstractmethod
+    def start(self) -> Array:
+        """One typical value of the data: that at the origin, or in the middle of the interval."""
+
+    @abstractmethod
+    def project(self, points: Array) -> Array:
+        """Move `points`, shaped (2, point), back to where the data is given.
+
+        Returns the arguments of the user's x0(s, t) or u0(x) there, shaped (argument, point).
+        """
+
+    @abstractmethod
+    def before(self, points: Array) -> Array:
+        """Return the data at `project(points)`, shaped (d, point)."""
+
+    @abstractmethod
+    def varying_lines(self) -> list[Line]:
+        """Return each line along which the data varies, with that in the units of the solution."""
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneData(InitialData):
+    equation: PlaneEquation
+    lattice: PlaneLattice
+
+    @property
+    def velocity(self) -> Exprs:
+        return expr_array(np.zeros(len(self.values)))
+
+    @property
+    def start(self) -> Array:
+        return self.equation.start
+
+    def project(self, points: Array) -> Array:
+        """The points go to the t axis and to the s axis in turn."""
+        to_s_axis = np.arange(points.shape[1]) % 2
+        return np.asarray(points * [to_s_axis, 1 - to_s_axis])
+
+    def before(self, points: Array) -> Array:
+        return axis_values(list(self.values), *self.project(points))
+
+    def varying_lines(self) -> list[Line]:
+        data = list(self.values)
+        if all(expr.value is not None for expr in data):
+            return []
+        return [
+            (self.lattice.grid.s, lambda s: axis_values(data, s, 0.0)),
+            (self.lattice.grid.t, lambda t: axis_values(data, 0.0, t)),
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class WaveData(InitialData):
+    equation: Wave
+    lattice: WaveLattice
+
+    @property
+    def velocity(self) -> Exprs:
+        return self.equation.velocity.exprs.ravel()
+
+    def u0(self, x: Array) -> Array:
+        """Evaluate u0, shaped (d, *x.shape)."""
+        return initial_values("u0", list(self.values), x)
+
+    def nodal_velocity(self) -> Array:
+        """Return v0 on the nodes, shaped (x[, d]). It may be NaN there, if finite between them."""
+        x = self.lattice.nodes.axes["x"]
+        values = evaluate_or_nan(self.equation.velocity, [POSITION], x).T
+        if self.lattice.mesh.boundary.fixed:
+            values[[0, -1]] = 0
+        return values.reshape(len(x), *self.equation.shape)
+
+    @cached_property
+    def start(self) -> Array:
+        return self.u0(np.array(self.lattice.default_point[1]))
+
+    def project(self, points: Array) -> Array:
+        return points[1:]
+
+    def before(self, points: Array) -> Array:
+        return self.u0(points[1])
+
+    def varying_lines(self) -> list[Line]:
+        """The velocity counts by the distance that it covers in the whole run."""
+        mesh = self.lattice.mesh
+        data = {"u0": self.values, "v0": self.velocity * mesh.last_time}
+        return [
+            (mesh.positions[::2], partial(initial_values, name, list(exprs)))
+            for name, exprs in data.items()
+            if any(expr.value is None for expr in exprs)
+        ]

@@ -1,0 +1,1 @@
+"""Running a model's unknowns: forwards for values and sums, and backwards for the adjoint."""
