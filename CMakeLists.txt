@@ -33,6 +33,10 @@ include(cmake/Kernels.cmake)
 add_library(planesde STATIC
   cpp/planesde/derivative/adjoint.cpp
   cpp/planesde/derivative/series.cpp
+  cpp/planesde/euler/path_sweep.cpp
+  cpp/planesde/euler/row_sweep.cpp
+  cpp/planesde/euler/stepper.cpp
+  cpp/planesde/euler/sweep.cpp
   cpp/planesde/levels/diamonds.cpp
   cpp/planesde/levels/level_stepper.cpp
   cpp/planesde/levels/source_rows.cpp
@@ -55,20 +59,18 @@ add_library(planesde STATIC
   cpp/planesde/statistics/functional.cpp
   cpp/planesde/statistics/moments.cpp
   cpp/planesde/sweep/arrays.cpp
-  cpp/planesde/sweep/path_sweep.cpp
-  cpp/planesde/sweep/row_sweep.cpp
-  cpp/planesde/sweep/stepper.cpp
-  cpp/planesde/sweep/sweep.cpp
   cpp/planesde/sweep/system.cpp)
 add_library(planesde::planesde ALIAS planesde)
 # Compiled as one unit, the steps of a row are inlined into each other. That shows on short rows.
 set_target_properties(planesde PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 set_source_files_properties(
-  cpp/planesde/program/machine.cpp cpp/planesde/sweep/path_sweep.cpp cpp/planesde/sweep/stepper.cpp
+  cpp/planesde/program/machine.cpp cpp/planesde/euler/path_sweep.cpp cpp/planesde/euler/stepper.cpp
   cpp/planesde/levels/diamonds.cpp cpp/planesde/levels/level_stepper.cpp
   cpp/planesde/levels/strip.cpp
   PROPERTIES UNITY_GROUP rows)
-target_include_directories(planesde PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp>)
+# cpp/compat holds the header paths of earlier releases.
+target_include_directories(planesde PUBLIC
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp> $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/compat>)
 target_compile_features(planesde PUBLIC cxx_std_20)
 target_compile_definitions(planesde PRIVATE EIGEN_DONT_PARALLELIZE)
 target_link_libraries(planesde PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen> OpenMP::OpenMP_CXX Threads::Threads)

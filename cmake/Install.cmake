@@ -11,6 +11,8 @@ install(DIRECTORY cpp/planesde DESTINATION ${CMAKE_INSTALL_INCLUDEDIR} FILES_MAT
   PATTERN simd EXCLUDE PATTERN generators.hpp EXCLUDE)
 install(FILES cpp/planesde/simd/kernels.hpp cpp/planesde/simd/pack.hpp
   DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/planesde/simd)
+# The header paths of earlier releases go into the same tree.
+install(DIRECTORY cpp/compat/planesde DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(FILES LICENSE NOTICE DESTINATION ${CMAKE_INSTALL_DOCDIR})
 install(DIRECTORY licenses DESTINATION ${CMAKE_INSTALL_DOCDIR})
 

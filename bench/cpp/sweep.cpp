@@ -2,7 +2,7 @@
 //
 // A `by_hand` row solves the same paths as the `corner` row before it, in a loop for that one
 // drift.
-#include "planesde/sweep/sweep.hpp"
+#include "planesde/euler/sweep.hpp"
 
 #include <cmath>
 #include <cstdio>

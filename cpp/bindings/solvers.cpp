@@ -1,8 +1,8 @@
 #include "bindings/sinks.hpp"
 #include "planesde/derivative/adjoint.hpp"
 #include "planesde/derivative/series.hpp"
+#include "planesde/euler/sweep.hpp"
 #include "planesde/solve/picard.hpp"
-#include "planesde/sweep/sweep.hpp"
 
 namespace planesde::bindings {
 namespace {

@@ -3,11 +3,11 @@
 #include <cstdio>
 #include <vector>
 
+#include "planesde/euler/sweep.hpp"
 #include "planesde/noise/brownian.hpp"
 #include "planesde/solve/euler.hpp"
 #include "planesde/statistics/moments.hpp"
 #include "planesde/sweep/arrays.hpp"
-#include "planesde/sweep/sweep.hpp"
 
 int main() {
   using namespace planesde;

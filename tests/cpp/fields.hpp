@@ -3,9 +3,9 @@
 
 #include <vector>
 
+#include "planesde/euler/sweep.hpp"
 #include "planesde/noise/brownian.hpp"
 #include "planesde/sweep/arrays.hpp"
-#include "planesde/sweep/sweep.hpp"
 
 namespace planesde {
 

@@ -1,7 +1,7 @@
 #include "planesde/derivative/adjoint.hpp"
 
+#include "planesde/euler/sweep.hpp"
 #include "planesde/sweep/arrays.hpp"
-#include "planesde/sweep/sweep.hpp"
 
 namespace planesde {
 

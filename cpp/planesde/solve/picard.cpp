@@ -3,8 +3,8 @@
 #include <Eigen/Core>
 #include <mutex>
 
+#include "planesde/euler/sweep.hpp"
 #include "planesde/sweep/arrays.hpp"
-#include "planesde/sweep/sweep.hpp"
 
 namespace planesde {
 namespace {

@@ -1,8 +1,8 @@
 // The plan for many paths: one path in each lane, so the running sum of a row is a plain add.
 #pragma once
 
+#include "planesde/euler/stepper.hpp"
 #include "planesde/sweep/plan.hpp"
-#include "planesde/sweep/stepper.hpp"
 
 namespace planesde {
 

@@ -1,9 +1,9 @@
-#include "planesde/sweep/sweep.hpp"
+#include "planesde/euler/sweep.hpp"
 
 #include <cmath>
 
-#include "planesde/sweep/row_sweep.hpp"
-#include "planesde/sweep/short_sweep.hpp"
+#include "planesde/euler/row_sweep.hpp"
+#include "planesde/euler/short_sweep.hpp"
 
 namespace planesde {
 namespace {

@@ -1,7 +1,7 @@
 // Solves a System for every path of its noise.
 #pragma once
 
-#include "planesde/sweep/path_sweep.hpp"
+#include "planesde/euler/path_sweep.hpp"
 
 namespace planesde {
 

@@ -1,4 +1,4 @@
-#include "planesde/sweep/stepper.hpp"
+#include "planesde/euler/stepper.hpp"
 
 #include <algorithm>
 

@@ -1,10 +1,10 @@
-#include "planesde/sweep/row_sweep.hpp"
+#include "planesde/euler/row_sweep.hpp"
 
 #include <algorithm>
 #include <cmath>
 
+#include "planesde/euler/stepper.hpp"
 #include "planesde/runtime/dispatch.hpp"
-#include "planesde/sweep/stepper.hpp"
 
 namespace planesde {
 namespace {

@@ -1,4 +1,4 @@
-#include "planesde/sweep/path_sweep.hpp"
+#include "planesde/euler/path_sweep.hpp"
 
 #include <algorithm>
 #include <cmath>

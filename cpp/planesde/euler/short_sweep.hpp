@@ -5,8 +5,8 @@
 
 #include <algorithm>
 
+#include "planesde/euler/path_sweep.hpp"
 #include "planesde/runtime/dispatch.hpp"
-#include "planesde/sweep/path_sweep.hpp"
 
 namespace planesde {
 
