@@ -33,15 +33,15 @@ include(cmake/Kernels.cmake)
 add_library(planesde STATIC
   cpp/planesde/derivative/adjoint.cpp
   cpp/planesde/derivative/series.cpp
+  cpp/planesde/diamond/diamonds.cpp
+  cpp/planesde/diamond/front_stepper.cpp
+  cpp/planesde/diamond/source_rows.cpp
+  cpp/planesde/diamond/stencil.cpp
+  cpp/planesde/diamond/wave_lattice.cpp
   cpp/planesde/euler/path_sweep.cpp
   cpp/planesde/euler/row_sweep.cpp
   cpp/planesde/euler/stepper.cpp
   cpp/planesde/euler/sweep.cpp
-  cpp/planesde/levels/diamonds.cpp
-  cpp/planesde/levels/level_stepper.cpp
-  cpp/planesde/levels/source_rows.cpp
-  cpp/planesde/levels/stencil.cpp
-  cpp/planesde/levels/strip.cpp
   cpp/planesde/noise/brownian.cpp
   cpp/planesde/noise/coloured.cpp
   cpp/planesde/noise/held.cpp
@@ -65,8 +65,8 @@ add_library(planesde::planesde ALIAS planesde)
 set_target_properties(planesde PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 set_source_files_properties(
   cpp/planesde/program/machine.cpp cpp/planesde/euler/path_sweep.cpp cpp/planesde/euler/stepper.cpp
-  cpp/planesde/levels/diamonds.cpp cpp/planesde/levels/level_stepper.cpp
-  cpp/planesde/levels/strip.cpp
+  cpp/planesde/diamond/diamonds.cpp cpp/planesde/diamond/front_stepper.cpp
+  cpp/planesde/diamond/wave_lattice.cpp
   PROPERTIES UNITY_GROUP rows)
 # cpp/compat holds the header paths of earlier releases.
 target_include_directories(planesde PUBLIC
@@ -87,7 +87,7 @@ if(PLANESDE_PYTHON)
   find_package(pybind11 CONFIG REQUIRED)
   pybind11_add_module(_core NO_EXTRAS
     cpp/bindings/functional.cpp
-    cpp/bindings/levels.cpp
+    cpp/bindings/diamond.cpp
     cpp/bindings/module.cpp
     cpp/bindings/noise.cpp
     cpp/bindings/program.cpp

@@ -8,6 +8,6 @@ PYBIND11_MODULE(_core, module) {
   planesde::bindings::bind_noise(module);
   planesde::bindings::bind_functional(module);
   planesde::bindings::bind_solvers(module);
-  planesde::bindings::bind_levels(module);
+  planesde::bindings::bind_diamond(module);
   planesde::bindings::bind_statistics(module);
 }

@@ -58,7 +58,7 @@ void bind_program(py::module_& module);
 void bind_noise(py::module_& module);
 void bind_functional(py::module_& module);
 void bind_solvers(py::module_& module);
-void bind_levels(py::module_& module);
+void bind_diamond(py::module_& module);
 void bind_statistics(py::module_& module);
 
 }  // namespace planesde::bindings

@@ -1,6 +1,6 @@
 #include "check.hpp"
 #include "fields.hpp"
-#include "planesde/levels/diamonds.hpp"
+#include "planesde/diamond/diamonds.hpp"
 #include "planesde/noise/held.hpp"
 #include "planesde/noise/resample.hpp"
 

@@ -1,6 +1,6 @@
 #include "planesde/solve/wave.hpp"
 
-#include "planesde/levels/strip.hpp"
+#include "planesde/diamond/wave_lattice.hpp"
 
 namespace planesde {
 namespace {

@@ -1,4 +1,5 @@
-// A scalar wave equation with any update rule, for C++ callers. See levels/strip.hpp for systems.
+// A scalar wave equation with any update rule, for C++ callers. See diamond/wave_lattice.hpp for
+// systems.
 //
 // The lattice has the positions 0, 1, ..., 2 * cells. Even levels live on the even positions and
 // odd levels on the odd ones. A point of level n + 1 follows from its two neighbours on level n and

@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "planesde/levels/stencil.hpp"
+#include "planesde/diamond/stencil.hpp"
 #include "planesde/program/machine.hpp"
 #include "planesde/sweep/plan.hpp"
 

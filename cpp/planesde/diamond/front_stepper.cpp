@@ -1,4 +1,4 @@
-#include "planesde/levels/level_stepper.hpp"
+#include "planesde/diamond/front_stepper.hpp"
 
 #include <cmath>
 

@@ -1,7 +1,7 @@
 #include "bindings/sinks.hpp"
-#include "planesde/levels/diamonds.hpp"
-#include "planesde/levels/slices.hpp"
-#include "planesde/levels/strip.hpp"
+#include "planesde/diamond/diamonds.hpp"
+#include "planesde/diamond/wave_lattice.hpp"
+#include "planesde/sweep/slices.hpp"
 
 namespace planesde::bindings {
 namespace {
@@ -55,7 +55,7 @@ void adjoint_strip(const Strip& forward, const Strip& backward, const Sources& s
 
 }  // namespace
 
-void bind_levels(py::module_& module) {
+void bind_diamond(py::module_& module) {
   py::class_<Stencil>(module, "Stencil")
       .def(py::init([](const Program& cell, const Program& node, size_t states,
                        const Arrays& level_values) {

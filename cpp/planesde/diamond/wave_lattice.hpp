@@ -1,8 +1,8 @@
 // The diamond scheme on a strip of space-time, for the wave equation.
 #pragma once
 
-#include "planesde/levels/level_stepper.hpp"
-#include "planesde/levels/source_rows.hpp"
+#include "planesde/diamond/front_stepper.hpp"
+#include "planesde/diamond/source_rows.hpp"
 
 namespace planesde {
 

@@ -1,4 +1,4 @@
-#include "planesde/levels/stencil.hpp"
+#include "planesde/diamond/stencil.hpp"
 
 namespace planesde {
 

@@ -1,9 +1,9 @@
-#include "planesde/levels/diamonds.hpp"
+#include "planesde/diamond/diamonds.hpp"
 
 #include <cstring>
 
-#include "planesde/levels/level_stepper.hpp"
-#include "planesde/levels/source_rows.hpp"
+#include "planesde/diamond/front_stepper.hpp"
+#include "planesde/diamond/source_rows.hpp"
 #include "planesde/runtime/dispatch.hpp"
 
 namespace planesde {

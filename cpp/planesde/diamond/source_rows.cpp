@@ -1,4 +1,4 @@
-#include "planesde/levels/source_rows.hpp"
+#include "planesde/diamond/source_rows.hpp"
 
 #include "planesde/runtime/dispatch.hpp"
 

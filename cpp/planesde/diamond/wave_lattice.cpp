@@ -1,4 +1,4 @@
-#include "planesde/levels/strip.hpp"
+#include "planesde/diamond/wave_lattice.hpp"
 
 #include "planesde/sweep/arrays.hpp"
 

@@ -1,7 +1,7 @@
 // The diamond scheme in the plane. A level is an anti-diagonal of the grid.
 #pragma once
 
-#include "planesde/levels/stencil.hpp"
+#include "planesde/diamond/stencil.hpp"
 
 namespace planesde {
 

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "planesde/levels/stencil.hpp"
+#include "planesde/diamond/stencil.hpp"
 #include "planesde/sweep/plan.hpp"
 
 namespace planesde {
