@@ -44,7 +44,7 @@ add_library(planesde STATIC
   cpp/planesde/euler/sweep.cpp
   cpp/planesde/noise/brownian.cpp
   cpp/planesde/noise/coloured.cpp
-  cpp/planesde/noise/held.cpp
+  cpp/planesde/noise/materialised.cpp
   cpp/planesde/noise/rearranged.cpp
   cpp/planesde/noise/resample.cpp
   cpp/planesde/noise/sobol.cpp

@@ -3,7 +3,7 @@
 #include "bindings/views.hpp"
 #include "planesde/noise/brownian.hpp"
 #include "planesde/noise/coloured.hpp"
-#include "planesde/noise/held.hpp"
+#include "planesde/noise/materialised.hpp"
 #include "planesde/noise/rearranged.hpp"
 #include "planesde/noise/resample.hpp"
 #include "planesde/noise/sobol.hpp"

@@ -1,7 +1,7 @@
 #include "check.hpp"
 #include "fields.hpp"
 #include "planesde/diamond/diamonds.hpp"
-#include "planesde/noise/held.hpp"
+#include "planesde/noise/materialised.hpp"
 #include "planesde/noise/resample.hpp"
 
 using namespace planesde;

@@ -1,9 +1,10 @@
 // Compiled once per instruction set, with PLANESDE_ISA set to its name.
-#include "planesde/simd/fold_kernels.hpp"
+#include "planesde/simd/diamond_kernels.hpp"
 #include "planesde/simd/fused_kernels.hpp"
-#include "planesde/simd/level_kernels.hpp"
 #include "planesde/simd/noise_kernels.hpp"
 #include "planesde/simd/program_kernels.hpp"
+#include "planesde/simd/reduction_kernels.hpp"
+#include "planesde/simd/resample_kernels.hpp"
 #include "planesde/simd/row_kernels.hpp"
 #include "planesde/simd/sobol_kernels.hpp"
 #include "planesde/simd/ziggurat_kernels.hpp"

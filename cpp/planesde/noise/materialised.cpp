@@ -1,4 +1,4 @@
-#include "planesde/noise/held.hpp"
+#include "planesde/noise/materialised.hpp"
 
 #include <algorithm>
 
