@@ -1,8 +1,18 @@
 get_property(isas GLOBAL PROPERTY PLANESDE_ISAS)
 
+# The folders here are those of cpp/planesde.
 add_executable(test_core
-  check.cpp test_derivative.cpp test_functional.cpp test_levels.cpp test_noise.cpp test_program.cpp test_runtime.cpp
-  test_sweep.cpp test_wave.cpp)
+  check.cpp
+  derivative/test_derivative.cpp
+  diamond/test_diamonds.cpp
+  euler/test_sweep.cpp
+  noise/test_noise.cpp
+  program/test_program.cpp
+  runtime/test_runtime.cpp
+  solve/test_wave.cpp
+  statistics/test_functional.cpp
+  statistics/test_moments.cpp)
+target_include_directories(test_core PRIVATE .)
 target_link_libraries(test_core PRIVATE planesde)
 
 foreach(isa IN LISTS isas)
@@ -27,6 +37,7 @@ if(NOT PLANESDE_PYTHON AND NOT PLANESDE_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
 endif()
 
 # The generators are private to the kernels, so this one is compiled like them.
-add_executable(test_generators check.cpp test_generators.cpp)
+add_executable(test_generators check.cpp noise/test_generators.cpp)
+target_include_directories(test_generators PRIVATE .)
 target_link_libraries(test_generators PRIVATE planesde planesde_xsimd)
 add_test(NAME generators COMMAND test_generators baseline)

@@ -2,7 +2,6 @@
 #include "fields.hpp"
 #include "planesde/diamond/diamonds.hpp"
 #include "planesde/noise/materialised.hpp"
-#include "planesde/noise/resample.hpp"
 
 using namespace planesde;
 
@@ -41,16 +40,4 @@ TEST(diamonds_follow_their_recursion_on_drawn_and_on_held_noise) {
       });
     }
   }
-}
-
-TEST(a_twin_and_its_original_add_up_to_twice_the_even_spread) {
-  const auto fine = std::make_shared<BrownianNoise>(noise_on(9, 8, 12));
-  const auto merging = std::make_shared<Merging>(Merging::of(fine->extent(), {4, 2}));
-  const auto coarse = coarsened(fine, merging);
-  const Array own = increments_of(*fine), sums = increments_of(*coarse);
-  const Array twin = increments_of(*mirrored(coarse, fine, merging));
-  for_each_entry(own.extent(), [&](size_t p, size_t i, size_t j) {
-    CHECK(
-        check::close(entry(own, p, i, j) + entry(twin, p, i, j), entry(sums, p, i / 4, j / 2) / 4));
-  });
 }

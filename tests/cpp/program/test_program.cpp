@@ -1,7 +1,6 @@
 #include "check.hpp"
 #include "planesde/program/machine.hpp"
 #include "planesde/runtime/dispatch.hpp"
-#include "planesde/statistics/moments.hpp"
 
 using namespace planesde;
 
@@ -88,14 +87,4 @@ TEST(tables_and_callbacks) {
         std::vector<double>{10, 0, 2, 3, 2, 2});
   CHECK(check::thrown<std::invalid_argument>([&] { builder.apply(Op::add, {0}); }));
   CHECK(check::thrown<std::invalid_argument>([&] { builder.apply(Op::sin, {99}); }));
-}
-
-TEST(moments_survive_a_large_mean) {
-  constexpr size_t kCount = 1001, kQuantities = 300;
-  std::vector<double> samples, mean(kQuantities), squares(kQuantities);
-  for (size_t k = 0; k < kCount; ++k) samples.insert(samples.end(), kQuantities, 1e9 + double(k));
-  Control control(2);
-  reduce_moments(samples.data(), kQuantities, {mean.data(), squares.data(), kCount}, control);
-  CHECK(check::close(mean.back(), 1e9 + 500, 1e-6));
-  CHECK(check::close(squares.back() / (kCount - 1), kCount * (kCount + 1) / 12.0, 1e-4));
 }
