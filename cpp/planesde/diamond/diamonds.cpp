@@ -17,9 +17,9 @@ constexpr size_t kPacksPerLevel = 32;
 // the band's lower or left edge, and the last one on its upper or right edge.
 class DiamondSweep {
  public:
-  DiamondSweep(const Diamonds& system, const Ports& ports, size_t width, Worker& worker)
+  DiamondSweep(const Diamonds& system, const SweepIO& io, size_t width, Worker& worker)
       : system_(system),
-        ports_(ports),
+        io_(io),
         kernels_(kernels()),
         worker_(worker),
         width_(width),
@@ -27,11 +27,11 @@ class DiamondSweep {
         band_(std::min(system.rows / 2 * 2 + 2, rows_per_band(system.stencil, width))),
         stepper_(system.stencil, width, band_ + columns_,
                  system.row_values.size() + system.column_values.size()),
-        sources_(system.stencil, ports, width, band_, columns_, worker),
+        sources_(system.stencil, io, width, band_, columns_, worker),
         block_(stepper_.points_per_block() * width / kLanes),
         gathered_(sources_.components().size() * block_),
         backwards_(system.column_values),
-        operands_(ports.nodes == nullptr ? 0 : ports.nodes->components()) {
+        operands_(io.nodes == nullptr ? 0 : io.nodes->components()) {
     for (auto& values : backwards_) std::ranges::reverse(values);
     for (size_t k = 0; k < sources_.components().size(); ++k) {
       stepper_.bind_source(sources_.components()[k], varying(&gathered_[k * block_]));
@@ -127,9 +127,9 @@ class DiamondSweep {
 
   // A sink takes whole rows, so the rows that it wants of a band are collected level by level.
   void choose_rows(size_t first, size_t low, size_t high) {
-    if (ports_.nodes == nullptr || !ports_.nodes->wants(first + low, first + high)) return;
+    if (io_.nodes == nullptr || !io_.nodes->wants(first + low, first + high)) return;
     for (size_t k = low; k <= high; ++k) {
-      if (ports_.nodes->wants(first + k, first + k)) kept_rows_.push_back(k);
+      if (io_.nodes->wants(first + k, first + k)) kept_rows_.push_back(k);
     }
     kept_.resize(std::max(kept_.size(), kept_rows_.size() * operands_.size() * pitch()));
   }
@@ -163,14 +163,14 @@ class DiamondSweep {
         for (size_t c = 0; c < operands_.size(); ++c) {
           operands_[c] = {&kept_[(r * operands_.size() + c) * pitch() + done], width_};
         }
-        ports_.nodes->write(tile, operands_.data());
+        io_.nodes->write(tile, operands_.data());
       }
     }
     kept_rows_.clear();
   }
 
   const Diamonds& system_;
-  const Ports& ports_;
+  const SweepIO& io_;
   const Kernels& kernels_;
   Worker& worker_;
   size_t width_, columns_, band_, last_band_ = 0, cost_ = system_.stencil.cost();
@@ -188,17 +188,17 @@ class DiamondSweep {
 
 }  // namespace
 
-void sweep(const Diamonds& system, const Ports& ports, Control& control) {
+void sweep(const Diamonds& system, const SweepIO& io, Control& control) {
   const size_t rows = system.rows, columns = system.columns, fields = system.stencil.fields();
-  validate(system.stencil, ports, rows + columns,
+  validate(system.stencil, io, rows + columns,
            system.row_values.size() + system.column_values.size());
   require(system.s_axis.size() == fields && all_of_length(system.s_axis, rows + 1) &&
               system.t_axis.size() == fields && all_of_length(system.t_axis, columns + 1),
           "Each field needs rows + 1 values on the s axis and columns + 1 on the t axis.");
   require(all_of_length(system.row_values, rows) && all_of_length(system.column_values, columns),
           "Row and column values need one number per row or column.");
-  require(ports.cells == nullptr, "Diamonds in the plane have no cell outputs.");
-  for (const Source* source : ports.sources) {
+  require(io.cells == nullptr, "Diamonds in the plane have no cell outputs.");
+  for (const Source* source : io.sources) {
     require(source->extent().rows >= rows && source->extent().columns >= columns,
             "A source has fewer cells than the system.");
   }
@@ -207,9 +207,9 @@ void sweep(const Diamonds& system, const Ports& ports, Control& control) {
   const size_t packs = std::max(rows, columns) > 4 * kPacksPerLevel
                            ? 1
                            : std::clamp<size_t>(2 * kPacksPerLevel / longest, 1, 8);
-  const Plan plan = plan_for(system.stencil, ports, rows * columns, packs, control);
+  const Plan plan = plan_for(system.stencil, io, rows * columns, packs, control);
   run_plan(plan, control, [&](Groups& groups, Worker& worker) {
-    const ThreadPorts own(ports, worker);
+    const ThreadIO own(io, worker);
     DiamondSweep sweep(system, own, plan.group_size, worker);
     while (const auto group = groups.next()) sweep.run(*group);
   });

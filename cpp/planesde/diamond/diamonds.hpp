@@ -15,6 +15,6 @@ struct Diamonds {
 };
 
 // Takes no cell sink. Throws BlowUp.
-void sweep(const Diamonds& system, const Ports& ports, Control& control);
+void sweep(const Diamonds& system, const SweepIO& io, Control& control);
 
 }  // namespace planesde

@@ -150,13 +150,13 @@ auto LevelStepper::not_finite(ptrdiff_t position, size_t points, size_t path)
   return std::nullopt;
 }
 
-Plan plan_for(const Stencil& stencil, const Ports& ports, size_t cells, size_t packs,
+Plan plan_for(const Stencil& stencil, const SweepIO& io, size_t cells, size_t packs,
               const Control& control) {
-  const Source& noise = *ports.sources[0];
+  const Source& noise = *io.sources[0];
   const size_t paths = noise.extent().paths;
   const double work = double(paths) * double(cells) * (double(stencil.cost()) + 3 * noise.cost());
   const size_t threads = stencil.calls() ? 1 : control.threads_for(work);
-  if (paths < (kLanes - 2) * threads && !ports.needs_level_tiles()) {
+  if (paths < (kLanes - 2) * threads && !io.needs_aligned_tiles()) {
     return {paths, cells, 1, threads, 1};
   }
   const size_t most = stencil.calls() ? 1 : std::max<size_t>(paths / (kLanes * threads), 1);

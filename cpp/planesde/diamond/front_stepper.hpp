@@ -79,7 +79,7 @@ class LevelStepper {
 };
 
 // One path a group if there are too few to fill the lanes, and else `packs` packs of them.
-Plan plan_for(const Stencil& stencil, const Ports& ports, size_t cells, size_t packs,
+Plan plan_for(const Stencil& stencil, const SweepIO& io, size_t cells, size_t packs,
               const Control& control);
 
 }  // namespace planesde

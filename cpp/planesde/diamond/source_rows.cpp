@@ -4,7 +4,7 @@
 
 namespace planesde {
 
-SourceRows::SourceRows(const Stencil& stencil, const Ports& ports, size_t width, size_t rows,
+SourceRows::SourceRows(const Stencil& stencil, const SweepIO& io, size_t width, size_t rows,
                        size_t columns, Worker& worker)
     : step_(std::min(width, kLanes)),
       columns_(columns),
@@ -12,7 +12,7 @@ SourceRows::SourceRows(const Stencil& stencil, const Ports& ports, size_t width,
       group_pitch_((width == 1 ? (rows + kLanes - 1) / kLanes : rows) * columns + 1),
       pitch_(group_pitch_ * (width / step_)) {
   size_t component = 0;
-  for (const Source* source : ports.sources) {
+  for (const Source* source : io.sources) {
     const size_t input = 3 * stencil.fields() + component, count = source->extent().components;
     if (stencil.cell.reads(input, count) || stencil.node.reads(input, count)) {
       feeds_.push_back({source->reader(worker), source->extent(), components_.size()});

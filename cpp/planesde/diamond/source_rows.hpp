@@ -12,7 +12,7 @@ namespace planesde {
 // of its own.
 class SourceRows {
  public:
-  SourceRows(const Stencil& stencil, const Ports& ports, size_t width, size_t rows, size_t columns,
+  SourceRows(const Stencil& stencil, const SweepIO& io, size_t width, size_t rows, size_t columns,
              Worker& worker);
 
   // The components that the stencil reads.

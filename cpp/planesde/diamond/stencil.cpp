@@ -2,10 +2,10 @@
 
 namespace planesde {
 
-void validate(const Stencil& stencil, const Ports& ports, size_t levels, size_t tables) {
-  require(!ports.sources.empty(), "A sweep needs noise.");
+void validate(const Stencil& stencil, const SweepIO& io, size_t levels, size_t tables) {
+  require(!io.sources.empty(), "A sweep needs noise.");
   size_t inputs = 3 * stencil.fields() + stencil.level_values.size() + tables;
-  for (const Source* source : ports.sources) inputs += source->extent().components;
+  for (const Source* source : io.sources) inputs += source->extent().components;
   require(stencil.cell.inputs == inputs && stencil.node.inputs == inputs,
           "Both programs need three inputs per field, and one per source component and table.");
   require(stencil.cell.outputs.size() >= Stencil::kTerms * stencil.states &&
@@ -23,9 +23,9 @@ void validate(const Stencil& stencil, const Ports& ports, size_t levels, size_t 
             "The last two terms of a state must be constants or level values.");
   }
   require(all_of_length(stencil.level_values, levels), "Level values need one number per level.");
-  require(ports.nodes == nullptr || ports.nodes->components() <= stencil.fields(),
+  require(io.nodes == nullptr || io.nodes->components() <= stencil.fields(),
           "The node sink has more components than the stencil has fields.");
-  require(ports.cells == nullptr || ports.cells->components() == stencil.cell_outputs(),
+  require(io.cells == nullptr || io.cells->components() == stencil.cell_outputs(),
           "The cell sink needs one component per cell output.");
 }
 

@@ -39,6 +39,6 @@ struct Stencil {
 };
 
 // Throws std::invalid_argument unless the parts fit a lattice with these levels and tables.
-void validate(const Stencil& stencil, const Ports& ports, size_t levels, size_t tables);
+void validate(const Stencil& stencil, const SweepIO& io, size_t levels, size_t tables);
 
 }  // namespace planesde

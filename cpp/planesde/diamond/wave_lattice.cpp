@@ -5,10 +5,10 @@
 namespace planesde {
 namespace {
 
-void validate(const Strip& strip, const Ports& ports) {
+void validate(const Strip& strip, const SweepIO& io) {
   const size_t positions = 2 * strip.cells + 1, levels = strip.spans.size();
   const size_t fields = strip.stencil.fields();
-  validate(strip.stencil, ports, levels, strip.position_values.size());
+  validate(strip.stencil, io, levels, strip.position_values.size());
   require(strip.cells > 0 && levels > 0 && 2 * strip.margin <= strip.cells,
           "A strip needs cells and levels, and its margins must fit.");
   require(strip.initial.size() == fields && all_of_length(strip.initial, positions) &&
@@ -24,7 +24,7 @@ void validate(const Strip& strip, const Ports& ports) {
   require((strip.offsets.empty() || strip.offsets.size() == fields) &&
               (strip.repeats == 0 || levels > 1),
           "A strip needs one offset per field, and two spans to repeat.");
-  for (const Source* source : ports.sources) {
+  for (const Source* source : io.sources) {
     require(source->extent().rows >= strip.levels() && source->extent().columns >= strip.columns(),
             "A source needs a row per level and a column per cell.");
   }
@@ -33,14 +33,14 @@ void validate(const Strip& strip, const Ports& ports) {
 // One thread's workspace.
 class StripSweep {
  public:
-  StripSweep(const Strip& strip, Ports ports, size_t width, Worker& worker)
+  StripSweep(const Strip& strip, SweepIO io, size_t width, Worker& worker)
       : strip_(strip),
-        ports_(std::move(ports)),
+        io_(std::move(io)),
         worker_(worker),
         width_(width),
         band_(width == 1 ? kLanes : 1),
         stepper_(strip.stencil, width, 2 * strip.cells + 1, strip.position_values.size()),
-        rows_(strip.stencil, ports_, width, band_, strip.columns(), worker),
+        rows_(strip.stencil, io_, width, band_, strip.columns(), worker),
         operands_(std::max(strip.stencil.fields(), strip.stencil.cell_outputs())) {
     for (const auto& values : strip.position_values) {
       for (size_t parity = 0; parity < 2; ++parity) {
@@ -55,7 +55,7 @@ class StripSweep {
     start(group);
     write_nodes(0);
     for (size_t row = 0; row < strip_.levels(); ++row) {
-      advance(row, ports_.cells);
+      advance(row, io_.cells);
       if (row % 2 == 1) write_nodes((row + 1) / 2);
     }
     for (size_t path = 0; path < group.size; ++path) {
@@ -135,12 +135,12 @@ class StripSweep {
   ptrdiff_t last_position() const { return ptrdiff_t(2 * strip_.cells); }
 
   void write_nodes(size_t row) {
-    if (ports_.nodes == nullptr || !ports_.nodes->wants(row, row)) return;
-    const size_t count = ports_.nodes->components(), first = strip_.stencil.fields() - count;
+    if (io_.nodes == nullptr || !io_.nodes->wants(row, row)) return;
+    const size_t count = io_.nodes->components(), first = strip_.stencil.fields() - count;
     for (size_t k = 0; k < count; ++k) {
       operands_[k] = {stepper_.point(first + k, ptrdiff_t(2 * strip_.margin)), width_};
     }
-    write(*ports_.nodes, row, 0, strip_.cells + 1 - 2 * strip_.margin);
+    write(*io_.nodes, row, 0, strip_.cells + 1 - 2 * strip_.margin);
   }
 
   void write(Sink& sink, size_t row, size_t column, size_t n) {
@@ -164,7 +164,7 @@ class StripSweep {
   }
 
   const Strip& strip_;
-  Ports ports_;
+  SweepIO io_;
   Worker& worker_;
   size_t width_, band_;
   LevelStepper stepper_;
@@ -174,17 +174,17 @@ class StripSweep {
   Group group_{};
 };
 
-Plan plan_for(const Strip& strip, const Ports& ports, const Control& control) {
-  validate(strip, ports);
-  return plan_for(strip.stencil, ports, strip.levels() * strip.cells, 1, control);
+Plan plan_for(const Strip& strip, const SweepIO& io, const Control& control) {
+  validate(strip, io);
+  return plan_for(strip.stencil, io, strip.levels() * strip.cells, 1, control);
 }
 
 }  // namespace
 
-void sweep(const Strip& strip, const Ports& ports, Control& control) {
-  const Plan plan = plan_for(strip, ports, control);
+void sweep(const Strip& strip, const SweepIO& io, Control& control) {
+  const Plan plan = plan_for(strip, io, control);
   run_plan(plan, control, [&](Groups& groups, Worker& worker) {
-    const ThreadPorts own(ports, worker);
+    const ThreadIO own(io, worker);
     StripSweep sweep(strip, own, plan.group_size, worker);
     while (const auto group = groups.next()) sweep.run(*group);
   });
@@ -203,7 +203,7 @@ void adjoint(const Strip& forward, const Strip& backward, const std::vector<cons
     std::vector<double> storage(extent.paths * levels * extent.columns * extent.components);
     Array tape(ArrayView::planar(storage.data(), extent));
     Array reversed_tape(tape.view().upside_down());
-    const Ports replayed{{&reversed_tape}, nullptr, &cells};
+    const SweepIO replayed{{&reversed_tape}, nullptr, &cells};
     validate(backward, replayed);
     StripSweep record(forward, {sources, nullptr, &tape}, plan.group_size, worker);
     StripSweep replay(backward, replayed, plan.group_size, worker);

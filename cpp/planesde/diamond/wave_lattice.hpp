@@ -41,7 +41,7 @@ struct Strip {
 // The k-th point of span n takes cell (n, k) of the sources, and of the cell sink. Row r of the
 // node sink gets level 2 r, less the margins. In a BlowUp the row is the level and the column the
 // position.
-void sweep(const Strip& strip, const Ports& ports, Control& control);
+void sweep(const Strip& strip, const SweepIO& io, Control& control);
 
 // Like the adjoint in the plane. The cell outputs of `forward` are the only source of `backward`,
 // which has the same spans in reverse.

@@ -7,17 +7,17 @@
 
 namespace planesde {
 
-PathSweep::PathSweep(const System& system, const Ports& ports, Worker& worker)
+PathSweep::PathSweep(const System& system, const SweepIO& io, Worker& worker)
     : system_(system),
-      ports_(ports),
+      io_(io),
       worker_(worker),
       block_(block_size(system)),
       pitch_(system.columns + 1),
       cost_(system.program.cost()),
-      stepper_(system, ports, block_, worker),
+      stepper_(system, io, block_, worker),
       row_(std::max<size_t>(system.states(), 1) * pitch_) {
-  for (size_t row = 0; ports.nodes != nullptr && row <= system.rows; ++row) {
-    if (ports.nodes->wants(row, row)) wanted_rows_.push_back(row);
+  for (size_t row = 0; io.nodes != nullptr && row <= system.rows; ++row) {
+    if (io.nodes->wants(row, row)) wanted_rows_.push_back(row);
   }
 }
 
@@ -48,7 +48,7 @@ void PathSweep::advance_row(size_t row) {
 void PathSweep::write_row(size_t row) {
   tile_.set_rows(row);
   tile_.cover(lanes_, 0, pitch_);
-  stepper_.write_nodes(*ports_.nodes, tile_, row_.data(), pitch_);
+  stepper_.write_nodes(*io_.nodes, tile_, row_.data(), pitch_);
 }
 
 // Each node is added into the one above it, so the last row shows any NaN or infinity below.

@@ -9,7 +9,7 @@ namespace planesde {
 // One thread's workspace: a single row of nodes.
 class PathSweep {
  public:
-  PathSweep(const System& system, const Ports& ports, Worker& worker);
+  PathSweep(const System& system, const SweepIO& io, Worker& worker);
 
   // Throws BlowUp.
   void run(Group group);
@@ -23,7 +23,7 @@ class PathSweep {
   void write_row(size_t row);
 
   const System& system_;
-  const Ports& ports_;
+  const SweepIO& io_;
   Worker& worker_;
   size_t block_, pitch_, cost_, lanes_ = 0;
   Stepper stepper_;

@@ -10,12 +10,12 @@ namespace planesde {
 namespace {
 
 // What the bands share: the highest finished nodes of each column, and how far each band has got.
-struct Front {
+struct Wavefront {
   struct alignas(64) Progress {
     std::atomic<size_t> blocks{0};
   };
 
-  Front(const System& system, size_t block)
+  Wavefront(const System& system, size_t block)
       : block(block),
         blocks(system.columns / block + 1),
         nodes(system.t_axis),
@@ -30,13 +30,14 @@ struct Front {
 
 class BandSweep {
  public:
-  BandSweep(const System& system, const Ports& ports, Front& front, size_t path, Worker& worker)
+  BandSweep(const System& system, const SweepIO& io, Wavefront& wavefront, size_t path,
+            Worker& worker)
       : system_(system),
-        ports_(ports),
-        front_(front),
+        io_(io),
+        wavefront_(wavefront),
         worker_(worker),
-        block_(front.block),
-        stepper_(system, ports, block_, worker),
+        block_(wavefront.block),
+        stepper_(system, io, block_, worker),
         storage_(1 + std::max<size_t>(system.states(), 1) * block_),
         x_(&storage_[1]) {
     std::ranges::fill(cells_.path, path);
@@ -46,15 +47,15 @@ class BandSweep {
 
   void run(size_t band) {
     const size_t first = band * kLanes, lanes = std::min(kLanes, system_.rows - first);
-    const bool wanted = ports_.nodes != nullptr && ports_.nodes->wants(first + 1, first + lanes);
+    const bool wanted = io_.nodes != nullptr && io_.nodes->wants(first + 1, first + lanes);
     for (size_t k = 0; k < kLanes; ++k) cells_.row[k] = first + k;
 
-    size_t ready = band == 0 ? front_.blocks : 0;
-    for (size_t step = 0; step < front_.blocks + lanes - 1; ++step) {
-      if (step < front_.blocks && step >= ready) {
+    size_t ready = band == 0 ? wavefront_.blocks : 0;
+    for (size_t step = 0; step < wavefront_.blocks + lanes - 1; ++step) {
+      if (step < wavefront_.blocks && step >= ready) {
         // Waiting for a few blocks more keeps two threads off each other's cache lines.
-        const size_t target = std::min(step + kLead, front_.blocks);
-        ready = worker_.wait_for(front_.progress[band - 1].blocks, target);
+        const size_t target = std::min(step + kLead, wavefront_.blocks);
+        ready = worker_.wait_for(wavefront_.progress[band - 1].blocks, target);
       }
       enter(step);
       if (step < lanes) stepper_.start_row(first + step, step);
@@ -72,24 +73,24 @@ class BandSweep {
  private:
   static constexpr size_t kLead = 8;
 
-  // Passes each lane's nodes to the next lane, and feeds lane 0 from the front.
+  // Passes each lane's nodes to the next lane, and feeds lane 0 from the wavefront.
   void enter(size_t step) {
     for (size_t k = 0; k < system_.states(); ++k) {
-      // Past the end lane 0 idles. It must not read the front, which the next band is writing.
+      // Past the end lane 0 idles. It must not read the wavefront, which the next band is writing.
       const double* entering =
-          step < front_.blocks ? &front_.nodes[k][step * block_] : idle_.data();
+          step < wavefront_.blocks ? &wavefront_.nodes[k][step * block_] : idle_.data();
       kernels().shift(x_ + k * block_, entering, block_);
     }
   }
 
   void leave(size_t band, size_t block, size_t lane) {
     for (size_t k = 0; k < system_.states(); ++k) {
-      double* nodes = &front_.nodes[k][block * block_];
+      double* nodes = &wavefront_.nodes[k][block * block_];
       const Pack* x = x_ + k * block_;
       for (size_t j = 0; j < block_; ++j) nodes[j] = x[j].lane[lane];
     }
-    if ((block + 1) % kLead == 0 || block + 1 == front_.blocks) {
-      front_.progress[band].blocks.store(block + 1, std::memory_order_release);
+    if ((block + 1) % kLead == 0 || block + 1 == wavefront_.blocks) {
+      wavefront_.progress[band].blocks.store(block + 1, std::memory_order_release);
     }
   }
 
@@ -108,12 +109,12 @@ class BandSweep {
     Tile nodes = cells_;
     for (auto& row : nodes.row) ++row;
     place(nodes, step, lanes, system_.columns + 1);
-    stepper_.write_nodes(*ports_.nodes, nodes, x_, block_);
+    stepper_.write_nodes(*io_.nodes, nodes, x_, block_);
   }
 
   const System& system_;
-  const Ports& ports_;
-  Front& front_;
+  const SweepIO& io_;
+  Wavefront& wavefront_;
   Worker& worker_;
   size_t block_;
   Stepper stepper_;
@@ -140,20 +141,20 @@ size_t skewed_block_size(const System& system) {
   return std::min(block_size(system), std::max(kLanes, system.columns / 32 / kLanes * kLanes));
 }
 
-bool sweep_rows(const System& system, const Ports& ports, size_t path, size_t threads,
+bool sweep_rows(const System& system, const SweepIO& io, size_t path, size_t threads,
                 Worker& worker) {
-  if (ports.nodes != nullptr && ports.nodes->wants(0, 0)) write_t_axis(system, *ports.nodes, path);
-  Front front(system, skewed_block_size(system));
+  if (io.nodes != nullptr && io.nodes->wants(0, 0)) write_t_axis(system, *io.nodes, path);
+  Wavefront wavefront(system, skewed_block_size(system));
   if (threads == 1) {
-    BandSweep sweep(system, ports, front, path, worker);
-    for (size_t band = 0; band < front.progress.size(); ++band) sweep.run(band);
+    BandSweep sweep(system, io, wavefront, path, worker);
+    for (size_t band = 0; band < wavefront.progress.size(); ++band) sweep.run(band);
   } else {
-    run_team(worker.control(), threads, front.progress.size(), [&](Worker& member) {
-      BandSweep sweep(system, ports, front, path, member);
+    run_team(worker.control(), threads, wavefront.progress.size(), [&](Worker& member) {
+      BandSweep sweep(system, io, wavefront, path, member);
       while (const auto band = member.next()) sweep.run(*band);
     });
   }
-  return std::ranges::all_of(front.nodes, [&](const auto& state) {
+  return std::ranges::all_of(wavefront.nodes, [&](const auto& state) {
     return std::all_of(state.begin(), state.begin() + ptrdiff_t(system.columns + 1),
                        [](double node) { return std::isfinite(node); });
   });

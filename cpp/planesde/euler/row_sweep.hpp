@@ -20,7 +20,7 @@ size_t skewed_block_size(const System& system);
 
 // Sweeps one path and returns whether every state stayed finite. For more than one thread, `worker`
 // must be on the calling thread.
-bool sweep_rows(const System& system, const Ports& ports, size_t path, size_t threads,
+bool sweep_rows(const System& system, const SweepIO& io, size_t path, size_t threads,
                 Worker& worker);
 
 }  // namespace planesde

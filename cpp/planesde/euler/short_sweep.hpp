@@ -13,10 +13,10 @@ namespace planesde {
 class ShortSweep {
  public:
   // How many packs of paths should share a block. One means that this plan does not apply.
-  static size_t packs_for(const System& system, const Ports& ports, const Plan& plan) {
-    const Source& noise = *ports.sources[0];
+  static size_t packs_for(const System& system, const SweepIO& io, const Plan& plan) {
+    const Source& noise = *io.sources[0];
     if (plan.group_size != kLanes || system.columns == 0 || system.states() == 0 ||
-        ports.cells != nullptr || !system.program.callbacks.empty() || ports.needs_level_tiles() ||
+        io.cells != nullptr || !system.program.callbacks.empty() || io.needs_aligned_tiles() ||
         noise.resampled()) {
       return 1;
     }
@@ -28,9 +28,9 @@ class ShortSweep {
                : std::clamp<size_t>(plan.paths / (kLanes * plan.threads), 1, std::min(fit, kLanes));
   }
 
-  ShortSweep(const System& system, const Ports& ports, size_t packs, Worker& worker)
+  ShortSweep(const System& system, const SweepIO& io, size_t packs, Worker& worker)
       : system_(system),
-        ports_(ports),
+        io_(io),
         worker_(worker),
         kernels_(kernels()),
         states_(system.states()),
@@ -45,7 +45,7 @@ class ShortSweep {
         whole_row_(states_ * (columns_ + 1)) {
     size_t input = 0;
     for (; input < states_; ++input) machine_.bind(input, varying(&x_[input * block_]));
-    for (const Source* source : ports.sources) {
+    for (const Source* source : io.sources) {
       const size_t components = source->extent().components;
       if (system.program.reads(input, components)) {
         feeds_.push_back({source->reader(worker), input, components,
@@ -58,11 +58,11 @@ class ShortSweep {
       machine_.bind(input++, varying(&tables_[k]));
     for (size_t k = 0; k < system.column_values.size(); ++k)
       spread(system.column_values[k].data(), &tables_[k * block_]);
-    for (size_t k = states_ - (ports.nodes ? ports.nodes->components() : 0); k < states_; ++k) {
+    for (size_t k = states_ - (io.nodes ? io.nodes->components() : 0); k < states_; ++k) {
       written_.push_back(varying(&whole_row_[k * (columns_ + 1)]));
     }
     for (size_t row = 0; row <= system.rows; ++row)
-      wanted_.push_back(ports.nodes && ports.nodes->wants(row, row));
+      wanted_.push_back(io.nodes && io.nodes->wants(row, row));
   }
 
   // Throws BlowUp.
@@ -144,7 +144,7 @@ class ShortSweep {
         *std::copy_n(&x_[k * block_ + pack * columns_], columns_, nodes) = ends_[k * packs_ + pack];
       }
       place(pack, columns_ + 1);
-      ports_.nodes->write(tile_, written_.data());
+      io_.nodes->write(tile_, written_.data());
     }
   }
 
@@ -160,12 +160,12 @@ class ShortSweep {
     }
     for (size_t k = 0; k < lanes(pack); ++k) {
       if (zero_if_finite.lane[k] == 0.0) continue;
-      PathSweep(system_, ports_, worker_).locate_blow_up(group_.first + pack * kLanes + k);
+      PathSweep(system_, io_, worker_).locate_blow_up(group_.first + pack * kLanes + k);
     }
   }
 
   const System& system_;
-  const Ports& ports_;
+  const SweepIO& io_;
   Worker& worker_;
   const Kernels& kernels_;
   size_t states_, columns_, packs_, block_;

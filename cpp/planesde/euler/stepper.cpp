@@ -12,9 +12,9 @@ size_t block_size(const System& system) {
   return std::clamp<size_t>(system.columns, 1, block);
 }
 
-Stepper::Stepper(const System& system, const Ports& ports, size_t block, Worker& worker)
+Stepper::Stepper(const System& system, const SweepIO& io, size_t block, Worker& worker)
     : system_(system),
-      ports_(ports),
+      io_(io),
       kernels_(kernels()),
       block_(block),
       machine_(system.program, block),
@@ -26,7 +26,7 @@ Stepper::Stepper(const System& system, const Ports& ports, size_t block, Worker&
   const auto bind_blocks = [&](size_t count) {
     for (; count > 0; --count) machine_.bind(input++, varying(&inputs_[next_block++ * block]));
   };
-  for (const Source* source : ports.sources) {
+  for (const Source* source : io.sources) {
     if (system.program.reads(input, source->extent().components)) {
       feeds_.push_back({source->reader(worker), &inputs_[next_block * block]});
     }
@@ -71,11 +71,11 @@ void Stepper::step(const Tile& cells, size_t lanes, Pack* x, size_t pitch) {
 
   machine_.run(cells.width, lanes, cells.width * lanes);
 
-  if (ports_.cells != nullptr) {
+  if (io_.cells != nullptr) {
     for (size_t k = 0; k < system_.cell_outputs(); ++k) {
       operands_[k] = machine_.output(3 * states + k);
     }
-    ports_.cells->write(cells, operands_.data());
+    io_.cells->write(cells, operands_.data());
   }
   for (size_t k = 0; k < states; ++k) {
     kernels_.advance(x + k * pitch, carry_[k], machine_.output(3 * k), machine_.output(3 * k + 1),

@@ -13,14 +13,14 @@ size_t block_size(const System& system);
 
 class Stepper {
  public:
-  Stepper(const System& system, const Ports& ports, size_t block, Worker& worker);
+  Stepper(const System& system, const SweepIO& io, size_t block, Worker& worker);
 
   // Begins `row` in all lanes, or in one.
   void start_row(size_t row);
   void start_row(size_t row, size_t lane);
 
   // x[state * pitch + j] holds the lower-left nodes of the tile's cells. Replaces them by the
-  // nodes above. In a level tile, `lanes` are busy.
+  // nodes above. In an aligned tile, `lanes` are busy.
   void step(const Tile& cells, size_t lanes, Pack* x, size_t pitch);
 
   // The same for the node that ends a row, which has no cell.
@@ -36,7 +36,7 @@ class Stepper {
   };
 
   const System& system_;
-  const Ports& ports_;
+  const SweepIO& io_;
   const Kernels& kernels_;
   size_t block_;
   Machine machine_;

@@ -21,8 +21,8 @@ double rounds(size_t tasks, size_t threads) { return std::ceil(double(tasks) / d
 
 }  // namespace
 
-Plan plan_for(const System& system, const Ports& ports, const Control& control) {
-  const Source& noise = *ports.sources[0];
+Plan plan_for(const System& system, const SweepIO& io, const Control& control) {
+  const Source& noise = *io.sources[0];
   const size_t paths = noise.extent().paths, cells = system.rows * system.columns;
   const bool calls = !system.program.callbacks.empty();
   const double drawn = double(cells) * noise.cost();
@@ -30,7 +30,7 @@ Plan plan_for(const System& system, const Ports& ports, const Control& control) 
   const size_t threads = calls ? 1 : control.threads_for(work);
 
   const Plan by_paths{paths, size_t(std::min(drawn, 1e18)), kLanes, threads, 1};
-  if (calls || ports.needs_level_tiles() || cells == 0) return by_paths;
+  if (calls || io.needs_aligned_tiles() || cells == 0) return by_paths;
 
   const size_t block = skewed_block_size(system), blocks = system.columns / block + 1;
   const size_t bands = (system.rows + kLanes - 1) / kLanes;
@@ -47,15 +47,15 @@ Plan plan_for(const System& system, const Ports& ports, const Control& control) 
   return {paths, cells, 1, 1, pipeline};
 }
 
-Sweeper::Sweeper(const System& system, Ports ports, const Plan& plan)
-    : system_(system), ports_(std::move(ports)), plan_(plan) {
-  validate(system_, ports_);
+Sweeper::Sweeper(const System& system, SweepIO io, const Plan& plan)
+    : system_(system), io_(std::move(io)), plan_(plan) {
+  validate(system_, io_);
 }
 
 void Sweeper::run(Group group, Worker& worker) {
   const bool by_rows = plan_.group_size == 1 && system_.program.callbacks.empty();
-  if (by_rows && sweep_rows(system_, ports_, group.first, plan_.threads_per_path, worker)) return;
-  if (!by_paths_) by_paths_.emplace(system_, ports_, worker);
+  if (by_rows && sweep_rows(system_, io_, group.first, plan_.threads_per_path, worker)) return;
+  if (!by_paths_) by_paths_.emplace(system_, io_, worker);
   if (by_rows) by_paths_->locate_blow_up(group.first);
   by_paths_->run(group);
 }
@@ -64,19 +64,19 @@ void sweep(const System& system, const Source& noise, Sink* nodes, Sink* cells, 
   sweep(system, {{&noise}, nodes, cells}, control);
 }
 
-void sweep(const System& system, const Ports& ports, Control& control) {
-  require(!ports.sources.empty(), "A sweep needs noise.");
-  const Source& noise = *ports.sources[0];
-  for (const Source* source : ports.sources) {
+void sweep(const System& system, const SweepIO& io, Control& control) {
+  require(!io.sources.empty(), "A sweep needs noise.");
+  const Source& noise = *io.sources[0];
+  for (const Source* source : io.sources) {
     require(source == &noise ||
                 (source->extent().paths == noise.extent().paths && !source->needs_level_tiles()),
             "Further sources must be arrays with as many paths as the noise.");
   }
-  Plan plan = plan_for(system, ports, control);
-  const size_t packs = ShortSweep::packs_for(system, ports, plan);
+  Plan plan = plan_for(system, io, control);
+  const size_t packs = ShortSweep::packs_for(system, io, plan);
   plan.group_size *= packs;
   run_plan(plan, control, [&](Groups& groups, Worker& worker) {
-    const ThreadPorts own(ports, worker);
+    const ThreadIO own(io, worker);
     if (packs > 1) {
       validate(system, own);
       ShortSweep sweeper(system, own, packs, worker);

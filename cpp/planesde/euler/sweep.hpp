@@ -8,16 +8,16 @@ namespace planesde {
 // One forward sweep over all paths of `noise`. Either sink may be null. Throws BlowUp.
 void sweep(const System& system, const Source& noise, Sink* nodes, Sink* cells, Control& control);
 
-// The same with further sources after the noise, which comes first in `ports`.
-void sweep(const System& system, const Ports& ports, Control& control);
+// The same with further sources after the noise, which comes first in `io`.
+void sweep(const System& system, const SweepIO& io, Control& control);
 
 // The fastest plan for sweeping `system` over the first of the sources.
-Plan plan_for(const System& system, const Ports& ports, const Control& control);
+Plan plan_for(const System& system, const SweepIO& io, const Control& control);
 
 // One thread's means of sweeping groups under a plan, for algorithms that sweep more than once.
 class Sweeper {
  public:
-  Sweeper(const System& system, Ports ports, const Plan& plan);
+  Sweeper(const System& system, SweepIO io, const Plan& plan);
   Sweeper(const Sweeper&) = delete;
 
   // Takes the same worker every time. Throws BlowUp.
@@ -25,7 +25,7 @@ class Sweeper {
 
  private:
   const System& system_;
-  Ports ports_;
+  SweepIO io_;
   const Plan& plan_;
   std::optional<PathSweep> by_paths_;
 };

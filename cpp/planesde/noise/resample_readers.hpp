@@ -1,4 +1,4 @@
-// The readers of coarsened and refined noise. They take level tiles.
+// The readers of coarsened and refined noise. They take aligned tiles.
 #pragma once
 
 #include "planesde/noise/resample.hpp"

@@ -14,7 +14,7 @@ struct RowOf {
   size_t path = 0, lanes = 0, row = 0;
   bool one_path = false;
 
-  // Of a level tile.
+  // Of an aligned tile.
   static RowOf tile(const Tile& tile) {
     size_t busy = kLanes;
     while (busy > 0 && tile.count[busy - 1] == 0) --busy;

@@ -13,7 +13,7 @@ bool all_of_length(const Table& table, size_t length) {
   return std::ranges::all_of(table, [&](const auto& entry) { return entry.size() == length; });
 }
 
-void validate(const System& system, const Ports& ports) {
+void validate(const System& system, const SweepIO& io) {
   const size_t states = system.states();
   require(system.t_axis.size() == states && all_of_length(system.s_axis, system.rows + 1) &&
               all_of_length(system.t_axis, system.columns + 1),
@@ -25,7 +25,7 @@ void validate(const System& system, const Ports& ports) {
 
   size_t inputs =
       states + system.row_values.size() + system.column_values.size() + system.cell_values.size();
-  for (const Source* source : ports.sources) {
+  for (const Source* source : io.sources) {
     require(source->extent().rows >= system.rows && source->extent().columns >= system.columns,
             "A source has fewer cells than the system.");
     inputs += source->extent().components;
@@ -38,9 +38,9 @@ void validate(const System& system, const Ports& ports) {
     require(program.outputs[k] >= k / 3,
             "An increment is an earlier state itself; pass that through Op::positive.");
   }
-  require(ports.nodes == nullptr || ports.nodes->components() <= states,
+  require(io.nodes == nullptr || io.nodes->components() <= states,
           "The node sink has more components than the system has states.");
-  require(ports.cells == nullptr || ports.cells->components() == system.cell_outputs(),
+  require(io.cells == nullptr || io.cells->components() == system.cell_outputs(),
           "The cell sink needs one component per cell output.");
 }
 

@@ -30,22 +30,25 @@ struct System {
 };
 
 // What a sweep reads and writes. Either sink may be null.
-struct Ports {
+struct SweepIO {
   std::vector<const Source*> sources;
   Sink* nodes = nullptr;  // gets the last nodes->components() states
   Sink* cells = nullptr;  // gets the cell outputs
 
   // Whether the lanes must hold different paths, however few there are.
-  bool needs_level_tiles() const {
+  bool needs_aligned_tiles() const {
     return sources[0]->needs_level_tiles() || (nodes != nullptr && nodes->needs_whole_rows());
   }
+
+  // Released name, which new code does not use. See cpp/compat/README.md.
+  bool needs_level_tiles() const { return needs_aligned_tiles(); }
 };
 
-// The ports as one thread uses them.
-class ThreadPorts : public Ports {
+// The io as one thread uses them.
+class ThreadIO : public SweepIO {
  public:
-  ThreadPorts(const Ports& shared, Worker& worker)
-      : Ports(shared), own_(nodes == nullptr ? nullptr : nodes->for_thread(worker)) {
+  ThreadIO(const SweepIO& shared, Worker& worker)
+      : SweepIO(shared), own_(nodes == nullptr ? nullptr : nodes->for_thread(worker)) {
     if (own_) nodes = own_.get();
   }
 
@@ -58,12 +61,16 @@ void require(bool condition, const char* message);
 bool all_of_length(const Table& table, size_t length);
 
 // Throws std::invalid_argument unless the parts fit together.
-void validate(const System& system, const Ports& ports);
+void validate(const System& system, const SweepIO& io);
 
 // A state is not finite at this node, the first such one in the lowest such path.
 struct BlowUp : std::runtime_error {
   BlowUp(size_t path, size_t row, size_t column, size_t state);
   size_t path, row, column, state;
 };
+
+// Released names, which new code does not use. See cpp/compat/README.md.
+using Ports = SweepIO;
+using ThreadPorts = ThreadIO;
 
 }  // namespace planesde
