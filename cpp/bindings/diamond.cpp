@@ -7,34 +7,35 @@ namespace planesde::bindings {
 namespace {
 
 // An output with a single cell a path takes the sum over the cells.
-std::unique_ptr<Sink> cell_sink(const Strip& strip, const Source& noise, const Out& out) {
+std::unique_ptr<Sink> cell_sink(const WaveLattice& lattice, const Source& noise, const Out& out) {
   if (out && out->ndim() == 4 && out->shape(1) == 1 && out->shape(2) == 1) {
     require(size_t(out->shape(0)) == noise.extent().paths, "The sums need one entry per path.");
     return std::make_unique<SumSink>(view_of(*out));
   }
-  return sink_for(out, std::nullopt, noise, strip.levels(), strip.columns());
+  return sink_for(out, std::nullopt, noise, lattice.fronts(), lattice.columns());
 }
 
 // A flat list of points names whole rows.
-std::unique_ptr<Sink> node_sink(const Strip& strip, const Source& noise, const Out& out,
+std::unique_ptr<Sink> node_sink(const WaveLattice& lattice, const Source& noise, const Out& out,
                                 const Points& points) {
-  const size_t columns = strip.cells + 1 - 2 * strip.margin;
+  const size_t columns = lattice.cells + 1 - 2 * lattice.margin;
   const Pairs* rows = points ? std::get_if<Pairs>(&*points) : nullptr;
   if (!out || rows == nullptr || rows->ndim() != 1) {
-    return sink_for(out, points, noise, strip.levels() / 2 + 1, columns);
+    return sink_for(out, points, noise, lattice.fronts() / 2 + 1, columns);
   }
   sink_for(out, std::nullopt, noise, size_t(rows->size()), columns);  // which checks the output
   return std::make_unique<SliceSink>(view_of(*out),
                                      std::vector(rows->data(), rows->data() + rows->size()));
 }
 
-void sweep_strip(const Strip& strip, const Sources& sources, const Out& nodes, const Points& points,
-                 const Out& cells, size_t threads, const py::object& progress) {
-  const auto at_nodes = node_sink(strip, *sources.at(0), nodes, points);
-  const auto at_cells = cell_sink(strip, *sources.at(0), cells);
+void sweep_wave(const WaveLattice& lattice, const Sources& sources, const Out& nodes,
+                const Points& points, const Out& cells, size_t threads,
+                const py::object& progress) {
+  const auto at_nodes = node_sink(lattice, *sources.at(0), nodes, points);
+  const auto at_cells = cell_sink(lattice, *sources.at(0), cells);
   Control control = control_for(threads, progress);
   const WithoutGil release;
-  sweep(strip, {sources, at_nodes.get(), at_cells.get()}, control);
+  sweep(lattice, {sources, at_nodes.get(), at_cells.get()}, control);
 }
 
 void sweep_diamonds(const Diamonds& system, const Sources& sources, const py::array& nodes,
@@ -45,8 +46,8 @@ void sweep_diamonds(const Diamonds& system, const Sources& sources, const py::ar
   sweep(system, {sources, sink.get(), nullptr}, control);
 }
 
-void adjoint_strip(const Strip& forward, const Strip& backward, const Sources& sources,
-                   const py::array& cells, size_t threads, const py::object& progress) {
+void adjoint_wave(const WaveLattice& forward, const WaveLattice& backward, const Sources& sources,
+                  const py::array& cells, size_t threads, const py::object& progress) {
   const auto at_cells = cell_sink(backward, *sources.at(0), cells);
   Control control = control_for(threads, progress);
   const WithoutGil release;
@@ -63,7 +64,7 @@ void bind_diamond(py::module_& module) {
            }),
            "cell"_a, "node"_a, "states"_a, "level_values"_a);
 
-  py::class_<Strip>(module, "Strip")
+  py::class_<WaveLattice>(module, "Strip")
       .def(py::init([](const Stencil& stencil, size_t cells, const Input& spans, bool periodic,
                        size_t margin, const Arrays& initial, const Arrays& ends,
                        const Arrays& position_values, const Input& offsets, bool mirrored,
@@ -72,17 +73,17 @@ void bind_diamond(py::module_& module) {
              for (py::ssize_t k = 0; k < spans.shape(0); ++k) {
                listed.push_back({size_t(spans.at(k, 0)), size_t(spans.at(k, 1))});
              }
-             return Strip{stencil,
-                          cells,
-                          listed,
-                          periodic,
-                          margin,
-                          to_table(initial),
-                          to_table(ends),
-                          to_table(position_values),
-                          to_vector(offsets),
-                          mirrored,
-                          repeats};
+             return WaveLattice{stencil,
+                                cells,
+                                listed,
+                                periodic,
+                                margin,
+                                to_table(initial),
+                                to_table(ends),
+                                to_table(position_values),
+                                to_vector(offsets),
+                                mirrored,
+                                repeats};
            }),
            "stencil"_a, "cells"_a, "spans"_a, "periodic"_a, "margin"_a, "initial"_a, "ends"_a,
            "position_values"_a, "offsets"_a, "mirrored"_a, "repeats"_a);
@@ -102,9 +103,9 @@ void bind_diamond(py::module_& module) {
 
   module.def("sweep_diamonds", &sweep_diamonds, "system"_a, "sources"_a, "nodes"_a, "points"_a,
              "threads"_a, "progress"_a);
-  module.def("sweep_strip", &sweep_strip, "strip"_a, "sources"_a, "nodes"_a, "points"_a, "cells"_a,
+  module.def("sweep_strip", &sweep_wave, "strip"_a, "sources"_a, "nodes"_a, "points"_a, "cells"_a,
              "threads"_a, "progress"_a);
-  module.def("adjoint_strip", &adjoint_strip, "forward"_a, "backward"_a, "sources"_a, "cells"_a,
+  module.def("adjoint_strip", &adjoint_wave, "forward"_a, "backward"_a, "sources"_a, "cells"_a,
              "threads"_a, "progress"_a);
 }
 

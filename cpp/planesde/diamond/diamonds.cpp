@@ -9,9 +9,9 @@
 namespace planesde {
 namespace {
 
-// Noise comes a row at a time, so the grid is swept in bands whose noise is loaded first. A level
+// Noise comes a row at a time, so the grid is swept in bands whose noise is loaded first. A front
 // of a band is one block.
-constexpr size_t kPacksPerLevel = 32;
+constexpr size_t kPacksPerFront = 32;
 
 // Node (k, j) of a band has the position k - j + columns. The first node to take a position lies on
 // the band's lower or left edge, and the last one on its upper or right edge.
@@ -51,7 +51,7 @@ class DiamondSweep {
 
  private:
   static size_t rows_per_band(const Stencil& stencil, size_t width) {
-    return width == 1 || stencil.calls() ? 8 * kPacksPerLevel : kPacksPerLevel;
+    return width == 1 || stencil.calls() ? 8 * kPacksPerFront : kPacksPerFront;
   }
 
   void sweep(Group group, bool locating) {
@@ -82,17 +82,17 @@ class DiamondSweep {
     if (!locating) choose_rows(first, 1, rows);
     keep(1);
     const size_t block = stepper_.points_per_block();
-    for (size_t level = 2; level <= rows + columns_; ++level) {
-      const size_t low = level > columns_ ? level - columns_ : 1, end = std::min(rows + 1, level);
+    for (size_t front = 2; front <= rows + columns_; ++front) {
+      const size_t low = front > columns_ ? front - columns_ : 1, end = std::min(rows + 1, front);
       for (size_t k = low; k < end; k += block) {
-        advance(first, k, level - k, std::min(block, end - k), locating);
+        advance(first, k, front - k, std::min(block, end - k), locating);
       }
-      keep(level);
+      keep(front);
     }
     write_rows(first);
   }
 
-  // Computes n nodes of a level, from node (k, j) of the band on.
+  // Computes n nodes of a front, from node (k, j) of the band on.
   void advance(size_t first, size_t k, size_t j, size_t n, bool locating) {
     const size_t groups = (group_.size + kLanes - 1) / kLanes;
     for (size_t c = 0; c < sources_.components().size(); ++c) {
@@ -113,7 +113,7 @@ class DiamondSweep {
       stepper_.bind_table(table++, &values[first + k - 1], n);
     }
     for (const auto& values : backwards_) stepper_.bind_table(table++, &values[columns_ - j], n);
-    stepper_.start_level(first + k + j - 2);
+    stepper_.start_front(first + k + j - 2);
 
     const auto position = ptrdiff_t(k + columns_ - j);
     const bool read_again = first + k + j < system_.rows + columns_;
@@ -125,7 +125,7 @@ class DiamondSweep {
     }
   }
 
-  // A sink takes whole rows, so the rows that it wants of a band are collected level by level.
+  // A sink takes whole rows, so the rows that it wants of a band are collected front by front.
   void choose_rows(size_t first, size_t low, size_t high) {
     if (io_.nodes == nullptr || !io_.nodes->wants(first + low, first + high)) return;
     for (size_t k = low; k <= high; ++k) {
@@ -136,11 +136,11 @@ class DiamondSweep {
 
   size_t pitch() const { return (columns_ + 1) * width_ + kLanes; }
 
-  void keep(size_t level) {
+  void keep(size_t front) {
     for (size_t c = 0; c < operands_.size(); ++c) {
       const size_t field = system_.stencil.fields() - operands_.size() + c;
-      for (size_t r = 0; r < kept_rows_.size() && kept_rows_[r] <= level; ++r) {
-        const size_t j = level - kept_rows_[r];
+      for (size_t r = 0; r < kept_rows_.size() && kept_rows_[r] <= front; ++r) {
+        const size_t j = front - kept_rows_[r];
         if (j > columns_) continue;
         const double* from = stepper_.point(field, ptrdiff_t(kept_rows_[r] + columns_ - j));
         double* to = &kept_[(r * operands_.size() + c) * pitch() + j * width_];
@@ -174,12 +174,12 @@ class DiamondSweep {
   const Kernels& kernels_;
   Worker& worker_;
   size_t width_, columns_, band_, last_band_ = 0, cost_ = system_.stencil.cost();
-  LevelStepper stepper_;
+  FrontStepper stepper_;
   SourceRows sources_;
   size_t block_;
   std::vector<Pack> gathered_;
   std::vector<char> only_added_;  // per component of the sources
-  Table backwards_;               // the column values, in the order of a level
+  Table backwards_;               // the column values, in the order of a front
   std::vector<Operand> operands_;
   std::vector<size_t> kept_rows_;
   std::vector<double> kept_;
@@ -202,11 +202,11 @@ void sweep(const Diamonds& system, const SweepIO& io, Control& control) {
     require(source->extent().rows >= rows && source->extent().columns >= columns,
             "A source has fewer cells than the system.");
   }
-  // The levels of a small grid are short, so a point takes several packs of paths.
+  // The fronts of a small grid are short, so a point takes several packs of paths.
   const size_t longest = std::max<size_t>(std::min(rows, columns), 1);
-  const size_t packs = std::max(rows, columns) > 4 * kPacksPerLevel
+  const size_t packs = std::max(rows, columns) > 4 * kPacksPerFront
                            ? 1
-                           : std::clamp<size_t>(2 * kPacksPerLevel / longest, 1, 8);
+                           : std::clamp<size_t>(2 * kPacksPerFront / longest, 1, 8);
   const Plan plan = plan_for(system.stencil, io, rows * columns, packs, control);
   run_plan(plan, control, [&](Groups& groups, Worker& worker) {
     const ThreadIO own(io, worker);

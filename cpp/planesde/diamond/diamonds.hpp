@@ -1,11 +1,11 @@
-// The diamond scheme in the plane. A level is an anti-diagonal of the grid.
+// The diamond scheme in the plane. A front is an anti-diagonal of the grid.
 #pragma once
 
 #include "planesde/diamond/stencil.hpp"
 
 namespace planesde {
 
-// Cell (i, j) lies on level i + j. Its left point is node (i, j + 1) and its right point node
+// Cell (i, j) lies on front i + j. Its left point is node (i, j + 1) and its right point node
 // (i + 1, j). The stencil's tables are the row values and then the column values.
 struct Diamonds {
   Stencil stencil;

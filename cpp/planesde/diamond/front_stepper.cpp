@@ -27,7 +27,7 @@ size_t last_output(const Program& program) {
 
 }  // namespace
 
-LevelStepper::LevelStepper(const Stencil& stencil, size_t width, size_t last_position,
+FrontStepper::FrontStepper(const Stencil& stencil, size_t width, size_t last_position,
                            size_t tables)
     : stencil_(stencil),
       kernels_(kernels()),
@@ -41,17 +41,17 @@ LevelStepper::LevelStepper(const Stencil& stencil, size_t width, size_t last_pos
       cell_(stencil.cell, block_),
       node_(stencil.node, block_),
       storage_(2 * fields_ * pitch_),
-      level_values_(stencil.level_values.size()),
+      front_values_(stencil.level_values.size()),
       tables_(tables * block_),
       beyond_(fields_),
       outputs_(stencil.cell_outputs()),
       scattered_(stencil.cell.inputs) {
-  for (size_t k = 0; k < level_values_.size(); ++k) {
-    bind(first_table_ - level_values_.size() + k, repeated(level_values_[k]));
+  for (size_t k = 0; k < front_values_.size(); ++k) {
+    bind(first_table_ - front_values_.size() + k, repeated(front_values_[k]));
   }
 }
 
-void LevelStepper::move_down(size_t from, size_t count) {
+void FrontStepper::move_down(size_t from, size_t count) {
   for (size_t field = 0; field < fields_; ++field) {
     for (size_t parity = 0; parity < 2; ++parity) {
       const double* first = point(field, ptrdiff_t(from + parity));
@@ -60,13 +60,13 @@ void LevelStepper::move_down(size_t from, size_t count) {
   }
 }
 
-void LevelStepper::start_level(size_t level) {
-  for (size_t k = 0; k < level_values_.size(); ++k) {
-    level_values_[k] = splat(stencil_.level_values[k][level]);
+void FrontStepper::start_front(size_t front) {
+  for (size_t k = 0; k < front_values_.size(); ++k) {
+    front_values_[k] = splat(stencil_.level_values[k][front]);
   }
 }
 
-bool LevelStepper::only_added(size_t component) const {
+bool FrontStepper::only_added(size_t component) const {
   const auto input = Value(3 * fields_ + component);
   const Program& cell = stencil_.cell;
   ptrdiff_t others = std::ranges::count(cell.outputs, input);
@@ -77,7 +77,7 @@ bool LevelStepper::only_added(size_t component) const {
   return others == 0 && !stencil_.node.reads(input, 1);
 }
 
-void LevelStepper::bind_table(size_t table, const double* values, size_t points) {
+void FrontStepper::bind_table(size_t table, const double* values, size_t points) {
   Pack* block = &tables_[table * block_];
   if (width_ == kLanes) {
     kernels_.broadcast(values, block, points);
@@ -89,11 +89,11 @@ void LevelStepper::bind_table(size_t table, const double* values, size_t points)
   bind(first_table_ + table, varying(block));
 }
 
-void LevelStepper::run(Machine& machine, size_t points, size_t paths, double* last) {
+void FrontStepper::run(Machine& machine, size_t points, size_t paths, double* last) {
   machine.run(packs_for(points * width_), width_ == 1 ? kLanes : paths, points * paths, last);
 }
 
-void LevelStepper::run_cell(ptrdiff_t position, size_t points, size_t paths) {
+void FrontStepper::run_cell(ptrdiff_t position, size_t points, size_t paths) {
   for (size_t field = 0; field < fields_; ++field) {
     const double* left = point(field, position - 1);
     bind(3 * field, {left, kLanes});
@@ -105,7 +105,7 @@ void LevelStepper::run_cell(ptrdiff_t position, size_t points, size_t paths) {
     outputs_[k] = cell_.output(Stencil::kTerms * stencil_.states + k);
 }
 
-void LevelStepper::update(ptrdiff_t position, size_t points, size_t paths, bool carry) {
+void FrontStepper::update(ptrdiff_t position, size_t points, size_t paths, bool carry) {
   // The kernels write whole packs, so what lies beyond a single path's last point is put back.
   const size_t doubles = points * width_, packs = packs_for(doubles);
   const size_t spare = packs * kLanes - doubles;
@@ -139,7 +139,7 @@ void LevelStepper::update(ptrdiff_t position, size_t points, size_t paths, bool 
 }
 
 // A coefficient that is not finite shows in the states that read it.
-auto LevelStepper::not_finite(ptrdiff_t position, size_t points, size_t path)
+auto FrontStepper::not_finite(ptrdiff_t position, size_t points, size_t path)
     -> std::optional<Place> {
   const size_t first = stencil_.states > 0 ? stencil_.carried : 0;
   for (size_t k = 0; k < points; ++k) {

@@ -1,4 +1,4 @@
-// The two latest levels of a diamond lattice, and the step that replaces the older one.
+// The two latest fronts of a diamond lattice, and the step that replaces the older one.
 #pragma once
 
 #include <optional>
@@ -11,13 +11,13 @@
 namespace planesde {
 
 // A point takes one double for each path of a group. With a single path, its points lie along the
-// lanes. With several packs of paths, even a short level fills a block.
+// lanes. With several packs of paths, even a short front fills a block.
 //
-// Even positions lie on one level and odd positions on the other.
-class LevelStepper {
+// Even positions lie on one front and odd positions on the other.
+class FrontStepper {
  public:
   // Has room for the positions -1 to `last_position`.
-  LevelStepper(const Stencil& stencil, size_t width, size_t last_position, size_t tables);
+  FrontStepper(const Stencil& stencil, size_t width, size_t last_position, size_t tables);
 
   size_t points_per_block() const { return block_ * kLanes / width_; }
 
@@ -34,7 +34,7 @@ class LevelStepper {
   // Moves `count` positions, from the even position `from` on, to the start.
   void move_down(size_t from, size_t count);
 
-  void start_level(size_t level);
+  void start_front(size_t front);
 
   // The inputs of the next step, from its first point on.
   void bind_source(size_t component, Operand values) { bind(3 * fields_ + component, values); }
@@ -73,7 +73,7 @@ class LevelStepper {
   const Kernels& kernels_;
   size_t fields_, width_, block_, lead_, pitch_, first_table_, written_last_;
   Machine cell_, node_;
-  std::vector<Pack> storage_, level_values_, tables_, beyond_;
+  std::vector<Pack> storage_, front_values_, tables_, beyond_;
   std::vector<Operand> outputs_;
   std::vector<Scattered> scattered_;  // per input; null unless it is bound so
 };

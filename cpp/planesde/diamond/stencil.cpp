@@ -2,7 +2,7 @@
 
 namespace planesde {
 
-void validate(const Stencil& stencil, const SweepIO& io, size_t levels, size_t tables) {
+void validate(const Stencil& stencil, const SweepIO& io, size_t fronts, size_t tables) {
   require(!io.sources.empty(), "A sweep needs noise.");
   size_t inputs = 3 * stencil.fields() + stencil.level_values.size() + tables;
   for (const Source* source : io.sources) inputs += source->extent().components;
@@ -17,12 +17,12 @@ void validate(const Stencil& stencil, const SweepIO& io, size_t levels, size_t t
         input % 3 != 2 || field < stencil.carried || field >= stencil.carried + k / Stencil::kTerms,
         "An increment is an earlier state itself; pass that through Op::positive.");
     const bool constant = input >= inputs && input - inputs < stencil.cell.constants.size();
-    const bool of_level =
+    const bool of_front =
         input < inputs - tables && input >= inputs - tables - stencil.level_values.size();
-    require(k % Stencil::kTerms <= Stencil::kLast || constant || of_level,
-            "The last two terms of a state must be constants or level values.");
+    require(k % Stencil::kTerms <= Stencil::kLast || constant || of_front,
+            "The last two terms of a state must be constants or front values.");
   }
-  require(all_of_length(stencil.level_values, levels), "Level values need one number per level.");
+  require(all_of_length(stencil.level_values, fronts), "Front values need one number per front.");
   require(io.nodes == nullptr || io.nodes->components() <= stencil.fields(),
           "The node sink has more components than the stencil has fields.");
   require(io.cells == nullptr || io.cells->components() == stencil.cell_outputs(),

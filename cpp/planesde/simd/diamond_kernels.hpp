@@ -11,12 +11,12 @@ template <bool kPlain>
 struct DiamondStep {
   double* x;
   const double *left, *right;
-  Real scale, pull;
+  Real scale, damping;
 
   PLANESDE_INLINE void operator()(size_t at, Real product, Real d) const {
     const Real on_left = load(left + at), on_right = load(right + at), below = load(x + at);
     const Real rise = on_left - below;
-    if constexpr (!kPlain) d = d * scale + (rise + (on_right - below)) * pull;
+    if constexpr (!kPlain) d = d * scale + (rise + (on_right - below)) * damping;
     (rise + (product + d) + on_right).store_unaligned(x + at);
   }
 };
@@ -25,12 +25,13 @@ struct DiamondStep {
 template <class Loop, class... Operands>
 PLANESDE_INLINE void with_step(double* x, const double* left, const double* right,
                                const Operand* terms, Loop loop, Operands... operands) {
-  const double scale = *terms[4].data, pull = *terms[5].data;
+  const double scale = *terms[4].data, damping = *terms[5].data;
   const auto run = [&](auto step) {
     with_cursors([&](auto... at) { loop(step, at...); }, operands...);
   };
-  if (scale == 1 && pull == 0) return run(DiamondStep<true>{x, left, right, Real(1.0), Real(0.0)});
-  run(DiamondStep<false>{x, left, right, Real(scale), Real(pull)});
+  if (scale == 1 && damping == 0)
+    return run(DiamondStep<true>{x, left, right, Real(1.0), Real(0.0)});
+  run(DiamondStep<false>{x, left, right, Real(scale), Real(damping)});
 }
 
 __attribute__((flatten)) void diamond(double* x, const double* left, const double* right,
@@ -68,7 +69,7 @@ __attribute__((flatten)) void diamond_in_place(double* x, const double* left, co
   with_step(x, left, right, terms, loop, terms[0], terms[1], terms[2]);
 }
 
-// The next level reads the pack after each of these, and the hardware follows too few such streams.
+// The next front reads the pack after each of these, and the hardware follows too few such streams.
 void pick(const double* in, size_t stride, size_t group_pitch, size_t groups, Pack* out,
           size_t pitch, size_t n) {
   for (size_t g = 0; g < groups; ++g) {

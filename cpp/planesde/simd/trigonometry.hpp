@@ -19,7 +19,7 @@ constexpr double kLargestAngle = 1e6;
 // sin(x), or cos(x), by one polynomial. xsimd's reduction picks its method by looking at all lanes,
 // which would make a path depend on its neighbours.
 template <bool kCosine>
-PLANESDE_INLINE Real wave(Real x) {
+PLANESDE_INLINE Real sine_or_cosine(Real x) {
   const Real bias(0x1.8p52), inverse_pi(0.31830988618379067);
   const Real shifted =
       kCosine ? xs::fma(x, inverse_pi, Real(0.5)) + bias : xs::fma(x, inverse_pi, bias);
@@ -34,14 +34,15 @@ PLANESDE_INLINE Real wave(Real x) {
 PLANESDE_INLINE Mask reducible(Real x) { return xs::abs(x) < Real(kLargestAngle); }
 
 PLANESDE_INLINE Real sin(Real x) {
-  return patched(wave<false>(x), reducible(x), [](double v) { return ::sin(v); }, x);
+  return patched(sine_or_cosine<false>(x), reducible(x), [](double v) { return ::sin(v); }, x);
 }
 PLANESDE_INLINE Real cos(Real x) {
-  return patched(wave<true>(x), reducible(x), [](double v) { return ::cos(v); }, x);
+  return patched(sine_or_cosine<true>(x), reducible(x), [](double v) { return ::cos(v); }, x);
 }
 PLANESDE_INLINE Real tan(Real x) {
   return patched(
-      wave<false>(x) / wave<true>(x), reducible(x), [](double v) { return ::tan(v); }, x);
+      sine_or_cosine<false>(x) / sine_or_cosine<true>(x), reducible(x),
+      [](double v) { return ::tan(v); }, x);
 }
 
 }  // namespace math

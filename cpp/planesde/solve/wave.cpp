@@ -5,10 +5,10 @@
 namespace planesde {
 namespace {
 
-Span span_of(const WaveSystem& system, size_t level) {
-  if (system.boundary == Boundary::free) return {level, system.cells + 1 - level};
-  if (system.boundary == Boundary::dirichlet && level % 2 == 0) return {2, system.cells - 1};
-  return {level % 2, system.cells};
+Span span_of(const WaveSystem& system, size_t front) {
+  if (system.boundary == Boundary::free) return {front, system.cells + 1 - front};
+  if (system.boundary == Boundary::dirichlet && front % 2 == 0) return {2, system.cells - 1};
+  return {front % 2, system.cells};
 }
 
 }  // namespace
@@ -18,18 +18,18 @@ void solve_wave(const WaveSystem& system, const Source& noise, Sink& nodes, Cont
   require(system.boundary != Boundary::free || system.levels <= 2 * system.margin,
           "The margins of a free lattice must hold the light cone.");
   const Program idle = ProgramBuilder(system.program.inputs).finish({});
-  Strip strip{.stencil = {idle, system.program, 1, 0, system.row_values},
-              .cells = system.cells,
-              .spans = {},
-              .periodic = system.boundary == Boundary::periodic,
-              .margin = system.margin,
-              .initial = {system.initial},
-              .ends = {},
-              .position_values = system.column_values};
-  for (size_t level = 1; level <= system.levels; ++level) {
-    strip.spans.push_back(span_of(system, level));
+  WaveLattice lattice{.stencil = {idle, system.program, 1, 0, system.row_values},
+                      .cells = system.cells,
+                      .spans = {},
+                      .periodic = system.boundary == Boundary::periodic,
+                      .margin = system.margin,
+                      .initial = {system.initial},
+                      .ends = {},
+                      .position_values = system.column_values};
+  for (size_t front = 1; front <= system.levels; ++front) {
+    lattice.spans.push_back(span_of(system, front));
   }
-  sweep(strip, {{&noise}, &nodes, nullptr}, control);
+  sweep(lattice, {{&noise}, &nodes, nullptr}, control);
 }
 
 }  // namespace planesde

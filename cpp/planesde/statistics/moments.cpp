@@ -10,10 +10,10 @@ namespace {
 
 using std::size_t;
 
-constexpr size_t kStrip = 256;  // quantities reduced together
+constexpr size_t kChunk = 256;  // quantities reduced together
 
-// `scratch` has room for two strips per level of the tree.
-void reduce_strip(const double* samples, size_t pitch, size_t width, MomentsView out,
+// `scratch` has room for two chunks per level of the tree.
+void reduce_chunk(const double* samples, size_t pitch, size_t width, MomentsView out,
                   double* scratch) {
   if (out.count == 1) {
     std::copy_n(samples, width, out.mean);
@@ -27,8 +27,8 @@ void reduce_strip(const double* samples, size_t pitch, size_t width, MomentsView
   } else {
     const MomentsView left{out.mean, out.squares, std::bit_floor(out.count - 1)};
     const MomentsView right{scratch, scratch + width, out.count - left.count};
-    reduce_strip(samples, pitch, width, left, scratch);
-    reduce_strip(samples + left.count * pitch, pitch, width, right, scratch + 2 * width);
+    reduce_chunk(samples, pitch, width, left, scratch);
+    reduce_chunk(samples + left.count * pitch, pitch, width, right, scratch + 2 * width);
     merge_moments(left, right, width);
   }
 }
@@ -62,11 +62,11 @@ void find_extremes(const double* samples, size_t count, size_t quantities, doubl
 void reduce_moments(const double* samples, size_t quantities, MomentsView out, Control& control) {
   if (out.count == 0) throw std::invalid_argument("Moments need at least one sample.");
   const size_t threads = control.threads_for(4.0 * double(out.count) * double(quantities));
-  run_team(control, threads, (quantities + kStrip - 1) / kStrip, [&](Worker& worker) {
-    std::vector<double> scratch(2 * kStrip * size_t(std::bit_width(out.count)));
-    while (const auto strip = worker.next()) {
-      const size_t first = *strip * kStrip, width = std::min(kStrip, quantities - first);
-      reduce_strip(samples + first, quantities, width,
+  run_team(control, threads, (quantities + kChunk - 1) / kChunk, [&](Worker& worker) {
+    std::vector<double> scratch(2 * kChunk * size_t(std::bit_width(out.count)));
+    while (const auto chunk = worker.next()) {
+      const size_t first = *chunk * kChunk, width = std::min(kChunk, quantities - first);
+      reduce_chunk(samples + first, quantities, width,
                    {out.mean + first, out.squares + first, out.count}, scratch.data());
       worker.spend(4 * width * out.count);
     }

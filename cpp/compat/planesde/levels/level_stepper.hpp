@@ -2,3 +2,14 @@
 #pragma once
 
 #include "planesde/diamond/front_stepper.hpp"
+
+namespace planesde {
+
+class LevelStepper : public FrontStepper {
+ public:
+  using FrontStepper::FrontStepper;
+
+  void start_level(size_t front) { start_front(front); }
+};
+
+}  // namespace planesde

@@ -2,3 +2,10 @@
 #pragma once
 
 #include "planesde/diamond/wave_lattice.hpp"
+#include "planesde/levels/level_stepper.hpp"
+
+namespace planesde {
+
+using Strip = WaveLattice;
+
+}  // namespace planesde
