@@ -20,8 +20,8 @@ void bind_functional(py::module_& module) {
                          .column_values = to_table(tables[1]),
                          .row_weights = to_vector(weights[0]),
                          .column_weights = to_vector(weights[1])};
-             const std::map<std::string, Fold> named{
-                 {"sum", Fold::sum}, {"max", Fold::max}, {"min", Fold::min}};
+             const std::map<std::string, Reduction> named{
+                 {"sum", Reduction::sum}, {"max", Reduction::max}, {"min", Reduction::min}};
              for (const std::string& name : folds) stage.folds.push_back(named.at(name));
              for (const auto& [component, by_row, by_column] : reads) {
                stage.reads.push_back(

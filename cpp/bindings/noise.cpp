@@ -69,7 +69,8 @@ void bind_noise(py::module_& module) {
   module.def(
       "stored",
       [](const py::array& increments) {
-        // The deleter keeps the array alive. Sources are released only while the GIL is held.
+        // The deleter keeps the array alive. Sources are released only while the GIL is
+        // materialised.
         return Shared(new Array(view_of(increments)), [increments](Source* own) { delete own; });
       },
       "increments"_a);
@@ -87,7 +88,7 @@ void bind_noise(py::module_& module) {
       [](const Source& source, size_t threads) {
         Control control = control_for(threads);
         const WithoutGil released;
-        return held(source, control);
+        return materialised(source, control);
       },
       "source"_a, "threads"_a);
 
@@ -111,30 +112,30 @@ void bind_noise(py::module_& module) {
          size_t paths) { return sobol(basis, key, replicates, first_path, paths); },
       "basis"_a, "key"_a, "replicates"_a, "first_path"_a, "paths"_a);
 
-  using Merges = std::shared_ptr<Merging>;
-  py::class_<Merging, Merges>(module, "Merging")
+  using SharedMap = std::shared_ptr<CoarseningMap>;
+  py::class_<CoarseningMap, SharedMap>(module, "Merging")
       .def(py::init([](size_t columns, const Input& bands, const std::vector<Input>& patterns,
                        const Input& coarse_scale, const Input& row_weight,
                        const Input& column_weight) {
-             return Merging{columns,
-                            to_vector<size_t>(bands),
-                            to_table<std::uint32_t>(patterns),
-                            to_vector(coarse_scale),
-                            to_vector(row_weight),
-                            to_vector(column_weight)};
+             return CoarseningMap{columns,
+                                  to_vector<size_t>(bands),
+                                  to_table<std::uint32_t>(patterns),
+                                  to_vector(coarse_scale),
+                                  to_vector(row_weight),
+                                  to_vector(column_weight)};
            }),
            "columns"_a, "bands"_a, "patterns"_a, "coarse_scale"_a, "row_weight"_a,
            "column_weight"_a);
   module.def(
-      "coarsened", [](Shared fine, Merges merging) { return coarsened(fine, merging); }, "fine"_a,
+      "coarsened", [](Shared fine, SharedMap map) { return coarsened(fine, map); }, "fine"_a,
       "merging"_a);
   module.def(
       "refined",
-      [](Shared coarse, Shared fresh, Merges merging) { return refined(coarse, fresh, merging); },
+      [](Shared coarse, Shared fresh, SharedMap map) { return refined(coarse, fresh, map); },
       "coarse"_a, "fresh"_a, "merging"_a);
   module.def(
       "mirrored",
-      [](Shared coarse, Shared fine, Merges merging) { return mirrored(coarse, fine, merging); },
+      [](Shared coarse, Shared fine, SharedMap map) { return antithetic(coarse, fine, map); },
       "coarse"_a, "fine"_a, "merging"_a);
 }
 

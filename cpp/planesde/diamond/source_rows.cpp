@@ -60,16 +60,16 @@ void SourceRows::load_part(Group group, size_t row, size_t column, size_t count)
 
 // Sets the views of a feed, and returns whether they are the source's own memory.
 bool SourceRows::point_to(const Feed& feed, Group group, size_t first_row) {
-  const Pack* held = step_ == 1 ? nullptr : feed.reader->in_place(group.first, first_row);
+  const Pack* in_place = step_ == 1 ? nullptr : feed.reader->in_place(group.first, first_row);
   const Extent& all = feed.extent;
   const size_t row = all.components * all.columns * kLanes;
   for (size_t c = 0; c < all.components; ++c) {
     const Pack* own = &storage_[(feed.first + c) * pitch_];
-    views_[feed.first + c] = held != nullptr
-                                 ? View{held[c * all.columns].lane, row, row * all.rows}
+    views_[feed.first + c] = in_place != nullptr
+                                 ? View{in_place[c * all.columns].lane, row, row * all.rows}
                                  : View{own->lane, columns_ * step_, group_pitch_ * kLanes};
   }
-  return held != nullptr;
+  return in_place != nullptr;
 }
 
 // Draws kLanes rows at once, one in each lane.

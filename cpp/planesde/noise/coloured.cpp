@@ -72,7 +72,7 @@ class SlabReader final : public Reader {
         for (size_t lane = 0; lane < lanes; ++lane) transform(normals, lane, pieces);
         continue;
       }
-      const auto dot = kernels().fold[size_t(Fold::sum)];
+      const auto dot = kernels().fold[size_t(Reduction::sum)];
       for (size_t piece = 0; piece + 1 < pitch_; ++piece) {
         dot(varying(normals), &colouring_.factor[piece * count], pieces[piece] = Pack{}, count);
       }

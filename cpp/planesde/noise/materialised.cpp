@@ -7,9 +7,9 @@
 namespace planesde {
 namespace {
 
-class Held final : public Source {
+class Materialised final : public Source {
  public:
-  explicit Held(Extent extent)
+  explicit Materialised(Extent extent)
       : Source(extent),
         packs_(new Pack[(extent.paths + kLanes - 1) / kLanes * extent.rows * extent.components *
                         extent.columns]) {}
@@ -27,25 +27,25 @@ class Held final : public Source {
  private:
   class Copier final : public Reader {
    public:
-    explicit Copier(const Held& held) : held_(held) {}
+    explicit Copier(const Materialised& owner) : owner_(owner) {}
 
     const Pack* in_place(size_t path, size_t row) const override {
-      return path % kLanes == 0 ? held_.row(path, row) : nullptr;
+      return path % kLanes == 0 ? owner_.row(path, row) : nullptr;
     }
 
     // A single path, which is swept again to locate a blow-up, may start in any lane.
     void read(const Tile& tile, Pack* out, size_t pitch) override {
-      const Extent& all = held_.extent();
+      const Extent& all = owner_.extent();
       const size_t lane = tile.path[0] % kLanes;
       for (size_t c = 0; c < all.components; ++c, out += pitch) {
-        const Pack* from = held_.row(tile.path[0], tile.row[0]) + c * all.columns + tile.column[0];
+        const Pack* from = owner_.row(tile.path[0], tile.row[0]) + c * all.columns + tile.column[0];
         std::copy_n(from, tile.width, out);
         for (size_t j = 0; lane > 0 && j < tile.width; ++j) out[j].lane[0] = from[j].lane[lane];
       }
     }
 
    private:
-    const Held& held_;
+    const Materialised& owner_;
   };
 
   std::unique_ptr<Pack[]> packs_;
@@ -53,12 +53,12 @@ class Held final : public Source {
 
 }  // namespace
 
-std::shared_ptr<Source> held(const Source& source, Control& control) {
+std::shared_ptr<Source> materialised(const Source& source, Control& control) {
   const Extent all = source.extent();
   const size_t cells = all.rows * all.columns, row_size = all.columns * all.components;
   const double work = 6 * source.cost() * double(all.paths) * double(cells * all.components);
   const Plan plan{all.paths, cells, kLanes, control.threads_for(work), 1};
-  auto copy = std::make_shared<Held>(all);
+  auto copy = std::make_shared<Materialised>(all);
   run_plan(plan, control, [&](Groups& groups, Worker& worker) {
     const auto reader = source.reader(worker);
     Tile tile;

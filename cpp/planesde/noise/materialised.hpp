@@ -6,6 +6,6 @@
 namespace planesde {
 
 // All the numbers of `source`, in memory, in the packs that a sweep reads.
-std::shared_ptr<Source> held(const Source& source, Control& control);
+std::shared_ptr<Source> materialised(const Source& source, Control& control);
 
 }  // namespace planesde

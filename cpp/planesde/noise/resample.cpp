@@ -12,11 +12,11 @@ namespace {
 constexpr size_t kLargestWindow = 1 << 17;
 
 // Whether the bands of one path can share a pack: all are alike, and `fine` gives any row cheaply.
-bool bands_fill_lanes(const Source& fine, const Merging& merging) {
-  for (size_t n = 0; n < merging.bands.size(); ++n) {
-    if (merging.bands[n] != n * merging.bands[1]) return false;
+bool bands_fill_lanes(const Source& fine, const CoarseningMap& map) {
+  for (size_t n = 0; n < map.bands.size(); ++n) {
+    if (map.bands[n] != n * map.bands[1]) return false;
   }
-  return merging.patterns.size() == 1 && !straddles(merging) && !fine.needs_level_tiles() &&
+  return map.patterns.size() == 1 && !straddles(map) && !fine.needs_level_tiles() &&
          !fine.resampled();
 }
 
@@ -43,83 +43,84 @@ class Resampled final : public Source {
   MakeReader make_;
 };
 
-Extent merged(Extent fine, const Merging& merging) {
+Extent coarse_extent(Extent fine, const CoarseningMap& map) {
   const auto fits = [&](const auto& pattern) {
-    return pattern.size() == fine.columns && std::ranges::max(pattern) < 2 * merging.columns;
+    return pattern.size() == fine.columns && std::ranges::max(pattern) < 2 * map.columns;
   };
-  require(!merging.coarse_scale.empty() &&
-              merging.bands.size() == merging.coarse_scale.size() + 1 && merging.bands[0] == 0 &&
-              merging.bands.back() == fine.rows && std::ranges::is_sorted(merging.bands) &&
-              !merging.patterns.empty() && std::ranges::all_of(merging.patterns, fits) &&
-              merging.row_weight.size() == fine.rows &&
-              merging.column_weight.size() == fine.columns,
-          "The merging does not fit the fine cells.");
-  return {fine.paths, merging.coarse_scale.size(), merging.columns, fine.components};
+  require(!map.coarse_scale.empty() && map.bands.size() == map.coarse_scale.size() + 1 &&
+              map.bands[0] == 0 && map.bands.back() == fine.rows &&
+              std::ranges::is_sorted(map.bands) && !map.patterns.empty() &&
+              std::ranges::all_of(map.patterns, fits) && map.row_weight.size() == fine.rows &&
+              map.column_weight.size() == fine.columns,
+          "The coarsening map does not fit the fine cells.");
+  return {fine.paths, map.coarse_scale.size(), map.columns, fine.components};
 }
 
 std::shared_ptr<Source> shifted(std::shared_ptr<const Source> coarse,
                                 std::shared_ptr<const Source> fresh,
-                                std::shared_ptr<const Merging> merging, bool mirror) {
-  require(merged(fresh->extent(), *merging) == coarse->extent(),
+                                std::shared_ptr<const CoarseningMap> map, bool is_antithetic) {
+  require(coarse_extent(fresh->extent(), *map) == coarse->extent(),
           "The fine noise must have the shape of the refined sheet.");
   auto make = [=](Worker& worker) {
-    return std::make_unique<FineReader>(*coarse, *fresh, *merging, mirror, worker);
+    return std::make_unique<FineReader>(*coarse, *fresh, *map, is_antithetic, worker);
   };
-  const bool by_bands = bands_fill_lanes(*fresh, *merging) && !coarse->needs_level_tiles();
+  const bool by_bands = bands_fill_lanes(*fresh, *map) && !coarse->needs_level_tiles();
   return std::make_shared<Resampled>(fresh->extent(), 1 + coarse->cost(),
-                                     by_bands ? merging->bands[1] : 0, make);
+                                     by_bands ? map->bands[1] : 0, make);
 }
 
 }  // namespace
 
-Merging Merging::of(Extent fine, Factor factor) {
+CoarseningMap CoarseningMap::of(Extent fine, Factor factor) {
   require(factor.rows > 0 && factor.columns > 0 && fine.rows % factor.rows == 0 &&
               fine.columns % factor.columns == 0,
           "The factor must divide the number of fine cells.");
   const double share = 1.0 / double(factor.rows * factor.columns);
-  Merging merging{.columns = fine.columns / factor.columns,
-                  .bands = {},
-                  .patterns = {{}},
-                  .coarse_scale = std::vector(fine.rows / factor.rows, share),
-                  .row_weight = std::vector(fine.rows, 1.0),
-                  .column_weight = std::vector(fine.columns, 1.0)};
-  for (size_t row = 0; row <= fine.rows; row += factor.rows) merging.bands.push_back(row);
+  CoarseningMap map{.columns = fine.columns / factor.columns,
+                    .bands = {},
+                    .patterns = {{}},
+                    .coarse_scale = std::vector(fine.rows / factor.rows, share),
+                    .row_weight = std::vector(fine.rows, 1.0),
+                    .column_weight = std::vector(fine.columns, 1.0)};
+  for (size_t row = 0; row <= fine.rows; row += factor.rows) map.bands.push_back(row);
   for (size_t j = 0; j < fine.columns; ++j) {
-    merging.patterns[0].push_back(std::uint32_t(j / factor.columns));
+    map.patterns[0].push_back(std::uint32_t(j / factor.columns));
   }
-  return merging;
+  return map;
 }
 
 std::shared_ptr<Source> coarsened(std::shared_ptr<const Source> fine, Factor factor) {
-  return coarsened(fine, std::make_shared<Merging>(Merging::of(fine->extent(), factor)));
+  return coarsened(fine,
+                   std::make_shared<CoarseningMap>(CoarseningMap::of(fine->extent(), factor)));
 }
 
 std::shared_ptr<Source> coarsened(std::shared_ptr<const Source> fine,
-                                  std::shared_ptr<const Merging> merging) {
+                                  std::shared_ptr<const CoarseningMap> map) {
   auto make = [=](Worker& worker) {
-    return std::make_unique<CoarseReader>(*fine, *merging, 1, worker);
+    return std::make_unique<CoarseReader>(*fine, *map, 1, worker);
   };
-  const Extent from = fine->extent(), to = merged(from, *merging);
+  const Extent from = fine->extent(), to = coarse_extent(from, *map);
   const double ratio = double(from.rows) / double(to.rows) * double(from.columns / to.columns);
   return std::make_shared<Resampled>(to, fine->cost() * ratio,
-                                     bands_fill_lanes(*fine, *merging) ? 1 : 0, make);
+                                     bands_fill_lanes(*fine, *map) ? 1 : 0, make);
 }
 
 std::shared_ptr<Source> refined(std::shared_ptr<const Source> coarse,
                                 std::shared_ptr<const Source> fresh, Factor factor) {
-  return refined(coarse, fresh, std::make_shared<Merging>(Merging::of(fresh->extent(), factor)));
+  return refined(coarse, fresh,
+                 std::make_shared<CoarseningMap>(CoarseningMap::of(fresh->extent(), factor)));
 }
 
 std::shared_ptr<Source> refined(std::shared_ptr<const Source> coarse,
                                 std::shared_ptr<const Source> fresh,
-                                std::shared_ptr<const Merging> merging) {
-  return shifted(coarse, fresh, merging, false);
+                                std::shared_ptr<const CoarseningMap> map) {
+  return shifted(coarse, fresh, map, false);
 }
 
-std::shared_ptr<Source> mirrored(std::shared_ptr<const Source> coarse,
-                                 std::shared_ptr<const Source> fine,
-                                 std::shared_ptr<const Merging> merging) {
-  return shifted(coarse, fine, merging, true);
+std::shared_ptr<Source> antithetic(std::shared_ptr<const Source> coarse,
+                                   std::shared_ptr<const Source> fine,
+                                   std::shared_ptr<const CoarseningMap> map) {
+  return shifted(coarse, fine, map, true);
 }
 
 }  // namespace planesde

@@ -21,20 +21,20 @@ struct Factor {
 //
 // A fine cell's share of its coarse cell's area is coarse_scale[its coarse row] *
 // row_weight[its row] * column_weight[its column].
-struct Merging {
+struct CoarseningMap {
   size_t columns;  // coarse
   std::vector<size_t> bands;
   std::vector<std::vector<std::uint32_t>> patterns;
   std::vector<double> coarse_scale, row_weight, column_weight;
 
   // Equal blocks of equal cells.
-  static Merging of(Extent fine, Factor factor);
+  static CoarseningMap of(Extent fine, Factor factor);
 };
 
 // Sums the increments over each coarse cell.
 std::shared_ptr<Source> coarsened(std::shared_ptr<const Source> fine, Factor factor);
 std::shared_ptr<Source> coarsened(std::shared_ptr<const Source> fine,
-                                  std::shared_ptr<const Merging> merging);
+                                  std::shared_ptr<const CoarseningMap> map);
 
 // Splits each cell, with the law of white noise given `coarse`. `fresh` is independent white noise
 // on the fine cells; those of each coarse cell are shifted to the right sum.
@@ -42,12 +42,20 @@ std::shared_ptr<Source> refined(std::shared_ptr<const Source> coarse,
                                 std::shared_ptr<const Source> fresh, Factor factor);
 std::shared_ptr<Source> refined(std::shared_ptr<const Source> coarse,
                                 std::shared_ptr<const Source> fresh,
-                                std::shared_ptr<const Merging> merging);
+                                std::shared_ptr<const CoarseningMap> map);
 
-// The antithetic twin of `fine`, whose sums are `coarse`: it has the same sums, and the opposite
-// detail within each coarse cell.
-std::shared_ptr<Source> mirrored(std::shared_ptr<const Source> coarse,
-                                 std::shared_ptr<const Source> fine,
-                                 std::shared_ptr<const Merging> merging);
+// The antithetic opposite of `fine`, whose sums are `coarse`: it has the same sums, and the
+// opposite detail within each coarse cell.
+std::shared_ptr<Source> antithetic(std::shared_ptr<const Source> coarse,
+                                   std::shared_ptr<const Source> fine,
+                                   std::shared_ptr<const CoarseningMap> map);
+
+// Released names, which new code does not use. See cpp/compat/README.md.
+using Merging = CoarseningMap;
+inline std::shared_ptr<Source> mirrored(std::shared_ptr<const Source> coarse,
+                                        std::shared_ptr<const Source> fine,
+                                        std::shared_ptr<const CoarseningMap> map) {
+  return antithetic(std::move(coarse), std::move(fine), std::move(map));
+}
 
 }  // namespace planesde

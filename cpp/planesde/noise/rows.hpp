@@ -49,16 +49,16 @@ class Rows {
         distance_(distance),
         columns_(source.extent().columns),
         size_(columns_ * source.extent().components),
-        held_(capacity),
+        cached_(capacity),
         storage_(capacity * size_) {}
 
   const Pack* operator[](RowOf wanted) {
     if (const Pack* row = reader_->in_place(wanted.path, wanted.row)) return row;
-    const size_t slot = wanted.row % held_.size();
-    if (held_[slot] != wanted) {
+    const size_t slot = wanted.row % cached_.size();
+    if (cached_[slot] != wanted) {
       wanted.place(tile_, distance_, columns_);
       reader_->read(tile_, &storage_[slot * size_], columns_);
-      held_[slot] = wanted;
+      cached_[slot] = wanted;
       worker_.spend(4 * kLanes * size_);  // one coarse row can take long
     }
     return &storage_[slot * size_];
@@ -69,7 +69,7 @@ class Rows {
   std::unique_ptr<Reader> reader_;
   size_t distance_, columns_, size_;
   Tile tile_;
-  std::vector<RowOf> held_;
+  std::vector<RowOf> cached_;
   std::vector<Pack> storage_;
 };
 

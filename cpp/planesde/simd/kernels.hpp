@@ -30,7 +30,7 @@ struct Scattered {
   size_t stride, group_pitch, groups;
 };
 
-enum class Fold : std::uint8_t { sum, max, min };
+enum class Reduction : std::uint8_t { sum, max, min };
 
 struct Kernels {
   using Elementwise = void (*)(const Operand& a, const Operand& b, const Operand& c, double* out,
@@ -86,7 +86,8 @@ struct Kernels {
   // out[j] = in[j] * sign + table[index[j]] * (scale * weight[j]), for a sign of ±1.
   void (*gather_add)(const Pack* in, double sign, const Pack* table, const std::uint32_t* index,
                      const Pack& scale, const double* weight, Pack* out, size_t n);
-  // For each Fold: adds values[j] * weights[j] to `result`, or takes it to the extreme, or to NaN.
+  // For each Reduction: adds values[j] * weights[j] to `result`, or takes it to the extreme, or to
+  // NaN.
   void (*fold[3])(Operand values, const double* weights, Pack& result, size_t n);
   // Fills all lanes of out[j] with values[j].
   void (*broadcast)(const double* values, Pack* out, size_t n);
@@ -97,5 +98,8 @@ struct Kernels {
   void (*interleave)(const double* const* runs, ptrdiff_t stride, Pack* out, size_t n);
   void (*deinterleave)(const double* packs, double* const* runs, ptrdiff_t stride, size_t n);
 };
+
+// Released names, which new code does not use. See cpp/compat/README.md.
+using Fold = Reduction;
 
 }  // namespace planesde

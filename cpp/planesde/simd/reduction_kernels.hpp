@@ -6,7 +6,8 @@
 namespace planesde {
 namespace {
 
-__attribute__((flatten)) void fold_sum(Operand values, const double* weights, Pack& sum, size_t n) {
+__attribute__((flatten)) void reduce_sum(Operand values, const double* weights, Pack& sum,
+                                         size_t n) {
   const auto loop = [&](auto at) {
     Real total[kParts];
     for (size_t part = 0; part < kParts; ++part) total[part] = load(sum.lane + part * kWidth);
@@ -22,7 +23,8 @@ __attribute__((flatten)) void fold_sum(Operand values, const double* weights, Pa
 
 // A NaN is noted on the side, which keeps the chain of comparisons short.
 template <bool kLargest>
-__attribute__((flatten)) void fold_extreme(Operand values, const double*, Pack& extreme, size_t n) {
+__attribute__((flatten)) void reduce_extreme(Operand values, const double*, Pack& extreme,
+                                             size_t n) {
   const auto loop = [&](auto at) {
     Real best[kParts];
     Mask lost[kParts];

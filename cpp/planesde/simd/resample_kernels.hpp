@@ -6,8 +6,8 @@
 namespace planesde {
 namespace {
 
-// Held noise is read and written a short row at a time, with pauses that stop the hardware's
-// prefetching.
+// Materialised noise is read and written a short row at a time, with pauses that stop the
+// hardware's prefetching.
 constexpr size_t kAhead = 48;  // packs
 
 // A run of equal indices is added up in registers, in the same order.

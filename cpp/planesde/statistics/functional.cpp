@@ -24,12 +24,12 @@ void validate(const Stage& stage, const Functional& functional, size_t results, 
               all_of_length(stage.column_values, columns) &&
               (!streamed || (rows == functional.rows && columns == functional.columns)),
           "A stage needs one weight and one of each value for each row and column.");
-  require(
-      stage.program.inputs == stage.reads.size() + stage.earlier.size() + stage.row_values.size() +
-                                  stage.column_values.size() &&
-          stage.program.outputs.size() == stage.folds.size() + stage.stores.size() &&
-          (stage.stores.empty() || (rows == 1 && !streamed)) && stage.program.callbacks.empty(),
-      "A stage's program needs one input for all that it reads, and one output per fold or store.");
+  require(stage.program.inputs == stage.reads.size() + stage.earlier.size() +
+                                      stage.row_values.size() + stage.column_values.size() &&
+              stage.program.outputs.size() == stage.folds.size() + stage.stores.size() &&
+              (stage.stores.empty() || (rows == 1 && !streamed)) && stage.program.callbacks.empty(),
+          "A stage's program needs one input for all that it reads, and one output per reduction "
+          "or store.");
   require(std::ranges::all_of(stage.earlier, [&](size_t k) { return k < results; }),
           "A stage reads a result that comes later.");
   for (const Read& read : stage.reads) {
@@ -66,9 +66,9 @@ class StageRunner {
   void start(Pack* results) const {
     constexpr double kInfinity = std::numeric_limits<double>::infinity();
     for (size_t k = 0; k < stage_.folds.size(); ++k) {
-      const Fold fold = stage_.folds[k];
-      results[first_result_ + k] =
-          splat(fold == Fold::sum ? 0 : (fold == Fold::max ? -kInfinity : kInfinity));
+      const Reduction reduction = stage_.folds[k];
+      results[first_result_ + k] = splat(
+          reduction == Reduction::sum ? 0 : (reduction == Reduction::max ? -kInfinity : kInfinity));
     }
   }
 
@@ -127,9 +127,9 @@ class StageRunner {
       }
       machine_.run(n, kLanes, n * kLanes);
       for (size_t k = 0; k < stage_.folds.size(); ++k) {
-        const Fold fold = stage_.folds[k];
-        kernels_.fold[size_t(fold)](machine_.output(k), &stage_.column_weights[first],
-                                    fold == Fold::sum ? sums_[k] : own[k], n);
+        const Reduction reduction = stage_.folds[k];
+        kernels_.fold[size_t(reduction)](machine_.output(k), &stage_.column_weights[first],
+                                         reduction == Reduction::sum ? sums_[k] : own[k], n);
       }
       for (size_t k = 0; k < stage_.stores.size(); ++k) {
         kernels_.elementwise[size_t(Op::positive)](machine_.output(stage_.folds.size() + k), {}, {},
@@ -137,8 +137,9 @@ class StageRunner {
       }
     }
     for (size_t k = 0; k < stage_.folds.size(); ++k) {
-      if (stage_.folds[k] != Fold::sum) continue;
-      kernels_.fold[size_t(Fold::sum)](repeated(sums_[k]), &stage_.row_weights[row], own[k], 1);
+      if (stage_.folds[k] != Reduction::sum) continue;
+      kernels_.fold[size_t(Reduction::sum)](repeated(sums_[k]), &stage_.row_weights[row], own[k],
+                                            1);
     }
   }
 

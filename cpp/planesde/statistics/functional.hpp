@@ -23,7 +23,7 @@ struct Read {
 // its entry of `stores` on; that takes a stage of one row.
 struct Stage {
   Program program;
-  std::vector<Fold> folds;
+  std::vector<Reduction> folds;
   std::vector<size_t> stores;
   std::vector<Read> reads;
   std::vector<size_t> earlier;

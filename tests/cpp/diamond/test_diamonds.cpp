@@ -25,12 +25,12 @@ Diamonds linear(size_t rows, size_t columns) {
 
 }  // namespace
 
-TEST(diamonds_follow_their_recursion_on_drawn_and_on_held_noise) {
+TEST(diamonds_follow_their_recursion_on_drawn_and_on_materialised_noise) {
   for (const Extent& all : {Extent{1, 300, 7, 1}, {11, 3, 5, 1}, {19, 37, 41, 1}}) {
     Control control(2);
     const auto drawn = std::make_shared<BrownianNoise>(noise_on(all.paths, all.rows, all.columns));
     const Array dw = increments_of(*drawn);
-    for (const auto& noise : {std::shared_ptr<Source>(drawn), held(*drawn, control)}) {
+    for (const auto& noise : {std::shared_ptr<Source>(drawn), materialised(*drawn, control)}) {
       Array x({all.paths, all.rows + 1, all.columns + 1, 1});
       sweep(linear(all.rows, all.columns), {{noise.get()}, &x, nullptr}, control);
       for_each_entry(all, [&](size_t p, size_t i, size_t j) {

@@ -65,14 +65,14 @@ TEST(coarsening_undoes_refining) {
   CHECK(check::thrown<std::invalid_argument>([&] { coarsened(coarse, {2, 2}); }));
 }
 
-TEST(a_twin_and_its_original_add_up_to_twice_the_even_spread) {
+TEST(antithetic_noise_and_its_original_add_up_to_twice_the_conditional_mean) {
   const auto fine = std::make_shared<BrownianNoise>(noise_on(9, 8, 12));
-  const auto merging = std::make_shared<Merging>(Merging::of(fine->extent(), {4, 2}));
-  const auto coarse = coarsened(fine, merging);
+  const auto map = std::make_shared<CoarseningMap>(CoarseningMap::of(fine->extent(), {4, 2}));
+  const auto coarse = coarsened(fine, map);
   const Array own = increments_of(*fine), sums = increments_of(*coarse);
-  const Array twin = increments_of(*mirrored(coarse, fine, merging));
+  const Array opposite = increments_of(*antithetic(coarse, fine, map));
   for_each_entry(own.extent(), [&](size_t p, size_t i, size_t j) {
-    CHECK(
-        check::close(entry(own, p, i, j) + entry(twin, p, i, j), entry(sums, p, i / 4, j / 2) / 4));
+    CHECK(check::close(entry(own, p, i, j) + entry(opposite, p, i, j),
+                       entry(sums, p, i / 4, j / 2) / 4));
   });
 }

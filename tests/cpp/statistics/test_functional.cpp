@@ -24,8 +24,16 @@ Functional excess_over(size_t n) {
       n,
       n,
       1,
-      Stage{ProgramBuilder(1).finish({0}), {Fold::max}, {}, {{0, {}, {}}}, {}, {}, {}, ones, ones},
-      {{excess, {Fold::sum}, {}, {{0, steps(n, 1), steps(n, n)}}, {0}, {}, {}, ones, ones}},
+      Stage{ProgramBuilder(1).finish({0}),
+            {Reduction::max},
+            {},
+            {{0, {}, {}}},
+            {},
+            {},
+            {},
+            ones,
+            ones},
+      {{excess, {Reduction::sum}, {}, {{0, steps(n, 1), steps(n, n)}}, {0}, {}, {}, ones, ones}},
       std::nullopt};
 }
 

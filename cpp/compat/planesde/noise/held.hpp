@@ -2,3 +2,11 @@
 #pragma once
 
 #include "planesde/noise/materialised.hpp"
+
+namespace planesde {
+
+inline std::shared_ptr<Source> held(const Source& source, Control& control) {
+  return materialised(source, control);
+}
+
+}  // namespace planesde
