@@ -69,8 +69,7 @@ void bind_noise(py::module_& module) {
   module.def(
       "stored",
       [](const py::array& increments) {
-        // The deleter keeps the array alive. Sources are released only while the GIL is
-        // materialised.
+        // The deleter keeps the array alive. Sources are released only while the GIL is held.
         return Shared(new Array(view_of(increments)), [increments](Source* own) { delete own; });
       },
       "increments"_a);

@@ -10,6 +10,7 @@
 namespace planesde {
 namespace {
 
+// Returns whether all lanes are full and contiguous in memory, as the transposing kernels need.
 bool transposable(const Tile& tile, ptrdiff_t stride) {
   return std::abs(stride) == 1 &&
          std::ranges::all_of(tile.count, [&](size_t count) { return count == tile.width; });

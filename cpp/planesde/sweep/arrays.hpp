@@ -14,14 +14,15 @@ struct ArrayView {
   ptrdiff_t path_stride, row_stride, column_stride, component_stride;
   size_t first_path = 0;  // the number of the path at `data`
 
-  // C order, as results are stored.
+  // Views `data` in C order, with the components innermost, as results are stored.
   static ArrayView packed(double* data, Extent extent);
-  // Components outermost, so that rows are contiguous: the fastest layout for scratch space.
+  // Views `data` with the components outermost. Rows are then contiguous, which is the fastest
+  // layout for scratch space.
   static ArrayView planar(double* data, Extent extent);
 
-  // The same entries, with rows and columns running backwards.
+  // Views the same entries with the rows and the columns running backwards.
   ArrayView reversed() const;
-  // The same with the rows alone.
+  // Views the same entries with only the rows running backwards.
   ArrayView upside_down() const;
 
   double* at(size_t path, size_t row, size_t column, size_t component = 0) const {
@@ -30,14 +31,15 @@ struct ArrayView {
   }
 };
 
-// Reads and writes every entry of a view.
+// An Array is both a source and a sink. It reads and writes every entry of a view.
 class Array final : public Source, public Sink {
  public:
   explicit Array(ArrayView view) : Source(view.extent), view_(view) {}
-  // Owns planar storage, which starts out undefined.
+  // This Array owns planar storage, which starts out undefined.
   explicit Array(Extent extent);
 
   const ArrayView& view() const { return view_; }
+  // Renumbers the paths from `path` on, so that one array can serve group after group.
   void start_at_path(size_t path) { view_.first_path = path; }
 
   std::unique_ptr<Reader> reader(Worker& worker) const override;
@@ -50,6 +52,7 @@ class Array final : public Source, public Sink {
   ArrayView view_;
 };
 
+// The indices of a lattice point.
 struct Node {
   size_t row, column;
 };

@@ -14,6 +14,7 @@ struct Group {
   size_t first, size;
 };
 
+// A Plan divides the paths into groups, and the groups among threads.
 struct Plan {
   size_t paths;
   size_t cells;             // of noise, per path
@@ -21,7 +22,8 @@ struct Plan {
   size_t threads;           // that take groups
   size_t threads_per_path;  // more than 1 only if `threads` and `group_size` are 1
 
-  // Small grids are handed out many groups at a time.
+  // Returns how many paths a thread claims at once. On small grids that is up to 64 groups, so that
+  // claiming them takes little of the time.
   size_t paths_per_task() const {
     return group_size * std::clamp<size_t>(4096 / (cells + 1), 1, 64);
   }
@@ -32,6 +34,7 @@ class Groups {
  public:
   Groups(const Plan& plan, Worker& worker) : plan_(plan), worker_(worker) {}
 
+  // Returns the next group, or nothing once all have been claimed.
   std::optional<Group> next() {
     if (first_ == end_) {
       const auto task = worker_.next();

@@ -1,4 +1,7 @@
-// The one recursion behind every solver in the plane.
+// What a sweep solves, what it reads and writes, and how it fails.
+//
+// A System is the recursion of Euler's scheme, which euler/ sweeps row by row. The diamond scheme
+// has a Stencil in its place (diamond/stencil.hpp), and shares the rest of this file.
 #pragma once
 
 #include <stdexcept>
@@ -11,12 +14,18 @@ namespace planesde {
 
 using Table = std::vector<std::vector<double>>;
 
-// Y[i+1,j+1] - Y[i+1,j] - Y[i,j+1] + Y[i,j] = a * b + c in every cell, for each state Y.
+// A System is a list of states. Each state Y is given on the two axes, and in the cell (i, j),
+// whose lower left node is (i, j), it has the mixed difference
 //
-// The program's inputs are, in order: the states at node (i, j), the components of the sources in
-// cell (i, j), and the row, column and cell values. Its outputs are (a, b, c) for each state and
-// then any number of cell outputs. States are updated in order and in place, so an a, b or c must
-// not be an earlier state's input itself.
+//   Y[i+1,j+1] - Y[i+1,j] - Y[i,j+1] + Y[i,j] = a * b + c.
+//
+// Rows count steps in s, and columns steps in t. For Euler's scheme a is the drift at node (i, j),
+// b the area of the cell, and c the diffusion times the cell's noise increment.
+//
+// The program computes the right-hand side. Its inputs are, in order: the states at node (i, j),
+// the components of the sources in cell (i, j), and the row, column and cell values. Its outputs
+// are (a, b, c) for each state, and then any number of cell outputs. States are updated in order
+// and in place, so an a, b or c must not be an earlier state's input itself.
 struct System {
   Program program;
   size_t rows, columns;  // cells
@@ -29,13 +38,13 @@ struct System {
   size_t cell_outputs() const { return program.outputs.size() - 3 * states(); }
 };
 
-// What a sweep reads and writes. Either sink may be null.
+// What a sweep reads and writes. The first source is the noise. Either sink may be null.
 struct SweepIO {
   std::vector<const Source*> sources;
   Sink* nodes = nullptr;  // gets the last nodes->components() states
   Sink* cells = nullptr;  // gets the cell outputs
 
-  // Whether the lanes must hold different paths, however few there are.
+  // Returns whether each lane must hold a path of its own, however few paths there are.
   bool needs_aligned_tiles() const {
     return sources[0]->needs_level_tiles() || (nodes != nullptr && nodes->needs_whole_rows());
   }
@@ -44,7 +53,8 @@ struct SweepIO {
   bool needs_level_tiles() const { return needs_aligned_tiles(); }
 };
 
-// The io as one thread uses them.
+// A SweepIO for one thread, in which the node sink is replaced by the thread's own if it has one.
+// See Sink::for_thread.
 class ThreadIO : public SweepIO {
  public:
   ThreadIO(const SweepIO& shared, Worker& worker)
@@ -58,12 +68,15 @@ class ThreadIO : public SweepIO {
 
 // Throws std::invalid_argument with `message` unless `condition` holds.
 void require(bool condition, const char* message);
+
+// Returns whether every entry of `table` has this length.
 bool all_of_length(const Table& table, size_t length);
 
 // Throws std::invalid_argument unless the parts fit together.
 void validate(const System& system, const SweepIO& io);
 
-// A state is not finite at this node, the first such one in the lowest such path.
+// A sweep throws this if a state is NaN or infinite. It names the lowest such path, and the first
+// such node of that path in the order of the sweep.
 struct BlowUp : std::runtime_error {
   BlowUp(size_t path, size_t row, size_t column, size_t state);
   size_t path, row, column, state;
