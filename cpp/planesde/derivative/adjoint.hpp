@@ -1,8 +1,14 @@
-// A forward sweep that records a tape, then a backward sweep that reads it.
+// The adjoint of Euler's scheme: a forward sweep records a tape, and a backward sweep reads it.
 //
-// Seen from the target, the adjoint recursion G[i,j] = I + sum of G A over the cells beyond (i, j)
-// is the same recursion as the forward one, so it is a System too. Forward derivatives need no code
-// of their own: they are further states of the forward system.
+// Let A[i,j] be the derivative of the increment of cell (i, j) in the state at node (i, j), and
+// sigma[i,j] its derivative in the cell's noise. The derivative of the far corner in that noise is
+// G[i,j] sigma[i,j], where
+//
+//   G[i,j] = I + the sum of G[k,l] A[k,l] over k > i and l > j.
+//
+// The tape holds A and sigma. Seen from the far corner, G follows the same kind of recursion as the
+// solution, so it is a System too. Forward derivatives need no code of their own: they are further
+// states of the forward system.
 #pragma once
 
 #include "planesde/runtime/team.hpp"
@@ -17,7 +23,7 @@ namespace planesde {
 void adjoint(const System& forward, const System& backward, const Source& noise, Sink* nodes,
              Sink* cells, Control& control);
 
-// The same with further sources of `forward` after the noise.
+// Does the same with further sources of `forward` after the noise.
 void adjoint(const System& forward, const System& backward,
              const std::vector<const Source*>& sources, Sink* nodes, Sink* cells, Control& control);
 

@@ -49,9 +49,11 @@ void PicardSeries::for_each_path(Control& control, Visit visit) {
   });
 }
 
-// The remainder R after the terms below k solves R = T_k + sum R A. So its norm is at most
-// max |T_k| times the solution of the scalar recursion with |A| in place of A, which is largest in
-// cell (0, 0).
+// Sets T_0 = I, and finds the factor that turns the size of a term into a bound on the remainder.
+//
+// The sum R of the terms from T_k on solves R = T_k + sum R A, over the cells beyond. So |R| <= M
+// max |T_k|, where the majorant M solves the scalar recursion M = 1 + sum M |A|, and is largest in
+// cell (0, 0). The factor is M[0,0] max |sigma|.
 void PicardSeries::prepare_path(size_t path, Worker& worker) {
   const size_t columns = power_.extent.columns;
   std::vector<double> majorant(columns, 1.0);
@@ -71,6 +73,8 @@ void PicardSeries::prepare_path(size_t path, Worker& worker) {
   remainder_[path] = amplification_[path] = largest * sigma;
 }
 
+// Writes the term T_k sigma, and replaces T_k by T_(k+1)[i,j] = the sum of T_k A over the cells
+// beyond (i, j). The sum runs backwards along each row, and then down the columns.
 template <int kD>
 void PicardSeries::sweep_path(size_t path, const ArrayView& term, Worker& worker) {
   using Square = Matrix<kD, kD>;

@@ -1,5 +1,6 @@
 // The Picard series of the Malliavin derivative: D = sum over k of T_k sigma, with T_0 = I and
-// T_{k+1}[i,j] = the sum of T_k A over the cells beyond (i, j) in both directions.
+// T_{k+1}[i,j] = the sum of T_k A over the cells beyond (i, j) in both directions. A and sigma are
+// those of adjoint.hpp, whose G is the sum of the T_k.
 #pragma once
 
 #include <vector>
@@ -18,7 +19,7 @@ class PicardSeries {
   // Writes the next term T_k sigma, with d × m contiguous components, in one sweep.
   void next(const ArrayView& term, Control& control);
 
-  // Per path, a bound on every entry of the sum of all terms not yet written.
+  // Returns for each path a bound on every entry of the sum of all terms not yet written.
   const std::vector<double>& remainder() const { return remainder_; }
 
  private:
@@ -31,8 +32,9 @@ class PicardSeries {
   ArrayView coefficients_;
   ptrdiff_t d_, m_;
   std::unique_ptr<double[]> storage_;
-  ArrayView power_;  // T_k
-  std::vector<double> amplification_, remainder_;
+  ArrayView power_;                    // T_k
+  std::vector<double> amplification_;  // per path; see prepare_path
+  std::vector<double> remainder_;
 };
 
 }  // namespace planesde

@@ -51,7 +51,8 @@ void PathSweep::write_row(size_t row) {
   stepper_.write_nodes(*io_.nodes, tile_, row_.data(), pitch_);
 }
 
-// Each node is added into the one above it, so the last row shows any NaN or infinity below.
+// Each node is added into the one above it, so the last row shows any NaN or infinity below. The
+// test is that 0 * y is zero for a finite y, and NaN otherwise.
 __attribute__((flatten)) void PathSweep::run(Group group) {
   start(group);
   size_t row = 0;

@@ -1,4 +1,5 @@
-// The plan for many paths: one path in each lane, so the running sum of a row is a plain add.
+// Euler's sweep for many paths. Each lane holds one path, so each step of the running sum of a row
+// (see stepper.hpp) is one vector addition.
 #pragma once
 
 #include "planesde/euler/stepper.hpp"
@@ -6,15 +7,15 @@
 
 namespace planesde {
 
-// One thread's workspace: a single row of nodes.
+// A PathSweep is one thread's workspace. It holds a single row of nodes.
 class PathSweep {
  public:
   PathSweep(const System& system, const SweepIO& io, Worker& worker);
 
-  // Throws BlowUp.
+  // Sweeps a group of at most kLanes paths. Throws BlowUp.
   void run(Group group);
 
-  // Sweeps a path that is known to blow up, to find where.
+  // Sweeps again a path that is known to blow up, and throws the BlowUp that says where.
   [[noreturn]] void locate_blow_up(size_t path);
 
  private:
@@ -25,7 +26,10 @@ class PathSweep {
   const System& system_;
   const SweepIO& io_;
   Worker& worker_;
-  size_t block_, pitch_, cost_, lanes_ = 0;
+  size_t block_;      // packs in a block
+  size_t pitch_;      // nodes in a row
+  size_t cost_;       // operations per cell
+  size_t lanes_ = 0;  // paths in the current group
   Stepper stepper_;
   Tile tile_;
   std::vector<Pack> row_;

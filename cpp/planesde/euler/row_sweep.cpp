@@ -9,7 +9,8 @@
 namespace planesde {
 namespace {
 
-// What the bands share: the highest finished nodes of each column, and how far each band has got.
+// The bands of a path share its Wavefront. It holds the highest finished node of each column, and
+// how many blocks each band has finished.
 struct Wavefront {
   struct alignas(64) Progress {
     std::atomic<size_t> blocks{0};
@@ -23,11 +24,13 @@ struct Wavefront {
     for (auto& state : nodes) state.resize(blocks * block);
   }
 
-  size_t block, blocks;
+  size_t block;   // columns in a block
+  size_t blocks;  // blocks in a row
   Table nodes;
   std::vector<Progress> progress;
 };
 
+// A BandSweep is one thread's workspace. It sweeps a band of kLanes rows at a time.
 class BandSweep {
  public:
   BandSweep(const System& system, const SweepIO& io, Wavefront& wavefront, size_t path,
@@ -71,7 +74,7 @@ class BandSweep {
   }
 
  private:
-  static constexpr size_t kLead = 8;
+  static constexpr size_t kLead = 8;  // blocks that a band stays behind the one below
 
   // Passes each lane's nodes to the next lane, and feeds lane 0 from the wavefront.
   void enter(size_t step) {
@@ -83,6 +86,8 @@ class BandSweep {
     }
   }
 
+  // Stores the finished block of the top lane in the wavefront, and every kLead blocks tells the
+  // band above.
   void leave(size_t band, size_t block, size_t lane) {
     for (size_t k = 0; k < system_.states(); ++k) {
       double* nodes = &wavefront_.nodes[k][block * block_];
@@ -94,13 +99,16 @@ class BandSweep {
     }
   }
 
-  // Sets the columns of each lane, in rows of `length` entries. Returns how many are covered.
+  // Sets the columns of each lane at this step, in rows of `length` entries: lane k works on block
+  // step - k. Returns how many entries are covered.
   size_t place(Tile& tile, size_t step, size_t lanes, size_t length) const {
     size_t total = 0;
     for (size_t k = 0; k < kLanes; ++k) {
-      const size_t column = k <= step && k < lanes ? std::min((step - k) * block_, length) : length;
+      const bool started = k <= step && k < lanes;
+      const size_t column = started ? std::min((step - k) * block_, length) : length;
       tile.column[k] = column;
-      total += tile.count[k] = std::min(block_, length - column);
+      tile.count[k] = std::min(block_, length - column);
+      total += tile.count[k];
     }
     return total;
   }
@@ -124,6 +132,7 @@ class BandSweep {
   std::vector<double> idle_ = std::vector<double>(block_);
 };
 
+// Writes row 0, which no band computes.
 void write_t_axis(const System& system, Sink& sink, size_t path) {
   std::vector<Operand> states;
   for (size_t k = system.states() - sink.components(); k < system.states(); ++k) {

@@ -1,4 +1,5 @@
-// The plan for a few paths: one row in each lane, each lane a block behind the one before it.
+// Euler's sweep for a few paths. Each lane holds one row of the same path, and runs one block
+// behind the lane before it, so the blocks in progress form a wavefront.
 //
 //            block: 0   1   2   3
 //   lane 2, row 2  [*]
@@ -15,7 +16,8 @@
 
 namespace planesde {
 
-// The packs per block. Small enough that lanes seldom idle at the two ends of a row.
+// Returns the number of packs in a block. It is small enough that lanes seldom idle at the two ends
+// of a row.
 size_t skewed_block_size(const System& system);
 
 // Sweeps one path and returns whether every state stayed finite. For more than one thread, `worker`

@@ -1,6 +1,7 @@
-// The plan for many paths on short rows: the rows of several packs of paths make one block.
+// Euler's sweep for many paths on short rows. The rows of several packs of paths make one block.
 //
-// On 8 columns, PathSweep spends a quarter of its time between its loops. The bits are the same.
+// On 8 columns, PathSweep spends a quarter of its time between its loops. This sweep avoids that.
+// It forms the running sum of stepper.hpp in the same order, so the bits are the same.
 #pragma once
 
 #include <algorithm>
@@ -12,7 +13,7 @@ namespace planesde {
 
 class ShortSweep {
  public:
-  // How many packs of paths should share a block. One means that this plan does not apply.
+  // Returns how many packs of paths should share a block. One means that this sweep does not apply.
   static size_t packs_for(const System& system, const SweepIO& io, const Plan& plan) {
     const Source& noise = *io.sources[0];
     if (plan.group_size != kLanes || system.columns == 0 || system.states() == 0 ||
@@ -20,12 +21,11 @@ class ShortSweep {
         noise.resampled()) {
       return 1;
     }
-    const size_t fit =
-        block_size(system.program, system.program.inputs - system.row_values.size()) /
-        system.columns;
-    return fit < 4
-               ? 1
-               : std::clamp<size_t>(plan.paths / (kLanes * plan.threads), 1, std::min(fit, kLanes));
+    const size_t block =
+        block_size(system.program, system.program.inputs - system.row_values.size());
+    const size_t fit = block / system.columns;  // rows in a block
+    if (fit < 4) return 1;
+    return std::clamp<size_t>(plan.paths / (kLanes * plan.threads), 1, std::min(fit, kLanes));
   }
 
   ShortSweep(const System& system, const SweepIO& io, size_t packs, Worker& worker)
@@ -58,14 +58,15 @@ class ShortSweep {
       machine_.bind(input++, varying(&tables_[k]));
     for (size_t k = 0; k < system.column_values.size(); ++k)
       spread(system.column_values[k].data(), &tables_[k * block_]);
-    for (size_t k = states_ - (io.nodes ? io.nodes->components() : 0); k < states_; ++k) {
+    const size_t written = io.nodes ? io.nodes->components() : 0;
+    for (size_t k = states_ - written; k < states_; ++k) {
       written_.push_back(varying(&whole_row_[k * (columns_ + 1)]));
     }
     for (size_t row = 0; row <= system.rows; ++row)
       wanted_.push_back(io.nodes && io.nodes->wants(row, row));
   }
 
-  // Throws BlowUp.
+  // Sweeps a group of at most `packs` packs of paths. Throws BlowUp.
   void run(Group group) {
     group_ = group;
     for (size_t k = 0; k < states_; ++k) {
@@ -86,10 +87,12 @@ class ShortSweep {
 
   struct Feed {
     std::unique_ptr<Reader> reader;
-    size_t input, components;
+    size_t input;  // of the program, for the first component
+    size_t components;
     std::vector<Pack> band;  // by component, and then by row
   };
 
+  // These count the packs that hold paths of the group, and the paths in one of them.
   size_t busy() const { return (group_.size + kLanes - 1) / kLanes; }
   size_t lanes(size_t pack) const { return std::min(kLanes, group_.size - pack * kLanes); }
 
@@ -141,7 +144,8 @@ class ShortSweep {
     for (size_t pack = 0; pack < busy(); ++pack) {
       for (size_t k = states_ - written_.size(); k < states_; ++k) {
         Pack* nodes = &whole_row_[k * (columns_ + 1)];
-        *std::copy_n(&x_[k * block_ + pack * columns_], columns_, nodes) = ends_[k * packs_ + pack];
+        std::copy_n(&x_[k * block_ + pack * columns_], columns_, nodes);
+        nodes[columns_] = ends_[k * packs_ + pack];
       }
       place(pack, columns_ + 1);
       io_.nodes->write(tile_, written_.data());
@@ -168,11 +172,16 @@ class ShortSweep {
   const SweepIO& io_;
   Worker& worker_;
   const Kernels& kernels_;
-  size_t states_, columns_, packs_, block_;
+  size_t states_;
+  size_t columns_;
+  size_t packs_;  // of paths, in a block
+  size_t block_;  // packs_ * columns_
   Machine machine_;
   std::vector<Feed> feeds_;     // of the sources that the program reads
   std::vector<Pack> x_, ends_;  // a row's last node has no cell, so it is kept apart
-  std::vector<Pack> row_values_, tables_, whole_row_;
+  std::vector<Pack> row_values_;
+  std::vector<Pack> tables_;     // a block for each column value and cell value
+  std::vector<Pack> whole_row_;  // one pack of paths, as the sink takes it
   std::vector<Operand> written_;
   std::vector<bool> wanted_;
   Group group_{};

@@ -22,7 +22,8 @@ Stepper::Stepper(const System& system, const SweepIO& io, size_t block, Worker& 
       row_values_(system.row_values.size()),
       carry_(system.states()),
       operands_(std::max(system.states(), system.cell_outputs())) {
-  size_t input = system.states(), next_block = 0;
+  size_t input = system.states();
+  size_t next_block = 0;
   const auto bind_blocks = [&](size_t count) {
     for (; count > 0; --count) machine_.bind(input++, varying(&inputs_[next_block++ * block]));
   };

@@ -8,19 +8,27 @@
 namespace planesde {
 namespace {
 
-// The time per pack of the plan by rows, over that of the plan by paths, as bench/cpp measures it.
+// A pack takes this much longer in sweep_rows than in PathSweep, as bench/cpp measures it.
 constexpr double kSkewOverhead = 1.4;
 
-// The further factor for resampled noise, whose rows are transposed twice on the way.
+// Resampled noise costs this further factor, because its rows are transposed twice on the way.
 constexpr double kWindowOverhead = 1.3;
 
-// How many blocks a thread must stay behind the thread of the band below.
+// A thread must stay this many blocks behind the thread of the band below.
 constexpr size_t kBlocksPerThread = 24;
 
+// Returns how many tasks the busiest thread gets.
 double rounds(size_t tasks, size_t threads) { return std::ceil(double(tasks) / double(threads)); }
 
 }  // namespace
 
+// Estimates three times, in units of one cell of a pack of paths, and takes the least:
+//
+//   by paths:   ceil(packs of paths / threads) * cells,
+//   by rows:    ceil(paths / threads) * one_path, with a path for each thread,
+//   pipelined:  1.1 * paths * one_path / pipeline, with `pipeline` threads on the bands of a path.
+//
+// For one_path, each band takes blocks + kLanes - 1 steps, and a step costs its block plus about 8.
 Plan plan_for(const System& system, const SweepIO& io, const Control& control) {
   const Source& noise = *io.sources[0];
   const size_t paths = noise.extent().paths, cells = system.rows * system.columns;

@@ -11,7 +11,7 @@ namespace {
 
 using Row = Eigen::Map<Eigen::ArrayXd>;
 
-// One thread's two iterates, for one group at a time.
+// An Iteration holds one thread's two latest iterates, for one group at a time.
 class Iteration {
  public:
   Iteration(const System& system, const Source& noise, const Plan& plan)
@@ -39,7 +39,8 @@ class Iteration {
   double accept(size_t path, Worker& worker) {
     double move = 0.0;
     for_each_row(worker, [&](size_t i, size_t k) {
-      Row before = row(previous_, path, i, k), now = row(current_, path, i, k);
+      Row before = row(previous_, path, i, k);
+      Row now = row(current_, path, i, k);
       move = std::max(move, (now - before).abs().maxCoeff());
       before = now;
     });
@@ -96,7 +97,8 @@ std::vector<double> picard(const System& system, const Source& noise, double tol
     while (const auto group = groups.next()) {
       iteration.start(*group, worker);
       bool done[kLanes] = {};
-      for (size_t count = 1, left = group->size; left > 0; ++count) {
+      size_t unfinished = group->size;
+      for (size_t count = 1; unfinished > 0; ++count) {
         iteration.iterate(*group, worker);
         moves.resize(std::max(moves.size(), count));
         for (size_t k = 0; k < group->size; ++k) {
@@ -106,7 +108,7 @@ std::vector<double> picard(const System& system, const Source& noise, double tol
           if (move > tolerance && count < max_iterations) continue;
           iteration.write(group->first + k, nodes);
           done[k] = true;
-          --left;
+          --unfinished;
         }
       }
     }

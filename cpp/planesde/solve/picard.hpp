@@ -1,4 +1,9 @@
-// Picard iteration: the Euler sum, with the previous iterate inside the coefficients.
+// Picard iteration for Euler's scheme. With b the drift and sigma the diffusion, the iterates are
+//
+//   X_0[i,j] = X[i,0] + X[0,j] - X[0,0],
+//   X_(n+1)[i,j] = X_0[i,j] + the sum of b(X_n) ds dt + sigma(X_n) dW over the cells below (i, j).
+//
+// Each iteration is one sweep, which reads X_n as a source.
 #pragma once
 
 #include <vector>
