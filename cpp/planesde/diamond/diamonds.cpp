@@ -13,8 +13,11 @@ namespace {
 // of a band is one block.
 constexpr size_t kPacksPerFront = 32;
 
-// Node (k, j) of a band has the position k - j + columns. The first node to take a position lies on
-// the band's lower or left edge, and the last one on its upper or right edge.
+// A DiamondSweep is one thread's workspace.
+//
+// Node (k, j) of a band lies on the band's front k + j, and has the position k - j + columns in the
+// FrontStepper. The first node to take a position lies on the band's lower or left edge, and the
+// last one on its upper or right edge.
 class DiamondSweep {
  public:
   DiamondSweep(const Diamonds& system, const SweepIO& io, size_t width, Worker& worker)
@@ -54,6 +57,8 @@ class DiamondSweep {
     return width == 1 || stencil.calls() ? 8 * kPacksPerFront : kPacksPerFront;
   }
 
+  // Sweeps a group band by band. If `locating`, it writes nothing, and throws at the first node
+  // that is not finite.
   void sweep(Group group, bool locating) {
     group_ = group;
     for (size_t field = 0; field < system_.stencil.fields(); ++field) {
@@ -72,6 +77,7 @@ class DiamondSweep {
     }
   }
 
+  // Sweeps the `rows` rows of cells from row `first` on.
   void sweep_band(size_t first, size_t rows, bool locating) {
     for (size_t field = 0; field < system_.stencil.fields(); ++field) {
       for (size_t k = 1; k <= rows; ++k) {
@@ -92,7 +98,8 @@ class DiamondSweep {
     write_rows(first);
   }
 
-  // Computes n nodes of a front, from node (k, j) of the band on.
+  // Computes n nodes of a front, from node (k, j) on, in the band that starts at row `first`. Along
+  // a front k rises and j falls, so the noise is gathered from n different rows.
   void advance(size_t first, size_t k, size_t j, size_t n, bool locating) {
     const size_t groups = (group_.size + kLanes - 1) / kLanes;
     for (size_t c = 0; c < sources_.components().size(); ++c) {
@@ -136,6 +143,7 @@ class DiamondSweep {
 
   size_t pitch() const { return (columns_ + 1) * width_ + kLanes; }
 
+  // Copies the nodes of this front that lie in the chosen rows.
   void keep(size_t front) {
     for (size_t c = 0; c < operands_.size(); ++c) {
       const size_t field = system_.stencil.fields() - operands_.size() + c;
@@ -173,11 +181,15 @@ class DiamondSweep {
   const SweepIO& io_;
   const Kernels& kernels_;
   Worker& worker_;
-  size_t width_, columns_, band_, last_band_ = 0, cost_ = system_.stencil.cost();
+  size_t width_;  // doubles in a point
+  size_t columns_;
+  size_t band_;           // rows in a full band
+  size_t last_band_ = 0;  // rows in the latest band
+  size_t cost_ = system_.stencil.cost();
   FrontStepper stepper_;
   SourceRows sources_;
-  size_t block_;
-  std::vector<Pack> gathered_;
+  size_t block_;                  // packs in a block
+  std::vector<Pack> gathered_;    // a block for each component of the sources
   std::vector<char> only_added_;  // per component of the sources
   Table backwards_;               // the column values, in the order of a front
   std::vector<Operand> operands_;
@@ -189,7 +201,8 @@ class DiamondSweep {
 }  // namespace
 
 void sweep(const Diamonds& system, const SweepIO& io, Control& control) {
-  const size_t rows = system.rows, columns = system.columns, fields = system.stencil.fields();
+  const size_t rows = system.rows, columns = system.columns;
+  const size_t fields = system.stencil.fields();
   validate(system.stencil, io, rows + columns,
            system.row_values.size() + system.column_values.size());
   require(system.s_axis.size() == fields && all_of_length(system.s_axis, rows + 1) &&
@@ -204,9 +217,8 @@ void sweep(const Diamonds& system, const SweepIO& io, Control& control) {
   }
   // The fronts of a small grid are short, so a point takes several packs of paths.
   const size_t longest = std::max<size_t>(std::min(rows, columns), 1);
-  const size_t packs = std::max(rows, columns) > 4 * kPacksPerFront
-                           ? 1
-                           : std::clamp<size_t>(2 * kPacksPerFront / longest, 1, 8);
+  const bool small = std::max(rows, columns) <= 4 * kPacksPerFront;
+  const size_t packs = small ? std::clamp<size_t>(2 * kPacksPerFront / longest, 1, 8) : 1;
   const Plan plan = plan_for(system.stencil, io, rows * columns, packs, control);
   run_plan(plan, control, [&](Groups& groups, Worker& worker) {
     const ThreadIO own(io, worker);

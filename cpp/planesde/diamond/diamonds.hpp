@@ -5,8 +5,12 @@
 
 namespace planesde {
 
-// Cell (i, j) lies on front i + j. Its left point is node (i, j + 1) and its right point node
-// (i + 1, j). The stencil's tables are the row values and then the column values.
+// The stencil's equation holds in each cell (i, j), with
+//
+//   new = Y[i+1,j+1],   left = Y[i,j+1],   right = Y[i+1,j],   below = Y[i,j].
+//
+// That cell takes entry i + j of the front values. The stencil's tables are the row values and then
+// the column values.
 struct Diamonds {
   Stencil stencil;
   size_t rows, columns;  // cells
@@ -14,7 +18,7 @@ struct Diamonds {
   Table row_values, column_values;
 };
 
-// Takes no cell sink. Throws BlowUp.
+// Sweeps all paths of the first source. `io` must have no cell sink. Throws BlowUp.
 void sweep(const Diamonds& system, const SweepIO& io, Control& control);
 
 }  // namespace planesde

@@ -9,13 +9,15 @@ namespace {
 
 size_t packs_for(size_t doubles) { return (doubles + kLanes - 1) / kLanes; }
 
+// Returns a block size that suits both programs.
 size_t shared_block_size(const Stencil& stencil) {
   const size_t others = stencil.cell.inputs - stencil.fields() - stencil.level_values.size();
   const size_t cell = block_size(stencil.cell, others), node = block_size(stencil.node, others);
   return stencil.calls() ? std::max(cell, node) : std::min(cell, node);
 }
 
-// The one output that the last instruction writes, which can then go straight to its place.
+// Returns the one output that the last instruction writes, which can then go straight to its place,
+// or SIZE_MAX if there is none.
 size_t last_output(const Program& program) {
   if (program.code.empty() || program.code.back().kind != Instruction::Kind::elementwise ||
       std::ranges::count(program.outputs, program.code.back().results[0]) != 1) {
@@ -70,8 +72,9 @@ bool FrontStepper::only_added(size_t component) const {
   const auto input = Value(3 * fields_ + component);
   const Program& cell = stencil_.cell;
   ptrdiff_t others = std::ranges::count(cell.outputs, input);
-  for (size_t k = 0; k < stencil_.states; ++k)
-    others -= cell.outputs[Stencil::kTerms * k + Stencil::kLast] == input;
+  for (size_t k = 0; k < stencil_.states; ++k) {
+    if (cell.outputs[Stencil::kTerms * k + Stencil::kLast] == input) --others;
+  }
   for (const Instruction& instruction : cell.code)
     others += std::ranges::count(instruction.operands, input);
   return others == 0 && !stencil_.node.reads(input, 1);
@@ -125,13 +128,15 @@ void FrontStepper::update(ptrdiff_t position, size_t points, size_t paths, bool 
       kernels_.diamond(point(field, position), left, left + width_, terms, packs);
     }
   }
-  if (carry)
-    run(node_, points, paths,
-        written_last_ < stencil_.carried ? point(written_last_, position) : nullptr);
-  for (size_t field = 0; carry && field < stencil_.carried; ++field) {
-    if (field == written_last_) continue;
-    kernels_.elementwise[size_t(Op::positive)](node_.output(field), {}, {}, point(field, position),
-                                               packs);
+  if (carry) {
+    double* in_place = written_last_ < stencil_.carried ? point(written_last_, position) : nullptr;
+    run(node_, points, paths, in_place);
+    for (size_t field = 0; field < stencil_.carried; ++field) {
+      if (field == written_last_) continue;
+      // Op::positive copies.
+      kernels_.elementwise[size_t(Op::positive)](node_.output(field), {}, {},
+                                                 point(field, position), packs);
+    }
   }
   for (size_t field = 0; spare > 0 && field < fields_; ++field) {
     std::copy_n(beyond_[field].lane, kLanes, point(field, position) + doubles);

@@ -77,7 +77,10 @@ void SourceRows::load_single(const Feed& feed, size_t path, size_t first_row, si
                              size_t columns) {
   Tile tile;
   for (size_t row = 0; row < rows; row += kLanes) {
-    for (size_t k = 0; k < kLanes; ++k) tile.path[k] = path, tile.row[k] = first_row + row + k;
+    for (size_t k = 0; k < kLanes; ++k) {
+      tile.path[k] = path;
+      tile.row[k] = first_row + row + k;
+    }
     for (size_t column = 0; column < columns; column += kBlock) {
       tile.cover(std::min(kLanes, rows - row), column, std::min(kBlock, columns - column));
       feed.reader->read(tile, block_.data(), kBlock);

@@ -12,23 +12,25 @@ namespace planesde {
 // of its own.
 class SourceRows {
  public:
+  // Makes room for `rows` rows of `columns` cells, for groups of `width` paths.
   SourceRows(const Stencil& stencil, const SweepIO& io, size_t width, size_t rows, size_t columns,
              Worker& worker);
 
-  // The components that the stencil reads.
+  // Returns the components that the stencil reads, numbered through all sources.
   const std::vector<size_t>& components() const { return components_; }
 
   // Loads the first `columns` of the `rows` rows from `first_row` on.
   void load(Group group, size_t first_row, size_t rows, size_t columns);
-  // For one pack of paths: the next `count` columns of a row, which become the first ones. A part
-  // stays in the cache until it is used, which a long row does not.
+  // Loads `count` cells of a row from `column` on, for one pack of paths. They become the first
+  // columns. Such a part stays in the cache until it is used, which a long row does not.
   void load_part(Group group, size_t row, size_t column, size_t count);
 
-  // `k` counts among components(), and rows from the first one loaded. Pitches count doubles.
+  // A View locates the loaded rows of one component. Its pitches count doubles.
   struct View {
     const double* data;
     size_t row_pitch, group_pitch;
   };
+  // Here `k` counts among components(), and rows count from the first one loaded.
   const View& operator[](size_t k) const { return views_[k]; }
   const double* at(size_t k, size_t row, size_t column) const {
     return views_[k].data + row * views_[k].row_pitch + column * step_;
@@ -46,11 +48,15 @@ class SourceRows {
 
   static constexpr size_t kBlock = 64;
 
-  size_t step_, columns_, group_pitch_, pitch_;
+  size_t step_;  // doubles in an entry
+  size_t columns_;
+  size_t group_pitch_;  // packs for one component of one pack of paths
+  size_t pitch_;        // packs for one component
   std::vector<Feed> feeds_;
   std::vector<size_t> components_;
   std::vector<View> views_;
-  std::vector<Pack> storage_, block_;
+  std::vector<Pack> storage_;
+  std::vector<Pack> block_;  // where load_single reads, before it transposes
 };
 
 }  // namespace planesde

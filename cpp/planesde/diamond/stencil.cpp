@@ -12,10 +12,13 @@ void validate(const Stencil& stencil, const SweepIO& io, size_t fronts, size_t t
               stencil.node.outputs.size() == stencil.carried,
           "The programs need six outputs per state, and one per carried field.");
   for (size_t k = 0; k < Stencil::kTerms * stencil.states; ++k) {
-    const size_t input = stencil.cell.outputs[k], field = input / 3;
-    require(
-        input % 3 != 2 || field < stencil.carried || field >= stencil.carried + k / Stencil::kTerms,
-        "An increment is an earlier state itself; pass that through Op::positive.");
+    const size_t input = stencil.cell.outputs[k];
+    const size_t field = input / 3;
+    const bool own_point = input % 3 == 2;
+    const bool earlier_state =
+        field >= stencil.carried && field < stencil.carried + k / Stencil::kTerms;
+    require(!(own_point && earlier_state),
+            "An increment is an earlier state itself; pass that through Op::positive.");
     const bool constant = input >= inputs && input - inputs < stencil.cell.constants.size();
     const bool of_front =
         input < inputs - tables && input >= inputs - tables - stencil.level_values.size();

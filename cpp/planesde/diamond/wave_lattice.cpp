@@ -10,20 +10,21 @@ void validate(const WaveLattice& lattice, const SweepIO& io) {
   const size_t fields = lattice.stencil.fields();
   validate(lattice.stencil, io, fronts, lattice.position_values.size());
   require(lattice.cells > 0 && fronts > 0 && 2 * lattice.margin <= lattice.cells,
-          "A lattice needs cells and fronts, and its margins must fit.");
+          "A wave lattice needs cells and fronts, and its margins must fit.");
   require(lattice.initial.size() == fields && all_of_length(lattice.initial, positions) &&
               all_of_length(lattice.position_values, positions),
-          "A lattice needs one number per position for each field, and in each table.");
+          "A wave lattice needs one number per position for each field, and in each table.");
   require((lattice.ends.empty() || lattice.ends.size() == fields) &&
               all_of_length(lattice.ends, 2 * fronts),
           "The ends need two numbers per front for each field.");
+  // Only at a Neumann end is the last position computed.
+  const size_t span_limit = lattice.mirrored ? positions + 1 : positions;
   for (const Span& span : lattice.spans) {
-    require(span.first + 2 * span.count <= positions + lattice.mirrored,
-            "A span reaches beyond the lattice.");
+    require(span.first + 2 * span.count <= span_limit, "A span reaches beyond the lattice.");
   }
   require((lattice.offsets.empty() || lattice.offsets.size() == fields) &&
               (lattice.repeats == 0 || fronts > 1),
-          "A lattice needs one offset per field, and two spans to repeat.");
+          "A wave lattice needs one offset per field, and two spans to repeat.");
   for (const Source* source : io.sources) {
     require(
         source->extent().rows >= lattice.fronts() && source->extent().columns >= lattice.columns(),
@@ -31,7 +32,7 @@ void validate(const WaveLattice& lattice, const SweepIO& io) {
   }
 }
 
-// One thread's workspace.
+// A WaveSweep is one thread's workspace.
 class WaveSweep {
  public:
   WaveSweep(const WaveLattice& lattice, SweepIO io, size_t width, Worker& worker)
@@ -75,13 +76,15 @@ class WaveSweep {
         stepper_.fill(field, ptrdiff_t(p), lattice_.initial[field][p]);
       }
     }
-    join_ends();
+    fill_ghost_points();
   }
 
+  // Computes front row + 1, a block at a time, and then applies the boundary.
   void advance(size_t row, Sink* cells) {
     const size_t entry = lattice_.entry(row);
     const Span span = lattice_.spans[entry];
     const size_t fronts = lattice_.fronts(), block = stepper_.points_per_block();
+    // No cell reads the carried fields of the last front, but without states they are the result.
     const bool carry = row + 1 < fronts || lattice_.stencil.states == 0;
     if (band_ > 1 && row % band_ == 0) {
       rows_.load(group_, row, std::min(band_, fronts - row), lattice_.columns());
@@ -110,10 +113,14 @@ class WaveSweep {
       stepper_.fill(field, 0, lattice_.ends[field][2 * entry]);
       stepper_.fill(field, last_position(), lattice_.ends[field][2 * entry + 1]);
     }
-    join_ends();
+    fill_ghost_points();
   }
 
-  void join_ends() {
+  // Sets the points that the next front reads and no span computes. With L the last position,
+  //
+  //   periodic or twisted:   u[L] = u[0] + offset,   u[-1] = u[L - 1] - offset,
+  //   Neumann:               u[-1] = u[1],           u[L + 1] = u[L - 1].
+  void fill_ghost_points() {
     const ptrdiff_t last = last_position();
     for (size_t field = 0; field < lattice_.stencil.fields(); ++field) {
       const double offset = lattice_.offsets.empty() ? 0 : lattice_.offsets[field];
@@ -135,6 +142,7 @@ class WaveSweep {
 
   ptrdiff_t last_position() const { return ptrdiff_t(2 * lattice_.cells); }
 
+  // Hands front 2 * row to the node sink, if that wants it.
   void write_nodes(size_t row) {
     if (io_.nodes == nullptr || !io_.nodes->wants(row, row)) return;
     const size_t count = io_.nodes->components(), first = lattice_.stencil.fields() - count;
@@ -152,6 +160,7 @@ class WaveSweep {
     sink.write(tile, operands_.data());
   }
 
+  // Sweeps again a path that is known to blow up, and throws the BlowUp that says where.
   [[noreturn]] void locate_blow_up(size_t path) {
     start({path, 1});
     for (size_t row = 0; row < lattice_.fronts(); ++row) {
@@ -167,10 +176,11 @@ class WaveSweep {
   const WaveLattice& lattice_;
   SweepIO io_;
   Worker& worker_;
-  size_t width_, band_;
+  size_t width_;  // doubles in a point
+  size_t band_;   // rows of the sources that are loaded at once
   FrontStepper stepper_;
   SourceRows rows_;
-  Table tables_[2];
+  Table tables_[2];  // the position values, at the even and at the odd positions
   std::vector<Operand> operands_;
   Group group_{};
 };

@@ -13,12 +13,17 @@ Span span_of(const WaveSystem& system, size_t front) {
 
 }  // namespace
 
-// The program gives the new point outright, as that of a carried field does.
+// The program gives the new point outright, so the solution is the one carried field of a stencil
+// without states.
 void solve_wave(const WaveSystem& system, const Source& noise, Sink& nodes, Control& control) {
   require(system.boundary != Boundary::free || system.levels <= 2 * system.margin,
           "The margins of a free lattice must hold the light cone.");
   const Program idle = ProgramBuilder(system.program.inputs).finish({});
-  WaveLattice lattice{.stencil = {idle, system.program, 1, 0, system.row_values},
+  WaveLattice lattice{.stencil = {.cell = idle,
+                                  .node = system.program,
+                                  .carried = 1,
+                                  .states = 0,
+                                  .level_values = system.row_values},
                       .cells = system.cells,
                       .spans = {},
                       .periodic = system.boundary == Boundary::periodic,
