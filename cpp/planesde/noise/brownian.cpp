@@ -26,6 +26,8 @@ std::vector<double> roots(std::vector<double> steps) {
 
 }  // namespace
 
+// Reads dW[i,j] = sqrt(ds[i]) sqrt(dt[j]) z[i,j], where z[i,j] is the j-th standard normal of the
+// stream of row i.
 class BrownianNoise::RowStreams final : public Reader {
  public:
   explicit RowStreams(const BrownianNoise& noise)
@@ -102,7 +104,9 @@ class BrownianNoise::RowStreams final : public Reader {
       ahead_ = kSeededRows - 1;
       for (size_t c = 0; c < components_; ++c) seed(tile, c, current(c));
     } else if (++ahead_ == kSeededRows || tile.path[0] != path_ || tile.row[0] != row_ + ahead_) {
-      path_ = tile.path[0], row_ = tile.row[0], ahead_ = 0;
+      path_ = tile.path[0];
+      row_ = tile.row[0];
+      ahead_ = 0;
       for (size_t c = 0; c < components_; ++c) {
         kernels_.seed_rows(&current(c), noise_.key_, noise_.first_path_ + path_, row_,
                            std::uint32_t(c));

@@ -34,7 +34,7 @@ class BrownianNoise : public Source {
   const double* layer_widths_;
 };
 
-// The same streams, read as numbers that are uniform in (0, 1).
+// UniformNoise reads the same streams as numbers that are uniform in (0, 1).
 class UniformNoise final : public BrownianNoise {
  public:
   UniformNoise(std::uint64_t key, std::uint64_t first_path, Extent extent);

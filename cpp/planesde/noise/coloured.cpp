@@ -30,7 +30,7 @@ class SlabReader final : public Reader {
   void read(const Tile& tile, Pack* out, size_t pitch) override {
     const size_t row = tile.row[0], columns = colouring_.columns;
     if (tile.column[0] == 0) start_row(tile);
-    const size_t skipped = colouring_.narrows ? (row + 1) / 2 : colouring_.walls * (row % 2);
+    const size_t skipped = skipped_cells(row);
     for (size_t c = 0; c < components_; ++c) {
       const Pack *upper = &upper_[c * pitch_], *lower = &lower_[c * pitch_];
       size_t column = (tile.column[0] + skipped) % columns;
@@ -48,6 +48,13 @@ class SlabReader final : public Reader {
   }
 
  private:
+  // Returns how many cells at the left of a row lie outside its span.
+  size_t skipped_cells(size_t row) const {
+    if (colouring_.narrows) return (row + 1) / 2;
+    return colouring_.walls ? row % 2 : 0;
+  }
+
+  // Puts the slab of the tile's row in upper_, and the slab before it in lower_.
   void start_row(const Tile& tile) {
     const size_t lanes = kLanes - size_t(std::ranges::count(tile.count, 0)), row = tile.row[0];
     if (row == 0) {
@@ -59,11 +66,13 @@ class SlabReader final : public Reader {
     draw(tile.path[0], lanes, row);
   }
 
+  // Draws the pieces of slab `row` into upper_.
   void draw(size_t path, size_t lanes, size_t row) {
     const size_t count = colouring_.normals;
     slab_.set_paths(path);
     slab_.set_rows(row);
-    slab_.cover(lanes_ = lanes, 0, count);
+    lanes_ = lanes;
+    slab_.cover(lanes, 0, count);
     reader_->read(slab_, normals_.data(), count);
     for (size_t c = 0; c < components_; ++c) {
       const Pack* normals = &normals_[c * count];
@@ -74,12 +83,14 @@ class SlabReader final : public Reader {
       }
       const auto dot = kernels().fold[size_t(Reduction::sum)];
       for (size_t piece = 0; piece + 1 < pitch_; ++piece) {
-        dot(varying(normals), &colouring_.factor[piece * count], pieces[piece] = Pack{}, count);
+        pieces[piece] = Pack{};
+        dot(varying(normals), &colouring_.factor[piece * count], pieces[piece], count);
       }
     }
     worker_.spend(components_ * (colouring_.factor.size() + 32 * lanes * pitch_));
   }
 
+  // Computes the pieces of one lane by circulant embedding. See Colouring for the formula.
   void transform(const Pack* normals, size_t lane, Pack* pieces) {
     const size_t length = colouring_.length, channels = colouring_.channels;
     for (size_t c = 0; c < channels; ++c) {
@@ -100,9 +111,12 @@ class SlabReader final : public Reader {
   const Colouring& colouring_;
   Worker& worker_;
   std::unique_ptr<Reader> reader_;
-  size_t components_, pitch_, lanes_ = 0;
-  std::vector<Pack> normals_, upper_, lower_;  // each slab ends with a zero, for the missing piece
-  Tile slab_;                                  // the one in upper_
+  size_t components_;
+  size_t pitch_;      // packs in a slab, for each component
+  size_t lanes_ = 0;  // that are busy in slab_
+  std::vector<Pack> normals_;
+  std::vector<Pack> upper_, lower_;  // each slab ends with a zero, for the missing piece
+  Tile slab_;                        // the one in upper_
   Eigen::FFT<double> fft_;
   std::vector<std::complex<double>> spectrum_;
   std::vector<double> channel_;

@@ -14,7 +14,8 @@ class Materialised final : public Source {
         packs_(new Pack[(extent.paths + kLanes - 1) / kLanes * extent.rows * extent.components *
                         extent.columns]) {}
 
-  // Holds one component after another, for the pack of paths that `path` belongs to.
+  // Returns a row of the pack of paths that `path` belongs to. It holds one component after
+  // another.
   Pack* row(size_t path, size_t index) const {
     const Extent& all = extent();
     return &packs_[(path / kLanes * all.rows + index) * all.components * all.columns];

@@ -5,7 +5,7 @@
 
 namespace planesde {
 
-// All the numbers of `source`, in memory, in the packs that a sweep reads.
+// Returns a source with all the numbers of `source` in memory, in the packs that a sweep reads.
 std::shared_ptr<Source> materialised(const Source& source, Control& control);
 
 }  // namespace planesde

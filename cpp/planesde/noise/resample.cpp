@@ -11,7 +11,8 @@ namespace {
 // The most packs in the window on one path: 8 MB.
 constexpr size_t kLargestWindow = 1 << 17;
 
-// Whether the bands of one path can share a pack: all are alike, and `fine` gives any row cheaply.
+// Returns whether the bands of one path can share a pack. They must all be alike, and `fine` must
+// give any row cheaply.
 bool bands_fill_lanes(const Source& fine, const CoarseningMap& map) {
   for (size_t n = 0; n < map.bands.size(); ++n) {
     if (map.bands[n] != n * map.bands[1]) return false;
@@ -43,6 +44,7 @@ class Resampled final : public Source {
   MakeReader make_;
 };
 
+// Returns the extent of the coarsened noise. Throws std::invalid_argument unless the map fits.
 Extent coarse_extent(Extent fine, const CoarseningMap& map) {
   const auto fits = [&](const auto& pattern) {
     return pattern.size() == fine.columns && std::ranges::max(pattern) < 2 * map.columns;
@@ -56,6 +58,7 @@ Extent coarse_extent(Extent fine, const CoarseningMap& map) {
   return {fine.paths, map.coarse_scale.size(), map.columns, fine.components};
 }
 
+// Returns refined or antithetic noise. See FineReader.
 std::shared_ptr<Source> shifted(std::shared_ptr<const Source> coarse,
                                 std::shared_ptr<const Source> fresh,
                                 std::shared_ptr<const CoarseningMap> map, bool is_antithetic) {

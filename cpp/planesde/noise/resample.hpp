@@ -13,39 +13,49 @@ struct Factor {
   size_t rows, columns;
 };
 
-// Which coarse cell each fine cell lies in.
+// A CoarseningMap says which coarse cell each fine cell lies in.
 //
-// Band n, the fine rows from bands[n] up to bands[n + 1], lies in coarse row n. On the lattice of a
-// wave it also reaches into row n + 1, whose cells are then numbered on from `columns`. Fine row r
-// takes pattern r modulo their number, which names the coarse cell of each of its columns.
+// Band n, the fine rows from bands[n] up to bands[n + 1], lies in coarse row n. On the wave lattice
+// it also reaches into row n + 1, whose cells are then numbered on from `columns`. Fine row r takes
+// pattern r modulo their number, which names the coarse cell of each of its columns.
 //
-// A fine cell's share of its coarse cell's area is coarse_scale[its coarse row] *
-// row_weight[its row] * column_weight[its column].
+// The share q of a fine cell in the area of its coarse cell is
+//
+//   q = coarse_scale[its coarse row] * row_weight[its row] * column_weight[its column].
 struct CoarseningMap {
   size_t columns;  // coarse
   std::vector<size_t> bands;
   std::vector<std::vector<std::uint32_t>> patterns;
   std::vector<double> coarse_scale, row_weight, column_weight;
 
-  // Equal blocks of equal cells.
+  // Returns the map for equal blocks of equal cells.
   static CoarseningMap of(Extent fine, Factor factor);
 };
 
-// Sums the increments over each coarse cell.
+// Returns the noise whose increment in a coarse cell is W = the sum of w[k], over the increments
+// w[k] of its fine cells.
 std::shared_ptr<Source> coarsened(std::shared_ptr<const Source> fine, Factor factor);
 std::shared_ptr<Source> coarsened(std::shared_ptr<const Source> fine,
                                   std::shared_ptr<const CoarseningMap> map);
 
-// Splits each cell, with the law of white noise given `coarse`. `fresh` is independent white noise
-// on the fine cells; those of each coarse cell are shifted to the right sum.
+// Returns white noise on the fine cells, conditioned on the increments W of `coarse`. With z the
+// increments of `fresh`, which is independent white noise on the fine cells, fine cell k gets
+//
+//   w[k] = z[k] + q[k] (W - the sum of z over the coarse cell),
+//
+// where q[k] is its share of the area. This is the construction of a Brownian bridge.
 std::shared_ptr<Source> refined(std::shared_ptr<const Source> coarse,
                                 std::shared_ptr<const Source> fresh, Factor factor);
 std::shared_ptr<Source> refined(std::shared_ptr<const Source> coarse,
                                 std::shared_ptr<const Source> fresh,
                                 std::shared_ptr<const CoarseningMap> map);
 
-// The antithetic opposite of `fine`, whose sums are `coarse`: it has the same sums, and the
-// opposite detail within each coarse cell.
+// Returns the antithetic counterpart of the increments w of `fine`, whose sums W are `coarse`:
+//
+//   w'[k] = 2 q[k] W - w[k].
+//
+// This reflects w in its conditional mean q[k] W. So w' has the same law and the same sums as w,
+// and the opposite detail within each coarse cell.
 std::shared_ptr<Source> antithetic(std::shared_ptr<const Source> coarse,
                                    std::shared_ptr<const Source> fine,
                                    std::shared_ptr<const CoarseningMap> map);

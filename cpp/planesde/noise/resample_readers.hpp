@@ -10,11 +10,14 @@ namespace planesde {
 // Up to this many packs of fresh noise are kept between summing and shifting them: 2 MB.
 inline constexpr size_t kMostKept = 1 << 15;
 
+// Returns whether a band of fine rows reaches into two coarse rows, as on the wave lattice.
 inline bool straddles(const CoarseningMap& map) {
   return std::ranges::any_of(
       map.patterns, [&](const auto& pattern) { return std::ranges::max(pattern) >= map.columns; });
 }
 
+// A CoarseReader sums the fine increments of each coarse cell. If bands straddle, it keeps the sums
+// of two coarse rows, and the upper one becomes the lower one of the next band.
 class CoarseReader final : public Reader {
  public:
   CoarseReader(const Source& fine, const CoarseningMap& map, size_t kept_rows, Worker& worker)
@@ -32,7 +35,7 @@ class CoarseReader final : public Reader {
     }
   }
 
-  // Component c starts at c * pitch().
+  // Returns the sums of a coarse row. Component c starts at c * pitch().
   const Pack* sums(RowOf wanted) {
     if (summed_ == wanted) return sums_.data();
     if (pitch_ == map_.columns || wanted.row == 0) {
@@ -68,23 +71,31 @@ class CoarseReader final : public Reader {
 
   const CoarseningMap& map_;
   const Kernels& kernels_;
-  size_t components_, pitch_;
+  size_t components_;
+  size_t pitch_;  // sums for each component: one coarse row, or two
   Rows fine_;
   std::vector<Pack> sums_;
   RowOf summed_;
 };
 
+// Returns how many rows of `fresh` to keep so that none is drawn twice, or 1 if those are too many.
 inline size_t rows_worth_keeping(const Source& fresh, const CoarseningMap& map) {
   size_t rows = 0;
   for (size_t n = 1; n < map.bands.size(); ++n) {
     rows = std::max(rows, map.bands[n] - map.bands[n - 1]);
   }
-  rows *= straddles(map) ? 2 : 1;
+  if (straddles(map)) rows *= 2;
   return rows * fresh.extent().columns * fresh.extent().components <= kMostKept ? rows : 1;
 }
 
-// Shifts `fresh` to the sums `coarse`. If it has those sums already, `is_antithetic` reflects it in
-// their even spread.
+// A FineReader computes the formulas of refined() and antithetic(). With z the increments of
+// `fresh`, W those of `coarse` and q the share of a fine cell, both are w = sign * z + q * gap:
+//
+//   refined:      sign = +1,   gap = W - the sum of z,
+//   antithetic:   sign = -1,   gap = W + W.
+//
+// The shift of a coarse cell is its gap times its coarse_scale, the part of q that its fine cells
+// share.
 class FineReader final : public Reader {
  public:
   FineReader(const Source& coarse, const Source& fresh, const CoarseningMap& map,
@@ -101,10 +112,10 @@ class FineReader final : public Reader {
   void read(const Tile& tile, Pack* out, size_t pitch) override {
     const RowOf wanted = RowOf::tile(tile);
     const auto& bands = map_.bands;
-    if (band_.at(wanted.row) != wanted || wanted.row < bands[band_.row] ||
-        wanted.row >= bands[band_.row + 1]) {
-      start_band(
-          wanted.at(size_t(std::ranges::upper_bound(bands, wanted.row) - bands.begin()) - 1));
+    const bool same_paths = band_.at(wanted.row) == wanted;
+    if (!same_paths || wanted.row < bands[band_.row] || wanted.row >= bands[band_.row + 1]) {
+      const size_t band = size_t(std::ranges::upper_bound(bands, wanted.row) - bands.begin()) - 1;
+      start_band(wanted.at(band));
     }
     const auto& pattern = map_.patterns[wanted.row % map_.patterns.size()];
     const size_t column = tile.column[0];
@@ -118,6 +129,7 @@ class FineReader final : public Reader {
   }
 
  private:
+  // Finds the shifts of the one or two coarse rows that a band lies in.
   void start_band(RowOf band) {
     const size_t columns = map_.columns, pitch = fresh_.pitch();
     if (pitch > columns && band_.at(band_.row + 1) == band) {
@@ -131,7 +143,8 @@ class FineReader final : public Reader {
     band_ = band;
   }
 
-  // Fine cells beyond the last coarse row stay as they were drawn.
+  // Finds the shifts of one coarse row. Fine cells beyond the last coarse row stay as they were
+  // drawn.
   void find_shifts(RowOf row, size_t offset) {
     const size_t columns = map_.columns, pitch = fresh_.pitch();
     for (size_t c = 0; c < components_; ++c) {

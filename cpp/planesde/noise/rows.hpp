@@ -9,37 +9,45 @@
 
 namespace planesde {
 
-// One row of some consecutive paths or, for one path, that row and others at equal distances.
+// A RowOf names one row of some consecutive paths or, for one path, that row and others at equal
+// distances.
 struct RowOf {
-  size_t path = 0, lanes = 0, row = 0;
+  size_t path = 0;   // the first one
+  size_t lanes = 0;  // that are busy
+  size_t row = 0;    // the first one
   bool one_path = false;
 
-  // Of an aligned tile.
+  // Returns the row that an aligned tile lies in.
   static RowOf tile(const Tile& tile) {
     size_t busy = kLanes;
     while (busy > 0 && tile.count[busy - 1] == 0) --busy;
     return {tile.path[0], busy, tile.row[0], tile.one_path()};
   }
+  // Returns another row of the same paths.
   RowOf at(size_t other) const { return {path, lanes, other, one_path}; }
   bool operator==(const RowOf&) const = default;
 
-  // Each lane's entry of a table by rows, if the rows of one path lie `distance` apart.
+  // Returns each lane's entry of a table by rows, if the rows of one path lie `distance` apart.
   Pack entries(const std::vector<double>& table, size_t distance) const {
     Pack pack = splat(table[row]);
     for (size_t k = 1; one_path && k < lanes; ++k) pack.lane[k] = table[row + k * distance];
     return pack;
   }
 
+  // Makes `tile` cover the first `columns` columns of this row.
   void place(Tile& tile, size_t distance, size_t columns) const {
     tile.set_paths(path);
     tile.set_rows(row);
-    for (size_t k = 1; one_path && k < kLanes; ++k)
-      tile.path[k] = path, tile.row[k] += k * distance;
+    for (size_t k = 1; one_path && k < kLanes; ++k) {
+      tile.path[k] = path;
+      tile.row[k] += k * distance;
+    }
     if (tile.width != columns || RowOf::tile(tile).lanes != lanes) tile.cover(lanes, 0, columns);
   }
 };
 
-// The latest few rows that were read from a source. A row holds one component after another.
+// Rows caches the latest few rows that were read from a source. A row holds one component after
+// another.
 class Rows {
  public:
   // The rows of one path that share a pack lie `distance` apart.
@@ -67,7 +75,9 @@ class Rows {
  private:
   Worker& worker_;
   std::unique_ptr<Reader> reader_;
-  size_t distance_, columns_, size_;
+  size_t distance_;
+  size_t columns_;
+  size_t size_;  // packs in a row
   Tile tile_;
   std::vector<RowOf> cached_;
   std::vector<Pack> storage_;
@@ -89,7 +99,10 @@ class BandWindow final : public Reader {
 
  private:
   Tile in_window(Tile tile) const {
-    for (size_t k = 0; k < kLanes; ++k) tile.path[k] = 0, tile.row[k] -= first_;
+    for (size_t k = 0; k < kLanes; ++k) {
+      tile.path[k] = 0;
+      tile.row[k] -= first_;
+    }
     return tile;
   }
 
@@ -104,7 +117,9 @@ class BandWindow final : public Reader {
         components_.push_back(varying(&packs_[c * columns]));
     }
     const size_t lanes = std::min(kLanes, extent_.rows / height_ - band);
-    path_ = path, first_ = band * height_, end_ = first_ + lanes * height_;
+    path_ = path;
+    first_ = band * height_;
+    end_ = first_ + lanes * height_;
     Tile tile;
     for (size_t row = first_; row < first_ + height_; ++row) {
       RowOf{path, lanes, row, true}.place(tile, height_, columns);
@@ -117,7 +132,8 @@ class BandWindow final : public Reader {
   Extent extent_;
   size_t height_;
   Worker& worker_;
-  size_t path_ = 0, first_ = 0, end_ = 0;
+  size_t path_ = 0;
+  size_t first_ = 0, end_ = 0;  // the rows in the window
   std::optional<Array> window_;
   std::vector<Pack> packs_;
   std::vector<Operand> components_;

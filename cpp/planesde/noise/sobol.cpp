@@ -27,7 +27,8 @@ class Sobol final : public Source {
       for (size_t start = 0; start < seed_pitch(); start += kLanes) {
         std::uint64_t replicate[kLanes], dimension[kLanes];
         for (size_t k = 0; k < kLanes; ++k) {
-          replicate[k] = (start + k) % replicates, dimension[k] = d;
+          replicate[k] = (start + k) % replicates;
+          dimension[k] = d;
         }
         Streams streams;
         kernels().seed(streams, key, 0, replicate, dimension, 0);
@@ -58,7 +59,10 @@ class Sobol final : public Source {
           increments_(source.dimensions_) {}
 
     void read(const Tile& tile, Pack* out, size_t pitch) override {
-      if (path_ != tile.path[0]) make(path_ = tile.path[0]);
+      if (path_ != tile.path[0]) {
+        path_ = tile.path[0];
+        make(path_);
+      }
       const Pack* from = &increments_[tile.row[0] * basis_.columns + tile.column[0]];
       for (size_t c = 0; c < basis_.components; ++c) {
         std::copy_n(from + c * cells_, tile.width, out + c * pitch);
@@ -66,7 +70,9 @@ class Sobol final : public Source {
     }
 
    private:
-    // Idle lanes may lie beyond the last point, where there are no direction numbers.
+    // A Sobol point is the exclusive or of the direction numbers of the set bits of its index, so
+    // only the bits that change are applied. Idle lanes may lie beyond the last point, where there
+    // are no direction numbers, so the index wraps around.
     void go_to(std::uint64_t index) {
       index &= (std::uint64_t(1) << basis_.directions.size()) - 1;
       for (std::uint64_t bits = index ^ index_; bits != 0; bits &= bits - 1) {
@@ -76,6 +82,7 @@ class Sobol final : public Source {
       index_ = index;
     }
 
+    // Computes the increments leftᵀ Z right of the pack of paths from `path` on.
     void make(std::uint64_t path) {
       const std::uint64_t first = source_.first_path_ + path, replicates = source_.replicates_;
       for (size_t k = 0; k < kLanes; ++k) {
@@ -103,10 +110,14 @@ class Sobol final : public Source {
     const SobolBasis& basis_;
     const Kernels& kernels_;
     size_t cells_;
-    std::uint64_t path_ = UINT64_MAX, index_ = 0;
+    std::uint64_t path_ = UINT64_MAX;  // the first path in increments_
+    std::uint64_t index_ = 0;          // of point_
     std::vector<std::uint32_t> point_;
     std::vector<std::uint64_t> words_;
-    std::vector<Pack> normals_, ordered_, half_, increments_;
+    std::vector<Pack> normals_;     // by dimension
+    std::vector<Pack> ordered_;     // Z
+    std::vector<Pack> half_;        // Z right
+    std::vector<Pack> increments_;  // leftᵀ Z right, for each component
   };
 
   std::shared_ptr<const SobolBasis> basis_;
@@ -128,7 +139,7 @@ std::shared_ptr<Source> sobol(std::shared_ptr<const SobolBasis> basis, std::uint
               std::ranges::all_of(basis->directions, complete),
           "The parts of a Sobol basis do not fit its cells.");
   require(replicates > 0 && paths > 0 && bits <= 32 &&
-              (first_path + paths - 1) / replicates >> bits == 0,
+              (((first_path + paths - 1) / replicates) >> bits) == 0,
           "There are too few direction numbers for these paths.");
   return std::make_shared<Sobol>(std::move(basis), key, replicates, first_path, paths);
 }

@@ -20,7 +20,7 @@ constexpr auto kInverseFactorial = [] {
   return values;
 }();
 
-// exp(-x² / 2), for |x| < 37.
+// Returns exp(-x² / 2), for |x| < 37.
 double bell(double x) {
   const double exponent = 0.5 * x * x;
   const auto halvings = std::int64_t(exponent * std::numbers::log2e + 0.5);
@@ -34,6 +34,7 @@ double bell(double x) {
   return (even + rest * odd) * std::bit_cast<double>((1023 - halvings) << 52);
 }
 
+// With x = m 2^e and r = (m - 1) / (m + 1), log x = e log 2 + 2 (r + r³ / 3 + r⁵ / 5 + ...).
 double logarithm(double x) {
   int exponent;
   const double mantissa = std::frexp(x, &exponent);
@@ -43,8 +44,8 @@ double logarithm(double x) {
   return 2.0 * ratio * sum + exponent * std::numbers::ln2;
 }
 
-// The width of the widest rectangle of the given area that stands on `floor` and fits under the
-// bell, by Newton's method from the guess x.
+// Returns the width x of the widest rectangle of the given area that stands on `floor` and fits
+// under the bell. It solves x (bell(x) - floor) = area by Newton's method, from the guess x.
 double next_width(double area, double floor, double x) {
   for (double step = x; std::abs(step) > 1e-10; x -= step) {  // the last step squares the error
     const double height = bell(x);
@@ -81,7 +82,8 @@ struct alignas(8 * kSlots) Tables {
     sliver[0].keep = 1.0;
     for (std::size_t i = 1; i <= kLayers; ++i) {
       if (i < kLayers) width[i] = next_width(area, bell(width[i - 1]), width[i - 1]);
-      const Sliver& made = sliver[i] = sliver_between(width[i], width[i - 1]);
+      sliver[i] = sliver_between(width[i], width[i - 1]);
+      const Sliver& made = sliver[i];
       envelope[i] = 0.5 * made.width * made.height * (1.0 + made.slack) * (1.0 + made.slack);
     }
     assign_aliases(envelope);
@@ -121,7 +123,7 @@ std::uint64_t splitmix(std::uint64_t& state) {
   return z ^ (z >> 31);
 }
 
-// In (0, 1), from the high 52 bits.
+// Returns a number in (0, 1), from the high 52 bits.
 double uniform(std::uint64_t word) { return (double(std::int64_t(word >> 12)) + 0.5) * 0x1p-52; }
 
 // Rejection sampling from the union of the envelopes: the triangle u + v < 1 + slack for a sliver.
