@@ -7,7 +7,7 @@
 namespace planesde {
 namespace {
 
-// Whether `value` is read from instruction `first` on, before it is written again.
+// Returns whether `value` is read from instruction `first` on, before it is written again.
 bool is_live(const Program& program, size_t first, Value value) {
   for (size_t k = first; k < program.code.size(); ++k) {
     if (std::ranges::count(program.code[k].operands, value) > 0) return true;
@@ -69,8 +69,10 @@ auto Machine::fused_step(size_t first) -> std::optional<Step> {
   const auto place = size_t(std::ranges::find(outer.operands, link) - outer.operands.begin());
   const Kernels::Elementwise function = kernels_.fused(inner.op, outer.op, place);
   if (function == nullptr) return std::nullopt;
+  // The pair takes the operands of the inner operation, and then the others of the outer one.
   Value all[3] = {};
-  std::ranges::remove_copy(outer.operands, std::ranges::copy(inner.operands, all).out, link);
+  Value* others = std::ranges::copy(inner.operands, all).out;
+  std::ranges::remove_copy(outer.operands, others, link);
   return Step{function, all[0], all[1], all[2], register_of(outer.results[0]), &outer};
 }
 

@@ -9,10 +9,11 @@
 
 namespace planesde {
 
-// The packs per block that keep the registers and `other_blocks` more blocks in the L1 cache.
+// Returns the number of packs in a block that keeps the registers and `other_blocks` more blocks in
+// the L1 cache.
 size_t block_size(const Program& program, size_t other_blocks);
 
-// One thread's registers. The program must outlive it.
+// A Machine holds one thread's registers. The program must outlive it.
 class Machine {
  public:
   Machine(const Program& program, size_t block);
@@ -34,7 +35,8 @@ class Machine {
     const Instruction* instruction;
   };
 
-  // One step for instruction `first` and the next, if that alone reads its result.
+  // Returns one step for instruction `first` and the next, if that alone reads its result and a
+  // kernel for the pair exists.
   std::optional<Step> fused_step(size_t first);
   double* register_of(Value value);
   void call(const Instruction& instruction, size_t lanes, size_t count);
@@ -43,7 +45,7 @@ class Machine {
   const Kernels& kernels_;
   size_t block_;
   std::vector<Pack> constants_, registers_;
-  std::vector<Operand> slots_;
+  std::vector<Operand> slots_;  // where each Value lies
   std::vector<Step> steps_;
   std::vector<double> arguments_, results_;
 };

@@ -86,7 +86,8 @@ Program ProgramBuilder::finish(std::vector<Value> outputs) const {
     }
     for (Value& result : instruction.results) {
       if (free.empty()) free.push_back(first_register + Value(program.registers++));
-      result = place[result] = free.back();
+      place[result] = free.back();
+      result = free.back();
       free.pop_back();
     }
   }

@@ -13,7 +13,7 @@ namespace planesde {
 // An input, a constant or a result, as handed out by a ProgramBuilder.
 using Value = std::uint32_t;
 
-// See SegmentsView.
+// A piecewise linear function. SegmentsView gives its formula.
 struct Segments {
   std::vector<double> knot, value, slope;
 };
@@ -40,10 +40,11 @@ struct Program {
   std::vector<Segments> tables;
   std::vector<Callback> callbacks;
 
-  // Roughly the operations per cell, for choosing threads and for pacing cancellation checks.
+  // Returns roughly the operations per cell, for choosing threads and for pacing cancellation
+  // checks.
   size_t cost() const { return 4 + code.size() + 1024 * callbacks.size(); }
 
-  // Whether any of `count` inputs from `first` on is used.
+  // Returns whether any of `count` inputs from `first` on is used.
   bool reads(size_t first, size_t count) const;
 
   std::string disassemble() const;

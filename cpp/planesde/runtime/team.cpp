@@ -146,7 +146,8 @@ class Team {
 std::optional<std::size_t> Worker::next() {
   const std::size_t task = team_.next_.fetch_add(1, std::memory_order_relaxed);
   if (task >= team_.end_) return std::nullopt;
-  return task_ = task;
+  task_ = task;
+  return task;
 }
 
 Control& Worker::control() const { return team_.control_; }

@@ -33,17 +33,26 @@ void validate(const Stage& stage, const Functional& functional, size_t results, 
   require(std::ranges::all_of(stage.earlier, [&](size_t k) { return k < results; }),
           "A stage reads a result that comes later.");
   for (const Read& read : stage.reads) {
-    require(read.component < functional.components + !streamed,
-            "A stage reads a missing component.");
-    require(streamed || (read.by_row.size() == rows && read.by_column.size() == columns &&
-                         std::ranges::max(read.by_row) + std::ranges::max(read.by_column) <
-                             (read.component < functional.components ? kept_count(functional)
-                                                                     : functional.stored())),
+    // A later stage can also read the stored numbers, as the component after the last.
+    const size_t readable = streamed ? functional.components : functional.components + 1;
+    require(read.component < readable, "A stage reads a missing component.");
+    if (streamed) continue;
+    const size_t available =
+        read.component < functional.components ? kept_count(functional) : functional.stored();
+    require(read.by_row.size() == rows && read.by_column.size() == columns &&
+                std::ranges::max(read.by_row) + std::ranges::max(read.by_column) < available,
             "A stage reads a node that is not kept.");
   }
 }
 
-// One thread's means of running a stage, a row at a time.
+// Returns the result of a reduction over no points.
+double identity_of(Reduction reduction) {
+  constexpr double kInfinity = std::numeric_limits<double>::infinity();
+  if (reduction == Reduction::sum) return 0.0;
+  return reduction == Reduction::max ? -kInfinity : kInfinity;
+}
+
+// A StageRunner runs one stage on one thread, a row at a time.
 class StageRunner {
  public:
   StageRunner(const Stage& stage, size_t first_result)
@@ -64,11 +73,8 @@ class StageRunner {
   }
 
   void start(Pack* results) const {
-    constexpr double kInfinity = std::numeric_limits<double>::infinity();
     for (size_t k = 0; k < stage_.folds.size(); ++k) {
-      const Reduction reduction = stage_.folds[k];
-      results[first_result_ + k] = splat(
-          reduction == Reduction::sum ? 0 : (reduction == Reduction::max ? -kInfinity : kInfinity));
+      results[first_result_ + k] = splat(identity_of(stage_.folds[k]));
     }
   }
 
@@ -101,7 +107,7 @@ class StageRunner {
  private:
   static constexpr size_t kUneven = 2;
 
-  // 0 or 1 if the numbers rise by that.
+  // Returns 0 or 1 if each number exceeds the one before by that, and otherwise kUneven.
   static size_t stride_of(const std::vector<size_t>& numbers) {
     for (const size_t stride : {0, 1}) {
       const auto differs = [&](size_t a, size_t b) { return b != a + stride; };
@@ -115,7 +121,8 @@ class StageRunner {
     size_t input = stage_.reads.size();
     for (const size_t k : stage_.earlier) machine_.bind(input++, repeated(results[k]));
     for (size_t k = 0; k < row_values_.size(); ++k) {
-      machine_.bind(input++, repeated(row_values_[k] = splat(stage_.row_values[k][row])));
+      row_values_[k] = splat(stage_.row_values[k][row]);
+      machine_.bind(input++, repeated(row_values_[k]));
     }
     std::ranges::fill(sums_, Pack{});
     Pack* own = results + first_result_;
@@ -145,13 +152,19 @@ class StageRunner {
 
   const Stage& stage_;
   const Kernels& kernels_;
-  size_t first_result_, columns_, block_;
+  size_t first_result_;  // the index of this stage's first one among all results
+  size_t columns_;
+  size_t block_;
   Machine machine_;
-  std::vector<Pack> row_values_, column_values_, gathered_, sums_;
+  std::vector<Pack> row_values_, column_values_;
+  std::vector<Pack> gathered_;  // a block for each read
+  std::vector<Pack> sums_;      // of the current row, for each reduction
   std::vector<size_t> strides_;
   Pack* stored_ = nullptr;
 };
 
+// A ThreadSink runs the streamed stage on each row as it arrives, and the later stages after the
+// last row of a pack of paths.
 class ThreadSink final : public Sink {
  public:
   ThreadSink(const FunctionalSink& shared, const Functional& functional, ArrayView out,

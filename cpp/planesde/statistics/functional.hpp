@@ -16,14 +16,17 @@ struct Read {
   std::vector<size_t> by_row, by_column;
 };
 
-// Evaluates a program on a rectangle of points, and folds each output into one result a path.
+// A Stage evaluates a program on a rectangle of points, and reduces each output f to one result a
+// path: its maximum, its minimum, or the quadrature
+//
+//   the sum over i of row_weights[i] * (the sum over j of column_weights[j] * f[i, j]).
 //
 // The program's inputs are the reads, the `earlier` results, the row values and the column values.
-// A sum takes the product of a point's two weights. Outputs beyond the folds are stored, each from
-// its entry of `stores` on; that takes a stage of one row.
+// Outputs beyond the reductions are stored, each from its entry of `stores` on; only a stage of one
+// row can store.
 struct Stage {
   Program program;
-  std::vector<Reduction> folds;
+  std::vector<Reduction> folds;  // the reduction of each output; "fold" is the released word
   std::vector<size_t> stores;
   std::vector<Read> reads;
   std::vector<size_t> earlier;
@@ -34,11 +37,13 @@ struct Stage {
 // The results are those of `streamed`, and then those of the `later` stages.
 struct Functional {
   size_t rows, columns, components;  // of the nodes
-  // Its points are the nodes, and each read is of the point itself, so it needs none to be kept.
+  // This stage runs during the sweep. Its points are the nodes, and each read is of the point
+  // itself, so it needs no node to be kept.
   std::optional<Stage> streamed;
   std::vector<Stage> later;
   std::optional<std::vector<Node>> kept;  // sorted by rows; without it, all nodes are kept
 
+  // These return how many results a path has, and how many numbers its stages store.
   size_t results() const;
   size_t stored() const;
 };

@@ -12,7 +12,8 @@ using std::size_t;
 
 constexpr size_t kChunk = 256;  // quantities reduced together
 
-// `scratch` has room for two chunks per level of the tree.
+// Computes the moments of `width` quantities, whose samples lie `pitch` apart. `scratch` has room
+// for two chunks at each depth of the tree.
 void reduce_chunk(const double* samples, size_t pitch, size_t width, MomentsView out,
                   double* scratch) {
   if (out.count == 1) {

@@ -11,21 +11,25 @@
 
 namespace planesde {
 
-// `mean` and `squares` each hold one number per quantity, over `count` samples.
+// For each quantity x over `count` samples, `mean` holds its mean m and `squares` the sum of (x -
+// m)².
 struct MomentsView {
   double* mean;
   double* squares;
   std::size_t count;
 };
 
-// Adds the later samples `right` into `left`, by the update of Chan, Golub and LeVeque.
+// Adds the later samples `right` into `left`, by the update of Chan, Golub and LeVeque. With counts
+// n, means m and sums of squares S, and with d = m_right - m_left and n = n_left + n_right,
+//
+//   m = m_left + d n_right / n,   S = S_left + S_right + d² n_left n_right / n.
 void merge_moments(MomentsView left, MomentsView right, std::size_t quantities);
 
-// `samples` holds out.count rows of `quantities` numbers.
+// Computes the moments of `samples`, which holds out.count rows of `quantities` numbers.
 void reduce_moments(const double* samples, std::size_t quantities, MomentsView out,
                     Control& control);
 
-// The least and the greatest of each quantity, over the same rows.
+// Finds the least and the greatest value of each quantity, over `count` such rows.
 void find_extremes(const double* samples, std::size_t count, std::size_t quantities, double* least,
                    double* greatest);
 
