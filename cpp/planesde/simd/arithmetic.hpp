@@ -32,6 +32,12 @@ PLANESDE_INLINE Real patched(Real result, Mask trusted, Scalar scalar, Reals... 
   return patch(result, trusted.mask(), scalar, operands...);
 }
 
+// Asks the scalar function for every lane. This serves an operation that has no vector formula.
+template <class Scalar, class... Reals>
+PLANESDE_INLINE Real lane_by_lane(Scalar scalar, Reals... operands) {
+  return patch(Real(0.0), 0, scalar, operands...);
+}
+
 // The function kSecond(kFirst(operands...), operands...). Each stage gets a loop of its own,
 // because in one long chain the vectors overlap too little: power takes a third less time, and exp
 // a fifth.

@@ -6,7 +6,13 @@
 namespace planesde {
 namespace {
 
-// The small terms are added up first, which loses least to rounding.
+// Replaces the point below, at x, by
+//
+//   new = (left - below) + (product + d * scale + damping_difference * damping) + right,
+//
+// where damping_difference = (left - below) + (right - below). In the terms of a Stencil, product
+// is (a + b) * c, scale is e and damping is f. kPlain means that e = 1 and f = 0. The small terms
+// are added up first, which loses least to rounding.
 template <bool kPlain>
 struct DiamondStep {
   double* x;
@@ -16,7 +22,10 @@ struct DiamondStep {
   PLANESDE_INLINE void operator()(size_t at, Real product, Real d) const {
     const Real on_left = load(left + at), on_right = load(right + at), below = load(x + at);
     const Real rise = on_left - below;
-    if constexpr (!kPlain) d = d * scale + (rise + (on_right - below)) * damping;
+    if constexpr (!kPlain) {
+      const Real damping_difference = rise + (on_right - below);
+      d = d * scale + damping_difference * damping;
+    }
     (rise + (product + d) + on_right).store_unaligned(x + at);
   }
 };

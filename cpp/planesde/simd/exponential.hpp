@@ -32,7 +32,7 @@ PLANESDE_INLINE Real biased_doublings(Real x) {
   return xs::fma(x, Real(0x1.71547652b82fep0), Real(kExponentBias));
 }
 
-// x - k log 2.
+// Returns r = x - k log 2, so that exp(x) = 2^k exp(r).
 PLANESDE_INLINE Real exp_first(Real x) {
   const Real k = biased_doublings(x) - Real(kExponentBias);
   return xs::fnma(k, Real(0x1.a39ef35793c76p-33), xs::fnma(k, Real(0x1.62e42feep-1), x));
@@ -68,12 +68,14 @@ PLANESDE_INLINE Real expm1(Real x) {
   const Real result = copysign(Exponential(x).less_one(), x);
   return patched(result, xs::abs(x) < Real(708.0), [](double v) { return ::expm1(v); }, x);
 }
+// tanh |x| = -m / (m + 2), where m = exp(-2 |x|) - 1.
 PLANESDE_INLINE Real tanh_first(Real x) {
   return Exponential(at_most(xs::abs(x), 20.0) * Real(-2.0)).less_one();
 }
 PLANESDE_INLINE Real tanh_second(Real less_one, Real x) {
   return copysign(less_one / (less_one + Real(2.0)), x);
 }
+// erf |x| = 1 - exp(-|x| R(|x|)), with the polynomial R of kErf.
 PLANESDE_INLINE Real erf_first(Real x) {
   const Real a = at_most(xs::abs(x), 6.0);
   return negative(a) * polynomial(a, kErf);

@@ -1,4 +1,5 @@
-// The innermost loops, as one table of functions per instruction set. Every `n` counts packs.
+// The innermost loops, as one table of functions per instruction set. Unless its comment says
+// otherwise, every `n` counts packs.
 #pragma once
 
 #include <cstdint>
@@ -30,6 +31,7 @@ struct Scattered {
   size_t stride, group_pitch, groups;
 };
 
+// The ways to reduce many numbers to one.
 enum class Reduction : std::uint8_t { sum, max, min };
 
 struct Kernels {
@@ -60,10 +62,12 @@ struct Kernels {
   // out[j * stride] = the sum over k < n of in[k * stride] * matrix[k * n + j], for j < n.
   void (*combine)(const Pack* in, size_t stride, const double* matrix, Pack* out, size_t n);
 
+  // For each Op: out[j] = op(a[j], b[j], c[j]), with as many operands as it takes.
   Elementwise elementwise[kOpCount];
   // The loop for `outer` with the result of `inner` as its operand number `place`, or null. It
   // takes the operands of `inner` and then the others of `outer`.
   Elementwise (*fused)(Op inner, Op outer, size_t place);
+  // out[j] = the piecewise linear function `table` at x[j].
   void (*lookup)(const SegmentsView& table, Operand x, double* out, size_t n);
 
   // The running sum of a row: x[j] += carry, then carry += a[j] * b[j] + c[j].
@@ -72,10 +76,12 @@ struct Kernels {
   // `rise`. Row r's last node is ends[r], and its first becomes `start`.
   void (*advance_rows)(Pack* x, Pack* ends, double rise, double start, const Operand* terms,
                        size_t rows, size_t n);
-  // One level of diamonds: x = left - x + right + the increment of these six terms; see Stencil.
+  // Computes part of a front. x holds the points below, and `terms` the six terms of a Stencil:
+  //
+  //   x = left + right - x + (a + b) * c + d * e + (left + right - 2 x) * f.
   void (*diamond)(double* x, const double* left, const double* right, const Operand* terms,
                   size_t n);
-  // The same for n points of `pitch` packs, with the fourth term read where it lies.
+  // The same for n points of `pitch` packs each, with the term d read where it lies.
   void (*diamond_in_place)(double* x, const double* left, const double* right, const Operand* terms,
                            const Scattered& d, size_t pitch, size_t n);
   // out[j * pitch + g] = the pack at in + j * stride + g * group_pitch, for g < groups.
@@ -86,8 +92,9 @@ struct Kernels {
   // out[j] = in[j] * sign + table[index[j]] * (scale * weight[j]), for a sign of ±1.
   void (*gather_add)(const Pack* in, double sign, const Pack* table, const std::uint32_t* index,
                      const Pack& scale, const double* weight, Pack* out, size_t n);
-  // For each Reduction: adds values[j] * weights[j] to `result`, or takes it to the extreme, or to
-  // NaN.
+  // For each Reduction: adds the sum of values[j] * weights[j] to `result`, or replaces it by the
+  // extreme of itself and the values, which is NaN if any of them is. "Fold" is the released word
+  // for a reduction.
   void (*fold[3])(Operand values, const double* weights, Pack& result, size_t n);
   // Fills all lanes of out[j] with values[j].
   void (*broadcast)(const double* values, Pack* out, size_t n);

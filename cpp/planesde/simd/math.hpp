@@ -1,5 +1,13 @@
 // The remaining operations on one vector: xsimd where it is accurate, libm at the edges. See
 // vector.hpp for the rules of this file.
+//
+// A new operation of program/op.hpp is defined here, in namespace math and under the same name. If
+// xsimd has it, use PLANESDE_ON_RANGE or PLANESDE_ODD. Any scalar function that is safe to call
+// from several threads will also do, at its own speed:
+//
+//   PLANESDE_INLINE Real gamma(Real x) {
+//     return lane_by_lane([](double v) { return ::tgamma(v); }, x);
+//   }
 #pragma once
 
 #include "planesde/simd/logarithm.hpp"
@@ -40,6 +48,7 @@ PLANESDE_INLINE Real log1p(Real x) {
   const Real result = copysign(xs::log1p(x), x);
   return patched(result, between(x, -1.0, 1e300), [](double v) { return ::log1p(v); }, x);
 }
+// arcsinh a = log(1 + a + a² / (1 + sqrt(1 + a²))), which does not cancel for small a.
 PLANESDE_INLINE Real arcsinh(Real x) {
   const Real a = xs::abs(x), square = a * a;
   const Real result = xs::log1p(a + square / (Real(1.0) + xs::sqrt(Real(1.0) + square)));

@@ -1,5 +1,5 @@
-// The unit of vector work. Its width is the same on every instruction set, so only the innermost
-// loops are compiled more than once.
+// A pack is the unit of vector work: kLanes doubles, each in a lane of its own. Its width is the
+// same on every instruction set, so only the innermost loops are compiled more than once.
 #pragma once
 
 #include <cstddef>

@@ -16,8 +16,10 @@ constexpr double kSine[] = {-0.16666666666666666,    0.00833333333333321,
 // Keeps the products with the 33-bit parts of pi exact.
 constexpr double kLargestAngle = 1e6;
 
-// sin(x), or cos(x), by one polynomial. xsimd's reduction picks its method by looking at all lanes,
-// which would make a path depend on its neighbours.
+// Returns sin(x), or cos(x), by one polynomial. It writes x = k pi + r with |r| <= pi / 2, where k
+// is a whole number for the sine and half an odd number for the cosine. The result is then sin(r)
+// or -sin(r). xsimd's reduction picks its method by looking at all lanes, which would make a path
+// depend on its neighbours.
 template <bool kCosine>
 PLANESDE_INLINE Real sine_or_cosine(Real x) {
   const Real bias(0x1.8p52), inverse_pi(0.31830988618379067);
