@@ -24,8 +24,9 @@ Input reduce(const Input& samples, size_t threads) {
 }
 
 Input extremes(const Input& samples) {
-  if (samples.ndim() != 2 || samples.shape(0) == 0)
+  if (samples.ndim() != 2 || samples.shape(0) == 0) {
     throw py::value_error("Expected rows of samples.");
+  }
   const auto quantities = size_t(samples.shape(1));
   Input ends({size_t(2), quantities});
   double* least = ends.mutable_data();

@@ -51,13 +51,16 @@ void PicardSeries::for_each_path(Control& control, Visit visit) {
 
 // Sets T_0 = I, and finds the factor that turns the size of a term into a bound on the remainder.
 //
-// The sum R of the terms from T_k on solves R = T_k + sum R A, over the cells beyond. So |R| <= M
-// max |T_k|, where the majorant M solves the scalar recursion M = 1 + sum M |A|, and is largest in
-// cell (0, 0). The factor is M[0,0] max |sigma|.
+// The sum R of the terms from T_k on solves R = T_k + sum R A, over the cells beyond. So
+//
+//   |R| <= M max |T_k|,   where   M = 1 + sum M |A|.
+//
+// The scalar majorant M is largest in cell (0, 0), so the factor is M[0,0] max |sigma|.
 void PicardSeries::prepare_path(size_t path, Worker& worker) {
   const size_t columns = power_.extent.columns;
   std::vector<double> majorant(columns, 1.0);
-  double largest = 1.0, sigma = 0.0;
+  double largest = 1.0;
+  double sigma = 0.0;
   for (size_t i = power_.extent.rows; i-- > 0;) {
     double beyond = 0.0;
     for (size_t j = columns; j-- > 0;) {

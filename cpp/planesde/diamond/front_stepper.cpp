@@ -75,8 +75,9 @@ bool FrontStepper::only_added(size_t component) const {
   for (size_t k = 0; k < stencil_.states; ++k) {
     if (cell.outputs[Stencil::kTerms * k + Stencil::kLast] == input) --others;
   }
-  for (const Instruction& instruction : cell.code)
+  for (const Instruction& instruction : cell.code) {
     others += std::ranges::count(instruction.operands, input);
+  }
   return others == 0 && !stencil_.node.reads(input, 1);
 }
 
@@ -104,13 +105,15 @@ void FrontStepper::run_cell(ptrdiff_t position, size_t points, size_t paths) {
     bind(3 * field + 2, {point(field, position), kLanes});
   }
   run(cell_, points, paths);
-  for (size_t k = 0; k < outputs_.size(); ++k)
+  for (size_t k = 0; k < outputs_.size(); ++k) {
     outputs_[k] = cell_.output(Stencil::kTerms * stencil_.states + k);
+  }
 }
 
 void FrontStepper::update(ptrdiff_t position, size_t points, size_t paths, bool carry) {
   // The kernels write whole packs, so what lies beyond a single path's last point is put back.
-  const size_t doubles = points * width_, packs = packs_for(doubles);
+  const size_t doubles = points * width_;
+  const size_t packs = packs_for(doubles);
   const size_t spare = packs * kLanes - doubles;
   for (size_t field = 0; spare > 0 && field < fields_; ++field) {
     std::copy_n(point(field, position) + doubles, kLanes, beyond_[field].lane);

@@ -13,7 +13,8 @@ SourceRows::SourceRows(const Stencil& stencil, const SweepIO& io, size_t width, 
       pitch_(group_pitch_ * (width / step_)) {
   size_t component = 0;
   for (const Source* source : io.sources) {
-    const size_t input = 3 * stencil.fields() + component, count = source->extent().components;
+    const size_t input = 3 * stencil.fields() + component;
+    const size_t count = source->extent().components;
     if (stencil.cell.reads(input, count) || stencil.node.reads(input, count)) {
       feeds_.push_back({source->reader(worker), source->extent(), components_.size()});
       for (size_t c = 0; c < count; ++c) components_.push_back(component + c);
@@ -53,8 +54,9 @@ void SourceRows::load_part(Group group, size_t row, size_t column, size_t count)
       feed.reader->read(tile, &storage_[feed.first * pitch_], pitch_);
       continue;
     }
-    for (size_t c = 0; c < feed.extent.components; ++c)
+    for (size_t c = 0; c < feed.extent.components; ++c) {
       views_[feed.first + c].data += column * kLanes;
+    }
   }
 }
 

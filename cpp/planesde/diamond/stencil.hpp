@@ -20,8 +20,8 @@ namespace planesde {
 // The left side is the mixed difference, and left + right - 2 below is the damping difference.
 //
 // For example, take u_tt + gamma u_t = v² u_xx + drift(u) + sigma(u) noise. Let tau be the time
-// between two fronts, A = 2 v tau² the area of a cell, dW its noise increment, and p = gamma tau
-// / 2. Then
+// between two fronts, and p = gamma tau / 2. A cell has the area A = 2 v tau² and the noise
+// increment dW. Then
 //
 //   a = drift(left),    c = A / (4 v (1 + p)),    d = dW (sigma(left) + sigma(right)) / 2,
 //   b = drift(right),   e = 1 / (2 v (1 + p)),    f = -p / (1 + p).

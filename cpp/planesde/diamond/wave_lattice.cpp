@@ -6,7 +6,8 @@ namespace planesde {
 namespace {
 
 void validate(const WaveLattice& lattice, const SweepIO& io) {
-  const size_t positions = 2 * lattice.cells + 1, fronts = lattice.spans.size();
+  const size_t positions = 2 * lattice.cells + 1;
+  const size_t fronts = lattice.spans.size();
   const size_t fields = lattice.stencil.fields();
   validate(lattice.stencil, io, fronts, lattice.position_values.size());
   require(lattice.cells > 0 && fronts > 0 && 2 * lattice.margin <= lattice.cells,
@@ -83,7 +84,8 @@ class WaveSweep {
   void advance(size_t row, Sink* cells) {
     const size_t entry = lattice_.entry(row);
     const Span span = lattice_.spans[entry];
-    const size_t fronts = lattice_.fronts(), block = stepper_.points_per_block();
+    const size_t fronts = lattice_.fronts();
+    const size_t block = stepper_.points_per_block();
     // No cell reads the carried fields of the last front, but without states they are the result.
     const bool carry = row + 1 < fronts || lattice_.stencil.states == 0;
     if (band_ > 1 && row % band_ == 0) {
@@ -91,7 +93,8 @@ class WaveSweep {
     }
     stepper_.start_front(entry);
     for (size_t done = 0; done < span.count; done += block) {
-      const size_t n = std::min(block, span.count - done), position = span.first + 2 * done;
+      const size_t n = std::min(block, span.count - done);
+      const size_t position = span.first + 2 * done;
       if (band_ == 1) rows_.load_part(group_, row, done, n);
       for (size_t k = 0; k < rows_.components().size(); ++k) {
         const double* first = band_ == 1 ? rows_[k].data : rows_.at(k, row % band_, done);
@@ -145,7 +148,8 @@ class WaveSweep {
   // Hands front 2 * row to the node sink, if that wants it.
   void write_nodes(size_t row) {
     if (io_.nodes == nullptr || !io_.nodes->wants(row, row)) return;
-    const size_t count = io_.nodes->components(), first = lattice_.stencil.fields() - count;
+    const size_t count = io_.nodes->components();
+    const size_t first = lattice_.stencil.fields() - count;
     for (size_t k = 0; k < count; ++k) {
       operands_[k] = {stepper_.point(first + k, ptrdiff_t(2 * lattice_.margin)), width_};
     }

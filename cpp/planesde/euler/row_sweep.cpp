@@ -49,7 +49,8 @@ class BandSweep {
   }
 
   void run(size_t band) {
-    const size_t first = band * kLanes, lanes = std::min(kLanes, system_.rows - first);
+    const size_t first = band * kLanes;
+    const size_t lanes = std::min(kLanes, system_.rows - first);
     const bool wanted = io_.nodes != nullptr && io_.nodes->wants(first + 1, first + lanes);
     for (size_t k = 0; k < kLanes; ++k) cells_.row[k] = first + k;
 

@@ -54,16 +54,19 @@ class ShortSweep {
       input += components;
     }
     for (const Pack& value : row_values_) machine_.bind(input++, repeated(value));
-    for (size_t k = 0; k < tables_.size(); k += block_)
+    for (size_t k = 0; k < tables_.size(); k += block_) {
       machine_.bind(input++, varying(&tables_[k]));
-    for (size_t k = 0; k < system.column_values.size(); ++k)
+    }
+    for (size_t k = 0; k < system.column_values.size(); ++k) {
       spread(system.column_values[k].data(), &tables_[k * block_]);
+    }
     const size_t written = io.nodes ? io.nodes->components() : 0;
     for (size_t k = states_ - written; k < states_; ++k) {
       written_.push_back(varying(&whole_row_[k * (columns_ + 1)]));
     }
-    for (size_t row = 0; row <= system.rows; ++row)
+    for (size_t row = 0; row <= system.rows; ++row) {
       wanted_.push_back(io.nodes && io.nodes->wants(row, row));
+    }
   }
 
   // Sweeps a group of at most `packs` packs of paths. Throws BlowUp.
@@ -98,8 +101,9 @@ class ShortSweep {
 
   // Gives each pack of paths these numbers, one for each column.
   void spread(const double* values, Pack* block) const {
-    for (size_t pack = 0; pack < packs_; ++pack)
+    for (size_t pack = 0; pack < packs_; ++pack) {
       kernels_.broadcast(values, block + pack * columns_, columns_);
+    }
   }
 
   void place(size_t pack, size_t columns) {
@@ -112,8 +116,9 @@ class ShortSweep {
     tile_.set_rows(first);
     for (size_t pack = 0; pack < busy(); ++pack) {
       place(pack, columns_);
-      for (Feed& feed : feeds_)
+      for (Feed& feed : feeds_) {
         feed.reader->read_rows(tile_, rows, &feed.band[pack * columns_], block_, kBand * block_);
+      }
     }
   }
 
@@ -123,11 +128,13 @@ class ShortSweep {
         machine_.bind(feed.input + c, varying(&feed.band[(c * kBand + row % kBand) * block_]));
       }
     }
-    for (size_t k = 0; k < row_values_.size(); ++k)
+    for (size_t k = 0; k < row_values_.size(); ++k) {
       row_values_[k] = splat(system_.row_values[k][row]);
+    }
     size_t table = system_.column_values.size();
-    for (const auto& values : system_.cell_values)
+    for (const auto& values : system_.cell_values) {
       spread(&values[row * columns_], &tables_[table++ * block_]);
+    }
     machine_.run(busy() * columns_, kLanes, busy() * columns_ * kLanes);
     for (size_t k = 0; k < states_; ++k) {
       const Operand terms[] = {machine_.output(3 * k), machine_.output(3 * k + 1),

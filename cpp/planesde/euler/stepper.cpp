@@ -93,7 +93,8 @@ void Stepper::finish_row(Pack* x, size_t pitch) const {
 }
 
 void Stepper::write_nodes(Sink& sink, const Tile& nodes, const Pack* x, size_t pitch) {
-  const size_t count = sink.components(), first = carry_.size() - count;
+  const size_t count = sink.components();
+  const size_t first = carry_.size() - count;
   for (size_t k = 0; k < count; ++k) operands_[k] = varying(x + (first + k) * pitch);
   sink.write(nodes, operands_.data());
 }

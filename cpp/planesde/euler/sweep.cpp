@@ -31,7 +31,8 @@ double rounds(size_t tasks, size_t threads) { return std::ceil(double(tasks) / d
 // For one_path, each band takes blocks + kLanes - 1 steps, and a step costs its block plus about 8.
 Plan plan_for(const System& system, const SweepIO& io, const Control& control) {
   const Source& noise = *io.sources[0];
-  const size_t paths = noise.extent().paths, cells = system.rows * system.columns;
+  const size_t paths = noise.extent().paths;
+  const size_t cells = system.rows * system.columns;
   const bool calls = !system.program.callbacks.empty();
   const double drawn = double(cells) * noise.cost();
   const double work = double(paths) * (double(cells) * double(system.program.cost()) + 3 * drawn);
@@ -40,7 +41,8 @@ Plan plan_for(const System& system, const SweepIO& io, const Control& control) {
   const Plan by_paths{paths, size_t(std::min(drawn, 1e18)), kLanes, threads, 1};
   if (calls || io.needs_aligned_tiles() || cells == 0) return by_paths;
 
-  const size_t block = skewed_block_size(system), blocks = system.columns / block + 1;
+  const size_t block = skewed_block_size(system);
+  const size_t blocks = system.columns / block + 1;
   const size_t bands = (system.rows + kLanes - 1) / kLanes;
   const double overhead = kSkewOverhead * (noise.resampled() ? kWindowOverhead : 1.0);
   const double one_path = overhead * double(bands * (blocks + kLanes - 1) * (block + 8));

@@ -64,10 +64,12 @@ class BrownianNoise::RowStreams final : public Reader {
 
   void read_rows(const Tile& first, size_t rows, Pack* out, size_t row_pitch,
                  size_t pitch) override {
-    if (noise_.uniform_ || !noise_.equal_columns_)
+    if (noise_.uniform_ || !noise_.equal_columns_) {
       return Reader::read_rows(first, rows, out, row_pitch, pitch);
+    }
     for (size_t done = 0; done < rows; done += kSeededRows) {
-      const size_t row = first.row[0] + done, count = std::min(kSeededRows, rows - done);
+      const size_t row = first.row[0] + done;
+      const size_t count = std::min(kSeededRows, rows - done);
       double scales[kSeededRows];
       for (size_t r = 0; r < count; ++r) scales[r] = noise_.root_ds(row + r) * noise_.root_dt_[0];
       for (size_t c = 0; c < components_; ++c) {
@@ -132,7 +134,8 @@ class BrownianNoise::RowStreams final : public Reader {
   const Kernels& kernels_;
   size_t components_;
   std::vector<Streams> streams_;  // per component, for the rows of path_ from row_ on
-  std::uint64_t path_ = 0, row_ = 0;
+  std::uint64_t path_ = 0;
+  std::uint64_t row_ = 0;
   size_t ahead_ = kSeededRows - 1;  // how far the current row is past row_
   Pack row_scale_{};
   std::vector<Pack> cell_scale_;

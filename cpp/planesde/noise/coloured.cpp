@@ -28,7 +28,8 @@ class SlabReader final : public Reader {
   }
 
   void read(const Tile& tile, Pack* out, size_t pitch) override {
-    const size_t row = tile.row[0], columns = colouring_.columns;
+    const size_t row = tile.row[0];
+    const size_t columns = colouring_.columns;
     if (tile.column[0] == 0) start_row(tile);
     const size_t skipped = skipped_cells(row);
     for (size_t c = 0; c < components_; ++c) {
@@ -56,7 +57,8 @@ class SlabReader final : public Reader {
 
   // Puts the slab of the tile's row in upper_, and the slab before it in lower_.
   void start_row(const Tile& tile) {
-    const size_t lanes = kLanes - size_t(std::ranges::count(tile.count, 0)), row = tile.row[0];
+    const size_t lanes = kLanes - size_t(std::ranges::count(tile.count, 0));
+    const size_t row = tile.row[0];
     if (row == 0) {
       std::ranges::fill(upper_, Pack{});
     } else if (slab_.path[0] != tile.path[0] || slab_.row[0] + 1 != row || lanes_ != lanes) {
@@ -92,7 +94,8 @@ class SlabReader final : public Reader {
 
   // Computes the pieces of one lane by circulant embedding. See Colouring for the formula.
   void transform(const Pack* normals, size_t lane, Pack* pieces) {
-    const size_t length = colouring_.length, channels = colouring_.channels;
+    const size_t length = colouring_.length;
+    const size_t channels = colouring_.channels;
     for (size_t c = 0; c < channels; ++c) {
       std::ranges::fill(spectrum_, 0.0);
       for (size_t k = 0; k < colouring_.frequencies.size(); ++k) {

@@ -39,9 +39,11 @@ struct Colouring {
   // For each position of the lattice, its two pieces. A number past the last piece stands for none.
   std::vector<size_t> first, second;
   size_t columns;  // of cells
-  bool narrows;  // whether the lattice is free: a row then starts (row + 1) / 2 cells further right
-  bool
-      walls;  // the released name for Dirichlet ends: a row then starts row % 2 cells further right
+  // Whether the lattice is free. A row then starts (row + 1) / 2 cells further right.
+  bool narrows;
+  // Whether it has Dirichlet ends, for which "walls" is the released word. A row then starts row %
+  // 2 cells further right.
+  bool walls;
 
   size_t pieces() const { return factor.empty() ? channels * length : factor.size() / normals; }
 };

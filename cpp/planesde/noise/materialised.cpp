@@ -56,7 +56,8 @@ class Materialised final : public Source {
 
 std::shared_ptr<Source> materialised(const Source& source, Control& control) {
   const Extent all = source.extent();
-  const size_t cells = all.rows * all.columns, row_size = all.columns * all.components;
+  const size_t cells = all.rows * all.columns;
+  const size_t row_size = all.columns * all.components;
   const double work = 6 * source.cost() * double(all.paths) * double(cells * all.components);
   const Plan plan{all.paths, cells, kLanes, control.threads_for(work), 1};
   auto copy = std::make_shared<Materialised>(all);

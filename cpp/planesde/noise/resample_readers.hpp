@@ -131,7 +131,8 @@ class FineReader final : public Reader {
  private:
   // Finds the shifts of the one or two coarse rows that a band lies in.
   void start_band(RowOf band) {
-    const size_t columns = map_.columns, pitch = fresh_.pitch();
+    const size_t columns = map_.columns;
+    const size_t pitch = fresh_.pitch();
     if (pitch > columns && band_.at(band_.row + 1) == band) {
       for (size_t c = 0; c < components_; ++c) {
         std::copy_n(&shifts_[c * pitch + columns], columns, &shifts_[c * pitch]);
@@ -146,7 +147,8 @@ class FineReader final : public Reader {
   // Finds the shifts of one coarse row. Fine cells beyond the last coarse row stay as they were
   // drawn.
   void find_shifts(RowOf row, size_t offset) {
-    const size_t columns = map_.columns, pitch = fresh_.pitch();
+    const size_t columns = map_.columns;
+    const size_t pitch = fresh_.pitch();
     for (size_t c = 0; c < components_; ++c) {
       Pack* shifts = &shifts_[c * pitch + offset];
       if (row.row == map_.coarse_scale.size()) {

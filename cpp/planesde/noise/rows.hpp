@@ -113,8 +113,9 @@ class BandWindow final : public Reader {
       window_.emplace(Extent{1, kLanes * height_, columns + kLanes, extent_.components});
       from_window_ = window_->reader(worker_);
       packs_.resize(extent_.components * columns);
-      for (size_t c = 0; c < extent_.components; ++c)
+      for (size_t c = 0; c < extent_.components; ++c) {
         components_.push_back(varying(&packs_[c * columns]));
+      }
     }
     const size_t lanes = std::min(kLanes, extent_.rows / height_ - band);
     path_ = path;

@@ -84,7 +84,8 @@ class Sobol final : public Source {
 
     // Computes the increments leftᵀ Z right of the pack of paths from `path` on.
     void make(std::uint64_t path) {
-      const std::uint64_t first = source_.first_path_ + path, replicates = source_.replicates_;
+      const std::uint64_t first = source_.first_path_ + path;
+      const std::uint64_t replicates = source_.replicates_;
       for (size_t k = 0; k < kLanes; ++k) {
         go_to((first + k) / replicates);
         for (size_t d = 0; d < point_.size(); ++d) words_[d * kLanes + k] = point_[d];
@@ -131,7 +132,8 @@ class Sobol final : public Source {
 
 std::shared_ptr<Source> sobol(std::shared_ptr<const SobolBasis> basis, std::uint64_t key,
                               size_t replicates, std::uint64_t first_path, size_t paths) {
-  const size_t cells = basis->rows * basis->columns, bits = basis->directions.size();
+  const size_t cells = basis->rows * basis->columns;
+  const size_t bits = basis->directions.size();
   const size_t a = side(basis->left), b = side(basis->right);
   const auto complete = [&](const auto& each) { return each.size() == cells * basis->components; };
   require(a * a == basis->left.size() && b * b == basis->right.size() && a * b == cells &&

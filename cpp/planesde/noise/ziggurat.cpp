@@ -63,7 +63,9 @@ struct alignas(64) Sliver {
 };
 
 Sliver sliver_between(double left, double right) {
-  const double width = right - left, top = bell(left), height = top - bell(right);
+  const double width = right - left;
+  const double top = bell(left);
+  const double height = top - bell(right);
   const double curvature = top * std::max(1.0 - left * left, right * right - 1.0);
   return {left, width, bell(right), height, curvature * width * width / (8.0 * height), 1.0, 0};
 }
@@ -98,7 +100,8 @@ struct alignas(8 * kSlots) Tables {
       (weight[i] < 1.0 ? light : heavy).push_back(i);
     }
     while (!light.empty() && !heavy.empty()) {
-      const std::size_t taker = light.back(), giver = heavy.back();
+      const std::size_t taker = light.back();
+      const std::size_t giver = heavy.back();
       light.pop_back();
       sliver[taker].keep = weight[taker];
       sliver[taker].alias = giver;

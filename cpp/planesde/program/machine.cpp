@@ -116,12 +116,14 @@ __attribute__((noinline)) void Machine::call(const Instruction& instruction, siz
 
 void evaluate(const Program& program, const double* inputs, double* outputs, size_t count,
               Control& control) {
-  const size_t block = block_size(program, program.inputs), span = block * kLanes;
+  const size_t block = block_size(program, program.inputs);
+  const size_t span = block * kLanes;
   run_team(control, 1, (count + span - 1) / span, [&](Worker& worker) {
     Machine machine(program, block);
     std::vector<double> padded(program.inputs * span);
     while (const auto task = worker.next()) {
-      const size_t start = *task * span, n = std::min(span, count - start);
+      const size_t start = *task * span;
+      const size_t n = std::min(span, count - start);
       for (size_t i = 0; i < program.inputs; ++i) {
         std::copy_n(inputs + i * count + start, n, &padded[i * span]);
         machine.bind(i, {&padded[i * span], kLanes});

@@ -33,7 +33,8 @@ struct Instruction {
 
 // Values number the inputs first, then the constants, then the registers.
 struct Program {
-  size_t inputs = 0, registers = 0;
+  size_t inputs = 0;
+  size_t registers = 0;
   std::vector<double> constants;
   std::vector<Instruction> code;
   std::vector<Value> outputs;

@@ -70,7 +70,9 @@ class Worker {
   void check();
 
   Team& team_;
-  std::size_t task_ = 0, cells_ = 0, work_ = 0;
+  std::size_t task_ = 0;
+  std::size_t cells_ = 0;
+  std::size_t work_ = 0;
 };
 
 // Runs `body` once on each of at most `threads` threads, which share the tasks 0 to tasks - 1. If

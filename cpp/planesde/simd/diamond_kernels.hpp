@@ -38,8 +38,9 @@ PLANESDE_INLINE void with_step(double* x, const double* left, const double* righ
   const auto run = [&](auto step) {
     with_cursors([&](auto... at) { loop(step, at...); }, operands...);
   };
-  if (scale == 1 && damping == 0)
+  if (scale == 1 && damping == 0) {
     return run(DiamondStep<true>{x, left, right, Real(1.0), Real(0.0)});
+  }
   run(DiamondStep<false>{x, left, right, Real(scale), Real(damping)});
 }
 

@@ -21,8 +21,9 @@ __attribute__((flatten)) void pair(const Operand& a, const Operand& b, const Ope
     if constexpr (kInnerArity == 1) inner = kInner(x[0]);
     if constexpr (kInnerArity == 2) inner = kInner(x[0], x[1]);
     if constexpr (kInnerArity == 3) inner = kInner(x[0], x[1], x[2]);
-    for (size_t k = 0, next = kInnerArity; k < kOuterArity; ++k)
+    for (size_t k = 0, next = kInnerArity; k < kOuterArity; ++k) {
       y[k] = k == kPlace ? inner : x[next++];
+    }
     if constexpr (kOuterArity == 1) kOuter(y[0]).store_unaligned(out + at);
     if constexpr (kOuterArity == 2) kOuter(y[0], y[1]).store_unaligned(out + at);
     if constexpr (kOuterArity == 3) kOuter(y[0], y[1], y[2]).store_unaligned(out + at);

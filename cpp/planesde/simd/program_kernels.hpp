@@ -21,8 +21,9 @@ template <class Visit, class... Operands>
 PLANESDE_INLINE void for_each_vector(size_t n, Visit visit, Operands... operands) {
   for (size_t at = 0; at < n * kLanes; at += kLanes) {
 #pragma GCC unroll 2
-    for (size_t lane = 0; lane < kLanes; lane += kWidth)
+    for (size_t lane = 0; lane < kLanes; lane += kWidth) {
       visit(at + lane, load(operands.data + lane)...);
+    }
     ((operands.data += operands.step), ...);
   }
 }

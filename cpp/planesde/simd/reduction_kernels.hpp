@@ -15,8 +15,9 @@ __attribute__((flatten)) void reduce_sum(Operand values, const double* weights, 
     for (size_t j = 0; j < n; ++j) {
       for (size_t part = 0; part < kParts; ++part) total[part] += at(j, part) * Real(weights[j]);
     }
-    for (size_t part = 0; part < kParts; ++part)
+    for (size_t part = 0; part < kParts; ++part) {
       total[part].store_aligned(sum.lane + part * kWidth);
+    }
   };
   with_cursors(loop, values);
 }

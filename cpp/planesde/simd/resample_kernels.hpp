@@ -15,14 +15,16 @@ void scatter_add(const Pack* in, const std::uint32_t* index, Pack* sums, size_t 
   for (size_t j = 0; j < n;) {
     const std::uint32_t target = index[j];
     Real sum[kParts];
-    for (size_t part = 0; part < kParts; ++part)
+    for (size_t part = 0; part < kParts; ++part) {
       sum[part] = load(sums[target].lane + part * kWidth);
+    }
     do {
       __builtin_prefetch(in + j + kAhead);
       for (size_t part = 0; part < kParts; ++part) sum[part] += load(in[j].lane + part * kWidth);
     } while (++j < n && index[j] == target);
-    for (size_t part = 0; part < kParts; ++part)
+    for (size_t part = 0; part < kParts; ++part) {
       sum[part].store_aligned(sums[target].lane + part * kWidth);
+    }
   }
 }
 

@@ -28,8 +28,9 @@ __attribute__((flatten)) void advance(Pack* x, Pack& carry, Operand a, Operand b
     for (size_t j = 0; j < n; ++j) {
       advance_cell(x, j, sum, a_at, b_at, c_at);
     }
-    for (size_t part = 0; part < kParts; ++part)
+    for (size_t part = 0; part < kParts; ++part) {
       sum[part].store_aligned(carry.lane + part * kWidth);
+    }
   };
   with_cursors(loop, a, b, c);
 }

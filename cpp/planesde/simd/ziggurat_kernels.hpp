@@ -128,8 +128,9 @@ __attribute__((flatten)) void normal_rows(std::uint64_t key, std::uint64_t first
   seed_rows(streams, key, first_path, first_row, component);
   for (size_t r = 0; r < rows; ++r) {
     Pack scale;
-    for (size_t lane = 0; lane < kLanes; lane += kWidth)
+    for (size_t lane = 0; lane < kLanes; lane += kWidth) {
       Real(scales[r]).store_aligned(scale.lane + lane);
+    }
     normals(streams[r], layer_width, {scale.lane, 0}, out + r * row_pitch, n);
   }
 }

@@ -14,7 +14,8 @@ std::vector<double> left_ends(size_t cells, double step) {
 System euler_system(const Coefficient& drift, double x0, double sigma, size_t rows, size_t columns,
                     double ds, double dt) {
   ProgramBuilder builder(4);
-  const Value x = builder.input(0), dw = builder.input(1);
+  const Value x = builder.input(0);
+  const Value dw = builder.input(1);
   const Value b = drift(builder, builder.input(2), builder.input(3), x);
   const Value noise =
       sigma == 1.0 ? dw : builder.apply(Op::multiply, {builder.constant(sigma), dw});

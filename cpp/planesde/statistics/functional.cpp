@@ -262,8 +262,9 @@ size_t Functional::results() const {
 size_t Functional::stored() const {
   size_t count = 0;
   for (const Stage& stage : later) {
-    for (const size_t first : stage.stores)
+    for (const size_t first : stage.stores) {
       count = std::max(count, first + stage.column_weights.size());
+    }
   }
   return count;
 }

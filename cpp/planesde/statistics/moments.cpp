@@ -52,10 +52,12 @@ void find_extremes(const double* samples, size_t count, size_t quantities, doubl
   std::copy_n(samples, quantities, greatest);
   for (const double* row = samples; row != samples + count * quantities; row += quantities) {
     for (size_t q = 0; q < quantities; ++q) {
-      if (row[q] < least[q]) [[unlikely]]
+      if (row[q] < least[q]) [[unlikely]] {
         least[q] = row[q];
-      if (row[q] > greatest[q]) [[unlikely]]
+      }
+      if (row[q] > greatest[q]) [[unlikely]] {
         greatest[q] = row[q];
+      }
     }
   }
 }
@@ -66,7 +68,8 @@ void reduce_moments(const double* samples, size_t quantities, MomentsView out, C
   run_team(control, threads, (quantities + kChunk - 1) / kChunk, [&](Worker& worker) {
     std::vector<double> scratch(2 * kChunk * size_t(std::bit_width(out.count)));
     while (const auto chunk = worker.next()) {
-      const size_t first = *chunk * kChunk, width = std::min(kChunk, quantities - first);
+      const size_t first = *chunk * kChunk;
+      const size_t width = std::min(kChunk, quantities - first);
       reduce_chunk(samples + first, quantities, width,
                    {out.mean + first, out.squares + first, out.count}, scratch.data());
       worker.spend(4 * width * out.count);

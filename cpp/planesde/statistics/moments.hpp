@@ -11,8 +11,8 @@
 
 namespace planesde {
 
-// For each quantity x over `count` samples, `mean` holds its mean m and `squares` the sum of (x -
-// m)².
+// For each quantity, `mean` holds the mean m of its `count` samples x, and `squares` holds the sum
+// of (x - m)².
 struct MomentsView {
   double* mean;
   double* squares;

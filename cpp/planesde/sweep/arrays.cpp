@@ -43,12 +43,14 @@ class ArrayReader final : public Reader {
 }  // namespace
 
 ArrayView ArrayView::packed(double* data, Extent extent) {
-  const auto column = ptrdiff_t(extent.components), row = column * ptrdiff_t(extent.columns);
+  const auto column = ptrdiff_t(extent.components);
+  const auto row = column * ptrdiff_t(extent.columns);
   return {data, extent, row * ptrdiff_t(extent.rows), row, column, 1};
 }
 
 ArrayView ArrayView::planar(double* data, Extent extent) {
-  const auto row = ptrdiff_t(extent.columns), path = row * ptrdiff_t(extent.rows);
+  const auto row = ptrdiff_t(extent.columns);
+  const auto path = row * ptrdiff_t(extent.rows);
   return {data, extent, path, row, 1, path * ptrdiff_t(extent.paths)};
 }
 

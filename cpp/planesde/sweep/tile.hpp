@@ -122,9 +122,12 @@ class Sink {
   // sweep may skip writing them.
   virtual bool wants(size_t first, size_t last) const = 0;
 
-  // Takes the nodes or cells that `tile` covers. `components` has components() entries. Component c
-  // in column tile.column[k] + j of lane k is components[c].data[j * components[c].step + k], for j
-  // < tile.count[k]. The numbers are valid only during the call.
+  // Takes the nodes or cells that `tile` covers. `components` has components() entries. For j <
+  // tile.count[k], component c of lane k in column tile.column[k] + j is
+  //
+  //   components[c].data[j * components[c].step + k].
+  //
+  // The numbers are valid only during the call.
   virtual void write(const Tile& tile, const Operand* components) = 0;
 
   // Returns whether it takes only whole rows, in order, with one path in each lane.
