@@ -5,6 +5,7 @@ add_executable(test_core
   check.cpp
   derivative/test_derivative.cpp
   diamond/test_diamonds.cpp
+  diamond/test_wave_lattice.cpp
   euler/test_sweep.cpp
   noise/test_noise.cpp
   program/test_program.cpp
