@@ -1,8 +1,9 @@
 get_property(isas GLOBAL PROPERTY PLANESDE_ISAS)
 
-# The folders here are those of cpp/planesde.
+# The folders here are those of cpp/planesde, and compat/ tests cpp/compat.
 add_executable(test_core
   check.cpp
+  compat/test_released.cpp
   derivative/test_derivative.cpp
   diamond/test_diamonds.cpp
   diamond/test_wave_lattice.cpp

@@ -12,6 +12,10 @@ list(TRANSFORM headers REPLACE "(.+)" "#include \"\\1\"\n")
 file(WRITE ${WORK}/all.cpp ${headers})
 run(${COMPILER} -std=c++20 -fsyntax-only -I${WORK}/prefix/include ${WORK}/all.cpp)
 
+# Every released header path and name must be installed too.
+run(${COMPILER} -std=c++20 -fsyntax-only -I${WORK}/prefix/include -I${CMAKE_CURRENT_LIST_DIR}
+  ${CMAKE_CURRENT_LIST_DIR}/compat/test_released.cpp)
+
 run(${CMAKE_COMMAND} -S ${EXAMPLE} -B ${WORK}/build -DCMAKE_PREFIX_PATH=${WORK}/prefix
   -DCMAKE_CXX_COMPILER=${COMPILER})
 run(${CMAKE_COMMAND} --build ${WORK}/build)
