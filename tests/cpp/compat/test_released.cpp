@@ -4,6 +4,9 @@
 // Each header comes after those that it includes, and its names are used before the next one is
 // included, so a later header cannot supply them. Designated initialisers pin the names and the
 // order of data members.
+#include <iterator>
+#include <type_traits>
+
 #include "check.hpp"
 
 namespace planesde {}
@@ -14,10 +17,8 @@ namespace {
 // The arguments must exist, and the linker must find them.
 template <class... Things>
 void use(Things... things) {
-  static const void* volatile address;
-  ((address = &things), ...);
-  address = nullptr;
-  (void)address;
+  const auto keep = [](const void* thing) { asm volatile("" : : "r"(thing) : "memory"); };
+  (keep(&things), ...);
 }
 
 // Picks the overload with this signature.
