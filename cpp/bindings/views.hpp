@@ -14,7 +14,7 @@ namespace planesde::bindings {
 namespace py = pybind11;
 using namespace py::literals;
 
-// Converted if need be.
+// An array of doubles in C order. Any other array is converted to one.
 using Input = py::array_t<double, py::array::c_style | py::array::forcecast>;
 
 template <class Number = double>

@@ -14,11 +14,11 @@ namespace planesde::ziggurat {
 inline constexpr std::size_t kSlots = 1024;
 inline constexpr std::size_t kLayers = 1021;
 
-// The half-width of each layer over 2^63; zero in the slots from kLayers on. The address is a
-// multiple of the size of the table.
+// Returns the half-width of each layer over 2^63; zero in the slots from kLayers on. The address is
+// a multiple of the size of the table.
 const double* layer_widths();
 
-// The normal that belongs to a word whose slot holds no layer.
+// Returns the normal that belongs to a word whose slot holds no layer.
 double uncovered(std::uint64_t word);
 
 }  // namespace planesde::ziggurat

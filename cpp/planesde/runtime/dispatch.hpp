@@ -8,11 +8,11 @@
 
 namespace planesde {
 
-// The kernels that this build holds and this processor runs, slowest first.
+// Returns the kernels that this build holds and this processor runs, slowest first.
 std::vector<const Kernels*> available_kernels();
 
-// The kernels in use: those named by the environment variable PLANESDE_ISA, or else the fastest.
-// Throws std::invalid_argument if the variable names none that are available.
+// Returns the kernels in use: those named by the environment variable PLANESDE_ISA, or else the
+// fastest. Throws std::invalid_argument if the variable names none that are available.
 const Kernels& kernels();
 
 // Overrides the choice for the runs that start from now on.

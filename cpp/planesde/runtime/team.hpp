@@ -10,19 +10,20 @@
 
 namespace planesde {
 
-// The processors this process may use, within what omp_set_num_threads has set on this thread.
-// OMP_NUM_THREADS may ask for more.
+// Returns the number of processors this process may use, within what omp_set_num_threads has set on
+// this thread. OMP_NUM_THREADS may ask for more.
 std::size_t default_threads();
 
-// How one call runs. `poll` is called on the calling thread about every 50 ms with the number of
-// cells swept so far. An exception from it stops the run and reaches the caller.
+// A Control says how one call runs. `poll` is called on the calling thread about every 50 ms with
+// the number of cells swept so far. An exception from it stops the run and reaches the caller.
 class Control {
  public:
   using Poll = std::function<void(std::uint64_t cells)>;
 
   explicit Control(std::size_t threads = default_threads(), Poll poll = {});
 
-  // The threads worth starting for this much work, counted in operations on one cell.
+  // Returns the number of threads worth starting for this much work, counted in operations on one
+  // cell.
   std::size_t threads_for(double work) const;
 
  private:
@@ -39,7 +40,7 @@ class Control {
 
 class Team;
 
-// One thread's handle on a run.
+// A Worker is one thread's handle on a run.
 class Worker {
  public:
   // Claims a task. Tasks are handed out in order.
@@ -51,7 +52,7 @@ class Worker {
     spend(cells * cost);
   }
 
-  // The same for work that is no progress through the cells.
+  // Reports work that is no progress through the cells. Throws if the run has stopped.
   void spend(std::size_t operations) {
     work_ += operations;
     if (work_ >= kWorkBetweenChecks) check();
