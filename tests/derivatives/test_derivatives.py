@@ -85,7 +85,7 @@ def test_flow_against_finite_differences(isa):
 )
 def test_each_rule_of_differentiation(formula):
     sde = ps.SDE(formula, 0.4)
-    drift, x = unwrap_equation(sde).drift.exprs, inside(sde).x
+    drift, x = unwrap_equation(sde).drift.exprs, unwrap_equation(sde).x
     (slope,) = evaluate(jacobian(drift, x).flat, {x.item(): 0.4})
     expected = (sde.drift(0, 0, 0.4 + 1e-6) - sde.drift(0, 0, 0.4 - 1e-6)) / 2e-6
     assert slope == pytest.approx(expected, abs=1e-8)
