@@ -24,8 +24,8 @@ _LAZY = {
         "girsanov_weights",
         "moments",
         "sample",
-        "sensitivity",
     ),
+    "._api.sensitivity": ("sensitivity",),
     "._montecarlo.observable": ("Functional",),
     "._montecarlo.density": ("density",),
     "._api.fit": ("fit",),
@@ -37,9 +37,10 @@ _LAZY = {
 if TYPE_CHECKING:
     from . import rectangles, studies
     from ._api.derivatives import flow_derivative, malliavin, malliavin_covariance
-    from ._api.estimates import expectation, girsanov_weights, moments, sample, sensitivity
+    from ._api.estimates import expectation, girsanov_weights, moments, sample
     from ._api.fit import fit
     from ._api.multilevel import multilevel
+    from ._api.sensitivity import sensitivity
     from ._load import load
     from ._montecarlo.density import density
     from ._montecarlo.observable import Functional

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._base.checks import Array
+from .._base.run import Run
 from .._derivatives.linearise import Linearised
 from .._derivatives.tangents import Names, Tangents
 from .._diagnostics.smoothness import Verdict
-from .._lattices.selection import Selection
+from .._lattices.selection import Selection, single
+from .._noise.noise import Noise
 from .._schemes.model import Model
+from .._schemes.sweeps.sweeper import SweepWithSums
 from .._symbolic.graph.differentiate import jacobian
 from .._symbolic.graph.expr import Exprs
-from . import samplers
 from .average import Sampler
+from .bismut import bismut, likelihood_ratio
 from .girsanov import has_weights
-from .observable import Observable, OfPath
+from .observable import CompiledFunction, Observable, OfPath
 from .path_derivative import PathSecants, may_jump
 
 _MOST_POINTS = 64  # that are looked at one by one
@@ -29,6 +35,43 @@ def _verdict(linear: Linearised, f: Observable) -> Verdict:
     if f.f.callback is not None:
         return Verdict.JUMP
     return max(linear.rules.judge(f.f.exprs, _NARROW * linear.rules.probes.scale))
+
+
+def pathwise(tangents: Tangents, f: Observable, nodes: Selection) -> Sampler:
+    """f′(X) times the derivatives of X, shaped (path, *nodes, entry of f, direction)."""
+    x, d, count = tangents.model.x, len(tangents.model.x), len(tangents.changes)
+    read = tangents.model.sweeps.values_at(tangents.fields(), nodes, (d * (1 + count),))
+    gradient = CompiledFunction(jacobian(f.f.exprs, x), x)
+
+    def draw(batch: Noise, run: Run) -> Array:
+        states = read(batch, run)
+        slopes, rows = gradient(states[..., :d]), np.split(states[..., None, d:], d, axis=-1)
+        return np.asarray(sum(slopes[..., k, None] * row for k, row in enumerate(rows)))
+
+    floats = math.prod(nodes.shape) * (2 * gradient.floats + d * count)
+    return Sampler(draw, floats, extremes=True)
+
+
+def scored(tangents: Tangents, f: Observable, nodes: Selection) -> Sampler:
+    """f(X) times each node's own Bismut weight, shaped like `pathwise`."""
+    if nodes.points is None:
+        raise ValueError("The Bismut weight takes two sweeps a point. Give at= a list of points.")
+    d, count = len(tangents.model.x), len(tangents.changes)
+    weights: list[SweepWithSums]
+    if isinstance(f, OfPath):
+        read, ratio = f.reader(tangents.model, single((0, 0))), likelihood_ratio(tangents)
+        weights = [lambda batch, run: (read(batch, run), ratio(batch, run))]
+    else:
+        weights = [bismut(tangents, node) for node in nodes.listed()]
+    on_states = CompiledFunction(f.f.exprs.ravel(), f.inputs)
+
+    def draw(batch: Noise, run: Run) -> Array:
+        pairs = (weight(batch, run) for weight in weights)
+        samples = [on_states(x)[:, :, None] * w[:, None, :] for x, w in pairs]
+        return np.stack(samples, axis=1).reshape(batch.paths, *nodes.shape, -1, count)
+
+    floats = math.prod(n + 1 for n in nodes.last) * d * (2 + count) + on_states.floats * count
+    return Sampler(draw, floats, 2 * len(weights), extremes=True)
 
 
 @dataclass(frozen=True)
@@ -71,7 +114,7 @@ class DerivativeQuestion:
         tangents = self.tangents.on(model)
         if self.secants is not None:
             return self.secants.sampler(tangents, nodes)
-        sample = samplers.scored if self.method == "bismut" else samplers.pathwise
+        sample = scored if self.method == "bismut" else pathwise
         return sample(tangents, self.f, nodes)
 
     def missed_by(self, model: Model, points: Array) -> str | None:

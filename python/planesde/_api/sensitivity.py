@@ -1,0 +1,72 @@
+"""The public function for derivatives of an expectation."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+import numpy as np
+
+from .._base.checks import Array, choice
+from .._derivatives.tangents import Names, recorded
+from .._diagnostics.grid_error import grid_error
+from .._diagnostics.rare_events import warn_if_rare
+from .._lattices.selection import At
+from .._montecarlo.average import average, estimate
+from .._montecarlo.observable import Function, Functional, observable
+from .._montecarlo.sensitivity import DerivativeQuestion
+from .._results.estimate import Estimate
+from .models import AnyEquation, AnyNoise, SchemeName, model_of
+
+
+def sensitivity(
+    sde: AnyEquation,
+    sheet: AnyNoise,
+    f: Function,
+    *,
+    at: At = None,
+    wrt: Names = "x0",
+    method: Literal["auto", "pathwise", "bismut"] = "auto",
+    scheme: SchemeName | None = None,
+    check_grid: bool = True,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> Estimate:
+    """The derivative of E f(X), at the far corner or `at`, in x0 or in a parameter.
+
+    `wrt` is "x0", a parameter's name, or a list of them. A list, or a vector x0, adds a last axis.
+    If x0 is a function, or for the u0 of a wave, it is the derivative in a constant added to it.
+
+    "pathwise" averages f'(X) times the derivative of X. "bismut" averages f(X) times a weight, so f
+    may jump; it needs a constant invertible σ. "auto" takes the first unless f jumps or is very
+    steep. A Functional that jumps has a weight only for a parameter of the drift, and else takes
+    secants.
+    """
+    choice("method", method, ["auto", "pathwise", "bismut"])
+    model = model_of(sde, sheet, scheme)
+    function = observable(f, model)
+    nodes = function.select(model.lattice, at)
+    question = DerivativeQuestion.of(model, function, wrt, method)
+    tally = average(question(model, nodes), model.noise, threads, progress, executor)
+    warn_if_rare(model, nodes, function, question.varying, tally)
+    bias: Array = np.full(tally.mean.shape, np.nan)
+    if check_grid:
+        found, count = (tally.mean, tally.stderr), len(question.tangents.changes)
+        axes, last = model.lattice.nodes.axes.values(), [model.lattice.target(None)]
+        chosen = np.transpose(last if isinstance(f, Functional) else nodes.listed())
+        missed = question.missed_by(
+            model, np.transpose([a[k] for a, k in zip(axes, chosen, strict=True)])
+        )
+        together = count if isinstance(wrt, str) else 1  # parameters have different units
+        bias = grid_error(
+            model, question, nodes, *found, threads, executor, together, function, missed=missed
+        )
+    shape = (*nodes.shape, *function.f.exprs.shape, *question.tangents.shape)
+    mean, stderr, bias = (each.reshape(shape) for each in (tally.mean, tally.stderr, bias))
+    return estimate(
+        mean,
+        stderr,
+        tally.count,
+        question.tangents.record(question.method) | {"f": function.f.label, "wrt": recorded(wrt)},
+        bias,
+    )
