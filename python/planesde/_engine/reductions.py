@@ -155,14 +155,14 @@ class _Stages:
 
 
 @dataclass(frozen=True, eq=False)
-class Folds(Selection):
+class PathReductions(Selection):
     """Makes a sweep give the variables `results`, of the path that its last states form."""
 
     stages: _Stages
     components: int
 
     @classmethod
-    def of(cls, definitions: Definitions, wanted: Sequence[Expr], nodes: Axes) -> Folds:
+    def of(cls, definitions: Definitions, wanted: Sequence[Expr], nodes: Axes) -> PathReductions:
         """A ValueError if the path is read off the nodes."""
         stages, components = _Stages(definitions, wanted, nodes), math.prod(definitions.shape)
         return cls(None, nodes.everything().last, (), (), {}, stages, components)

@@ -15,7 +15,7 @@ from .._base.checks import Array, brief
 from .._base.run import Run
 from .._diagnostics.resolution import resolves_weights
 from .._engine.recursion import Unknown
-from .._engine.reductions import Folds
+from .._engine.reductions import PathReductions
 from .._lattices.lattice import Lattice
 from .._lattices.selection import At, Axes, Selection
 from .._noise.noise import Noise
@@ -144,7 +144,7 @@ class OfPath(Observable):
 
     def fits(self, nodes: Axes) -> None:
         """Raises a ValueError if it reads the path off these nodes."""
-        Folds.of(self.definitions, list(self.inputs), nodes)
+        PathReductions.of(self.definitions, list(self.inputs), nodes)
 
     def reader(self, model: Model, nodes: Selection) -> Sweep:
         read = folded(model, model.solution(), self.definitions, self.inputs)
@@ -155,7 +155,7 @@ def folded(
     model: Model, fields: Sequence[Unknown], definitions: Definitions, exprs: Exprs
 ) -> Sweep:
     """Gives graphs of the path that the last fields form, shaped (path, *nodes.shape)."""
-    folds = Folds.of(definitions, definitions.read_by(exprs.flat), model.lattice.nodes)
+    folds = PathReductions.of(definitions, definitions.read_by(exprs.flat), model.lattice.nodes)
     read = model.sweeps.values_at(fields, folds, (len(folds.results),))
     finish = CompiledFunction(exprs, expr_array(folds.results))
 
