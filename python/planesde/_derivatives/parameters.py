@@ -21,12 +21,13 @@ from .._schemes.model import Model, at_state
 from .._symbolic.graph.differentiate import derivative, jacobian
 from .._symbolic.graph.expr import Expr, Exprs, depends, expr_array, postorder, total
 from .._symbolic.graph.lower import evaluate, evaluator
+from .._symbolic.graph.operations import Trait, having
 from .._symbolic.graph.variables import S, T, parameter
 from .._symbolic.tracing.parameters import with_values
 from .secants import Secants
 
-_LINEAR = ("add", "subtract", "negative", "positive", "multiply", "where")
-_COMPARING = ("less", "less_equal", "equal", "not_equal", "minimum", "maximum")
+_LINEAR = having(Trait.MULTILINEAR)
+_COMPARING = having(Trait.COMPARISON, Trait.ORDERING)
 _STEP = 1e-4  # of the range of a secant, for the difference quotient of a mollified drift
 
 

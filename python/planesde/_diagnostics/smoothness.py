@@ -14,8 +14,9 @@ from typing import TypeAlias
 import numpy as np
 
 from .._base.checks import Array
-from .._symbolic.graph.expr import Expr, depends, make, postorder
+from .._symbolic.graph.expr import Expr, depends, postorder
 from .._symbolic.graph.lower import evaluator
+from .._symbolic.graph.singularities import piece_label
 
 Function: TypeAlias = Callable[..., Array]  # of the rows of some points; its first axis is an entry
 
@@ -29,28 +30,11 @@ class Verdict(enum.IntEnum):
     JUMP = 2
 
 
-def _case(expr: Expr) -> Expr | None:
-    """For an operation that can jump: a graph that is constant wherever it does not."""
-    a, b = expr.args[0], expr.args[-1]
-    match expr.op:
-        case "less" | "less_equal" | "equal" | "not_equal" if a is not b:
-            return make("sign", a - b)
-        case "sign" | "floor" | "ceil" | "trunc" | "rint" | "floor_divide":
-            return expr
-        case "remainder" | "fmod":
-            return make("floor", a / b)
-        case "copysign" | "arctan2":
-            return make("sign", b if expr.op == "copysign" else a)
-        case "lookup" if not expr.payload.continuous:
-            return expr
-    return None
-
-
 def cases(
     root: Expr, x: Sequence[Expr], enter: Callable[[Expr], bool] | None = None
 ) -> Iterator[Expr]:
     for expr in postorder([root], enter):
-        case = _case(expr) if expr.args and (enter is None or enter(expr)) else None
+        case = piece_label(expr) if expr.args and (enter is None or enter(expr)) else None
         if case is not None and depends([case], x):
             yield case
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
@@ -18,6 +17,10 @@ Exprs: TypeAlias = NDArray[Any]  # of dtype object, holding Node
 Term: TypeAlias = "Expr | float"
 
 CELL_VARIABLES = frozenset(["s", "t", "ds", "dt", "i", "j", "first"])  # see variables.py
+
+# The value of each primitive on numbers. The table in operations.py fills this in: it cannot be
+# imported here, because its rules build expressions.
+REFERENCE_FUNCTIONS: dict[str, Callable[..., Any]] = {}
 
 _NOTHING: frozenset[str] = frozenset()
 
@@ -158,8 +161,7 @@ def make(op: str, *terms: Term) -> Expr:
         return args[1]
     if args[0].value is not None and all(arg.value is not None for arg in args):
         with np.errstate(all="ignore"):
-            function = getattr(math if op in ("erf", "erfc") else np, op)
-            return constant(function(*(arg.value for arg in args)))
+            return constant(REFERENCE_FUNCTIONS[op](*(arg.value for arg in args)))
     if op == "multiply" and args[0].value is not None:
         args = args[::-1]
     first, last = args[0], args[-1]

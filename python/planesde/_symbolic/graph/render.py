@@ -3,41 +3,47 @@
 from __future__ import annotations
 
 from .expr import Expr, Exprs, postorder
+from .operations import OPERATIONS
 from .variables import PARAMETER
 
-_LONGEST = 400
-_ATOM = 9
-_INFIX = {
-    "less": (" < ", 1),
-    "less_equal": (" <= ", 1),
-    "equal": (" == ", 1),
-    "not_equal": (" != ", 1),
-    "add": (" + ", 2),
-    "subtract": (" - ", 2),
-    "multiply": ("*", 3),
-    "divide": ("/", 3),
-    "power": ("^", 5),
+_LONGEST = 400  # characters, which is a few lines. A shared graph can unfold exponentially.
+
+# How tightly a piece of text binds. An operand that binds too loosely gets parentheses.
+_COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(6)
+_BINDING = {
+    **dict.fromkeys(["<", "<=", "==", "!="], _COMPARISON),
+    **dict.fromkeys(["+", "-"], _SUM),
+    **dict.fromkeys(["*", "/"], _PRODUCT),
+    "^": _POWER,
 }
+_SYMBOLS = {name: row.symbol for name, row in OPERATIONS.items() if row.symbol}
+_PRINTED_NAMES = {"absolute": "abs", "lookup": "interp"}
 
 
 def _spell(expr: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
-    """The text of a node, and how tightly it binds."""
+    """Return the text of an expression and how tightly it binds, given those of its arguments."""
 
-    def operand(k: int, binding: int) -> str:
-        return args[k][0] if args[k][1] >= binding else f"({args[k][0]})"
+    def operand(k: int, least: int) -> str:
+        text, binding = args[k]
+        return text if binding >= least else f"({text})"
 
     if expr.value is not None:
-        return repr(expr.value).removesuffix(".0"), _ATOM if expr.value >= 0 else 4
+        return repr(expr.value).removesuffix(".0"), _ATOM if expr.value >= 0 else _SIGN
     if expr.op == "variable":
         return expr.payload.removeprefix(PARAMETER), _ATOM
     if expr.op == "negative":
-        return "-" + operand(0, 5), 4
+        return "-" + operand(0, _POWER), _SIGN
     if expr.op == "multiply" and expr.args[1].value is not None:
-        return f"{args[1][0]}*{operand(0, 5)}", 3
-    if expr.op in _INFIX:
-        symbol, binding = _INFIX[expr.op]
-        return operand(0, binding + (binding in (1, 5))) + symbol + operand(1, binding + 1), binding
-    name = {"absolute": "abs", "lookup": "interp"}.get(expr.op, expr.op)
+        return f"{args[1][0]}*{operand(0, _POWER)}", _PRODUCT
+    if expr.op in _SYMBOLS:
+        symbol = _SYMBOLS[expr.op]
+        binding = _BINDING[symbol]
+        groups_leftwards = binding in (_SUM, _PRODUCT)
+        left = operand(0, binding if groups_leftwards else binding + 1)
+        right = operand(1, binding + 1)
+        space = " " if binding <= _SUM else ""
+        return space.join([left, symbol, right]), binding
+    name = _PRINTED_NAMES.get(expr.op, expr.op)
     return f"{name}({', '.join(text for text, _ in args)})", _ATOM
 
 

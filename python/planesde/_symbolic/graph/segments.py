@@ -49,5 +49,11 @@ class Segments:
         knot = np.append(knots, np.nextafter(knots[-1], np.inf))
         return cls(knot, np.r_[values, values[-1]], np.zeros(len(knot) + 1), continuous=False)
 
+    def evaluate(self, x: Array) -> Array:
+        """Return the function's values at x, as the core computes them."""
+        k = np.searchsorted(self.knot, x, "right")
+        rise = self.slope[k] * (x - self.knot[np.maximum(k, 1) - 1])
+        return self.value[k] + np.where(self.slope[k] == 0, 0, rise)
+
     def derivative(self) -> Segments:
         return Segments(self.knot, self.slope, np.zeros_like(self.slope), continuous=False)

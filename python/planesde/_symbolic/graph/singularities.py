@@ -1,116 +1,98 @@
-"""The operations that are not smooth, and the level whose zeros make them so."""
+"""Where one operation is not smooth, according to its row in the table of operations."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
 
-from ..graph.differentiate import FLAT
-from ..graph.expr import ONE, ZERO, Expr, make, postorder, rebuild
+from .expr import Expr, postorder
+from .operations import OPERATIONS, SMOOTH, Kind, Regularity, Sides
 
+# Each knot costs a term in the mollified graph, so a longer table is not taken knot by knot.
 _MOST_KNOTS = 64
 
 
 @dataclass(frozen=True)
-class Switch:
-    """Something happens where `level` is zero or, on a `lattice`, any whole number.
+class Singularity:
+    """An operation is not smooth where the function `switching` is zero.
 
-    jump   the value jumps
-    kink   the slope jumps
-    pole   a quotient or an odd root turns singular
-    touch  a root or logarithm turns singular, which matters only if the level turns back
+    With `at_integers`, that is so wherever the function is a whole number. `Regularity` explains
+    the kinds. A long table has too many singularities to list, and gets one that is not `locatable`.
     """
 
-    kind: Literal["jump", "kink", "pole", "touch"]
-    level: Expr
-    lattice: bool = False
+    kind: Kind
+    switching: Expr
+    at_integers: bool = False
     locatable: bool = True
 
     @property
     def certain(self) -> bool:
-        """Most quotients and roots are smooth: they count only once a zero has been found."""
+        """Whether it counts before a zero has been found. Most quotients and roots are smooth."""
         return self.kind in ("jump", "kink")
 
 
-def branches_of(expr: Expr) -> tuple[Expr, Expr, Expr] | None:
-    """A level, and what the node is where that is positive and where it is negative."""
-    a, b = expr.args[0], expr.args[-1]
-    match expr.op:
-        case "less" | "less_equal":
-            return b - a, ONE, ZERO
-        case "equal" | "not_equal":
-            return (b - a, ZERO, ZERO) if expr.op == "equal" else (b - a, ONE, ONE)
-        case "sign":
-            return a, ONE, -ONE
-        case "absolute":
-            return a, a, -a
-        case "minimum" | "maximum":
-            return (a - b, a, b) if expr.op == "maximum" else (a - b, b, a)
-    return None
+def _regularity(expr: Expr) -> Regularity:
+    """Look up a primitive. Leaves, lookups and callbacks have no rules in the table."""
+    operation = OPERATIONS.get(expr.op)
+    return SMOOTH if operation is None else operation.regularity
 
 
-def _all_switches(expr: Expr) -> list[Switch]:
-    a, b = expr.args[0], expr.args[-1]
-    if (branches := branches_of(expr)) is not None:
-        return [Switch("jump" if expr.op in FLAT else "kink", branches[0])]
-    match expr.op:
-        case "floor" | "trunc":
-            return [Switch("jump", a, lattice=True)]
-        case "arctan2" if b.value is None or b.value <= 0:
-            return [Switch("jump", a)] + ([Switch("jump", b)] if a.value == 0 else [])
-        case "divide":
-            return [Switch("pole", b)]
-        case "tan":
-            return [Switch("pole", make("cos", a))]
-        case "cbrt":
-            return [Switch("pole", a)]
-        case "sqrt" | "power" | "log" | "log2" | "log10":
-            return [Switch("touch", a)]
-        case "lookup":
-            kind: Literal["jump", "kink"] = "kink" if expr.payload.continuous else "jump"
-            if len(expr.payload.knot) > _MOST_KNOTS:
-                return [Switch(kind, a, locatable=False)]
-            return [Switch(kind, a - knot) for knot in expr.payload.knot[:-1].tolist()]
-    steps = postorder([in_simpler_terms(expr) or a], lambda each: each not in expr.args)
-    return [s for each in steps if each.args and each not in expr.args for s in _all_switches(each)]
+def sides_of(expr: Expr) -> Sides | None:
+    """Return a switching function g, and the operation's values for g > 0 and for g < 0.
 
-
-def switches(expr: Expr, state: frozenset[str]) -> list[Switch]:
-    """The switches of this one operation that depend on the variables named in `state`."""
-    if not expr.args or state.isdisjoint(expr.free):
-        return []
-    return [each for each in _all_switches(expr) if not state.isdisjoint(each.level.free)]
-
-
-def _without_factor(expr: Expr, factor: Expr) -> Expr | None:
-    if expr is factor:
-        return ONE
-    if expr.op not in ("negative", "multiply") or expr.depth > factor.depth + 8:
-        return None
-    for k, arg in enumerate(expr.args):
-        if (rest := _without_factor(arg, factor)) is not None:
-            return rebuild(expr, (*expr.args[:k], rest, *expr.args[k + 1 :]))
-    return None
+    The result is None unless the operation chooses between two values, as abs and sign do.
+    """
+    rule = _regularity(expr).sides
+    return None if rule is None else rule(*expr.args)
 
 
 def in_simpler_terms(expr: Expr) -> Expr | None:
-    """The same function, almost everywhere, with fewer kinds of switch."""
-    a, b = expr.args[0], expr.args[-1]
-    match expr.op:
-        case "ceil" | "rint":
-            return make("floor", a + (1 if expr.op == "ceil" else 0.5))
-        case "trunc":
-            return make("floor", a) + make("less", a, 0)
-        case "floor_divide":
-            return make("floor", a / b)
-        case "remainder" | "fmod":
-            return a - b * make("floor" if expr.op == "remainder" else "trunc", a / b)
-        case "copysign":
-            return make("absolute", a) * make("sign", b)
-        case "divide":  # c g / abs(g) and c abs(g) / g are c sign(g)
-            g = b.args[0] if b.op == "absolute" else b
-            rest = _without_factor(a, make("absolute", g) if g is b else g)
-            return None if rest is None else rest * make("sign", g)
-        case "hypot":
-            return make("sqrt", a * a + b * b)
-    return None
+    """Return the same function, almost everywhere, in more basic operations, or else None."""
+    rule = _regularity(expr).simpler
+    return None if rule is None else rule(*expr.args)
+
+
+def piece_label(expr: Expr) -> Expr | None:
+    """Return an expression that is constant wherever this operation does not jump.
+
+    The result is None if the operation cannot jump.
+    """
+    if expr.op == "lookup":
+        return None if expr.payload.continuous else expr
+    rule = _regularity(expr).label
+    return None if rule is None else rule(expr, *expr.args)
+
+
+def _at_knots(lookup: Expr) -> list[Singularity]:
+    """List the kinks or jumps of a lookup. The table's last knot is no break."""
+    table = lookup.payload
+    (argument,) = lookup.args
+    kind: Kind = "kink" if table.continuous else "jump"
+    if len(table.knot) > _MOST_KNOTS:
+        return [Singularity(kind, argument, locatable=False)]
+    return [Singularity(kind, argument - knot) for knot in table.knot[:-1].tolist()]
+
+
+def _all_singularities(expr: Expr) -> list[Singularity]:
+    """List the singularities of this one operation, whatever they depend on."""
+    if expr.op == "lookup":
+        return _at_knots(expr)
+    regularity = _regularity(expr)
+    if regularity.sides is not None:
+        return [Singularity(regularity.kind, regularity.sides(*expr.args)[0])]
+    if regularity.at_zeros is not None:
+        return [Singularity(regularity.kind, g) for g in regularity.at_zeros(*expr.args)]
+    if regularity.at_integers is not None:
+        return [Singularity(regularity.kind, regularity.at_integers(*expr.args), at_integers=True)]
+    simpler = in_simpler_terms(expr)
+    if simpler is None:
+        return []
+    parts = postorder([simpler], lambda part: part not in expr.args)
+    new_parts = [part for part in parts if part not in expr.args]
+    return [found for part in new_parts for found in _all_singularities(part)]
+
+
+def singularities(expr: Expr, state: frozenset[str]) -> list[Singularity]:
+    """List the singularities of this one operation that depend on the variables named `state`."""
+    if not expr.args or state.isdisjoint(expr.free):
+        return []
+    return [each for each in _all_singularities(expr) if not state.isdisjoint(each.switching.free)]

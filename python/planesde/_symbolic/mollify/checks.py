@@ -11,10 +11,10 @@ from ..._base.checks import AccuracyWarning, Array, warn
 from ..graph.differentiate import jacobian
 from ..graph.expr import Expr, expr_array, free_in, postorder
 from ..graph.lower import evaluator
+from ..graph.singularities import singularities
 from ..graph.variables import DS, DT, S, T
 from .kernel import Kernel
 from .scan import jump_sizes
-from .switches import switches
 
 _WINDOW = 4  # widths; wide enough that what is merely misplaced at a corner counts for little
 _MASS_TOLERANCE = 0.15
@@ -27,14 +27,14 @@ def wall_points(exprs: Sequence[Expr], kernel: Kernel) -> Array:
     Newton's method on the levels finds a set however small it is, in any units.
     """
     x, names, rng = kernel.x, free_in(kernel.x), np.random.default_rng(0)
-    found = list(dict.fromkeys(each for n in postorder(exprs) for each in switches(n, names)))
+    found = list(dict.fromkeys(each for n in postorder(exprs) for each in singularities(n, names)))
     if not found:
         return np.empty((4 + len(x), 0))
-    levels, count = expr_array([each.level for each in found]), 96 + 2 * len(found)
+    levels, count = expr_array([each.switching for each in found]), 96 + 2 * len(found)
     function = evaluator([S, T, *x], [*levels, *jacobian(levels, x).flat])
     pairs, each = rng.integers(len(found), size=(count, 2)), np.arange(count)[:, None]
     pairs[::2] = each[: count // 2] % len(found)
-    lattice = np.array([switch.lattice for switch in found])[pairs]
+    lattice = np.array([switch.at_integers for switch in found])[pairs]
 
     grid = kernel.grid
     i, j = (rng.integers(n, size=count) for n in grid.cells)

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..._base.checks import Array
 from ..._base.grid import Grid
-from ..graph.differentiate import gaussian, jacobian
+from ..graph.differentiate import jacobian
 from ..graph.expr import ZERO, Expr, Exprs, depends, expr_array, make, substitute, total, variable
 from ..graph.lower import evaluate, evaluator
+from ..graph.operations import gaussian
 from ..graph.variables import DS, DT, S, T
 
 

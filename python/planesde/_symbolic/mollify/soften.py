@@ -9,9 +9,9 @@ import math
 from collections.abc import Callable, Sequence
 
 from ..graph.expr import Expr, Term, free_in, make, postorder, rebuild, substitute, variable
+from ..graph.singularities import in_simpler_terms, sides_of, singularities
 from .kernel import Kernel, length, normal_cdf, normal_density
 from .pieces import across_walls, average, masses
-from .switches import branches_of, in_simpler_terms, switches
 from .walls import walls_under
 
 _MOST_SPLITS = 512
@@ -67,13 +67,13 @@ class Smoother:
         the inner part may sit on the threshold throughout a region. So the innermost switch is
         decided first, in each way it can go.
         """
-        kinds = {switch.kind for switch in switches(expr, self.names)}
+        kinds = {switch.kind for switch in singularities(expr, self.names)}
         jumps = "jump" in kinds or (expr.op == "power" and self.names & expr.args[1].free)
         candidates = postorder([expr]) if jumps else [expr]
-        for inner in (each for each in candidates if switches(each, self.names)):
+        for inner in (each for each in candidates if singularities(each, self.names)):
             if (simpler := in_simpler_terms(inner)) is not None:
                 return self(substitute([expr], {inner: simpler}))[0]
-            if inner is not expr and (inner.op == "floor" or branches_of(inner)):
+            if inner is not expr and (inner.op == "floor" or sides_of(inner)):
                 return self._split(expr, inner)
         return None
 
@@ -84,7 +84,7 @@ class Smoother:
                 f"The drift nests too many conditions to smooth (over {_MOST_SPLITS} cases). Write "
                 "a smooth version of it yourself, with tanh or erf."
             )
-        if (branches := branches_of(inner)) is not None:
+        if (branches := sides_of(inner)) is not None:
             sides = [substitute([expr], {inner: value})[0] for value in branches[1:]]
             return self._choose(*self([branches[0], *sides]))
         whole = variable(f"whole{self.splits}")  # stands for the value of the floor
@@ -103,7 +103,7 @@ class Smoother:
         a, hard = args[0], rebuild(expr, args)
         if expr.op == "where" and self.names & a.free:
             return average([a, 1 - a], args[1:])
-        branches = branches_of(Expr(expr.op, tuple(args)))
+        branches = sides_of(Expr(expr.op, tuple(args)))
         level = branches[0] if branches else a
         if expr.op == "sqrt" and self.names & a.free:  # the local mean lifts a norm off its tip
             return make("sqrt", self.kernel.mean(a))

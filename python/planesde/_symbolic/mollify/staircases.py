@@ -24,8 +24,8 @@ from ..graph.expr import (
     substitute,
     total,
 )
+from ..graph.singularities import sides_of
 from .pieces import average
-from .switches import branches_of
 from .walls import affine_parts, gradient_of, is_linear
 
 _MOST_STEPS = 16
@@ -46,7 +46,7 @@ class Staircase:
         for step in postorder([expr]):
             if step.op not in ("sign", "less", "less_equal") or names.isdisjoint(step.free):
                 continue
-            branches = branches_of(step)
+            branches = sides_of(step)
             assert branches is not None
             level, *sides = branches
             if len(steps) == _MOST_STEPS or affine_parts(level, names) != [level]:

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..graph.differentiate import FLAT, derivative
+from ..graph.differentiate import derivative
 from ..graph.expr import ZERO, Expr, Exprs, free_in, make, postorder, substitute, total, variable
 from ..graph.lower import evaluator
+from ..graph.operations import INTEGER_VALUED
+from ..graph.singularities import Singularity, sides_of, singularities
 from .scan import MOST_FOUND, line_points, sudden_changes
-from .switches import Switch, branches_of, switches
 
 _U = variable("u")
 _MOST_CASES = 64
@@ -36,7 +37,7 @@ def _cases(level: Expr, names: frozenset[str]) -> list[Expr]:
     """Expressions without branches, one of which equals the level. The level, if too many."""
     cases = [level]
     for expr in reversed(postorder([level])):
-        branches = expr.args if expr.op == "where" else expr.args and branches_of(expr)
+        branches = expr.args if expr.op == "where" else expr.args and sides_of(expr)
         if branches and not names.isdisjoint(expr.free):
             values = (1.0, 0.0) if expr.op in ("equal", "not_equal") else branches[1:]
             cases = list({substitute([c], {expr: v})[0]: None for c in cases for v in values})
@@ -101,11 +102,11 @@ def _period(expr: Expr) -> float | None:
 
 
 @functools.lru_cache(maxsize=256)
-def _roots(switch: Switch) -> tuple[list[float], float | None] | None:
+def _roots(switch: Singularity) -> tuple[list[float], float | None] | None:
     """The zeros, and their period, of a level that depends on u alone."""
-    function = evaluator([_U], [switch.level])
-    label = np.floor if switch.lattice else np.sign
-    periods = {_period(expr) for expr in postorder([switch.level]) if _U in expr.args}
+    function = evaluator([_U], [switch.switching])
+    label = np.floor if switch.at_integers else np.sign
+    periods = {_period(expr) for expr in postorder([switch.switching]) if _U in expr.args}
     period = periods.pop() if len(periods) == 1 else None
     points = period * np.linspace(-0.2318, 0.7682, 4001) if period else line_points(40_001, 1e6)
     points = np.repeat(points, 2)  # beside cells of no length, every change is sudden
@@ -115,24 +116,24 @@ def _roots(switch: Switch) -> tuple[list[float], float | None] | None:
     if not switch.certain:
         gap = 1e-6 * np.maximum(1, np.abs(roots))
         sides = function([roots - gap, roots + gap])[0]
-        sides = sides if switch.kind == "touch" else np.abs(sides)
+        sides = sides if switch.kind == "domain edge" else np.abs(sides)
         roots = roots[((sides > 0) & (sides < np.inf)).all(axis=0)]
     if period is not None and len(roots) == 2 and math.isclose(roots[1] - roots[0], period / 2):
         roots, period = roots[:1], period / 2
     return roots.tolist(), period
 
 
-def _locate(switch: Switch, x: Exprs) -> list[Wall] | None:
+def _locate(switch: Singularity, x: Exprs) -> list[Wall] | None:
     """The walls of a switch, besides those of the switches under it. None if they are curved.
 
     A level that is affine case by case is solved. A function of one affine u is scanned along u.
     """
-    level, names = switch.level, free_in(x)
-    if level.op in FLAT or is_piecewise_constant(level, x):
+    level, names = switch.switching, free_in(x)
+    if level.op in INTEGER_VALUED or is_piecewise_constant(level, x):
         return []
     cases = _cases(level, names)
-    if switch.kind != "touch" and all(affine_parts(c, names) in ([], [c]) for c in cases):
-        found = [_walls(case, x, [0.0], 1.0 if switch.lattice else None) for case in cases]
+    if switch.kind != "domain edge" and all(affine_parts(c, names) in ([], [c]) for c in cases):
+        found = [_walls(case, x, [0.0], 1.0 if switch.at_integers else None) for case in cases]
         return None if None in found else [wall for walls in found for wall in walls or ()]
     u, *others = affine_parts(level, names)
     along = {u: _U}
@@ -142,7 +143,11 @@ def _locate(switch: Switch, x: Exprs) -> list[Wall] | None:
             return None
         u, along = total(x * direction), dict(zip(x, (_U * w for w in direction), strict=True))
     (level,) = substitute([level], along)
-    roots = _roots(Switch(switch.kind, level, switch.lattice)) if level.free == _U.free else None
+    roots = (
+        _roots(Singularity(switch.kind, level, switch.at_integers))
+        if level.free == _U.free
+        else None
+    )
     if roots is None or (switch.kind == "jump" and not roots[0]):
         return None  # a jump that the scan misses may still be there
     return _walls(u, x, *roots)
@@ -154,10 +159,10 @@ def walls_under(roots: Sequence[Expr], x: Exprs) -> dict[Expr, set[Wall] | None]
     found: dict[Expr, set[Wall] | None] = {}
     for expr in postorder(roots):
         parts: list[Collection[Wall] | None] = [found[arg] for arg in expr.args]
-        for switch in () if None in parts else switches(expr, names):
+        for switch in () if None in parts else singularities(expr, names):
             walls = _locate(switch, x) if switch.locatable else None
             # A root of several components, such as a norm, may have a singular point.
-            norm = expr.op in ("sqrt", "hypot") and len(switch.level.free & names) > 1
+            norm = expr.op in ("sqrt", "hypot") and len(switch.switching.free & names) > 1
             parts.append(walls if switch.certain or norm else walls or ())
         found[expr] = None if None in parts else {wall for part in parts for wall in part or ()}
     return found

@@ -10,8 +10,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NoReturn
 
-from ... import _core
 from ..graph.expr import TooLarge
+from ..graph.operations import OPERATIONS
+from .elementary import COMPOSED
 from .functions import clip, norm, sum_, where
 from .paths import Untraceable
 from .symbol import Symbol, lift
@@ -63,7 +64,13 @@ _INFIX = {
 
 
 def _of_arity(name: str, arity: int) -> Callable[..., Symbol]:
-    return (lambda a: call(name, a)) if arity == 1 else (lambda a, b: call(name, a, b))
+    """Return the ufunc `name` with a signature that the parser can check a call against."""
+    by_arity: dict[int, Callable[..., Symbol]] = {
+        1: lambda a: call(name, a),
+        2: lambda a, b: call(name, a, b),
+        3: lambda a, b, c: call(name, a, b, c),
+    }
+    return by_arity[arity]
 
 
 def _reciprocal(name: str) -> Callable[..., Symbol]:
@@ -81,7 +88,8 @@ def _extreme(name: str) -> Callable[..., Symbol]:
 
 
 FUNCTIONS: dict[str, Callable[..., Symbol]] = {
-    **{name: _of_arity(name, arity) for name, arity in _core.operations.items() if arity < 3},
+    **{name: _of_arity(name, row.arity) for name, row in OPERATIONS.items()},
+    **{name: _of_arity(name, row.arity) for name, row in COMPOSED.items() if row.in_formulas},
     **{name: _reciprocal(base) for name, base in _RECIPROCALS.items()},
     **{f"arc{name}": _of_reciprocal(f"arc{base}") for name, base in _RECIPROCALS.items()},
     "min": _extreme("minimum"),

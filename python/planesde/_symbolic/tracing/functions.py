@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..graph.expr import Expr, apply_each
-from . import ufuncs
+from . import elementary
 from .operators import numbers
 from .paths import Untraceable
 from .symbol import Symbol, common_type, lift
@@ -31,7 +31,7 @@ def _implements(function: Any) -> Callable[[F], F]:
 @_implements(np.where)
 def where(condition: Any, yes: Any, no: Any) -> Symbol:
     yes, no = lift(yes), lift(no)
-    exprs = apply_each(ufuncs.where, lift(condition).astype(bool).exprs, yes.exprs, no.exprs)
+    exprs = apply_each(elementary.where, lift(condition).astype(bool).exprs, yes.exprs, no.exprs)
     return Symbol(exprs, common_type(yes, no), "array")
 
 
@@ -111,7 +111,7 @@ def _fill_diagonal(a: Symbol, val: Any) -> None:
 @_implements(np.cumsum)
 def _cumsum(a: Any, axis: int | None = None) -> Symbol:
     a = call("multiply", np.ravel(lift(a)) if axis is None else a, 1)
-    return Symbol(np.frompyfunc(ufuncs.add, 2, 1).accumulate(a.exprs, axis or 0), a.dtype)
+    return Symbol(np.frompyfunc(elementary.add, 2, 1).accumulate(a.exprs, axis or 0), a.dtype)
 
 
 @_implements(np.linalg.norm)

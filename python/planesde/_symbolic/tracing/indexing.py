@@ -12,20 +12,23 @@ import numpy as np
 from ..._base.checks import Array
 from ..graph.expr import Expr, Exprs, apply_each, make, postorder
 from ..graph.lower import evaluate
+from ..graph.operations import COMPARISONS, OPERATIONS, Trait, having
 from ..graph.segments import Segments
+from .elementary import LOGIC
 from .functions import where
 from .paths import MAX_PATHS, Misshapen, Untraceable, running
 from .symbol import BOOL, INT, Symbol, holds_symbol, lift
-from .ufuncs import LOGIC, call
+from .ufuncs import call
 
 _ANY = (-math.inf, math.inf)
+_EXTREME_AT_CORNERS = having(Trait.EXTREME_AT_CORNERS)
 
 
 def _bounds_from(expr: Expr, found: dict[Expr, tuple[float, float]]) -> tuple[float, float]:
     args = [found[arg] for arg in expr.args]
     if expr.value is not None:
         return expr.value, expr.value
-    if expr.op in ("less", "less_equal", "equal", "not_equal"):
+    if expr.op in COMPARISONS:
         return 0, 1
     if _is_steps(expr):
         return np.nanmin(expr.payload.value), np.nanmax(expr.payload.value)
@@ -40,12 +43,9 @@ def _bounds_from(expr: Expr, found: dict[Expr, tuple[float, float]]) -> tuple[fl
         return 0, args[1][1]
     if expr.op == "absolute":
         return 0, max(map(abs, args[0]))
-    if expr.op in ("add", "subtract", "multiply", "minimum", "maximum"):
-        corners = getattr(np, expr.op).outer(*args)
-    elif expr.op in ("negative", "floor", "ceil", "trunc", "rint", "sign"):
-        corners = getattr(np, expr.op)(args[0])
-    else:
+    if expr.op not in _EXTREME_AT_CORNERS:
         return _ANY
+    corners = OPERATIONS[expr.op].reference(*np.ix_(*args))
     return _ANY if np.isnan(corners).any() else (corners.min(), corners.max())
 
 

@@ -8,18 +8,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..graph.expr import Expr, Exprs, apply_each, constant, make, postorder, rebuild
+from ..graph.operations import Trait, having
+from .elementary import LOGIC
 from .paths import Untraceable
-from .ufuncs import LOGIC
 
 # The answers that a path got, and its result. None stands for no value, on a path for NaN alone.
 Outcome = tuple[list[tuple[Expr, bool]], Exprs | None]
 Choose = Callable[[Expr, Expr, Expr], Expr]
 
 _DEEPEST = 100
-_CHEAP = frozenset(
-    "add subtract multiply negative absolute minimum maximum where "  # noqa: SIM905
-    "less less_equal equal not_equal".split()
-)
+_CHEAP = having(Trait.CHEAP)
 
 
 class _Chooser:

@@ -9,7 +9,7 @@ from typing import Any
 from ..._base.checks import brief, number
 from ..graph.expr import Expr, Exprs, Term, expr_array, postorder, rebuild, substitute
 from ..graph.variables import parameter
-from .ufuncs import power
+from .elementary import power
 
 
 def checked_params(params: Any, reserved: Sequence[str]) -> dict[str, float]:

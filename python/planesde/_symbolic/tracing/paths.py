@@ -12,6 +12,7 @@ from types import CodeType, FrameType
 from typing import Any, NamedTuple
 
 from ..graph.expr import Expr
+from ..graph.operations import COMPARISONS
 
 MAX_PATHS = 256
 
@@ -130,7 +131,7 @@ class Path:
     def _outcomes(self, condition: Expr) -> tuple[Expr, list[_Range]]:
         """What a comparison is about, and its range after a no and after a yes."""
         op = condition.op
-        if op not in ("less", "less_equal", "equal", "not_equal"):
+        if op not in COMPARISONS:
             return condition, []
         a, b = condition.args
         if a.value is None and b.value is None:  # their order is the sign of a made-up node

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,26 +10,20 @@ from numpy.typing import NDArray
 
 from ..._base.checks import Array
 from ..graph.expr import Expr, postorder
+from ..graph.operations import INTEGER_VALUED, OPERATIONS, Trait, having
 from .compare import close
 
 _TRIALS = 48
 _ERROR = 2e-13  # relative, of one operation: well above that of any in the core
-_WHOLE = frozenset(
-    "less less_equal equal not_equal sign floor ceil trunc rint floor_divide".split()  # noqa: SIM905
-)
-_EXACT = frozenset(["negative", "absolute", "minimum", "maximum", "where", "copysign"])
-_EXACT_ON_WHOLE = _EXACT | {"add", "subtract", "multiply", "remainder", "fmod"}
+_EXACT = having(Trait.EXACT)
+_EXACT_ON_INTEGERS = having(Trait.EXACT, Trait.EXACT_ON_INTEGERS)
 
 
 def _apply(expr: Expr, args: list[Any]) -> Any:
+    """Evaluate one operation on arrays, without the core."""
     if expr.op == "lookup":
-        table = expr.payload
-        k = np.searchsorted(table.knot, args[0], "right")
-        rise = table.slope[k] * (args[0] - table.knot[np.maximum(k, 1) - 1])
-        return table.value[k] + np.where(table.slope[k] == 0, 0, rise)
-    if expr.op in ("erf", "erfc"):
-        return np.vectorize(getattr(math, expr.op), [float])(*args)
-    return np.asarray(getattr(np, expr.op)(*args), float)
+        return expr.payload.evaluate(*args)
+    return np.asarray(OPERATIONS[expr.op].reference(*args), float)
 
 
 def within_rounding(
@@ -50,7 +43,8 @@ def within_rounding(
                 whole.update([expr] * expr.value.is_integer())
             elif expr not in found:
                 found[expr] = _apply(expr, [found[arg] for arg in expr.args])
-                if expr.op in _WHOLE or (expr.op in _EXACT_ON_WHOLE and whole >= set(expr.args)):
+                stays_whole = expr.op in _EXACT_ON_INTEGERS and whole >= set(expr.args)
+                if expr.op in INTEGER_VALUED or stays_whole:
                     whole.add(expr)
                 elif expr.op not in _EXACT:
                     found[expr] = found[expr] * noise[len(found) % len(noise)]

@@ -11,18 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..graph.expr import Expr, make, postorder
+from ..graph.operations import Trait, having
 from .functions import norm
 from .operators import on_numbers
 from .paths import Misshapen, running
 from .symbol import BOOL, FLOAT, INT, Form, Symbol, common_type, holds_symbol, lift
 from .ufuncs import call, on_floats
 
-# Operations that give no NaN on numbers of ordinary size.
-_TOTAL = frozenset(
-    "variable add subtract multiply negative absolute sign floor ceil trunc rint "  # noqa: SIM905
-    "minimum maximum where less less_equal equal not_equal exp expm1 sin cos tanh arctan erf erfc "
-    "hypot cbrt".split()
-)
+_NAN_FREE = having(Trait.NAN_FREE) | {"variable"}
 
 
 def _number(value: Any) -> Symbol:
@@ -32,12 +28,12 @@ def _number(value: Any) -> Symbol:
 
 
 def _may_be_nan(root: Expr) -> bool:
-    def is_total(expr: Expr) -> bool:
+    def is_nan_free(expr: Expr) -> bool:
         if expr.op == "divide":
             return bool(expr.args[1].value)
-        return expr.op in _TOTAL or (expr.value is not None and not math.isnan(expr.value))
+        return expr.op in _NAN_FREE or (expr.value is not None and not math.isnan(expr.value))
 
-    return not all(map(is_total, postorder([root])))
+    return not all(map(is_nan_free, postorder([root])))
 
 
 def _extreme(builtin: Any, op: str, *args: Any, **options: Any) -> Any:

@@ -8,9 +8,11 @@ from typing import Any, ClassVar, Literal, TypeAlias
 import numpy as np
 
 from ..graph.expr import Expr, Exprs, apply_each, constant, make
+from ..graph.operations import Trait, having
 from .paths import FIELDS, Misshapen, Missing, Untraceable, running
 
 BOOL, INT, FLOAT = np.dtype(bool), np.dtype(np.int64), np.dtype(float)
+_ROUNDING = having(Trait.ROUNDING)
 
 # What a symbol stands for. Only an array can change, and Python's own conditions add up as numbers.
 # "either" is a scalar of NumPy's at some points and of Python's at others, like max(x, 0).
@@ -224,7 +226,7 @@ class Symbol:
 
 
 def _truncated(a: Expr) -> Expr:
-    return a if a.op in ("floor", "ceil", "trunc", "rint", "floor_divide") else make("trunc", a)
+    return a if a.op in _ROUNDING else make("trunc", a)
 
 
 def holds_symbol(value: Any) -> bool:

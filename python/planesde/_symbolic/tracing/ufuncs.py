@@ -3,100 +3,34 @@
 from __future__ import annotations
 
 import functools
-import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ... import _core
-from ..graph.expr import ONE, Expr, Exprs, apply_each, free_in, make
-from .paths import FIELDS, Misshapen, Untraceable, running
+from ..graph.expr import Expr, Exprs, apply_each, free_in, make
+from ..graph.operations import COMPARISONS, OPERATIONS, Trait
+from .elementary import COMPOSED, LOGIC, Rule, where
+from .paths import Misshapen, Untraceable, running
 from .symbol import BOOL, FLOAT, Symbol, common_type, lift
 
-Rule = Callable[..., Expr]
+# Every name of a primitive, with the name of its row in the table of operations.
+_PRIMITIVES = {name: op for op, row in OPERATIONS.items() for name in (op, *row.aliases)}
 
-_LARGEST_UNROLLED_POWER = 32
-
-add, multiply, divide, where = (partial(make, op) for op in ("add", "multiply", "divide", "where"))
-
-
-def _isnan(a: Expr) -> Expr:
-    return Expr("not_equal", (a, a))
-
-
-def power(base: Expr, exponent: Expr) -> Expr:
-    n = exponent.value
-    if n == 0.5:
-        return make("sqrt", base)
-    keeps_axes = n == 0 and FIELDS.get()  # X.t**0 is still a field
-    if n is None or keeps_axes or not n.is_integer() or abs(n) > _LARGEST_UNROLLED_POWER:
-        return make("power", base, exponent)
-    result = ONE
-    for bit in f"{int(abs(n)):b}":
-        result = multiply(result, result)
-        result = multiply(result, base) if bit == "1" else result
-    return result if n >= 0 else divide(1, result)
-
-
-def _heaviside(a: Expr, at_zero: Expr) -> Expr:
-    step = where(make("equal", a, 0), at_zero, make("less", 0, a))
-    return where(_isnan(a), a, step)
-
-
-def _logaddexp(a: Expr, b: Expr) -> Expr:
-    gap = where(make("equal", a, b), 0, make("absolute", make("subtract", a, b)))
-    return add(make("maximum", a, b), make("log1p", make("exp", -gap)))
-
-
-def _ignoring_nan(op: str, a: Expr, b: Expr) -> Expr:
-    return make(op, where(_isnan(a), b, a), where(_isnan(b), a, b))
-
-
-_COMPARISONS = ("less", "less_equal", "equal", "not_equal")
-
+# The rules of the functions that give numbers, and of those that give conditions.
 _NUMERIC: dict[str, Rule] = {
-    **{op: partial(make, op) for op in _core.operations if op not in (*_COMPARISONS, "muladd")},
-    "positive": lambda a: a,
-    "conjugate": lambda a: a,
-    "fabs": partial(make, "absolute"),
-    "square": lambda a: multiply(a, a),
-    "reciprocal": partial(divide, 1),
-    "power": power,
-    "float_power": power,
-    "heaviside": _heaviside,
-    "fmin": partial(_ignoring_nan, "minimum"),
-    "fmax": partial(_ignoring_nan, "maximum"),
-    "clip": lambda a, low, high: make("minimum", make("maximum", a, low), high),
-    "logaddexp": _logaddexp,
-    "deg2rad": partial(multiply, math.pi / 180),
-    "radians": partial(multiply, math.pi / 180),
-    "rad2deg": partial(multiply, 180 / math.pi),
-    "degrees": partial(multiply, 180 / math.pi),
-    "expit": lambda a: divide(1, add(1, make("exp", -a))),
-    "ndtr": lambda a: make("erfc", a * -math.sqrt(0.5)) * 0.5,
+    **{name: partial(make, op) for name, op in _PRIMITIVES.items() if op not in COMPARISONS},
+    **{name: row.rule for name, row in COMPOSED.items() if not row.condition},
 }
-
 _PREDICATES: dict[str, Rule] = {
-    **{op: partial(make, op) for op in _COMPARISONS},
-    "greater": lambda a, b: make("less", b, a),
-    "greater_equal": lambda a, b: make("less_equal", b, a),
-    "isnan": _isnan,
-    "isinf": lambda a: make("equal", make("absolute", a), math.inf),
-    "isfinite": lambda a: make("less", make("absolute", a), math.inf),
-    "signbit": lambda a: make("less", make("copysign", 1, a), 0),
+    **{name: partial(make, op) for name, op in _PRIMITIVES.items() if op in COMPARISONS},
+    **{name: row.rule for name, row in COMPOSED.items() if row.condition},
 }
-
-# Polynomials in 0 and 1, so that smoothing a condition smooths the logic built on it.
-LOGIC: dict[str, Rule] = {
-    "and": lambda a, b: a * b,
-    "or": lambda a, b: a + b - a * b,
-    "xor": lambda a, b: a + b - a * b * 2,
-    "not": lambda a: 1 - a,
+_SEE_THE_SIGN_OF_ZERO = {
+    *(name for name, op in _PRIMITIVES.items() if Trait.SIGNED_ZERO in OPERATIONS[op].traits),
+    *(name for name, row in COMPOSED.items() if row.signed_zero),
 }
 _LOGIC_ON_BOOLEANS = {"add": "or", "maximum": "or", "multiply": "and", "minimum": "and"}
-_SEE_THE_SIGN_OF_ZERO = ("divide", "arctan2", "copysign", "signbit", "power", "float_power")
 
 
 def call(name: str, *operands: Any) -> Symbol:
