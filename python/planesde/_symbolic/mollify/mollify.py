@@ -13,7 +13,7 @@ from ..tracing.coefficient import Coefficient, plane_probes
 from .checks import jumps, wall_points, warn_if_mass_changes
 from .kernel import Kernel, NoNoise, length
 from .scan import fixed_steps
-from .soften import Smoother, on_lattice
+from .smoother import Smoother, on_lattice
 
 _SUSPECT = frozenset(["divide", "power", "tan", "not_equal"])  # these may hide a jump
 

@@ -17,7 +17,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from ..graph.expr import ONE, ZERO, Expr, as_expr, depends, make, substitute, total
 from ..graph.render import render_expr
 from .kernel import Kernel, length, normal_cdf, normal_density
-from .walls import Wall, is_piecewise_constant
+from .hyperplanes import Wall, is_piecewise_constant
 
 _REACH = 7  # standard deviations; a wall further away has less than 2e-12 of the mass beyond it
 _OFF_CENTRE = 0.381966  # floor(2 sin x) takes its top value at the very centre of a piece alone

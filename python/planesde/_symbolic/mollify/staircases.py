@@ -26,7 +26,7 @@ from ..graph.expr import (
 )
 from ..graph.singularities import sides_of
 from .pieces import average
-from .walls import affine_parts, gradient_of, is_linear
+from .hyperplanes import affine_parts, gradient_of, is_linear
 
 _MOST_STEPS = 16
 

@@ -21,7 +21,7 @@ from ..graph.variables import parameter
 from .capture import Capture
 from .compare import followed_by, outcomes, require_pure, same
 from .parameters import ByName, wanted_by, with_values
-from .paths import Misshapen
+from .branches import Misshapen
 from .signature import require_signature
 from .symbol import Symbol
 from .trace import Trace

@@ -15,7 +15,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ..graph.expr import ONE, Expr, make
-from .paths import FIELDS
+from .branches import FIELDS
 
 Rule = Callable[..., Expr]
 

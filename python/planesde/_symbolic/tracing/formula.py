@@ -14,7 +14,7 @@ from ..graph.expr import TooLarge
 from ..graph.operations import OPERATIONS
 from .elementary import COMPOSED
 from .functions import clip, norm, sum_, where
-from .paths import Untraceable
+from .branches import Untraceable
 from .symbol import Symbol, lift
 from .ufuncs import call, reduce
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..._base.checks import Array
 from ..graph.expr import Exprs, apply_each, expr_array, free_in, make
 from ..graph.fields import Definitions, Reduction, Value
-from .paths import FIELDS, Untraceable
+from .branches import FIELDS, Untraceable
 from .symbol import BOOL, FLOAT, Symbol, lift
 from .trace import Trace
 

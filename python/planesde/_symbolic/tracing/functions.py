@@ -13,7 +13,7 @@ import numpy as np
 from ..graph.expr import Expr, apply_each
 from . import elementary
 from .operators import numbers
-from .paths import Untraceable
+from .branches import Untraceable
 from .symbol import Symbol, common_type, lift
 from .ufuncs import call, reduce
 

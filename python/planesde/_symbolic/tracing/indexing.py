@@ -16,7 +16,7 @@ from ..graph.operations import COMPARISONS, OPERATIONS, Trait, having
 from ..graph.segments import Segments
 from .elementary import LOGIC
 from .functions import where
-from .paths import MAX_PATHS, Misshapen, Untraceable, running
+from .branches import MAX_PATHS, Misshapen, Untraceable, running
 from .symbol import BOOL, INT, Symbol, holds_symbol, lift
 from .ufuncs import call
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..graph.expr import Expr, Exprs, apply_each, constant, make, postorder, rebuild
 from ..graph.operations import Trait, having
 from .elementary import LOGIC
-from .paths import Untraceable
+from .branches import Untraceable
 
 # The answers that a path got, and its result. None stands for no value, on a path for NaN alone.
 Outcome = tuple[list[tuple[Expr, bool]], Exprs | None]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .paths import FIELDS, Untraceable, running
+from .branches import FIELDS, Untraceable, running
 from .symbol import BOOL, FLOAT, INT, Symbol, holds_symbol, lift
 from .ufuncs import call, on_floats, reduce
 

@@ -14,7 +14,7 @@ from ..graph.expr import Expr, make, postorder
 from ..graph.operations import Trait, having
 from .functions import norm
 from .operators import on_numbers
-from .paths import Misshapen, running
+from .branches import Misshapen, running
 from .symbol import BOOL, FLOAT, INT, Form, Symbol, common_type, holds_symbol, lift
 from .ufuncs import call, on_floats
 

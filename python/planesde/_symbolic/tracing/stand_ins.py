@@ -17,7 +17,7 @@ from ..graph.expr import apply_each
 from .capture import Capture
 from .indexing import read
 from .operators import apply_ufunc, dispatch
-from .paths import Untraceable, running
+from .branches import Untraceable, running
 from .scalars import STAND_INS, math_function
 from .symbol import Symbol, holds_symbol, lift
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..graph.expr import Expr, Exprs, apply_each, constant, make
 from ..graph.operations import Trait, having
-from .paths import FIELDS, Misshapen, Missing, Untraceable, running
+from .branches import FIELDS, Misshapen, Missing, Untraceable, running
 
 BOOL, INT, FLOAT = np.dtype(bool), np.dtype(np.int64), np.dtype(float)
 _ROUNDING = having(Trait.ROUNDING)

@@ -10,7 +10,7 @@ from ..._base.checks import finite_array
 from ..graph.expr import Expr, apply_each
 from ..graph.segments import Segments
 from .operators import numbers
-from .paths import Untraceable
+from .branches import Untraceable
 from .symbol import FLOAT, INT, Symbol, lift
 
 

@@ -17,7 +17,7 @@ from ..graph.registry import budget
 from . import functions  # noqa: F401  (it fills the tables of Symbol)
 from .capture import Capture
 from .compare import close, dumps, outcomes, require_pure
-from .paths import MAX_PATHS, Abandoned, Path, Untraceable, catches
+from .branches import MAX_PATHS, Abandoned, Path, Untraceable, catches
 from .symbol import Symbol, lift
 
 _LARGEST_PICKLE = 1 << 24  # bytes

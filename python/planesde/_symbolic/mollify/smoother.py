@@ -12,7 +12,7 @@ from ..graph.expr import Expr, Term, free_in, make, postorder, rebuild, substitu
 from ..graph.singularities import in_simpler_terms, sides_of, singularities
 from .kernel import Kernel, length, normal_cdf, normal_density
 from .pieces import across_walls, average, masses
-from .walls import walls_under
+from .hyperplanes import walls_under
 
 _MOST_SPLITS = 512
 
