@@ -16,7 +16,7 @@ class Singularity:
     """An operation is not smooth where the function `switching` is zero.
 
     With `at_integers`, that is so wherever the function is a whole number. `Regularity` explains
-    the kinds. A long table has too many singularities to list, and gets one that is not `locatable`.
+    the kinds. A long table has too many of them to list, and gets one that is not `locatable`.
     """
 
     kind: Kind

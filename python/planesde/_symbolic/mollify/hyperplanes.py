@@ -1,4 +1,9 @@
-"""Locating switches as flat walls in the state space: points on a line, or hyperplanes."""
+"""Locating the singularities of a graph as hyperplanes of the state space.
+
+Each singularity lies on the zeros of a switching function g(x). If g is affine, case by case, they
+are solved for. If g is a function of one affine form u(x), they are found by a scan along u. Any
+other set of zeros counts as curved. For a scalar state, a hyperplane is a point.
+"""
 
 from __future__ import annotations
 
@@ -9,160 +14,185 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..graph.differentiate import derivative
 from ..graph.expr import ZERO, Expr, Exprs, free_in, make, postorder, substitute, total, variable
 from ..graph.lower import evaluator
-from ..graph.operations import INTEGER_VALUED
+from ..graph.operations import INTEGER_VALUED, OPERATIONS
 from ..graph.singularities import Singularity, sides_of, singularities
+from .affine import affine_parts, gradient_of, is_piecewise_constant, value_at_origin
 from .scan import MOST_FOUND, line_points, sudden_changes
 
 _U = variable("u")
-_MOST_CASES = 64
+_MOST_CASES = 64  # Each condition doubles the cases, so this allows six independent ones.
+
+# A scan covers one period, from an odd fraction of it so that its ends miss the usual zeros.
+_ONE_PERIOD = np.linspace(-0.2318, 0.7682, 4001)
+# Without a period it covers this range, with points that are about 1e-3 apart near zero.
+_SCAN_POINTS = 40_001
+_SCAN_REACH = 1e6
+_NAN_LABEL = 0.25  # No sign and no floor equals this, so the edge of a domain shows as a change.
 
 
 @dataclass(frozen=True)
-class Wall:
-    """The wall direction · x = offset, repeated every `period` if that is not None."""
+class Hyperplane:
+    """The set direction · x = offset, repeated every `period` if that is not None.
 
-    direction: tuple[float, ...]  # a unit vector
-    offset: Expr  # may depend on s and t
+    The direction is a unit vector. The offset may depend on s and t.
+    """
+
+    direction: tuple[float, ...]
+    offset: Expr
     period: float | None = None
 
 
-def is_piecewise_constant(expr: Expr, x: Exprs) -> bool:
-    return all(derivative([expr], each)[0] is ZERO for each in x)
+def _alternatives(expr: Expr) -> Sequence[Expr | float]:
+    """Return the two values that an operation chooses between, or nothing if it makes no choice."""
+    if expr.op == "where":
+        return expr.args[1:]
+    if expr.op in ("equal", "not_equal"):
+        return 1.0, 0.0
+    sides = sides_of(expr)
+    return () if sides is None else sides[1:]
 
 
-def _cases(level: Expr, names: frozenset[str]) -> list[Expr]:
-    """Expressions without branches, one of which equals the level. The level, if too many."""
-    cases = [level]
-    for expr in reversed(postorder([level])):
-        branches = expr.args if expr.op == "where" else expr.args and sides_of(expr)
-        if branches and not names.isdisjoint(expr.free):
-            values = (1.0, 0.0) if expr.op in ("equal", "not_equal") else branches[1:]
-            cases = list({substitute([c], {expr: v})[0]: None for c in cases for v in values})
+def _cases(g: Expr, names: frozenset[str]) -> list[Expr]:
+    """Return expressions without choices, one of which equals g at each point.
+
+    If there are too many of them, return g alone.
+    """
+    cases = [g]
+    for expr in reversed(postorder([g])):
+        values = _alternatives(expr)
+        if values and not names.isdisjoint(expr.free):
+            chosen = (substitute([case], {expr: value})[0] for case in cases for value in values)
+            cases = list(dict.fromkeys(chosen))
             if len(cases) > _MOST_CASES:
-                return [level]
+                return [g]
     return cases
 
 
-def is_linear(expr: Expr, names: frozenset[str]) -> bool:
-    """Whether the operation is linear in those of its arguments that read the names."""
-    varying = [arg for arg in expr.args if not names.isdisjoint(arg.free)]
-    scaled = expr.op == "multiply" or (expr.op == "divide" and expr.args[1] not in varying)
-    return expr.op in ("add", "subtract", "negative") or (scaled and len(varying) == 1)
+def _solve_affine(
+    u: Expr, x: Exprs, roots: list[float], period: float | None
+) -> list[Hyperplane] | None:
+    """Return the hyperplanes on which the affine u equals a root, give or take whole periods.
 
-
-def affine_parts(level: Expr, names: frozenset[str]) -> list[Expr]:
-    """The largest affine expressions through which the level depends on the state."""
-    affine: set[Expr] = set()
-    for expr in postorder([level]):
-        varying = [arg for arg in expr.args if not names.isdisjoint(arg.free)]
-        linear = is_linear(expr, names) or not varying
-        if not names.isdisjoint(expr.free) and linear and affine >= set(varying):
-            affine.add(expr)
-    return [expr for expr in postorder([level], lambda n: n not in affine) if expr in affine]
-
-
-def gradient_of(u: Expr, x: Exprs) -> tuple[tuple[float, ...], Expr] | None:
-    """Of an affine u: a unit vector, and a length, which has a sign and may depend on s, t."""
-    slopes = [derivative([u], each)[0] for each in x]
-    active = [slope for slope in slopes if slope.value != 0]
-    if len(active) <= 1:
-        return tuple(float(slope.value != 0) for slope in slopes), total(active)
-    values = [slope.value for slope in slopes if slope.value is not None]
-    if len(values) < len(slopes) or not 0 < (length := math.hypot(*values)) < math.inf:
+    For u = u(0) + c (n · x) with a unit vector n, the root r gives n · x = (r - u(0)) / c, and the
+    period p becomes p / |c|. The result is None if n, or the new period, depends on s and t.
+    """
+    gradient = gradient_of(u, x)
+    if gradient is None:
         return None
-    length = math.copysign(length, next(value for value in values if value))
-    return tuple(float(f"{value / length:.14g}") + 0.0 for value in values), ZERO + length
-
-
-def _walls(u: Expr, x: Exprs, roots: list[float], period: float | None) -> list[Wall] | None:
-    """Where the affine u equals one of the roots, give or take whole periods."""
-    if (gradient := gradient_of(u, x)) is None:
-        return None
-    (direction, length), (origin,) = gradient, substitute([u], dict.fromkeys(x, 0.0))
-    if length is ZERO:
+    direction, slope = gradient
+    if slope is ZERO:
         return []
-    offsets = [make("where", length, make("divide", root - origin, length), 0) for root in roots]
+    origin = value_at_origin(u, x)
+    offsets = [make("where", slope, make("divide", root - origin, slope), 0) for root in roots]
     if period is not None:
-        if not length.value:
+        if not slope.value:
             return None
-        period = period / abs(length.value)
+        period = period / abs(slope.value)
         offsets = [make("remainder", offset, period) for offset in offsets]
-    finite = [each for each in offsets if math.isfinite(each.value or 0)]
-    return [Wall(direction, ZERO if each.value == 0 else each, period) for each in finite]
+    finite = [each for each in offsets if each.value is None or math.isfinite(each.value)]
+    return [Hyperplane(direction, ZERO if each.value == 0 else each, period) for each in finite]
 
 
 def _period(expr: Expr) -> float | None:
-    """Of an operation that is applied directly to u."""
+    """Return the period of an operation that is applied directly to u, or None if it has none."""
     if expr.op == "remainder" and expr.args[1].value:
         return abs(expr.args[1].value)
-    return 2 * math.pi if expr.op in ("sin", "cos", "tan") else None
+    return OPERATIONS[expr.op].period if expr.op in OPERATIONS else None
 
 
 @functools.lru_cache(maxsize=256)
-def _roots(switch: Singularity) -> tuple[list[float], float | None] | None:
-    """The zeros, and their period, of a level that depends on u alone."""
-    function = evaluator([_U], [switch.switching])
-    label = np.floor if switch.at_integers else np.sign
-    periods = {_period(expr) for expr in postorder([switch.switching]) if _U in expr.args}
+def _scan(singularity: Singularity) -> tuple[list[float], float | None] | None:
+    """Scan a switching function of u alone. Return its roots and their period, if they have one.
+
+    The result is None if there are too many roots.
+    """
+    g = evaluator([_U], [singularity.switching])
+    label = np.floor if singularity.at_integers else np.sign
+    periods = {_period(expr) for expr in postorder([singularity.switching]) if _U in expr.args}
     period = periods.pop() if len(periods) == 1 else None
-    points = period * np.linspace(-0.2318, 0.7682, 4001) if period else line_points(40_001, 1e6)
-    points = np.repeat(points, 2)  # beside cells of no length, every change is sudden
-    roots = sudden_changes(lambda u: np.nan_to_num(label(function(u)[0]), nan=0.25), points)
+    points = period * _ONE_PERIOD if period else line_points(_SCAN_POINTS, _SCAN_REACH)
+    points = np.repeat(points, 2)  # Beside intervals of no length, every change is sudden.
+    roots = sudden_changes(lambda u: np.nan_to_num(label(g(u)[0]), nan=_NAN_LABEL), points)
     if len(roots) > MOST_FOUND:
         return None
-    if not switch.certain:
+    if not singularity.certain:
+        # A pole counts if g is finite and not zero on both sides, and the edge of a domain if g is
+        # positive on both sides.
         gap = 1e-6 * np.maximum(1, np.abs(roots))
-        sides = function([roots - gap, roots + gap])[0]
-        sides = sides if switch.kind == "domain edge" else np.abs(sides)
-        roots = roots[((sides > 0) & (sides < np.inf)).all(axis=0)]
+        beside = g([roots - gap, roots + gap])[0]
+        if singularity.kind != "domain edge":
+            beside = np.abs(beside)
+        roots = roots[((beside > 0) & (beside < np.inf)).all(axis=0)]
     if period is not None and len(roots) == 2 and math.isclose(roots[1] - roots[0], period / 2):
-        roots, period = roots[:1], period / 2
+        return roots[:1].tolist(), period / 2
     return roots.tolist(), period
 
 
-def _locate(switch: Singularity, x: Exprs) -> list[Wall] | None:
-    """The walls of a switch, besides those of the switches under it. None if they are curved.
-
-    A level that is affine case by case is solved. A function of one affine u is scanned along u.
-    """
-    level, names = switch.switching, free_in(x)
-    if level.op in INTEGER_VALUED or is_piecewise_constant(level, x):
-        return []
-    cases = _cases(level, names)
-    if switch.kind != "domain edge" and all(affine_parts(c, names) in ([], [c]) for c in cases):
-        found = [_walls(case, x, [0.0], 1.0 if switch.at_integers else None) for case in cases]
-        return None if None in found else [wall for walls in found for wall in walls or ()]
-    u, *others = affine_parts(level, names)
+def _along_one_form(g: Expr, x: Exprs) -> tuple[Expr, Expr] | None:
+    """Write g(x) as h(u) for an affine form u(x). Return u and h, or None if there is no such h."""
+    parts = affine_parts(g, free_in(x))
+    u, *others = parts
     along = {u: _U}
     if others:
-        direction, *rest = {(g := gradient_of(part, x)) and g[0] for part in (u, *others)}
-        if rest or direction is None:
+        gradients = (gradient_of(part, x) for part in parts)
+        direction, *other_directions = {each.direction if each else None for each in gradients}
+        if other_directions or direction is None:
             return None
-        u, along = total(x * direction), dict(zip(x, (_U * w for w in direction), strict=True))
-    (level,) = substitute([level], along)
-    roots = (
-        _roots(Singularity(switch.kind, level, switch.at_integers))
-        if level.free == _U.free
-        else None
-    )
-    if roots is None or (switch.kind == "jump" and not roots[0]):
-        return None  # a jump that the scan misses may still be there
-    return _walls(u, x, *roots)
+        u = total(x * direction)
+        along = {component: _U * weight for component, weight in zip(x, direction, strict=True)}
+    (h,) = substitute([g], along)
+    return (u, h) if h.free == _U.free else None
 
 
-def walls_under(roots: Sequence[Expr], x: Exprs) -> dict[Expr, set[Wall] | None]:
-    """For each node, the walls between which it is smooth in x. None if some are curved."""
+def _locate(singularity: Singularity, x: Exprs) -> list[Hyperplane] | None:
+    """Return the hyperplanes of a singularity, or None if it is curved or cannot be located.
+
+    Those of the singularities inside its switching function are not included.
+    """
+    if not singularity.locatable:
+        return None
+    g = singularity.switching
+    if g.op in INTEGER_VALUED or is_piecewise_constant(g, x):
+        return []
     names = free_in(x)
-    found: dict[Expr, set[Wall] | None] = {}
+    cases = _cases(g, names)
+    all_affine = all(affine_parts(case, names) in ([], [case]) for case in cases)
+    if all_affine and singularity.kind != "domain edge":
+        period = 1.0 if singularity.at_integers else None
+        found = [_solve_affine(case, x, [0.0], period) for case in cases]
+        return None if None in found else [plane for planes in found for plane in planes or ()]
+
+    reduced = _along_one_form(g, x)
+    if reduced is None:
+        return None
+    u, h = reduced
+    scanned = _scan(Singularity(singularity.kind, h, singularity.at_integers))
+    if scanned is None:
+        return None
+    roots, period = scanned
+    if singularity.kind == "jump" and not roots:
+        return None  # A jump that the scan misses may still be there.
+    return _solve_affine(u, x, roots, period)
+
+
+def hyperplanes_under(roots: Sequence[Expr], x: Exprs) -> dict[Expr, set[Hyperplane] | None]:
+    """Map each expression under `roots` to the hyperplanes between which it is smooth in x.
+
+    An expression with a curved singularity is mapped to None.
+    """
+    names = free_in(x)
+    found: dict[Expr, set[Hyperplane] | None] = {}
     for expr in postorder(roots):
-        parts: list[Collection[Wall] | None] = [found[arg] for arg in expr.args]
-        for switch in () if None in parts else singularities(expr, names):
-            walls = _locate(switch, x) if switch.locatable else None
-            # A root of several components, such as a norm, may have a singular point.
-            norm = expr.op in ("sqrt", "hypot") and len(switch.switching.free & names) > 1
-            parts.append(walls if switch.certain or norm else walls or ())
-        found[expr] = None if None in parts else {wall for part in parts for wall in part or ()}
+        parts: list[Collection[Hyperplane] | None] = [found[arg] for arg in expr.args]
+        if None not in parts:
+            for singularity in singularities(expr, names):
+                planes = _locate(singularity, x)
+                # A root of several components, such as a norm, may have a singular point.
+                components = singularity.switching.free & names
+                is_norm = expr.op in ("sqrt", "hypot") and len(components) > 1
+                if planes is not None or singularity.certain or is_norm:
+                    parts.append(planes)
+        found[expr] = None if None in parts else {plane for part in parts for plane in part or ()}
     return found

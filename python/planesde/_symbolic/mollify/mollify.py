@@ -1,38 +1,58 @@
-"""The smooth approximation bₙ of a drift."""
+"""The smooth approximation bₙ of a drift b."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..._base.checks import Array
-from ..graph.expr import Expr, Exprs, expr_array, free_in, make, postorder, substitute
+from ..graph.expr import Expr, Exprs, expr_array, free_in, make, postorder
 from ..graph.lower import evaluator
+from ..graph.operations import Trait, having
 from ..graph.variables import S, T
-from ..tracing.callback import WithValues
 from ..tracing.coefficient import Coefficient, plane_probes
-from .checks import jumps, wall_points, warn_if_mass_changes
-from .kernel import Kernel, NoNoise, length
-from .scan import fixed_steps
-from .smoother import Smoother, on_lattice
+from .callbacks import mollify_callback
+from .checks import STATE_ROWS, jumps_at, singular_points, warn_if_mass_changes
+from .kernel import GaussianKernel, NoNoise
+from .smoother import Smoother
 
-_SUSPECT = frozenset(["divide", "power", "tan", "not_equal"])  # these may hide a jump
+_MAY_HIDE_JUMP = having(Trait.MAY_HIDE_JUMP)
+
+# The limit of the smoothing is compared with the drift at some probes. The tolerance lies far above
+# the effect of the tiny width, and a probe or two may happen to lie on a discontinuity.
+_PROBES = 200
+_TINY_WIDTH = 1e-8
+_LIMIT_TOLERANCE = 1e-3
+_PROBES_EXCUSED = 2
+_NEGLIGIBLE_JUMP = 1e-6  # Truncated Gaussian sums leave jumps, but smaller ones than this.
+
+
+def _outer_radius(radius: float) -> float:
+    """Return the radius beyond which the cut-off is zero."""
+    return radius + min(radius, 1)
 
 
 def cut_off(x: Exprs, radius: float) -> Expr:
-    """Infinitely smooth, 1 for |x| <= radius and 0 for |x| >= radius + min(radius, 1)."""
-    outer = radius + min(radius, 1)
-    share = (x @ x - radius**2) / (outer**2 - radius**2)
-    share = make("minimum", make("maximum", share, 1e-3), 1 - 1e-3)  # tanh is exactly ±1 by then
-    return make("tanh", 0.5 / share - 0.5 / (1 - share)) * 0.5 + 0.5
+    """Return a smooth function that is 1 for |x| <= r and 0 for |x| >= R = r + min(r, 1).
+
+    With r = `radius` and q = (|x|² - r²) / (R² - r²), it is
+
+        (1 + tanh(1 / (2 q) - 1 / (2 (1 - q)))) / 2    for 0 < q < 1.
+    """
+    q = (x @ x - radius**2) / (_outer_radius(radius) ** 2 - radius**2)
+    q = make("minimum", make("maximum", q, 1e-3), 1 - 1e-3)  # By then tanh is exactly ±1.
+    return make("tanh", 0.5 / q - 0.5 / (1 - q)) * 0.5 + 0.5
 
 
-def _require_sound(original: list[Expr], smooth: list[Expr], kernel: Kernel, walls: Array) -> None:
-    """The result must have no jump left, and with a tiny width it must give the drift back."""
-    rows = plane_probes(kernel.start, kernel.grid.size, 200)
-    limit = Smoother(Kernel.fixed(kernel.x, 1e-8, kernel.start))(original)
+def _require_sound(
+    original: list[Expr], smooth: list[Expr], kernel: GaussianKernel, points: Array
+) -> None:
+    """Raise unless a tiny width gives the drift back, and no jump is left at the `points`."""
+    rows = plane_probes(kernel.start, kernel.grid.size, _PROBES)
+    limit = Smoother(GaussianKernel.fixed(kernel.x, _TINY_WIDTH, kernel.start))(original)
     exact, near = (evaluator([S, T, *kernel.x], exprs)(*rows) for exprs in (original, limit))
-    off = np.isfinite(exact) & ~np.isclose(near, exact, rtol=1e-3, atol=1e-3)
-    if off.any(axis=0).sum() > 2 or jumps(smooth, kernel, walls, 1e-6):
+    agrees = np.isclose(near, exact, rtol=_LIMIT_TOLERANCE, atol=_LIMIT_TOLERANCE)
+    wrong_probes = (np.isfinite(exact) & ~agrees).any(axis=0).sum()
+    if wrong_probes > _PROBES_EXCUSED or jumps_at(smooth, kernel, points, _NEGLIGIBLE_JUMP):
         raise ValueError(
             "This drift cannot be smoothed reliably. Write each jump with np.sign or np.where, on "
             "an expression that is continuous and finite for every x, or write a smooth version of "
@@ -40,56 +60,57 @@ def _require_sound(original: list[Expr], smooth: list[Expr], kernel: Kernel, wal
         )
 
 
-def _mixes(expr: Expr, kernel: Kernel) -> bool:
-    """A sum keeps the mass of its terms, and so does a product over different components."""
-    shared = free_in(kernel.x) & expr.args[0].free & expr.args[-1].free
-    return bool(shared) if expr.op == "multiply" else expr.op not in ("add", "subtract")
+def _may_change_mass(expr: Expr, kernel: GaussianKernel) -> bool:
+    """Whether the operation can have the wrong integral although its arguments have the right ones.
+
+    A sum keeps the mass of its terms, and so does a product over different components.
+    """
+    if expr.op == "multiply":
+        return bool(free_in(kernel.x) & expr.args[0].free & expr.args[1].free)
+    return expr.op not in ("add", "subtract")
 
 
-def _smooth_graph(drift: Coefficient, kernel: Kernel, radius: float | None) -> list[Expr]:
-    smoother, original = Smoother(kernel), list(drift.exprs.flat)
+def _mollify_graph(drift: Coefficient, kernel: GaussianKernel, radius: float | None) -> list[Expr]:
+    """Mollify each component of a traced drift, and check whatever was only approximated."""
+    smoother = Smoother(kernel)
+    original = list(drift.exprs.flat)
 
     def smooth(expr: Expr) -> Expr:
         try:
             return smoother([expr])[0]
-        except NoNoise:  # which does no harm to a continuous component
-            if jumps([expr], kernel, wall_points([expr], kernel)):
+        except NoNoise:  # That does no harm to a continuous component.
+            if jumps_at([expr], kernel, singular_points([expr], kernel)):
                 raise
             return expr
 
     exprs = [smooth(expr) for expr in original]
-    if smoother.softened or any(n.op in _SUSPECT for n in postorder(original)):
-        walls = wall_points(original, kernel)
-        _require_sound(original, exprs, kernel, walls)
+    if smoother.approximated or any(expr.op in _MAY_HIDE_JUMP for expr in postorder(original)):
+        points = singular_points(original, kernel)
+        _require_sound(original, exprs, kernel, points)
         if radius is not None:
-            walls = walls[:, np.linalg.norm(walls[4:], axis=0) < radius + min(radius, 1)]
-        softened = (expr for expr in postorder(original) if expr in smoother.softened)
-        parts = {n: smoother.done[n] for n in softened if n in smoother.done and _mixes(n, kernel)}
-        if walls.size and parts:
-            warn_if_mass_changes(parts, kernel, walls)
+            points = points[:, np.linalg.norm(points[STATE_ROWS], axis=0) < _outer_radius(radius)]
+        parts = {
+            expr: smoother.done[expr]
+            for expr in postorder(original)
+            if expr in smoother.approximated
+            and expr in smoother.done
+            and _may_change_mass(expr, kernel)
+        }
+        if points.size and parts:
+            warn_if_mass_changes(parts, kernel, points)
     return exprs
 
 
-def _smooth_callback(expr: Expr, callback: WithValues, kernel: Kernel) -> Expr:
-    """Steps at fixed places become graph and are convolved exactly. The rest is averaged."""
-    if len(kernel.x) > 1:
-        raise ValueError(
-            "A vector drift that runs through a callback cannot be smoothed. Write it with NumPy "
-            "operations (np.where for if/else), so that it can be traced."
-        )
-    (x,) = kernel.x
-    width = kernel.typical(length(kernel.factor.flat))
-    kernel.widest(width)  # there must be noise
-    steps, rest = fixed_steps(callback, x)
-    others = on_lattice(lambda at: substitute([expr - steps], {x: at})[0], x, width)
-    return Smoother(kernel)([steps])[0] + (others if rest is None else rest)
+def mollify(drift: Coefficient, kernel: GaussianKernel, radius: float | None) -> Exprs:
+    """Return the drift, averaged with the kernel across its singularities.
 
-
-def mollify(drift: Coefficient, kernel: Kernel, radius: float | None) -> Exprs:
+    With a `radius`, the result is also multiplied by `cut_off`, and so has compact support. It has
+    the shape of the drift.
+    """
     if drift.callback is None:
-        exprs = _smooth_graph(drift, kernel, radius)
+        exprs = _mollify_graph(drift, kernel, radius)
     else:
-        exprs = [_smooth_callback(expr, drift.callback, kernel) for expr in drift.exprs.flat]
+        exprs = [mollify_callback(expr, drift.callback, kernel) for expr in drift.exprs.flat]
     if radius is not None:
         factor = cut_off(kernel.x, radius)
         exprs = [make("where", factor, factor * expr, 0) for expr in exprs]

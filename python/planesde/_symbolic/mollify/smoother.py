@@ -1,126 +1,175 @@
-"""Smoothing a graph. Parallel walls get `across_walls`; the rest is softened one operation at a
-time, each step H(g) becoming the normal distribution function of g / (the spread of g).
+"""The pass that mollifies a graph.
+
+An expression whose singularities lie on parallel hyperplanes is mollified whole, by pieces.py. Any
+other is approximated one operation at a time. There each step H(g) becomes Φ(g / w), where the
+spread w is the standard deviation of the switching function g under the kernel. That is the exact
+convolution only if g is affine, so checks.py examines the result.
+
+Z is a standard normal variable, Φ its distribution function and φ its density.
 """
 
 from __future__ import annotations
 
 import functools
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Collection, Sequence
 
-from ..graph.expr import Expr, Term, free_in, make, postorder, rebuild, substitute, variable
+from ..graph.expr import Expr, free_in, make, postorder, rebuild, substitute, variable
 from ..graph.singularities import in_simpler_terms, sides_of, singularities
-from .kernel import Kernel, length, normal_cdf, normal_density
-from .pieces import across_walls, average, masses
-from .hyperplanes import walls_under
+from .hyperplanes import Hyperplane, hyperplanes_under
+from .kernel import VANISHING_SPREAD, GaussianKernel, safe_norm
+from .normal import (
+    gaussian_average,
+    mean_over_floor,
+    normal_cdf,
+    normal_density,
+    piece_probabilities,
+    weighted_sum,
+)
+from .pieces import across_hyperplanes
 
-_MOST_SPLITS = 512
+_MOST_SPLITS = 512  # Each nested condition doubles the cases, so this allows a depth of nine.
 
+# Where a floor is split into cases, each whole number costs a copy of the expression around it. So
+# its width is capped, and the six nearest whole numbers then cover six standard deviations.
+_WIDEST_SPLIT_FLOOR = 0.4
+_SPLIT_FLOOR_REACH = 3
 
-def _over_floor(function: Callable[[Expr], Expr], u: Expr, width: Term, reach: int) -> Expr:
-    """The Gaussian mean of function(floor(u)), over the whole numbers within `reach` of u."""
-    wholes = [make("rint", u) + k for k in range(-reach, reach)]
-    return average(masses([(u - whole) / width for whole in wholes[1:]]), map(function, wholes))
+# E floor(a + w Z) differs from a - ½ by about exp(-2π² w²) / π, which is 1e-11 at this w. Below it,
+# the sixteen nearest whole numbers cover six standard deviations.
+_WIDEST_FLOOR = 1.1
+_FLOOR_REACH = 8
 
-
-def on_lattice(function: Callable[[Expr], Expr], u: Expr, width: Expr) -> Expr:
-    """A Gaussian average of values at the odd multiples of width / 4.
-
-    The points stay put as u moves and only their weights change, so the result is smooth however
-    rough `function` is. Points that moved with u would turn a step into a staircase.
-    """
-    step, blur = width * 0.5, math.sqrt(4 - 1 / 12)  # rounding to a point adds the rest
-    return _over_floor(lambda k: function((k + 0.5) * step), u / step, blur, 13)
+_FURTHEST_FROM_KINK = 9  # standard deviations. There φ is 1e-18, and the rounding is invisible.
 
 
 class Smoother:
-    def __init__(self, kernel: Kernel) -> None:
-        self.kernel = kernel
-        self.names = free_in(kernel.x)
+    """Mollifies expressions with one kernel, and remembers what it has done.
+
+    `done` maps each expression to its smooth form. `approximated` holds those that could not be
+    mollified across hyperplanes.
+    """
+
+    def __init__(self, kernel: GaussianKernel) -> None:
         self.done: dict[Expr, Expr] = {}
-        self.spread = functools.cache(kernel.spread)
-        self.splits = 0
-        self.softened: set[Expr] = set()  # what could not be smoothed across walls
+        self.approximated: set[Expr] = set()
+        self._kernel = kernel
+        self._names = free_in(kernel.x)
+        self._spread = functools.cache(kernel.spread)
+        self._splits = 0
 
     def __call__(self, roots: Sequence[Expr]) -> list[Expr]:
-        found = walls_under(roots, self.kernel.x)
+        """Return the smooth form of each root."""
+        planes = hyperplanes_under(roots, self._kernel.x)
 
         def needs_its_arguments(expr: Expr) -> bool:
             if expr not in self.done:
-                whole = None if (walls := found[expr]) is None else expr
-                if walls:
-                    whole = across_walls(expr, walls, self.kernel)
-                if whole is None:
-                    self.softened.add(expr)
-                    whole = self._by_cases(expr)
-                if whole is not None:
-                    self.done[expr] = whole
+                smooth = self._as_a_whole(expr, planes[expr])
+                if smooth is not None:
+                    self.done[expr] = smooth
             return expr not in self.done
 
         for expr in postorder(roots, needs_its_arguments):
             if expr not in self.done:
-                self.done[expr] = self._soften(expr, [self.done[arg] for arg in expr.args])
+                self.done[expr] = self._one_operation(expr, [self.done[arg] for arg in expr.args])
         return [self.done[root] for root in roots]
 
+    def _varies(self, expr: Expr) -> bool:
+        """Whether the expression depends on the state."""
+        return not self._names.isdisjoint(expr.free)
+
+    def _as_a_whole(self, expr: Expr, planes: Collection[Hyperplane] | None) -> Expr | None:
+        """Mollify an expression with these hyperplanes, or None if its arguments must go first."""
+        if planes is not None:
+            smooth = across_hyperplanes(expr, planes, self._kernel) if planes else expr
+            if smooth is not None:
+                return smooth
+        self.approximated.add(expr)
+        return self._by_cases(expr)
+
     def _by_cases(self, expr: Expr) -> Expr | None:
-        """Softening a jump of something that has switches of its own would give the wrong limit:
-        the inner part may sit on the threshold throughout a region. So the innermost switch is
-        decided first, in each way it can go.
+        """Mollify an expression by rewriting it, or return None if there is nothing to rewrite.
+
+        Smoothing a jump of something that has singularities of its own would give the wrong limit:
+        the inner part may sit on the threshold throughout a region. So the innermost singularity is
+        decided first, in each way that it can go.
         """
-        kinds = {switch.kind for switch in singularities(expr, self.names)}
-        jumps = "jump" in kinds or (expr.op == "power" and self.names & expr.args[1].free)
-        candidates = postorder([expr]) if jumps else [expr]
-        for inner in (each for each in candidates if singularities(each, self.names)):
-            if (simpler := in_simpler_terms(inner)) is not None:
+        jumps = any(each.kind == "jump" for each in singularities(expr, self._names))
+        may_alternate = expr.op == "power" and self._varies(expr.args[1])  # as (-1)^floor(x) does
+        for inner in postorder([expr]) if jumps or may_alternate else [expr]:
+            if not singularities(inner, self._names):
+                continue
+            simpler = in_simpler_terms(inner)
+            if simpler is not None:
                 return self(substitute([expr], {inner: simpler}))[0]
             if inner is not expr and (inner.op == "floor" or sides_of(inner)):
                 return self._split(expr, inner)
         return None
 
     def _split(self, expr: Expr, inner: Expr) -> Expr:
-        self.splits += 1
-        if self.splits > _MOST_SPLITS:
+        """Return Σ_v P(inner = v) E[expr with v in place of inner], over the possible values v."""
+        self._splits += 1
+        if self._splits > _MOST_SPLITS:
             raise ValueError(
                 f"The drift nests too many conditions to smooth (over {_MOST_SPLITS} cases). Write "
                 "a smooth version of it yourself, with tanh or erf."
             )
-        if (branches := sides_of(inner)) is not None:
-            sides = [substitute([expr], {inner: value})[0] for value in branches[1:]]
-            return self._choose(*self([branches[0], *sides]))
-        whole = variable(f"whole{self.splits}")  # stands for the value of the floor
-        u, outer = self([inner.args[0], *substitute([expr], {inner: whole})])
-        # The width levels off at 0.4, so that six whole numbers hold all the weight.
-        width = self.spread(u) * make("power", 1 + make("power", self.spread(u) / 0.4, 4), -0.25)
-        return _over_floor(lambda k: substitute([outer], {whole: k})[0], u, width, 3)
+        sides = sides_of(inner)
+        if sides is not None:
+            switching, *values = sides
+            cases = [substitute([expr], {inner: value})[0] for value in values]
+            return self._blend(*self([switching, *cases]))
 
-    def _choose(self, level: Expr, yes: Expr, no: Expr) -> Expr:
-        """`yes` where the level is positive and `no` where it is negative, softly."""
-        if yes is no or not self.names & level.free:
-            return make("where", make("less", 0, level), yes, no)
-        return average(masses([level / self.spread(level)]), [no, yes])
+        integer = variable(f"whole{self._splits}")  # It stands for the value of the floor.
+        u, outer = self([inner.args[0], *substitute([expr], {inner: integer})])
+        # The width w (1 + (w / c)⁴)^(-1/4) follows the spread w, and flattens out at the cap c.
+        spread = self._spread(u)
+        width = spread * make("power", 1 + make("power", spread / _WIDEST_SPLIT_FLOOR, 4), -0.25)
+        return mean_over_floor(
+            lambda k: substitute([outer], {integer: k})[0], u, width, _SPLIT_FLOOR_REACH
+        )
 
-    def _soften(self, expr: Expr, args: list[Expr]) -> Expr:
-        a, hard = args[0], rebuild(expr, args)
-        if expr.op == "where" and self.names & a.free:
-            return average([a, 1 - a], args[1:])
-        branches = sides_of(Expr(expr.op, tuple(args)))
-        level = branches[0] if branches else a
-        if expr.op == "sqrt" and self.names & a.free:  # the local mean lifts a norm off its tip
-            return make("sqrt", self.kernel.mean(a))
-        if not (self.names & level.free and (branches or expr.op in ("floor", "lookup"))):
-            return hard
-        spread = self.spread(level)
+    def _blend(self, g: Expr, if_positive: Expr, if_negative: Expr) -> Expr:
+        """Return p * if_positive + (1 - p) * if_negative, where p = Φ(g / the spread of g)."""
+        if if_positive is if_negative or not self._varies(g):
+            return make("where", make("less", 0, g), if_positive, if_negative)
+        return weighted_sum(piece_probabilities([g / self._spread(g)]), [if_negative, if_positive])
+
+    def _rounding_of_kink(self, g: Expr, spread: Expr) -> Expr:
+        """Return E max(g + w Z, 0) - max(g, 0) = w (φ(z) - z Φ(-z)), where z = |g| / w.
+
+        The width has 1 / w = 1 / spread + 1 / |F|. So a corner is rounded little, even where g is
+        steep.
+        """
+        width = 1 / (1 / spread + 1 / safe_norm(self._kernel.factor.flat))
+        z = make("minimum", make("absolute", g) / width, _FURTHEST_FROM_KINK)
+        return width * (normal_density(z) - z * normal_cdf(-z))
+
+    def _one_operation(self, expr: Expr, args: list[Expr]) -> Expr:
+        """Return a smooth version of this one operation, applied to the smooth arguments `args`."""
+        a = args[0]
+        sharp = rebuild(expr, args)
+        if expr.op == "where" and self._varies(a):  # The condition has become a probability.
+            return weighted_sum([a, 1 - a], args[1:])
+        if expr.op == "sqrt" and self._varies(a):  # The local mean lifts a norm off its tip.
+            return make("sqrt", self._kernel.mean(a))
+        sides = sides_of(Expr(expr.op, tuple(args)))
+        if sides is None and expr.op not in ("floor", "lookup"):
+            return sharp
+        switching = a if sides is None else sides[0]
+        if not self._varies(switching):
+            return sharp
+
+        spread = self._spread(switching)
         if expr.op == "lookup":
-            soft = on_lattice(lambda at: rebuild(expr, [at]), a, spread)
-        elif not branches:  # a floor, of which a wide Gaussian leaves a straight line
-            soft = _over_floor(lambda whole: whole, a, spread, 8)
-            soft = make("where", make("less", spread, 1.1), soft, a - 0.5)
-        elif expr.op in ("minimum", "maximum"):  # rounded little, even where the level is steep
-            width = 1 / (1 / spread + 1 / length(self.kernel.factor.flat))
-            z = make("minimum", make("absolute", level) / width, 9)
-            rounding = width * (normal_density(z) - z * normal_cdf(-z))
-            soft = hard + rounding if expr.op == "maximum" else hard - rounding
+            smooth = gaussian_average(lambda at: rebuild(expr, [at]), a, spread)
+        elif sides is None:  # It is a floor, of which a wide Gaussian leaves a straight line.
+            narrow = mean_over_floor(lambda k: k, a, spread, _FLOOR_REACH)
+            smooth = make("where", make("less", spread, _WIDEST_FLOOR), narrow, a - 0.5)
+        elif expr.op == "maximum":
+            smooth = sharp + self._rounding_of_kink(switching, spread)
+        elif expr.op == "minimum":
+            smooth = sharp - self._rounding_of_kink(switching, spread)
         else:
-            soft = self._choose(*branches)
-        # For some (s, t) a level may not depend on the state at all, as in floor(s * x).
-        return make("where", make("less", spread, 1e-99), hard, soft)
+            smooth = self._blend(*sides)
+        # For some (s, t) the switching function may not depend on x at all, as in floor(s * x).
+        return make("where", make("less", spread, VANISHING_SPREAD), sharp, smooth)

@@ -18,10 +18,10 @@ from ..graph.expr import Expr, Exprs, expr_array
 from ..graph.registry import budget
 from ..graph.render import render
 from ..graph.variables import parameter
+from .branches import Misshapen
 from .capture import Capture
 from .compare import followed_by, outcomes, require_pure, same
 from .parameters import ByName, wanted_by, with_values
-from .branches import Misshapen
 from .signature import require_signature
 from .symbol import Symbol
 from .trace import Trace

@@ -12,9 +12,9 @@ from typing import NoReturn
 
 from ..graph.expr import TooLarge
 from ..graph.operations import OPERATIONS
+from .branches import Untraceable
 from .elementary import COMPOSED
 from .functions import clip, norm, sum_, where
-from .branches import Untraceable
 from .symbol import Symbol, lift
 from .ufuncs import call, reduce
 

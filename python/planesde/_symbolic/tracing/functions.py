@@ -12,8 +12,8 @@ import numpy as np
 
 from ..graph.expr import Expr, apply_each
 from . import elementary
-from .operators import numbers
 from .branches import Untraceable
+from .operators import numbers
 from .symbol import Symbol, common_type, lift
 from .ufuncs import call, reduce
 

@@ -14,9 +14,9 @@ from ..graph.expr import Expr, Exprs, apply_each, make, postorder
 from ..graph.lower import evaluate
 from ..graph.operations import COMPARISONS, OPERATIONS, Trait, having
 from ..graph.segments import Segments
+from .branches import MAX_PATHS, Misshapen, Untraceable, running
 from .elementary import LOGIC
 from .functions import where
-from .branches import MAX_PATHS, Misshapen, Untraceable, running
 from .symbol import BOOL, INT, Symbol, holds_symbol, lift
 from .ufuncs import call
 

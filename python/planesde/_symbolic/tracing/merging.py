@@ -9,8 +9,8 @@ import numpy as np
 
 from ..graph.expr import Expr, Exprs, apply_each, constant, make, postorder, rebuild
 from ..graph.operations import Trait, having
-from .elementary import LOGIC
 from .branches import Untraceable
+from .elementary import LOGIC
 
 # The answers that a path got, and its result. None stands for no value, on a path for NaN alone.
 Outcome = tuple[list[tuple[Expr, bool]], Exprs | None]

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..graph.expr import Expr, make, postorder
 from ..graph.operations import Trait, having
+from .branches import Misshapen, running
 from .functions import norm
 from .operators import on_numbers
-from .branches import Misshapen, running
 from .symbol import BOOL, FLOAT, INT, Form, Symbol, common_type, holds_symbol, lift
 from .ufuncs import call, on_floats
 

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from ..graph.expr import apply_each
+from .branches import Untraceable, running
 from .capture import Capture
 from .indexing import read
 from .operators import apply_ufunc, dispatch
-from .branches import Untraceable, running
 from .scalars import STAND_INS, math_function
 from .symbol import Symbol, holds_symbol, lift
 

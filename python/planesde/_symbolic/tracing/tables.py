@@ -9,8 +9,8 @@ import numpy as np
 from ..._base.checks import finite_array
 from ..graph.expr import Expr, apply_each
 from ..graph.segments import Segments
-from .operators import numbers
 from .branches import Untraceable
+from .operators import numbers
 from .symbol import FLOAT, INT, Symbol, lift
 
 

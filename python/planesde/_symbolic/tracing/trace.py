@@ -15,9 +15,9 @@ from ..graph.expr import Expr, Exprs, TooLarge
 from ..graph.lower import evaluator
 from ..graph.registry import budget
 from . import functions  # noqa: F401  (it fills the tables of Symbol)
+from .branches import MAX_PATHS, Abandoned, Path, Untraceable, catches
 from .capture import Capture
 from .compare import close, dumps, outcomes, require_pure
-from .branches import MAX_PATHS, Abandoned, Path, Untraceable, catches
 from .symbol import Symbol, lift
 
 _LARGEST_PICKLE = 1 << 24  # bytes

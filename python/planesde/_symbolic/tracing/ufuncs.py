@@ -10,8 +10,8 @@ import numpy as np
 
 from ..graph.expr import Expr, Exprs, apply_each, free_in, make
 from ..graph.operations import COMPARISONS, OPERATIONS, Trait
-from .elementary import COMPOSED, LOGIC, Rule, where
 from .branches import Misshapen, Untraceable, running
+from .elementary import COMPOSED, LOGIC, Rule, where
 from .symbol import BOOL, FLOAT, Symbol, common_type, lift
 
 # Every name of a primitive, with the name of its row in the table of operations.
