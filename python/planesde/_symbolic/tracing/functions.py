@@ -14,7 +14,7 @@ from ..graph.expr import Expr, apply_each
 from . import elementary
 from .branches import Untraceable
 from .operators import numbers
-from .symbol import Symbol, common_type, lift
+from .symbol import ARRAY_FUNCTIONS, Symbol, common_type, lift
 from .ufuncs import call, reduce
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -22,7 +22,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def _implements(function: Any) -> Callable[[F], F]:
     def register(implementation: F) -> F:
-        Symbol.functions[function] = implementation
+        ARRAY_FUNCTIONS[function] = implementation
         return implementation
 
     return register
@@ -70,12 +70,6 @@ def clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: 
     for op, bound in [("maximum", a_min), ("maximum", min), ("minimum", a_max), ("minimum", max)]:
         a = a if bound is None else call(op, a, bound)
     return a
-
-
-def _on_table(name: str, *args: Any, **options: Any) -> Symbol:
-    from . import tables  # on first use
-
-    return getattr(tables, name)(*args, **options)
 
 
 sum_, _max, _min = (partial(reduce, name) for name in ("add", "maximum", "minimum"))
@@ -210,9 +204,9 @@ _REARRANGING = (
 )
 _JOINING = (np.stack, np.concatenate, np.hstack, np.vstack, np.column_stack)
 
-Symbol.functions.update({each: partial(_rearranging, each) for each in _REARRANGING})
-Symbol.functions.update({each: partial(_joining, each) for each in _JOINING})
-Symbol.functions.update(
+ARRAY_FUNCTIONS.update({each: partial(_rearranging, each) for each in _REARRANGING})
+ARRAY_FUNCTIONS.update({each: partial(_joining, each) for each in _JOINING})
+ARRAY_FUNCTIONS.update(
     {
         np.sum: sum_,
         np.prod: partial(reduce, "multiply"),
@@ -227,9 +221,6 @@ Symbol.functions.update(
         np.trace: lambda a: sum_(_rearranging(np.diagonal, a), -1),
         np.outer: lambda a, b: call("multiply", lift(a).reshape(-1, 1), lift(b).reshape(1, -1)),
         np.inner: lambda a, b: _dot(a, lift(b).T),
-        np.interp: partial(_on_table, "interp"),
-        np.searchsorted: partial(_on_table, "searchsorted"),
-        np.digitize: partial(_on_table, "digitize"),
         np.append: lambda a, b: _joining(np.concatenate, [lift(a).ravel(), lift(b).ravel()]),
         np.array: partial(_array, copy=True),
         np.zeros_like: lambda a, dtype=None: _full_like(a, False, dtype),

@@ -17,7 +17,7 @@ from ..graph.segments import Segments
 from .branches import MAX_PATHS, Misshapen, Untraceable, running
 from .elementary import LOGIC
 from .functions import where
-from .symbol import BOOL, INT, Symbol, holds_symbol, lift
+from .symbol import BOOL, INT, Handlers, Symbol, holds_symbol, lift
 from .ufuncs import call
 
 _ANY = (-math.inf, math.inf)
@@ -174,3 +174,8 @@ def write(target: Symbol, index: Any, value: Exprs) -> None:
     else:
         plain = tuple(map(_plain, index if isinstance(index, tuple) else (index,)))
         target[plain] = Symbol(value, target.dtype)
+
+
+Handlers.read = read
+Handlers.write = write
+Handlers.whole_number = whole_number

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .branches import FIELDS, Untraceable, running
-from .symbol import BOOL, FLOAT, INT, Symbol, holds_symbol, lift
+from .symbol import ARRAY_FUNCTIONS, BOOL, FLOAT, INT, UFUNCS, Handlers, Symbol, holds_symbol, lift
 from .ufuncs import call, on_floats, reduce
 
 _ARITHMETIC = {
@@ -36,13 +36,13 @@ def operate(name: str, *operands: Any) -> Any:
     forms = {each.form for each in symbols}
     counts = name == "add" and all(each.dtype == BOOL for each in symbols)
     if "array" in forms or ("scalar" in forms and not (counts and running().compiled)):
-        return Symbol.ufuncs[name](*symbols)
+        return UFUNCS[name](*symbols)
     if "either" in forms and (counts or name == "invert"):
         raise Untraceable("it counts conditions on the result of min or max; multiply them by 1")
     if not name.startswith("bitwise"):
         least = FLOAT if name == "power" and (symbols[1].exprs.item().value or -1) < 0 else INT
         symbols = [Symbol(s.exprs, np.promote_types(s.dtype, least), s.form) for s in symbols]
-    result = Symbol.ufuncs[name](*symbols)
+    result = UFUNCS[name](*symbols)
     result.form = "either" if "either" in forms else "python"
     return result
 
@@ -67,7 +67,7 @@ def _is_known(ufunc: Any) -> bool:
     """The name is not enough: a user's own ufunc may be called `exp`."""
     name = getattr(ufunc, "__name__", "")
     homes = ("numpy", "scipy.special", "numpy._core.umath", "numpy.core.umath")
-    return name in Symbol.ufuncs and any(
+    return name in UFUNCS and any(
         vars(sys.modules[home]).get(name) is ufunc for home in homes if home in sys.modules
     )
 
@@ -81,7 +81,7 @@ def apply_ufunc(ufunc: Any, method: str, inputs: Any, options: dict[str, Any]) -
         out = options["out"][0] if isinstance(options["out"], tuple) else options["out"]
         result = call(name, *inputs)
         if "where" in options:
-            result = Symbol.functions[np.where](options["where"], result, out)
+            result = ARRAY_FUNCTIONS[np.where](options["where"], result, out)
         return _store(result, out)
     if known and method == "reduce" and options.keys() <= {"axis", "keepdims"}:
         axis = inputs[1] if len(inputs) == 2 else options.get("axis", 0)
@@ -125,9 +125,9 @@ def dispatch(function: Any, args: Any, options: Any, *, method: bool = False) ->
     if fields and (reduced := fields.function(function, args, options, method=method)) is not None:
         return reduced
     how = ", which has no vector form here"
-    if function in Symbol.functions:
+    if function in ARRAY_FUNCTIONS:
         try:
-            result = Symbol.functions[function](*args, **options)
+            result = ARRAY_FUNCTIONS[function](*args, **options)
             return fields.on_the_axes_of(args, result) if fields else result
         except TypeError as error:
             if isinstance(error, Untraceable):
@@ -148,7 +148,8 @@ def _install() -> None:
         methods[f"i{method}"] = lambda a, b, name=name: _in_place(name, a, b)
     for method, function in methods.items():
         setattr(Symbol, f"__{method}__", function)
-    Symbol.functions.update({np.ufunc: apply_ufunc, None: dispatch})
+    Handlers.ufunc = apply_ufunc
+    Handlers.function = dispatch
 
 
 _install()

@@ -15,7 +15,17 @@ from ..graph.operations import Trait, having
 from .branches import Misshapen, running
 from .functions import norm
 from .operators import on_numbers
-from .symbol import BOOL, FLOAT, INT, Form, Symbol, common_type, holds_symbol, lift
+from .symbol import (
+    BOOL,
+    FLOAT,
+    INT,
+    UFUNCS,
+    Form,
+    Symbol,
+    common_type,
+    holds_symbol,
+    lift,
+)
 from .ufuncs import call, on_floats
 
 _NAN_FREE = having(Trait.NAN_FREE) | {"variable"}
@@ -107,8 +117,8 @@ def _remainder(a: Any, b: Any) -> Any:
 
 
 _MATH: dict[str, Callable[..., Any]] = {
-    **{name: partial(call, name) for name in Symbol.ufuncs},
-    **{name.replace("arc", "a"): partial(call, name) for name in Symbol.ufuncs if "arc" in name},
+    **{name: partial(call, name) for name in UFUNCS},
+    **{name.replace("arc", "a"): partial(call, name) for name in UFUNCS if "arc" in name},
     "pow": partial(call, "power"),
     "log": _log,
     "hypot": _hypot,

@@ -19,21 +19,46 @@ _ROUNDING = having(Trait.ROUNDING)
 Form: TypeAlias = Literal["array", "scalar", "python", "either"]
 
 
+# NumPy's ufuncs by name, and its other functions by identity, as they act on symbols.
+UFUNCS: dict[str, Callable[..., Symbol]] = {}
+ARRAY_FUNCTIONS: dict[Any, Callable[..., Any]] = {}
+
+
+class Handlers:
+    """The functions that a Symbol hands its work to.
+
+    They make symbols themselves, so this module cannot import them. The modules that define them
+    set them here, as they fill the two tables above. The package's __init__.py imports them all.
+
+    ufunc(ufunc, method, inputs, options)  returns the result of a ufunc, or of one of its methods.
+    function(function, args, options)      returns the result of any other function of NumPy's.
+    read(symbol, index)                    returns symbol[index], where the index holds symbols.
+    write(symbol, index, exprs)            sets symbol[index], where the index holds symbols.
+    whole_number(symbol)                   returns the plain integer that it is on this branch.
+
+    The first two come from operators.py, and the others from indexing.py.
+    """
+
+    ufunc: ClassVar[Callable[..., Any]]
+    function: ClassVar[Callable[..., Any]]
+    read: ClassVar[Callable[..., Any]]
+    write: ClassVar[Callable[..., None]]
+    whole_number: ClassVar[Callable[..., int]]
+
+
 def _method(function: Any) -> Any:
-    return lambda self, *args, **options: self.functions[None](
+    """Return the method of arrays that corresponds to this function of NumPy's."""
+    return lambda self, *args, **options: Handlers.function(
         function, (self, *args), options, method=True
     )
 
 
 class Symbol:
-    """An array of nodes that answers NumPy's protocols. Conditions and integers are held as floats.
+    """An array of expressions that answers NumPy's protocols.
 
-    The module `operators` adds arithmetic.
+    `exprs` holds the expressions. `dtype` is the type that NumPy's array would have, although the
+    graph holds conditions and integers as floats. The module operators.py adds the arithmetic.
     """
-
-    # Filled by `ufuncs` and `functions`. The keys None and np.ufunc hold the two dispatchers.
-    ufuncs: ClassVar[dict[str, Callable[..., Symbol]]] = {}
-    functions: ClassVar[dict[Any, Callable[..., Any]]] = {}
 
     boxed = False  # whether it has been put into a plain array
     collapsed: str | None = None  # the reduction that made it from a single number
@@ -44,10 +69,10 @@ class Symbol:
         self.form: Form = "array" if self.exprs.ndim else form
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return self.functions[np.ufunc](ufunc, method, inputs, options)
+        return Handlers.ufunc(ufunc, method, inputs, options)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        return self.functions[None](function, args, options)
+        return Handlers.function(function, args, options)
 
     def __call__(self, *place: Any) -> Symbol:
         if (fields := FIELDS.get()) is None:
@@ -72,8 +97,8 @@ class Symbol:
         return array
 
     def __getattr__(self, name: str) -> Any:
-        if name in self.ufuncs:  # on a plain array of symbols, np.sin calls each one's `sin`
-            return lambda *others: self.ufuncs[name](self, *map(lift, others))
+        if name in UFUNCS:  # on a plain array of symbols, np.sin calls each one's `sin`
+            return lambda *others: UFUNCS[name](self, *map(lift, others))
         if (fields := FIELDS.get()) and (found := fields.attribute(self, name)) is not None:
             return found
         if name.startswith("_") or not hasattr(self.example(), name):
@@ -111,9 +136,7 @@ class Symbol:
 
     def __getitem__(self, index: Any) -> Any:
         if holds_symbol(index):
-            from .indexing import read
-
-            return read(self, index)
+            return Handlers.read(self, index)
         try:
             exprs = self.viewable()[index]
         except IndexError:
@@ -123,9 +146,7 @@ class Symbol:
     def __setitem__(self, index: Any, value: Any) -> None:
         exprs = lift(value).astype(self.dtype, copy=False).exprs  # an overlap acts as in NumPy
         if holds_symbol(index):
-            from .indexing import write
-
-            return write(self, index, exprs)
+            return Handlers.write(self, index, exprs)
         if exprs.ndim and isinstance(self.exprs[index], Expr):  # an object array would take it
             raise Untraceable("it assigns an array to a single entry")
         if not (self.exprs.flags.writeable and np.asarray(self.exprs.base).flags.writeable):
@@ -159,9 +180,7 @@ class Symbol:
         return self.astype(int).__index__()
 
     def __index__(self) -> int:
-        from .indexing import whole_number
-
-        return whole_number(self)
+        return Handlers.whole_number(self)
 
     def __hash__(self) -> int:
         if self.form == "array" or self.dtype.kind == "f":
@@ -205,7 +224,7 @@ class Symbol:
 
     def reshape(self, *shape: Any, order: Any = "C") -> Symbol:
         new = shape[0] if len(shape) == 1 else shape
-        return self.functions[np.reshape](self, new, order=order)
+        return ARRAY_FUNCTIONS[np.reshape](self, new, order=order)
 
     def flatten(self, order: Any = "C") -> Symbol:
         return Symbol(self.exprs.flatten(order), self.dtype)

@@ -11,7 +11,7 @@ from ..graph.expr import Expr, apply_each
 from ..graph.segments import Segments
 from .branches import Untraceable
 from .operators import numbers
-from .symbol import FLOAT, INT, Symbol, lift
+from .symbol import ARRAY_FUNCTIONS, FLOAT, INT, Symbol, lift
 
 
 def _look_up(table: Segments, x: Any, dtype: Any = FLOAT) -> Symbol:
@@ -38,3 +38,6 @@ def searchsorted(a: Any, v: Any, side: str = "left") -> Symbol:
 
 def digitize(x: Any, bins: Any, right: bool = False) -> Symbol:
     return searchsorted(bins, x, "left" if right else "right")
+
+
+ARRAY_FUNCTIONS.update({np.interp: interp, np.searchsorted: searchsorted, np.digitize: digitize})

@@ -14,7 +14,6 @@ from ..._base.checks import Array, brief
 from ..graph.expr import Expr, Exprs, TooLarge
 from ..graph.lower import evaluator
 from ..graph.registry import budget
-from . import functions  # noqa: F401  (it fills the tables of Symbol)
 from .branches import MAX_PATHS, Abandoned, Path, Untraceable, catches
 from .capture import Capture
 from .compare import close, dumps, outcomes, require_pure

@@ -12,7 +12,7 @@ from ..graph.expr import Expr, Exprs, apply_each, free_in, make
 from ..graph.operations import COMPARISONS, OPERATIONS, Trait
 from .branches import Misshapen, Untraceable, running
 from .elementary import COMPOSED, LOGIC, Rule, where
-from .symbol import BOOL, FLOAT, Symbol, common_type, lift
+from .symbol import BOOL, FLOAT, UFUNCS, Symbol, common_type, lift
 
 # Every name of a primitive, with the name of its row in the table of operations.
 _PRIMITIVES = {name: op for op, row in OPERATIONS.items() for name in (op, *row.aliases)}
@@ -34,7 +34,7 @@ _LOGIC_ON_BOOLEANS = {"add": "or", "maximum": "or", "multiply": "and", "minimum"
 
 
 def call(name: str, *operands: Any) -> Symbol:
-    return Symbol.ufuncs[name](*map(lift, operands))
+    return UFUNCS[name](*map(lift, operands))
 
 
 def on_floats(name: str, operands: Any, as_operator: bool = False) -> Symbol | None:
@@ -148,7 +148,7 @@ def reduce(name: str, a: Any, axis: Any = None, *, keepdims: bool = False) -> Sy
     if moved.size == 0:
         return lift(getattr(np, name).reduce(a.example(), axis, keepdims=keepdims))
     rows = (Symbol(row, a.dtype) for row in moved.reshape(-1, *moved.shape[len(axes) :]))
-    result = functools.reduce(Symbol.ufuncs[name], rows).copy()
+    result = functools.reduce(UFUNCS[name], rows).copy()
     return Symbol(np.expand_dims(result.exprs, tuple(axes)), result.dtype) if keepdims else result
 
 
@@ -161,7 +161,7 @@ def _matmul(a: Symbol, b: Symbol) -> Symbol:
     return reduce("logical_or" if common_type(a, b) == BOOL else "add", terms, a.ndim - 1)
 
 
-Symbol.ufuncs.update(
+UFUNCS.update(
     {name: partial(_elementwise, name, rule, FLOAT) for name, rule in _NUMERIC.items()},
     **{name: partial(_elementwise, name, rule, BOOL) for name, rule in _PREDICATES.items()},
     **{f"logical_{name}": partial(_logic, name) for name in LOGIC},
