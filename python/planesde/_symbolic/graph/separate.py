@@ -7,19 +7,19 @@ from collections.abc import Callable, Iterator
 
 from .expr import ONE, ZERO, Expr, constant, make, postorder, rebuild
 
-Axes = Callable[[Expr], tuple[int, ...]]  # the coordinates that a graph varies with
+AxesOf = Callable[[Expr], tuple[int, ...]]  # the coordinates that a graph varies with
 
 _BOTH = (0, 1)
 _DEPTH = 6  # a shared sum could otherwise unfold into very many terms
 
 
-def _factors(expr: Expr, axes: Axes, depth: int = _DEPTH) -> list[Expr]:
+def _factors(expr: Expr, axes: AxesOf, depth: int = _DEPTH) -> list[Expr]:
     if expr.op == "multiply" and depth and axes(expr) == _BOTH:
         return [factor for arg in expr.args for factor in _factors(arg, axes, depth - 1)]
     return [expr]
 
 
-def _terms(expr: Expr, axes: Axes, sign: int = 1, depth: int = _DEPTH) -> Iterator[list[Expr]]:
+def _terms(expr: Expr, axes: AxesOf, sign: int = 1, depth: int = _DEPTH) -> Iterator[list[Expr]]:
     """Each as a list of factors."""
     if expr.op in ("add", "subtract") and depth and axes(expr) == _BOTH:
         yield from _terms(expr.args[0], axes, sign, depth - 1)
@@ -28,7 +28,7 @@ def _terms(expr: Expr, axes: Axes, sign: int = 1, depth: int = _DEPTH) -> Iterat
         yield [constant(sign), *_factors(expr, axes)]
 
 
-def _regrouped(expr: Expr, axes: Axes) -> Expr:
+def _regrouped(expr: Expr, axes: AxesOf) -> Expr:
     """A sum of products of a row's number and a column's takes one operation for each column's."""
     product = functools.partial(functools.reduce, lambda a, b: make("multiply", a, b))
     others: list[Expr] = []
@@ -46,7 +46,7 @@ def _regrouped(expr: Expr, axes: Axes) -> Expr:
     return functools.reduce(lambda a, b: make("add", a, b), [*others, *separable])
 
 
-def separated(roots: list[Expr], axes: Axes) -> tuple[list[Expr], list[Expr]]:
+def separated(roots: list[Expr], axes: AxesOf) -> tuple[list[Expr], list[Expr]]:
     """The same fields up to rounding, and their largest parts that vary with one coordinate or
     none.
     """

@@ -1,4 +1,4 @@
-"""One run of a function on symbols: the way it takes at each `if`, and what stops it."""
+"""One run of a function on symbols: the branch that it takes through its `if`s, and what stops it."""
 
 from __future__ import annotations
 
@@ -14,20 +14,22 @@ from typing import Any, NamedTuple
 from ..graph.expr import Expr
 from ..graph.operations import COMPARISONS
 
-MAX_PATHS = 256
+MAX_BRANCHES = (
+    256  # Each branch is one run of the function. Eight independent `if`s make this many.
+)
 
 
 class Untraceable(Exception):
     """The function does something that a graph cannot hold. The message says what.
 
-    The running path takes note of it, since the function may catch it and carry on.
+    The running branch takes note of it, since the function may catch it and carry on.
     """
 
     def __init__(self, reason: str) -> None:
         super().__init__(reason)
-        path = RUNNING.get(None)
-        if path is not None and path.refusal is None and not isinstance(self, Misshapen):
-            path.refusal = self
+        branch = RUNNING.get(None)
+        if branch is not None and branch.refusal is None and not isinstance(self, Misshapen):
+            branch.refusal = self
 
 
 class Misshapen(Untraceable, TypeError):
@@ -35,35 +37,40 @@ class Misshapen(Untraceable, TypeError):
 
 
 class Missing(Untraceable, AttributeError):
-    """An attribute that arrays have and symbols lack."""
+    """The function uses an attribute that arrays have and symbols lack."""
 
 
 class Abandoned(BaseException):
-    """Ends a run that forks too often. A loop around `except Exception` must not hold it."""
+    """The run forks too often. This is no Exception, so `except Exception` cannot hold it."""
 
 
 class _Range(NamedTuple):
-    """The numbers that a node may still be, ends included, and whether it may be NaN."""
+    """The numbers that an expression may still be, ends included, and whether it may be NaN."""
 
     low: float = -math.inf
     high: float = math.inf
     nan: bool = True
 
     def given(self, op: str, bound: float, on_left: bool, holds: bool) -> _Range:
-        """After learning whether `node op bound` holds, or `bound op node`."""
+        """Return the range after learning whether a comparison `op` with `bound` holds. The
+        expression is the comparison's left side if `on_left`, and else its right side.
+        """
         low, high, nan = self
-        above, below = math.nextafter(bound, math.inf), math.nextafter(bound, -math.inf)
+        above = math.nextafter(bound, math.inf)
+        below = math.nextafter(bound, -math.inf)
         if op in ("equal", "not_equal"):
             if holds == (op == "equal"):
                 return _Range(max(low, bound), min(high, bound), False)
             return _Range(above if low == bound else low, below if high == bound else high, nan)
         strict = holds == (op == "less")
-        if holds == on_left:
+        bounded_above = holds == on_left
+        if bounded_above:
             return _Range(low, min(high, below if strict else bound), nan and not holds)
         return _Range(max(low, above if strict else bound), high, nan and not holds)
 
     @property
     def possible(self) -> bool:
+        """Whether any value is left."""
         return self.nan or self.low <= self.high
 
 
@@ -75,11 +82,16 @@ def catches(code: CodeType) -> bool:
     return excess > 0 or "SETUP_FINALLY" in steps or "suppress" in code.co_names
 
 
-class Path:
-    """Answers the first open conditions as `script` says, and up to `forks` more with yes."""
+class Branch:
+    """One route through a function's conditions, and what was noticed on the way.
+
+    A condition is open if the earlier answers do not decide it. The first open conditions are
+    answered as `script` says, and up to `forks` more with yes.
+    """
 
     def __init__(self, script: tuple[bool, ...] = (), forks: int = 0) -> None:
-        self.script, self.most = script, len(script) + forks
+        self.script = script
+        self.most = len(script) + forks
         self.answers: dict[Expr, bool] = {}  # to the open conditions, in order
         self.ranges: dict[Expr, _Range] = {}
         self.refusal: Untraceable | None = None
@@ -94,14 +106,18 @@ class Path:
         return any(each.low > each.high for each in self.ranges.values())
 
     def require_no_handler(self, deed: str) -> None:
-        """Where Python raises, as in math.sqrt(-1), a graph gives NaN and no `except` runs."""
+        """Refuse the trace if the user's code could catch an exception from the `deed`.
+
+        Where Python raises, as in math.sqrt(-1), a graph gives NaN and no `except` runs.
+        """
         frame: FrameType | None = sys._getframe()  # noqa: SLF001
-        while frame is not None and frame.f_code is not Path.run.__code__:
+        while frame is not None and frame.f_code is not Branch.run.__code__:
             if frame.f_globals.get("__package__") != __package__ and catches(frame.f_code):
                 raise Untraceable(f"it {deed} and may catch an exception from that; test with if")
             frame = frame.f_back
 
     def run(self, function: Callable[..., Any], arguments: list[Any]) -> Any:
+        """Call the function, with this as the running branch."""
         token = RUNNING.set(self)
         try:
             return function(*arguments)
@@ -109,47 +125,53 @@ class Path:
             RUNNING.reset(token)
 
     def decide(self, condition: Expr) -> bool:
+        """Answer a condition, consistently with the answers so far."""
         self.branched = True
         if condition in self.answers:
             return self.answers[condition]
-        subject, outcomes = self._outcomes(condition)
-        if outcomes and not (outcomes[False].possible and outcomes[True].possible):
-            return outcomes[True].possible
-        if (count := len(self.answers)) >= self.most:
-            self.refusal = Untraceable(f"its branches make more than {MAX_PATHS} paths")
+        subject, ranges = self._ranges_after(condition)
+        if ranges and not all(each.possible for each in ranges.values()):
+            return ranges[True].possible
+        count = len(self.answers)
+        if count >= self.most:
+            self.refusal = Untraceable(f"its branches make more than {MAX_BRANCHES} paths")
             raise Abandoned
-        answer = self.answers[condition] = self.script[count] if count < len(self.script) else True
-        if outcomes:
-            self.ranges[subject] = outcomes[answer]
+        answer = self.script[count] if count < len(self.script) else True
+        self.answers[condition] = answer
+        if ranges:
+            self.ranges[subject] = ranges[answer]
         return answer
 
     def settle(self, expr: Expr, value: int) -> int:
-        """Note that the answers so far leave the node this one value."""
+        """Note that the answers so far leave the expression this one value, and return it."""
         self.ranges[expr] = _Range(value, value, False)
         return value
 
-    def _outcomes(self, condition: Expr) -> tuple[Expr, list[_Range]]:
-        """What a comparison is about, and its range after a no and after a yes."""
+    def _ranges_after(self, condition: Expr) -> tuple[Expr, dict[bool, _Range]]:
+        """Return the expression that a comparison is about, and its range after each answer. There
+        are no ranges if the condition is no comparison with a finite bound.
+        """
         op = condition.op
         if op not in COMPARISONS:
-            return condition, []
+            return condition, {}
         a, b = condition.args
-        if a.value is None and b.value is None:  # their order is the sign of a made-up node
-            on_left, bound = id(a) < id(b), 0.0
+        if a.value is None and b.value is None:  # Their order is the sign of their difference.
+            on_left = id(a) < id(b)
+            bound = 0.0
             subject = Expr("subtract", (a, b) if on_left else (b, a))
         else:
             on_left = a.value is None
             subject, bound = (a, b.payload) if on_left else (b, a.payload)
         if not math.isfinite(bound):
-            return condition, []
+            return condition, {}
         known = self.ranges.get(subject, _Range())
-        return subject, [known.given(op, bound, on_left, holds) for holds in (False, True)]
+        return subject, {holds: known.given(op, bound, on_left, holds) for holds in (False, True)}
 
 
-RUNNING: ContextVar[Path] = ContextVar("path")
+RUNNING: ContextVar[Branch] = ContextVar("branch")
 FIELDS: ContextVar[Any] = ContextVar("fields", default=None)  # see functional.py
 
 
-def running() -> Path:
-    """Outside a trace, as in a formula, nobody reads what is noted on the path."""
-    return RUNNING.get(None) or Path()
+def running() -> Branch:
+    """Return the running branch. Outside a trace, as in a formula, it is one that nobody reads."""
+    return RUNNING.get(None) or Branch()

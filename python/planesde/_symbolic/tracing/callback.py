@@ -14,10 +14,11 @@ from ..._base.checks import Array, real_array
 from .compare import agree, columns, dumps, followed_by, outcomes, require_pure, same, split
 
 _NUMBERS = frozenset([float, int, bool, np.float64, np.bool_])
-_RECHECKED = 2  # points in each call
+_RECHECKED = 2  # Each call repeats this many remembered points in turn, which costs little.
 
 
 def _copied(value: Any) -> Any:
+    """Return a copy of a function's value, which later calls cannot change."""
     if type(value) in (list, tuple) and _NUMBERS.issuperset(map(type, value)):
         return tuple(value)
     try:
@@ -27,7 +28,11 @@ def _copied(value: Any) -> Any:
 
 
 class Callback:
-    """`function` takes arguments of the given shapes. Rows hold their entries, one after another.
+    """A function that the core calls with rows of points, and that returns a row for each result.
+
+    `function` takes arguments of the given `shapes`, whose entries the rows hold one after another.
+    It is called once, at the point `at`, to learn the shape of its value. Without one that is a
+    scalar.
 
     Calling it point by point is always right. Calling it on whole arrays is much faster, and is
     done for as long as it gives the same numbers.
@@ -40,7 +45,9 @@ class Callback:
         shapes: Sequence[tuple[int, ...]],
         at: Array | None,
     ) -> None:
-        self.function, self.role, self.shapes = function, role, shapes
+        self.function = function
+        self.role = role
+        self.shapes = shapes
         self.shape = () if at is None else self._value(split(at, shapes)).shape
         self.results = math.prod(self.shape)
         self.takes_arrays = False
@@ -54,11 +61,15 @@ class Callback:
         leave no mark. `original` is what was copied, for when the copy cannot be pickled.
         """
         kept = [k for k, value in enumerate(values) if not isinstance(value, Exception)]
-        self._original, self._witness = original, witness
-        self._points, self._values = rows[:, kept], [values[k] for k in kept]
+        self._original = original
+        self._witness = witness
+        self._points = rows[:, kept]
+        self._values = [values[k] for k in kept]
 
     def _require_unchanged(self, everywhere: bool = False) -> None:
-        if not (count := len(self._values)):
+        """Raise if the function has changed at some remembered points, or at any if `everywhere`."""
+        count = len(self._values)
+        if not count:
             return
         some = range(count if everywhere or self._turn < 0 else _RECHECKED)
         chosen = [(self._turn + k) % count for k in some]
@@ -72,6 +83,7 @@ class Callback:
         self._turn += len(chosen)
 
     def verify(self, rows: Array) -> None:
+        """Raise a ValueError if the function has changed, or is not pure at these points."""
         self._require_unchanged(everywhere=True)
         require_pure(self._witness, self.role, rows, self.shapes)
 
@@ -79,6 +91,7 @@ class Callback:
         return real_array(f"The value of the {self.role}", self.function(*arguments))
 
     def _pointwise(self, rows: Array) -> Array:
+        """Evaluate the function with one call for each point."""
         # Each value is copied at once: the function may fill the same buffer again.
         values = [
             value if type(value) in _NUMBERS else _copied(value)
@@ -96,16 +109,18 @@ class Callback:
         return array.reshape(len(values), -1).T
 
     def _at_once(self, rows: Array) -> Array:
-        def spread(value: Any, shape: tuple[int, ...]) -> Any:
+        """Evaluate the function with one call on whole arrays."""
+
+        def broadcast(value: Any, shape: tuple[int, ...]) -> Any:
             if not shape:
                 return np.broadcast_to(real_array(self.role, value), rows.shape[1:])
-            return [spread(item, shape[1:]) for item in value]
+            return [broadcast(item, shape[1:]) for item in value]
 
-        values = np.array(spread(self.function(*split(rows, self.shapes)), self.shape))
+        values = np.array(broadcast(self.function(*split(rows, self.shapes)), self.shape))
         return values.reshape(self.results, rows.shape[1])
 
     def tolerantly(self, rows: Array) -> Array:
-        """Values at points that the solution may never visit: NaN where the function fails."""
+        """Return the values at points that the solution may never visit, with NaN where it fails."""
         values = np.full((self.results, rows.shape[1]), np.nan)
         arguments = zip(*columns(rows, self.shapes), strict=True)
         with np.errstate(all="ignore"):
@@ -117,6 +132,7 @@ class Callback:
         return values
 
     def try_arrays(self, rows: Array) -> None:
+        """Find out, at these points, whether the function can be called on whole arrays."""
         try:
             with np.errstate(all="ignore"):
                 self.takes_arrays = agree(self._at_once(rows), self.tolerantly(rows))
@@ -124,6 +140,7 @@ class Callback:
             self.takes_arrays = False
 
     def _checked_at_once(self, rows: Array) -> Array | None:
+        """Evaluate on whole arrays, or return None if some single points disagree with that."""
         try:
             values = self._at_once(rows)
         except Exception:  # if the fault is not in taking arrays, single points raise it again
@@ -167,6 +184,7 @@ class WithValues:
         return self.callback.shapes[: len(self.callback.shapes) - len(self.values)]
 
     def tolerantly(self, rows: Array) -> Array:
+        """Return the values at these points, with NaN where the function fails."""
         return self.callback.tolerantly(followed_by(rows, self.values))
 
     def verify(self, rows: Array) -> None:

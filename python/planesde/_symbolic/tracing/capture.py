@@ -23,14 +23,15 @@ import numpy as np
 
 from .parameters import ByName
 
-_LARGEST_ARRAY = 1 << 26  # bytes
+_LARGEST_ARRAY = 1 << 26  # bytes. A larger array is shared, to spare the memory of a copy.
 _ATOMS = frozenset([float, int, bool, str, bytes, complex, type(None), np.float64])
 _STANDARD = os.path.dirname(os.__file__) + os.sep
+_HEAP_TYPE = 1 << 9  # This is CPython's flag for a class that was made at run time.
 _LIBRARIES = ("planesde", "numpy", "scipy", "numba")
 
 
 class Module:
-    """Copies of some attributes of a module. The others are read from the module itself."""
+    """A module with copies of some of its attributes. The others are read from the module itself."""
 
     def __init__(self, module: Any) -> None:
         self.__module = module
@@ -40,12 +41,13 @@ class Module:
 
 
 def _names(code: CodeType) -> set[str]:
-    """Every name that the code could read, also through getattr."""
+    """Return every name that the code could read, also through getattr."""
     names = {*code.co_names, *(each for each in code.co_consts if isinstance(each, str))}
     return names.union(*(_names(each) for each in code.co_consts if isinstance(each, CodeType)))
 
 
 def _contents(value: Any) -> list[Any]:
+    """List what a closure's cell, a list, a set or a dictionary holds just now."""
     if isinstance(value, CellType):
         try:
             return [value.cell_contents]
@@ -55,14 +57,18 @@ def _contents(value: Any) -> list[Any]:
 
 
 class Capture:
-    """Copies the user's functions, classes and objects, and containers and arrays, as far as code
-    mentions them. Libraries are shared, and so is anything whose id is in `shared`.
+    """A copy of a function, as the attribute `function`, that later changes elsewhere do not reach.
+
+    The user's functions, classes, objects and containers are copied as far as code mentions them,
+    and so are numerical arrays if `arrays` is true. Libraries are shared, and so is anything whose
+    id is in `shared`.
     """
 
     def __init__(
         self, function: Callable[..., Any], shared: Collection[int] = (), *, arrays: bool = True
     ) -> None:
-        self.shared, self.arrays = shared, arrays
+        self.shared = shared
+        self.arrays = arrays
         self.home = str(getattr(function, "__module__", "")).partition(".")[0]
         self.copies: dict[int, tuple[Any, Any]] = {}  # with the original, to keep its id taken
         self.mutable: dict[int, Any] = {}  # what holds the contents of each copy
@@ -79,7 +85,7 @@ class Capture:
         self.before = {key: _contents(each) for key, each in self.mutable.items()}
 
     def written(self) -> dict[int, Any]:
-        """The originals, by id, of the copies that calling the function has changed."""
+        """Return the originals, by id, of the copies that calling the function has changed."""
         return {
             key: self.copies[key][0]
             for key, each in self.mutable.items()
@@ -102,7 +108,7 @@ class Capture:
     def _is_plain(self, kind: type) -> bool:
         """Whether a class and its instances can be rebuilt from their attributes."""
         return type(kind) in (type, abc.ABCMeta) and all(
-            base.__flags__ & (1 << 9)  # made at run time
+            base.__flags__ & _HEAP_TYPE
             and not {"__del__", "__init_subclass__", "__new__"} & vars(base).keys()
             and self._is_own(getattr(sys.modules.get(base.__module__), "__dict__", {}))
             for base in kind.__mro__
@@ -110,12 +116,14 @@ class Capture:
         )
 
     def _keep(self, original: Any, copy: Any, contents: Any = None) -> Any:
+        """Record and return a copy. `contents` is what a write to the copy would change."""
         self.copies[id(original)] = original, copy
         if contents is not None:
             self.mutable[id(original)] = contents
         return copy
 
     def copy(self, value: Any) -> Any:
+        """Return the one copy of a value, or the value itself if it is shared."""
         if type(value) in _ATOMS or id(value) in self.shared:
             return value
         if id(value) not in self.copies:
@@ -126,6 +134,7 @@ class Capture:
         return self.copies[id(value)][1]
 
     def rebuild(self, value: Any) -> Any:
+        """Make a new copy of a value according to its type, or return it if it is to be shared."""
         kind = type(value)
         if kind is FunctionType:
             return self._function(value) if self._is_own(value.__globals__) else value
@@ -159,18 +168,23 @@ class Capture:
         return value
 
     def container(self, value: Any, copy: Any) -> Any:
+        """Fill the empty list, set or dictionary `copy` with copies of the items of `value`."""
         self._keep(value, copy, copy)
         if isinstance(value, dict):
             copy.update({self.copy(key): self.copy(item) for key, item in list(value.items())})
+        elif isinstance(copy, list):
+            copy.extend(map(self.copy, list(value)))
         else:
-            (copy.extend if isinstance(copy, list) else copy.update)(map(self.copy, list(value)))
+            copy.update(map(self.copy, list(value)))
         return copy
 
     def new_globals(self, original: dict[str, Any]) -> dict[str, Any]:
+        """Return the global variables that the copy of a module's functions starts with."""
         keys = ("__builtins__", "__name__", "__file__", "__package__")
         return {key: original[key] for key in keys if key in original}
 
     def _function(self, f: FunctionType) -> FunctionType:
+        """Copy a function, with its closure, its defaults and the global variables that it reads."""
         source = f.__globals__
         if id(source) not in self.copies:
             fresh = source if id(source) in self.shared else self.new_globals(source)
@@ -179,11 +193,13 @@ class Capture:
         new = [c for c in f.__closure__ or () if id(c) not in self.copies]
         new = [c for c in new if id(c) not in self.shared]
         for cell in new:
-            self._keep(cell, empty := CellType(), empty)
+            empty = CellType()
+            self._keep(cell, empty, empty)
         closure = tuple(map(self.copy, f.__closure__ or ()))
         copy = self._keep(f, FunctionType(f.__code__, target, f.__name__, None, closure))
         self.codes.append(f.__code__)
-        self.names |= (names := _names(f.__code__))
+        names = _names(f.__code__)
+        self.names |= names
         for cell in new:
             for content in _contents(cell):
                 self.copy(cell).cell_contents = self.copy(content)
@@ -194,6 +210,7 @@ class Capture:
         return self._instance(f, copy)
 
     def _class(self, kind: type) -> type:
+        """Copy a class. Its attributes are copied later, once some code mentions them."""
         if kind in (object, abc.ABC, Generic):
             return kind
         automatic = (GetSetDescriptorType, MemberDescriptorType)
@@ -207,6 +224,7 @@ class Capture:
         return copy
 
     def _instance(self, value: Any, copy: Any, *mentioned: str) -> Any:
+        """Give `copy` the attributes of `value`. Each is copied later, once it is mentioned."""
         self._keep(value, copy, getattr(copy, "__dict__", None))
         self.names.update(mentioned)
         state = dict(getattr(value, "__dict__", {}))

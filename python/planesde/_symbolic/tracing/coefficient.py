@@ -31,20 +31,28 @@ if TYPE_CHECKING:
 
 Spec: TypeAlias = Callable[..., Any] | str | ArrayLike
 
-_MOST_VERIFIED = 64
+_MOST_VERIFIED = 64  # points. Each costs a call of the user's function in every run.
 
 
 @dataclass(frozen=True, eq=False)
 class Coefficient:
+    """A function of the user's, as an array of expressions.
+
+    `label` is its text in reprs and records. A function that could be traced keeps its `trace`, and
+    any other has a `callback`. A formula or a constant has neither. `params` holds the parameters
+    that it takes, with their values.
+    """
+
     exprs: Exprs
     label: str
     callback: WithValues | None = None
     trace: Trace | None = None
-    params: Mapping[str, float] = field(default_factory=dict)  # that it takes
+    params: Mapping[str, float] = field(default_factory=dict)
 
     def with_params(self, values: Mapping[str, float]) -> Coefficient:
-        """Puts numbers into a graph that still has its parameters as variables."""
-        if not (own := {name: values[name] for name in self.params}):
+        """Return the coefficient with numbers in place of its parameters' variables."""
+        own = {name: values[name] for name in self.params}
+        if not own:
             return self
         callback = self.callback and replace(self.callback, values=tuple(own.values()))
         return replace(self, exprs=with_values(self.exprs, own), callback=callback, params=own)
@@ -64,30 +72,43 @@ class Coefficient:
             source.verify(followed_by(points[:, chosen], list(self.params.values())))
 
 
-def spread_points(dimensions: int, count: int) -> Array:
-    """Points spread evenly, and without pattern, over the unit cube: one row per dimension."""
+def low_discrepancy_points(dimensions: int, count: int) -> Array:
+    """Return points that cover the unit cube evenly, with one row for each dimension.
+
+    They are a shifted Kronecker sequence. With p_d the prime numbers, coordinate d of point k is
+
+        ((k + ½) √p_d + 0.3 d) mod 1.
+    """
     primes = (n for n in itertools.count(2) if all(n % k for k in range(2, math.isqrt(n) + 1)))
     steps = np.sqrt(list(itertools.islice(primes, dimensions)))[:, None]
     return np.modf((np.arange(count) + 0.5) * steps + 0.3 * np.arange(dimensions)[:, None])[0]
 
 
+spread_points = low_discrepancy_points
+
+
 def probes(start: Array, coordinates: int, count: int = 11) -> Array:
-    """Points to compare a function on. The first `coordinates` rows stay in (0, 1)."""
-    unit = spread_points(len(start), count)
-    points: Array = start[:, None] + (2 * unit - 1) * 0.05 * 160 ** (np.arange(count) / (count - 1))
+    """Return points to compare a function on, as columns.
+
+    The first `coordinates` rows stay in (0, 1). The others lie around `start`, within a distance
+    that grows geometrically from 0.05 to 8, so that both small and large states are tried.
+    """
+    unit = low_discrepancy_points(len(start), count)
+    growth = 160 ** (np.arange(count) / (count - 1))
+    points: Array = start[:, None] + (2 * unit - 1) * 0.05 * growth
     points[:coordinates] = unit[:coordinates]
     return points
 
 
 def plane_probes(start: Array, size: tuple[float, float], count: int = 11) -> Array:
-    """Rows (s, t, *x): points of the rectangle, with states around `start`."""
+    """Return the rows (s, t, *x) of points in a rectangle, with states around `start`."""
     rows = probes(np.r_[0, 0, start], 2, count)
     rows[:2] *= np.array(size)[:, None]
     return rows
 
 
 def _captured(function: Any, trace: Trace) -> Capture | None:
-    """A copy of the function, unless none can be made that gives the same values."""
+    """Return a copy of the function, or None if no copy gives the same values."""
     values = trace.values
     with contextlib.suppress(Exception):
         copy = Capture(function)
@@ -98,16 +119,30 @@ def _captured(function: Any, trace: Trace) -> Capture | None:
 
 
 def _callback_functions(function: Any, copy: Capture | None) -> tuple[Any, Any]:
-    """What a callback calls, and what it is checked with. Whatever the function writes to, such as
-    a log or a counter, stays the user's own.
+    """Return the function that a callback calls, and the one that it is checked with.
+
+    Whatever the function writes to, such as a log or a counter, stays the user's own.
     """
     if copy is None:
         return function, function
-    if not (written := copy.written()):
+    written = copy.written()
+    if not written:
         return copy.function, copy.function
     sharing = Capture(function, shared=written).function
     only_logs = all(isinstance(each, list) for each in written.values())
     return sharing, copy.function if only_logs else sharing
+
+
+def _from_formula(text: str, arrays: dict[str, Exprs], params: Mapping[str, float]) -> Coefficient:
+    """Parse a formula in the variables `arrays`. It takes the parameters that it mentions."""
+    from .formula import parse
+
+    arrays = arrays | {name: expr_array(parameter(name)) for name in params}
+    with np.errstate(all="ignore"), budget():
+        exprs = parse(text, {name: Symbol(each) for name, each in arrays.items()}).exprs
+    render(exprs)  # This enforces the limit on the size of a graph.
+    named = {name: value for name, value in params.items() if re.search(rf"\b{name}\b", text)}
+    return Coefficient(exprs, " ".join(text.split()), params=named)
 
 
 def coefficient(
@@ -121,33 +156,30 @@ def coefficient(
     anywhere: bool = False,
     params: Mapping[str, float] | None = None,
 ) -> Coefficient:
-    """Turn `spec` into a graph in the variables `arguments`.
+    """Turn `spec` into a graph in the variables `arguments`. `role` names it in messages.
 
-    `start` has one number per variable. A callback is called there to learn its shape, or with
-    `anywhere` at some probe in its domain. Only a function evaluated `per_cell` is worth a warning
-    if it is slow. Those of the `params` that it takes stay variables.
+    `start` has one number per variable, and the first `coordinates` variables are coordinates. A
+    callback is called at `start` to learn its shape, or with `anywhere` at some probe in its
+    domain. Only a function evaluated `per_cell` is worth a warning if it is slow. Those of the
+    `params` that it takes stay variables.
     """
     arrays = {name: expr_array(exprs) for name, exprs in arguments.items()}
     params = params or {}
     if isinstance(spec, str):
-        from .formula import parse
-
-        arrays |= {name: expr_array(parameter(name)) for name in params}
-        with np.errstate(all="ignore"), budget():
-            exprs = parse(spec, {name: Symbol(each) for name, each in arrays.items()}).exprs
-        render(exprs)  # enforces the limit on the size of a graph
-        named = {name: value for name, value in params.items() if re.search(rf"\b{name}\b", spec)}
-        return Coefficient(exprs, " ".join(spec.split()), params=named)
+        return _from_formula(spec, arrays, params)
     if not callable(spec):
         exprs = expr_array(finite_array(role, spec))
         return Coefficient(exprs, render(exprs))
 
     taken = {name: params[name] for name in wanted_by(spec, len(arrays), params)} if params else {}
     require_signature(spec, role, list(arrays), list(taken))
-    first, values = np.ravel(start).astype(float), tuple(taken.values())
-    rows, state = followed_by(probes(first, coordinates), values), list(arrays.values())[-1]
+    first = np.ravel(start).astype(float)
+    values = tuple(taken.values())
+    rows = followed_by(probes(first, coordinates), values)
+    state = list(arrays.values())[-1]
     if taken:
-        spec, first = ByName(spec, list(taken)), np.r_[first, values]
+        spec = ByName(spec, list(taken))
+        first = np.r_[first, values]
         arrays |= {name: expr_array(parameter(name)) for name in taken}
     shapes = [array.shape for array in arrays.values()]
     trace = Trace(spec, role, arrays, rows)

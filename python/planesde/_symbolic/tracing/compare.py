@@ -1,4 +1,8 @@
-"""Calling a function on numbers, and comparing values in a way that has no unit."""
+"""Calling a function on numbers, and comparing values in a way that has no unit.
+
+An array `rows` has a row for each entry of each argument, and a column for each point. `shapes`
+holds the shapes of the arguments.
+"""
 
 from __future__ import annotations
 
@@ -16,8 +20,9 @@ Shapes = Sequence[tuple[int, ...]]
 
 
 def split(rows: Array, shapes: Shapes) -> list[Any]:
-    """Arguments of the given shapes from their entries, as copies that a function may change."""
-    arguments, start = [], 0
+    """Return the arguments, with the points on the last axis, as copies that a function may change."""
+    arguments = []
+    start = 0
     for shape in shapes:
         size = math.prod(shape)
         entries = (
@@ -29,17 +34,17 @@ def split(rows: Array, shapes: Shapes) -> list[Any]:
 
 
 def followed_by(rows: Array, values: Sequence[float]) -> Array:
-    """With one more row for each of the values."""
+    """Return the rows, and after them a constant row for each of the values."""
     return np.concatenate([rows, np.outer(values, np.ones(rows.shape[1]))]) if values else rows
 
 
 def columns(rows: Array, shapes: Shapes) -> list[Any]:
-    """For each argument, its values at the points, each contiguous as a user's array would be."""
+    """Return the arguments with the points on the first axis, contiguous as a user's would be."""
     return [each.transpose(-1, *range(each.ndim - 1)).copy() for each in split(rows, shapes)]
 
 
 def outcomes(function: Callable[..., Any], rows: Array, shapes: Shapes) -> list[Array | Exception]:
-    """What the function returns or raises at each point."""
+    """Return what the function returns or raises at each point."""
     found: list[Array | Exception] = []
     with np.errstate(all="ignore"):
         for point in zip(*columns(rows, shapes), strict=True):
@@ -51,15 +56,17 @@ def outcomes(function: Callable[..., Any], rows: Array, shapes: Shapes) -> list[
 
 
 def close(a: Array, b: Array, slack: Any = 0.0) -> NDArray[np.bool_]:
-    """Equal to seven digits, or within `slack`."""
+    """Test entry by entry whether |a - b| <= 1e-7 min(|a|, |b|) + slack. Two NaNs are close."""
     with np.errstate(all="ignore"):
         near = np.abs(a - b) <= 1e-7 * np.minimum(np.abs(a), np.abs(b)) + slack + 1e-300
     return near | (a == b) | (np.isnan(a) & np.isnan(b))
 
 
 def agree(a: Array, b: Array) -> bool:
-    """Whether two ways of computing a function, with a row for each result and a column for each
-    point, differ by no more than rounding could.
+    """Whether two ways of computing a function differ by no more than rounding could.
+
+    The arrays have a row for each result and a column for each point. Near a zero of the function,
+    an error of 1e-12 times its median size is allowed.
     """
     if (a == b).all():
         return True
@@ -79,7 +86,7 @@ def same(first: Sequence[Array | Exception], second: Sequence[Array | Exception]
 
 
 def require_pure(function: Callable[..., Any], role: str, rows: Array, shapes: Shapes) -> None:
-    """Its values must not depend on what it was asked before."""
+    """Raise a ValueError if the function's values depend on the order of the calls."""
     if not same(outcomes(function, rows, shapes), outcomes(function, rows[:, ::-1], shapes)[::-1]):
         raise ValueError(
             f"The {role} is not a pure function: called twice with the same arguments, it gave "
@@ -89,7 +96,7 @@ def require_pure(function: Callable[..., Any], role: str, rows: Array, shapes: S
 
 
 def dumps(value: Any, limit: float = math.inf) -> bytes:
-    """Pickle with lambdas too. Raises OverflowError past `limit` bytes."""
+    """Pickle a value, lambdas included. Raise OverflowError past `limit` bytes."""
     import cloudpickle
 
     class File(bytearray):

@@ -18,8 +18,8 @@ from .functions import clip, norm, sum_, where
 from .symbol import Symbol, lift
 from .ufuncs import call, reduce
 
-MAX_LENGTH = 20_000
-MAX_NESTING = 100
+MAX_LENGTH = 20_000  # characters. That bounds the time of parsing, and is beyond what anyone types.
+MAX_NESTING = 100  # The parser is recursive, and must stay within Python's stack.
 
 # One character for one, so that errors point at the right place.
 _PASTED = str.maketrans("−–—‐‑×·⋅∗÷", "-----****/")
@@ -74,15 +74,17 @@ def _of_arity(name: str, arity: int) -> Callable[..., Symbol]:
 
 
 def _reciprocal(name: str) -> Callable[..., Symbol]:
+    """Return the function 1 / name(a)."""
     return lambda a: call("divide", 1, call(name, a))
 
 
 def _of_reciprocal(name: str) -> Callable[..., Symbol]:
+    """Return the function name(1 / a)."""
     return lambda a: call(name, call("divide", 1, a))
 
 
 def _extreme(name: str) -> Callable[..., Symbol]:
-    """Of the entries of one vector, or entry by entry of several arguments."""
+    """Return min or max, which acts on the entries of one vector, or across several arguments."""
     pairwise = partial(call, name)
     return lambda a, *more: functools.reduce(pairwise, more, a) if more else reduce(name, a)
 
@@ -103,18 +105,19 @@ FUNCTIONS: dict[str, Callable[..., Symbol]] = {
 
 
 class _Parser:
-    """Precedence climbing, straight into symbols."""
+    """A parser by precedence climbing, which builds symbols as it goes. A position counts tokens."""
 
     def __init__(self, text: str, names: Mapping[str, Symbol]) -> None:
-        self.text, self.names = text, names
+        self.text = text
+        self.names = names
         self.matches = list(_TOKEN.finditer(text.translate(_PASTED)))
         words = [m[0] if m[0][0] in ".0123456789" else m[0].split(".")[-1] for m in self.matches]
-        self.tokens = [word if word in names else _SPELLINGS.get(word, word) for word in words] + [
-            ""
-        ]
+        self.tokens = [word if word in names else _SPELLINGS.get(word, word) for word in words]
+        self.tokens.append("")  # This marks the end.
         self.position = self.depth = 0
 
     def fail(self, problem: str, position: int | None = None) -> NoReturn:
+        """Raise a ValueError that shows the formula, with a caret under the token at `position`."""
         position = self.position if position is None else position
         column = self.matches[position].start() if position < len(self.matches) else len(self.text)
         start = max(0, column - 40)
@@ -126,11 +129,14 @@ class _Parser:
         return self.tokens[self.position]
 
     def accept(self, token: str) -> bool:
+        """Move past the current token if it is this one, and say whether it was."""
         found = self.token == token
-        self.position += found
+        if found:
+            self.position += 1
         return found
 
     def expect(self, token: str) -> None:
+        """Move past this token, or fail with the likeliest reason for its absence."""
         if self.accept(token):
             return
         if self.token and (self.token[0].isalnum() or self.token == "("):
@@ -140,7 +146,7 @@ class _Parser:
         self.fail(f"The formula needs {repr(token) if token else 'an operator or its end'} here.")
 
     def apply(self, position: int, function: Callable[..., Symbol], *operands: object) -> Symbol:
-        """In a formula a condition is the number 0 or 1, so (x > 0) + (x > 1) can be 2."""
+        """Call a function on floats. A condition is 0 or 1, so (x > 0) + (x > 1) can be 2."""
         try:
             return function(*(lift(operand).astype(float) for operand in operands))
         except TooLarge:
@@ -149,31 +155,33 @@ class _Parser:
             self.fail("The vectors in the formula have lengths that do not fit.", position)
 
     def expression(self, weakest: int = 0) -> Symbol:
+        """Parse operands joined by operators that bind at least as tightly as `weakest`."""
         self.depth += 1
         if self.depth > MAX_NESTING:
             self.fail(f"The formula is nested more than {MAX_NESTING} deep, which is the limit.")
-        left, chained = self.operand(), None
+        left = self.operand()
+        chained = None  # After a comparison, this is its right side.
         while self.token in _INFIX and _INFIX[self.token][1] >= weakest:
-            position, (name, binding) = self.position, _INFIX[self.token]
+            position = self.position
+            name, binding = _INFIX[self.token]
             self.position += 1
             right = self.expression(_SIGN if binding == _POWER else binding + 1)
             if binding == _COMPARISON and chained is not None:  # 0 < x < 1
-                name, chained, right = (
-                    "logical_and",
-                    right,
-                    self.apply(position, partial(call, name), chained, right),
-                )
+                link = self.apply(position, partial(call, name), chained, right)
+                left = self.apply(position, partial(call, "logical_and"), left, link)
             else:
-                chained = right if binding == _COMPARISON else None
-            left = self.apply(position, partial(call, name), left, right)
+                left = self.apply(position, partial(call, name), left, right)
+            chained = right if binding == _COMPARISON else None
         if weakest == 0 and self.accept("if"):
-            position, condition = self.position, self.expression(_OR)
+            position = self.position
+            condition = self.expression(_OR)
             self.expect("else")
             left = self.apply(position, where, condition, left, self.expression())
         self.depth -= 1
         return left
 
     def operand(self) -> Symbol:
+        """Parse a prefix operator with its operand, or an atom with its indices and superscript."""
         for token, name in (("-", "negative"), ("+", "positive"), ("not", "logical_not")):
             if self.accept(token):
                 return call(name, self.expression(_COMPARISON if token == "not" else _SIGN))
@@ -192,6 +200,7 @@ class _Parser:
         return value
 
     def atom(self) -> Symbol:
+        """Parse a number, a name, a call, a vector, or an expression in parentheses."""
         position, token = self.position, self.token
         if not token:
             self.fail("The formula ends too early.")
@@ -221,7 +230,7 @@ class _Parser:
         return self.apply(position, FUNCTIONS[token], *arguments)
 
     def require_same_meaning(self, position: int, arguments: list[Symbol]) -> None:
-        """A module's name is dropped, unless its function is another than ours."""
+        """Refuse a call that means something else in Python, since a module's name is dropped."""
         word, token = self.matches[position][0], self.tokens[position]
         if token in ("min", "max") and len(arguments) == 1 and arguments[0].ndim == 0:
             self.fail(f"{word} needs a vector, or two numbers as in {token}(x, 0).", position)
@@ -239,6 +248,7 @@ class _Parser:
             )
 
     def items(self, closing: str) -> list[Symbol]:
+        """Parse expressions separated by commas, and the `closing` bracket."""
         items = [self.expression()]
         while self.accept(",") and self.token != closing:
             items.append(self.expression())
@@ -246,6 +256,7 @@ class _Parser:
         return items
 
     def unknown(self, position: int) -> str:
+        """Return the message for a token that has no meaning."""
         word = self.matches[position][0]
         if word == "|":
             return "Write an absolute value as abs(x)."
@@ -260,6 +271,7 @@ class _Parser:
 
 
 def parse(text: str, names: Mapping[str, Symbol]) -> Symbol:
+    """Return the value of a formula in the variables `names`. A ValueError points at any mistake."""
     if len(text) > MAX_LENGTH:
         raise ValueError(
             f"The formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}. Write it "

@@ -1,4 +1,4 @@
-"""Tracing a function of a whole path."""
+"""Tracing a function of a whole sample path."""
 
 from __future__ import annotations
 
@@ -38,14 +38,14 @@ _OVER_THE_COMPONENTS = (
 )
 
 
-class Fields:
-    """What symbols can do while they stand for fields."""
+class FieldMethods:
+    """What symbols can do in addition while they stand for fields over the lattice's nodes."""
 
     def __init__(self, definitions: Definitions) -> None:
         self.definitions = definitions
 
     def attribute(self, symbol: Symbol, name: str) -> Any:
-        """None if fields have no such attribute."""
+        """Return a coordinate such as X.s, or the method `integral`, or None for any other name."""
         if name in self.definitions.names:
             return Symbol(self.definitions.coordinates[self.definitions.names.index(name)])
         if name in ("s", "t", "x"):
@@ -54,8 +54,11 @@ class Fields:
         return partial(self._reduced, "integral", symbol) if name == "integral" else None
 
     def function(self, function: Any, args: Any, options: Any, *, method: bool) -> Symbol | None:
-        """A method reduces each component over the nodes. NumPy's functions act node by node, so
-        they do that only to a field that has no components. None for all other calls.
+        """Return the reduction over the nodes that this call asks for, or None if it is no such
+        call.
+
+        A method reduces each component over the nodes. NumPy's functions act node by node, so they
+        reduce only a field that has no components.
         """
         if function not in (*_OVER_THE_NODES, *_OVER_THE_COMPONENTS):
             return None
@@ -80,7 +83,10 @@ class Fields:
         return self._reduced(_OVER_THE_NODES[function], field)
 
     def on_the_axes_of(self, arguments: Sequence[Any], result: Any) -> Any:
-        """A result such as np.ones_like(X) varies with no coordinate, but is still a field."""
+        """Make the result of a call vary with the same coordinates as its arguments.
+
+        A result such as np.ones_like(X) varies with no coordinate, but is still a field.
+        """
         if not isinstance(result, Symbol):
             return result
         given = [expr for each in arguments if isinstance(each, Symbol) for expr in each.exprs.flat]
@@ -92,13 +98,16 @@ class Fields:
         return result
 
     def _reduced(self, kind: Any, field: Symbol) -> Symbol:
+        """Define the reduction of each component of the field, and return their variables."""
         if not (axes := self.definitions.axes(field.exprs.flat)):
             raise Untraceable("it takes the integral of a number, which varies with no coordinate")
         exprs = apply_each(lambda n: self.definitions.define(Reduction(kind, n, axes)), field.exprs)
         return Symbol(exprs, BOOL if field.dtype == BOOL and kind in ("max", "min") else FLOAT)
 
     def at(self, field: Symbol, place: Sequence[Any]) -> Symbol:
-        parts, names = [lift(each) for each in place], self.definitions.names
+        """Return the field read at `place`, a pair of numbers or of functions of one coordinate."""
+        parts = [lift(each) for each in place]
+        names = self.definitions.names
         if len(parts) != 2 or any(each.ndim for each in parts):
             raise Untraceable(f"it reads X at something other than one ({', '.join(names)})")
         first, second = (each.exprs.item() for each in parts)
@@ -112,18 +121,18 @@ class Fields:
 
 
 class _Unchecked(Trace):
-    """There are no numbers to call such a function with."""
+    """A trace that is not compared with its function, as there are no numbers to call it with."""
 
     def _wrong(self, rows: Array, found: list[Array | Exception], raising: bool) -> list[int]:
         return []
 
 
 def trace_functional(function: Callable[[Any], Any], definitions: Definitions) -> Exprs:
-    """The graph of `function`, in variables that it adds to `definitions`."""
+    """Return the graph of `function`, in variables that it adds to `definitions`."""
     size = int(np.prod(definitions.shape))
     path = [definitions.define(Value(k, definitions.coordinates)) for k in range(size)]
     arguments = {"X": expr_array(path).reshape(definitions.shape)}
-    token = FIELDS.set(Fields(definitions))
+    token = FIELDS.set(FieldMethods(definitions))
     try:
         trace, again = (_Unchecked(function, "", arguments, np.empty((size, 0))) for _ in range(2))
     finally:

@@ -1,4 +1,8 @@
-"""The NumPy functions that are not ufuncs, on symbols."""
+"""The NumPy functions that are not ufuncs, on symbols.
+
+Each has the arguments and the meaning of the function that it implements. An option that it lacks
+raises a TypeError, which `dispatch` turns into a refusal.
+"""
 
 from __future__ import annotations
 
@@ -21,6 +25,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def _implements(function: Any) -> Callable[[F], F]:
+    """Return a decorator that registers an implementation of this function of NumPy's."""
+
     def register(implementation: F) -> F:
         ARRAY_FUNCTIONS[function] = implementation
         return implementation
@@ -46,7 +52,7 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Symbol:
 @_implements(np.piecewise)
 def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **options: Any) -> Symbol:
     def piece(f: Any) -> Symbol:
-        """NumPy passes only the entries that meet the condition, so they must not be mixed."""
+        """Trace one piece. NumPy passes it only some entries, so it must not mix them."""
         whole = lift(f(x.flatten(), *args, **options))
         alone = [
             lift(f(Symbol(np.array([n]), x.dtype), *args, **options)).exprs.item()
@@ -78,7 +84,8 @@ sum_, _max, _min = (partial(reduce, name) for name in ("add", "maximum", "minimu
 @_implements(np.average)
 @_implements(np.mean)
 def _mean(a: Any, axis: Any = None, *, keepdims: bool = False, ddof: int = 0) -> Symbol:
-    total = sum_(a := lift(a), axis, keepdims=keepdims)
+    a = lift(a)
+    total = sum_(a, axis, keepdims=keepdims)
     result = call("divide", total, a.size // total.size - ddof)
     result.collapsed = "mean" if a.ndim == 0 else None
     return result
@@ -130,7 +137,8 @@ def _dot(a: Any, b: Any) -> Symbol:
 
 @_implements(np.cross)
 def _cross(a: Any, b: Any) -> Any:
-    a, b, ahead, behind = lift(a), lift(b), [1, 2, 0], [2, 0, 1]
+    a, b = lift(a), lift(b)
+    ahead, behind = [1, 2, 0], [2, 0, 1]
     if a.shape != (3,) or b.shape != (3,):
         raise Untraceable("it takes a cross product outside three dimensions")
     return a[ahead] * b[behind] - a[behind] * b[ahead]
@@ -140,10 +148,8 @@ def _cross(a: Any, b: Any) -> Any:
 @_implements(np.around)
 def _round(a: Any, decimals: int = 0) -> Symbol:
     a = lift(a)
-    scale, (there, back) = (
-        10.0 ** abs(decimals),
-        ("multiply", "divide")[:: -1 if decimals < 0 else 1],
-    )
+    scale = 10.0 ** abs(decimals)
+    there, back = ("divide", "multiply") if decimals < 0 else ("multiply", "divide")
     return call(back, call("rint", call(there, a, scale)), scale).astype(a.dtype)
 
 
@@ -180,7 +186,7 @@ def _array(a: Any, dtype: Any = None, *, copy: bool | None = None, ndmin: int = 
 
 
 def _rearranging(function: Any, a: Any, *args: Any, **options: Any) -> Symbol:
-    """For functions that only move entries. Some fill in plain zeros."""
+    """Apply a function that only moves entries. Some such functions fill in plain zeros."""
     a = lift(a)
     args = numbers(args, f"it calls {function.__name__} in a way that depends on its arguments")
     moved = np.asarray(function(a.viewable(), *args, **options), dtype=object)
@@ -191,6 +197,7 @@ def _rearranging(function: Any, a: Any, *args: Any, **options: Any) -> Symbol:
 
 
 def _joining(function: Any, arrays: Any, *args: Any, **options: Any) -> Symbol:
+    """Apply a function that joins a sequence of arrays, such as np.stack."""
     if len(args) > 1 or options.keys() - {"axis"}:
         raise TypeError
     parts = [lift(array) for array in arrays]

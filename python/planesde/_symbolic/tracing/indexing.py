@@ -14,7 +14,7 @@ from ..graph.expr import Expr, Exprs, apply_each, make, postorder
 from ..graph.lower import evaluate
 from ..graph.operations import COMPARISONS, OPERATIONS, Trait, having
 from ..graph.segments import Segments
-from .branches import MAX_PATHS, Misshapen, Untraceable, running
+from .branches import MAX_BRANCHES, Misshapen, Untraceable, running
 from .elementary import LOGIC
 from .functions import where
 from .symbol import BOOL, INT, Handlers, Symbol, holds_symbol, lift
@@ -25,6 +25,7 @@ _EXTREME_AT_CORNERS = having(Trait.EXTREME_AT_CORNERS)
 
 
 def _bounds_from(expr: Expr, found: dict[Expr, tuple[float, float]]) -> tuple[float, float]:
+    """Return an interval that holds the operation's value, given those `found` for its arguments."""
     args = [found[arg] for arg in expr.args]
     if expr.value is not None:
         return expr.value, expr.value
@@ -50,7 +51,7 @@ def _bounds_from(expr: Expr, found: dict[Expr, tuple[float, float]]) -> tuple[fl
 
 
 def bounds(root: Expr) -> tuple[float, float]:
-    """Limits that the node stays within, NaN aside."""
+    """Return limits that the expression stays within, NaN aside, by interval arithmetic."""
     found: dict[Expr, tuple[float, float]] = {}
     for expr in postorder([root]):
         found[expr] = _bounds_from(expr, found)
@@ -58,13 +59,14 @@ def bounds(root: Expr) -> tuple[float, float]:
 
 
 def whole_number(symbol: Symbol) -> int:
-    """A plain integer, as a list or `range` needs it. Each possible value is a path."""
+    """Return a plain integer, as a list or `range` needs it. Each possible value is a branch."""
     if symbol.ndim or symbol.dtype.kind == "f":
         raise Misshapen("it uses an array or a float where a whole number is needed")
     expr = symbol.exprs.item()
     low, high = bounds(expr)
-    high -= expr.op == "remainder" and high < math.inf
-    if not high - low < MAX_PATHS:
+    if expr.op == "remainder":  # It stays below its divisor.
+        high -= 1
+    if not high - low < MAX_BRANCHES:
         raise Untraceable("it needs a plain integer that has no bounds; limit it with min and max")
     for value in range(int(low), int(high)):
         if running().decide(make("less_equal", expr, value)):
@@ -73,7 +75,7 @@ def whole_number(symbol: Symbol) -> int:
 
 
 def _plain(part: Any) -> Any:
-    """Part of an index as numbers, by branching on each entry."""
+    """Return part of an index as numbers, by branching on each entry."""
     if not holds_symbol(part):
         return part
     part = lift(part)
@@ -83,7 +85,7 @@ def _plain(part: Any) -> Any:
 
 
 def _position(part: Symbol, length: int) -> tuple[Symbol, Symbol]:
-    """The index counted from the front, and whether it is in range."""
+    """Return the index counted from the front, and whether it is in range."""
     limits = [bounds(expr) for expr in part.exprs.flat]
     low, high = min(each[0] for each in limits), max(each[1] for each in limits)
     if low < 0:
@@ -93,10 +95,12 @@ def _position(part: Symbol, length: int) -> tuple[Symbol, Symbol]:
 
 
 def _is_steps(expr: Expr) -> bool:
+    """Whether the expression is a lookup in a piecewise constant table."""
     return expr.op == "lookup" and not expr.payload.slope.any()
 
 
 def _entry(table: Array, at: Expr) -> Expr:
+    """Return table[at] as a lookup, which is NaN outside the table."""
     low, high = bounds(at)
     first, last = (int(np.clip(end, 0, len(table) - 1)) for end in (low, high))
     table = table[first : last + 1]  # what cannot be reached is no step to smooth
@@ -105,15 +109,16 @@ def _entry(table: Array, at: Expr) -> Expr:
     entry = Expr("lookup", (at,), Segments.steps(knots, np.r_[ends[0], table, ends[1]]))
     below = postorder([at], lambda expr: not _is_steps(expr))
     sources = [expr for expr in below if _is_steps(expr) or expr.op == "variable"]
-    if len(sources) != 1 or not _is_steps(search := sources[0]):
+    if len(sources) != 1 or not _is_steps(sources[0]):
         return entry
+    (search,) = sources
     # values[np.searchsorted(edges, x) - 1] is one table in x, whose steps smoothing can see.
     (values,) = evaluate([entry], {search: search.payload.value})
     return Expr("lookup", search.args, dataclasses.replace(search.payload, value=values))
 
 
 def _pick(table: Any, at: Symbol) -> Symbol:
-    """Entry `at` of a flat table, and NaN outside it."""
+    """Return entry `at` of a flat table of numbers or of symbols, and NaN outside it."""
     if isinstance(table, np.ndarray):
         return Symbol(apply_each(partial(_entry, table.astype(float)), at.exprs), table.dtype)
     result = lift(math.nan)
@@ -123,7 +128,7 @@ def _pick(table: Any, at: Symbol) -> Symbol:
 
 
 def read(table: Any, index: Any) -> Any:
-    """table[index], for a symbol or a plain array. An index out of range gives NaN."""
+    """Return table[index], for a symbol or a plain array. An index out of range gives NaN."""
     parts = index if isinstance(index, tuple) else (index,)
     lifted = {k: lift(part) for k, part in enumerate(parts) if holds_symbol(part)}
     moving = {k: part for k, part in lifted.items() if not part.known}
@@ -149,8 +154,10 @@ def read(table: Any, index: Any) -> Any:
     for k, (part, length) in enumerate(zip(moving.values(), table.shape, strict=False)):
         position, inside = _position(part.astype(INT), length)
         # Out of range on the first axis is out of range of the flat table as well.
-        at = position if k == 0 else call("add", call("multiply", at, length), position)
-        at = at if k == 0 else where(inside, at, -1)
+        if k == 0:
+            at = position
+        else:
+            at = where(inside, call("add", call("multiply", at, length), position), -1)
     rest = table.shape[len(moving) :]
     columns = table.reshape(-1, math.prod(rest)).T
     exprs = np.stack([_pick(column, at).exprs for column in columns], axis=-1)
@@ -163,7 +170,7 @@ def read(table: Any, index: Any) -> Any:
 
 
 def write(target: Symbol, index: Any, value: Exprs) -> None:
-    """target[index] = value. A mask covers the leading axes."""
+    """Set target[index] = value. A mask covers the leading axes."""
     mask = None if isinstance(index, tuple) else lift(index)
     if mask is not None and mask.dtype == BOOL and value.ndim <= target.ndim - mask.ndim:
         if mask.shape != target.shape[: mask.ndim]:

@@ -26,7 +26,7 @@ _OTHERS = {
 
 
 def operate(name: str, *operands: Any) -> Any:
-    """As the ufunc does, except among Python's own numbers: there True + True is 2."""
+    """Apply an operator as its ufunc does, except that among Python's numbers True + True is 2."""
     if (quick := on_floats(name, operands, True)) is not None:
         return quick
     for each in operands:
@@ -40,7 +40,11 @@ def operate(name: str, *operands: Any) -> Any:
     if "either" in forms and (counts or name == "invert"):
         raise Untraceable("it counts conditions on the result of min or max; multiply them by 1")
     if not name.startswith("bitwise"):
-        least = FLOAT if name == "power" and (symbols[1].exprs.item().value or -1) < 0 else INT
+        least = INT
+        if name == "power":  # Only a known positive exponent is sure to keep an integer whole.
+            exponent = symbols[1].exprs.item().value
+            if not exponent or exponent < 0:
+                least = FLOAT
         symbols = [Symbol(s.exprs, np.promote_types(s.dtype, least), s.form) for s in symbols]
     result = UFUNCS[name](*symbols)
     result.form = "either" if "either" in forms else "python"
@@ -48,6 +52,7 @@ def operate(name: str, *operands: Any) -> Any:
 
 
 def _store(result: Symbol, out: Any) -> Symbol:
+    """Write a result into the array `out`, and return that array."""
     if not isinstance(out, Symbol):
         raise Untraceable("it writes into an array that it did not make; use np.zeros_like(x)")
     if not np.can_cast(result.dtype, out.dtype, "same_kind") or result.ndim > out.ndim:
@@ -57,6 +62,7 @@ def _store(result: Symbol, out: Any) -> Symbol:
 
 
 def _in_place(name: str, target: Symbol, other: Any) -> Any:
+    """Apply an augmented assignment such as `target += other`."""
     if target.form != "array":  # `x += 1` rebinds a scalar
         return operate(name, target, other)
     return _store(call(name, target, other), target)
@@ -64,7 +70,7 @@ def _in_place(name: str, target: Symbol, other: Any) -> Any:
 
 @functools.lru_cache(maxsize=256)
 def _is_known(ufunc: Any) -> bool:
-    """The name is not enough: a user's own ufunc may be called `exp`."""
+    """Whether the ufunc can be traced. Its name is not enough: a user's own may be called `exp`."""
     name = getattr(ufunc, "__name__", "")
     homes = ("numpy", "scipy.special", "numpy._core.umath", "numpy.core.umath")
     return name in UFUNCS and any(
@@ -73,7 +79,9 @@ def _is_known(ufunc: Any) -> bool:
 
 
 def apply_ufunc(ufunc: Any, method: str, inputs: Any, options: dict[str, Any]) -> Any:
-    name, known = ufunc.__name__, _is_known(ufunc)
+    """Call a ufunc, or its `method`, on symbols. The arguments are those of __array_ufunc__."""
+    name = ufunc.__name__
+    known = _is_known(ufunc)
     if known and method == "__call__" and not options:
         quick = on_floats(name, inputs)
         return call(name, *inputs) if quick is None else quick
@@ -96,7 +104,9 @@ def apply_ufunc(ufunc: Any, method: str, inputs: Any, options: dict[str, Any]) -
 
 
 def numbers(value: Any, otherwise: str) -> Any:
-    """`value` with its symbols as numbers. If one depends on the arguments, that is `otherwise`."""
+    """Return `value` with numbers for its symbols. If one varies, refuse for the reason
+    `otherwise`.
+    """
     if isinstance(value, list | tuple) and holds_symbol(value):
         return (tuple if isinstance(value, tuple) else list)(numbers(v, otherwise) for v in value)
     if not isinstance(value, Symbol):
@@ -109,6 +119,7 @@ def numbers(value: Any, otherwise: str) -> Any:
 
 
 def on_numbers(function: Any, args: Any, options: Any, otherwise: str) -> Any:
+    """Call a function that takes no symbols on constant ones, or refuse for the reason `otherwise`."""
     named = {name: numbers(value, otherwise) for name, value in options.items()}
     result = function(*numbers(tuple(args), otherwise), **named)
     parts = result if isinstance(result, list | tuple) else [result]
@@ -122,8 +133,10 @@ def on_numbers(function: Any, args: Any, options: Any, otherwise: str) -> Any:
 def dispatch(function: Any, args: Any, options: Any, *, method: bool = False) -> Any:
     """Call one of NumPy's functions on symbols, or the `method` of the same name."""
     fields = FIELDS.get() if args else None
-    if fields and (reduced := fields.function(function, args, options, method=method)) is not None:
-        return reduced
+    if fields:
+        reduced = fields.function(function, args, options, method=method)
+        if reduced is not None:
+            return reduced
     how = ", which has no vector form here"
     if function in ARRAY_FUNCTIONS:
         try:
@@ -137,6 +150,7 @@ def dispatch(function: Any, args: Any, options: Any, *, method: bool = False) ->
 
 
 def _install() -> None:
+    """Give Symbol its operators, and its handlers for NumPy's protocols."""
     methods: dict[str, Callable[..., Any]] = {
         "divmod": lambda a, b: (a // b, a % b),
         "rdivmod": lambda a, b: (b // a, b % a),

@@ -13,6 +13,7 @@ from .elementary import power
 
 
 def checked_params(params: Any, reserved: Sequence[str]) -> dict[str, float]:
+    """Return the user's `params` as floats by name. None of the names may be `reserved`."""
     if params is None:
         return {}
     if not isinstance(params, Mapping):
@@ -31,7 +32,7 @@ def checked_params(params: Any, reserved: Sequence[str]) -> dict[str, float]:
 
 
 def wanted_by(function: Callable[..., Any], given: int, names: Iterable[str]) -> list[str]:
-    """The names that the function takes beyond its first `given` arguments."""
+    """Return those of the `names` that the function takes beyond its first `given` arguments."""
     try:
         arguments = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
@@ -45,10 +46,11 @@ def wanted_by(function: Callable[..., Any], given: int, names: Iterable[str]) ->
 
 
 class ByName:
-    """Takes all arguments by position, and passes the last ones on under `names`."""
+    """A wrapper that takes all arguments by position, and passes the last ones on under `names`."""
 
     def __init__(self, function: Callable[..., Any], names: Sequence[str]) -> None:
-        self.function, self.names = function, names
+        self.function = function
+        self.names = names
         self.__module__ = getattr(function, "__module__", "")
         self.__name__ = getattr(function, "__name__", type(function).__name__)
 
@@ -60,7 +62,7 @@ class ByName:
 
 
 def with_values(exprs: Exprs, values: Mapping[str, Term]) -> Exprs:
-    """The graphs that the same functions would give with these numbers written into them."""
+    """Return the graphs that the same functions would give with these numbers written in."""
     roots = substitute(exprs.flat, {parameter(name): value for name, value in values.items()})
     new: dict[Expr, Expr] = {}
     for expr in postorder(roots):

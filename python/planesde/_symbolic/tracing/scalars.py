@@ -32,12 +32,15 @@ _NAN_FREE = having(Trait.NAN_FREE) | {"variable"}
 
 
 def _number(value: Any) -> Symbol:
+    """Return the value as a symbol, which must be a single number."""
     if (symbol := lift(value)).ndim:
         raise Misshapen(f"it needs one number where it has an array of shape {symbol.shape}")
     return symbol
 
 
 def _may_be_nan(root: Expr) -> bool:
+    """Whether the expression could be NaN for arguments of ordinary size."""
+
     def is_nan_free(expr: Expr) -> bool:
         if expr.op == "divide":
             return bool(expr.args[1].value)
@@ -47,7 +50,7 @@ def _may_be_nan(root: Expr) -> bool:
 
 
 def _extreme(builtin: Any, op: str, *args: Any, **options: Any) -> Any:
-    """As np.maximum and np.minimum, except that Python passes over a NaN that does not lead."""
+    """Stand in for max or min. Unlike NumPy, Python passes over a NaN that does not come first."""
     items = list(args[0]) if len(args) == 1 else args
     numeric = all(isinstance(each, Symbol | int | float | np.generic) for each in items)
     if options.keys() - {"default"} or not (numeric and holds_symbol(items)):
@@ -66,7 +69,7 @@ def _extreme(builtin: Any, op: str, *args: Any, **options: Any) -> Any:
 
 
 class _Conversion(type):
-    """Stands in for a type such as `float`, also as a dtype and in isinstance."""
+    """The stand-in for a type such as `float`, which also serves as a dtype and in isinstance."""
 
     real: type
     dtype: np.dtype[Any]
@@ -94,6 +97,7 @@ class _Conversion(type):
 
 
 def _isinstance(value: Any, kinds: Any) -> bool:
+    """Stand in for isinstance, judging a symbol by what it stands for."""
     return isinstance(value.example() if isinstance(value, Symbol) else value, kinds)
 
 
@@ -106,12 +110,13 @@ def _log(a: Any, base: Any = None) -> Symbol:
 
 
 def _isclose(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> Any:
+    """Stand in for math.isclose."""
     tolerance = np.maximum(rel_tol * np.maximum(abs(a), abs(b)), abs_tol)
     return (a == b) | (abs(a - b) <= tolerance) & np.isfinite(a - b)
 
 
 def _remainder(a: Any, b: Any) -> Any:
-    """Reduced exactly first, so that rounding the quotient is safe."""
+    """Return a - b rint(a / b). First a is reduced exactly, so rounding the quotient is safe."""
     reduced = np.fmod(a, 2 * b)
     return reduced - b * np.rint(reduced / b)
 
@@ -135,6 +140,7 @@ _MATH_OF_LISTS: dict[str, Callable[..., Any]] = {
 
 
 def math_function(real: Any) -> Callable[..., Any]:
+    """Return a stand-in for this function of the math module, which also takes symbols."""
     name = real.__name__
 
     def stand_in(*args: Any, **options: Any) -> Any:
@@ -146,7 +152,8 @@ def math_function(real: Any) -> Callable[..., Any]:
             reason = f"it calls math.{name}, which has no vector form here"
             return on_numbers(real, args, options, reason)
         running().require_no_handler(f"calls math.{name}")
-        if name in _DIRECT and len(args) == 1 and (quick := on_floats(name, args)) is not None:
+        quick = on_floats(name, args) if name in _DIRECT and len(args) == 1 else None
+        if quick is not None:
             quick.form = "python"
             return quick
         convert = lift if name in _MATH_OF_LISTS else _number

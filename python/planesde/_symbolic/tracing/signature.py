@@ -1,4 +1,4 @@
-"""Whether a function takes the arguments that it will be given."""
+"""A check that a function takes the arguments that it will be given."""
 
 from __future__ import annotations
 
@@ -14,6 +14,9 @@ from ..._base.checks import AccuracyWarning, warn
 def require_signature(
     function: Callable[..., Any], role: str, names: list[str], params: Sequence[str] = ()
 ) -> None:
+    """Raise a TypeError unless the function takes `names` by position and `params` by name. Warn if
+    it has those names in another order. `role` names the function in messages.
+    """
     listed = ", ".join(names)
     try:
         signature = inspect.signature(function)
@@ -30,14 +33,11 @@ def require_signature(
     except TypeError:
         further = list(signature.parameters)[len(names) :] if signature else []
         lacking = [name for name in further if name not in params]
-        hint = (
-            f' A further one needs a value, as in params={{"{lacking[0]}": 1.0}}.'
-            if lacking
-            else ""
-        )
+        hint = ""
+        if lacking and role != "function f":
+            hint = f' A further one needs a value, as in params={{"{lacking[0]}": 1.0}}.'
         raise TypeError(
-            f"The {role} must take the arguments ({listed}), as in `lambda {listed}: ...`."
-            + hint * (role != "function f")
+            f"The {role} must take the arguments ({listed}), as in `lambda {listed}: ...`.{hint}"
         ) from None
     # (x, y, u) for (s, t, x) is another notation. Our own names in each other's places are a slip.
     moved = {own: name for own, name in given.items() if own in names and own != name}

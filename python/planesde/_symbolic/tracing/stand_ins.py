@@ -21,6 +21,8 @@ from .operators import apply_ufunc, dispatch
 from .scalars import STAND_INS, math_function
 from .symbol import Symbol, holds_symbol, lift
 
+# An array that a function makes becomes a symbol up to this size, so that symbols can be written
+# into it. That admits a 64 × 64 matrix. A larger array is taken for a table.
 _LARGEST_WRITABLE = 64 * 64
 _MAKERS = (np.array, np.zeros, np.ones, np.empty, np.full, np.eye, np.identity)
 _MAKERS += (np.zeros_like, np.ones_like, np.empty_like, np.full_like)  # type: ignore[assignment]
@@ -50,6 +52,8 @@ class Table(np.ndarray[Any, Any]):
 
 
 def _indexable(kind: type) -> type:
+    """Return a subclass of list or tuple that a symbol can index without branching."""
+
     def getitem(self: Any, index: Any) -> Any:
         if isinstance(index, Symbol) and index.dtype.kind == "i" and not index.known:
             rows = [each if isinstance(each, list | tuple) else [each] for each in self]
@@ -59,7 +63,8 @@ def _indexable(kind: type) -> type:
                 return _indexable(kind)(found.tolist()) if found.ndim else found.item()
             forms = {getattr(each, "form", None) for each in self}
             if forms in ({"scalar"}, {"python"}):
-                return Symbol((found := lift(self)[index]).exprs, found.dtype, self[0].form)
+                found = lift(self)[index]
+                return Symbol(found.exprs, found.dtype, self[0].form)
         return kind.__getitem__(self, index)  # type: ignore[index]
 
     return type(kind.__name__, (kind,), {"__getitem__": getitem})
@@ -69,6 +74,8 @@ _List, _Tuple = _indexable(list), _indexable(tuple)
 
 
 class _Library:
+    """A library's module whose attributes are replaced by their stand-ins as they are read."""
+
     def __init__(self, module: ModuleType) -> None:
         self.__module = module
 
@@ -78,10 +85,14 @@ class _Library:
 
 
 class _NumPyFunction:
-    """NumPy hands a call over only if it sees a symbol, and it does not look inside lists."""
+    """A function of NumPy's that also finds symbols inside lists.
+
+    NumPy itself hands a call over only if it sees a symbol, and it does not look inside lists.
+    """
 
     def __init__(self, real: Any, method: str = "__call__") -> None:
-        self.real, self.method = real, method
+        self.real = real
+        self.method = method
 
     def __getattr__(self, name: str) -> Any:
         if name in ("reduce", "outer", "accumulate"):
@@ -106,7 +117,7 @@ class _NumPyFunction:
 
 
 def _stand_in(value: Any) -> Any:
-    """For something from a library."""
+    """Return the stand-in for something from a library, or the thing itself if it needs none."""
     if id(value) in STAND_INS:
         return STAND_INS[id(value)]
     if isinstance(value, ModuleType):
@@ -124,12 +135,16 @@ def _stand_in(value: Any) -> Any:
 
 
 def _import(*args: Any, **options: Any) -> Any:
+    """Import a module as the statement does, and return its stand-in."""
     return _stand_in(builtins.__import__(*args, **options))
 
 
 def _elementwise(function: Callable[..., Any], dtype: Any = None) -> Callable[..., Any]:
+    """Return a function that applies this function of scalars to each entry of its arguments."""
+
     def stand_in(*args: Any) -> Symbol:
-        symbols, types = [lift(each) for each in args], []
+        symbols = [lift(each) for each in args]
+        types = []
 
         def one(*exprs: Any) -> Any:
             result = lift(function(*map(Symbol, exprs, (each.dtype for each in symbols))))
@@ -143,24 +158,30 @@ def _elementwise(function: Callable[..., Any], dtype: Any = None) -> Callable[..
 
 
 def _vectorized(value: Any, copy: Callable[[Any], Any]) -> Any:
+    """Return the stand-in for a np.vectorize object. `copy` is applied to the function inside."""
     if value.signature or value.excluded:
         return value
     return _elementwise(copy(value.pyfunc), value.otypes and value.otypes[0])
 
 
 def _compiled(source: Callable[..., Any]) -> Callable[..., Any]:
+    """Return a function that runs the source of a Numba function under Numba's rules for types."""
+
     def stand_in(*args: Any, **options: Any) -> Any:
-        path = running()
-        before, path.compiled = path.compiled, True
+        branch = running()
+        before = branch.compiled
+        branch.compiled = True
         try:
             return source(*args, **options)
         finally:
-            path.compiled = before
+            branch.compiled = before
 
     return stand_in
 
 
 class WithStandIns(Capture):
+    """A copy of a function in which libraries, tables and built-in functions take symbols."""
+
     def new_globals(self, original: dict[str, Any]) -> dict[str, Any]:
         names = {name: STAND_INS.get(id(each), each) for name, each in vars(builtins).items()}
         return super().new_globals(original) | {"__builtins__": names | {"__import__": _import}}
@@ -169,7 +190,7 @@ class WithStandIns(Capture):
         kind = type(value)
         if kind in (np.ndarray, np.memmap):
             table = value.view(Table)
-            table.flags.writeable = False  # a path must leave nothing behind for the next
+            table.flags.writeable = False  # a branch must leave nothing behind for the next
             return table
         if kind is list:
             return self.container(value, _List())

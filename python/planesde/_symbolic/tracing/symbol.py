@@ -75,12 +75,13 @@ class Symbol:
         return Handlers.function(function, args, options)
 
     def __call__(self, *place: Any) -> Symbol:
+        """Read a field at another place, as in X(1, 1)."""
         if (fields := FIELDS.get()) is None:
             raise Misshapen("it calls a number, as only a Functional can do with its path")
         return fields.at(self, place)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Exprs:
-        """What np.asarray gives where it cannot be intercepted: an array of scalar symbols."""
+        """Return an array of scalar symbols, for np.asarray where it cannot be intercepted."""
         if self.known:
             array = np.array([expr.value for expr in self.exprs.flat]).reshape(self.shape)
             array = array.astype(self.dtype if dtype is None else dtype)
@@ -115,14 +116,15 @@ class Symbol:
 
     @property
     def known(self) -> bool:
+        """Whether every entry is a constant."""
         return all(expr.value is not None for expr in self.exprs.flat)
 
     def example(self) -> Any:
-        """A value of the type that the symbol stands for."""
+        """Return a value of the type and shape that the symbol stands for."""
         array = np.ones(self.shape, self.dtype)
-        return (
-            array if self.form == "array" else array.item() if self.form == "python" else array[()]
-        )
+        if self.form == "array":
+            return array
+        return array.item() if self.form == "python" else array[()]
 
     def __len__(self) -> int:
         if self.ndim == 0:
@@ -159,7 +161,7 @@ class Symbol:
             np.asarray(each).flags.writeable = False
 
     def viewable(self) -> Exprs:
-        """The nodes, for making a view: a write to a view of a scalar must not reach it."""
+        """Return the expressions to make a view of. A write to a scalar's view must not reach it."""
         return self.exprs if self.form == "array" else self.exprs.copy()
 
     def __bool__(self) -> bool:
@@ -199,6 +201,7 @@ class Symbol:
         raise Untraceable("it turns its arguments into text")
 
     def astype(self, dtype: Any, copy: bool = True) -> Symbol:
+        """Convert as NumPy does, or refuse if a graph of floats cannot imitate the type."""
         dtype = np.dtype(dtype)
         if dtype == self.dtype:
             return self.copy() if copy else self
@@ -245,10 +248,12 @@ class Symbol:
 
 
 def _truncated(a: Expr) -> Expr:
+    """Round towards zero, unless the expression has just been rounded."""
     return a if a.op in _ROUNDING else make("trunc", a)
 
 
 def holds_symbol(value: Any) -> bool:
+    """Whether the value is a symbol, or has one anywhere in its lists, tuples and arrays."""
     if isinstance(value, np.ndarray) and value.dtype == object:
         value = list(value.flat)
     if isinstance(value, list | tuple):
@@ -257,11 +262,12 @@ def holds_symbol(value: Any) -> bool:
 
 
 def common_type(*symbols: Symbol) -> np.dtype[Any]:
+    """Return the type to which NumPy would promote these symbols."""
     return np.result_type(*{each.dtype for each in symbols})
 
 
 def lift(value: Any) -> Symbol:
-    """A symbol from a number, an array, or any nesting of lists of these and of symbols."""
+    """Make a symbol of a number, an array, or any nesting of lists of these and of symbols."""
     if isinstance(value, Symbol):
         return value
     if type(value) in _PYTHON:

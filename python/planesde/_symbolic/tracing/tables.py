@@ -15,10 +15,12 @@ from .symbol import ARRAY_FUNCTIONS, FLOAT, INT, Symbol, lift
 
 
 def _look_up(table: Segments, x: Any, dtype: Any = FLOAT) -> Symbol:
+    """Read the table at each entry of x."""
     return Symbol(apply_each(lambda expr: Expr("lookup", (expr,), table), lift(x).exprs), dtype)
 
 
 def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Symbol:
+    """Trace np.interp in a table of constants."""
     xp, fp = numbers((xp, fp), "it calls interp with a table that depends on its arguments")
     xp, fp = finite_array("xp", xp), finite_array("fp", fp)
     if xp.ndim != 1 or xp.shape != fp.shape or (np.diff(xp) < 0).any():
@@ -28,6 +30,7 @@ def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Sym
 
 
 def searchsorted(a: Any, v: Any, side: str = "left") -> Symbol:
+    """Trace np.searchsorted in a table of constants, as a step function of v."""
     edges = np.array(numbers(a, "it searches a table that depends on its arguments"), float)
     if not (edges[:-1] <= edges[1:]).all():
         raise Untraceable("it searches a table that does not increase")
@@ -37,6 +40,7 @@ def searchsorted(a: Any, v: Any, side: str = "left") -> Symbol:
 
 
 def digitize(x: Any, bins: Any, right: bool = False) -> Symbol:
+    """Trace np.digitize for increasing bins."""
     return searchsorted(bins, x, "left" if right else "right")
 
 

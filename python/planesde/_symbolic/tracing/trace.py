@@ -14,40 +14,53 @@ from ..._base.checks import Array, brief
 from ..graph.expr import Expr, Exprs, TooLarge
 from ..graph.lower import evaluator
 from ..graph.registry import budget
-from .branches import MAX_PATHS, Abandoned, Path, Untraceable, catches
+from .branches import MAX_BRANCHES, Abandoned, Branch, Untraceable, catches
 from .capture import Capture
 from .compare import close, dumps, outcomes, require_pure
 from .symbol import Symbol, lift
 
-_LARGEST_PICKLE = 1 << 24  # bytes
+_LARGEST_PICKLE = 1 << 24  # bytes. A larger function is left out, since the graph is enough to run.
 
 
 class Trace:
-    """The graph of `function` in `arguments`, as `nodes`, or else the `refusal`.
+    """The graph of `function` in the variables `arguments`, as `exprs`, or else the `refusal`.
 
-    The function runs first as it is. If that fails, a copy with stand-ins runs once for each path.
+    The function runs first as it is. If that fails, a copy with stand-ins runs once for each
+    branch. Either graph is compared with the function at the probes `rows`, which has a row for
+    each scalar argument. `role` names the function in messages.
+
+    `branched` says whether the function asked a condition, and `stood_in` whether the copy was
+    used. `habit` names a reduction, such as a mean, that it took of a single number as if of many.
     """
 
     def __init__(
         self, function: Callable[..., Any], role: str, arguments: dict[str, Exprs], rows: Array
     ) -> None:
         self.function: Callable[..., Any] | bytes | None = function
-        self.role, self.arguments, self.rows = role, arguments, rows
+        self.role = role
+        self.arguments = arguments
+        self.rows = rows
         self.inputs: list[Expr] = [expr for each in arguments.values() for expr in each.flat]
         self.shapes = [each.shape for each in arguments.values()]
         self.exprs: Exprs = np.empty(0, dtype=object)
-        self.branched = self.stood_in = self._boxed = False
+        self.branched = False
+        self.stood_in = False
+        self._boxed = False
         self.habit: str | None = None
         with np.errstate(all="ignore"), budget():
             self.refusal = self._attempt(function, self._straight)
             if self.refusal is not None or self._boxed:  # arrays of objects differ from NumPy's
-                first, exprs = self.refusal, self.exprs
+                straight_worked = self.refusal is None
+                straight_exprs = self.exprs
                 self.stood_in = True
-                self.refusal = self._attempt(function, self._along_each_path)
-                if self.refusal is not None and first is None:
-                    self.refusal, self.exprs, self.stood_in = None, exprs, False
+                self.refusal = self._attempt(function, self._along_each_branch)
+                if self.refusal is not None and straight_worked:
+                    self.refusal = None
+                    self.exprs = straight_exprs
+                    self.stood_in = False
 
     def _attempt(self, function: Any, method: Callable[[Any], Exprs]) -> Untraceable | None:
+        """Trace by one method and check the graph. Return the reason if either fails."""
         try:
             self.exprs = method(function)
         except Untraceable as refusal:
@@ -63,62 +76,70 @@ class Trace:
             return Untraceable("its trace gave other values than the function itself")
         return None
 
-    def _run(self, copy: Capture, path: Path) -> Exprs | None:
-        """The result on one path. None if it has none, and only NaN would take it."""
+    def _run(self, copy: Capture, branch: Branch) -> Exprs | None:
+        """Return the result on one branch, or None if it has none and only NaN would take it."""
         symbols = [Symbol(each.copy()) for each in self.arguments.values()]
-        result, failure = None, None
+        result = failure = None
         try:
-            value = path.run(copy.function, symbols)
+            value = branch.run(copy.function, symbols)
             result = None if value is None else lift(value).exprs.copy()
         except TooLarge:
             raise
         except (Exception, Abandoned) as error:
             failure = error
-        self.branched |= path.branched
-        self.habit, self._boxed = self.habit or path.habit, path.boxed
-        if path.refusal is not None:
-            raise path.refusal
+        self.branched |= branch.branched
+        self.habit = self.habit or branch.habit
+        self._boxed = branch.boxed
+        if branch.refusal is not None:
+            raise branch.refusal
         # Symbols make a library raise where numbers would not, and errstate does the reverse.
         strict = "raise" in copy.names and not copy.names.isdisjoint(["errstate", "seterr"])
-        if (path.boxed or strict) and any(map(catches, copy.codes)):
+        if (branch.boxed or strict) and any(map(catches, copy.codes)):
             raise Untraceable("it may catch an exception that depends on its arguments")
-        if result is not None or path.needs_nan:
+        if result is not None or branch.needs_nan:
             return result
         if isinstance(failure, Untraceable):
             raise failure
-        if failure and path.boxed:
+        if failure and branch.boxed:
             raise Untraceable(f"it passes its arguments to code that takes no symbols ({failure})")
         deed = f"raises {type(failure).__name__} ({failure})" if failure else "returns None"
-        raise Untraceable(f"it {deed} on {'one of its paths' if path.answers else 'symbols'}")
+        raise Untraceable(f"it {deed} on {'one of its paths' if branch.answers else 'symbols'}")
 
     def _straight(self, function: Callable[..., Any]) -> Exprs:
-        result = self._run(Capture(function, arrays=False), Path())
+        """Trace a function that asks no condition and needs no stand-in."""
+        result = self._run(Capture(function, arrays=False), Branch())
         assert result is not None
         return result
 
-    def _along_each_path(self, function: Callable[..., Any]) -> Exprs:
-        from .merging import Outcome, merge
+    def _along_each_branch(self, function: Callable[..., Any]) -> Exprs:
+        """Trace every branch, breadth first, and join the results.
+
+        Each yes that a run gives beyond its script leaves a new script, which says no there
+        instead.
+        """
+        from .merging import BranchResult, merge_branches
         from .stand_ins import WithStandIns
 
         outcomes(function, self.rows[:, :1], self.shapes)  # so that it has filled its caches
         copy = WithStandIns(function)
         scripts: deque[tuple[bool, ...]] = deque([()])
-        found: list[Outcome] = []
+        found: list[BranchResult] = []
         while scripts:
             script = scripts.popleft()
-            path = Path(script, forks=MAX_PATHS - len(found) - len(scripts) - 1)
-            result = self._run(copy, path)
+            branch = Branch(script, forks=MAX_BRANCHES - len(found) - len(scripts) - 1)
+            result = self._run(copy, branch)
             if copy.written():
                 raise Untraceable("it changes a variable outside itself")
-            if len(answers := tuple(path.answers.values())) < len(script):
+            answers = tuple(branch.answers.values())
+            if len(answers) < len(script):
                 raise Untraceable("it asks about other conditions each time that it is called")
             scripts.extend((*answers[:k], False) for k in range(len(script), len(answers)))
-            found.append((list(path.answers.items()), result))
-        return merge(found)
+            found.append((list(branch.answers.items()), result))
+        return merge_branches(found)
 
     @functools.cached_property
     def values(self) -> list[Array | Exception]:
-        """Of the function at the probes."""
+        """What the function returns or raises at each probe."""
         assert callable(self.function)
         return outcomes(self.function, self.rows, self.shapes)
 
@@ -127,22 +148,25 @@ class Trace:
         return evaluator(self.inputs, self.exprs.flat)
 
     def _wrong(self, rows: Array, found: list[Array | Exception], raising: bool) -> list[int]:
-        """The points at which the graph is not what the function was `found` to be.
+        """Return the numbers of the points at which the graph is not what was `found`.
 
         With `raising`, a number in place of an exception counts. An overflow has a right limit.
         """
         traced = self._evaluate(*rows)
-        called, wrong = traced.copy(), []
+        called = traced.copy()
+        wrong = []
         for k, value in enumerate(found):
             if isinstance(value, Exception):
-                if raising and not isinstance(value, OverflowError):
-                    wrong += [k] * bool(np.isfinite(traced[:, k]).all())
+                counts = raising and not isinstance(value, OverflowError)
+                if counts and np.isfinite(traced[:, k]).all():
+                    wrong.append(k)
             elif value.shape != self.exprs.shape:
                 wrong.append(k)
             else:
                 called[:, k] = value.ravel()
         fine = close(called, traced)
-        if (suspects := np.flatnonzero(~fine.all(axis=0))).size:
+        suspects = np.flatnonzero(~fine.all(axis=0))
+        if suspects.size:
             from .rounding import within_rounding
 
             at = dict(zip(self.inputs, rows[:, suspects], strict=True))
@@ -153,6 +177,7 @@ class Trace:
         return wrong
 
     def _loaded(self) -> Callable[..., Any] | None:
+        """Return the function, unpickled on first use, or None if it is not to be had."""
         if isinstance(pickled := self.function, bytes):
             try:
                 self.function = pickle.loads(pickled)
@@ -161,12 +186,15 @@ class Trace:
         return None if isinstance(self.function, bytes) else self.function
 
     def verify(self, rows: Array) -> None:
+        """Raise a ValueError if the graph differs from the function at one of these points."""
         if (function := self._loaded()) is None:
             return
         found = outcomes(function, rows, self.shapes)
-        if not (wrong := self._wrong(rows, found, raising=self.stood_in)):
+        wrong = self._wrong(rows, found, raising=self.stood_in)
+        if not wrong:
             return
-        point, value = rows[:, wrong[:1]], found[wrong[0]]
+        point = rows[:, wrong[:1]]
+        value = found[wrong[0]]
         require_pure(function, self.role, np.repeat(point, 8, axis=1), self.shapes)
         traced = self._evaluate(*point)
         # Some variables cannot be captured. If one has changed, so has the trace.

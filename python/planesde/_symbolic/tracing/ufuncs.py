@@ -1,4 +1,7 @@
-"""NumPy's and SciPy's ufuncs, in terms of the operations of the core."""
+"""NumPy's and SciPy's ufuncs on symbols, with NumPy's rules for types and broadcasting.
+
+What each computes comes from the tables in graph/operations.py and elementary.py.
+"""
 
 from __future__ import annotations
 
@@ -34,12 +37,14 @@ _LOGIC_ON_BOOLEANS = {"add": "or", "maximum": "or", "multiply": "and", "minimum"
 
 
 def call(name: str, *operands: Any) -> Symbol:
+    """Apply the ufunc of this name to symbols, numbers or arrays."""
     return UFUNCS[name](*map(lift, operands))
 
 
 def on_floats(name: str, operands: Any, as_operator: bool = False) -> Symbol | None:
-    """A short cut for the commonest case, scalar floats. None in any other."""
-    exprs, plain = [], True
+    """Apply a ufunc by a short cut for the commonest case, scalar floats. Return None otherwise."""
+    exprs = []
+    plain = True
     for each in operands:
         if type(each) is float or type(each) is int:
             exprs.append(Expr("constant", (), float(each)))
@@ -55,6 +60,7 @@ def on_floats(name: str, operands: Any, as_operator: bool = False) -> Symbol | N
 
 
 def _map(rule: Rule, operands: tuple[Symbol, ...]) -> Exprs | Expr:
+    """Apply a rule to each entry of the operands, with broadcasting."""
     for each in operands:
         if each.form == "array":
             return apply_each(rule, *[each.exprs for each in operands])
@@ -63,7 +69,7 @@ def _map(rule: Rule, operands: tuple[Symbol, ...]) -> Exprs | Expr:
 
 @functools.cache
 def _result_type(name: str, *operands: tuple[np.dtype[Any], bool]) -> np.dtype[Any]:
-    """NumPy's answer, for operands that each have a type and may be a Python number."""
+    """Return the type of NumPy's result. Each operand is a type, and whether it is Python's own."""
     examples = [np.ones(1, dtype).item() if weak else np.ones(1, dtype) for dtype, weak in operands]
     try:
         with np.errstate(all="ignore"):
@@ -73,8 +79,10 @@ def _result_type(name: str, *operands: tuple[np.dtype[Any], bool]) -> np.dtype[A
 
 
 def _note_collapse(name: str, operands: tuple[Symbol, ...], result: Symbol) -> None:
-    """These were meant over many points: a mean of one number that meets that number again,
-    x - x.max(), and w / w.sum(). But x / sum(x**2) is ordinary code for any dimension.
+    """Note on the running branch a reduction of one number that was meant over many points.
+
+    The signs are a mean of one number that meets that number again, x - x.max(), and w / w.sum().
+    But x / sum(x**2) is ordinary code for any dimension.
     """
     others = free_in(expr for each in operands if not each.collapsed for expr in each.exprs.flat)
     for each in operands:
@@ -88,16 +96,19 @@ def _note_collapse(name: str, operands: tuple[Symbol, ...], result: Symbol) -> N
 
 
 def _logic(name: str, *operands: Symbol) -> Symbol:
+    """Apply a logical operation, taking every number but zero for true."""
     return Symbol(_map(LOGIC[name], tuple(each.astype(bool) for each in operands)), BOOL)
 
 
 def _bitwise(name: str, *operands: Symbol) -> Symbol:
+    """Apply &, |, ^ or ~, which are traced on conditions alone."""
     if any(each.dtype != BOOL for each in operands):
         raise Untraceable("it applies &, |, ^ or ~ to numbers")
     return _logic(name, *operands)
 
 
 def _integer_rule(name: str, *args: Expr) -> Expr:
+    """Apply a function to integers, for which NumPy makes a division by zero give zero."""
     if name in ("floor_divide", "remainder", "fmod"):
         return where(make("equal", args[1], 0), 0, _NUMERIC[name](*args))
     if name == "reciprocal":
@@ -106,9 +117,10 @@ def _integer_rule(name: str, *args: Expr) -> Expr:
 
 
 def _elementwise(name: str, rule: Rule, dtype: np.dtype[Any], *operands: Symbol) -> Symbol:
-    """`dtype` is that of the result for floats."""
+    """Apply the `rule` of the ufunc `name`. `dtype` is the type of its result on floats."""
     given = operands
-    if [each for each in operands if each.dtype is not FLOAT]:
+    not_floats = [each for each in operands if each.dtype is not FLOAT]
+    if not_floats:
         dtype = _result_type(name, *[(each.dtype, each.form == "python") for each in operands])
         if dtype == BOOL and name in _LOGIC_ON_BOOLEANS:
             if name == "add" and any(each.boxed for each in operands):  # a count, or a logical or?
@@ -120,7 +132,7 @@ def _elementwise(name: str, rule: Rule, dtype: np.dtype[Any], *operands: Symbol)
         if dtype.kind == "i":
             rule = partial(_integer_rule, name)
         elif name in _SEE_THE_SIGN_OF_ZERO:  # an integer has no -0
-            first = name == "divide"  # a numerator's does no harm
+            first = 1 if name == "divide" else 0  # A numerator's zero does no harm.
             operands = operands[:first] + tuple(
                 each.astype(FLOAT) if each.dtype.kind == "i" else each for each in operands[first:]
             )
@@ -131,7 +143,7 @@ def _elementwise(name: str, rule: Rule, dtype: np.dtype[Any], *operands: Symbol)
 
 
 def reduce(name: str, a: Any, axis: Any = None, *, keepdims: bool = False) -> Symbol:
-    """The ufunc's method `reduce`, but over all axes by default."""
+    """Do what the ufunc's method `reduce` does, but over all axes by default."""
     a = lift(a)
     if name.startswith("logical"):
         a = a.astype(bool)
@@ -153,6 +165,7 @@ def reduce(name: str, a: Any, axis: Any = None, *, keepdims: bool = False) -> Sy
 
 
 def _matmul(a: Symbol, b: Symbol) -> Symbol:
+    """Return a @ b, for vectors and matrices."""
     if a.ndim > 2 or b.ndim > 2:
         raise Untraceable("it multiplies stacks of matrices")
     if not a.ndim or not b.ndim or a.shape[-1] != b.shape[0]:
