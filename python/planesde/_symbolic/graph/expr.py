@@ -1,4 +1,4 @@
-"""Immutable scalar expression nodes. Equal expressions are one object."""
+"""Immutable scalar expressions. Equal expressions are one object, so `is` compares them."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .registry import KNOWN, Pickled, intern
 from .registry import MAX_EXPRS as MAX_EXPRS
 from .registry import TooLarge as TooLarge
 
-Exprs: TypeAlias = NDArray[Any]  # of dtype object, holding Node
+Exprs: TypeAlias = NDArray[Any]  # of dtype object, holding Expr
 Term: TypeAlias = "Expr | float"
 
 CELL_VARIABLES = frozenset(["s", "t", "ds", "dt", "i", "j", "first"])  # see variables.py
@@ -26,6 +26,8 @@ _NOTHING: frozenset[str] = frozenset()
 
 
 def _operator(function: Callable[[Expr, Expr], Expr], *, swap: bool = False) -> Any:
+    """Return the method for a binary operator, or with `swap` for its reflected form."""
+
     def method(self: Expr, other: Term) -> Expr:
         if isinstance(other, np.ndarray):
             return NotImplemented
@@ -35,17 +37,27 @@ def _operator(function: Callable[[Expr, Expr], Expr], *, swap: bool = False) -> 
 
 
 def _add(a: Expr, b: Expr) -> Expr:
-    return b if a is ZERO else a if b is ZERO else make("add", a, b)
+    if a is ZERO:
+        return b
+    if b is ZERO:
+        return a
+    return make("add", a, b)
 
 
 def _subtract(a: Expr, b: Expr) -> Expr:
     if a.op == b.op == "negative":
         a, b = b.args[0], a.args[0]
-    return ZERO if a is b else -b if a is ZERO else a if b is ZERO else make("subtract", a, b)
+    if a is b:
+        return ZERO
+    if a is ZERO:
+        return -b
+    if b is ZERO:
+        return a
+    return make("subtract", a, b)
 
 
 def _factors(expr: Expr) -> tuple[Expr, Expr]:
-    """A product that equals the node, whose second factor depends on the cell alone."""
+    """Write the expression as a product, whose second factor depends on the cell alone."""
     if expr.free <= CELL_VARIABLES:
         return ONE, expr
     if expr.op == "multiply" and expr.args[1].free <= CELL_VARIABLES:
@@ -54,14 +66,16 @@ def _factors(expr: Expr) -> tuple[Expr, Expr]:
 
 
 def _multiply(a: Expr, b: Expr) -> Expr:
-    """Gathers the factors that all paths share, so that they are computed once."""
+    """Return a * b. The factors that all paths share are gathered, and so computed once."""
     if a.value == 0 or b.value == 0:
         return ZERO
-    (a, shared_a), (b, shared_b) = _factors(a), _factors(b)
+    a, shared_a = _factors(a)
+    b, shared_b = _factors(b)
     return make("multiply", make("multiply", a, b), make("multiply", shared_a, shared_b))
 
 
 def _divide(a: Expr, b: Expr) -> Expr:
+    """Return a / b. A division by a constant becomes a product, which is faster."""
     if b.value and a.value is None:
         return a * (1 / b.value)
     return ZERO if a is ZERO else make("divide", a, b)
@@ -83,9 +97,9 @@ class Expr:
     op: str
     args: tuple[Expr, ...]
     payload: Any
-    value: float | None  # of a constant
+    value: float | None  # the number, if it is a constant
     free: frozenset[str]  # the variables it depends on
-    depth: int
+    depth: int  # the length of the longest chain down to a leaf
 
     def __new__(cls, op: str, args: tuple[Expr, ...] = (), payload: Any = None) -> Expr:
         key = (op, payload.hex() if op == "constant" else payload, *map(id, args))
@@ -94,20 +108,29 @@ class Expr:
         if expr is not None:
             return expr
         expr = object.__new__(cls)
-        expr.op, expr.args, expr.payload = op, args, payload
+        expr.op = op
+        expr.args = args
+        expr.payload = payload
         expr.value = payload if op == "constant" else None
-        free, depth = frozenset([payload]) if op == "variable" else _NOTHING, 0
+        free = frozenset([payload]) if op == "variable" else _NOTHING
+        depth = 0
         for arg in args:
-            free = arg.free if arg.free >= free else free if free >= arg.free else free | arg.free
-            depth = arg.depth if arg.depth > depth else depth
-        expr.free, expr.depth = free, depth + 1
+            if arg.free >= free:  # A set is shared where it can be, which saves time and memory.
+                free = arg.free
+            elif not free >= arg.free:
+                free = free | arg.free
+            if arg.depth > depth:
+                depth = arg.depth
+        expr.free = free
+        expr.depth = depth + 1
         if depth >= MAX_EXPRS:
             raise TooLarge
         return intern(key, expr)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """What lies below is pickled first, bottom up: a long chain would overflow the stack."""
-        seen, below = Pickled.current(), []
+        """Pickle what lies below first, bottom up, since a long chain would overflow the stack."""
+        seen = Pickled.current()
+        below = []
         if self not in seen:
             below = [n for n in postorder([self], lambda n: n not in seen) if n not in seen]
             seen.update(below)
@@ -130,6 +153,7 @@ class Expr:
 
 
 def _unpickle(seen: Any, below: Any, op: str, args: tuple[Expr, ...], payload: Any) -> Expr:
+    """Rebuild an expression. The first two arguments only fix the order of unpickling."""
     return Expr(op, args, payload)
 
 
@@ -149,7 +173,10 @@ ZERO, ONE = constant(0), constant(1)
 
 
 def make(op: str, *terms: Term) -> Expr:
-    """Apply an operation, with only those simplifications that change no result."""
+    """Apply the primitive `op`, with only those simplifications that change no result.
+
+    Constants are folded, and a constant factor is put second.
+    """
     args: tuple[Expr, ...] = terms  # type: ignore[assignment]
     for term in terms:
         if type(term) is not Expr:
@@ -175,7 +202,7 @@ def make(op: str, *terms: Term) -> Expr:
 
 
 def apply_each(function: Callable[..., Expr], *arrays: Any) -> Exprs:
-    """Map over arrays of nodes, with broadcasting."""
+    """Apply a function to each entry of some arrays of expressions, with broadcasting."""
     if np.broadcast(0, *arrays).size > MAX_EXPRS:
         raise TooLarge
     with np.errstate(all="ignore"):
@@ -183,6 +210,7 @@ def apply_each(function: Callable[..., Expr], *arrays: Any) -> Exprs:
 
 
 def expr_array(terms: Any) -> Exprs:
+    """Return a new array of expressions, from any nesting of expressions and numbers."""
     array = np.array(terms, dtype=object)
     array.flat[:] = [as_expr(term) for term in array.flat]
     return array
@@ -190,7 +218,7 @@ def expr_array(terms: Any) -> Exprs:
 
 @functools.lru_cache(maxsize=64)
 def variables(name: str, shape: tuple[int, ...]) -> Exprs:
-    """Variables named like x, x[0] or x[0,1]."""
+    """Return a read-only array of variables, which are named like x, x[0] or x[0,1]."""
     names = [f"{name}[{','.join(map(str, k))}]" if k else name for k in np.ndindex(shape)]
     array = expr_array([variable(each) for each in names]).reshape(shape)
     array.setflags(write=False)
@@ -198,11 +226,16 @@ def variables(name: str, shape: tuple[int, ...]) -> Exprs:
 
 
 def total(terms: Iterable[Term]) -> Expr:
+    """Return the sum of the terms, added from left to right."""
     return functools.reduce(_add, map(as_expr, terms), ZERO)
 
 
 def postorder(roots: Iterable[Expr], enter: Callable[[Expr], bool] | None = None) -> list[Expr]:
-    """Each node under `roots` once, arguments first. Skips the arguments of nodes not entered."""
+    """List each expression under `roots` once, after its arguments.
+
+    An expression for which `enter` is false is listed, but its arguments are not visited through
+    it.
+    """
     order: list[Expr] = []
     seen: set[Expr] = set()
     stack = [(root, False) for root in reversed(list(roots))]
@@ -221,7 +254,7 @@ def postorder(roots: Iterable[Expr], enter: Callable[[Expr], bool] | None = None
 
 
 def rebuild(expr: Expr, args: Iterable[Expr]) -> Expr:
-    """The same operation on other arguments."""
+    """Return the same operation on other arguments."""
     args = tuple(args)
     if args == expr.args:
         return expr
@@ -229,6 +262,10 @@ def rebuild(expr: Expr, args: Iterable[Expr]) -> Expr:
 
 
 def substitute(roots: Iterable[Expr], mapping: Mapping[Expr, Term]) -> list[Expr]:
+    """Return the roots with each key of `mapping` replaced by its value, all at once.
+
+    A key may be any expression that depends on a variable. The replacements are not searched again.
+    """
     roots = list(roots)
     new = {old: as_expr(term) for old, term in mapping.items()}
     names = frozenset().union(*(old.free for old in mapping))
@@ -243,8 +280,10 @@ def substitute(roots: Iterable[Expr], mapping: Mapping[Expr, Term]) -> list[Expr
 
 
 def free_in(exprs: Iterable[Expr]) -> frozenset[str]:
+    """Return the names of the variables that any of the expressions depends on."""
     return frozenset().union(*(expr.free for expr in exprs))
 
 
 def depends(exprs: Iterable[Expr], on: Iterable[Expr]) -> bool:
+    """Whether the expressions read any of the variables that those in `on` read."""
     return not free_in(exprs).isdisjoint(free_in(on))

@@ -20,6 +20,8 @@ class Value:
 
 @dataclass(frozen=True)
 class Reduction:
+    """The maximum, minimum, integral or mean of a field over the nodes of the lattice."""
+
     kind: Literal["max", "min", "integral", "mean"]
     field: Expr
     axes: tuple[int, ...]  # the coordinates that it runs over
@@ -29,15 +31,19 @@ Definition: TypeAlias = Value | Reduction
 
 
 class Definitions:
-    """What the variables stand for. Each comes after those that it reads."""
+    """The meaning of each variable, in `table`. Each comes after those that it reads.
+
+    `axes` names the two coordinates, and `shape` is the shape of the path's value at a node.
+    """
 
     def __init__(self, axes: Sequence[str], shape: tuple[int, ...]) -> None:
-        self.names, self.shape = tuple(axes), shape
+        self.names = tuple(axes)
+        self.shape = shape
         self.coordinates = variable(f"X.{axes[0]}"), variable(f"X.{axes[1]}")
         self.table: dict[Expr, Definition] = {}
 
     def define(self, definition: Definition) -> Expr:
-        """The variable is named as a user would write it."""
+        """Return the variable for a definition. It is named as a user would write it."""
         if isinstance(definition, Reduction):
             name = f"({render_expr(definition.field)}).{definition.kind}()"
             name = name.replace("(X).", "X.")
@@ -50,11 +56,12 @@ class Definitions:
         return variable(name)
 
     def read_by(self, exprs: Iterable[Expr]) -> list[Expr]:
+        """Return the defined variables that these graphs read directly."""
         names = free_in(exprs)
         return [each for each in self.table if each.payload in names]
 
     def axes(self, exprs: Iterable[Expr]) -> tuple[int, ...]:
-        """The coordinates that these graphs vary with. A number has none."""
+        """Return the coordinates that these graphs vary with, out of 0 and 1. A number has none."""
         exprs = list(exprs)
         read = (self.table[each] for each in self.read_by(exprs))
         places = (part for each in read if isinstance(each, Value) for part in each.place)
@@ -62,7 +69,7 @@ class Definitions:
         return tuple(k for k, each in enumerate(self.coordinates) if each.payload in names)
 
     def moved(self, exprs: Exprs, place: tuple[Expr, Expr]) -> Exprs:
-        """The fields, read at another place."""
+        """Return the fields, read at another place."""
         to = dict(zip(self.coordinates, place, strict=True))
         values = {}
         for each in self.read_by(exprs.flat):
@@ -74,8 +81,14 @@ class Definitions:
     def along(
         self, exprs: Exprs, paths: Iterable[Exprs], states: Exprs
     ) -> tuple[Definitions, list[Exprs]]:
-        """The graphs on other `paths`, each a function of the components `states` of a new one."""
-        other, results = Definitions(self.names, states.shape), []
+        """Apply the graphs to other `paths`, each a function of the components `states` of a new
+        path.
+
+        The result is the definitions for the new path, and a copy of the graphs for each of the
+        `paths`.
+        """
+        other = Definitions(self.names, states.shape)
+        results = []
         for path in paths:
             new: dict[Expr, Expr] = {}
             for each, definition in self.table.items():
@@ -86,6 +99,7 @@ class Definitions:
     def _carried(
         self, definition: Definition, path: Exprs, states: Exprs, done: Mapping[Expr, Expr]
     ) -> Expr:
+        """Return a definition applied to `path`. `done` maps earlier variables to their new forms."""
         if isinstance(definition, Reduction):
             (field,) = substitute([definition.field], done)
             return self.define(Reduction(definition.kind, field, definition.axes))
@@ -93,17 +107,15 @@ class Definitions:
         return substitute([path[definition.component]], there)[0]
 
     def weights(self, exprs: Iterable[Expr]) -> list[Expr]:
-        """The largest functions of the coordinates alone, in the fields that these reduce."""
+        """Return the largest functions of the coordinates alone, in the fields that these reduce."""
         reduced = (self.table[each] for each in self.needed_by(exprs))
-        fields, own = (
-            [each.field for each in reduced if isinstance(each, Reduction)],
-            free_in(self.coordinates),
-        )
+        fields = [each.field for each in reduced if isinstance(each, Reduction)]
+        own = free_in(self.coordinates)
         parts = postorder(fields, lambda expr: not expr.free <= own)
         return [expr for expr in parts if expr.args and expr.free <= own]
 
     def needed_by(self, exprs: Iterable[Expr]) -> list[Expr]:
-        """The variables that these graphs read, directly or through reductions."""
+        """Return the variables that these graphs read, directly or through reductions."""
         names = set(free_in(exprs))
         for each, definition in reversed(self.table.items()):
             if each.payload in names and isinstance(definition, Reduction):

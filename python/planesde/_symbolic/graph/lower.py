@@ -14,13 +14,13 @@ from .expr import Expr, free_in, postorder
 
 
 def lower(inputs: Sequence[Expr], outputs: Sequence[Expr]) -> _core.Program:
-    """Compile `outputs`. An input may be any node: what lies below it is then left out."""
+    """Compile `outputs`. An input may be any expression, and what lies below it is then left out."""
     builder = _core.ProgramBuilder(len(inputs))
     values: dict[Expr, Any] = {expr: k for k, expr in enumerate(inputs)}
     order = [expr for expr in postorder(outputs, lambda n: n not in values) if expr not in values]
     uses = Counter([*outputs, *(arg for expr in order for arg in expr.args)])
 
-    products = {}  # each sum's product that nothing else reads, to be fused into it
+    products = {}  # For a sum, the place of a product that nothing else reads. The two are fused.
     for expr in order:
         if expr.op == "add":
             for k, arg in enumerate(expr.args):
@@ -39,6 +39,7 @@ def lower(inputs: Sequence[Expr], outputs: Sequence[Expr]) -> _core.Program:
 
 
 def _emit(builder: _core.ProgramBuilder, expr: Expr, args: list[Any]) -> Any:
+    """Add one operation on the builder's values `args`, and return the builder's value for it."""
     match expr.op:
         case "constant":
             return builder.constant(expr.payload)
@@ -55,7 +56,10 @@ def _emit(builder: _core.ProgramBuilder, expr: Expr, args: list[Any]) -> Any:
 
 
 def evaluator(inputs: Sequence[Expr], outputs: Iterable[Expr]) -> Callable[..., Array]:
-    """A function of one array per input. Its result has the axes (output, *broadcast shape)."""
+    """Return a function of one array per input, whose result has the axes (output, *points).
+
+    The arrays are broadcast against each other.
+    """
     program = lower(inputs, list(outputs))
 
     def function(*arrays: Any) -> Array:
@@ -69,6 +73,7 @@ def evaluator(inputs: Sequence[Expr], outputs: Iterable[Expr]) -> Callable[..., 
 
 
 def evaluate(outputs: Iterable[Expr], at: Mapping[Expr, Any]) -> Array:
+    """Evaluate the outputs once. `at` maps each input to its array, as for `evaluator`."""
     return evaluator(list(at), outputs)(*at.values())
 
 
@@ -78,10 +83,13 @@ def hoist(
     columns: Mapping[Expr, Array],
     room: int = 0,
 ) -> tuple[list[Expr], list[list[Array]]]:
-    """Tabulate the largest parts of `outputs` that depend only on the row, only on the column or,
-    as far as `room` numbers hold them, only on the cell.
+    """Tabulate the largest parts of `outputs` that depend only on the row, the column or the cell.
 
-    Returns those nodes, and their three lists of tables.
+    `rows` and `columns` map variables to their values on each row and column. Parts that depend on
+    both are tabulated as far as `room` numbers hold them.
+
+    The result is those parts, and three lists of their tables in the same order: by row, by column
+    and by cell.
     """
     by_row, by_column = free_in(rows), free_in(columns)
     by_cell = by_row | by_column
@@ -89,8 +97,10 @@ def hoist(
     groups: list[list[Expr]] = [[], [], []]
 
     def stays(expr: Expr) -> bool:
-        fits = (len(groups[2]) + 1) * cells <= room
-        for group, names in zip(groups, [by_row, by_column] + [by_cell] * fits, strict=False):
+        allowed = [by_row, by_column]
+        if (len(groups[2]) + 1) * cells <= room:
+            allowed.append(by_cell)
+        for group, names in zip(groups, allowed, strict=False):
             if expr.free and expr.free <= names:
                 group.append(expr)
                 return False

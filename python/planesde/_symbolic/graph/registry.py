@@ -1,4 +1,4 @@
-"""Bookkeeping for nodes: which exist, how many a thread may make, and which a pickle holds."""
+"""Bookkeeping for expressions: which exist, how many a thread may make, and which a pickle holds."""
 
 from __future__ import annotations
 
@@ -12,16 +12,18 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-MAX_EXPRS = 200_000
+MAX_EXPRS = 200_000  # This bounds the time and memory of a runaway trace. It is no tuned value.
 
 
 class _Entry(weakref.ref[Any]):
+    """A weak reference to an expression, which knows its own key in KNOWN."""
+
     __slots__ = ("key",)
     key: Any
 
 
-KNOWN: dict[Any, _Entry] = {}  # a WeakValueDictionary would double the cost of a node
-_lock = threads.RLock()  # a finalizer or a signal handler may make a node while it is held
+KNOWN: dict[Any, _Entry] = {}  # a WeakValueDictionary would double the cost of an expression
+_lock = threads.RLock()  # a finalizer or a signal handler may intern while it is held
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
         before=_lock.acquire,
@@ -31,6 +33,8 @@ if hasattr(os, "register_at_fork"):
 
 
 class TooLarge(ValueError):
+    """A graph has more than MAX_EXPRS operations."""
+
     def __str__(self) -> str:
         return (
             f"The coefficients, with any derivatives, take more than {MAX_EXPRS:,} operations, "
@@ -39,8 +43,10 @@ class TooLarge(ValueError):
 
 
 class _ThisThread(threads._local):  # noqa: SLF001
-    allowance: float = math.inf  # nodes that it may still make
-    ceiling: float = math.inf  # nodes that may exist at once
+    """The limits of this thread's `budget`, and the record of its running pickler."""
+
+    allowance: float = math.inf  # expressions that it may still make
+    ceiling: float = math.inf  # expressions that may exist at once
     pickled: weakref.ref[Pickled] | None = None
 
 
@@ -48,21 +54,22 @@ _thread = _ThisThread()
 
 
 def intern(key: Any, expr: T) -> T:
-    """The one node with this key: `node`, unless another thread was first."""
+    """Return the one expression with this key. That is `expr`, unless another thread was first."""
     _thread.allowance -= 1
     if _thread.allowance < 0 and len(KNOWN) > _thread.ceiling:
         raise TooLarge
     entry = _Entry(expr, _forget)
     entry.key = key
     with _lock:
-        if (first := KNOWN.setdefault(key, entry)()) is not None:
+        first = KNOWN.setdefault(key, entry)()
+        if first is not None:
             return first
         KNOWN[key] = entry
     return expr
 
 
 def _forget(entry: _Entry, known: dict[Any, _Entry] = KNOWN, lock: Any = _lock) -> None:
-    """With defaults, since it also runs while the module is torn down."""
+    """Drop a dead entry. The defaults keep this working while the module is torn down."""
     with lock:
         if known.get(entry.key) is entry:
             del known[entry.key]
@@ -70,7 +77,7 @@ def _forget(entry: _Entry, known: dict[Any, _Entry] = KNOWN, lock: Any = _lock) 
 
 @contextlib.contextmanager
 def budget() -> Iterator[None]:
-    """Raise TooLarge as soon as the block has made, and still holds, too many nodes."""
+    """Raise TooLarge as soon as the block has made, and still holds, too many expressions."""
     before = _thread.allowance, _thread.ceiling
     _thread.allowance, _thread.ceiling = MAX_EXPRS, len(KNOWN) + MAX_EXPRS
     try:
@@ -80,7 +87,7 @@ def budget() -> Iterator[None]:
 
 
 class Pickled(set[Any]):
-    """The nodes that the running pickler has been given. Its memo keeps this object alive.
+    """The expressions that the running pickler has been given. Its memo keeps this object alive.
 
     It only saves walking a shared graph once per root: a pickle is right whatever it holds.
     """
@@ -89,6 +96,7 @@ class Pickled(set[Any]):
 
     @staticmethod
     def current() -> Pickled:
+        """Return the record of this thread's running pickler, or start a new one."""
         found = _thread.pickled() if _thread.pickled else None
         if found is None:
             found = Pickled()

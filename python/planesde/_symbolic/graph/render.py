@@ -52,6 +52,7 @@ def _shortened(text: str) -> str:
 
 
 def _texts(roots: list[Expr]) -> list[str]:
+    """Return the text of each root."""
     spelled: dict[Expr, tuple[str, int]] = {}
     for expr in postorder(roots):
         text, binding = _spell(expr, [spelled[arg] for arg in expr.args])
@@ -60,11 +61,12 @@ def _texts(roots: list[Expr]) -> list[str]:
 
 
 def render_expr(root: Expr) -> str:
+    """Return an expression as a formula, cut short after a few hundred characters."""
     return _texts([root])[0]
 
 
 def render(exprs: Exprs) -> str:
-    """Cut short after a few hundred characters."""
+    """Return an array of expressions as nested lists of formulas, cut short in the same way."""
     texts = iter(_texts(list(exprs.flat)))
 
     def nested(shape: tuple[int, ...]) -> str:

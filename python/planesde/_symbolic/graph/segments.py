@@ -1,4 +1,4 @@
-"""Piecewise linear tables, the payload of a lookup node."""
+"""Piecewise linear tables, which are the payload of a lookup."""
 
 from __future__ import annotations
 
@@ -12,7 +12,12 @@ from ..._base.checks import Array
 
 @dataclass(frozen=True, eq=False)
 class Segments:
-    """With k knots at or below x, the value is value[k] + slope[k] * (x - knot[max(k, 1) - 1])."""
+    """A piecewise linear function. With k knots at or below x, it is
+
+        value[k] + slope[k] * (x - knot[max(k, 1) - 1]).
+
+    So `value` and `slope` have one entry more than `knot`.
+    """
 
     knot: Array
     value: Array
@@ -30,12 +35,12 @@ class Segments:
         return self._checksum
 
     def __eq__(self, other: object) -> bool:
-        """By content, so that reading equal tables gives one node."""
+        """Compare by content, so that reading equal tables gives one expression."""
         return isinstance(other, Segments) and self._bytes() == other._bytes()
 
     @classmethod
     def interpolating(cls, xp: Array, fp: Array, left: float, right: float) -> Segments:
-        """The function np.interp(x, xp, fp, left, right). A repeated knot makes a jump."""
+        """Return the function np.interp(x, xp, fp, left, right). A repeated knot makes a jump."""
         steps = np.diff(xp)
         slope = np.diff(fp) / np.where(steps > 0, steps, np.inf)
         # The last knot itself still takes fp[-1]; `right` starts just beyond it.
@@ -45,7 +50,10 @@ class Segments:
 
     @classmethod
     def steps(cls, knots: Array, values: Array) -> Segments:
-        """values[k] where k knots are at or below x. As above, the last knot is no break."""
+        """Return the step function that is values[k] where k knots are at or below x.
+
+        As in `interpolating`, one more knot is appended, at which nothing breaks.
+        """
         knot = np.append(knots, np.nextafter(knots[-1], np.inf))
         return cls(knot, np.r_[values, values[-1]], np.zeros(len(knot) + 1), continuous=False)
 
@@ -56,4 +64,5 @@ class Segments:
         return self.value[k] + np.where(self.slope[k] == 0, 0, rise)
 
     def derivative(self) -> Segments:
+        """Return the slope as a step function. Jumps add nothing to it."""
         return Segments(self.knot, self.slope, np.zeros_like(self.slope), continuous=False)

@@ -14,13 +14,14 @@ _DEPTH = 6  # a shared sum could otherwise unfold into very many terms
 
 
 def _factors(expr: Expr, axes: AxesOf, depth: int = _DEPTH) -> list[Expr]:
+    """List the factors of a product that varies with both coordinates."""
     if expr.op == "multiply" and depth and axes(expr) == _BOTH:
         return [factor for arg in expr.args for factor in _factors(arg, axes, depth - 1)]
     return [expr]
 
 
 def _terms(expr: Expr, axes: AxesOf, sign: int = 1, depth: int = _DEPTH) -> Iterator[list[Expr]]:
-    """Each as a list of factors."""
+    """Yield the terms of a sum that varies with both coordinates, each as a list of factors."""
     if expr.op in ("add", "subtract") and depth and axes(expr) == _BOTH:
         yield from _terms(expr.args[0], axes, sign, depth - 1)
         yield from _terms(expr.args[1], axes, sign if expr.op == "add" else -sign, depth - 1)
@@ -29,7 +30,14 @@ def _terms(expr: Expr, axes: AxesOf, sign: int = 1, depth: int = _DEPTH) -> Iter
 
 
 def _regrouped(expr: Expr, axes: AxesOf) -> Expr:
-    """A sum of products of a row's number and a column's takes one operation for each column's."""
+    """Gather the separable terms of a sum by their factor in the second coordinate.
+
+    With s and t for the two coordinates, that is
+
+        Σ_k f_k(s) g_k(t) = Σ_g g(t) (Σ of the f_k(s) for which g_k = g).
+
+    The inner sums are computed once per row, so a node needs one product for each distinct g.
+    """
     product = functools.partial(functools.reduce, lambda a, b: make("multiply", a, b))
     others: list[Expr] = []
     by_column: dict[Expr, Expr] = {}
@@ -47,8 +55,10 @@ def _regrouped(expr: Expr, axes: AxesOf) -> Expr:
 
 
 def separated(roots: list[Expr], axes: AxesOf) -> tuple[list[Expr], list[Expr]]:
-    """The same fields up to rounding, and their largest parts that vary with one coordinate or
-    none.
+    """Return the same fields up to rounding, and their largest parts that vary with at most one
+    coordinate.
+
+    `axes` gives the coordinates that an expression varies with, as a tuple out of 0 and 1.
     """
     order = postorder(roots, lambda expr: axes(expr) == _BOTH)
     sums = [expr for expr in order if expr.op in ("add", "subtract") and axes(expr) == _BOTH]
