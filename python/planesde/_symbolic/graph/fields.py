@@ -99,7 +99,7 @@ class Definitions:
     def _carried(
         self, definition: Definition, path: Exprs, states: Exprs, done: Mapping[Expr, Expr]
     ) -> Expr:
-        """Return a definition applied to `path`. `done` maps earlier variables to their new forms."""
+        """Apply a definition to `path`. `done` maps the earlier variables to their new forms."""
         if isinstance(definition, Reduction):
             (field,) = substitute([definition.field], done)
             return self.define(Reduction(definition.kind, field, definition.axes))
@@ -107,7 +107,7 @@ class Definitions:
         return substitute([path[definition.component]], there)[0]
 
     def weights(self, exprs: Iterable[Expr]) -> list[Expr]:
-        """Return the largest functions of the coordinates alone, in the fields that these reduce."""
+        """List the largest functions of the coordinates alone in the fields that these reduce."""
         reduced = (self.table[each] for each in self.needed_by(exprs))
         fields = [each.field for each in reduced if isinstance(each, Reduction)]
         own = free_in(self.coordinates)

@@ -14,7 +14,7 @@ from .expr import Expr, free_in, postorder
 
 
 def lower(inputs: Sequence[Expr], outputs: Sequence[Expr]) -> _core.Program:
-    """Compile `outputs`. An input may be any expression, and what lies below it is then left out."""
+    """Compile `outputs`. An input may be any expression, whose arguments are then left out."""
     builder = _core.ProgramBuilder(len(inputs))
     values: dict[Expr, Any] = {expr: k for k, expr in enumerate(inputs)}
     order = [expr for expr in postorder(outputs, lambda n: n not in values) if expr not in values]

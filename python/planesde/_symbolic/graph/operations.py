@@ -47,7 +47,7 @@ class Regularity(NamedTuple):
 
     The kinds are these:
 
-        smooth       It is infinitely differentiable inside its domain.
+        smooth       It is infinitely differentiable inside its domain. The edge is not examined.
         kink         Its slope jumps.
         jump         Its value jumps.
         pole         Its value or slope is infinite at a point inside its domain, as for 1 / a.
@@ -105,7 +105,7 @@ class Operation(NamedTuple):
     traits      They allow short cuts and sharper checks.
     aliases     They are its other names in NumPy, math or scipy.special.
     symbol      It is printed between the arguments. Without one, the operation prints as a call.
-    period      It is a period of the function, which limits the search for zeros to one turn.
+    period      It is a period, though perhaps not the least. A search for zeros covers just one.
     """
 
     name: str

@@ -1,4 +1,4 @@
-"""Bookkeeping for expressions: which exist, how many a thread may make, and which a pickle holds."""
+"""Bookkeeping: which expressions exist, how many a thread may make, and which a pickle holds."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""One run of a function on symbols: the branch that it takes through its `if`s, and what stops it."""
+"""One run of a function on symbols: its branch through the `if`s, and what stops it."""
 
 from __future__ import annotations
 

@@ -67,7 +67,7 @@ class Callback:
         self._values = [values[k] for k in kept]
 
     def _require_unchanged(self, everywhere: bool = False) -> None:
-        """Raise if the function has changed at some remembered points, or at any if `everywhere`."""
+        """Raise if the function has changed at a few remembered points, or `everywhere`."""
         count = len(self._values)
         if not count:
             return
@@ -120,7 +120,7 @@ class Callback:
         return values.reshape(self.results, rows.shape[1])
 
     def tolerantly(self, rows: Array) -> Array:
-        """Return the values at points that the solution may never visit, with NaN where it fails."""
+        """Evaluate at points that the solution may never visit, with NaN for a failure."""
         values = np.full((self.results, rows.shape[1]), np.nan)
         arguments = zip(*columns(rows, self.shapes), strict=True)
         with np.errstate(all="ignore"):

@@ -31,7 +31,7 @@ _LIBRARIES = ("planesde", "numpy", "scipy", "numba")
 
 
 class Module:
-    """A module with copies of some of its attributes. The others are read from the module itself."""
+    """A module with copies of some attributes. The others are read from the module itself."""
 
     def __init__(self, module: Any) -> None:
         self.__module = module
@@ -184,7 +184,7 @@ class Capture:
         return {key: original[key] for key in keys if key in original}
 
     def _function(self, f: FunctionType) -> FunctionType:
-        """Copy a function, with its closure, its defaults and the global variables that it reads."""
+        """Copy a function, with its closure, its defaults and the globals that it reads."""
         source = f.__globals__
         if id(source) not in self.copies:
             fresh = source if id(source) in self.shared else self.new_globals(source)

@@ -20,7 +20,7 @@ Shapes = Sequence[tuple[int, ...]]
 
 
 def split(rows: Array, shapes: Shapes) -> list[Any]:
-    """Return the arguments, with the points on the last axis, as copies that a function may change."""
+    """Return the arguments, with the points on the last axis, as copies that may be changed."""
     arguments = []
     start = 0
     for shape in shapes:

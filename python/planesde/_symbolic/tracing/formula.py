@@ -84,7 +84,7 @@ def _of_reciprocal(name: str) -> Callable[..., Symbol]:
 
 
 def _extreme(name: str) -> Callable[..., Symbol]:
-    """Return min or max, which acts on the entries of one vector, or across several arguments."""
+    """Return min or max, of the entries of one vector or across several arguments."""
     pairwise = partial(call, name)
     return lambda a, *more: functools.reduce(pairwise, more, a) if more else reduce(name, a)
 
@@ -105,7 +105,7 @@ FUNCTIONS: dict[str, Callable[..., Symbol]] = {
 
 
 class _Parser:
-    """A parser by precedence climbing, which builds symbols as it goes. A position counts tokens."""
+    """A parser by precedence climbing, which builds symbols. A position counts tokens."""
 
     def __init__(self, text: str, names: Mapping[str, Symbol]) -> None:
         self.text = text
@@ -181,7 +181,7 @@ class _Parser:
         return left
 
     def operand(self) -> Symbol:
-        """Parse a prefix operator with its operand, or an atom with its indices and superscript."""
+        """Parse a prefix operator with its operand, or an atom with its indices and power."""
         for token, name in (("-", "negative"), ("+", "positive"), ("not", "logical_not")):
             if self.accept(token):
                 return call(name, self.expression(_COMPARISON if token == "not" else _SIGN))
@@ -230,7 +230,7 @@ class _Parser:
         return self.apply(position, FUNCTIONS[token], *arguments)
 
     def require_same_meaning(self, position: int, arguments: list[Symbol]) -> None:
-        """Refuse a call that means something else in Python, since a module's name is dropped."""
+        """Refuse a call that means something else in Python, as a module's name is dropped."""
         word, token = self.matches[position][0], self.tokens[position]
         if token in ("min", "max") and len(arguments) == 1 and arguments[0].ndim == 0:
             self.fail(f"{word} needs a vector, or two numbers as in {token}(x, 0).", position)
@@ -271,7 +271,7 @@ class _Parser:
 
 
 def parse(text: str, names: Mapping[str, Symbol]) -> Symbol:
-    """Return the value of a formula in the variables `names`. A ValueError points at any mistake."""
+    """Return the value of a formula in the variables `names`. A ValueError shows any mistake."""
     if len(text) > MAX_LENGTH:
         raise ValueError(
             f"The formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}. Write it "

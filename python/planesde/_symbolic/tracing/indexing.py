@@ -25,7 +25,7 @@ _EXTREME_AT_CORNERS = having(Trait.EXTREME_AT_CORNERS)
 
 
 def _bounds_from(expr: Expr, found: dict[Expr, tuple[float, float]]) -> tuple[float, float]:
-    """Return an interval that holds the operation's value, given those `found` for its arguments."""
+    """Return an interval for the operation's value, given those `found` for its arguments."""
     args = [found[arg] for arg in expr.args]
     if expr.value is not None:
         return expr.value, expr.value

@@ -63,7 +63,7 @@ class _Chooser:
 
 
 def _fold(results: Sequence[BranchResult], asked: int, choose: Choose, nothing: Exprs) -> Exprs:
-    """Join branches that agree in their first `asked` answers. `nothing` replaces a missing result."""
+    """Join branches that share their first `asked` answers. `nothing` is for a missing result."""
     answers, result = results[0]
     if len(results) == 1:
         return nothing if result is None else result

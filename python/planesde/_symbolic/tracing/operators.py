@@ -40,7 +40,7 @@ def operate(name: str, *operands: Any) -> Any:
     if "either" in forms and (counts or name == "invert"):
         raise Untraceable("it counts conditions on the result of min or max; multiply them by 1")
     if not name.startswith("bitwise"):
-        least = INT
+        least: np.dtype[Any] = INT
         if name == "power":  # Only a known positive exponent is sure to keep an integer whole.
             exponent = symbols[1].exprs.item().value
             if not exponent or exponent < 0:
@@ -104,9 +104,7 @@ def apply_ufunc(ufunc: Any, method: str, inputs: Any, options: dict[str, Any]) -
 
 
 def numbers(value: Any, otherwise: str) -> Any:
-    """Return `value` with numbers for its symbols. If one varies, refuse for the reason
-    `otherwise`.
-    """
+    """Return `value` with numbers for its symbols. If one varies, refuse with `otherwise`."""
     if isinstance(value, list | tuple) and holds_symbol(value):
         return (tuple if isinstance(value, tuple) else list)(numbers(v, otherwise) for v in value)
     if not isinstance(value, Symbol):
@@ -119,7 +117,7 @@ def numbers(value: Any, otherwise: str) -> Any:
 
 
 def on_numbers(function: Any, args: Any, options: Any, otherwise: str) -> Any:
-    """Call a function that takes no symbols on constant ones, or refuse for the reason `otherwise`."""
+    """Call a function that takes no symbols on constant ones, or refuse with `otherwise`."""
     named = {name: numbers(value, otherwise) for name, value in options.items()}
     result = function(*numbers(tuple(args), otherwise), **named)
     parts = result if isinstance(result, list | tuple) else [result]

@@ -161,7 +161,7 @@ class Symbol:
             np.asarray(each).flags.writeable = False
 
     def viewable(self) -> Exprs:
-        """Return the expressions to make a view of. A write to a scalar's view must not reach it."""
+        """Return the expressions to view. A write to a view of a scalar must not reach it."""
         return self.exprs if self.form == "array" else self.exprs.copy()
 
     def __bool__(self) -> bool:
