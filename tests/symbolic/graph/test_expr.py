@@ -13,13 +13,13 @@ from planesde._symbolic.graph.expr import MAX_EXPRS, make, variable
 
 
 def chain(name, length):
-    nodes = [variable(name)]
+    exprs = [variable(name)]
     for _ in range(length):
-        nodes.append(make("sin", nodes[-1]))
-    return nodes
+        exprs.append(make("sin", exprs[-1]))
+    return exprs
 
 
-def test_threads_get_one_node_for_one_expression():
+def test_threads_get_one_object_for_one_expression():
     gate, interval = threading.Barrier(4), sys.getswitchinterval()
 
     def build(_):
@@ -29,7 +29,7 @@ def test_threads_get_one_node_for_one_expression():
     sys.setswitchinterval(1e-6)
     try:
         with ThreadPoolExecutor(4) as pool:
-            ends = {nodes[-1] for nodes in pool.map(build, range(4))}
+            ends = {exprs[-1] for exprs in pool.map(build, range(4))}
     finally:
         sys.setswitchinterval(interval)
     assert len(ends) == 1

@@ -21,7 +21,7 @@ def smoothed(drift, eps, x=X, s=0.4, t=0.7, **options):
 
 
 def convolved(function, eps, x):
-    """By the midpoint rule on a fine fixed lattice."""
+    """By the midpoint rule on a fine fixed set of abscissae."""
     y = (np.arange(-400_000, 400_000) + 0.5) * 2e-5
     values = function(y)
     return np.array([values @ stats.norm.pdf(y, each, eps) * 2e-5 for each in x])
@@ -123,7 +123,7 @@ PLANE = {
     "disc": "[0, x[0]^2 + x[1]^2 < 1]",
     "disc by norm": "[norm(x) < 1, hypot(x[0], x[1]) < 1]",
     "quadrant": "[(x[0] > 0) & (x[1] > 0), sign(x[0] * x[1])]",
-    "flat level": "[maximum(x[0], 0) + maximum(x[1], 0) > 0, sign(x[0]) + sign(x[1]) > 0]",
+    "flat argument": "[maximum(x[0], 0) + maximum(x[1], 0) > 0, sign(x[0]) + sign(x[1]) > 0]",
     "diamond": "where(sum(abs(x)) < 1, [1, -1], [0, 0.5])",
     "checkerboard": "[(floor(x[0]) + floor(x[1])) % 2, floor(norm(x)) % 2]",
     "signs": "[sign(x[1]) * cos(x[0]), clip(x[0] * x[1], -1, 1)]",

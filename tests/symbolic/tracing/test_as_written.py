@@ -83,17 +83,17 @@ class Base(abc.ABC):
 
 @dataclasses.dataclass(frozen=True)
 class Model(Base):
-    level: float
+    threshold: float
 
     @functools.cached_property
     def twice(self):
-        return 2 * self.level
+        return 2 * self.threshold
 
     def push(self):
         return self.twice
 
     def __call__(self, s, t, x):
-        return super().pull(x) if x > self.level else self.push()
+        return super().pull(x) if x > self.threshold else self.push()
 
 
 @functools.cache
@@ -211,7 +211,7 @@ def test_vector(function):
 
 
 @pytest.mark.parametrize(
-    ("written", "twin"),
+    ("written", "vectorised"),
     [
         (lambda s, t, x: 1.0 if x < 0 else -1.0, lambda s, t, x: np.where(x < 0, 1.0, -1.0)),
         (lambda s, t, x: s if 0 < x < 1 else x, lambda s, t, x: np.where((x > 0) & (x < 1), s, x)),
@@ -230,11 +230,11 @@ def test_vector(function):
         (lambda s, t, x: max(0, math.sin(x)), lambda s, t, x: np.maximum(0, np.sin(x))),
     ],
 )
-def test_the_graph_is_that_of_the_numpy_twin(written, twin):
-    assert repr(ps.SDE(written)) == repr(ps.SDE(twin))
+def test_the_graph_is_that_of_the_numpy_version(written, vectorised):
+    assert repr(ps.SDE(written)) == repr(ps.SDE(vectorised))
 
 
-def test_independent_branches_add_up_to_the_limit_on_paths():
+def test_independent_conditions_add_up_to_the_limit_on_branches():
     def drift(s, t, x):
         return x * sum(s * each if each > 0 else t for each in x)
 
@@ -247,8 +247,10 @@ def test_independent_branches_add_up_to_the_limit_on_paths():
 def test_a_branch_that_is_not_taken_spoils_no_derivative():
     noise = ps.BrownianSheet(ps.Grid(8), 5, seed=1)
     written = ps.SDE(lambda s, t, x: math.log(x) if x > 1 else x - 1, 1.0)
-    twin = ps.SDE("log(max(x, 1)) + min(x - 1, 0)", 1.0)
-    np.testing.assert_allclose(ps.malliavin(written, noise), ps.malliavin(twin, noise), rtol=1e-12)
+    vectorised = ps.SDE("log(max(x, 1)) + min(x - 1, 0)", 1.0)
+    np.testing.assert_allclose(
+        ps.malliavin(written, noise), ps.malliavin(vectorised, noise), rtol=1e-12
+    )
 
 
 def test_a_table_of_steps_is_smoothed_like_any_step():

@@ -111,7 +111,7 @@ def test_a_function_that_is_not_pure_is_refused():
             make()
 
 
-def test_memory_is_not_traced_along_paths_that_never_happen():
+def test_memory_is_not_traced_along_branches_that_never_happen():
     state = {"on": False}
 
     def relay(s, t, x):
