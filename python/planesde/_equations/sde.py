@@ -57,13 +57,15 @@ class PlaneEquation(Equation):
     def _mollified_drift(self, width: float | Grid, radius: float | None) -> Exprs:
         """The `width` is a standard deviation, or a grid whose cells it is to match."""
         # These load on first use, which keeps `import planesde` quick.
-        from .._symbolic.mollify.kernel import Kernel
+        from .._symbolic.mollify.kernel import GaussianKernel
         from .._symbolic.mollify.mollify import mollify
 
         x = self.x.ravel()
         if isinstance(width, Grid):
-            return mollify(self.drift, Kernel.matched(x, self.sigma, width, self.start), radius)
-        return mollify(self.drift, Kernel.fixed(x, width, self.start), radius)
+            return mollify(
+                self.drift, GaussianKernel.matched(x, self.sigma, width, self.start), radius
+            )
+        return mollify(self.drift, GaussianKernel.fixed(x, width, self.start), radius)
 
     def drift_on(self, noise: Noise) -> Exprs:
         if self.mollification is None:

@@ -90,7 +90,8 @@ class WaveGeometry(Geometry):
 
         As in the plane, there is a Brownian bridge along each known side, and the noise between
         those sides and the point. The light cones of a side's two ends differ by a band of
-        2t/τ - 1 triangles, each of area hτ. With damping, t becomes (1 - exp(-γt)) / γ.
+        2t/τ - 1 triangles, each of area hτ. The band's area is taken as linear in u, which holds
+        but for its last triangle. With damping, t becomes (1 - exp(-γt)) / γ.
 
         The first row has only triangles, so a point of the lower half is reflected upwards. Its
         variance is that of its own light cone, g² hτ rise².

@@ -144,6 +144,3 @@ class GaussianKernel:
         """Evaluate F at the rows (s, t, ds, dt, *x). The axes are (component, noise, point)."""
         values = evaluator([S, T, DS, DT, *self.x], self.factor.flat)(*points)
         return np.nan_to_num(values).reshape(*self.factor.shape, -1)
-
-
-Kernel = GaussianKernel
