@@ -17,9 +17,10 @@ from .._base import memory
 from .._base.checks import Array, choice
 from .._base.run import Run
 from .._diagnostics.grid_error import grid_error
-from .._diagnostics.inspection import inspect, visited, warn_if_unstable
+from .._diagnostics.inspection import pilot_states, verify_traces_on_pilot, warn_if_unstable
 from .._diagnostics.rare_events import warn_if_rare, warn_of_tails
-from .._engine.moments import Tally
+from .._diagnostics.resolution import unresolved_in_f
+from .._engine.moments import RunningMoments
 from .._lattices.selection import At, Selection
 from .._montecarlo import samplers
 from .._montecarlo.average import Sampler, average, collect, estimate
@@ -56,26 +57,26 @@ def expectation(
     model = model_of(sde, sheet, scheme)
     function = observable(f, model)
     nodes = function.select(model.lattice, at)
-    info = model.record(choice("method", method, ["direct", "girsanov"])) | {"f": function.f.label}
-    options, shape = (threads, progress, executor), (*nodes.shape, *function.f.exprs.shape)
-    inspect(model, threads, function.f)
+    info = model.record(choice("method", method, ["direct", "girsanov"])) | {"f": function.label}
+    options, shape = (threads, progress, executor), (*nodes.shape, *function.exprs.shape)
+    verify_traces_on_pilot(model, threads, function.coefficient)
     if method == "direct":
-        tally = average(samplers.direct(model, function, nodes), model.noise, *options)
-        mean, stderr = tally.mean, tally.stderr
-        warn_if_rare(model, nodes, function, function.f.exprs.reshape(-1, 1), tally)
+        stats = average(samplers.direct(model, function, nodes), model.noise, *options)
+        mean, stderr = stats.mean, stats.stderr
+        warn_if_rare(model, nodes, function, function.exprs.reshape(-1, 1), stats)
         if check_grid:
-            warn_of_tails(model, nodes, function, tally, threads)
+            warn_of_tails(model, nodes, function, stats, threads)
     else:
-        tally = average(samplers.weighted(model, function, nodes), model.noise, *options)
-        weights = tally.mean[..., -1], tally.variance[..., -1]
+        stats = average(samplers.weighted(model, function, nodes), model.noise, *options)
+        weights = stats.mean[..., -1], stats.variance[..., -1]
         info["effective_paths"], degenerate = warn_if_degenerate(
             model, function, nodes, *weights, threads
         )
-        mean, stderr = (each[..., :-1].reshape(shape) for each in (tally.mean, tally.stderr))
+        mean, stderr = (each[..., :-1].reshape(shape) for each in (stats.mean, stats.stderr))
         if degenerate:  # and then the mean is nothing to compare a bias with
-            return estimate(mean, stderr, tally.count, info)
+            return estimate(mean, stderr, stats.count, info)
         warn_if_rare(
-            model, nodes, function, function.f.exprs.reshape(-1, 1), tally.part(np.s_[..., :-1])
+            model, nodes, function, function.exprs.reshape(-1, 1), stats.part(np.s_[..., :-1])
         )
 
     def question(other: Model, chosen: Selection) -> Sampler:
@@ -91,12 +92,12 @@ def expectation(
             threads,
             executor,
             f=function,
-            missed=function.missed_by(model.lattice),
+            missed=unresolved_in_f(function, model.lattice),
         )
         if check_grid
         else np.nan
     )
-    return estimate(mean, stderr, tally.count, info, bias)
+    return estimate(mean, stderr, stats.count, info, bias)
 
 
 def sample(
@@ -117,15 +118,15 @@ def sample(
     model = model_of(sde, sheet, scheme)
     function = observable(f, model)
     nodes, names = function.select(model.lattice, at), ("component", "other_component")
-    if (entries := function.f.exprs.ndim) > len(names):
+    if (entries := function.exprs.ndim) > len(names):
         raise ValueError(f"f gives {entries} axes, but a sample holds at most a matrix. Ravel it.")
-    inspect(model, threads, function.f)
+    verify_traces_on_pilot(model, threads, function.coefficient)
     sampler = dataclasses.replace(samplers.direct(model, function, nodes), averaged=False)
     values = collect(sampler, model.noise, threads, progress, executor)
-    warn_if_unstable(model, visited(model, threads))
+    warn_if_unstable(model, pilot_states(model, threads))
     coords = {} if isinstance(f, Functional) else nodes.coords
-    dims, info = ("path", *nodes.dims, *names[:entries]), model.record() | {"f": function.f.label}
-    return Field(values, dims, coords, function.f.label, model.lattice.grid, info)
+    dims, info = ("path", *nodes.dims, *names[:entries]), model.record() | {"f": function.label}
+    return Field(values, dims, coords, function.label, model.lattice.grid, info)
 
 
 def girsanov_weights(
@@ -144,15 +145,15 @@ def girsanov_weights(
     model = model_of(sde, sheet, scheme)
     corner = model.lattice.select_or_default(None)
     sums = girsanov(model, None, corner)
-    inspect(model, threads)
+    verify_traces_on_pilot(model, threads)
 
     def draw(batch: Noise, run: Run) -> Array:
         return np.exp(sums(batch, run)[1][:, 0])
 
     weights = collect(Sampler(draw, 2 + len(model.x)), model.noise, threads, progress, executor)
-    tally, info = Tally.of(weights, 1), model.record("girsanov")
+    stats, info = RunningMoments.of(weights, 1), model.record("girsanov")
     info["effective_paths"], _ = warn_if_degenerate(
-        model, None, corner, tally.mean, tally.variance, threads
+        model, None, corner, stats.mean, stats.variance, threads
     )
     return Field(weights, ("path",), corner.coords, "weight", model.lattice.grid, info)
 
@@ -175,21 +176,21 @@ def moments(
     # Fields, at worst, while tallies are merged.
     held = (4 + 2 * model.noise.paths.bit_length()) * (model.noise.replicates or 1)
     memory.require("moments", held * floats, "Keep fewer nodes with at=.")
-    inspect(model, threads)
+    verify_traces_on_pilot(model, threads)
     sampler = Sampler(model.sweeps.values_at(model.solution(), nodes, shape), floats)
-    tally, info = average(sampler, model.noise, threads, progress, executor), model.record()
+    stats, info = average(sampler, model.noise, threads, progress, executor), model.record()
     dims = (*nodes.dims, *["component"] * len(shape))
     mean, variance = (
         Field(np.asarray(values), dims, nodes.coords, name, model.lattice.grid, info)
-        for name, values in ((f"E {symbol}", tally.mean), (f"Var {symbol}", tally.variance))
+        for name, values in ((f"E {symbol}", stats.mean), (f"Var {symbol}", stats.variance))
     )
     bias = None
     if check_grid:
         # The variance is checked too, through the mean square about a typical value.
-        offset = tally.mean - model.data.start.reshape(shape)
-        both = np.stack([tally.mean, tally.variance + offset**2], axis=-1)
-        spread = np.sqrt(2 * tally.variance + 4 * offset**2)
-        errors = np.stack([tally.stderr, tally.stderr * spread], axis=-1)
+        offset = stats.mean - model.data.start.reshape(shape)
+        both = np.stack([stats.mean, stats.variance + offset**2], axis=-1)
+        spread = np.sqrt(2 * stats.variance + 4 * offset**2)
+        errors = np.stack([stats.stderr, stats.stderr * spread], axis=-1)
         bias = grid_error(model, samplers.powers, nodes, both, errors, threads, executor)[..., 0]
-    stderr = None if model.noise.replicates is None else np.asarray(tally.stderr)
-    return Moments(mean, variance, tally.count, info, bias, stderr)
+    stderr = None if model.noise.replicates is None else np.asarray(stats.stderr)
+    return Moments(mean, variance, stats.count, info, bias, stderr)

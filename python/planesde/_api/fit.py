@@ -12,7 +12,7 @@ from .._base.checks import AccuracyWarning, Array, instance, warn
 from .._base.grid import Grid
 from .._base.labels import require_coordinates
 from .._base.run import Run
-from .._diagnostics.inspection import verify
+from .._diagnostics.inspection import verify_traces
 from .._equations.sde import SDE
 from .._equations.wave import WaveEquation
 from .._fitting.likelihood import Likelihood, Local, Values, grid_of
@@ -166,7 +166,7 @@ def fit(
     best, local, profiles = found.values, found.local, found.profiles
 
     fitted = model.with_params(best)
-    verify(fitted, data[:, :: -(-len(grid.s) // 64), :: -(-len(grid.t) // 64)])
+    verify_traces(fitted, data[:, :: -(-len(grid.s) // 64), :: -(-len(grid.t) // 64)])
     matrix, names = _covariance(found, list(best), free), list(best)
     stderr = dict(zip(names, np.sqrt(np.diag(matrix)).tolist(), strict=True))
     info = {"equation": fitted.equation.record(), "method": "fit", "scheme": model.scheme.name}

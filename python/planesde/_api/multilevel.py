@@ -14,14 +14,13 @@ from .._equations.sde import SDE
 from .._equations.wave import WaveEquation
 from .._lattices.boundaries import BoundaryName
 from .._lattices.selection import At
-from .._montecarlo import samplers
-from .._montecarlo.ladder import Question
-from .._montecarlo.observable import Function, OfPath, observable
+from .._montecarlo.observable import Function, PathObservable, observable
+from .._montecarlo.question import MeanQuestion, Question
 from .._montecarlo.sensitivity import DerivativeQuestion
 from .._multilevel.extrapolated import extrapolated
-from .._multilevel.hierarchies.hierarchy import Tower
-from .._multilevel.hierarchies.plane import PlaneTower
-from .._multilevel.hierarchies.wave import WaveTower
+from .._multilevel.hierarchies.hierarchy import GridHierarchy
+from .._multilevel.hierarchies.plane import PlaneHierarchy
+from .._multilevel.hierarchies.wave import WaveHierarchy
 from .._multilevel.plain import plain
 from .._multilevel.problem import Problem
 from .._results.estimate import Level, MultilevelEstimate
@@ -32,7 +31,7 @@ from .report import report
 _FEWEST_CELLS = 32
 
 
-def tower_of(
+def hierarchy_of(
     sde: AnyEquation,
     at: At,
     size: Any,
@@ -41,14 +40,16 @@ def tower_of(
     boundary: Any,
     covariance: Any,
     hurst: Any,
-) -> Tower:
+) -> GridHierarchy:
     """An SDE takes a `size`, and a wave the others. None stands for what was not given."""
-    tower: Tower
+    hierarchy: GridHierarchy
     if isinstance(sde, WaveEquation):
         if size is not None or interval is None or t_end is None:
             raise ValueError("A wave takes interval=(a, b) and t_end= in place of size=.")
         wave = unwrap_equation(sde)
-        tower = WaveTower.of(wave, interval, t_end, boundary or "free", at, covariance, hurst)
+        hierarchy = WaveHierarchy.of(
+            wave, interval, t_end, boundary or "free", at, covariance, hurst
+        )
     else:
         instance("sde", sde, SDE, "SDE(lambda s, t, x: -np.sign(x))")
         if any(each is not None for each in (interval, t_end, boundary, covariance, hurst)):
@@ -56,12 +57,12 @@ def tower_of(
                 "interval, t_end, boundary, covariance and hurst belong to a wave. An SDE takes "
                 "size=."
             )
-        tower = PlaneTower.of(unwrap_equation(sde), size, at)
-    model = tower.model(tower.white(0, 0))
+        hierarchy = PlaneHierarchy.of(unwrap_equation(sde), size, at)
+    model = hierarchy.model(hierarchy.white(0, 0))
     if isinstance(model.data, WaveData):
         report(ends_that_differ(model.data))
     require_well_posed(model)
-    return tower
+    return hierarchy
 
 
 def multilevel(
@@ -97,23 +98,23 @@ def multilevel(
     Euler's scheme for an SDE. `.levels` lists the grids, each with `.cells`, `.paths`, `.mean` and
     `.variance`. It warns if `max_cells` a side are too few.
     """
-    tower = tower_of(sde, at, size, interval, t_end, boundary, covariance, hurst)
+    hierarchy = hierarchy_of(sde, at, size, interval, t_end, boundary, covariance, hurst)
     tol, seed = positive("tol", tol), checked_seed(seed)
     if not 1e-150 < tol < 1e150:
         raise ValueError(f"The square of tol={tol:g} is out of range. Scale f to other units.")
     max_cells = integer("max_cells", max_cells, least=_FEWEST_CELLS)
     estimator = {"auto": extrapolated, "plain": plain}[choice("method", method, ["auto", "plain"])]
-    model = tower.model(tower.white(0, 0))
+    model = hierarchy.model(hierarchy.white(0, 0))
     function, options = observable(f, model), (threads, progress, executor)
-    if isinstance(function, OfPath):
+    if isinstance(function, PathObservable):
         function.select(model.lattice, at)  # which refuses any
-        tower = tower.whole(function.fits, max_cells)
-        model = tower.model(tower.white(0, 0))
-    question: Question = lambda other, nodes: samplers.direct(other, function, nodes)  # noqa: E731
-    varying = function.f.exprs.reshape(-1, 1)
-    shape = (*tower.points.shape[:-1], *function.f.exprs.shape)
+        hierarchy = hierarchy.whole(function.require_nodes, max_cells)
+        model = hierarchy.model(hierarchy.white(0, 0))
+    question: Question = MeanQuestion(function)
+    varying = function.exprs.reshape(-1, 1)
+    shape = (*hierarchy.points.shape[:-1], *function.exprs.shape)
     info: dict[str, Any] = {
-        "equation": tower.equation.record(),
+        "equation": hierarchy.equation.record(),
         "seed": seed,
         "method": "multilevel",
     }
@@ -123,7 +124,7 @@ def multilevel(
         info["wrt"] = recorded(wrt)
     answer = estimator(
         Problem(
-            tower,
+            hierarchy,
             function,
             question,
             varying,
@@ -137,16 +138,18 @@ def multilevel(
     def shaped(values: Array) -> Any:
         return values.reshape(shape) if shape else float(values.item())
 
-    info |= {"f": function.f.label, "tol": tol, "estimator": method, **tower.record()}
-    if not isinstance(function, OfPath):
-        info["at"] = tower.points if tower.points.ndim > 1 else tuple(tower.points.tolist())
+    info |= {"f": function.label, "tol": tol, "estimator": method, **hierarchy.record()}
+    if not isinstance(function, PathObservable):
+        info["at"] = (
+            hierarchy.points if hierarchy.points.ndim > 1 else tuple(hierarchy.points.tolist())
+        )
     if answer.order is not None and answer.replicates is not None:
         info |= {"order": shaped(answer.order), "replicates": answer.replicates}
         # The replicates' own spread decides when to stop, so it tends to be caught low.
         info["degrees_of_freedom"] = answer.replicates // 2 - 1
     levels = tuple(
-        Level(tower.cells(level), tally.count, shaped(tally.mean), shaped(tally.variance))
-        for level, tally in answer.levels
+        Level(hierarchy.cells(level), stats.count, shaped(stats.mean), shaped(stats.variance))
+        for level, stats in answer.levels
     )
     mean, stderr, bias = map(shaped, (answer.mean, answer.stderr, answer.bias))
     return MultilevelEstimate(mean, stderr, answer.paths, info, bias, levels)

@@ -10,6 +10,7 @@ from .._base.checks import Array, choice
 from .._derivatives.tangents import Names, recorded
 from .._diagnostics.grid_error import grid_error
 from .._diagnostics.rare_events import warn_if_rare
+from .._diagnostics.resolution import unresolved_in_question
 from .._lattices.selection import At
 from .._montecarlo.average import average, estimate
 from .._montecarlo.observable import Function, Functional, observable
@@ -47,26 +48,34 @@ def sensitivity(
     function = observable(f, model)
     nodes = function.select(model.lattice, at)
     question = DerivativeQuestion.of(model, function, wrt, method)
-    tally = average(question(model, nodes), model.noise, threads, progress, executor)
-    warn_if_rare(model, nodes, function, question.varying, tally)
-    bias: Array = np.full(tally.mean.shape, np.nan)
+    stats = average(question.sampler(model, nodes), model.noise, threads, progress, executor)
+    warn_if_rare(model, nodes, function, question.varying, stats)
+    bias: Array = np.full(stats.mean.shape, np.nan)
     if check_grid:
-        found, count = (tally.mean, tally.stderr), len(question.tangents.changes)
+        found, count = (stats.mean, stats.stderr), len(question.tangents.changes)
         axes, last = model.lattice.nodes.axes.values(), [model.lattice.target(None)]
         chosen = np.transpose(last if isinstance(f, Functional) else nodes.listed())
-        missed = question.missed_by(
-            model, np.transpose([a[k] for a, k in zip(axes, chosen, strict=True)])
+        missed = unresolved_in_question(
+            question, model, np.transpose([a[k] for a, k in zip(axes, chosen, strict=True)])
         )
         together = count if isinstance(wrt, str) else 1  # parameters have different units
         bias = grid_error(
-            model, question, nodes, *found, threads, executor, together, function, missed=missed
+            model,
+            question.sampler,
+            nodes,
+            *found,
+            threads,
+            executor,
+            together,
+            function,
+            missed=missed,
         )
-    shape = (*nodes.shape, *function.f.exprs.shape, *question.tangents.shape)
-    mean, stderr, bias = (each.reshape(shape) for each in (tally.mean, tally.stderr, bias))
+    shape = (*nodes.shape, *function.exprs.shape, *question.tangents.shape)
+    mean, stderr, bias = (each.reshape(shape) for each in (stats.mean, stats.stderr, bias))
     return estimate(
         mean,
         stderr,
-        tally.count,
-        question.tangents.record(question.method) | {"f": function.f.label, "wrt": recorded(wrt)},
+        stats.count,
+        question.tangents.record(question.method) | {"f": function.label, "wrt": recorded(wrt)},
         bias,
     )

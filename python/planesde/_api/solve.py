@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import AccuracyWarning, Array, Indices, choice, instance, integer, number, warn
 from .._base.run import Run
-from .._diagnostics.inspection import verify, warn_if_unstable
+from .._diagnostics.inspection import verify_traces, warn_if_unstable
 from .._equations.initial_data import WaveData
 from .._equations.wave import WaveEquation
 from .._lattices.boundaries import BoundaryName
@@ -81,7 +81,7 @@ def solve(
             values = model.sweeps.values_at(model.solution(), nodes, equation.shape)(
                 model.noise, run
             )
-        verify(model, values)
+        verify_traces(model, values)
         warn_if_unstable(model, values)
         if not isinstance(model.data, WaveData) or "x" not in nodes.dims:
             return Solution(values, *labels)
@@ -104,7 +104,7 @@ def solve(
     with Run(threads, progress, cells * min(limit, _TYPICAL_ITERATIONS)) as run:
         sweeps = euler_sweeps_of(model, "Picard iteration", "Leave method= out.")
         values, moves = sweeps.picard(nodes, (tol, min(limit, enough)), run)
-    verify(model, values)
+    verify_traces(model, values)
     warn_if_unstable(model, values)
     if moves[-1] > tol:
         warn(

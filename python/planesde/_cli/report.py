@@ -13,7 +13,7 @@ import numpy as np
 
 from .._api.models import AnyEquation, AnyNoise, model_of
 from .._diagnostics.grid_error import grid_error
-from .._engine.moments import Tally
+from .._engine.moments import RunningMoments
 from .._lattices.selection import Selection
 from .._montecarlo.average import Sampler, estimate
 from .._results.estimate import Estimate
@@ -37,8 +37,8 @@ def _plain(value: Any) -> Any:
 
 def mean_of(samples: Field, **more: Any) -> Estimate:
     """Over the paths of a field at one point."""
-    tally, at = Tally.of(samples.values, 1), tuple(map(float, samples.coords.values()))
-    return estimate(tally.mean, tally.stderr, tally.count, {**samples.info, "at": at, **more})
+    stats, at = RunningMoments.of(samples.values, 1), tuple(map(float, samples.coords.values()))
+    return estimate(stats.mean, stats.stderr, stats.count, {**samples.info, "at": at, **more})
 
 
 def with_grid_error(mean: Estimate, sde: AnyEquation, noise: AnyNoise, threads: Any) -> Estimate:

@@ -14,13 +14,14 @@ from .._base.run import Run
 from .._engine.sources import lanes
 from .._lattices.selection import Selection
 from .._montecarlo.average import Sampler, average
-from .._montecarlo.ladder import Limit, Question, holds, ladder, significant
-from .._montecarlo.observable import Observable, OfPath
+from .._montecarlo.coupling import Limit, coupled_differences, holds, significant
+from .._montecarlo.observable import Observable, PathObservable
+from .._montecarlo.question import SamplerFactory
 from .._noise.noise import Noise
 from .._noise.resampling import coarsen, finer
 from .._schemes.diamond import second_order
 from .._schemes.model import Model
-from .inspection import visited, warn_if_unstable
+from .inspection import pilot_states, warn_if_unstable
 from .resolution import missed_by_the_nodes
 from .stability import advice, instability
 
@@ -100,12 +101,12 @@ def _spread_over(nodes: Selection, thinned: Selection, values: Array) -> Array:
     return values
 
 
-def _sampler(model: Model, question: Question, window: _Window) -> Sampler:
+def _sampler(model: Model, question: SamplerFactory, window: _Window) -> Sampler:
     """Per path: the differences of the references, and the estimate's own value less the finest."""
     rungs = [[question(each, each.lattice.nodes.same_as(window.nodes))] for each in window.models]
     if other_scheme := second_order(model) is not model:
         rungs[window.own].append(question(model, model.lattice.nodes.same_as(window.nodes)))
-    climb, count = ladder(window.models[-1].noise, rungs), len(rungs)
+    climb, count = coupled_differences(window.models[-1].noise, rungs), len(rungs)
     factor = 2 ** (count - 1 - window.own)
 
     def draw(batch: Noise, run: Run) -> Array:
@@ -162,7 +163,7 @@ def _warn(model: Model, size: Array, stderr: Array, worst: Array, stuck: Array) 
 
 def grid_error(
     model: Model,
-    question: Question,
+    question: SamplerFactory,
     nodes: Selection,
     mean: Array,
     stderr: Array,
@@ -179,22 +180,22 @@ def grid_error(
     entries in a row are judged `together`, as one vector. The samples count in `units`.
     `missed` names what the question has between the nodes, if anything.
     """
-    noise, values = model.noise, visited(model, threads)
+    noise, values = model.noise, pilot_states(model, threads)
     affordable = max(_SHARE * noise.paths, _LEAST_WORK / math.prod(model.lattice.shape))
     warned, found = warn_if_unstable(model, values), np.full(np.shape(mean), np.nan)
 
-    for window in _windows(model, nodes, values, isinstance(f, OfPath)):
+    for window in _windows(model, nodes, values, isinstance(f, PathObservable)):
         paths = min(int(affordable / window.work), noise.paths)
         paths -= paths % lanes if paths > lanes else 0
         if paths < min(noise.paths, window.fewest):
             continue
         try:
-            tally = average(
+            stats = average(
                 _sampler(model, question, window), noise[:paths], threads, False, executor
             )
         except (ValueError, ArithmeticError):  # where the estimate's own scheme does not go
             continue
-        judged = _judge(tally.mean, np.nan_to_num(tally.stderr), f is not None and f.has_extremes)
+        judged = _judge(stats.mean, np.nan_to_num(stats.stderr), f is not None and f.has_extremes)
         bias, certain, stuck = (_spread_over(nodes, window.nodes, each) for each in judged)
         rounding = (
             _ROUNDING

@@ -17,7 +17,7 @@ _MOST_SEARCHED = 1 << 16  # values, for the extremes
 _PILOT_CELLS, _PILOT_PATHS = 1 << 18, 256
 
 
-def visited(model: Model, threads: int | None) -> Array:
+def pilot_states(model: Model, threads: int | None) -> Array:
     """The solution at the default point on the first few paths, shaped (path, d)."""
     paths = np.clip(_PILOT_CELLS // math.prod(model.lattice.shape), 1, _PILOT_PATHS)
     read = model.sweeps.values_at(
@@ -38,13 +38,13 @@ def has_functions(model: Model, f: Coefficient | None) -> bool:
     )
 
 
-def inspect(model: Model, threads: int | None, f: Coefficient | None = None) -> None:
+def verify_traces_on_pilot(model: Model, threads: int | None, f: Coefficient | None = None) -> None:
     """`verify`, for a verb that keeps no values of the solution."""
     if has_functions(model, f):
-        verify(model, visited(model, threads), f)
+        verify_traces(model, pilot_states(model, threads), f)
 
 
-def verify(model: Model, values: Array, f: Coefficient | None = None) -> None:
+def verify_traces(model: Model, values: Array, f: Coefficient | None = None) -> None:
     """Compare the user's functions with their traces, from the data to these solution values."""
     equation, states = model.equation, values.reshape(-1, len(model.x))
     if not has_functions(model, f):

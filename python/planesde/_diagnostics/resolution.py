@@ -11,6 +11,8 @@ import numpy as np
 from .._base.checks import Array
 from .._lattices.lattice import Lattice
 from .._lattices.selection import Axes
+from .._montecarlo.observable import Observable
+from .._montecarlo.question import Question
 from .._schemes.model import Model
 from .._symbolic.graph.expr import Expr, depends
 from .._symbolic.graph.lower import evaluator
@@ -84,6 +86,19 @@ def resolves_weights(
         if not resolves(line, along, np.where(flat, np.inf, floor), 8 * _ALONG):
             return False
     return True
+
+
+def unresolved_in_f(f: Observable, lattice: Lattice) -> str | None:
+    """Name the part of f that varies mostly between the nodes, if there is one."""
+    weights, coordinates = f.coordinate_weights()
+    if not weights or resolves_weights(weights, coordinates, lattice.nodes):
+        return None
+    return "the Functional's weights in the coordinates"
+
+
+def unresolved_in_question(question: Question, model: Model, points: Array) -> str | None:
+    """Name what falls between the nodes, of a question that is asked at these points."""
+    return question.unresolved(model, points) or unresolved_in_f(question.f, model.lattice)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from .._symbolic.graph.expr import Exprs, depends, expr_array, make, substitute
 from .._symbolic.graph.lower import evaluator
 from .._symbolic.graph.variables import DS, DT
 from .._symbolic.tracing.coefficient import Coefficient
-from .inspection import has_functions, verify
+from .inspection import has_functions, verify_traces
 from .probes import Probes
 from .smoothness import Function, Verdict, by_values, gated, may_jump
 
@@ -166,7 +166,7 @@ class Rules:
             )
         if has_functions(model, f):
             points = self.probes.visited if self.probes.visited.size else self.probes.data
-            verify(model, points[2:].T, f)
+            verify_traces(model, points[2:].T, f)
         if self.averages:
             self.require_white_noise()
         if self.averages and self._rests_on_a_jump():

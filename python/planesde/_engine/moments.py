@@ -14,7 +14,7 @@ from .._base.checks import Array
 
 
 @dataclass(frozen=True)
-class Tally:
+class RunningMoments:
     """`moments` holds the mean and the sum of squared deviations of `count` samples."""
 
     count: int
@@ -22,24 +22,24 @@ class Tally:
     extremes: Array | None = None  # the least and the greatest sample, if they were asked for
 
     @classmethod
-    def of(cls, samples: Array, threads: int, *, extremes: bool = False) -> Tally:
+    def of(cls, samples: Array, threads: int, *, extremes: bool = False) -> RunningMoments:
         rows, shape = samples.reshape(len(samples), -1), (2, *samples.shape[1:])
         ends = _core.extremes(rows).reshape(shape) if extremes else None
         return cls(len(samples), _core.reduce_moments(rows, threads).reshape(shape), ends)
 
-    def followed_by(self, later: Tally) -> Tally:
+    def merge(self, later: RunningMoments) -> RunningMoments:
         left, right = self.moments.reshape(2, -1), later.moments.reshape(2, -1)
         merged = _core.merge_moments(left, self.count, right, later.count)
         ends = None
         if self.extremes is not None and later.extremes is not None:
             both = np.concatenate([self.extremes, later.extremes])
             ends = np.array([both.min(axis=0), both.max(axis=0)])
-        return Tally(self.count + later.count, merged.reshape(self.moments.shape), ends)
+        return RunningMoments(self.count + later.count, merged.reshape(self.moments.shape), ends)
 
-    def part(self, index: Any) -> Tally:
+    def part(self, index: Any) -> RunningMoments:
         """The tally of some of the quantities, as if their samples were independent."""
         index = (slice(None), *index)
-        return Tally(
+        return RunningMoments(
             self.count, self.moments[index], None if self.extremes is None else self.extremes[index]
         )
 
@@ -57,24 +57,24 @@ class Tally:
 
 
 @dataclass(frozen=True)
-class Replicates(Tally):
+class ReplicateMoments(RunningMoments):
     """A tally of samples that are independent only between their replicates."""
 
     counts: Array = field(kw_only=True)  # per replicate, shaped to broadcast with the means
     means: Array = field(kw_only=True)
 
     @classmethod
-    def pooled(cls, tallies: Sequence[Tally]) -> Replicates:
+    def pooled(cls, tallies: Sequence[RunningMoments]) -> ReplicateMoments:
         """From tallies whose first axis is the replicate. Later ones may lack the last few."""
         counts, sums = np.zeros(len(tallies[0].mean)), np.zeros_like(tallies[0].mean)
-        for tally in tallies:
-            counts[: len(tally.mean)] += tally.count
-            sums[: len(tally.mean)] += tally.count * (
-                tally.mean - tallies[0].mean[: len(tally.mean)]
+        for stats in tallies:
+            counts[: len(stats.mean)] += stats.count
+            sums[: len(stats.mean)] += stats.count * (
+                stats.mean - tallies[0].mean[: len(stats.mean)]
             )
         counts = counts.reshape(-1, *[1] * (sums.ndim - 1))
         single = (
-            Tally(
+            RunningMoments(
                 each.count,
                 each.moments[:, k],
                 None if each.extremes is None else each.extremes[:, k],
@@ -82,7 +82,7 @@ class Replicates(Tally):
             for each in tallies
             for k in range(len(each.mean))
         )
-        whole = functools.reduce(Tally.followed_by, single)
+        whole = functools.reduce(RunningMoments.merge, single)
         means = tallies[0].mean + sums / counts
         return cls(whole.count, whole.moments, whole.extremes, counts=counts, means=means)
 
@@ -98,15 +98,15 @@ class Replicates(Tally):
         return np.sqrt(np.square(self.deviations).sum(axis=0))
 
 
-def merge(tallies: Iterable[Tally]) -> Tally:
+def merge_batches(tallies: Iterable[RunningMoments]) -> RunningMoments:
     """Merge consecutive batches that all, but for the last, hold the same power of two of samples.
 
     This follows the tree of cpp/planesde/statistics/moments.hpp, so the result has the bits of one
     tally over all the samples. It holds a logarithmic number of tallies.
     """
-    stack: list[Tally] = []
-    for tally in tallies:
-        stack.append(tally)
+    stack: list[RunningMoments] = []
+    for stats in tallies:
+        stack.append(stats)
         while len(stack) > 1 and stack[-2].count == stack[-1].count:
-            stack[-2:] = [stack[-2].followed_by(stack[-1])]
-    return functools.reduce(lambda later, earlier: earlier.followed_by(later), reversed(stack))
+            stack[-2:] = [stack[-2].merge(stack[-1])]
+    return functools.reduce(lambda later, earlier: earlier.merge(later), reversed(stack))

@@ -12,7 +12,7 @@ import numpy as np
 from .._base import memory
 from .._base.checks import Array
 from .._base.run import Run
-from .._engine.moments import Replicates, Tally, merge
+from .._engine.moments import ReplicateMoments, RunningMoments, merge_batches
 from .._engine.sources import lanes
 from .._noise.noise import Noise
 from .._results.estimate import Estimate
@@ -74,15 +74,15 @@ def _batches(sampler: Sampler, noise: Noise, run: Run) -> Iterator[Array]:
     return (_samples(sampler, batch, run) for batch in _slices(noise, size))
 
 
-def _tally(sampler: Sampler, noise: Noise, run: Run) -> Tally:
+def _tally(sampler: Sampler, noise: Noise, run: Run) -> RunningMoments:
     """With replicates, those are the first axis of the quantities."""
 
-    def tally(samples: Array) -> Tally:
+    def stats(samples: Array) -> RunningMoments:
         if noise.replicates is not None:
             samples = samples.reshape(-1, min(noise.replicates, len(samples)), *samples.shape[1:])
-        return Tally.of(samples, run.threads, extremes=sampler.extremes)
+        return RunningMoments.of(samples, run.threads, extremes=sampler.extremes)
 
-    return merge(map(tally, _batches(sampler, noise, run)))
+    return merge_batches(map(stats, _batches(sampler, noise, run)))
 
 
 def _joined(sampler: Sampler, noise: Noise, run: Run) -> Array:
@@ -113,21 +113,21 @@ def _parts(
         yield part
 
 
-def rounds(sampler: Sampler, noise: Noise, run: Run, executor: Any) -> Tally:
+def rounds(sampler: Sampler, noise: Noise, run: Run, executor: Any) -> RunningMoments:
     """The tally of noise whose replicates, if it has any, all have as many paths."""
-    return merge(_parts(_tally, sampler, noise, run, executor))
+    return merge_batches(_parts(_tally, sampler, noise, run, executor))
 
 
 def average(
     sampler: Sampler, noise: Noise, threads: int | None, progress: bool | None, executor: Any
-) -> Tally:
+) -> RunningMoments:
     """The result has the same bits for any threads and any executor."""
     with Run(threads, progress, noise.cells * sampler.sweeps) as run:
         if noise.replicates is None:
             return rounds(sampler, noise, run, executor)
         whole = noise.paths - noise.paths % noise.replicates
         parts = [part for part in (noise[:whole], noise[whole:]) if part.paths]
-        return Replicates.pooled([rounds(sampler, part, run, executor) for part in parts])
+        return ReplicateMoments.pooled([rounds(sampler, part, run, executor) for part in parts])
 
 
 def require_independent(noise: Noise, what: str) -> None:

@@ -19,9 +19,9 @@ from .._base.checks import AccuracyWarning, Array, brief, finite_array, warn
 from .._base.labels import in_order
 from .._base.run import Run
 from .._diagnostics.grid_error import grid_error
-from .._diagnostics.inspection import inspect
+from .._diagnostics.inspection import verify_traces_on_pilot
 from .._engine.cell_inputs import supplied
-from .._engine.moments import Tally
+from .._engine.moments import RunningMoments
 from .._lattices.selection import Index, Point, Selection, single
 from .._noise.layout import layout_of
 from .._noise.noise import Noise, with_supplied
@@ -152,18 +152,18 @@ def _checked_points(x: ArrayLike, shape: tuple[int, ...]) -> Array:
     return points
 
 
-def _warn_if_degenerate(tally: Tally, points: Array, expected: float) -> bool:
+def _warn_if_degenerate(stats: RunningMoments, points: Array, expected: float) -> bool:
     """A sample without the heavy weights looks even, so their `expected` mean square counts."""
     with np.errstate(all="ignore"):
-        second = np.nan_to_num(1 + tally.moments[1] / tally.count / tally.mean**2, nan=tally.count)
+        second = np.nan_to_num(1 + stats.moments[1] / stats.count / stats.mean**2, nan=stats.count)
     second = np.maximum(second, expected * (expected > _FEWEST))
-    few = (second > 3) & (tally.count < _FEWEST * second)
-    if not (bad := too_skew(second, tally.count) | few).any():
+    few = (second > 3) & (stats.count < _FEWEST * second)
+    if not (bad := too_skew(second, stats.count) | few).any():
         return False
     nearest = points[bad][np.argmin(second[bad])].squeeze()
     warn(
         f"At {bad.sum()} of the {len(bad)} points, such as x = {brief(nearest)}, the density rests "
-        f"on about {max(tally.count / second[bad].max(), 1):.0f} of the {tally.count} paths, so it "
+        f"on about {max(stats.count / second[bad].max(), 1):.0f} of the {stats.count} paths, so it "
         "and its standard error may be far too small. The drift is strong there beside the noise. "
         "Take more paths, or use sample.",
         AccuracyWarning,
@@ -195,23 +195,23 @@ def density(
     inverse_diffusion(model, "density", _INSTEAD)
     given_points, target = _checked_points(x, model.equation.shape), model.lattice.target(at)
     points, nodes = given_points.reshape(-1, len(model.x)), model.lattice.select_or_default(at)
-    inspect(model, threads)
+    verify_traces_on_pilot(model, threads)
     logarithms = (pinning := _Pinning.of(model, target)).sampler(points)
     units = logarithms.draw(model.noise[:8], Run(threads)).max(axis=0)
-    tally = average(_over(logarithms, units), model.noise, threads, progress, executor)
+    stats = average(_over(logarithms, units), model.noise, threads, progress, executor)
 
     def question(other: Model, chosen: Selection) -> Sampler:
         return _over(_Pinning.of(other, chosen.last).sampler(points), units)
 
     scale, bias = np.exp(units), np.full(len(points), np.nan)
-    stderr = np.maximum(tally.stderr, _ROUNDING * (1 + np.abs(units)) * tally.mean)
-    if not _warn_if_degenerate(tally, points, pinning.second_moment(threads)) and check_grid:
+    stderr = np.maximum(stats.stderr, _ROUNDING * (1 + np.abs(units)) * stats.mean)
+    if not _warn_if_degenerate(stats, points, pinning.second_moment(threads)) and check_grid:
         bias = grid_error(
-            model, question, nodes, tally.mean, stderr, threads, executor, units=scale
+            model, question, nodes, stats.mean, stderr, threads, executor, units=scale
         )
     shape = given_points.shape[: given_points.ndim - len(model.equation.shape)]
-    parts = ((each * scale).reshape(shape) for each in (tally.mean, stderr, bias))
+    parts = ((each * scale).reshape(shape) for each in (stats.mean, stderr, bias))
     mean, error, off = (each if shape else float(each) for each in parts)
     place = tuple(map(float, nodes.coords.values()))
     info = model.record("density") | {"at": place, "symbol": model.equation.symbol}
-    return Density(mean, error, tally.count, info, off, given_points)
+    return Density(mean, error, stats.count, info, off, given_points)

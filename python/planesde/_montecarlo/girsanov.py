@@ -15,7 +15,7 @@ from .._noise.noise import Noise
 from .._schemes.model import Model
 from .._schemes.sweeps.sweeper import SweepWithSums
 from .._symbolic.graph.expr import Exprs, expr_array
-from .observable import Observable, OfPath, folded
+from .observable import Observable, PathObservable, path_sweep
 
 _DEGENERATE = 0.03  # effective sample size over paths
 _PILOT_PATHS = 256  # at most
@@ -64,10 +64,10 @@ def _sums(
     model: Model, f: Observable | None, fields: list[Unknown], terms: Exprs, nodes: Selection
 ) -> SweepWithSums:
     """As `Model.summer`, but for a Functional it gives its inputs and the sum over all cells."""
-    if not isinstance(f, OfPath):
+    if not isinstance(f, PathObservable):
         return model.sweeps.sums_over_past(fields, terms, nodes)
     read, total = (
-        folded(model, fields, f.definitions, f.inputs),
+        path_sweep(model, fields, f.definitions, f.inputs),
         model.sweeps.sum_over_cells(fields, terms),
     )
     return lambda noise, run: (read(noise, run), total(noise, run))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,16 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import Array, brief
-from .._base.run import Run
-from .._diagnostics.resolution import resolves_weights
 from .._engine.recursion import Unknown
 from .._engine.reductions import PathReductions
 from .._lattices.lattice import Lattice
 from .._lattices.selection import At, Axes, Selection
-from .._noise.noise import Noise
 from .._schemes.model import Model
-from .._schemes.sweeps.sweeper import Sweep
-from .._symbolic.graph.expr import Exprs, expr_array
+from .._schemes.sweeps.sweeper import Sweep, SweepWithSums
+from .._symbolic.graph.expr import Expr, Exprs, expr_array
 from .._symbolic.graph.fields import Definitions, Reduction
 from .._symbolic.graph.lower import lower
 from .._symbolic.graph.render import render
@@ -59,15 +57,17 @@ Function: TypeAlias = Callable[[Any], Any] | str | Functional
 
 @dataclass(frozen=True)
 class CompiledFunction:
-    """Evaluates `exprs` on states shaped (..., d), giving (..., *exprs.shape)."""
+    """A function that maps values of `x`, shaped (..., d), to those of `exprs`.
+
+    The result is shaped (..., *exprs.shape). The graphs are compiled on the first call.
+    """
 
     exprs: Exprs
     x: Exprs
 
     def __call__(self, states: Array) -> Array:
-        values = self._program.evaluate(
-            np.ascontiguousarray(states.reshape(math.prod(states.shape[:-1]), self.x.size).T)
-        )
+        rows = states.reshape(math.prod(states.shape[:-1]), self.x.size).T
+        values = self._program.evaluate(np.ascontiguousarray(rows))
         return values.T.reshape(*states.shape[:-1], *self.exprs.shape)
 
     @cached_property
@@ -79,44 +79,105 @@ class CompiledFunction:
 
     @property
     def floats(self) -> int:
-        """Held per state during a call."""
+        """The number of floats that a call holds for each state."""
         return 2 * (self.exprs.size + self.x.size)
 
 
 @dataclass(frozen=True)
-class Observable:
-    """`f` is a graph in the `inputs`, which here are the components of the solution at a node."""
+class Observable(ABC):
+    """The user's f, as an array of graphs in some `inputs` that a sweep gives for each path."""
 
-    f: Coefficient
+    coefficient: Coefficient
     inputs: Exprs
 
     @property
+    def exprs(self) -> Exprs:
+        """The graphs of f, in the shape of its values."""
+        return self.coefficient.exprs
+
+    @property
+    def label(self) -> str:
+        """The text of f that a result shows."""
+        return self.coefficient.label
+
+    @property
+    @abstractmethod
+    def reads_whole_path(self) -> bool:
+        """Whether f is a function of the whole path, and so belongs to no particular node."""
+
+    @property
+    @abstractmethod
     def has_extremes(self) -> bool:
-        """Whether it takes a maximum or a minimum over nodes."""
+        """Whether f takes a maximum or a minimum over nodes, which converges with the order ½."""
+
+    @property
+    @abstractmethod
+    def unbounded(self) -> NDArray[np.bool_]:
+        """For each input, whether it surely has tails on both sides."""
+
+    @abstractmethod
+    def coordinate_weights(self) -> tuple[Sequence[Expr], Sequence[Expr]]:
+        """Return the parts of f that are functions of the coordinates, and those two variables."""
+
+    @abstractmethod
+    def select(self, lattice: Lattice, at: At) -> Selection:
+        """Return the nodes of the `lattice` at which f is taken, given the user's `at`."""
+
+    @abstractmethod
+    def inputs_at(self, model: Model, nodes: Selection) -> Sweep:
+        """Return a sweep of the solution that gives the inputs, as (path, *nodes.shape, input)."""
+
+    @abstractmethod
+    def inputs_and_sums(
+        self, model: Model, unknowns: Sequence[Unknown], terms: Exprs, nodes: Selection
+    ) -> SweepWithSums:
+        """Return a sweep that gives the inputs, with the d `unknowns` in place of the solution.
+
+        It also gives the `terms`, which are functions of a cell, summed over the cells that the
+        inputs depend on. Both arrays are shaped (path, *nodes.shape, entry).
+        """
+
+
+@dataclass(frozen=True)
+class PointObservable(Observable):
+    """A function of the state at a node. Its inputs are the components of that state."""
+
+    @property
+    def reads_whole_path(self) -> bool:
+        return False
+
+    @property
+    def has_extremes(self) -> bool:
         return False
 
     @property
     def unbounded(self) -> NDArray[np.bool_]:
-        """Which inputs surely have tails on both sides."""
         return np.ones(len(self.inputs), bool)
 
-    def missed_by(self, lattice: Lattice) -> str | None:
-        """What of it falls between these nodes, if anything."""
-        return None
+    def coordinate_weights(self) -> tuple[Sequence[Expr], Sequence[Expr]]:
+        return (), ()
 
     def select(self, lattice: Lattice, at: At) -> Selection:
         return lattice.select_or_default(at)
 
-    def reader(self, model: Model, nodes: Selection) -> Sweep:
-        """Gives the inputs, shaped (path, *nodes.shape, input)."""
+    def inputs_at(self, model: Model, nodes: Selection) -> Sweep:
         return model.sweeps.values_at(model.solution(), nodes, model.x.shape)
+
+    def inputs_and_sums(
+        self, model: Model, unknowns: Sequence[Unknown], terms: Exprs, nodes: Selection
+    ) -> SweepWithSums:
+        return model.sweeps.sums_over_past(unknowns, terms, nodes)
 
 
 @dataclass(frozen=True)
-class OfPath(Observable):
-    """The inputs are values and reductions of the whole path."""
+class PathObservable(Observable):
+    """A traced Functional. Its inputs are values and reductions of the path, in `definitions`."""
 
     definitions: Definitions
+
+    @property
+    def reads_whole_path(self) -> bool:
+        return True
 
     @property
     def has_extremes(self) -> bool:
@@ -127,14 +188,11 @@ class OfPath(Observable):
     def unbounded(self) -> NDArray[np.bool_]:
         return np.array([not isinstance(self.definitions.table[x], Reduction) for x in self.inputs])
 
-    def missed_by(self, lattice: Lattice) -> str | None:
-        weights, coordinates = self.definitions.weights(self.inputs), self.definitions.coordinates
-        if not weights or resolves_weights(weights, coordinates, lattice.nodes):
-            return None
-        return "the Functional's weights in the coordinates"
+    def coordinate_weights(self) -> tuple[Sequence[Expr], Sequence[Expr]]:
+        return self.definitions.weights(self.inputs), self.definitions.coordinates
 
     def select(self, lattice: Lattice, at: At) -> Selection:
-        """A node that all lattices have, for results with no axis of nodes."""
+        """Return the first node as a stand-in: all lattices have it, and it adds no axis."""
         if at is not None:
             raise ValueError(
                 "A Functional reads the whole path, so it takes no at=. Name points inside it, as "
@@ -142,31 +200,40 @@ class OfPath(Observable):
             )
         return lattice.nodes.listed([axis[0] for axis in lattice.nodes.axes.values()])
 
-    def fits(self, nodes: Axes) -> None:
-        """Raises a ValueError if it reads the path off these nodes."""
+    def require_nodes(self, nodes: Axes) -> None:
+        """Raise a ValueError if f reads the path at a place that is none of these nodes."""
         PathReductions.of(self.definitions, list(self.inputs), nodes)
 
-    def reader(self, model: Model, nodes: Selection) -> Sweep:
-        read = folded(model, model.solution(), self.definitions, self.inputs)
-        return lambda noise, run: read(noise, run).reshape(noise.paths, *nodes.shape, -1)
+    def inputs_at(self, model: Model, nodes: Selection) -> Sweep:
+        inputs = path_sweep(model, model.solution(), self.definitions, self.inputs)
+        return lambda noise, run: inputs(noise, run).reshape(noise.paths, *nodes.shape, -1)
+
+    def inputs_and_sums(
+        self, model: Model, unknowns: Sequence[Unknown], terms: Exprs, nodes: Selection
+    ) -> SweepWithSums:
+        inputs = path_sweep(model, unknowns, self.definitions, self.inputs)
+        sums = model.sweeps.sum_over_cells(unknowns, terms)
+        return lambda noise, run: (inputs(noise, run), sums(noise, run))
 
 
-def folded(
-    model: Model, fields: Sequence[Unknown], definitions: Definitions, exprs: Exprs
+def path_sweep(
+    model: Model, unknowns: Sequence[Unknown], definitions: Definitions, exprs: Exprs
 ) -> Sweep:
-    """Gives graphs of the path that the last fields form, shaped (path, *nodes.shape)."""
-    folds = PathReductions.of(definitions, definitions.read_by(exprs.flat), model.lattice.nodes)
-    read = model.sweeps.values_at(fields, folds, (len(folds.results),))
-    finish = CompiledFunction(exprs, expr_array(folds.results))
+    """Return a sweep that evaluates `exprs` on the path that the last `unknowns` form.
 
-    def reader(noise: Noise, run: Run) -> Array:
-        return finish(read(noise, run))
+    The `definitions` say which values and reductions of that path the variables of `exprs` stand
+    for. The result is shaped (path, *exprs.shape).
+    """
+    reductions = PathReductions.of(
+        definitions, definitions.read_by(exprs.flat), model.lattice.nodes
+    )
+    reduced = model.sweeps.values_at(unknowns, reductions, (len(reductions.results),))
+    finish = CompiledFunction(exprs, expr_array(reductions.results))
+    return lambda noise, run: finish(reduced(noise, run))
 
-    return reader
 
-
-def of_a_state(f: Function, x: Exprs, start: Array) -> Coefficient:
-    """`f` as a graph in the variables `x`, whose typical value is `start`."""
+def function_of_state(f: Function, x: Exprs, start: Array) -> Coefficient:
+    """Trace `f` into graphs in the variables `x`, whose typical value is `start`."""
     if not callable(f) and not isinstance(f, str):
         raise TypeError(f"f must be a function such as `lambda x: x**2`, but it is {brief(f)}.")
     name = x.flat[0].payload.split("[")[0]
@@ -174,10 +241,11 @@ def of_a_state(f: Function, x: Exprs, start: Array) -> Coefficient:
 
 
 def observable(f: Function, model: Model) -> Observable:
+    """Trace the user's `f`, which is a function of a state, a formula or a Functional."""
     x = model.equation.x
     if isinstance(f, Functional):
         definitions = Definitions(list(model.lattice.nodes.axes), x.shape)
         exprs = trace_functional(f.f, definitions)
         inputs = expr_array(definitions.read_by(exprs.flat))
-        return OfPath(Coefficient(exprs, render(exprs)), inputs, definitions)
-    return Observable(of_a_state(f, x, model.data.start), model.x)
+        return PathObservable(Coefficient(exprs, render(exprs)), inputs, definitions)
+    return PointObservable(function_of_state(f, x, model.data.start), model.x)

@@ -23,20 +23,20 @@ from .._symbolic.graph.expr import Exprs, expr_array
 from .._symbolic.graph.fields import Reduction
 from .._symbolic.tracing.coefficient import Coefficient
 from .average import Sampler
-from .observable import OfPath, folded
+from .observable import PathObservable, path_sweep
 
 _PILOT_PATHS = 16
 _MOST_HALVINGS = 8
 _SHORT = 1e-5  # of the spread; truncation and rounding are then both near 1e-10
 
 
-def may_jump(f: OfPath) -> bool:
+def may_jump(f: PathObservable) -> bool:
     needed = f.definitions.needed_by(f.inputs)
     inner = (each for each in map(f.definitions.table.get, needed) if isinstance(each, Reduction))
-    return any(any(cases(root, needed)) for root in (*f.f.exprs.flat, *(r.field for r in inner)))
+    return any(any(cases(root, needed)) for root in (*f.exprs.flat, *(r.field for r in inner)))
 
 
-def _ends(tangents: Tangents, f: OfPath, exprs: Exprs, steps: Array) -> Sweep:
+def _ends(tangents: Tangents, f: PathObservable, exprs: Exprs, steps: Array) -> Sweep:
     """Gives graphs of the path moved up and down, shaped (path, 2, direction, *nodes.shape)."""
     fields, d = tangents.fields(), len(tangents.model.x)
     last = expr_array([state.variable for state in fields[-d * (1 + len(steps)) :]])
@@ -44,7 +44,7 @@ def _ends(tangents: Tangents, f: OfPath, exprs: Exprs, steps: Array) -> Sweep:
     paths = [x + y[:, k] * (side * h) for side in (1, -1) for k, h in enumerate(steps.tolist())]
     definitions, moved = f.definitions.along(exprs, paths, last)
     ends = expr_array(moved).reshape(2, len(steps), *exprs.shape)
-    return folded(tangents.model, fields, definitions, ends)
+    return path_sweep(tangents.model, fields, definitions, ends)
 
 
 def _pilot(model: Model) -> Model:
@@ -62,9 +62,9 @@ def _share(model: Model) -> float:
     return 1 / math.sqrt(min(len(axis) - 1 for axis in model.lattice.nodes.axes.values()))
 
 
-def _short_of_the_data(tangents: Tangents, f: OfPath, units: Array) -> Array:
+def _short_of_the_data(tangents: Tangents, f: PathObservable, units: Array) -> Array:
     """An extreme is often on the data. No secant should carry that value across a jump of f."""
-    labels = [case for root in f.f.exprs.flat for case in cases(root, list(f.inputs))]
+    labels = [case for root in f.exprs.flat for case in cases(root, list(f.inputs))]
     if not labels or not f.has_extremes:
         return units
     model, zero = tangents.model, Coefficient(expr_array(np.zeros(len(tangents.model.x))), "")
@@ -82,12 +82,12 @@ def _short_of_the_data(tangents: Tangents, f: OfPath, units: Array) -> Array:
 
 @dataclass(frozen=True)
 class PathSecants:
-    f: OfPath
+    f: PathObservable
     units: Array  # per direction, the step that moves the path by about its spread
     wide: bool
 
     @classmethod
-    def of(cls, tangents: Tangents, f: OfPath) -> PathSecants:
+    def of(cls, tangents: Tangents, f: PathObservable) -> PathSecants:
         """The steps come from fixed paths, so they are the same for every seed."""
         model, count = _pilot(tangents.model), len(tangents.changes)
         pilot, d, axes = tangents.on(model), len(model.x), model.lattice.nodes
@@ -109,12 +109,12 @@ class PathSecants:
 
     def sampler(self, tangents: Tangents, nodes: Selection) -> Sampler:
         steps = self.units * (_share(tangents.model) if self.wide else _SHORT)
-        read = _ends(tangents, self.f, self.f.f.exprs.ravel(), steps)
+        read = _ends(tangents, self.f, self.f.exprs.ravel(), steps)
 
         def draw(batch: Noise, run: Run) -> Array:
             up, down = read(batch, run).transpose(1, 0, 3, 2)
             return ((up - down) / (2 * steps)).reshape(batch.paths, *nodes.shape, -1, len(steps))
 
         return Sampler(
-            draw, 8 * len(steps) * (self.f.f.exprs.size + len(self.f.inputs)), extremes=True
+            draw, 8 * len(steps) * (self.f.exprs.size + len(self.f.inputs)), extremes=True
         )

@@ -18,7 +18,7 @@ from .observable import CompiledFunction, Observable
 
 def direct(model: Model, f: Observable, nodes: Selection) -> Sampler:
     """f(X), shaped (path, *nodes, *entries of f)."""
-    read, on_states = f.reader(model, nodes), CompiledFunction(f.f.exprs, f.inputs)
+    read, on_states = f.inputs_at(model, nodes), CompiledFunction(f.exprs, f.inputs)
     floats = math.prod(nodes.shape) * on_states.floats
     return Sampler(lambda batch, run: on_states(read(batch, run)), floats, extremes=True)
 
@@ -40,7 +40,7 @@ def powers(model: Model, nodes: Selection) -> Sampler:
 
 def weighted(model: Model, f: Observable, nodes: Selection) -> Sampler:
     """The last axis holds the entries of f times the Girsanov weight, and then the weight."""
-    sums, on_states = girsanov(model, f, nodes), CompiledFunction(f.f.exprs.ravel(), f.inputs)
+    sums, on_states = girsanov(model, f, nodes), CompiledFunction(f.exprs.ravel(), f.inputs)
 
     def draw(batch: Noise, run: Run) -> Array:
         states, exponent = sums(batch, run)

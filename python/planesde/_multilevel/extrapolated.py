@@ -53,7 +53,7 @@ def _estimate(problem: Problem, first: int) -> Sum:
         biased = unmet & ((least > 0.3 * square) | (fit.variance < 0.2 * square))
         if biased.any() and top < problem.last_level:
             problem.require_affordable(
-                fit.variances[0].max() / square * shared.cost * shared.tally.count
+                fit.variances[0].max() / square * shared.cost * shared.stats.count
             )
             finer.append(Paths(problem, top + 1, 2))
         elif (
@@ -83,12 +83,12 @@ def extrapolated(problem: Problem) -> Answer:
         except FloatingPointError:  # a rare path may find the coarsest grid unstable after all
             if (first := first + 1) > last:
                 raise
-    problem.warn_if_constant(fit.shared.tally.part((0,)))
+    problem.warn_if_constant(fit.shared.stats.part((0,)))
     return Answer(
         mean=fit.mean,
         stderr=np.sqrt(fit.variance),
         bias=fit.limit.bias,
-        paths=sum(each.tally.count for each in fit.sets),
+        paths=sum(each.stats.count for each in fit.sets),
         levels=list(enumerate(fit.levels, first + (fit.cheap is not None))),
         order=fit.limit.order,
         replicates=REPLICATES,

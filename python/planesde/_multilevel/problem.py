@@ -11,20 +11,24 @@ import numpy as np
 
 from .._base.checks import AccuracyWarning, Array, warn
 from .._base.run import Run
-from .._diagnostics.inspection import verify
+from .._diagnostics.inspection import verify_traces
 from .._diagnostics.rare_events import Tails, can_vary
-from .._diagnostics.resolution import Feedback, missed_by_the_nodes, steps_over_the_drift
+from .._diagnostics.resolution import (
+    Feedback,
+    missed_by_the_nodes,
+    steps_over_the_drift,
+    unresolved_in_question,
+)
 from .._diagnostics.stability import damping_stiffness, instability
-from .._engine.moments import Tally
+from .._engine.moments import RunningMoments
 from .._montecarlo.average import Sampler
-from .._montecarlo.ladder import Question
 from .._montecarlo.observable import CompiledFunction, Observable
-from .._montecarlo.sensitivity import DerivativeQuestion
+from .._montecarlo.question import Question
 from .._noise.noise import Noise
-from .._schemes.diamond import second_order, variance_reduced
+from .._schemes.diamond import second_order
 from .._schemes.model import Model
 from .._symbolic.graph.expr import Exprs
-from .hierarchies.hierarchy import Tower
+from .hierarchies.hierarchy import GridHierarchy
 
 FIRST_LEVELS = 4  # that both estimators begin with
 MOST_CELLS = 1e15  # in all; years of work
@@ -39,7 +43,7 @@ _FINE = 256  # cells a side; a long run may need so many to be stable
 class Problem:
     """Samples are shaped (path, point, row of `varying`, ...)."""
 
-    tower: Tower
+    hierarchy: GridHierarchy
     f: Observable
     question: Question
     varying: Exprs  # per entry of f, the graphs that its samples vary with
@@ -49,9 +53,9 @@ class Problem:
     options: tuple[int | None, bool | None, Any]  # threads, progress and executor
 
     def sampler(self, model: Model) -> Sampler:
-        nodes, weights = self.tower.readout(model.lattice)
-        asked = self.question(model, nodes)
-        shape = (self.tower.points.size // 2, -1, len(self.varying))
+        nodes, weights = self.hierarchy.readout(model.lattice)
+        asked = self.question.sampler(model, nodes)
+        shape = (self.hierarchy.points.size // 2, -1, len(self.varying))
 
         def draw(batch: Noise, run: Run) -> Array:
             samples = asked.draw(batch, run)
@@ -67,20 +71,15 @@ class Problem:
     def states(self, model: Model) -> Array:
         """Of a few paths, shaped (path, node, d)."""
         read = model.sweeps.values_at(
-            model.solution(), self.tower.readout(model.lattice)[0], model.x.shape
+            model.solution(), self.hierarchy.readout(model.lattice)[0], model.x.shape
         )
         return read(model.noise[:_PILOT_PATHS], Run(self.options[0]))
 
     def reference(self, level: int) -> Model:
-        return second_order(self.tower.model(self.tower.white(level, self.key)))
+        return second_order(self.hierarchy.model(self.hierarchy.white(level, self.key)))
 
     def best_on(self, noise: Noise) -> Model:
-        model = self.tower.model(noise)
-        return (
-            second_order(model)
-            if isinstance(self.question, DerivativeQuestion)
-            else variance_reduced(model)
-        )
+        return self.question.with_best_scheme(self.hierarchy.model(noise))
 
     @cached_property
     def first_level(self) -> int:
@@ -88,8 +87,8 @@ class Problem:
         last, blow_ups = self.last_level - FIRST_LEVELS + 1, 0
         if last < 0:
             raise ValueError(
-                f"These points need grids of up to {self.tower.cells(FIRST_LEVELS - 1)} cells a "
-                f"side, but max_cells={self.max_cells}. Raise it, or ask for fewer points."
+                f"These points need grids of up to {self.hierarchy.cells(FIRST_LEVELS - 1)} cells "
+                f"a side, but max_cells={self.max_cells}. Raise it, or ask for fewer points."
             )
         feedback = None
         for level in range(last + 1):
@@ -101,15 +100,15 @@ class Problem:
             except FloatingPointError:
                 blow_ups += 1
                 if level == last or (
-                    blow_ups >= _MOST_BLOW_UPS and self.tower.cells(level) >= _FINE
+                    blow_ups >= _MOST_BLOW_UPS and self.hierarchy.cells(level) >= _FINE
                 ):
                     raise
                 continue
-            verify(model, states, self.f.f)
+            verify_traces(model, states, self.f.coefficient)
             feedback = feedback or Feedback(model, states.reshape(-1, len(model.x)))
             stable = (
                 instability(model, states) <= _STABLE
-                and feedback.is_spread_by(self.tower.lattice(level + 1))
+                and feedback.is_spread_by(self.hierarchy.lattice(level + 1))
                 and not steps_over_the_drift(self.reference(level + 1), states[:, -1])
             )
             missed = self._missed_on(level + 1) if stable else "the drift"
@@ -128,19 +127,17 @@ class Problem:
             return "the damping"
         if missed := missed_by_the_nodes(model, strict=True):
             return missed
-        if isinstance(self.question, DerivativeQuestion):
-            return self.question.missed_by(model, self.tower.points)
-        return self.f.missed_by(model.lattice)
+        return unresolved_in_question(self.question, model, self.hierarchy.points)
 
     @property
     def last_level(self) -> int:
-        return (self.max_cells // self.tower.cells(0)).bit_length() - 1
+        return (self.max_cells // self.hierarchy.cells(0)).bit_length() - 1
 
     @cached_property
     def _pilot(self) -> Array:
         """The inputs of f on a few paths, one level above the coarsest that will do."""
         model = self.reference(self.first_level + 1)
-        read = self.f.reader(model, self.tower.readout(model.lattice)[0])
+        read = self.f.inputs_at(model, self.hierarchy.readout(model.lattice)[0])
         return read(model.noise[:_PILOT_PATHS], Run(self.options[0]))
 
     @cached_property
@@ -160,44 +157,44 @@ class Problem:
             spans = np.fmax.reduce(stacked) - np.fmin.reduce(stacked)
             sizes = np.where(sizes > 0, sizes, np.nan_to_num(spans).max(axis=-1))
         varies = can_vary(self.f, self.varying, states)
-        shape = (self.tower.points.size // 2, -1, len(self.varying), 1)
+        shape = (self.hierarchy.points.size // 2, -1, len(self.varying), 1)
         return sizes.reshape(shape).max(axis=1), varies.reshape(shape).max(axis=1)
 
     @cached_property
     def _far(self) -> Tails:
         return Tails.of(self._pilot, self.f)
 
-    def missed(self, tally: Tally) -> Array:
+    def missed(self, stats: RunningMoments) -> Array:
         """What values of f beyond those of these paths may add to their mean."""
-        if isinstance(self.question, DerivativeQuestion):
-            return np.zeros(tally.mean.shape)
-        assert tally.extremes is not None
-        points, _, _ = shape = tally.mean.shape
+        if not self.question.samples_are_values:
+            return np.zeros(stats.mean.shape)
+        assert stats.extremes is not None
+        points, _, _ = shape = stats.mean.shape
         around = len(self._far.values[0, 0]) // points
-        extremes = np.repeat(tally.extremes[..., 0], around, axis=1)
+        extremes = np.repeat(stats.extremes[..., 0], around, axis=1)
         return (
-            self._far.missed(extremes, tally.count)
+            self._far.missed(extremes, stats.count)
             .reshape(points, around, -1)
             .max(1)
             .reshape(shape)
         )
 
-    def unseen(self, tally: Tally, rare: Any) -> Array:
+    def unseen(self, stats: RunningMoments, rare: Any) -> Array:
         """Where `rare`, the size of an event that the samples may have missed or understated."""
-        assert tally.extremes is not None
+        assert stats.extremes is not None
         if not rare.any():
-            return np.zeros(tally.mean.shape)
-        return np.asarray(rare * np.maximum(self._tails[0], np.ptp(tally.extremes, axis=0)))
+            return np.zeros(stats.mean.shape)
+        return np.asarray(rare * np.maximum(self._tails[0], np.ptp(stats.extremes, axis=0)))
 
-    def warn_if_constant(self, tally: Tally) -> None:
-        assert tally.extremes is not None
-        alike = np.ptp(tally.extremes, axis=0) == 0
+    def warn_if_constant(self, stats: RunningMoments) -> None:
+        assert stats.extremes is not None
+        alike = np.ptp(stats.extremes, axis=0) == 0
         if (
             alike.any()
             and (alike.all(axis=-1, keepdims=True) & (self._tails[0] == 0) & self._tails[1]).any()
         ):
             warn(
-                f"All {tally.count} paths give the same value, and so does f far out in their "
+                f"All {stats.count} paths give the same value, and so does f far out in their "
                 "tails. An event that is too rare for them, or too narrow, would be missed.",
                 AccuracyWarning,
             )
@@ -222,6 +219,6 @@ class Answer:
     stderr: Array
     bias: Array
     paths: int
-    levels: list[tuple[int, Tally]]
+    levels: list[tuple[int, RunningMoments]]
     order: Array | None = None
     replicates: int | None = None

@@ -12,9 +12,9 @@ from .._base.checks import Array
 from .._base.run import Run
 from .._base.seeds import Stream, derived_key
 from .._diagnostics.rare_events import carried_by_few
-from .._engine.moments import Replicates, Tally
+from .._engine.moments import ReplicateMoments, RunningMoments
 from .._montecarlo.average import rounds
-from .._montecarlo.ladder import Limit, ladder
+from .._montecarlo.coupling import Limit, coupled_differences
 from .._noise.resampling import coarsen
 from .problem import Problem
 
@@ -33,11 +33,13 @@ class Paths:
     """
 
     def __init__(self, problem: Problem, top: int, count: int, points: int = 0) -> None:
-        tower, self.problem, self.top = problem.tower, problem, top
-        self.noise = tower.even(top, derived_key(Stream.SAMPLE_SET, problem.key, top), REPLICATES)
+        hierarchy, self.problem, self.top = problem.hierarchy, problem, top
+        self.noise = hierarchy.even(
+            top, derived_key(Stream.SAMPLE_SET, problem.key, top), REPLICATES
+        )
         noises = [coarsen(self.noise, 1 << k) for k in range(count - 1, -1, -1)]
         rungs = [[problem.sampler(problem.best_on(noise))] for noise in noises]
-        self.sampler = ladder(self.noise, rungs, mirrored=count // 2)
+        self.sampler = coupled_differences(self.noise, rungs, mirrored=count // 2)
         self.cost = cost_on(problem, top) * (_PAIR if count > 1 else 1)
         self.points = 0  # paths of each replicate
         self.grow(points or np.clip(_PILOT_CELLS / REPLICATES / self.cost, 8, 128))
@@ -50,21 +52,21 @@ class Paths:
         noise = self.noise[first * REPLICATES : self.points * REPLICATES]
         with Run(threads, progress, noise.cells * self.sampler.sweeps) as run:
             added = rounds(self.sampler, noise, run, executor)
-        self._sums: Tally = self._sums.followed_by(added) if first else added
-        self.tally = Replicates.pooled([self._sums])
+        self._sums: RunningMoments = self._sums.merge(added) if first else added
+        self.stats = ReplicateMoments.pooled([self._sums])
 
     def variance(self, entries: slice) -> Array:
         """Of the mean of the sum of these entries."""
-        return np.square(self.tally.deviations[:, entries].sum(axis=1)).sum(axis=0)
+        return np.square(self.stats.deviations[:, entries].sum(axis=1)).sum(axis=0)
 
 
 def cost_on(problem: Problem, level: int) -> float:
-    return math.prod(problem.tower.base.shape) * 4**level + _CELLS_A_PATH
+    return math.prod(problem.hierarchy.base.shape) * 4**level + _CELLS_A_PATH
 
 
-def _span(tally: Tally) -> Array:
-    assert tally.extremes is not None
-    return np.asarray(np.ptp(tally.extremes, axis=0))
+def _span(stats: RunningMoments) -> Array:
+    assert stats.extremes is not None
+    return np.asarray(np.ptp(stats.extremes, axis=0))
 
 
 class Sum:
@@ -77,16 +79,16 @@ class Sum:
     ) -> None:
         self.shared, self.cheap = shared, cheap
         self.sets = [shared, *finer] + ([] if cheap is None else [cheap])
-        self._terms = [(0, k) for k in range(len(shared.tally.mean))]
+        self._terms = [(0, k) for k in range(len(shared.stats.mean))]
         self._terms += [(n, 1) for n in range(1, 1 + len(finer))]
         self._differences = self._terms[-3:]
         if cheap is not None:
             self._terms[:2] = [(len(self.sets) - 1, 0)]
-        self.levels = [self.sets[n].tally.part((k,)) for n, k in self._terms]
+        self.levels = [self.sets[n].stats.part((k,)) for n, k in self._terms]
 
-        last = np.array([self.sets[n].tally.mean[k] for n, k in self._differences])
+        last = np.array([self.sets[n].stats.mean[k] for n, k in self._differences])
         self.limit = (Limit.of_extremes if problem.f.has_extremes else Limit.of)(last, self._error)
-        means = np.array([tally.mean for tally in self.levels])
+        means = np.array([stats.mean for stats in self.levels])
         weights = np.ones_like(means)
         weights[-len(self.limit.weights) :] += self.limit.weights
         self.mean = (weights * means).sum(axis=0)
@@ -95,10 +97,10 @@ class Sum:
             self._blend(cheap, deviations)
         self.variances = np.square(deviations).sum(axis=1)
         for n, size in self._unseen(problem):
-            floor = np.square(2 * size / self.sets[n].tally.count)
+            floor = np.square(2 * size / self.sets[n].stats.count)
             self.variances[n] = np.maximum(self.variances[n], floor)
         first = self._terms[0][0]
-        missed = problem.missed(self.sets[first].tally.part((0,)))
+        missed = problem.missed(self.sets[first].stats.part((0,)))
         self.variances[first] = np.maximum(self.variances[first], np.square(missed))
         self.variance = self.variances.sum(axis=0)
 
@@ -106,7 +108,7 @@ class Sum:
         """Of the sum of these (set, entry) with these weights, by set and replicate."""
         deviations = np.zeros((len(self.sets), REPLICATES, *weights.shape[1:]))
         for (n, k), weight in zip(terms, weights, strict=True):
-            deviations[n] += weight * self.sets[n].tally.deviations[:, k]
+            deviations[n] += weight * self.sets[n].stats.deviations[:, k]
         return deviations
 
     def _error(self, weights: Array) -> Array:
@@ -118,10 +120,10 @@ class Sum:
 
         Part of that level's noise returns with the opposite sign in the difference above it.
         """
-        own, other = self.shared.tally.deviations[:, :2].sum(axis=1), cheap.variance(np.s_[:])
+        own, other = self.shared.stats.deviations[:, :2].sum(axis=1), cheap.variance(np.s_[:])
         gain, cost = other - (deviations[0] * own).sum(axis=0), other + np.square(own).sum(axis=0)
         share = np.clip(gain / np.where(cost > 0, cost, 1), 0, _MOST_BLENDED)
-        shift = share * (self.shared.tally.mean[:2].sum(axis=0) - cheap.tally.mean[0])
+        shift = share * (self.shared.stats.mean[:2].sum(axis=0) - cheap.stats.mean[0])
         self.mean += shift
         moments = self.levels[0].moments + np.array([shift, 0 * shift])
         self.levels[0] = dataclasses.replace(self.levels[0], moments=moments)
@@ -131,15 +133,15 @@ class Sum:
 
     def _unseen(self, problem: Problem) -> Iterator[tuple[int, Array]]:
         """Sets in which few events or none have been seen, and the size of those to allow for."""
-        value = self.shared.tally.part((0,))
+        value = self.shared.stats.part((0,))
         for n in {0, self._terms[0][0]}:
-            own = self.sets[n].tally.part((0,))
+            own = self.sets[n].stats.part((0,))
             yield n, problem.unseen(own, carried_by_few(own) | (_span(own) == 0))
         # All replicates of a step can agree, although none has it quite right.
         first = self._terms[0][0]
-        yield first, (self.sets[first].tally.stderr[0] == 0) * _span(self.levels[0]) / 2
+        yield first, (self.sets[first].stats.stderr[0] == 0) * _span(self.levels[0]) / 2
         size = _span(value) * (self.cheap is not None)
-        for (n, _), tally in zip(self._terms[1:], self.levels[1:], strict=True):
-            size = np.where(_span(tally) > 0, _span(tally), size)
+        for (n, _), stats in zip(self._terms[1:], self.levels[1:], strict=True):
+            size = np.where(_span(stats) > 0, _span(stats), size)
             if n > 0 or self.cheap is not None:
-                yield n, size * (carried_by_few(tally) | (_span(tally) == 0))
+                yield n, size * (carried_by_few(stats) | (_span(stats) == 0))

@@ -12,7 +12,7 @@ from .._base.checks import Array, integer
 from .._base.grid import Grid
 from .._base.run import Run
 from .._montecarlo.average import Sampler, average, estimate
-from .._montecarlo.observable import CompiledFunction, Function, of_a_state
+from .._montecarlo.observable import CompiledFunction, Function, function_of_state
 from .._noise.noise import Noise
 from .._noise.public import unwrap_noise
 from .._noise.sheet import BrownianSheet
@@ -83,7 +83,7 @@ def expectation(
         for each in _one_each("partials", 0 if partials is None else partials, n)
     ]
     x = variables("x", sheet.variables.shape)
-    functions = [of_a_state(f, x, np.zeros(x.size)) for f in _one_each("fs", fs, n)]
+    functions = [function_of_state(f, x, np.zeros(x.size)) for f in _one_each("fs", fs, n)]
     if any(function.exprs.ndim for function in functions):
         raise ValueError("Each function in fs must give one number.")
     factors = [CompiledFunction(functions[k].exprs, x) for k in layout.order]
@@ -100,6 +100,6 @@ def expectation(
         return product * _signed_sum(moves, scores)
 
     floats = 2 * n * n * (sheet.dim or 1) + 2 * max(map(len, moves)) + 8
-    tally = average(Sampler(draw, floats), sheet, threads, progress, executor)
+    stats = average(Sampler(draw, floats), sheet, threads, progress, executor)
     info = {"seed": sheet.seed, "method": "rectangles", "f": tuple(f.label for f in functions)}
-    return estimate(tally.mean, tally.stderr, tally.count, info)
+    return estimate(stats.mean, stats.stderr, stats.count, info)

@@ -126,8 +126,8 @@ def approximation(
         return samples
 
     sampler = Sampler(draw, cells * (len(smooth) + 2 * exact.sigma.size), 1 + 3 * len(smooth))
-    tally = average(sampler, exact.noise, threads, progress, executor)
-    mean, stderr = tally.mean, tally.stderr
+    stats = average(sampler, exact.noise, threads, progress, executor)
+    mean, stderr = stats.mean, stats.stderr
     highest = np.arange(len(smooth)), 2 + mean[:, 2:].argmax(axis=1)
     return Approximation(
         widths,

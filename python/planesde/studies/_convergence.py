@@ -14,7 +14,7 @@ from .._base.checks import Array, finite_list, integer
 from .._base.run import Run
 from .._lattices.lattice import Lattice
 from .._montecarlo.average import Sampler, average, require_independent
-from .._montecarlo.observable import CompiledFunction, Function, of_a_state
+from .._montecarlo.observable import CompiledFunction, Function, function_of_state
 from .._noise.noise import Noise
 from .._noise.resampling import coarsen
 from .._results.table import Column, with_error
@@ -96,7 +96,7 @@ def convergence(
     finest = model_of(sde, sheet, scheme)
     require_independent(finest.noise, "The fitted order")
     f = f"sum({finest.equation.symbol.lower()}^2)" if f is None else f
-    function = of_a_state(f, finest.equation.x, finest.data.start)
+    function = function_of_state(f, finest.equation.x, finest.data.start)
     if function.exprs.ndim:
         raise ValueError(f"Here f must give one number, not the shape {function.exprs.shape}.")
     counts = np.array([integer("cells", n) for n in finite_list("cells", cells)])
@@ -119,9 +119,9 @@ def convergence(
         return np.concatenate([with_products(strong), others], axis=1)
 
     sampler = Sampler(draw, len(factors) * (2 * len(factors) + on_states.floats), len(factors))
-    tally = average(sampler, finest.noise, threads, progress, executor)
-    mean, stderr = tally.mean, tally.stderr
-    slope, slope_stderr = power_law(1 / counts, mean[:-2], tally.count, 1e-26 * mean[-1, 0])
+    stats = average(sampler, finest.noise, threads, progress, executor)
+    mean, stderr = stats.mean, stats.stderr
+    slope, slope_stderr = power_law(1 / counts, mean[:-2], stats.count, 1e-26 * mean[-1, 0])
     info = finest.record("convergence") | {"f": function.label, "finest": finest.lattice.resolution}
     if finest.lattice.grid is None:
         info["at"] = point

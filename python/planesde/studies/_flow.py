@@ -134,10 +134,10 @@ def flow(
         return np.concatenate([x.reshape(batch.paths, -1), slope, integral], axis=1)
 
     n = len(points)
-    tally = average(
+    stats = average(
         Sampler(draw, 3 * n * d * (d + 1), 2 * n), exact.noise, threads, progress, executor
     )
-    mean, stderr = tally.mean, tally.stderr
+    mean, stderr = stats.mean, stats.stderr
     norm, norm_stderr = root(mean[-1], stderr[-1])
     return Flow(
         given,

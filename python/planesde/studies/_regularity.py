@@ -127,14 +127,14 @@ def regularity(
         return with_products(np.array([measure(field) for field in fields(batch, run)]))
 
     sampler = Sampler(draw, math.prod(grid.cells) * linear.model.sigma.size, 2)
-    tally = average(sampler, linear.model.noise, threads, progress, executor)
-    mean, stderr = tally.mean[0], tally.stderr[0]
+    stats = average(sampler, linear.model.noise, threads, progress, executor)
+    mean, stderr = stats.mean[0], stats.stderr[0]
     distances = lags * (grid.ds[0] + grid.dt[0]) / 2
     return Regularity(
         distances,
         mean[:-1],
         stderr[:-1],
-        *power_law(distances, tally.mean, tally.count),
+        *power_law(distances, stats.mean, stats.count),
         beta,
         float(mean[-1]),
         float(stderr[-1]),

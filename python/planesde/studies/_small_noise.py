@@ -12,7 +12,7 @@ import numpy as np
 from .._api.models import euler_model
 from .._base.checks import Array, finite_list, integer
 from .._base.run import Run
-from .._engine.moments import Tally
+from .._engine.moments import RunningMoments
 from .._equations.sde import SDE
 from .._montecarlo.average import Sampler, collect, require_independent
 from .._noise.noise import Noise
@@ -55,8 +55,8 @@ class SmallNoise(Study):
         for name, value in self._branches.items():
             near = np.abs(self.values - value) <= _NEAR * abs(self.upper - self.lower)
             samples[f"near {name}"] = near.astype(float)
-        tallies = {heading: Tally.of(each, 1) for heading, each in samples.items()}
-        columns = [Column(heading, each.mean, each.stderr) for heading, each in tallies.items()]
+        statistics = {heading: RunningMoments.of(each, 1) for heading, each in samples.items()}
+        columns = [Column(heading, each.mean, each.stderr) for heading, each in statistics.items()]
         return [Column("level", self.levels), *columns]
 
     def _notes(self) -> list[str]:

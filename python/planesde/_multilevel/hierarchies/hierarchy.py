@@ -21,7 +21,7 @@ _MOST_WHOLE = 200  # cells a side of a coarsest lattice
 
 
 @dataclass(frozen=True)
-class Tower(ABC):
+class GridHierarchy(ABC):
     """Level 0 has a few cells a side, and each level halves the cells of the one before."""
 
     equation: Equation
@@ -55,7 +55,7 @@ class Tower(ABC):
     def model(self, noise: Noise) -> Model:
         """With the equation's default scheme."""
 
-    def whole(self, fits: Callable[[Axes], None], max_cells: int) -> Tower:
+    def whole(self, fits: Callable[[Axes], None], max_cells: int) -> GridHierarchy:
         """On all of the domain, and on the coarsest lattices whose nodes `fits` accepts."""
         for base in self.whole_lattices(min(_MOST_WHOLE, max_cells // 8)):
             try:

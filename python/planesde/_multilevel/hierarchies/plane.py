@@ -20,7 +20,7 @@ from ..._noise.sobol import PlaneSobol, sobol_fields
 from ..._schemes.diamond import Diamond
 from ..._schemes.euler import Euler
 from ..._schemes.model import Model
-from .hierarchy import Tower
+from .hierarchy import GridHierarchy
 
 _COARSEST = 4  # cells a side
 
@@ -50,7 +50,7 @@ def _nodes_through(places: Array, size: float) -> Array:
 
 
 @dataclass(frozen=True)
-class PlaneTower(Tower):
+class PlaneHierarchy(GridHierarchy):
     equation: PlaneEquation
     size: tuple[float, float]
 
@@ -58,7 +58,7 @@ class PlaneTower(Tower):
         return {"size": self.size}
 
     @classmethod
-    def of(cls, equation: PlaneEquation, size: Any, at: At) -> PlaneTower:
+    def of(cls, equation: PlaneEquation, size: Any, at: At) -> PlaneHierarchy:
         """Without a `size`, the rectangle is the unit square or whatever holds `at`."""
         corner = Grid(1, 1.0 if size is None else size).size
         limit = (math.inf, math.inf) if size is None else corner

@@ -29,7 +29,7 @@ from ..._noise.wave_noise import kernel_of, wave_noise
 from ..._schemes.diamond import Diamond
 from ..._schemes.model import Model
 from ..._symbolic.graph.expr import variables
-from .hierarchy import Tower
+from .hierarchy import GridHierarchy
 from .plane import listed_points
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def _cubic(nodes: Array, places: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class WaveTower(Tower):
+class WaveHierarchy(GridHierarchy):
     equation: Wave
     base: WaveLattice
     domain: WaveMesh  # This has the user's interval, t_end and boundary, on a single cell.
@@ -82,7 +82,7 @@ class WaveTower(Tower):
         at: At,
         covariance: Any,
         hurst: Any,
-    ) -> WaveTower:
+    ) -> WaveHierarchy:
         whole = WaveMesh.of(interval, t_end, 1, boundary, wave.speed)
         (a, b), c = whole.interval, wave.speed
         if isinstance(at, Grid):

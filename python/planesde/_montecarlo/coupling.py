@@ -5,20 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import Array
 from .._base.run import Run
-from .._lattices.selection import Selection
 from .._noise.noise import Noise, materialised
 from .._noise.resampling import antithetic, coarsen
-from .._schemes.model import Model
 from .average import Sampler
-
-Question: TypeAlias = Callable[[Model, Selection], Sampler]
 
 _MOST_HELD = 1 << 18  # numbers a path; the noise of larger lattices is drawn again for each
 
@@ -32,7 +27,9 @@ def holds(noise: Noise) -> bool:
     return math.prod(noise.lattice.shape) * (noise.dim or 1) <= _MOST_HELD
 
 
-def ladder(finest: Noise, rungs: Sequence[Sequence[Sampler]], mirrored: int = 0) -> Sampler:
+def coupled_differences(
+    finest: Noise, rungs: Sequence[Sequence[Sampler]], mirrored: int = 0
+) -> Sampler:
     """Runs the last samplers on a batch of `finest`, the ones before on half its cells, and so on.
 
     A path gives the first sampler's value, and then each one's less that of the one before. The
