@@ -115,7 +115,7 @@ def test_what_is_no_covariance_is_refused(options, words):
         (lambda _: ps.solve(ps.WaveEquation(diffusion="u"), wave_noise(hurst=0.2)), "too rough"),
     ],
 )
-def test_verbs_that_need_white_noise_refuse_it(call, words):
+def test_functions_that_need_white_noise_refuse_it(call, words):
     with pytest.raises(ValueError, match=words):
         call(wave_noise(4, 8, covariance="exp(-abs(x - y))"))
 

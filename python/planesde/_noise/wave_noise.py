@@ -23,19 +23,20 @@ if TYPE_CHECKING:
 
 
 def kernel_of(covariance: Spec | None, hurst: Any, lattice: WaveLattice) -> Kernel | None:
-    """None for white noise."""
+    """Check a user's `covariance` and `hurst`. Return their kernel, or None for white noise."""
     if covariance is None and hurst is None:
         return None
-    from .kernels import Kernel  # on first use, as in __init__.py
+    from .kernels import Kernel  # Loading it on first use keeps `import planesde` quick.
 
     lattice.mesh.boundary.require(Feature.COLOURED_NOISE)
     return Kernel.of(covariance, hurst, lattice.mesh)
 
 
 def wave_noise(kernel: Kernel | None, key: int, **fields: Any) -> Noise:
+    """Make white noise, or that of the `kernel`. `fields` holds the other fields of a Noise."""
     if kernel is None:
         return WhiteNoise(key=key, **fields)
-    from .coloured import Coloured
+    from .coloured import Coloured  # This too is loaded on first use.
 
     return Coloured.of(kernel, key, **fields)
 
@@ -73,13 +74,13 @@ class WaveNoise(PublicNoise):
         hurst: float | None = None,
     ) -> None:
         lattice = WaveLattice(WaveMesh.of(interval, t_end, cells, boundary, speed))
-        seed, sizes = checked_seed(seed), counts(paths, dim)
+        seed = checked_seed(seed)
+        sizes = counts(paths, dim)
         options = f"{lattice}, {spell_counts(sizes)}, seed={seed}"
         kernel = kernel_of(covariance, hurst, lattice)
         text = f"WaveNoise({options}{'' if kernel is None else ', ' + kernel.text})"
-        self._set(
-            _noise=wave_noise(kernel, key_of(seed), lattice=lattice, **sizes, seed=seed, text=text)
-        )
+        noise = wave_noise(kernel, key_of(seed), lattice=lattice, **sizes, seed=seed, text=text)
+        self._set(_noise=noise)
 
     @property
     def _lattice(self) -> WaveLattice:
@@ -119,9 +120,9 @@ class WaveNoise(PublicNoise):
     def with_increments(self, a: ArrayLike) -> WaveNoise:
         """Your own noise on this lattice, shaped like `increments()` with any number of paths."""
         increments = checked_array("increments", a, self._lattice.shape, self._lattice).copy()
-        stored, own = Stored.of("WaveNoise", self._lattice, increments), self._noise
-        if own.law.is_coloured:
-            stored = replace(stored, law=own.law)
+        stored = Stored.of("WaveNoise", self._lattice, increments)
+        if self._noise.law.is_coloured:
+            stored = replace(stored, law=self._noise.law)
         return wrap_noise(WaveNoise, stored)
 
     def coarsen(self, k: int) -> WaveNoise:
