@@ -7,6 +7,7 @@ import scipy.fft
 from threadpoolctl import threadpool_info
 
 import planesde as ps
+from planesde._noise.fractional import _Colouring, increment_covariance
 from reference import UNEQUAL, assert_estimate, assert_mean, euler, products, python, z_scores
 
 
@@ -126,3 +127,15 @@ def test_the_malliavin_covariance_of_a_linear_equation_is_its_variance():
 def test_what_needs_brownian_noise_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call(ps.FractionalSheet(ps.Grid(8), 0.7, 4, seed=1).coarsen(2))
+
+
+@pytest.mark.parametrize("hurst", [0.2, 0.5, 0.9])
+@pytest.mark.parametrize("nodes", [np.arange(8) / 4, np.array([0, 0.1, 0.8, 1, 2.5])])
+def test_the_linear_map_has_the_covariance_of_fractional_brownian_motion(nodes, hurst):
+    a, b = nodes[:, None], nodes
+    of_values = (a ** (2 * hurst) + b ** (2 * hurst) - abs(a - b) ** (2 * hurst)) / 2
+    truth = np.diff(np.diff(of_values, axis=0), axis=1)
+    np.testing.assert_allclose(increment_covariance(nodes, hurst), truth, atol=1e-13)
+    colouring = _Colouring(nodes, np.diff(nodes), hurst)
+    rows = colouring.apply(np.eye(colouring.length)[None, None], 1)[0, 0]
+    np.testing.assert_allclose(rows.T @ rows, truth, atol=1e-13)

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import planesde as ps
+from planesde._noise.sobol import _cosines
 from reference import UNEQUAL, assert_estimate, assert_mean, products, sheet
 
 SIGN = ps.SDE("-sign(x)", 0.3)
@@ -95,3 +96,11 @@ def test_the_verbs_take_it():
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("steps", [np.full(8, 0.25), np.array([0.1, 0.7, 0.2, 1.5, 0.5])])
+def test_the_modes_give_independent_increments_and_only_the_first_moves_the_end(steps):
+    modes = _cosines(steps)
+    np.testing.assert_allclose(modes.T @ modes, np.diag(steps), atol=1e-12)
+    np.testing.assert_allclose(modes[0], steps / np.sqrt(steps.sum()), atol=1e-12)
+    np.testing.assert_allclose(modes[1:].sum(axis=1), 0, atol=1e-12)

@@ -25,6 +25,7 @@ from .stored import Stored, checked_array
 
 
 def plane_of(grid: Grid) -> PlaneLattice:
+    """Check a user's `grid`, and return its lattice."""
     instance("grid", grid, Grid, "Grid(256)")
     return PlaneLattice(grid)
 
@@ -73,11 +74,12 @@ class Sheet(PublicNoise):
 
     def values(self, *, threads: int | None = None, progress: bool | None = None) -> Array:
         """The value at each node, shaped (paths, ns + 1, nt + 1[, dim])."""
-        dw, nodes = self._noise.variables, self._noise.lattice.select(None)
+        dw = self._noise.variables
+        nodes = self._noise.lattice.select(None)
+        # The sheet is the unknown with □W = ΔW that is zero on the axes.
         summing = Recursion(unknowns("sheet", variables("W", dw.shape), dw, 0), list(dw.flat))
-        memory.require(
-            "sheet.values()", math.prod([self.paths, *nodes.shape, dw.size]), FEWER_PATHS
-        )
+        size = math.prod([self.paths, *nodes.shape, dw.size])
+        memory.require("sheet.values()", size, FEWER_PATHS)
         with Run(threads, progress, self._noise.cells) as run:
             return sweep_nodes(summing, self.grid, nodes, dw.shape, self._noise, run)
 
@@ -110,6 +112,8 @@ class BrownianSheet(Sheet):
     def __init__(
         self, grid: Grid, paths: int = 1, *, dim: int | None = None, seed: int | None = None
     ) -> None:
-        seed, plane, sizes = checked_seed(seed), plane_of(grid), counts(paths, dim)
+        seed = checked_seed(seed)
+        plane = plane_of(grid)
+        sizes = counts(paths, dim)
         text = f"BrownianSheet({grid}, {spell_counts(sizes)}, seed={seed})"
         self._set(_noise=WhiteNoise(lattice=plane, **sizes, seed=seed, key=key_of(seed), text=text))

@@ -1,4 +1,10 @@
-"""White noise whose large scales come from scrambled Sobol points."""
+"""White noise whose large scales come from scrambled Sobol points.
+
+This is randomised quasi-Monte Carlo. The first dimensions of a Sobol sequence are the most even, so
+they go to the smoothest modes of the noise, on which a solution depends most. The modes live on a
+few blocks of cells. Within a block, pseudo-random noise is conditioned on the block's sum, as in
+the construction of a Brownian bridge.
+"""
 
 from __future__ import annotations
 
@@ -17,28 +23,34 @@ from .._engine import sources
 from .noise import Noise, counts, spell_counts
 from .sheet import Sheet, plane_of
 
-_BLOCKS = 8  # a side
-_MOST_POINTS = 1 << 30  # of a replicate
+_BLOCKS = 8  # There are at most so many blocks a side. A seed's sheet depends on it.
+_BITS = 30  # The direction numbers have so many binary digits.
+_MOST_POINTS = 1 << _BITS  # That is the length of the sequence, and so of a replicate.
 _MOST_REPLICATES = 1024
 
 
 @functools.cache
 def _direction(dimensions: int, bit: int) -> Indices:
-    """SciPy's direction numbers for one bit of the index, with the first digit in the lowest bit.
+    """Return the direction numbers for one bit of the index, first digit in the lowest bit.
 
-    SciPy lists its points in Gray code order, where point 2ᵇ is the sum of directions b and b - 1.
+    SciPy lists its points in Gray code order, where point 2ᵇ is the XOR of directions b and b - 1.
     """
     from scipy.stats import qmc
 
-    points = qmc.Sobol(dimensions, scramble=False, bits=30)
-    point = (points.fast_forward(1 << bit).random(1)[0] * 2**30).astype(np.intp)
-    reversed_ = sum((point >> (29 - digit) & 1) << digit for digit in range(30))
+    points = qmc.Sobol(dimensions, scramble=False, bits=_BITS)
+    point = (points.fast_forward(1 << bit).random(1)[0] * 2**_BITS).astype(np.intp)
+    reversed_ = sum((point >> (_BITS - 1 - digit) & 1) << digit for digit in range(_BITS))
     return np.asarray(reversed_ ^ (_direction(dimensions, bit - 1) if bit else 0))
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """The increments on a few large cells, as leftᵀ Z right. Low ranks get the best dimensions."""
+    """The increments on a few large cells, as leftᵀ Z right for a matrix Z of standard normals.
+
+    Attributes:
+        shape: The rows and columns of the cells, which take the entries of that product in order.
+        rank: For each entry of Z, its place in the order in which Sobol dimensions are given out.
+    """
 
     shape: tuple[int, int]
     left: Array
@@ -46,9 +58,11 @@ class Basis:
     rank: Indices
 
     def source(self, noise: Noise) -> sources.Source:
+        """Return the source of these increments, for the key and the paths of the `noise`."""
         assert noise.replicates is not None
-        components, last = noise.dim or 1, noise.first + noise.paths - 1
-        bits = range((last // noise.replicates).bit_length())
+        components = noise.dim or 1
+        last_point = (noise.first + noise.paths - 1) // noise.replicates
+        bits = range(last_point.bit_length())
         directions = [_direction(len(self.rank) * components, bit) for bit in bits]
         basis = sources.SobolBasis(
             *self.shape, components, self.left, self.right, self.rank, directions
@@ -58,20 +72,24 @@ class Basis:
 
 
 def _cosines(steps: Array) -> Array:
-    """Row k takes a normal to increments: the line for k = 0, and then the modes of the bridge."""
-    n, k = len(steps), np.arange(len(steps))
-    modes = (
-        np.cos(np.outer(k, 2 * k + 1) * (math.pi / (2 * n))) * np.sqrt((1 + (k > 0)) / n)[:, None]
-    )
-    modes = modes.round(13)  # so that the last bit of a cosine does not depend on the platform
-    # On unequal steps, a reflection takes the first mode to the line.
-    mirror = modes[0] + np.sqrt(steps / math.fsum(steps))
-    shares = np.array([math.fsum(mode * mirror) for mode in modes]) * (2 / math.fsum(mirror**2))
-    return np.asarray((shares[:, None] * mirror - modes) * np.sqrt(steps))
+    """Return M with Mᵀ M = diag(`steps`), whose row k takes a normal to Brownian increments.
+
+    Row 0 gives a straight line, and the others give bridges with k half waves. They start as the
+    orthonormal cosines c_k[j] ∝ cos(π k (2j + 1) / 2n). The line needs the unit vector v = √(steps
+    / Σ steps) for c_0, so each is reflected about u = c_0 + v, and then multiplied by √steps.
+    """
+    n = len(steps)
+    k = np.arange(n)
+    norms = np.sqrt(np.where(k > 0, 2, 1) / n)
+    modes = np.cos(np.outer(k, 2 * k + 1) * (math.pi / (2 * n))) * norms[:, None]
+    modes = modes.round(13)  # The last bit of a cosine must not depend on the platform.
+    u = modes[0] + np.sqrt(steps / math.fsum(steps))
+    shares = np.array([math.fsum(mode * u) for mode in modes]) * (2 / math.fsum(u**2))
+    return np.asarray((shares[:, None] * u - modes) * np.sqrt(steps))
 
 
 def _cuts(nodes: Array) -> Indices:
-    """The nodes between blocks of about equal length."""
+    """Return the indices of the nodes between blocks of about equal length."""
     if len(nodes) <= _BLOCKS + 1:
         return np.arange(len(nodes))
     nearest = np.interp(np.linspace(0, nodes[-1], _BLOCKS + 1), nodes, np.arange(len(nodes)))
@@ -80,35 +98,43 @@ def _cuts(nodes: Array) -> Indices:
 
 @functools.lru_cache(maxsize=16)
 def _blocks(grid: Grid) -> tuple[Basis, sources.Merging | None]:
+    """Return the basis on the blocks, and the map from cells to blocks unless they are the same."""
     rows, columns = _cuts(grid.s), _cuts(grid.t)
-    ds, dt = np.add.reduceat(grid.ds, rows[:-1]), np.add.reduceat(grid.dt, columns[:-1])
+    ds = np.add.reduceat(grid.ds, rows[:-1])
+    dt = np.add.reduceat(grid.dt, columns[:-1])
+    # Mode k of a path has a size of the order 1 / k. The line counts as twice the first bridge.
     roughness = np.outer(*(np.maximum(2 * np.arange(len(steps)), 1) for steps in (ds, dt)))
     rank = np.argsort(np.argsort(roughness.ravel(), kind="stable"))
     basis = Basis((len(ds), len(dt)), _cosines(ds), _cosines(dt), rank)
     if basis.shape == grid.cells:
         return basis, None
-    pattern = np.repeat(np.arange(len(dt)), np.diff(columns))
-    return basis, sources.Merging(len(dt), rows, [pattern], 1 / ds, grid.ds, grid.dt / dt[pattern])
+    block_of_column = np.repeat(np.arange(len(dt)), np.diff(columns))
+    area_shares = 1 / ds, grid.ds, grid.dt / dt[block_of_column]  # A cell's share is their product.
+    return basis, sources.Merging(len(dt), rows, [block_of_column], *area_shares)
 
 
 def sobol_fields(key: int, paths: int, replicates: Any) -> dict[str, Any]:
+    """Check a user's `replicates`, and return the fields that set a Sobol noise apart."""
     replicates = integer("replicates", replicates, least=2, most=_MOST_REPLICATES)
     integer("The number of paths of each replicate", -(-paths // replicates), most=_MOST_POINTS)
     return {"key": derived_key(Stream.SOBOL, key), "replicates": replicates}
 
 
 class PlaneSobol(Noise):
+    """Sobol noise on the blocks of a grid, refined to its cells by pseudo-random noise."""
+
     def sources(self, run: Run) -> sources.Batches:
-        basis, merging = _blocks(self.lattice.grid)
-        source, paths = basis.source(self), slice(0, self.paths)
-        if merging is not None:
-            source = sources.refined(source, self.white_source(paths), merging)
+        basis, coarsening_map = _blocks(self.lattice.grid)
+        source = basis.source(self)
+        paths = slice(0, self.paths)
+        if coarsening_map is not None:
+            source = sources.refined(source, self.white_source(paths), coarsening_map)
         yield paths, source
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DenseSobol(Noise):
-    """On any lattice of few cells. `refine` takes it to others."""
+    """Sobol noise in every cell of a small lattice of any kind. `refine` takes it to finer ones."""
 
     basis: Basis
 
@@ -136,7 +162,9 @@ class SobolSheet(Sheet):
         seed: int | None = None,
         replicates: int = 16,
     ) -> None:
-        seed, plane, sizes = checked_seed(seed), plane_of(grid), counts(paths, dim)
+        seed = checked_seed(seed)
+        plane = plane_of(grid)
+        sizes = counts(paths, dim)
         fields = sobol_fields(key_of(seed), sizes["paths"], replicates)
         options = f"seed={seed}, replicates={fields['replicates']}"
         text = f"SobolSheet({grid}, {spell_counts(sizes)}, {options})"

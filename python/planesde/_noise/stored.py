@@ -19,12 +19,26 @@ from .law import WHITE, NoiseLaw
 from .layout import layout_of
 from .noise import Noise, counts, spell_counts
 
-_SAMPLES = 1 << 20
-_DEVIATIONS = 7  # so that Brownian increments practically never fail
+_SAMPLES = 1 << 20  # A large array is judged by about so many entries, taken in whole paths.
+_DEVIATIONS = 7  # A test fails beyond so many standard errors, which white noise all but never is.
+_MEDIAN = 0.6744897501960817  # This is the median of |z| for a standard normal z.
+_KEY_SAMPLES = 4093  # About so many entries go into the key.
+
+
+def _is_biased(signs: Array) -> bool:
+    """Tell whether fair, independent signs could hardly have this mean.
+
+    By Hoeffding's inequality, its tails are within the bound that holds for a Gaussian.
+    """
+    return signs.size > 0 and abs(signs.mean()) > _DEVIATIONS / math.sqrt(signs.size)
 
 
 def _unlike_white(increments: Array, lattice: Lattice) -> str | None:
-    """How increments shaped (path, row, column, component) plainly differ from white noise."""
+    """Say how increments plainly differ from white noise, or return None if they do not.
+
+    They are shaped (path, row, column, component). For white noise, z = ΔW / √|cell| has
+    independent standard normal entries.
+    """
     if not increments.any():
         return "an array of zeros, with no noise at all"
     sample = increments[:: max(1, increments.size // _SAMPLES)]
@@ -32,26 +46,25 @@ def _unlike_white(increments: Array, lattice: Lattice) -> str | None:
         areas = lattice.areas
         z = (sample / np.sqrt(areas)[..., None])[:, :, areas.all(axis=0)]
         variance = np.square(z).mean()
-    # The cube root of a chi-squared variable is close to normal (Wilson and Hilferty).
+    # The cube root of χ²/n is close to normal, with the variance 2 / 9n (Wilson and Hilferty).
     if not abs(variance ** (1 / 3) - 1) <= 0.01 + _DEVIATIONS * math.sqrt(2 / (9 * z.size)):
         return f"an array with {variance:.3g} times the variance of Brownian increments"
-
-    # Signs and indicators are bounded, so their means have lighter than Gaussian tails.
-    def is_biased(signs: Array) -> bool:
-        return signs.size > 0 and abs(signs.mean()) > _DEVIATIONS / math.sqrt(signs.size)
-
-    if is_biased(np.sign(z)) or is_biased(np.sign(np.abs(z) - 0.6744897501960817)):  # the median
+    if _is_biased(np.sign(z)) or _is_biased(np.sign(np.abs(z) - _MEDIAN)):
         return "an array whose entries are not centred Gaussians"
     for axis in (1, 2, 3):
         signs = np.sign(np.moveaxis(z, axis, 0))
-        if is_biased(signs[1:] * signs[:-1]):
+        if _is_biased(signs[1:] * signs[:-1]):
             return "an array whose neighbouring entries are correlated"
     return None
 
 
 def checked_array(name: str, a: Any, shape: tuple[int, int], lattice: Lattice) -> Array:
-    """Shaped (path, row, column[, component]). Named axes are read by their names."""
-    what, axes = f"The array of {name}", tuple(lattice.nodes.axes)
+    """Check a user's array, and return it shaped (path, *`shape`[, component]).
+
+    Named axes are read by their names. The result may share memory with `a`.
+    """
+    what = f"The array of {name}"
+    axes = tuple(lattice.nodes.axes)
     require_increasing(what, a, axes)
     array = finite_array(what, in_order(what, a, ("path", *axes, "component|noise")))
     if array.ndim not in (3, 4) or array.shape[1:3] != shape or array.size == 0:
@@ -67,12 +80,17 @@ def checked_array(name: str, a: Any, shape: tuple[int, int], lattice: Lattice) -
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Stored(Noise):
+    """Increments in an `array` shaped (path, row, column, component), in the sweep's order."""
+
     array: Array
 
     @classmethod
     def of(cls, kind: str, lattice: Lattice, array: Array) -> Stored:
-        """Takes `array` over. It is judged as a whole, so that every slice agrees."""
-        sample = array.ravel()[:: max(1, array.size // 4093)]
+        """Make the noise, which takes the `array` over. `kind` names its public class.
+
+        Whether it is white is judged once for the whole array, so that all slices agree.
+        """
+        sample = array.ravel()[:: max(1, array.size // _KEY_SAMPLES)]
         key = derived_key(Stream.STORED, *array.shape, sample.astype("<f8").tobytes())
         sizes = counts(len(array), array.shape[3] if array.ndim == 4 else None)
         cells = array.reshape(*array.shape[:3], -1)
