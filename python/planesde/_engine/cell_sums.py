@@ -1,4 +1,4 @@
-"""Sums over all cells of given fields, for many values of a few numbers."""
+"""Sums over all cells of functions of given arrays, for many values of a few numbers."""
 
 from __future__ import annotations
 
@@ -17,7 +17,14 @@ from .recursion import Recursion, unknowns
 
 
 class CellSums:
-    """Each row of `inputs` is read from one field. The `numbers` are given with each call."""
+    """The sums of some `terms` over all cells of all paths, compiled once for many calls.
+
+    The terms are functions of a cell's coordinates, of the `inputs`, and of the `numbers`. Each row
+    of `inputs` is read from one array, and the numbers take new values with each call.
+
+    A sum is the last node of the unknown with □Y = term and zero data. The numbers are treated as
+    variables of the row, so a call need only fill the row tables again.
+    """
 
     def __init__(
         self, terms: Sequence[Expr], grid: Grid, inputs: Exprs, numbers: Sequence[Expr]
@@ -25,27 +32,32 @@ class CellSums:
         sums = variables("sum", (len(terms),))
         recursion = Recursion(unknowns("sum", sums, terms, 0), list(inputs.flat))
         outputs = recursion.program_outputs(substitute(terms, equal_steps(grid)))
-        self._grid, (self._by_row, by_column) = grid, cell_tables(grid, grid.cells)
-        by_row = self._by_row | dict.fromkeys(numbers, np.ones(grid.cells[0]))
-        hoisted, (rows, self._columns, _) = hoist(outputs, by_row, by_column, room=-1)
-        self._rows = evaluator(list(by_row), hoisted[: len(rows)])
-        self._program = lower([*sums, *inputs.flat, *hoisted], outputs)
-        self._axes = [[np.zeros(n + 1)] * len(terms) for n in grid.cells]
+        by_row, by_column = cell_tables(grid, grid.cells)
+        with_numbers = by_row | dict.fromkeys(numbers, np.ones(grid.cells[0]))
+        hoisted, (row_tables, column_tables, _) = hoist(outputs, with_numbers, by_column, room=-1)
 
-    def __call__(self, numbers: Sequence[float], fields: Sequence[Array], run: Run) -> Array:
-        """All are NaN if one is not finite."""
-        tables = [list(self._rows(*self._by_row.values(), *numbers)), self._columns, []]
-        system = _core.System(
-            self._program, *self._grid.cells, self._axes[0], self._axes[1], tables
-        )
-        out, corner = (
-            np.empty((len(fields[0]), 1, 1, len(self._axes[0]))),
-            np.array([self._grid.cells]),
-        )
+        self._cells = grid.cells
+        self._count = len(terms)
+        self._row_variables = list(by_row.values())
+        self._fill_row_tables = evaluator(list(with_numbers), hoisted[: len(row_tables)])
+        self._column_tables = column_tables
+        self._program = lower([*sums, *inputs.flat, *hoisted], outputs)
+        self._zero_data = [[np.zeros(n + 1)] * len(terms) for n in grid.cells]
+
+    def __call__(self, numbers: Sequence[float], arrays: Sequence[Array], run: Run) -> Array:
+        """Return the sums, which are all NaN if one of them is not finite.
+
+        The `arrays` are shaped (path, row, column, component).
+        """
+        row_tables = list(self._fill_row_tables(*self._row_variables, *numbers))
+        tables = [row_tables, self._column_tables, []]
+        along_s, along_t = self._zero_data
+        system = _core.System(self._program, *self._cells, along_s, along_t, tables)
+        sources = [_core.stored(array) for array in arrays]
+        last_node = np.array([self._cells])
+        out = np.empty((len(arrays[0]), 1, 1, self._count))
         try:
-            run.call(
-                _core.sweep, system, list(map(_core.stored, fields)), out, corner, None, cells=0
-            )
+            run.call(_core.sweep, system, sources, out, last_node, None, cells=0)
         except _core.BlowUp:
             out[:] = np.nan
         return out.sum(axis=(0, 1, 2))

@@ -1,4 +1,13 @@
-"""Values and reductions of a whole path, as stages that the core runs during a sweep."""
+"""Values and reductions of a whole path, as stages that the core runs during a sweep.
+
+A *stage* evaluates graphs on a rectangle of points, and reduces each to its maximum, its minimum or
+its trapezoidal sum; see `Stage` in the core. A reduction may read the results of others, as in
+(X - X.mean()).max(), so the stages run in the order of their *depth*:
+
+    0       It runs over all nodes, and reads the path only at the node itself. Such a stage is
+            *streamed*: it runs while the path is swept, and needs no node to be kept.
+    n > 0   It runs afterwards on the nodes that were kept, and reads results of depths below n.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +15,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,153 +27,234 @@ from .._symbolic.graph.fields import Definitions, Reduction, Value
 from .._symbolic.graph.lower import evaluate, hoist, lower
 from .._symbolic.graph.separate import separated
 
+_BOTH_AXES = (0, 1)
+_STREAMED = 0  # This is the depth of the streamed stage.
 
-def _trapezoid(nodes: Array) -> Array:
-    return np.convolve(np.diff(nodes), [0.5, 0.5])
+
+def _trapezoid_weights(coordinates: Array) -> Array:
+    """Return the trapezoidal rule's weights, each half the sum of the steps beside a node."""
+    return np.convolve(np.diff(coordinates), [0.5, 0.5])
+
+
+class _Read(NamedTuple):
+    """At point (i, j) of a stage, this reads a component of node number by_row[i] + by_column[j].
+
+    Nodes are numbered row by row. The component after the last holds what stages have stored.
+    """
+
+    component: int
+    by_row: Indices
+    by_column: Indices
 
 
 @dataclass
 class _Stage:
-    """Reductions over the same axes. A single axis runs along the columns, which is faster."""
+    """Reductions over the same axes. A single axis runs along the columns, which is faster.
+
+    Attributes:
+        reductions: What each variable of a result stands for.
+        reads: Where each variable of a value of the path, or of a stored value, is found.
+        earlier: The results of earlier stages that this one reads.
+        stores: Graphs that are stored at each point, each with the place where its values begin.
+    """
 
     axes: tuple[int, ...]
     reductions: dict[Expr, Reduction]
-    reads: dict[Expr, tuple[int, Indices, Indices]]  # a component, and two parts of a node's number
+    reads: dict[Expr, _Read]
     earlier: list[Expr]
-    stores: dict[Expr, int]  # graphs, and where their values begin
+    stores: dict[Expr, int]
+
+
+def _grouped(
+    definitions: Definitions, wanted: Sequence[Expr]
+) -> dict[tuple[int, tuple[int, ...]], dict[Expr, Reduction]]:
+    """Return the reductions that the `wanted` variables need, by their depth and their axes."""
+
+    def is_value_in_place(name: Expr) -> bool:
+        value = definitions.table[name]
+        return isinstance(value, Value) and value.place == definitions.coordinates
+
+    depths: dict[Expr, int] = {}
+    groups: dict[tuple[int, tuple[int, ...]], dict[Expr, Reduction]] = {}
+    for name in definitions.needed_by(wanted):
+        definition = definitions.table[name]
+        if isinstance(definition, Value):
+            if name in wanted:  # A single value is the integral over no axes.
+                groups.setdefault((1, ()), {})[name] = Reduction("integral", name, ())
+            continue
+        read = definitions.read_by([definition.field])
+        if definition.axes == _BOTH_AXES and all(map(is_value_in_place, read)):
+            depths[name] = _STREAMED
+        else:
+            depths[name] = 1 + max((depths.get(each, 0) for each in read), default=0)
+        groups.setdefault((depths[name], definition.axes), {})[name] = definition
+    return groups
+
+
+def _kept_nodes(stages: Sequence[_Stage]) -> Indices | None:
+    """Return the sorted numbers of the nodes that these stages read, or None to keep them all."""
+    if any(stage.axes == _BOTH_AXES for stage in stages):
+        return None
+    numbers = (read.by_row + read.by_column for stage in stages for read in stage.reads.values())
+    return np.unique(np.concatenate([np.empty(0, np.intp), *numbers]))
 
 
 class _Stages:
+    """The stages that compute the `wanted` variables, in the order in which they run.
+
+    Attributes:
+        streams: Whether the first stage is streamed.
+        stored: How many numbers the stages store for each path.
+        results: The variables that the stages compute, in order.
+        kept: The `_kept_nodes` of the stages that are not streamed.
+    """
+
     def __init__(self, definitions: Definitions, wanted: Sequence[Expr], nodes: Axes) -> None:
-        self.definitions, self.nodes = definitions, nodes
+        self.definitions = definitions
+        self.nodes = nodes
         self.axes = list(nodes.axes.values())
-        depths: dict[Expr, int] = {}
-        groups: dict[tuple[int, tuple[int, ...]], dict[Expr, Reduction]] = {}
-        for each in definitions.needed_by(wanted):
-            if isinstance(reduction := definitions.table[each], Value):
-                if each in wanted:
-                    groups.setdefault((1, ()), {})[each] = Reduction("integral", each, ())
-                continue
-            read = definitions.read_by([reduction.field])
-            in_place = reduction.axes == (0, 1) and all(map(self._is_in_place, read))
-            depths[each] = 0 if in_place else 1 + max((depths.get(r, 0) for r in read), default=0)
-            groups.setdefault((depths[each], reduction.axes), {})[each] = reduction
-        self.streams = (0, (0, 1)) in groups
+        groups = _grouped(definitions, wanted)
+        self.streams = (_STREAMED, _BOTH_AXES) in groups
         self.stages: list[_Stage] = []
         self.stored = 0
         for depth, axes in sorted(groups):
-            if depth and len(axes) == 2:
+            if depth != _STREAMED and axes == _BOTH_AXES:
                 self._add_separated(groups[depth, axes])
             else:
-                self.stages.append(self._stage(axes, groups[depth, axes]))
+                self.stages.append(self._stage(axes, groups[depth, axes], {}))
         self.results = [each for stage in self.stages for each in stage.reductions]
+        self.kept = _kept_nodes(self._later)
 
-        later = self.stages[self.streams :]
-        self.kept: Indices | None = None  # the numbers of the nodes, unless all are kept
-        if all(len(stage.axes) < 2 for stage in later):
-            read_later = (a + b for stage in later for _, a, b in stage.reads.values())
-            self.kept = np.unique(np.concatenate([np.empty(0, np.intp), *read_later]))
+    @property
+    def _later(self) -> list[_Stage]:
+        """The stages that run after the sweep."""
+        return self.stages[1:] if self.streams else self.stages
 
-    def _is_in_place(self, each: Expr) -> bool:
-        value = self.definitions.table[each]
-        return isinstance(value, Value) and value.place == self.definitions.coordinates
+    def _points(self, axes: tuple[int, ...]) -> list[dict[Expr, Array]]:
+        """Return the coordinate along the rows of a stage and that along its columns, with values.
 
-    def _sides(self, axes: tuple[int, ...]) -> list[dict[Expr, Array]]:
-        """The coordinate along the rows of a stage, and that along its columns."""
-        sides = [{self.definitions.coordinates[k]: self.axes[k]} for k in axes]
-        return [{variable(f"none {k}"): np.zeros(1)} for k in range(2 - len(axes))] + sides
+        For each axis fewer than two, a dummy coordinate with a single value comes first.
+        """
+        dummies = [{variable(f"none {k}"): np.zeros(1)} for k in range(2 - len(axes))]
+        return dummies + [{self.definitions.coordinates[k]: self.axes[k]} for k in axes]
 
     def _add_separated(self, reductions: dict[Expr, Reduction]) -> None:
-        """What varies with a single coordinate is computed once, by a stage of its own."""
-        axes = functools.cache(lambda expr: self.definitions.axes([expr]))
-        fields, parts = separated([each.field for each in reductions.values()], axes)
-        names, reads = dict(zip(parts, variables("part", (len(parts),)), strict=True)), {}
-        for k, axis in enumerate(self.axes):
+        """Add a stage over both axes, after stages that store its parts that vary with one alone.
+
+        Those parts are then computed once for a row or a column, and not at every node.
+        """
+        axes_of = functools.cache(lambda expr: self.definitions.axes([expr]))
+        fields, parts = separated([each.field for each in reductions.values()], axes_of)
+        names = dict(zip(parts, variables("part", (len(parts),)), strict=True))
+        stored_component = math.prod(self.definitions.shape)
+        along_second = [part for part in parts if axes_of(part) == (1,)]
+        along_first = [part for part in parts if axes_of(part) != (1,)]  # Constants go here too.
+
+        reads = {}
+        for k, group in enumerate([along_first, along_second]):
             stores = {}
-            for part in (each for each in parts if (axes(each) == (1,)) == k):
-                numbers = [np.zeros(len(each), np.intp) for each in self.axes]
-                numbers[k] += self.stored + np.arange(len(axis))
-                reads[names[part]] = math.prod(self.definitions.shape), numbers[0], numbers[1]
-                stores[part], self.stored = self.stored, self.stored + len(axis)
-            self.stages += [self._stage((k,), {}, stores)] if stores else []
-        new = {expr: expr for expr in postorder(fields)}
-        for expr in new:
-            new[expr] = names.get(expr) or rebuild(expr, (new[arg] for arg in expr.args))
-        rest = zip(reductions.items(), fields, strict=True)
-        self.stages.append(
-            self._stage((0, 1), {name: replace(each, field=new[f]) for (name, each), f in rest})
-        )
-        self.stages[-1].reads |= reads
+            for part in group:
+                numbers = [np.zeros(len(axis), np.intp) for axis in self.axes]
+                numbers[k] += self.stored + np.arange(len(self.axes[k]))
+                reads[names[part]] = _Read(stored_component, *numbers)
+                stores[part] = self.stored
+                self.stored += len(self.axes[k])
+            if stores:
+                self.stages.append(self._stage((k,), {}, stores))
+
+        with_names: dict[Expr, Expr] = {}
+        for expr in postorder(fields):
+            args = (with_names[arg] for arg in expr.args)
+            with_names[expr] = names.get(expr) or rebuild(expr, args)
+        rewritten = {
+            name: replace(reduction, field=with_names[field])
+            for (name, reduction), field in zip(reductions.items(), fields, strict=True)
+        }
+        stage = self._stage(_BOTH_AXES, rewritten, {})
+        stage.reads |= reads
+        self.stages.append(stage)
+
+    def _read(self, value: Value, points: list[dict[Expr, Array]], text: str) -> _Read:
+        """Find the nodes of a `value` at the `points` of a stage. `text` names it in an error.
+
+        Each coordinate of its place varies with the stage's columns or else with its rows.
+        """
+        numbers = [np.zeros(len(*each.values()), np.intp) for each in points]
+        strides = len(self.axes[1]), 1
+        for name, place, stride in zip(self.nodes.axes, value.place, strides, strict=True):
+            k = 1 if any(coordinate.free <= place.free for coordinate in points[1]) else 0
+            places = np.nan_to_num(evaluate([place], points[k])[0], nan=np.inf)
+            numbers[k] += stride * self.nodes.indices(name, places, text)
+        return _Read(value.component, *numbers)
 
     def _stage(
-        self,
-        axes: tuple[int, ...],
-        reductions: dict[Expr, Reduction],
-        stores: dict[Expr, int] | None = None,
+        self, axes: tuple[int, ...], reductions: dict[Expr, Reduction], stores: dict[Expr, int]
     ) -> _Stage:
-        stage, sides = _Stage(axes, reductions, {}, [], stores or {}), self._sides(axes)
-        for each in self.definitions.read_by(
-            [*(r.field for r in reductions.values()), *stage.stores]
-        ):
-            if isinstance(value := self.definitions.table[each], Reduction):
-                stage.earlier.append(each)
-                continue
-            parts = [np.zeros(len(*side.values()), np.intp) for side in sides]
-            for name, place, step in zip(
-                self.nodes.axes, value.place, (len(self.axes[1]), 1), strict=True
-            ):
-                k = int(any(own.free <= place.free for own in sides[1]))
-                places = np.nan_to_num(evaluate([place], sides[k])[0], nan=np.inf)
-                parts[k] += step * self.nodes.indices(name, places, each.payload)
-            stage.reads[each] = value.component, parts[0], parts[1]
+        """Make the stage of these reductions and stores, by finding all that they read."""
+        stage = _Stage(axes, reductions, reads={}, earlier=[], stores=stores)
+        points = self._points(axes)
+        graphs = [*(reduction.field for reduction in reductions.values()), *stores]
+        for name in self.definitions.read_by(graphs):
+            definition = self.definitions.table[name]
+            if isinstance(definition, Reduction):
+                stage.earlier.append(name)
+            else:
+                stage.reads[name] = self._read(definition, points, name.payload)
         return stage
 
-    def _compiled(self, stage: _Stage, streamed: bool) -> _core.Stage:
-        weights = [np.ones(1)] * (2 - len(stage.axes)) + [
-            _trapezoid(self.axes[k]) for k in stage.axes
-        ]
-        share = 1 / math.prod(float(each.sum()) for each in weights)
+    def _compiled(self, stage: _Stage, kept: Indices | None) -> _core.Stage:
+        """Compile one stage. If only the nodes `kept` are at hand, it reads them by their rank."""
+        weights = [np.ones(1)] * (2 - len(stage.axes))
+        weights += [_trapezoid_weights(self.axes[k]) for k in stage.axes]
+        inverse_measure = 1 / math.prod(float(each.sum()) for each in weights)
+        reductions = stage.reductions.values()
         outputs = [
-            make("multiply", each.field, share if each.kind == "mean" else 1)
-            for each in stage.reductions.values()
-        ] + list(stage.stores)
-        rows, columns = self._sides(stage.axes)
-        hoisted, tables = hoist(outputs, rows, columns, room=-1)
+            make("multiply", each.field, inverse_measure if each.kind == "mean" else 1)
+            for each in reductions
+        ]
+        outputs += stage.stores
+        rows, columns = self._points(stage.axes)
+        hoisted, (row_tables, column_tables, _) = hoist(outputs, rows, columns, room=-1)
         reads = list(stage.reads.values())
-        if self.kept is not None and not streamed:
-            reads = [(k, 0 * a, np.searchsorted(self.kept, a + b)) for k, a, b in reads]
+        if kept is not None:  # The stage then has a single row.
+            reads = [
+                _Read(component, np.zeros_like(by_row), np.searchsorted(kept, by_row + by_column))
+                for component, by_row, by_column in reads
+            ]
         return _core.Stage(
             lower([*stage.reads, *stage.earlier, *hoisted], outputs),
-            [
-                each.kind if each.kind in ("max", "min") else "sum"
-                for each in stage.reductions.values()
-            ],
+            [each.kind if each.kind in ("max", "min") else "sum" for each in reductions],
             list(stage.stores.values()),
             reads,
             [self.results.index(each) for each in stage.earlier],
-            tables[:2],
+            [row_tables, column_tables],
             weights,
         )
 
     def compiled(self, components: int) -> _core.Functional:
-        (rows, columns), first = map(len, self.axes), int(self.streams)
-        stages = [self._compiled(each, k < first) for k, each in enumerate(self.stages)]
+        """Compile all stages, for a path with so many components."""
+        rows, columns = map(len, self.axes)
+        streamed = self._compiled(self.stages[0], None) if self.streams else None
+        later = [self._compiled(stage, self.kept) for stage in self._later]
         kept = None if self.kept is None else np.stack(np.divmod(self.kept, columns), axis=1)
-        streamed = stages[0] if first else None
-        return _core.Functional(rows, columns, components, streamed, stages[first:], kept)
+        return _core.Functional(rows, columns, components, streamed, later, kept)
 
 
 @dataclass(frozen=True, eq=False)
 class PathReductions(Selection):
-    """Makes a sweep give the variables `results`, of the path that its last states form."""
+    """A selection that makes a sweep give the variables `results`, in place of values at nodes.
+
+    They are taken of the path that the sweep's last `components` unknowns form.
+    """
 
     stages: _Stages
     components: int
 
     @classmethod
     def of(cls, definitions: Definitions, wanted: Sequence[Expr], nodes: Axes) -> PathReductions:
-        """A ValueError if the path is read off the nodes."""
-        stages, components = _Stages(definitions, wanted, nodes), math.prod(definitions.shape)
+        """Plan the `wanted` variables. Raise a ValueError if one reads the path off the nodes."""
+        stages = _Stages(definitions, wanted, nodes)
+        components = math.prod(definitions.shape)
         return cls(None, nodes.everything().last, (), (), {}, stages, components)
 
     @property
@@ -178,12 +268,12 @@ class PathReductions(Selection):
     @property
     def scratch(self) -> int:
         kept = self.stages.kept
-        return self.components * (
-            math.prod(n + 1 for n in self.last) if kept is None else len(kept)
-        )
+        nodes = math.prod(n + 1 for n in self.last) if kept is None else len(kept)
+        return self.components * nodes
 
     def view(self, out: Array) -> Array:
         return out.reshape(len(out), 1, 1, -1)
 
     def __getstate__(self) -> dict[str, Any]:
+        """Leave out what was compiled, since the core's objects cannot be pickled."""
         return {name: value for name, value in vars(self).items() if name != "sink"}
