@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -15,80 +16,120 @@ from .._base.checks import Array
 
 @dataclass(frozen=True)
 class RunningMoments:
-    """`moments` holds the mean and the sum of squared deviations of `count` samples."""
+    """A summary of `count` independent samples of an array of quantities.
+
+    Attributes:
+        moments: The mean and the sum of squared deviations from it, stacked as the core has them.
+        extremes: The least and the greatest sample, stacked, or None if they were not asked for.
+    """
 
     count: int
     moments: Array
-    extremes: Array | None = None  # the least and the greatest sample, if they were asked for
+    extremes: Array | None = None
 
     @classmethod
     def of(cls, samples: Array, threads: int, *, extremes: bool = False) -> RunningMoments:
-        rows, shape = samples.reshape(len(samples), -1), (2, *samples.shape[1:])
-        ends = _core.extremes(rows).reshape(shape) if extremes else None
-        return cls(len(samples), _core.reduce_moments(rows, threads).reshape(shape), ends)
+        """Summarise the `samples` along their first axis."""
+        rows = samples.reshape(len(samples), -1)
+        shape = (2, *samples.shape[1:])
+        bounds = _core.extremes(rows).reshape(shape) if extremes else None
+        return cls(len(samples), _core.reduce_moments(rows, threads).reshape(shape), bounds)
 
     def merge(self, later: RunningMoments) -> RunningMoments:
+        """Summarise these samples and the `later` ones, by the update of Chan, Golub and LeVeque.
+
+        With counts n, means m and sums of squares S, and with d = m₂ - m₁ and n = n₁ + n₂,
+
+            m = m₁ + d n₂ / n,    S = S₁ + S₂ + d² n₁ n₂ / n.
+        """
         left, right = self.moments.reshape(2, -1), later.moments.reshape(2, -1)
         merged = _core.merge_moments(left, self.count, right, later.count)
-        ends = None
+        bounds = None
         if self.extremes is not None and later.extremes is not None:
             both = np.concatenate([self.extremes, later.extremes])
-            ends = np.array([both.min(axis=0), both.max(axis=0)])
-        return RunningMoments(self.count + later.count, merged.reshape(self.moments.shape), ends)
+            bounds = np.array([both.min(axis=0), both.max(axis=0)])
+        return RunningMoments(self.count + later.count, merged.reshape(self.moments.shape), bounds)
 
     def part(self, index: Any) -> RunningMoments:
-        """The tally of some of the quantities, as if their samples were independent."""
+        """Select some quantities by a tuple `index`. The result treats samples as independent."""
         index = (slice(None), *index)
-        return RunningMoments(
-            self.count, self.moments[index], None if self.extremes is None else self.extremes[index]
-        )
+        bounds = None if self.extremes is None else self.extremes[index]
+        return RunningMoments(self.count, self.moments[index], bounds)
+
+    def with_mean_shifted(self, shift: Array) -> RunningMoments:
+        """Add `shift` to the mean, and leave the variance and the extremes as they are."""
+        return dataclasses.replace(self, moments=self.moments + np.array([shift, 0 * shift]))
 
     @property
     def mean(self) -> Array:
         return self.moments[0]
 
     @property
+    def squares(self) -> Array:
+        """The sum of the squared deviations from the mean."""
+        return self.moments[1]
+
+    @property
     def variance(self) -> Array:
-        return self.moments[1] / (self.count - 1 or np.nan)
+        """The unbiased variance of one sample, or NaN if there is only one."""
+        return self.squares / (self.count - 1 or np.nan)
 
     @property
     def stderr(self) -> Array:
+        """The standard error of the mean."""
         return np.sqrt(self.variance / self.count)
+
+    @property
+    def bounds(self) -> Array:
+        """The `extremes`, for a caller that has asked for them."""
+        assert self.extremes is not None
+        return self.extremes
+
+    @property
+    def span(self) -> Array:
+        """The greatest sample less the least."""
+        return np.asarray(np.ptp(self.bounds, axis=0))
 
 
 @dataclass(frozen=True)
 class ReplicateMoments(RunningMoments):
-    """A tally of samples that are independent only between their replicates."""
+    """A summary of samples in R replicates, which are independent only of each other.
 
-    counts: Array = field(kw_only=True)  # per replicate, shaped to broadcast with the means
-    means: Array = field(kw_only=True)
+    Randomised Sobol points are of this kind. Let replicate r have n_r of the n samples, and the
+    mean m_r. The standard error of the mean m of all samples is then taken from the m_r alone:
+
+        stderr² = R / (R - 1) · Σ_r (n_r / n)² (m_r - m)².
+
+    For equal counts that is the usual Σ (m_r - m)² / (R (R - 1)).
+    """
+
+    counts: Array = field(kw_only=True)  # The n_r, shaped to broadcast with the `means`.
+    means: Array = field(kw_only=True)  # The m_r, along the first axis.
 
     @classmethod
-    def pooled(cls, tallies: Sequence[RunningMoments]) -> ReplicateMoments:
-        """From tallies whose first axis is the replicate. Later ones may lack the last few."""
-        counts, sums = np.zeros(len(tallies[0].mean)), np.zeros_like(tallies[0].mean)
-        for stats in tallies:
-            counts[: len(stats.mean)] += stats.count
-            sums[: len(stats.mean)] += stats.count * (
-                stats.mean - tallies[0].mean[: len(stats.mean)]
-            )
+    def pooled(cls, parts: Sequence[RunningMoments]) -> ReplicateMoments:
+        """Pool summaries whose first axis is the replicate. Later ones may lack the last few."""
+        # The sums are taken about the first part's means, so that one part alone keeps its bits.
+        origin = parts[0].mean
+        counts = np.zeros(len(origin))
+        sums = np.zeros_like(origin)
+        for part in parts:
+            present = len(part.mean)
+            counts[:present] += part.count
+            sums[:present] += part.count * (part.mean - origin[:present])
         counts = counts.reshape(-1, *[1] * (sums.ndim - 1))
-        single = (
-            RunningMoments(
-                each.count,
-                each.moments[:, k],
-                None if each.extremes is None else each.extremes[:, k],
-            )
-            for each in tallies
-            for k in range(len(each.mean))
-        )
-        whole = functools.reduce(RunningMoments.merge, single)
-        means = tallies[0].mean + sums / counts
+        replicates = (part.part((r,)) for part in parts for r in range(len(part.mean)))
+        whole = functools.reduce(RunningMoments.merge, replicates)
+        means = origin + sums / counts
         return cls(whole.count, whole.moments, whole.extremes, counts=counts, means=means)
 
     @property
     def deviations(self) -> Array:
-        """Of the replicates, scaled so that their squares add up to the variance of the mean."""
+        """The terms √(R / (R - 1)) (n_r / n) (m_r - m), whose squares add up to stderr².
+
+        They are linear in the samples. A weighted sum of quantities therefore has the same weighted
+        sum of deviations, and that gives its standard error, covariances included.
+        """
         replicates = len(self.means)
         scale = np.sqrt(replicates / (replicates - 1 or np.nan)) * self.counts / self.count
         return np.asarray((self.means - self.mean) * scale)
@@ -98,15 +139,15 @@ class ReplicateMoments(RunningMoments):
         return np.sqrt(np.square(self.deviations).sum(axis=0))
 
 
-def merge_batches(tallies: Iterable[RunningMoments]) -> RunningMoments:
+def merge_batches(batches: Iterable[RunningMoments]) -> RunningMoments:
     """Merge consecutive batches that all, but for the last, hold the same power of two of samples.
 
     This follows the tree of cpp/planesde/statistics/moments.hpp, so the result has the bits of one
-    tally over all the samples. It holds a logarithmic number of tallies.
+    pass over all the samples. It holds a logarithmic number of summaries at a time.
     """
     stack: list[RunningMoments] = []
-    for stats in tallies:
-        stack.append(stats)
+    for batch in batches:
+        stack.append(batch)
         while len(stack) > 1 and stack[-2].count == stack[-1].count:
             stack[-2:] = [stack[-2].merge(stack[-1])]
     return functools.reduce(lambda later, earlier: earlier.merge(later), reversed(stack))

@@ -20,33 +20,38 @@ from .executors import map_in_order, slots
 
 T = TypeVar("T")
 
-_BATCH_FLOATS = 1 << 21
-_LARGEST_BATCH_FLOATS = 1 << 25  # allowed so that every lane of every thread has a path
-_TASKS_PER_SLOT = 8
-_TASK_CELLS = 1 << 31  # a few seconds, so that little is lost with a worker
+_BATCH_FLOATS = 1 << 21  # A batch holds about 16 MB.
+_LARGEST_BATCH_FLOATS = 1 << 25  # It may grow to this, so that all lanes of all threads are busy.
+_TASKS_PER_SLOT = 8  # With several tasks each, an executor's workers finish at about the same time.
+_TASK_CELLS = 1 << 31  # A task takes a few seconds at most, so that little is lost with a worker.
 
 
 @dataclass(frozen=True)
 class Sampler:
-    """`draw(noise, run)` gives an array with one entry per path, which depends on that path alone.
+    """A random quantity, as a function of the noise.
 
-    `floats` is about how many numbers it holds per path meanwhile, and `sweeps` how often it passes
-    over the cells.
+    Attributes:
+        draw: Maps a batch of noise to an array whose first axis is the path. Each path's entry must
+            depend on that path alone, so that the batching does not matter.
+        floats: About how many numbers `draw` holds for each path. This sets the size of a batch.
+        sweeps: About how often `draw` passes over the cells, for the progress bar and the tasks.
+        extremes: Whether an average should also keep the least and the greatest sample.
+        averaged: If False, a sample may be infinite, as a time of first passage can be.
     """
 
     draw: Callable[[Noise, Run], Array]
     floats: int
     sweeps: float = 1
-    extremes: bool = False  # whether a tally should keep them
-    averaged: bool = True  # if not, a sample may be infinite, as a time of first passage is
+    extremes: bool = False
+    averaged: bool = True
 
 
 def _power_of_two(at_most: float) -> int:
-    return 1 << max(int(at_most), 1).bit_length() - 1
+    return 1 << (max(int(at_most), 1).bit_length() - 1)
 
 
-def _whole_rounds(noise: Noise, at_most: float) -> int:
-    """A number of paths that gives each replicate a power of two of them."""
+def _slice_size(noise: Noise, at_most: float) -> int:
+    """Return a number of paths that gives each replicate a power of two, for `merge_batches`."""
     replicates = noise.replicates or 1
     return replicates * _power_of_two(at_most / replicates)
 
@@ -55,11 +60,13 @@ def _slices(noise: Noise, size: int) -> Iterator[Noise]:
     return (noise[start : start + size] for start in range(0, noise.paths, size))
 
 
-def _samples(sampler: Sampler, batch: Noise, run: Run) -> Array:
+def _checked_samples(sampler: Sampler, batch: Noise, run: Run) -> Array:
+    """Draw a batch, and raise a FloatingPointError that names the first path with a bad sample."""
     with np.errstate(all="ignore"):
         samples = sampler.draw(batch, run)
-    if not (finite := np.isfinite(samples) if sampler.averaged else ~np.isnan(samples)).all():
-        place = tuple(np.argwhere(~finite)[0])
+    usable = np.isfinite(samples) if sampler.averaged else ~np.isnan(samples)
+    if not usable.all():
+        place = tuple(np.argwhere(~usable)[0])
         raise FloatingPointError(
             f"The quantity being sampled is not finite ({samples[place]}) on path "
             f"{batch.first + place[0]}, so it has no mean or quantile. Paths are never dropped: "
@@ -69,34 +76,36 @@ def _samples(sampler: Sampler, batch: Noise, run: Run) -> Array:
 
 
 def _batches(sampler: Sampler, noise: Noise, run: Run) -> Iterator[Array]:
+    """Yield the samples of all paths in order, a batch at a time."""
+    # Rounded down to a power of two, this still gives each lane of each thread a path.
     filling = min(2 * lanes * run.threads - 1, _LARGEST_BATCH_FLOATS / sampler.floats)
-    size = _whole_rounds(noise, max(_BATCH_FLOATS / sampler.floats, filling))
-    return (_samples(sampler, batch, run) for batch in _slices(noise, size))
+    size = _slice_size(noise, max(_BATCH_FLOATS / sampler.floats, filling))
+    return (_checked_samples(sampler, batch, run) for batch in _slices(noise, size))
 
 
-def _tally(sampler: Sampler, noise: Noise, run: Run) -> RunningMoments:
-    """With replicates, those are the first axis of the quantities."""
+def _moments(sampler: Sampler, noise: Noise, run: Run) -> RunningMoments:
+    """Do the work of `moments_by_replicate` in this process."""
 
-    def stats(samples: Array) -> RunningMoments:
-        if noise.replicates is not None:
+    def summary(samples: Array) -> RunningMoments:
+        if noise.replicates is not None:  # Successive paths belong to successive replicates.
             samples = samples.reshape(-1, min(noise.replicates, len(samples)), *samples.shape[1:])
         return RunningMoments.of(samples, run.threads, extremes=sampler.extremes)
 
-    return merge_batches(map(stats, _batches(sampler, noise, run)))
+    return merge_batches(map(summary, _batches(sampler, noise, run)))
 
 
-def _joined(sampler: Sampler, noise: Noise, run: Run) -> Array:
+def _all_samples(sampler: Sampler, noise: Noise, run: Run) -> Array:
     return np.concatenate(list(_batches(sampler, noise, run)))
 
 
-def _parts(
+def _distribute(
     work: Callable[[Sampler, Noise, Run], T],
     sampler: Sampler,
     noise: Noise,
     run: Run,
     executor: Any,
 ) -> Iterator[T]:
-    """`work` on the whole noise here, or on slices of it on the executor.
+    """Yield `work` on the whole noise, or, given an executor, on each slice of it in order.
 
     The executor supplies the parallelism, so a task gets one thread unless the caller asked for
     more.
@@ -104,33 +113,40 @@ def _parts(
     if executor is None:
         yield work(sampler, noise, run)
         return
-    cells, threads = math.prod(noise.lattice.shape) * sampler.sweeps, run.requested_threads or 1
+    threads = run.requested_threads or 1
+    cells = math.prod(noise.lattice.shape) * sampler.sweeps
     share = min(noise.paths / (_TASKS_PER_SLOT * slots(executor)), _TASK_CELLS / cells)
-    size = _whole_rounds(noise, max(share, lanes))
+    size = _slice_size(noise, max(share, lanes))
     tasks = _slices(noise, size)
     for part in map_in_order(executor, lambda task: work(sampler, task, Run(threads)), tasks):
         run.advance(size * cells)
         yield part
 
 
-def rounds(sampler: Sampler, noise: Noise, run: Run, executor: Any) -> RunningMoments:
-    """The tally of noise whose replicates, if it has any, all have as many paths."""
-    return merge_batches(_parts(_tally, sampler, noise, run, executor))
+def moments_by_replicate(sampler: Sampler, noise: Noise, run: Run, executor: Any) -> RunningMoments:
+    """Summarise the samples. If the noise has replicates, those become a first axis of quantities.
+
+    All the replicates that have any paths must have equally many.
+    """
+    return merge_batches(_distribute(_moments, sampler, noise, run, executor))
 
 
 def average(
     sampler: Sampler, noise: Noise, threads: int | None, progress: bool | None, executor: Any
 ) -> RunningMoments:
-    """The result has the same bits for any threads and any executor."""
+    """Summarise the samples of all paths, with the same bits for any threads and any executor."""
     with Run(threads, progress, noise.cells * sampler.sweeps) as run:
         if noise.replicates is None:
-            return rounds(sampler, noise, run, executor)
-        whole = noise.paths - noise.paths % noise.replicates
-        parts = [part for part in (noise[:whole], noise[whole:]) if part.paths]
-        return ReplicateMoments.pooled([rounds(sampler, part, run, executor) for part in parts])
+            return moments_by_replicate(sampler, noise, run, executor)
+        evenly_shared = noise.paths - noise.paths % noise.replicates
+        parts = [part for part in (noise[:evenly_shared], noise[evenly_shared:]) if part.paths]
+        return ReplicateMoments.pooled(
+            [moments_by_replicate(sampler, part, run, executor) for part in parts]
+        )
 
 
 def require_independent(noise: Noise, what: str) -> None:
+    """Raise a ValueError if the paths are not independent. `what` names the caller."""
     if noise.replicates is not None:
         raise ValueError(
             f"{what} takes its standard errors from independent paths, and those of a SobolSheet "
@@ -141,16 +157,16 @@ def require_independent(noise: Noise, what: str) -> None:
 def collect(
     sampler: Sampler, noise: Noise, threads: int | None, progress: bool | None, executor: Any
 ) -> Array:
-    """Like `average`, but keeps every sample."""
+    """Return the samples of all paths, which `average` would summarise."""
     memory.require("One result a path", noise.paths * sampler.floats, "Take fewer paths.")
     with Run(threads, progress, noise.cells * sampler.sweeps) as run:
-        return np.concatenate(list(_parts(_joined, sampler, noise, run, executor)))
+        return np.concatenate(list(_distribute(_all_samples, sampler, noise, run, executor)))
 
 
 def estimate(
     mean: Array, stderr: Array, paths: int, info: dict[str, Any], bias: Any = math.nan
 ) -> Estimate:
-    """An Estimate that holds plain numbers if it is scalar."""
+    """Return an Estimate, which holds plain numbers if it is scalar."""
     if np.ndim(mean) == 0:
         return Estimate(float(mean), float(stderr), paths, info, float(bias))
     return Estimate(mean, stderr, paths, info, bias)

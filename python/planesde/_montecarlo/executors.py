@@ -12,13 +12,15 @@ from .._base.checks import brief
 
 T = TypeVar("T")
 
+_UNKNOWN_SLOTS = 64  # An executor that does not tell its size is taken for a large one.
+
 
 def _is_dask(executor: Any) -> bool:
     return hasattr(executor, "scheduler_info")
 
 
 def slots(executor: Any) -> int:
-    """About how many tasks the executor runs at once."""
+    """Return about how many tasks the executor runs at once."""
     if not callable(getattr(executor, "submit", None)):
         raise TypeError(
             "executor must be a concurrent.futures.Executor or a dask.distributed.Client, but it "
@@ -27,7 +29,7 @@ def slots(executor: Any) -> int:
     if _is_dask(executor):
         return max(1, sum(executor.nthreads().values()))
     workers = getattr(executor, "_max_workers", None)
-    return workers if isinstance(workers, int) else 64
+    return workers if isinstance(workers, int) else _UNKNOWN_SLOTS
 
 
 def _run_pickled(function: bytes, argument: bytes) -> Any:
@@ -37,7 +39,7 @@ def _run_pickled(function: bytes, argument: bytes) -> Any:
 def map_in_order(
     executor: Any, function: Callable[[Any], T], arguments: Iterable[Any]
 ) -> Iterator[T]:
-    """Like map, with a bounded number of tasks in flight. Lambdas and closures may be sent."""
+    """Yield what `map` would, with few tasks in flight. The function may be a closure."""
     from concurrent.futures import BrokenExecutor
 
     import cloudpickle
@@ -50,6 +52,7 @@ def map_in_order(
     )
     pending: collections.deque[Any] = collections.deque()
     try:
+        # Each slot has one task that runs, and one that waits.
         pending.extend(itertools.islice(submitted, 2 * slots(executor)))
         while pending:
             result = pending[0].result()

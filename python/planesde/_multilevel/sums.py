@@ -13,7 +13,7 @@ from .._base.run import Run
 from .._base.seeds import Stream, derived_key
 from .._diagnostics.rare_events import carried_by_few
 from .._engine.moments import ReplicateMoments, RunningMoments
-from .._montecarlo.average import rounds
+from .._montecarlo.average import moments_by_replicate
 from .._montecarlo.coupling import Limit, coupled_differences
 from .._noise.resampling import coarsen
 from .problem import Problem
@@ -51,7 +51,7 @@ class Paths:
         threads, progress, executor = self.problem.options
         noise = self.noise[first * REPLICATES : self.points * REPLICATES]
         with Run(threads, progress, noise.cells * self.sampler.sweeps) as run:
-            added = rounds(self.sampler, noise, run, executor)
+            added = moments_by_replicate(self.sampler, noise, run, executor)
         self._sums: RunningMoments = self._sums.merge(added) if first else added
         self.stats = ReplicateMoments.pooled([self._sums])
 
