@@ -27,7 +27,7 @@ _LAZY = {
     ),
     "._api.sensitivity": ("sensitivity",),
     "._montecarlo.observable": ("Functional",),
-    "._montecarlo.density": ("density",),
+    "._api.density": ("density",),
     "._api.fit": ("fit",),
     "._noise.fractional": ("FractionalSheet",),
     "._noise.sobol": ("SobolSheet",),
@@ -36,13 +36,13 @@ _LAZY = {
 
 if TYPE_CHECKING:
     from . import rectangles, studies
+    from ._api.density import density
     from ._api.derivatives import flow_derivative, malliavin, malliavin_covariance
     from ._api.estimates import expectation, girsanov_weights, moments, sample
     from ._api.fit import fit
     from ._api.multilevel import multilevel
     from ._api.sensitivity import sensitivity
     from ._load import load
-    from ._montecarlo.density import density
     from ._montecarlo.observable import Functional
     from ._noise.fractional import FractionalSheet
     from ._noise.sobol import SobolSheet

@@ -1,4 +1,4 @@
-"""The Monte Carlo verbs.
+"""The public functions that estimate by Monte Carlo on the user's own grid.
 
 They stream through the paths in batches. `executor` is a concurrent.futures executor or a Dask
 client. Neither it nor `threads` changes a bit of the result. Unless `check_grid` is False, they
@@ -17,20 +17,23 @@ from .._base import memory
 from .._base.checks import Array, choice
 from .._base.run import Run
 from .._diagnostics.grid_error import grid_error
-from .._diagnostics.inspection import pilot_states, verify_traces_on_pilot, warn_if_unstable
-from .._diagnostics.rare_events import warn_if_rare, warn_of_tails
+from .._diagnostics.inspection import pilot_states, verify_traces_on_pilot
+from .._diagnostics.rare_events import check_rare_events, check_tails
 from .._diagnostics.resolution import unresolved_in_f
+from .._diagnostics.stability import check_stability
+from .._diagnostics.weights import check_weights
 from .._engine.moments import RunningMoments
-from .._lattices.selection import At, Selection
+from .._lattices.selection import At
 from .._montecarlo import samplers
 from .._montecarlo.average import Sampler, average, collect, estimate
-from .._montecarlo.girsanov import girsanov, warn_if_degenerate
-from .._montecarlo.observable import Function, Functional, observable
+from .._montecarlo.girsanov import log_weight_sweep
+from .._montecarlo.observable import Function, observable
+from .._montecarlo.question import MeanQuestion
 from .._noise.noise import Noise
 from .._results.estimate import Estimate
 from .._results.field import Field, Moments
-from .._schemes.model import Model
 from .models import AnyEquation, AnyNoise, SchemeName, model_of
+from .report import report
 
 
 def expectation(
@@ -58,46 +61,45 @@ def expectation(
     function = observable(f, model)
     nodes = function.select(model.lattice, at)
     info = model.record(choice("method", method, ["direct", "girsanov"])) | {"f": function.label}
-    options, shape = (threads, progress, executor), (*nodes.shape, *function.exprs.shape)
+    question = MeanQuestion(function)
     verify_traces_on_pilot(model, threads, function.coefficient)
+
     if method == "direct":
-        stats = average(samplers.direct(model, function, nodes), model.noise, *options)
+        stats = average(question.sampler(model, nodes), model.noise, threads, progress, executor)
         mean, stderr = stats.mean, stats.stderr
-        warn_if_rare(model, nodes, function, function.exprs.reshape(-1, 1), stats)
+        report(check_rare_events(model, nodes, question, stats))
         if check_grid:
-            warn_of_tails(model, nodes, function, stats, threads)
+            report(check_tails(model, nodes, function, stats, threads))
     else:
-        stats = average(samplers.weighted(model, function, nodes), model.noise, *options)
-        weights = stats.mean[..., -1], stats.variance[..., -1]
-        info["effective_paths"], degenerate = warn_if_degenerate(
-            model, function, nodes, *weights, threads
+        sampler = samplers.weighted(model, function, nodes)
+        stats = average(sampler, model.noise, threads, progress, executor)
+        products, weight = np.s_[..., :-1], np.s_[..., -1]
+        shape = (*nodes.shape, *function.exprs.shape)
+        mean = stats.mean[products].reshape(shape)
+        stderr = stats.stderr[products].reshape(shape)
+        info["effective_paths"], degenerate = check_weights(
+            model, function, nodes, stats.part(weight), threads
         )
-        mean, stderr = (each[..., :-1].reshape(shape) for each in (stats.mean, stats.stderr))
-        if degenerate:  # and then the mean is nothing to compare a bias with
+        report(degenerate)
+        if degenerate:  # Such a mean is nothing to compare a bias with.
             return estimate(mean, stderr, stats.count, info)
-        warn_if_rare(
-            model, nodes, function, function.exprs.reshape(-1, 1), stats.part(np.s_[..., :-1])
-        )
+        report(check_rare_events(model, nodes, question, stats.part(products)))
 
-    def question(other: Model, chosen: Selection) -> Sampler:
-        return samplers.direct(other, function, chosen)
-
-    bias = (
-        grid_error(
-            model,
-            question,
-            nodes,
-            mean,
-            stderr,
-            threads,
-            executor,
-            f=function,
-            missed=unresolved_in_f(function, model.lattice),
-        )
-        if check_grid
-        else np.nan
+    if not check_grid:
+        return estimate(mean, stderr, stats.count, info)
+    grid = grid_error(
+        model,
+        question.sampler,
+        nodes,
+        mean,
+        stderr,
+        threads,
+        executor,
+        f=function,
+        unresolved=unresolved_in_f(function, model.lattice),
     )
-    return estimate(mean, stderr, stats.count, info, bias)
+    report(grid.findings)
+    return estimate(mean, stderr, stats.count, info, grid.bias)
 
 
 def sample(
@@ -117,15 +119,18 @@ def sample(
     """
     model = model_of(sde, sheet, scheme)
     function = observable(f, model)
-    nodes, names = function.select(model.lattice, at), ("component", "other_component")
-    if (entries := function.exprs.ndim) > len(names):
+    nodes = function.select(model.lattice, at)
+    names = ("component", "other_component")
+    entries = function.exprs.ndim
+    if entries > len(names):
         raise ValueError(f"f gives {entries} axes, but a sample holds at most a matrix. Ravel it.")
     verify_traces_on_pilot(model, threads, function.coefficient)
     sampler = dataclasses.replace(samplers.direct(model, function, nodes), averaged=False)
     values = collect(sampler, model.noise, threads, progress, executor)
-    warn_if_unstable(model, pilot_states(model, threads))
-    coords = {} if isinstance(f, Functional) else nodes.coords
-    dims, info = ("path", *nodes.dims, *names[:entries]), model.record() | {"f": function.label}
+    report(check_stability(model, pilot_states(model, threads)))
+    coords = {} if function.reads_whole_path else nodes.coords
+    dims = ("path", *nodes.dims, *names[:entries])
+    info = model.record() | {"f": function.label}
     return Field(values, dims, coords, function.label, model.lattice.grid, info)
 
 
@@ -144,17 +149,17 @@ def girsanov_weights(
     """
     model = model_of(sde, sheet, scheme)
     corner = model.lattice.select_or_default(None)
-    sums = girsanov(model, None, corner)
+    sweep = log_weight_sweep(model, None, corner)
     verify_traces_on_pilot(model, threads)
 
     def draw(batch: Noise, run: Run) -> Array:
-        return np.exp(sums(batch, run)[1][:, 0])
+        _, log_weight = sweep(batch, run)
+        return np.exp(log_weight[:, 0])
 
     weights = collect(Sampler(draw, 2 + len(model.x)), model.noise, threads, progress, executor)
-    stats, info = RunningMoments.of(weights, 1), model.record("girsanov")
-    info["effective_paths"], _ = warn_if_degenerate(
-        model, None, corner, stats.mean, stats.variance, threads
-    )
+    effective, findings = check_weights(model, None, corner, RunningMoments.of(weights, 1), threads)
+    report(findings)
+    info = model.record("girsanov") | {"effective_paths": effective}
     return Field(weights, ("path",), corner.coords, "weight", model.lattice.grid, info)
 
 
@@ -171,14 +176,17 @@ def moments(
 ) -> Moments:
     """The mean and the variance of the solution, as fields like it but with no path axis."""
     model = model_of(sde, sheet, scheme)
-    nodes, shape, symbol = model.lattice.select(at), model.equation.shape, model.equation.symbol
+    nodes = model.lattice.select(at)
+    shape = model.equation.shape
+    symbol = model.equation.symbol
     floats = math.prod([*nodes.shape, *shape])
-    # Fields, at worst, while tallies are merged.
+    # At worst so many arrays are held while the batches are merged.
     held = (4 + 2 * model.noise.paths.bit_length()) * (model.noise.replicates or 1)
     memory.require("moments", held * floats, "Keep fewer nodes with at=.")
     verify_traces_on_pilot(model, threads)
     sampler = Sampler(model.sweeps.values_at(model.solution(), nodes, shape), floats)
-    stats, info = average(sampler, model.noise, threads, progress, executor), model.record()
+    stats = average(sampler, model.noise, threads, progress, executor)
+    info = model.record()
     dims = (*nodes.dims, *["component"] * len(shape))
     mean, variance = (
         Field(np.asarray(values), dims, nodes.coords, name, model.lattice.grid, info)
@@ -186,11 +194,14 @@ def moments(
     )
     bias = None
     if check_grid:
-        # The variance is checked too, through the mean square about a typical value.
+        # The variance v is checked too, through the mean square v + μ² about a typical value. For
+        # a Gaussian, one such square has the variance v (2 v + 4 μ²).
         offset = stats.mean - model.data.start.reshape(shape)
-        both = np.stack([stats.mean, stats.variance + offset**2], axis=-1)
-        spread = np.sqrt(2 * stats.variance + 4 * offset**2)
-        errors = np.stack([stats.stderr, stats.stderr * spread], axis=-1)
-        bias = grid_error(model, samplers.powers, nodes, both, errors, threads, executor)[..., 0]
+        means = np.stack([stats.mean, stats.variance + offset**2], axis=-1)
+        square_stderr = stats.stderr * np.sqrt(2 * stats.variance + 4 * offset**2)
+        errors = np.stack([stats.stderr, square_stderr], axis=-1)
+        grid = grid_error(model, samplers.powers, nodes, means, errors, threads, executor)
+        report(grid.findings)
+        bias = grid.bias[..., 0]
     stderr = None if model.noise.replicates is None else np.asarray(stats.stderr)
     return Moments(mean, variance, stats.count, info, bias, stderr)

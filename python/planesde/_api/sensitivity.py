@@ -9,7 +9,7 @@ import numpy as np
 from .._base.checks import Array, choice
 from .._derivatives.tangents import Names, recorded
 from .._diagnostics.grid_error import grid_error
-from .._diagnostics.rare_events import warn_if_rare
+from .._diagnostics.rare_events import check_rare_events
 from .._diagnostics.resolution import unresolved_in_question
 from .._lattices.selection import At
 from .._montecarlo.average import average, estimate
@@ -17,6 +17,7 @@ from .._montecarlo.observable import Function, Functional, observable
 from .._montecarlo.sensitivity import DerivativeQuestion
 from .._results.estimate import Estimate
 from .models import AnyEquation, AnyNoise, SchemeName, model_of
+from .report import report
 
 
 def sensitivity(
@@ -49,7 +50,7 @@ def sensitivity(
     nodes = function.select(model.lattice, at)
     question = DerivativeQuestion.of(model, function, wrt, method)
     stats = average(question.sampler(model, nodes), model.noise, threads, progress, executor)
-    warn_if_rare(model, nodes, function, question.varying, stats)
+    report(check_rare_events(model, nodes, question, stats))
     bias: Array = np.full(stats.mean.shape, np.nan)
     if check_grid:
         found, count = (stats.mean, stats.stderr), len(question.tangents.changes)
@@ -59,17 +60,19 @@ def sensitivity(
             question, model, np.transpose([a[k] for a, k in zip(axes, chosen, strict=True)])
         )
         together = count if isinstance(wrt, str) else 1  # parameters have different units
-        bias = grid_error(
+        grid = grid_error(
             model,
             question.sampler,
             nodes,
             *found,
             threads,
             executor,
-            together,
-            function,
-            missed=missed,
+            together=together,
+            f=function,
+            unresolved=missed,
         )
+        report(grid.findings)
+        bias = grid.bias
     shape = (*nodes.shape, *function.exprs.shape, *question.tangents.shape)
     mean, stderr, bias = (each.reshape(shape) for each in (stats.mean, stats.stderr, bias))
     return estimate(

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import AccuracyWarning, Array, Indices, choice, instance, integer, number, warn
 from .._base.run import Run
-from .._diagnostics.inspection import verify_traces, warn_if_unstable
+from .._diagnostics.inspection import verify_traces
+from .._diagnostics.stability import check_stability
 from .._equations.initial_data import WaveData
 from .._equations.wave import WaveEquation
 from .._lattices.boundaries import BoundaryName
@@ -22,6 +23,7 @@ from .._schemes.model import Model
 from .._schemes.sweeps.euler import euler_sweeps_of
 from .._symbolic.tracing.coefficient import Spec
 from .models import AnyEquation, AnyNoise, SchemeName, model_of
+from .report import report
 
 _TYPICAL_ITERATIONS = 12  # for the progress bar
 
@@ -82,7 +84,7 @@ def solve(
                 model.noise, run
             )
         verify_traces(model, values)
-        warn_if_unstable(model, values)
+        report(check_stability(model, values))
         if not isinstance(model.data, WaveData) or "x" not in nodes.dims:
             return Solution(values, *labels)
         solution = Solution(values, *labels, initial_velocity=model.data.nodal_velocity())
@@ -105,7 +107,7 @@ def solve(
         sweeps = euler_sweeps_of(model, "Picard iteration", "Leave method= out.")
         values, moves = sweeps.picard(nodes, (tol, min(limit, enough)), run)
     verify_traces(model, values)
-    warn_if_unstable(model, values)
+    report(check_stability(model, values))
     if moves[-1] > tol:
         warn(
             f"Picard iteration has not converged: iteration {len(moves)} still moved a node by "

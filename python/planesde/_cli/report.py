@@ -12,6 +12,7 @@ import click
 import numpy as np
 
 from .._api.models import AnyEquation, AnyNoise, model_of
+from .._api.report import report as report_findings
 from .._diagnostics.grid_error import grid_error
 from .._engine.moments import RunningMoments
 from .._lattices.selection import Selection
@@ -49,8 +50,9 @@ def with_grid_error(mean: Estimate, sde: AnyEquation, noise: AnyNoise, threads: 
     def question(other: Model, chosen: Selection) -> Sampler:
         return Sampler(other.sweeps.values_at(other.solution(), chosen, shape), len(model.x))
 
-    bias = grid_error(model, question, nodes, mean.mean, mean.stderr, threads, None)
-    return estimate(mean.mean, mean.stderr, mean.paths, mean.info, bias)
+    grid = grid_error(model, question, nodes, mean.mean, mean.stderr, threads, None)
+    report_findings(grid.findings)
+    return estimate(mean.mean, mean.stderr, mean.paths, mean.info, grid.bias)
 
 
 def describe(name: str, result: Estimate) -> str:

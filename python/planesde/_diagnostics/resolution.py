@@ -18,41 +18,49 @@ from .._symbolic.graph.expr import Expr, depends
 from .._symbolic.graph.lower import evaluator
 from .._symbolic.graph.variables import S, T
 
-_ALONG, _ACROSS = 2048, 6  # points on a line, and lines
-_SAMPLES = 1 << 16  # along a line of data
-_RESOLVED = 0.3  # of the variation of a function
-_NEGLIGIBLE = 1e-4  # of the noise
-_WEAK = 0.003  # the integral of a damping that may be missed
-_HARMLESS = 0.02  # of the square of a row's feedback; and of the noise, for data
+_ALONG = 2048  # A function is probed at about so many points on a line.
+_ACROSS = 6  # It is probed on so many lines.
+_SAMPLES = 1 << 16  # A strict check probes a line of data at so many points.
+_RESOLVED = 0.3  # The nodes may miss this share of the variation of a function.
+_NEGLIGIBLE = 1e-4  # In a strict check they may miss data below this share of the noise.
+_WEAK = 0.003  # They may miss a damping whose integral is below this.
+
+# This bounds three things: the data that may be missed, as a share of the noise; the drift that may
+# be missed, as a share of its size; and the sum of the squared stiffnesses of unresolved rows.
+_HARMLESS = 0.02
 
 
 def _on_axis(axis: int, places: Array, other: Array) -> Array:
+    """Return the two coordinates of points that have `places` on this axis."""
     return np.array(np.broadcast_arrays(*((places, other) if axis == 0 else (other, places))))
 
 
-def _spread_along(nodes: Array, count: int) -> Array:
+def _places_along(nodes: Array, count: int) -> Array:
+    """Return evenly spaced places between the end nodes, offset so that they avoid all nodes."""
     return np.asarray(nodes[0] + np.ptp(nodes) * (np.arange(count) + 0.618034) / count)
 
 
 def resolves(
     nodes: Array, function: Callable[[Array], Array], floor: Array, samples: int = _SAMPLES
 ) -> bool:
-    """Whether the nodes see most of how each component varies, or all but `floor` of it."""
-    places = _spread_along(nodes, samples)
+    """Tell whether the nodes see most of how each component varies, or all but `floor` of it."""
+    places = _places_along(nodes, samples)
     for exact, seen, least in zip(function(places), function(nodes), floor, strict=True):
         missed = np.abs(exact - np.interp(places, nodes, seen)).mean()
-        spread = np.abs(exact - np.median(exact)).mean() + 1e-12 * np.abs(exact).max()
-        if missed > max(_RESOLVED * spread, least):
+        variation = np.abs(exact - np.median(exact)).mean() + 1e-12 * np.abs(exact).max()
+        if missed > max(_RESOLVED * variation, least):
             return False
     return True
 
 
-def missed_by_the_nodes(model: Model, *, strict: bool = False) -> str | None:
-    """What varies mostly between the nodes, if anything. Data counts if coefficients read it.
+def unresolved_in_equation(model: Model, *, strict: bool = False) -> str | None:
+    """Name the data or the damping if it varies mostly between the nodes, or return None.
 
-    With `strict` any data counts, and less of it: the answer may be wanted between nodes.
+    The data counts only if a coefficient reads the state. With `strict` it always counts, and less
+    of it may be missed, since the answer may be wanted between nodes.
     """
-    nodes, dampings = model.lattice.nodes, [each.exprs.item() for each in model.equation.dampings]
+    nodes = model.lattice.nodes
+    dampings = [each.exprs.item() for each in model.equation.dampings]
     if strict or depends([*model.drift.flat, *model.sigma.flat], model.x):
         share, samples = (_NEGLIGIBLE, _SAMPLES) if strict else (_HARMLESS, 4 * _ALONG)
         floor = share * model.typical_step * max(map(len, nodes.axes.values()))
@@ -70,10 +78,11 @@ def missed_by_the_nodes(model: Model, *, strict: bool = False) -> str | None:
 def resolves_weights(
     weights: Sequence[Expr], coordinates: Sequence[Expr], nodes: Axes, floor: float = 0.0
 ) -> bool:
-    """Whether the nodes see most of how these functions of the two coordinates vary."""
-    axes, function = list(nodes.axes.values()), evaluator(coordinates, weights)
+    """Tell whether the nodes see most of how these functions of the two coordinates vary."""
+    axes = list(nodes.axes.values())
+    function = evaluator(coordinates, weights)
     for axis, line in enumerate(axes):
-        others = _spread_along(
+        others = _places_along(
             axes[1 - axis], _ACROSS if depends(weights, coordinates[1 - axis :][:1]) else 1
         )
 
@@ -82,7 +91,7 @@ def resolves_weights(
             return np.nan_to_num(values, posinf=0, neginf=0)
 
         # What differs on a node alone, as s > 0 does, has no width to resolve.
-        flat = np.ptp(along(_spread_along(line, 8 * _ALONG)), axis=1) == 0
+        flat = np.ptp(along(_places_along(line, 8 * _ALONG)), axis=1) == 0
         if not resolves(line, along, np.where(flat, np.inf, floor), 8 * _ALONG):
             return False
     return True
@@ -102,15 +111,15 @@ def unresolved_in_question(question: Question, model: Model, points: Array) -> s
 
 
 @dataclass(frozen=True)
-class Feedback:
+class StiffnessProfile:
     """How strongly the drift acts along each coordinate: by its slope, and by what it adds."""
 
     model: Model
-    states: Array  # that it visits, shaped (point, d)
+    states: Array  # The solution visits these. They are shaped (point, d).
 
     @cached_property
     def _profiles(self) -> list[tuple[Array, Array]]:
-        """For each coordinate: places, and the integral of that strength up to each."""
+        """For each coordinate, some places and the integral of that strength up to each."""
         model, drift = self.model, self.model.equation.drift
         if not depends(drift.exprs.flat, [S, T]):
             return []
@@ -123,24 +132,26 @@ class Feedback:
             * model.lattice.dependence_cells(model.lattice.target(None))
             * model.geometry.green_factor
         )
-        count, profiles = _ALONG // (8 if drift.callback else 1), []
+        count = _ALONG // (8 if drift.callback else 1)
+        profiles = []
         for axis, nodes in enumerate(model.lattice.nodes.axes.values()):
-            places = _spread_along(nodes, count)
-            at, size = _on_axis(axis, places, others[1 - axis]), np.zeros(count)
+            places = _places_along(nodes, count)
+            at = _on_axis(axis, places, others[1 - axis])
+            size = np.zeros(count)
             for k in np.flatnonzero(step):
                 move = np.eye(len(step))[k, :, None, None] * step[k]
                 up, down = (model.evaluate_or_nan(drift, *at, *(some + h * move)) for h in (1, -1))
-                rise, level = np.nan_to_num([up[k] - down[k], up[k] + down[k]])
-                level -= np.median(level, axis=1, keepdims=True)
-                size += (np.abs(rise) + np.abs(level)).mean(axis=0) / (2 * step[k])
+                rise, height = np.nan_to_num([up[k] - down[k], up[k] + down[k]])
+                height -= np.median(height, axis=1, keepdims=True)
+                size += (np.abs(rise) + np.abs(height)).mean(axis=0) / (2 * step[k])
             profiles.append((places, np.cumsum(size) * (area / count)))
         return profiles
 
-    def is_spread_by(self, lattice: Lattice) -> bool:
-        """Whether splitting its rows in four splits their feedback too.
+    def is_resolved_by(self, lattice: Lattice) -> bool:
+        """Tell whether splitting the lattice's rows in four splits their stiffness too.
 
-        A scheme errs by about the square of the feedback within a row. If a pulse stays in one row,
-        that error follows no order on these lattices, and their differences do not show it.
+        A scheme errs by about the square of the stiffness within a row. If a pulse stays in one
+        row, that error follows no order on these lattices, and their differences do not show it.
         """
         for nodes, profile in zip(lattice.nodes.axes.values(), self._profiles, strict=False):
             finer = np.interp(np.arange(4 * len(nodes) - 3) / 4, np.arange(len(nodes)), nodes)
@@ -153,14 +164,13 @@ class Feedback:
 
 
 def steps_over_the_drift(model: Model, states: Array) -> bool:
-    """With little noise all paths have the same nodes, which may all miss a thin layer in x.
+    """Tell whether the paths step over a thin layer of the drift in x.
 
+    With little noise all paths take the same values at the nodes, so all of them may miss it.
     `states` holds a few paths at one node, shaped (path, d).
     """
-    steps, move = (
-        len(next(iter(model.lattice.nodes.axes.values()))),
-        states.mean(0) - model.data.start,
-    )
+    steps = len(next(iter(model.lattice.nodes.axes.values())))
+    move = states.mean(0) - model.data.start
     if not depends(model.drift.flat, model.x) or (states.std(0) >= np.abs(move) / steps).all():
         return False
     middle = model.lattice.nodes.sample_points(1)

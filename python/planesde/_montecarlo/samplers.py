@@ -1,4 +1,4 @@
-"""What each path contributes to an estimate."""
+"""What each path contributes to the mean of f, or to the moments of the solution."""
 
 from __future__ import annotations
 
@@ -12,39 +12,39 @@ from .._lattices.selection import Selection
 from .._noise.noise import Noise
 from .._schemes.model import Model
 from .average import Sampler
-from .girsanov import girsanov
+from .girsanov import log_weight_sweep
 from .observable import CompiledFunction, Observable
 
 
 def direct(model: Model, f: Observable, nodes: Selection) -> Sampler:
-    """f(X), shaped (path, *nodes, *entries of f)."""
-    read, on_states = f.inputs_at(model, nodes), CompiledFunction(f.exprs, f.inputs)
-    floats = math.prod(nodes.shape) * on_states.floats
-    return Sampler(lambda batch, run: on_states(read(batch, run)), floats, extremes=True)
+    """Return a sampler of f(X), shaped (path, *nodes.shape, *f.exprs.shape)."""
+    inputs = f.inputs_at(model, nodes)
+    function = CompiledFunction(f.exprs, f.inputs)
+    floats = math.prod(nodes.shape) * function.floats
+    return Sampler(lambda batch, run: function(inputs(batch, run)), floats, extremes=True)
 
 
 def powers(model: Model, nodes: Selection) -> Sampler:
-    """The solution and its squared distance from the start, on a last axis."""
+    """Return a sampler of X and (X - c)², stacked on a last axis, with c = `model.data.start`."""
     shape = model.equation.shape
-    read, start = (
-        model.sweeps.values_at(model.solution(), nodes, shape),
-        model.data.start.reshape(shape),
-    )
+    solution = model.sweeps.values_at(model.solution(), nodes, shape)
+    start = model.data.start.reshape(shape)
 
     def draw(batch: Noise, run: Run) -> Array:
-        values = read(batch, run)
+        values = solution(batch, run)
         return np.stack([values, np.square(values - start)], axis=-1)
 
     return Sampler(draw, 4 * math.prod([*nodes.shape, *shape]))
 
 
 def weighted(model: Model, f: Observable, nodes: Selection) -> Sampler:
-    """The last axis holds the entries of f times the Girsanov weight, and then the weight."""
-    sums, on_states = girsanov(model, f, nodes), CompiledFunction(f.exprs.ravel(), f.inputs)
+    """Return a sampler whose last axis holds the entries of w f(X⁰), and then Girsanov's w."""
+    sweep = log_weight_sweep(model, f, nodes)
+    function = CompiledFunction(f.exprs.ravel(), f.inputs)
 
     def draw(batch: Noise, run: Run) -> Array:
-        states, exponent = sums(batch, run)
-        weight = np.exp(exponent)
-        return np.concatenate([on_states(states) * weight, weight], axis=-1)
+        inputs, log_weight = sweep(batch, run)
+        weight = np.exp(log_weight)
+        return np.concatenate([function(inputs) * weight, weight], axis=-1)
 
-    return Sampler(draw, 2 * math.prod(nodes.shape) * on_states.floats, extremes=True)
+    return Sampler(draw, 2 * math.prod(nodes.shape) * function.floats, extremes=True)

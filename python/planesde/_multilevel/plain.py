@@ -11,7 +11,8 @@ from .._base.seeds import Stream, derived_key
 from .._engine.moments import RunningMoments
 from .._equations.equation import depends_on_coordinates
 from .._montecarlo.average import average
-from .._montecarlo.coupling import coupled_differences, significant
+from .._montecarlo.coupling import coupled_differences
+from .._montecarlo.extrapolation import denoised_magnitude
 from .._noise.resampling import coarsen
 from .problem import FIRST_LEVELS, Answer, Problem
 
@@ -72,7 +73,7 @@ class _Levels:
             own.noise, [[self.problem.sampler(each) for each in (reference, own)]]
         )
         gap = average(pair, own.noise[:_PILOT_PATHS], *self.problem.options).part((1,))
-        return np.maximum(bias, significant(gap.mean, gap.stderr, 9))
+        return np.maximum(bias, denoised_magnitude(gap.mean, gap.stderr, 9))
 
 
 def plain(problem: Problem) -> Answer:

@@ -14,9 +14,9 @@ from .._base.run import Run
 from .._diagnostics.inspection import verify_traces
 from .._diagnostics.rare_events import Tails, can_vary
 from .._diagnostics.resolution import (
-    Feedback,
-    missed_by_the_nodes,
+    StiffnessProfile,
     steps_over_the_drift,
+    unresolved_in_equation,
     unresolved_in_question,
 )
 from .._diagnostics.stability import damping_stiffness, instability
@@ -105,10 +105,10 @@ class Problem:
                     raise
                 continue
             verify_traces(model, states, self.f.coefficient)
-            feedback = feedback or Feedback(model, states.reshape(-1, len(model.x)))
+            feedback = feedback or StiffnessProfile(model, states.reshape(-1, len(model.x)))
             stable = (
                 instability(model, states) <= _STABLE
-                and feedback.is_spread_by(self.hierarchy.lattice(level + 1))
+                and feedback.is_resolved_by(self.hierarchy.lattice(level + 1))
                 and not steps_over_the_drift(self.reference(level + 1), states[:, -1])
             )
             missed = self._missed_on(level + 1) if stable else "the drift"
@@ -125,7 +125,7 @@ class Problem:
         model = self.reference(level)
         if damping_stiffness(model) > 1:
             return "the damping"
-        if missed := missed_by_the_nodes(model, strict=True):
+        if missed := unresolved_in_equation(model, strict=True):
             return missed
         return unresolved_in_question(self.question, model, self.hierarchy.points)
 
@@ -156,7 +156,7 @@ class Problem:
             stacked[~np.isfinite(stacked)] = np.nan
             spans = np.fmax.reduce(stacked) - np.fmin.reduce(stacked)
             sizes = np.where(sizes > 0, sizes, np.nan_to_num(spans).max(axis=-1))
-        varies = can_vary(self.f, self.varying, states)
+        varies = can_vary(self.question, states)
         shape = (self.hierarchy.points.size // 2, -1, len(self.varying), 1)
         return sizes.reshape(shape).max(axis=1), varies.reshape(shape).max(axis=1)
 
@@ -173,7 +173,7 @@ class Problem:
         around = len(self._far.values[0, 0]) // points
         extremes = np.repeat(stats.extremes[..., 0], around, axis=1)
         return (
-            self._far.missed(extremes, stats.count)
+            self._far.missed_mean(extremes, stats.count)
             .reshape(points, around, -1)
             .max(1)
             .reshape(shape)

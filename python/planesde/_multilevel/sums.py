@@ -11,10 +11,12 @@ import numpy as np
 from .._base.checks import Array
 from .._base.run import Run
 from .._base.seeds import Stream, derived_key
+from .._diagnostics.convergence import extrapolate
 from .._diagnostics.rare_events import carried_by_few
 from .._engine.moments import ReplicateMoments, RunningMoments
 from .._montecarlo.average import moments_by_replicate
-from .._montecarlo.coupling import Limit, coupled_differences
+from .._montecarlo.coupling import coupled_differences
+from .._montecarlo.extrapolation import Differences
 from .._noise.resampling import coarsen
 from .problem import Problem
 
@@ -39,7 +41,7 @@ class Paths:
         )
         noises = [coarsen(self.noise, 1 << k) for k in range(count - 1, -1, -1)]
         rungs = [[problem.sampler(problem.best_on(noise))] for noise in noises]
-        self.sampler = coupled_differences(self.noise, rungs, mirrored=count // 2)
+        self.sampler = coupled_differences(self.noise, rungs, antithetic_levels=count // 2)
         self.cost = cost_on(problem, top) * (_PAIR if count > 1 else 1)
         self.points = 0  # paths of each replicate
         self.grow(points or np.clip(_PILOT_CELLS / REPLICATES / self.cost, 8, 128))
@@ -87,7 +89,9 @@ class Sum:
         self.levels = [self.sets[n].stats.part((k,)) for n, k in self._terms]
 
         last = np.array([self.sets[n].stats.mean[k] for n, k in self._differences])
-        self.limit = (Limit.of_extremes if problem.f.has_extremes else Limit.of)(last, self._error)
+        self.limit = extrapolate(
+            Differences(last, self._error), has_extremes=problem.f.has_extremes
+        )
         means = np.array([stats.mean for stats in self.levels])
         weights = np.ones_like(means)
         weights[-len(self.limit.weights) :] += self.limit.weights
