@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from .._base.checks import Array, choice, instance, integer, positive
 from .._base.seeds import checked_seed, key_of
-from .._derivatives.tangents import Names, recorded
+from .._derivatives.perturbations import Names, recorded
 from .._diagnostics.wave_data import ends_that_differ
 from .._equations.initial_data import WaveData
 from .._equations.public import unwrap_equation
@@ -16,7 +16,6 @@ from .._lattices.boundaries import BoundaryName
 from .._lattices.selection import At
 from .._montecarlo.observable import Function, PathObservable, observable
 from .._montecarlo.question import MeanQuestion, Question
-from .._montecarlo.sensitivity import DerivativeQuestion
 from .._multilevel.extrapolated import extrapolated
 from .._multilevel.hierarchies.hierarchy import GridHierarchy
 from .._multilevel.hierarchies.plane import PlaneHierarchy
@@ -27,6 +26,7 @@ from .._results.estimate import Level, MultilevelEstimate
 from .._symbolic.tracing.coefficient import Spec
 from .models import AnyEquation, require_well_posed
 from .report import report
+from .sensitivity import derivative_question
 
 _FEWEST_CELLS = 32
 
@@ -119,8 +119,8 @@ def multilevel(
         "method": "multilevel",
     }
     if wrt is not None:
-        question = derivative = DerivativeQuestion.of(model, function, wrt)
-        varying, shape = derivative.varying, shape + derivative.tangents.shape
+        question = derivative = derivative_question(model, function, wrt)
+        varying, shape = derivative.varying, shape + derivative.tangents.directions.shape
         info["wrt"] = recorded(wrt)
     answer = estimator(
         Problem(

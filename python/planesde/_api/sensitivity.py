@@ -2,22 +2,60 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
 from .._base.checks import Array, choice
-from .._derivatives.tangents import Names, recorded
+from .._derivatives.linearise import Linearised
+from .._derivatives.perturbations import Directions, Names, parameters_in, recorded
+from .._derivatives.policies import SlopePolicy
+from .._derivatives.tangents import Tangents
 from .._diagnostics.grid_error import grid_error
+from .._diagnostics.parameter_slopes import parameter_policy, unresolved_in_parameters
 from .._diagnostics.rare_events import check_rare_events
 from .._diagnostics.resolution import unresolved_in_question
-from .._lattices.selection import At
+from .._diagnostics.sensitivity_method import check_directions, choose_method
+from .._diagnostics.slopes import SlopeJudge
+from .._lattices.lattice import Lattice
+from .._lattices.selection import At, Selection
 from .._montecarlo.average import average, estimate
-from .._montecarlo.observable import Function, Functional, observable
+from .._montecarlo.observable import Function, Observable, PathObservable, observable
+from .._montecarlo.path_derivative import PathSecants
 from .._montecarlo.sensitivity import DerivativeQuestion
 from .._results.estimate import Estimate
+from .._schemes.model import Model
 from .models import AnyEquation, AnyNoise, SchemeName, model_of
 from .report import report
+
+
+def derivative_question(
+    model: Model, f: Observable, wrt: Names, method: str = "auto"
+) -> DerivativeQuestion:
+    """Make every decision that the derivative of E f(X) needs, and warn if it is infinite."""
+    judge = SlopeJudge.of(model, f.coefficient)
+    policies = {name: parameter_policy(judge, name) for name in parameters_in(model.equation, wrt)}
+    directions = Directions.of(model, wrt, policies)
+    chosen = choose_method(judge.probes, f, directions, method)
+    report(check_directions(judge, directions))
+
+    # A likelihood ratio reads no slope in the state, so it is spared their check at the data.
+    is_likelihood_ratio = chosen == "bismut" and directions.only_drift_or_damping
+    policy = SlopePolicy(judge.rough) if is_likelihood_ratio else judge.policy()
+    tangents = Tangents(Linearised(model, policy), directions)
+    secants = None
+    if isinstance(f, PathObservable) and chosen != "bismut":
+        secants = PathSecants.of(tangents, f, judge.probes.scale, may_jump=chosen == "secant")
+    unresolved = partial(unresolved_in_parameters, directions)
+    return DerivativeQuestion(tangents, f, chosen, secants, unresolved)
+
+
+def _points(lattice: Lattice, f: Observable, nodes: Selection) -> Array:
+    """Return the coordinates of the nodes, as (point, 2). A Functional takes the default node."""
+    indices = np.transpose([lattice.target(None)] if f.reads_whole_path else nodes.listed())
+    axes = lattice.nodes.axes.values()
+    return np.transpose([axis[k] for axis, k in zip(axes, indices, strict=True)])
 
 
 def sensitivity(
@@ -48,37 +86,32 @@ def sensitivity(
     model = model_of(sde, sheet, scheme)
     function = observable(f, model)
     nodes = function.select(model.lattice, at)
-    question = DerivativeQuestion.of(model, function, wrt, method)
+    question = derivative_question(model, function, wrt, method)
+    directions = question.tangents.directions
     stats = average(question.sampler(model, nodes), model.noise, threads, progress, executor)
     report(check_rare_events(model, nodes, question, stats))
     bias: Array = np.full(stats.mean.shape, np.nan)
     if check_grid:
-        found, count = (stats.mean, stats.stderr), len(question.tangents.changes)
-        axes, last = model.lattice.nodes.axes.values(), [model.lattice.target(None)]
-        chosen = np.transpose(last if isinstance(f, Functional) else nodes.listed())
-        missed = unresolved_in_question(
-            question, model, np.transpose([a[k] for a, k in zip(axes, chosen, strict=True)])
+        unresolved = unresolved_in_question(
+            question, model, _points(model.lattice, function, nodes)
         )
-        together = count if isinstance(wrt, str) else 1  # parameters have different units
+        # The components of the data are judged as one vector. Parameters have different units.
+        together = len(directions) if isinstance(wrt, str) else 1
         grid = grid_error(
             model,
             question.sampler,
             nodes,
-            *found,
+            stats.mean,
+            stats.stderr,
             threads,
             executor,
             together=together,
             f=function,
-            unresolved=missed,
+            unresolved=unresolved,
         )
         report(grid.findings)
         bias = grid.bias
-    shape = (*nodes.shape, *function.exprs.shape, *question.tangents.shape)
+    shape = (*nodes.shape, *function.exprs.shape, *directions.shape)
     mean, stderr, bias = (each.reshape(shape) for each in (stats.mean, stats.stderr, bias))
-    return estimate(
-        mean,
-        stderr,
-        stats.count,
-        question.tangents.record(question.method) | {"f": function.label, "wrt": recorded(wrt)},
-        bias,
-    )
+    info = question.tangents.record(question.method) | {"f": function.label, "wrt": recorded(wrt)}
+    return estimate(mean, stderr, stats.count, info, bias)

@@ -1,174 +1,239 @@
-"""A model, differentiated in its state."""
+"""The scheme, differentiated in its state.
+
+Write the scheme in a cell as  L X = F,  with the left side and the increment
+
+    L Y = □Y + Σ_c w_c (Y(top) - Y(c)),        F = g (b̄ |cell| + σ̄ ΔW).
+
+Here c runs over the corners below, left and right, and the w_c are the damping's weights. The
+*slopes* are the d × d matrices A_c = ∂F/∂X(c), and A Y is short for Σ_c A_c Y(c). Every derivative
+Y of the solution solves the linearised equation
+
+    L Y = A Y + forcing,
+
+and one differs from another only in its data and its forcing.
+"""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._base.checks import AccuracyWarning, warn
+from .._base.checks import Array
+from .._base.run import Run
 from .._base.seeds import Stream
-from .._diagnostics.rules import Rules
-from .._diagnostics.smoothness import Verdict
 from .._engine.recursion import Corner, Unknown, at_corner
-from .._lattices.selection import Index
+from .._lattices.selection import Index, Selection
+from .._noise.noise import Noise
 from .._schemes.model import Model
-from .._schemes.sweeps.sweeper import Slopes
+from .._schemes.sweeps.sweeper import Slopes, Sweep
 from .._symbolic.graph.differentiate import jacobian
-from .._symbolic.graph.expr import Exprs, apply_each, expr_array, free_in, make, variables
+from .._symbolic.graph.expr import (
+    Exprs,
+    apply_each,
+    expr_array,
+    free_in,
+    make,
+    substitute,
+    variables,
+)
 from .._symbolic.graph.registry import MAX_EXPRS, TooLarge, budget
 from .._symbolic.graph.variables import AREA
-from .._symbolic.tracing.coefficient import Coefficient
-from .secants import Secants
+from .policies import SlopePolicy
+from .secants import Secants, note_secants
+
+
+def is_zero(exprs: Exprs) -> bool:
+    """Tell whether every entry is the constant 0."""
+    return all(expr.value == 0 for expr in exprs.flat)
+
+
+def require_small_enough(model: Model) -> None:
+    """Raise TooLarge if the product of the slopes with a d × d field would take too many graphs.
+
+    Each entry of the slopes that is not zero costs d products and d sums.
+    """
+    state = free_in(model.x)
+    rows = zip(model.drift, model.sigma, strict=True)
+    entries = sum(len(free_in([b, *sigma]) & state) for b, sigma in rows)
+    if 2 * entries * len(state) > MAX_EXPRS:
+        raise TooLarge
+
+
+@dataclass(frozen=True)
+class DerivativeSystem:
+    """The unknowns that a sweep must advance together to give one derivative of the solution.
+
+    Attributes:
+        auxiliary: Those that the secants read; see `InCellLaw`.
+        solution: The d components of X.
+        derivative: The entries of a matrix with d rows, row by row.
+        first_derivatives: Those that force a second derivative.
+    """
+
+    model: Model
+    auxiliary: Sequence[Unknown]
+    solution: Sequence[Unknown]
+    derivative: Sequence[Unknown] = ()
+    first_derivatives: Sequence[Unknown] = ()
+
+    @property
+    def unknowns(self) -> list[Unknown]:
+        """All of them. The derivative comes last, since a sweep returns the last few."""
+        return [*self.auxiliary, *self.solution, *self.first_derivatives, *self.derivative]
+
+    @property
+    def derivative_variables(self) -> Exprs:
+        """The variables that stand for the derivative, shaped (d, column)."""
+        flat = expr_array([unknown.variable for unknown in self.derivative])
+        return flat.reshape(len(self.solution), -1)
+
+    def solution_in(self, values: Array) -> Array:
+        """Pick the solution from the `values` of all `unknowns`, which lie along the last axis."""
+        first = len(self.auxiliary)
+        return values[..., first : first + len(self.solution)]
+
+    def derivative_at(self, nodes: Selection, shape: tuple[int, ...]) -> Sweep:
+        """Return a sweep that gives the whole derivative, as (path, *nodes.shape, *shape)."""
+        assert math.prod(shape) == len(self.derivative)
+        return self.model.sweeps.values_at(self.unknowns, nodes, shape)
+
+    def solution_and_derivative_at(
+        self, nodes: Selection
+    ) -> Callable[[Noise, Run], tuple[Array, Array]]:
+        """Return a sweep that gives both, as (path, *nodes.shape, d) and (..., d, column)."""
+        assert not self.first_derivatives
+        d = len(self.solution)
+        read = self.model.sweeps.values_at(self.unknowns, nodes, (d + len(self.derivative),))
+        shape = (d, len(self.derivative) // d)
+
+        def both(noise: Noise, run: Run) -> tuple[Array, Array]:
+            values = read(noise, run)
+            return values[..., :d], values[..., d:].reshape(*values.shape[:-1], *shape)
+
+        return both
+
+
+def by_corner(model: Model, pointwise: Exprs, averaged: Exprs, sigma: Exprs) -> dict[Corner, Exprs]:
+    """Return a derivative of the increment F in the state at each corner c that it reads:
+
+        g |cell| (q_c pointwise(c) + averaged / n)  +  g r_c sigma(c) ΔW.
+
+    The drift's derivative is the sum of a `pointwise` part, which the scheme reads with its weights
+    q_c, and a part that is `averaged` over the cell already, which its n corners share equally.
+    `sigma` is the derivative of σ, with the noise's axis last, and r_c are the weights for that.
+    """
+    corners = model.scheme.drift_corners
+    factor = expr_array(AREA * model.geometry.green_factor)
+    derivatives = {
+        corner: (model.cell_drift(pointwise, corner) + averaged * (1 / len(corners))) * factor
+        for corner in corners
+    }
+    if not is_zero(sigma):
+        for corner in model.scheme.diffusion_corners(model):
+            derivatives[corner] = derivatives.get(corner, 0) + model.noise_term(sigma, corner)
+    return {corner: expr_array(each) for corner, each in derivatives.items()}
 
 
 @dataclass(frozen=True)
 class Linearised:
-    model: Model
-    rules: Rules
-    draws: Stream = Stream.SECANTS  # slopes with different draws are independent
+    """A model with its slopes. Secants that are drawn from different streams are independent."""
 
-    @classmethod
-    def of(cls, model: Model, f: Coefficient | None = None) -> Linearised:
-        names = free_in(model.x)
-        coupled = sum(
-            len(free_in([b, *row]) & names) for b, row in zip(model.drift, model.sigma, strict=True)
-        )
-        if 2 * coupled * len(names) > MAX_EXPRS:  # the product of the Jacobian with a d × d field
-            raise TooLarge
-        rules = Rules(model)
-        with budget():
-            rules.require_derivative(f)
-        return cls(model, rules)
+    model: Model
+    policy: SlopePolicy
+    stream: Stream = Stream.SECANTS
 
     def on(self, model: Model) -> Linearised:
-        """The same rules, for the same equation under another scheme or noise."""
+        """Apply the same policy to the same equation under another scheme or noise."""
         return self if model is self.model else dataclasses.replace(self, model=model)
 
     @cached_property
     def secants(self) -> Secants:
-        return Secants.of(self.model, self.draws)
+        return Secants.of(self.model, self.stream)
 
-    def _per_corner(self, pointwise: Exprs, averaged: Exprs, sigma: Exprs) -> dict[Corner, Exprs]:
-        """From derivatives of the drift, at nodes and over the cell, and of the columns of σ."""
-        model, share = self.model, 1 / len(self.model.scheme.drift_corners)
-        slopes = {
-            side: (model.cell_drift(pointwise, side) + averaged * share)
-            * expr_array(AREA * model.geometry.green_factor)
-            for side in model.scheme.drift_corners
-        }
-        for side in (
-            model.scheme.diffusion_corners(model)
-            if any(expr.value != 0 for expr in sigma.flat)
-            else ()
-        ):
-            slopes[side] = slopes.get(side, 0) + model.noise_term(sigma, side)
-        return {side: expr_array(slope) for side, slope in slopes.items()}
+    @property
+    def auxiliary(self) -> Sequence[Unknown]:
+        """The unknowns that the slopes read besides the solution."""
+        return self.secants.law.auxiliary if self.policy.uses_secants else ()
 
     @cached_property
-    def _sigma(self) -> Exprs:
-        """Shaped (component of the increment, of the state, of the noise)."""
+    def pointwise_jacobian(self) -> Exprs:
+        """The rows of ∂b/∂x for the components that are not rough, as functions of a node."""
+        model = self.model
+        equation = model.equation
+        smooth = np.logical_not(self.policy.rough)
+        if not smooth.any():
+            return expr_array(np.zeros((0, len(model.x))))
+        if not equation.is_mollified and equation.drift.callback and equation.jacobian:
+            return equation.jacobian.exprs.reshape(len(model.x), -1)[smooth]
+        drift = model.drift[smooth]
+        slopes = jacobian(drift, model.x)
+        for k, step in enumerate(self.policy.steps_at_start or ()):
+            start = float(model.data.start[k])
+            at_start = make("equal", model.x[k], start)
+            above, below = (substitute(drift, {model.x[k]: start + h}) for h in (step, -step))
+            for row in range(len(drift)):
+                quotient = (above[row] - below[row]) * (0.5 / step)
+                slopes[row, k] = make("where", at_start, quotient, slopes[row, k])
+        return slopes
+
+    @cached_property
+    def sigma_jacobian(self) -> Exprs:
+        """The array with the entry ∂σ_ik/∂x_j at (i, j, k), as functions of a node."""
         sigma = self.model.sigma
         return jacobian(sigma, self.model.x).reshape(*sigma.shape, -1).swapaxes(1, 2)
 
     @cached_property
     def slopes(self) -> Slopes:
-        rough = np.array(self.rules.rough)
+        """The matrices A_c."""
+        rough = np.array(self.policy.rough)
         pointwise, averaged = expr_array(np.zeros((2, len(rough), len(rough))))
         with budget():
-            pointwise[~rough] = self.rules.pointwise(self.model)
+            pointwise[~rough] = self.pointwise_jacobian
             if rough.any():
                 averaged[rough] = self.secants.slopes(self.model.drift[rough])
-            return self._per_corner(pointwise, averaged, self._sigma)
+            return by_corner(self.model, pointwise, averaged, self.sigma_jacobian)
 
-    @property
-    def auxiliary(self) -> Sequence[Unknown]:
-        """States that the slopes read, besides the solution."""
-        return self.secants.inside.auxiliary if self.rules.averages else ()
-
-    def record(self, method: str) -> dict[str, Any]:
-        info = self.model.record(method)
-        if self.rules.averages:
-            info["equation"] |= {"eps": info["equation"].get("eps") or "grid"}
-        return info
-
-    def change(self, tangent: Exprs) -> Exprs:
-        """Of a cell's increment, when the state changes by the field `tangent`."""
+    def apply_slopes(self, y: Exprs) -> Exprs:
+        """Return A Y = Σ_c A_c Y(c), for functions `y` of a node that have d rows."""
         slopes = self.slopes
         with budget():
-            return expr_array(sum(slopes[side] @ at_corner(tangent, side) for side in slopes))
+            return expr_array(sum(slopes[corner] @ at_corner(y, corner) for corner in slopes))
 
-    def _flow(self, name: str) -> list[Unknown]:
-        j = variables(name, self.model.x.shape * 2)
-        return self.model.unknowns("derivative", j, self.change(j), np.eye(len(j)))
+    def flow(self, name: str = "J") -> DerivativeSystem:
+        """Return the system for J = ∂X/∂x0, which solves L J = A J with the data I.
 
-    def warn_if_infinite(self) -> None:
-        if self.rules.flow_is_infinite:
-            warn(
-                "The wave starts on a jump of the drift, where its derivative in u0 is infinite: "
-                "the value grows like the logarithm of the number of cells. Start beside the jump.",
-                AccuracyWarning,
-            )
-
-    def flow(self) -> list[Unknown]:
-        """Ends with the solution and then J, its derivative in a constant added to the data."""
-        self.warn_if_infinite()
-        return [*self.auxiliary, *self.model.solution(), *self._flow("J")]
-
-    def from_source(self, cell: Index) -> list[Unknown]:
-        """Ends with the derivative of the solution in the noise of one cell."""
-        model, here = self.model, self.model.geometry.is_cell(cell)
-        change, sigma = (
-            variables("D", model.sigma.shape),
-            model.cell_diffusion(model.sigma)
-            * expr_array(model.geometry.cell_multiplicity * model.geometry.green_factor),
-        )
-        kick = apply_each(lambda entry: make("where", here, entry, 0), expr_array(sigma))
-        derivative = self.model.unknowns("derivative", change, self.change(change) + kick, 0)
-        return [*self.auxiliary, *model.solution(), *derivative]
-
-    def second_flow(self) -> tuple[list[Unknown], bool]:
-        """Ends with K, the derivative of J, for a scalar equation. Also tells if b″ is averaged.
-
-        K is driven by b″ J². If J is random given the path, two independent ones stand for its
-        square.
+        It is the derivative in a constant added to the data. Its variables are called `name`.
         """
-        model, rules, zero = self.model, self.rules, expr_array([[0]])
-        if Verdict.JUMP in rules.judge(self._sigma):
-            raise ValueError(
-                "The diffusion has a kink in x, so the solution need not have a second derivative."
-            )
-        first = None if rules.averages or model.equation.drift.callback else rules.pointwise(model)
-        exact = (
-            first is not None
-            and max(rules.judge(first, smoothed=model.equation.is_mollified)) is Verdict.SMOOTH
-        )
-        if first is not None and exact:
-            drift = jacobian(first, model.x), zero
-        else:
-            rules.require_white_noise()
-            drift = (
-                zero,
-                Secants.of(model, Stream.SECOND_DIFFERENCES).bends(
-                    model.drift, float(rules.probes.scale[0])
-                ),
-            )
-        sigma = jacobian(self._sigma, model.x).reshape(self._sigma.shape)
-        twin = (
-            dataclasses.replace(self, draws=Stream.INDEPENDENT_SECANTS)._flow("twin")  # noqa: SLF001
-            if rules.averages
-            else []
-        )
-        j, k = variables("J", (1, 1)), variables("K", (1, 1))
-        other = variables("twin", (1, 1)) if twin else j
-        source = sum(
-            bend * at_corner(j, side) * at_corner(other, side)
-            for side, bend in self._per_corner(*drift, sigma).items()
-        )
-        second = self.model.unknowns("derivative", k, self.change(k) + source, 0)
-        auxiliary = () if exact else self.secants.inside.auxiliary
-        return [*auxiliary, *model.solution(), *self._flow("J"), *twin, *second], not exact
+        model = self.model
+        j = variables(name, model.x.shape * 2)
+        derivative = model.unknowns("derivative", j, self.apply_slopes(j), np.eye(len(j)))
+        return DerivativeSystem(model, self.auxiliary, model.solution(), derivative)
+
+    def from_source(self, cell: Index) -> DerivativeSystem:
+        """Return the system for the Malliavin derivative D = ∂X/∂ΔW(cell), of shape d × m.
+
+        It has zero data, and its forcing is ∂F/∂ΔW = g σ̄ in that cell and 0 in all others. A half
+        cell at a reflecting end counts twice.
+        """
+        model = self.model
+        geometry = model.geometry
+        factor = expr_array(geometry.cell_multiplicity * geometry.green_factor)
+        in_source = expr_array(model.cell_diffusion(model.sigma) * factor)
+        is_source = geometry.is_cell(cell)
+        forcing = apply_each(lambda entry: make("where", is_source, entry, 0), in_source)
+        y = variables("D", model.sigma.shape)
+        derivative = model.unknowns("derivative", y, self.apply_slopes(y) + forcing, 0)
+        return DerivativeSystem(model, self.auxiliary, model.solution(), derivative)
+
+    def record(self, method: str) -> dict[str, Any]:
+        """Return what a result remembers of how it was made."""
+        info = self.model.record(method)
+        if self.policy.uses_secants:
+            note_secants(info)
+        return info

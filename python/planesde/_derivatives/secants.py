@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -28,9 +29,17 @@ _NARROWEST, _WIDEST = 0.425, 2.765
 # Where there is too little noise, ε is this share of the steps that the solution makes. The random
 # point does the averaging then, and ε only keeps the variance down.
 _OF_STEPS = 1 / 16
-_OF_TYPICAL = 0.25  # of σ², where it is switched off: noise from elsewhere still passes through
-_ROUNDING = 1e-11  # the least ε, over the size of the state
-_LEAST = 1e-280  # and the least ε² of all
+
+# Where the coordinates switch σ off, noise from elsewhere still passes through. So σ² counts as at
+# least this share of its mean over the domain.
+_OF_MEAN_INTENSITY = 0.25
+
+_ROUNDING = 1e-11  # The least ε over the size of the state. It leaves a secant about five digits.
+_LEAST_VARIANCE = 1e-280  # The least ε² of all, which keeps a quotient by ε finite.
+
+# The least width of a second difference, over the scale of the state. Rounding is divided by its
+# square, which again leaves five or six digits.
+_SECOND_ROUNDING = 1e-5
 
 # The stream that spreads out the other components, for each stream of secants.
 _ACROSS = {
@@ -39,63 +48,93 @@ _ACROSS = {
 }
 
 
+def note_secants(info: dict[str, Any]) -> None:
+    """Mark the record of a result that took secants: its `eps` is "grid", unless it has a width."""
+    info["equation"] |= {"eps": info["equation"].get("eps") or "grid"}
+
+
+def _spreads(model: Model, law: InCellLaw) -> list[Expr]:
+    """Return ε_i for each component. Above the floors, ε_i² = law.variance Σ_k σ_ik²."""
+    sigma = at_state(model, model.sigma, law.mean, law.place)
+    mean_intensity = (
+        np.square(model.typical_step / model.geometry.green_factor) / model.lattice.mean_area
+    )
+    least_variance = (_ROUNDING * model.data.start) ** 2 + _LEAST_VARIANCE
+    spreads = []
+    for i, row in enumerate(sigma):
+        intensity = total(row * row)
+        if depends(model.sigma[i], [S, T]):
+            intensity = make("maximum", intensity, _OF_MEAN_INTENSITY * mean_intensity[i])
+        floor = law.squared_steps[i] * _OF_STEPS**2 + float(least_variance[i])
+        spreads.append(make("sqrt", make("maximum", intensity * law.variance, floor)))
+    return spreads
+
+
 @dataclass(frozen=True)
 class Secants:
+    """A cell's random point and random widths, as graphs in uniform numbers from the `stream`.
+
+    Attributes:
+        law: That of the solution at the point. Its mean is called m below.
+        widths: δ for each component.
+        weight: The importance weight of the point, whose mean is 1.
+    """
+
     model: Model
     stream: Stream
-    inside: InCellLaw
-    widths: Exprs  # δ for each component
-    weight: Expr  # of the point
+    law: InCellLaw
+    widths: Exprs
+    weight: Expr
 
     @classmethod
     def of(cls, model: Model, stream: Stream) -> Secants:
+        """Draw the point, as shares of the cell's two sides, and then the widths.
+
+        A share u is a uniform number r, except beside an axis, where the spread falls to zero like
+        √u. There u = r², with the weight du/dr = 2r. That keeps the variance finite for a solution
+        that starts on a jump.
+        """
         draws = uniforms(stream, 2 + len(model.x))
-        # Beside the data the spread falls to zero like √u. Drawing more points there, each with
-        # less weight, keeps the variance finite for a solution that starts on a jump.
-        pairs = list(zip(model.geometry.touches_axes, draws[:2], strict=True))
-        inside = model.scheme.in_cell_law(
-            model, *(make("where", near, r * r, r) for near, r in pairs)
-        )
-        first, second = (make("where", near, r * 2, 1) for near, r in pairs)
-        sigma = at_state(model, model.sigma, inside.mean, inside.place)
-        typical = (
-            np.square(model.typical_step / model.geometry.green_factor) / model.lattice.mean_area
-        )
-        least = (_ROUNDING * model.data.start) ** 2 + _LEAST
-        widths = []
-        for k, draw in enumerate(draws[2:]):
-            intensity = total(sigma[k] * sigma[k])
-            if depends(model.sigma[k], [S, T]):
-                intensity = make("maximum", intensity, _OF_TYPICAL * typical[k])
-            variance = intensity * inside.variance
-            variance = make(
-                "maximum", variance, inside.squared_steps[k] * _OF_STEPS**2 + float(least[k])
-            )
-            widths.append(make("sqrt", variance) * (draw * (_WIDEST - _NARROWEST) + _NARROWEST))
-        return cls(model, stream, inside, expr_array(widths), first * second)
+        for_point = list(zip(model.geometry.touches_axes, draws[:2], strict=True))
+        u, v = (make("where", beside_axis, r * r, r) for beside_axis, r in for_point)
+        u_weight, v_weight = (make("where", beside_axis, r * 2, 1) for beside_axis, r in for_point)
+        law = model.scheme.in_cell_law(model, u, v)
+        widths = [
+            spread * (r * (_WIDEST - _NARROWEST) + _NARROWEST)
+            for spread, r in zip(_spreads(model, law), draws[2:], strict=True)
+        ]
+        return cls(model, stream, law, expr_array(widths), u_weight * v_weight)
+
+    def _at(self, drift: Exprs, state: list[Expr]) -> Exprs:
+        return at_state(self.model, drift, state, self.law.place)
 
     def slopes(self, drift: Exprs) -> Exprs:
-        """Of these components, in each component of the state. The others are spread out too."""
-        centre, across = self.inside.mean, uniforms(_ACROSS[self.stream], len(self.widths))
-        blurred = list(centre + (across * 2 - 1) * self.widths)
+        """Return what stands for the Jacobian of some components of the drift. Its column k is
+
+            weight (b(y, m_k + δ_k) - b(y, m_k - δ_k)) / 2δ_k,
+
+        where y holds the other components, each drawn uniformly within m_j ± δ_j.
+        """
+        across = uniforms(_ACROSS[self.stream], len(self.widths))
+        y = list(self.law.mean + (across * 2 - 1) * self.widths)
         columns = []
-        for k, (x, h) in enumerate(zip(centre, self.widths, strict=True)):
-            up, down = (
-                at_state(
-                    self.model, drift, [*blurred[:k], end, *blurred[k + 1 :]], self.inside.place
-                )
-                for end in (x + h, x - h)
-            )
+        for k, (m, delta) in enumerate(zip(self.law.mean, self.widths, strict=True)):
+            above = self._at(drift, [*y[:k], m + delta, *y[k + 1 :]])
+            below = self._at(drift, [*y[:k], m - delta, *y[k + 1 :]])
             columns.append(
-                [(a - b) / h * (self.weight * 0.5) for a, b in zip(up, down, strict=True)]
+                [(a - b) / delta * (self.weight * 0.5) for a, b in zip(above, below, strict=True)]
             )
         return expr_array(columns).T
 
-    def bends(self, drift: Exprs, scale: float) -> Exprs:
-        """The second derivative of a scalar drift, averaged with the same variance."""
-        (x,), (h,) = self.inside.mean, self.widths * math.sqrt(2)
-        h = make("maximum", h, make("absolute", x) * 1e-11 + 1e-5 * scale)  # rounding counts twice
-        up, middle, down = (
-            at_state(self.model, drift, [at], self.inside.place) for at in (x + h, x, x - h)
-        )
-        return expr_array([(up - middle) + (down - middle)]) * expr_array(self.weight / (h * h))
+    def second_difference(self, drift: Exprs, scale: float) -> Exprs:
+        """Return what stands for b″ of a scalar drift, whose state has this `scale`:
+
+            weight (b(m + h) - 2 b(m) + b(m - h)) / h²,        h = √2 δ.
+
+        That averages b″ with a triangle of variance h² / 6, which equals the box's δ² / 3.
+        """
+        (m,) = self.law.mean
+        (h,) = self.widths * math.sqrt(2)
+        h = make("maximum", h, make("absolute", m) * _ROUNDING + _SECOND_ROUNDING * scale)
+        above, middle, below = (self._at(drift, [x]) for x in (m + h, m, m - h))
+        return expr_array([(above - middle) + (below - middle)]) * expr_array(self.weight / (h * h))

@@ -1,129 +1,86 @@
-"""The derivatives of a solution in its data and in its parameters, side by side."""
+"""The derivatives Y = ∂X/∂θ of a solution in its data and in its parameters, side by side.
+
+In the notation of linearise.py, and with ∂ for ∂/∂θ at a fixed state, each solves
+
+    L Y = A Y + P + g ∂σ̄ ΔW,        P = g |cell| ∂b̄ - Σ_c ∂w_c (X(top) - X(c)),
+
+with the data ∂x0, and for a wave the velocity ∂v0.
+"""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._base.checks import brief
-from .._engine.recursion import Unknown, at_corner, homogeneous_update
+from .._engine.recursion import at_corner, homogeneous_update
 from .._schemes.model import Model
-from .._symbolic.graph.expr import ZERO, Exprs, expr_array, total, variables
+from .._symbolic.graph.expr import ZERO, Exprs, expr_array, variables
 from .._symbolic.graph.registry import budget
 from .._symbolic.graph.variables import AREA
-from .linearise import Linearised
-from .parameters import Change, parameter_change
-
-Names = str | Sequence[str]
-
-
-def recorded(wrt: Names) -> str | tuple[str, ...]:
-    return wrt if isinstance(wrt, str) else tuple(wrt)
-
-
-def is_zero(exprs: Exprs) -> bool:
-    return all(expr.value == 0 for expr in exprs.flat)
+from .linearise import DerivativeSystem, Linearised, is_zero
+from .perturbations import Directions
+from .secants import note_secants
 
 
 @dataclass(frozen=True)
 class Tangents:
+    """A linearised model, and the directions in which it is perturbed."""
+
     linear: Linearised
-    changes: list[Change]
-    shape: tuple[int, ...]  # of the directions, in a result
-
-    @classmethod
-    def of(cls, linear: Linearised, wrt: Names) -> Tangents:
-        model = linear.model
-        data = list(dict.fromkeys(["x0", f"{model.equation.symbol.lower()}0"]))
-        names = [wrt] if isinstance(wrt, str) else wrt
-        if not isinstance(names, list | tuple) or not names:
-            raise TypeError(f'wrt must be "x0", a parameter or a list of them, not {brief(wrt)}.')
-        changes: list[Change] = []
-        for name in names:
-            if name in data:
-                changes += [Change.of_data(model, k) for k in range(len(model.x))]
-            else:
-                model.equation.require_parameter(name, data)
-                changes.append(parameter_change(linear.rules, name))
-        single = model.equation.shape if wrt in data else ()
-        return cls(linear, changes, single if isinstance(wrt, str) else (len(changes),))
-
-    def on(self, model: Model) -> Tangents:
-        return dataclasses.replace(self, linear=self.linear.on(model))
+    directions: Directions
 
     @property
     def model(self) -> Model:
         return self.linear.model
 
-    @property
-    def averages(self) -> bool:
-        return any(change.averages for change in self.changes)
+    def on(self, model: Model) -> Tangents:
+        """Take the same directions for the same equation under another scheme or noise."""
+        return dataclasses.replace(self, linear=self.linear.on(model))
 
-    @property
-    def in_the_drift(self) -> bool:
-        """Whether the data and the diffusion stay as they are."""
-        return all(is_zero(part) for c in self.changes for part in (c.data, c.velocity, c.sigma))
+    def drift_forcing(self) -> Exprs:
+        """Return the forcing P by the drift and the damping, shaped (d, direction)."""
+        model = self.model
+        secants = self.linear.secants if self.directions.uses_secants else None
+        with budget():
+            drifts = expr_array([each.cell_drift(model, secants) for each in self.directions]).T
+        forcing = drifts * expr_array(AREA * model.geometry.green_factor)
+        for k, each in enumerate(self.directions):
+            if is_zero(each.damping):
+                continue
+            top = homogeneous_update(model.x) + [unknown.increment for unknown in model.solution()]
+            # The weights are linear in the rates, so these are the ∂w_c.
+            for corner, weight in model.damping.weights_for(list(each.damping)).items():
+                forcing[:, k] -= (top - at_corner(model.x, corner)) * expr_array(weight)
+        return forcing
+
+    def solution_alone(self) -> DerivativeSystem:
+        """Return a system with no derivative, but with all that the slopes and P read."""
+        linear = self.linear
+        auxiliary = (
+            linear.secants.law.auxiliary if self.directions.uses_secants else linear.auxiliary
+        )
+        return DerivativeSystem(self.model, auxiliary, self.model.solution())
+
+    def system_with(self, data: Exprs, velocity: Exprs, forcing: Any = ZERO) -> DerivativeSystem:
+        """Return the system for L Y = A Y + forcing. Each argument is shaped (d, column)."""
+        y = variables("J", data.shape)
+        increments = self.linear.apply_slopes(y) + expr_array(forcing)
+        derivative = self.model.unknowns("derivative", y, increments, data, velocity)
+        return dataclasses.replace(self.solution_alone(), derivative=derivative)
+
+    def system(self) -> DerivativeSystem:
+        """Return the system for ∂X/∂θ, shaped (d, direction)."""
+        directions = self.directions
+        by_noise = np.transpose([self.model.noise_term(each.sigma) for each in directions])
+        forcing = self.drift_forcing() + by_noise
+        return self.system_with(directions.data, directions.velocity, forcing)
 
     def record(self, method: str) -> dict[str, Any]:
+        """Return what a result remembers of how it was made."""
         info = self.linear.record(method)
-        if self.averages:
-            info["equation"] |= {"eps": info["equation"].get("eps") or "grid"}
+        if self.directions.uses_secants:
+            note_secants(info)
         return info
-
-    def columns(self, part: str) -> Exprs:
-        """The changes of the data or of the velocity, shaped (component, direction)."""
-        return expr_array([getattr(change, part) for change in self.changes]).T
-
-    def pushes(self) -> Exprs:
-        """What the changes of the drift and the damping add to a cell, shaped (component,
-        direction).
-        """
-        model, secants = self.model, self.linear.secants if self.averages else None
-        with budget():
-            pushes = expr_array([change.drift(model, secants) for change in self.changes]).T
-        pushes = pushes * expr_array(AREA * model.geometry.green_factor)
-        for k, change in enumerate(self.changes):
-            if not is_zero(change.damping):
-                top = homogeneous_update(model.x) + [state.increment for state in model.solution()]
-                for side, lag in model.damping.weights_for(list(change.damping)).items():
-                    pushes[:, k] -= (top - at_corner(model.x, side)) * expr_array(lag)
-        return pushes
-
-    def shrinkage(self) -> Exprs:
-        """Per direction, by what share more damping shrinks the volume of a cell's noise."""
-        model = self.model
-        lags = [
-            model.damping.weights_for(list(c.damping)) if model.damping.weights else {}
-            for c in self.changes
-        ]
-        share = len(model.x) / (1 + total(model.damping.weights.values()))
-        return expr_array([total(lag.values()) * share for lag in lags])
-
-    def solution(self) -> list[Unknown]:
-        """Ends with the solution."""
-        moves = self.averages or not is_zero(self.columns("data"))
-        if moves:
-            self.linear.warn_if_infinite()
-        auxiliary = self.linear.secants.inside.auxiliary if self.averages else self.linear.auxiliary
-        return [*auxiliary, *self.model.solution()]
-
-    def following(self, data: Exprs, velocity: Exprs, sources: Any = ZERO) -> list[Unknown]:
-        """Fields that follow the linearised equation, one a column."""
-        y = variables("J", data.shape)
-        return self.model.unknowns(
-            "derivative", y, self.linear.change(y) + expr_array(sources), data, velocity
-        )
-
-    def fields(self) -> list[Unknown]:
-        """Ends with the solution, and then its derivatives shaped (component, direction)."""
-        model = self.model
-        noises = np.transpose([model.noise_term(c.sigma) for c in self.changes])
-        sources = self.pushes() + noises
-        return [
-            *self.solution(),
-            *self.following(self.columns("data"), self.columns("velocity"), sources),
-        ]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._base.checks import Array
-from .._diagnostics.smoothness import cases
+from .._derivatives.jumps import piece_labels
 from .._symbolic.graph.expr import Expr, depends, expr_array, postorder
 from .._symbolic.graph.lower import evaluator
 from .._symbolic.graph.variables import S, T, parameter
@@ -45,7 +45,7 @@ def crossings(likelihood: Likelihood, name: str, values: Values) -> Array:
     labels: list[Expr] = [
         c
         for expr in nodes
-        for c in cases(expr, [own])
+        for c in piece_labels(expr, [own])
         if depends([c], [S, T, *likelihood.corners.flat])
     ]
     labels += [expr for expr in postorder(nodes) if expr.op == "result" and depends([expr], [own])]

@@ -1,128 +1,274 @@
-"""Weights that give the derivatives of E f(X) from the values of f alone.
+"""The Bismut-Elworthy-Li weight H, which gives a derivative from the values of f alone:
 
-A change of the equation is undone by shifting the noise, and the weight is the score of that shift.
+    ∂/∂θ E f(X(p)) = E[f(X(p)) H],        for a target node p.
+
+The idea is to find a shift of the noise that moves X(p) just as θ does, and then to differentiate
+the Gaussian density of the noise in place of f. Nothing is approximated: H is exact for the scheme.
+
+Notation. The noise is white, and σ is constant with a right inverse σ⁺. In each cell the scheme is
+
+    L X = g (b̄ |cell| + σ ΔW),        L Y = □Y + Σ_c w_c (Y(top) - Y(c)).
+
+Here c runs over the corners below, left and right, g is the Green's function's factor, and the w_c
+are the damping's weights. A_c is the Jacobian of the right side in X(c), A Y is Σ_c A_c Y(c), and ∂
+is the derivative of a coefficient in θ. The derivative Y = ∂X/∂θ has the data ∂x0, and solves
+
+    (L - A) Y = P + g ∂σ ΔW,        P = g |cell| ∂b̄ - Σ_c ∂w_c (X(top) - X(c)).
+
+The score. Shifting each ΔW by εh moves the solution by εZ, where Z has zero data and
+(L - A) Z = g σ h. Conversely, any Z with zero data comes from the shift h = σ⁺ R / g, where
+R = (L - A) Z is its forcing. Each ΔW is normal with the variance |cell|, so integration by parts
+gives
+
+    E[f′(X(p)) Z(p)] = E[f(X(p)) (score(R) - Σ div h)],        score(R) = Σ ΔWᵀ σ⁺ R / (g |cell|).
+
+The sums are over the cells that p depends on, and div h is taken in the cell's own ΔW. It vanishes
+if R reads only the corners c, which are earlier. (A half cell at a reflecting end has half the
+variance and acts twice, so its term is the same.)
+
+The derivative that we want is E[f′(X(p)) Y(p)]. So it remains to find a Z with zero data and
+Z(p) = Y(p). Y is linear in its data and its forcing, so H is the sum of the following parts.
+
+1. The drift and the damping. Y has zero data already, so Z = Y and R = P. With ∂w ≠ 0, P reads
+   X(top), which moves by g σ / (1 + Σ w_c) with the cell's own ΔW. That leaves a divergence:
+
+       H = score(P) + Σ d (Σ_c ∂w_c) / (1 + Σ_c w_c),        for d components.
+
+   The last term is ∂ log det of the map from X(top) to the cell's noise. This H is the ordinary
+   likelihood ratio, and summed over all cells it serves any function of the whole path.
+
+2. The data. Y = J solves (L - A) J = 0, but its data is not zero. Take Z = a J, with a fixed
+   function a that vanishes where the solution is prescribed and is 1 at p. In the plane,
+   a = s t / (s_p t_p). With k_c = w_c + 1 for left and right, and k_c = w_c - 1 for below,
+   L Y = (1 + Σ w_c) Y(top) - Σ_c k_c Y(c). That gives the discrete product rule
+
+       L(a Y) = a(top) L Y + Σ_c k_c (a(top) - a(c)) Y(c),
+
+   and since L J = A J,
+
+       H = score(R),        R = Σ_c (k_c + A_c) (a(top) - a(c)) J(c).
+
+3. Ends that keep an offset. Between twisted ends J keeps the offset of its data, which no noise can
+   change, so that no shift gives a J. Take Z = a (J - ℓ), where the lift ℓ has the same offset,
+   L ℓ = 0 and ℓ(p) = 0. Then R is that of part 2 with J - ℓ for J, plus a(top) A ℓ.
+
+4. The diffusion. Let M = ∂σ σ⁺. Then ∂σ may be replaced by M σ, since both change σσᵀ alike. By the
+   scheme, the forcing g M σ ΔW is M (L X - g b̄ |cell|). So Y = V + U, where V = M (X - x̄) for a
+   constant x̄, and
+
+       (L - A) U = A V - g |cell| M b̄,        with the data -M (x0 - x̄) and the velocity -M v0.
+
+   U is thus a case of parts 1 and 2. V is a function of X, and is integrated by parts at p. Let G_i
+   be the score for Z = a e_i, which has E[∂φ/∂x_i (X(p))] = E[φ(X(p)) G_i] for any φ. With
+   φ = f (x_j - x̄_j), the weight for V is
+
+       H = Σ_ij M_ij (G_i (X_j(p) - x̄_j) - δ_ij).
+
+   Any x̄ would do. A typical value of the data keeps the variance small.
 """
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._base.checks import Array
 from .._base.run import Run
-from .._derivatives.tangents import Tangents, is_zero
+from .._derivatives.linearise import Linearised, is_zero
+from .._derivatives.tangents import Tangents
 from .._engine.recursion import Corner, at_corner
 from .._lattices.selection import Index, single
 from .._noise.noise import Noise
+from .._schemes.geometries.geometry import AtFourCorners
 from .._schemes.model import Model
 from .._schemes.sweeps.sweeper import Sweep, SweepWithSums
-from .._symbolic.graph.expr import Exprs, expr_array
+from .._symbolic.graph.expr import Exprs, expr_array, total
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.graph.variables import AREA, S
 from .girsanov import inverse_diffusion
 
 _INSTEAD = 'Use a smooth f, such as tanh in place of a step, with method="pathwise".'
 
+_SIGNS: dict[Corner, int] = {"left": 1, "right": 1, "below": -1}  # □Y = Y(top) - Σ_c sign_c Y(c).
 
-def _scores(model: Model, shifts: Exprs) -> Exprs:
-    """A cell's terms, for columns of changes in its increment."""
-    inverse = inverse_diffusion(model, "Bismut weight", _INSTEAD)
-    return expr_array(
-        model.dw @ inverse @ shifts * expr_array(1 / (AREA * model.geometry.green_factor))
-    )
+
+def _inverse_diffusion(model: Model) -> Exprs:
+    """Return σ⁺, or raise a ValueError if the model has no Bismut weight."""
+    return inverse_diffusion(model, "Bismut weight", _INSTEAD)
+
+
+def _score_terms(model: Model, forcing: Exprs) -> Exprs:
+    """Return a cell's term ΔWᵀ σ⁺ R / (g |cell|) of the score, for each column R of `forcing`."""
+    factor = expr_array(1 / (AREA * model.geometry.green_factor))
+    return expr_array(model.dw @ _inverse_diffusion(model) @ forcing * factor)
+
+
+# Part 1: the drift and the damping.
+
+
+def _log_determinant_terms(tangents: Tangents) -> Exprs:
+    """Return a cell's term d (Σ_c ∂w_c) / (1 + Σ_c w_c), for each direction."""
+    damping = tangents.model.damping
+    if not damping:
+        return expr_array(np.zeros(len(tangents.directions)))
+    factor = len(tangents.model.x) / (1 + total(damping.weights.values()))
+    changes = (damping.weights_for(list(each.damping)) for each in tangents.directions)
+    return expr_array([total(change.values()) * factor for change in changes])
 
 
 def likelihood_ratio(tangents: Tangents) -> Sweep:
-    """For changes of the drift alone, a weight that serves the whole path: (path, direction)."""
-    model = tangents.model
-    return model.sweeps.sum_over_cells(
-        tangents.solution(), _scores(model, tangents.pushes()) + tangents.shrinkage()
-    )
+    """Return a sweep that gives the weight of part 1 over all cells, shaped (path, direction).
 
-
-def _ramped(tangents: Tangents, target: Index, y: Exprs, *, follows: bool) -> Exprs:
-    """The shifts that produce Z = a y, where the ramp a is 0 on the data and 1 at the target.
-
-    They are the left side of the equation for Z, less A Z, where A Z is the change that Z itself
-    makes in the increment. The field y `follows` the linearised equation, or else is constant.
+    The directions must change only the drift and the damping. It then serves the whole path.
     """
+    model = tangents.model
+    terms = _score_terms(model, tangents.drift_forcing()) + _log_determinant_terms(tangents)
+    return model.sweeps.sum_over_cells(tangents.solution_alone().unknowns, terms)
+
+
+# Part 2: the data.
+
+
+def _weight_function(model: Model, target: Index) -> AtFourCorners:
+    """Return a at the corners of a cell, or raise a ValueError if no noise reaches the target."""
     try:
-        ramp = tangents.model.geometry.bismut_weight_function(target)
+        return model.geometry.bismut_weight_function(target)
     except ValueError as error:
         raise ValueError(f"{error} {_INSTEAD}") from None
-    plain: dict[Corner, int] = {"left": 1, "right": 1, "below": -1}
-    signs = {
-        side: expr_array(tangents.model.damping.weights.get(side, 0) + sign)
-        for side, sign in plain.items()
-    }
-    rise = {side: expr_array(ramp["top"] - ramp[side]) for side in signs}
-    shifts = sum(at_corner(y, side) * rise[side] * sign for side, sign in signs.items())
-    for side, slope in tangents.linear.slopes.items():
-        shifts = shifts + slope @ at_corner(y, side) * (
-            rise[side] if follows else expr_array(-ramp[side])
+
+
+def _commutator(model: Model, a: AtFourCorners, y: Exprs) -> Exprs:
+    """Return L(a Y) - a(top) L Y = Σ_c k_c (a(top) - a(c)) Y(c)."""
+    weights = model.damping.weights
+    terms = (
+        at_corner(y, c) * expr_array(a["top"] - a[c]) * expr_array(weights.get(c, 0) + sign)
+        for c, sign in _SIGNS.items()
+    )
+    return expr_array(sum(terms))
+
+
+def _data_forcing(linear: Linearised, a: AtFourCorners, j: Exprs) -> Exprs:
+    """Return (L - A)(a J) = Σ_c (k_c + A_c) (a(top) - a(c)) J(c), which holds if L J = A J."""
+    forcing = _commutator(linear.model, a, j)
+    for c, slope in linear.slopes.items():
+        forcing = forcing + slope @ at_corner(j, c) * expr_array(a["top"] - a[c])
+    return forcing
+
+
+# Part 3: ends that keep an offset.
+
+
+def _lift_forcing(linear: Linearised, a: AtFourCorners, j: Exprs, lifted: Exprs) -> Exprs:
+    """Return a(top) A ℓ, where `lifted` is J - ℓ."""
+    return expr_array((linear.apply_slopes(j) - linear.apply_slopes(lifted)) * expr_array(a["top"]))
+
+
+# Part 4: the diffusion.
+
+
+@dataclass(frozen=True)
+class _Scalings:
+    """The d × d matrices M = ∂σ σ⁺, one for each direction."""
+
+    linear: Linearised
+    matrices: list[Exprs]
+
+    @classmethod
+    def of(cls, tangents: Tangents) -> _Scalings | None:
+        """Return them, or None if no direction changes the diffusion."""
+        inverse = _inverse_diffusion(tangents.model)
+        matrices = [expr_array(each.sigma @ inverse) for each in tangents.directions]
+        return None if all(map(is_zero, matrices)) else cls(tangents.linear, matrices)
+
+    def times(self, vector: Exprs) -> Exprs:
+        """Return M v for each direction, shaped (d, direction)."""
+        return expr_array([matrix @ vector for matrix in self.matrices]).T
+
+    def added_to(self, forcing: Exprs, data: Exprs, velocity: Exprs) -> tuple[Exprs, Exprs, Exprs]:
+        """Add to these what U has: A V - g |cell| M b̄,  -M (x0 - x̄)  and  -M v0."""
+        model = self.linear.model
+        v = self.times(model.x - model.data.start)
+        scaled_drift = self.times(model.cell_drift(model.drift))
+        factor = expr_array(AREA * model.geometry.green_factor)
+        return (
+            forcing + self.linear.apply_slopes(v) - scaled_drift * factor,
+            data - self.times(model.data.values - model.data.start),
+            velocity - self.times(model.data.velocity),
         )
-    return expr_array(shifts)
+
+    def values(self) -> Array:
+        """Return the matrices as numbers, shaped (direction, d, d)."""
+        d = len(self.linear.model.x)
+        return evaluate(np.ravel(self.matrices), {S: 0.0}).reshape(-1, d, d)
+
+
+def _translation_forcing(linear: Linearised, a: AtFourCorners) -> Exprs:
+    """Return (L - A)(a I) = Σ_c (k_c (a(top) - a(c)) - A_c a(c)). Column i has the score G_i."""
+    identity = expr_array(np.eye(len(linear.model.x)))
+    forcing = _commutator(linear.model, a, identity)
+    for c, slope in linear.slopes.items():
+        forcing = forcing + slope @ identity * expr_array(-a[c])
+    return forcing
+
+
+def _plus_by_parts(weights: Array, matrices: Array, scores: Array, offset: Array) -> Array:
+    """Add Σ_ij M_ij (G_i offset_j - δ_ij) to the `weights`, which are shaped (path, direction).
+
+    The `scores` G and the `offset` X(p) - x̄ are shaped (path, d).
+    """
+    for i, j in np.argwhere(matrices.any(axis=0)):
+        by_parts = scores[:, i] * offset[:, j]
+        if i == j:
+            by_parts -= 1
+        weights = weights + by_parts[:, None] * matrices[:, i, j]
+    return weights
+
+
+# All parts together.
 
 
 def bismut(tangents: Tangents, target: Index) -> SweepWithSums:
-    """Gives the solution at the target, and a weight for each direction.
+    """Return a sweep that gives X(target), shaped (path, d), and H, shaped (path, direction).
 
-    A change Mσ of σ moves the solution by M (X - start), plus what a change of the drift and of the
-    data would. The first part is integrated by parts in X(target).
+    The module's docstring derives H. The forcings R of its parts are added, and scored once.
     """
-    model, d = tangents.model, len(tangents.model.x)
-    inverse = inverse_diffusion(model, "Bismut weight", _INSTEAD)
-    scalings = [expr_array(change.sigma @ inverse) for change in tangents.changes]
-    scales = not all(map(is_zero, scalings))
-    data, velocity = tangents.columns("data"), tangents.columns("velocity")
-    shifts, fields = tangents.pushes(), tangents.solution()
-    first = len(fields) - d
+    model = tangents.model
+    linear = tangents.linear
+    count = len(tangents.directions)
+    scalings = _Scalings.of(tangents)
 
-    if scales:
-        own = model.data.velocity
-        parts = (
-            model.x - model.data.start,
-            model.equation.initial.exprs.ravel() - model.data.start,
-            own,
-        )
-        moved, on_data, speeds, pushes = (
-            expr_array([m @ part for m in scalings]).T
-            for part in (*parts, model.cell_drift(model.drift))
-        )
-        shifts = (
-            shifts
-            + tangents.linear.change(moved)
-            - pushes * expr_array(AREA * model.geometry.green_factor)
-        )
-        data, velocity = data - on_data, velocity - speeds
-    if not (is_zero(data) and is_zero(velocity)):
-        fields += (following := tangents.following(data, velocity))
-        y = expr_array([state.variable for state in following]).reshape(data.shape)
-        if (
-            twist := model.geometry.boundary_lift(data, target)
-        ) is not None:  # no noise could change that
-            top, whole, y = (
-                expr_array(model.geometry.bismut_weight_function(target)["top"]),
-                y,
-                y - twist,
-            )
-            shifts = shifts + (tangents.linear.change(whole) - tangents.linear.change(y)) * top
-        shifts = shifts + _ramped(tangents, target, y, follows=True)
-    if scales:
-        unit = _ramped(tangents, target, expr_array(np.eye(d)), follows=False)
-        shifts = np.concatenate([shifts, unit], axis=1)
-    scores = _scores(model, shifts)
-    scores[: len(tangents.changes)] += tangents.shrinkage()
-    sums = model.sweeps.sums_over_past(fields, scores, single(target))
-    matrices = evaluate(np.ravel(scalings), {S: 0.0}).reshape(-1, d, d)
+    forcing = tangents.drift_forcing()
+    data, velocity = tangents.directions.data, tangents.directions.velocity
+    if scalings is not None:
+        forcing, data, velocity = scalings.added_to(forcing, data, velocity)
 
-    def both(noise: Noise, run: Run) -> tuple[Array, Array]:
-        values, weights = sums(noise, run)
-        x = values[:, first : first + d]
-        if scales:
-            weights, along = weights[:, :-d], weights[:, -d:]
-            for i, j in np.argwhere(matrices.any(axis=0)):
-                by_parts = along[:, i] * (x[:, j] - model.data.start[j]) - (i == j)
-                weights = weights + by_parts[:, None] * matrices[:, i, j]
-        return x, weights
+    if is_zero(data) and is_zero(velocity):
+        system = tangents.solution_alone()
+    else:
+        system = tangents.system_with(data, velocity)
+        a = _weight_function(model, target)
+        j = system.derivative_variables
+        lift = model.geometry.boundary_lift(data, target)
+        if lift is not None:
+            forcing = forcing + _lift_forcing(linear, a, j, j - lift)
+            j = j - lift
+        forcing = forcing + _data_forcing(linear, a, j)
 
-    return both
+    terms = _score_terms(model, forcing) + _log_determinant_terms(tangents)
+    matrices = None
+    if scalings is not None:  # The same sweep sums the scores G, after those of the directions.
+        translations = _translation_forcing(linear, _weight_function(model, target))
+        terms = np.concatenate([terms, _score_terms(model, translations)])
+        matrices = scalings.values()
+    sweep = model.sweeps.sums_over_past(system.unknowns, terms, single(target))
+
+    def solution_and_weight(noise: Noise, run: Run) -> tuple[Array, Array]:
+        values, sums = sweep(noise, run)
+        x = system.solution_in(values)
+        if matrices is None:
+            return x, sums
+        weights, scores = np.split(sums, [count], axis=1)
+        return x, _plus_by_parts(weights, matrices, scores, x - model.data.start)
+
+    return solution_and_weight

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .._api.derivatives import all_sources
 from .._api.models import euler_model
 from .._base.checks import Array, finite_list
 from .._base.run import Run
 from .._derivatives.linearise import Linearised
+from .._derivatives.malliavin import all_sources
+from .._diagnostics.slopes import slope_policy
 from .._equations.sde import SDE
 from .._montecarlo.average import Sampler, average
 from .._noise.noise import Noise
@@ -106,22 +107,23 @@ def approximation(
     """
     given, widths = euler_model(sde, sheet), finite_list("eps", eps)
     exact = given.with_equation(mollification=None)
-    smooth = [Linearised.of(euler_model(sde.mollified(width), sheet)) for width in widths]
+    mollified = (euler_model(sde.mollified(width), sheet) for width in widths)
+    smooth = [Linearised(model, slope_policy(model)) for model in mollified]
     corner, d = exact.lattice.select_or_default(None), len(exact.x)
     solution, cells = (
         exact.sweeps.values_at(exact.solution(), corner, (d,)),
         math.prod(sheet.grid.cells),
     )
-    flows = [each.model.sweeps.values_at(each.flow(), corner, (1 + d, d)) for each in smooth]
+    flows = [each.flow().solution_and_derivative_at(corner) for each in smooth]
     fields = [all_sources(each, corner.last) for each in smooth]
 
     def draw(batch: Noise, run: Run) -> Array:
         x = solution(batch, run)
         samples = np.empty((batch.paths, len(smooth), 2 + cells))
         for n, (flow, field) in enumerate(zip(flows, fields, strict=True)):
-            states = flow(batch, run)
-            samples[:, n, 0] = squared_norm(states[:, 0] - x, 1)
-            samples[:, n, 1] = squared_norm(states[:, 1:], 2)
+            x_n, j_n = flow(batch, run)
+            samples[:, n, 0] = squared_norm(x_n - x, 1)
+            samples[:, n, 1] = squared_norm(j_n, 2)
             samples[:, n, 2:] = squared_norm(field(batch, run), 1).reshape(batch.paths, -1)
         return samples
 

@@ -13,6 +13,8 @@ from .._base.checks import Array, finite_array
 from .._base.labels import in_order
 from .._base.run import Run
 from .._derivatives.linearise import Linearised
+from .._derivatives.secants import note_secants
+from .._diagnostics.slopes import slope_policy
 from .._equations.sde import SDE
 from .._montecarlo.average import Sampler, average
 from .._noise.noise import Noise
@@ -120,9 +122,10 @@ def flow(
         }
         model = exact.with_equation(**data)
         solutions.append(model.sweeps.values_at(model.solution(), corner, (d,)))
-        linear = Linearised.of(model)
-        flows.append(model.sweeps.values_at(linear.flow(), corner, (d, d)))
-        info["equation"]["eps"] = info["equation"]["eps"] or linear.record("")["equation"]["eps"]
+        linear = Linearised(model, slope_policy(model))
+        flows.append(linear.flow().derivative_at(corner, (d, d)))
+        if linear.policy.uses_secants:
+            note_secants(info)
 
     def sweep(readers: list[Sweep], batch: Noise, run: Run) -> Array:
         return np.stack([read(batch, run) for read in readers], axis=1)

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .._api.derivatives import all_sources
 from .._api.models import euler_model
 from .._base import shutdown
 from .._base.checks import Array, number
 from .._base.grid import Grid
 from .._base.run import Run
 from .._derivatives.linearise import Linearised
+from .._derivatives.malliavin import all_sources
+from .._diagnostics.slopes import slope_policy
 from .._equations.sde import SDE
 from .._montecarlo.average import Sampler, average, require_independent
 from .._noise.noise import Noise
@@ -105,7 +106,9 @@ def regularity(
     increments average over q and over both directions, at 1, 2, 4, … cells up to an eighth of a
     side. The grid must have equal steps.
     """
-    linear, grid, beta = Linearised.of(euler_model(sde, sheet)), sheet.grid, number("beta", beta)
+    model = euler_model(sde, sheet)
+    linear = Linearised(model, slope_policy(model))
+    grid, beta = sheet.grid, number("beta", beta)
     require_independent(linear.model.noise, "The fitted exponent")
     if not 0 < beta < 0.5:
         raise ValueError(f"beta must lie strictly between 0 and 0.5, but it is {beta:g}.")
