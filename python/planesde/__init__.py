@@ -3,16 +3,18 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from . import pickles
 from ._api.solve import solve, solve_wave
 from ._base.checks import AccuracyWarning, PerformanceWarning
 from ._base.grid import Grid
-from ._base.info import info
+from ._base.info import Info, info
 from ._core import __version__
 from ._equations.sde import SDE
 from ._equations.wave import WaveEquation
 from ._noise.sheet import BrownianSheet, Sheet
 from ._noise.wave_noise import WaveNoise
-from ._results.field import Field
+from ._results.estimate import Estimate, Level, MultilevelEstimate
+from ._results.field import Derivative, Field, Moments, Solution
 
 # What `solve` does not need loads on first use, which halves the time of `import planesde`.
 _LAZY = {
@@ -31,7 +33,8 @@ _LAZY = {
     "._api.fit": ("fit",),
     "._noise.fractional": ("FractionalSheet",),
     "._noise.sobol": ("SobolSheet",),
-    "._results.estimate": ("Estimate",),
+    "._results.density": ("Density",),
+    "._results.fit": ("Fit",),
 }
 
 if TYPE_CHECKING:
@@ -46,7 +49,8 @@ if TYPE_CHECKING:
     from ._montecarlo.observable import Functional
     from ._noise.fractional import FractionalSheet
     from ._noise.sobol import SobolSheet
-    from ._results.estimate import Estimate
+    from ._results.density import Density
+    from ._results.fit import Fit
 else:
 
     def __getattr__(name: str) -> object:
@@ -65,14 +69,22 @@ __all__ = [
     "SDE",
     "AccuracyWarning",
     "BrownianSheet",
+    "Density",
+    "Derivative",
     "Estimate",
     "Field",
+    "Fit",
     "FractionalSheet",
     "Functional",
     "Grid",
+    "Info",
+    "Level",
+    "Moments",
+    "MultilevelEstimate",
     "PerformanceWarning",
     "Sheet",
     "SobolSheet",
+    "Solution",
     "WaveEquation",
     "WaveNoise",
     "__version__",
@@ -87,6 +99,7 @@ __all__ = [
     "malliavin_covariance",
     "moments",
     "multilevel",
+    "pickles",
     "rectangles",
     "sample",
     "sensitivity",

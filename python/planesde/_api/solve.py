@@ -28,12 +28,12 @@ from .report import report
 _TYPICAL_ITERATIONS = 12  # for the progress bar
 
 
-def _rows(model: Model, threads: int | None, steps: Indices) -> Array:
+def solve_rows(model: Model, threads: int | None, steps: Indices) -> Array:
+    """Solve a wave again, and return it at these time steps, shaped (path, t, x[, d])."""
     nodes = model.lattice.select_times(model.lattice.nodes.axes["t"][steps])
     with Run(threads, None, model.noise.paths * model.lattice.sweep_cost(nodes.last)) as run:
-        return model.sweeps.values_at(model.solution(), nodes, model.equation.shape)(
-            model.noise, run
-        )
+        read = model.sweeps.values_at(model.solution(), nodes, model.equation.shape)
+        return read(model.noise, run)
 
 
 def solve(
@@ -91,7 +91,7 @@ def solve(
         return (
             solution
             if at is None and times is None
-            else solution.continued_by(partial(_rows, model, threads))
+            else solution.continued_by(partial(solve_rows, model, threads))
         )
 
     sizes = np.abs(model.data.start) + model.typical_step * np.sqrt(

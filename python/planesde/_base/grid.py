@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 from . import memory
 from .checks import Array, finite_list, frozen, integer, pair, positive
 from .immutable import Immutable
+from .portable import Portable
 
 MAX_CELLS = 1 << 26  # a side
 
@@ -37,7 +37,7 @@ def _checked_nodes(name: str, values: ArrayLike) -> Array:
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Grid(Immutable):
+class Grid(Immutable, Portable):
     """`cells` equal cells a side on [0, size]². Each argument is a number or a pair (s, t).
 
     `.s` and `.t` are the nodes, `.ds` and `.dt` the steps between them. `.cells` and `.size`
@@ -91,11 +91,6 @@ class Grid(Immutable):
 
     def __hash__(self) -> int:
         return hash((self.cells, self.size))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        if self.uniform and self == Grid(self.cells, self.size):
-            return Grid, (self.cells, self.size)
-        return Grid.from_nodes, (self.s, self.t)
 
     def __repr__(self) -> str:
         (ns, nt), (s, t) = self.cells, self.size

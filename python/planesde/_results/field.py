@@ -184,7 +184,7 @@ class Solution(Field):
         differences, u, velocity = self._wave("energy()")
         dims = tuple(dim for dim in self.dims if dim in ("path", "t"))
         values = differences.energy(u, velocity, potential).reshape(self.shape[: len(dims)])
-        rough = "covariance=" not in self.info["sheet"] and self.info["equation"][
+        rough = "covariance=" not in self.info.get("sheet", "") and self.info["equation"][
             "diffusion"
         ] not in ("0", "0.0")
         name = "energy" + " (diverges with the grid)" * (rough and self.seed is not None)

@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+import copy
+import dataclasses
 import os
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
+
+from .._base.portable import Portable
+
+ResultT = TypeVar("ResultT", bound="Result")
+
+# A Fit's equation, and the run behind a wave's slices. They never change, so copies share them.
+_SHARED = ("_sde", "_rows")
 
 
-class Result:
+class Result(Portable):
     """Subclasses are dataclasses. Their class and field names are part of the file format."""
 
-    kinds: ClassVar[dict[str, type[Result]]] = {}
+    kinds: ClassVar[dict[str, type[Result]]] = {}  # Each class, by its name in a file.
 
     info: dict[str, Any]
 
@@ -19,11 +28,12 @@ class Result:
 
     @property
     def seed(self) -> int | None:
-        """That of the noise. `.info` holds this and the rest of how the result was made."""
+        """The seed of the noise. `.info` holds this and the rest of how the result was made."""
         return self.info.get("seed")
 
     @property
     def method(self) -> str | None:
+        """The name of the method, such as "euler" or "bismut"."""
         return self.info.get("method")
 
     @property
@@ -41,3 +51,22 @@ class Result:
         from . import storage
 
         storage.save(self, path)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Take the attributes of a pickle. Fields that its release lacked get their defaults."""
+        vars(self).update(state)
+        if not type(self).__module__.startswith("planesde."):  # a user's subclass
+            return
+        fields = [field.name for field in dataclasses.fields(self)]  # type: ignore[arg-type]
+        self.__init__(**{name: state[name] for name in fields if name in state})  # type: ignore[misc]
+
+    def __copy__(self: ResultT) -> ResultT:
+        duplicate = object.__new__(type(self))
+        vars(duplicate).update(vars(self))
+        return duplicate
+
+    def __deepcopy__(self: ResultT, memo: dict[int, Any]) -> ResultT:
+        duplicate = memo[id(self)] = object.__new__(type(self))
+        for name, value in vars(self).items():
+            vars(duplicate)[name] = value if name in _SHARED else copy.deepcopy(value, memo)
+        return duplicate

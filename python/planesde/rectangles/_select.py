@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from .._base.portable import Portable
 from ._plot import draw_tree
 from ._rule import branching_rows, checked_permutation, choices
 
@@ -15,7 +16,7 @@ _MOST_LINES = 400
 
 
 @dataclass(frozen=True)
-class Step:
+class Step(Portable):
     """What happens in `row` on the branch that chose the columns `taken` in the rows before."""
 
     row: int
@@ -25,7 +26,7 @@ class Step:
 
 
 @dataclass(frozen=True, repr=False)
-class Tree:
+class Tree(Portable):
     """`terms` lists the leaves as (columns, sign), and `steps` the inner nodes, depth first.
 
     `orientation_points` has for each row i the rectangle (i, σ(i)), followed by (i, σ(i) + 1) if
