@@ -85,7 +85,9 @@ LATER_RESULTS = {
     "slices, stored": lambda: slices(stored(noise())[1:].refine(2)),
     "slices, fractional": lambda: slices(noise(hurst=0.7)[2]),
     "slices, coloured": lambda: slices(noise(covariance="exp(-abs(x - y))").coarsen(2)),
-    "slices, coloured by a lambda": lambda: slices(noise(covariance=lambda x, y: special.j0(x - y))),
+    "slices, coloured by a lambda": lambda: slices(
+        noise(covariance=lambda x, y: special.j0(x - y))
+    ),
 }
 
 # These are no results, and only those of da1ee72 are kept.
