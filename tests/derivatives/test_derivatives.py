@@ -152,8 +152,8 @@ class TestCallbacks:
 
     def test_a_given_jacobian(self):
         sde = ps.SDE(self.slow, X0, diffusion=diffusion, jacobian=self.jacobian)
-        for verb in (ps.malliavin, ps.flow_derivative, ps.malliavin_covariance):
-            np.testing.assert_allclose(verb(sde, NOISE), verb(SDE, NOISE), atol=1e-12)
+        for function in (ps.malliavin, ps.flow_derivative, ps.malliavin_covariance):
+            np.testing.assert_allclose(function(sde, NOISE), function(SDE, NOISE), atol=1e-12)
 
     def test_a_transposed_jacobian_is_refused(self):
         sde = ps.SDE(self.slow, X0, diffusion=diffusion, jacobian=lambda *a: self.jacobian(*a).T)

@@ -60,7 +60,7 @@ def test_integration_by_parts():
     assert integral.mean() < 0.8
 
 
-@pytest.mark.parametrize("verb", [ps.malliavin, ps.flow_derivative, ps.malliavin_covariance])
+@pytest.mark.parametrize("function", [ps.malliavin, ps.flow_derivative, ps.malliavin_covariance])
 @pytest.mark.parametrize(
     "sde",
     [
@@ -88,13 +88,13 @@ def test_integration_by_parts():
         lambda: ps.SDE(opaque(lambda s, t, x: 1.0 if x < s else -1.0), jacobian=0),
     ],
 )
-def test_secants_are_used_and_recorded(verb, sde):
+def test_secants_are_used_and_recorded(function, sde):
     sde = sde()
     noise = sheet(8, 40, dim=sde.noise_dim)
-    result = verb(sde, noise)
+    result = function(sde, noise)
     assert result.eps == "grid"
     assert np.ptp(result.values, axis=0).any()
-    assert np.array_equal(result.values[7:9], verb(sde, noise[7:9], threads=1))
+    assert np.array_equal(result.values[7:9], function(sde, noise[7:9], threads=1))
 
 
 @pytest.mark.parametrize(

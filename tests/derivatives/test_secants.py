@@ -28,8 +28,8 @@ def first_order(mean, order=1, h=1e-6):
     return (WEIGHTS * (mean(h) - mean(-h))).sum() / (2 * h)
 
 
-def above(level, x):
-    return stats.norm.sf(level, x, SD)
+def above(threshold, x):
+    return stats.norm.sf(threshold, x, SD)
 
 
 def random_term(rng, x0):
@@ -200,10 +200,10 @@ def test_the_drift_is_read_a_bounded_number_of_times_before_the_sweep():
 
 
 def test_a_thousand_steps():
-    levels = np.linspace(-2, 2, 1000).tolist()
-    sde = ps.SDE(lambda s, t, x: sum(K / 250 * (x > level) for level in levels))
+    thresholds = np.linspace(-2, 2, 1000).tolist()
+    sde = ps.SDE(lambda s, t, x: sum(K / 250 * (x > threshold) for threshold in thresholds))
     flow = ps.flow_derivative(sde, sheet(16, 300), at=(1, 1)).values
-    truth = first_order(lambda h: np.mean([above(a, h) for a in levels[5::10]], axis=0) * 4)
+    truth = first_order(lambda h: np.mean([above(a, h) for a in thresholds[5::10]], axis=0) * 4)
     assert (flow.mean() - 1) / K == pytest.approx(truth, rel=0.01)
 
 

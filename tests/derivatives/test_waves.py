@@ -86,7 +86,7 @@ def test_a_jump_gives_one_derivative_in_any_frame(size, offset):
     assert_estimate(ps.sensitivity(wave, wave_noise(32, 2000), "u"), 0.468, 0.003)
 
 
-def test_nothing_moves_the_data_or_a_wall():
+def test_nothing_moves_the_data_or_a_fixed_end():
     noise = wave_noise(4, 3, "dirichlet", speed=2)
     for at in [(0, 0.5), (1, 0), (1, 1)]:
         assert not ps.malliavin(smooth(), noise, at=at).values.any()

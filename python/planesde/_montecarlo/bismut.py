@@ -3,7 +3,7 @@
     ∂/∂θ E f(X(p)) = E[f(X(p)) H],        for a target node p.
 
 The idea is to find a shift of the noise that moves X(p) just as θ does, and then to differentiate
-the Gaussian density of the noise in place of f. Nothing is approximated: H is exact for the scheme.
+the Gaussian density of the noise in place of f. No step below approximates the scheme.
 
 Notation. The noise is white, and σ is constant with a right inverse σ⁺. In each cell the scheme is
 
