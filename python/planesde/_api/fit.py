@@ -17,7 +17,7 @@ from .._equations.sde import SDE
 from .._equations.wave import WaveEquation
 from .._fitting.likelihood import Likelihood, Local, Values, grid_of
 from .._fitting.search import Found, search
-from .._fitting.smooth import covariance, distance
+from .._fitting.scoring import covariance, distance
 from .._noise.sheet import BrownianSheet
 from .._noise.stored import checked_array
 from .._results.field import Field

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._base.checks import Array
 from .._results.fit import jump_drop
-from . import places
+from . import change_points as places
 from .likelihood import Likelihood, Local, Values
-from .smooth import covariance, distance, maximise
+from .scoring import covariance, distance, maximise
 
 _ROUNDS = 6  # of the places and the smooth parameters in turn
 _GAIN = 0.05  # of the log-likelihood, that is worth another
