@@ -73,7 +73,7 @@ def test_the_standard_errors_cover():
     assert ((np.abs(z) < 1.96).mean(axis=0) > 0.9).all()
 
 
-def test_the_place_of_a_jump_has_an_interval_that_covers_and_no_standard_error():
+def test_a_change_point_has_an_interval_that_covers_and_no_standard_error():
     fits = [ps.fit(STEP.with_params(a=0, c=9, v=1), GRID, observe(STEP, seed=k)) for k in range(30)]
     assert all(np.isnan(each.stderr["c"]) and "place of a jump" in repr(each) for each in fits)
     for name, truth in STEP.params.items():
@@ -98,7 +98,7 @@ def test_the_place_of_a_jump_has_an_interval_that_covers_and_no_standard_error()
         (ps.SDE("a*(s > c)", params={"a": 5, "c": 0.4}), {"a": 1, "c": 0.9}, 1 / 16),
     ],
 )
-def test_other_places(sde, start, tolerance):
+def test_other_change_points(sde, start, tolerance):
     found = ps.fit(sde.with_params(**start), GRID, observe(sde, 200))
     for name in start.keys() - {"a"}:
         assert abs(found.params[name] - sde.params[name]) < tolerance and np.isnan(
@@ -155,6 +155,13 @@ def test_what_the_data_cannot_support_is_warned_of():
         ps.fit(ps.SDE("0.01*(x > c)", params={"c": 0}), GRID, observe(ps.SDE(0)))
 
 
+def test_a_maximum_at_the_edge_of_the_domain_has_not_converged():
+    """The data asks for a negative drift, and the search stops at a = 0, where L still rises."""
+    with pytest.warns(ps.AccuracyWarning, match="The fit has not converged"):
+        found = ps.fit(ps.SDE("sqrt(a)", params={"a": 1}), GRID, observe(ps.SDE(-3)))
+    assert 0 <= found.params["a"] < 0.01
+
+
 def test_bad_data_is_named():
     x = observe(LINEAR, 3)
     spoilt = x.copy()
@@ -198,19 +205,19 @@ def coverage(sde, start, seeds):
         ),
     ],
 )
-def test_places_that_act_together_are_searched_together(sde, start):
+def test_change_points_that_act_together_are_searched_together(sde, start):
     covered, widths = coverage(sde, start, 8)
     assert (covered[-2:] >= 7 / 8).all() and (widths[-2:] < 0.1).all()
 
 
-def test_a_place_that_also_acts_smoothly_widens_the_other_errors():
+def test_a_change_point_that_also_acts_smoothly_widens_the_other_errors():
     sde = ps.SDE("-6*(x - c) + m - 0.3*sign(x - c)", params={"m": 0, "c": 0.3})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ps.AccuracyWarning)  # at times c is not determined at all
         assert (coverage(sde, {}, 30)[0] >= 0.8).all()  # 0.95 and 0.91 on 150 seeds
 
 
-def test_places_that_cannot_be_told_apart():
+def test_change_points_that_cannot_be_told_apart():
     sde = ps.SDE("-2*sign(x - c - d)", params={"c": 0.3, "d": -0.1})
     with pytest.warns(ps.AccuracyWarning, match="c and d cannot be told apart"):
         ps.fit(sde, GRID, observe(sde, 100))

@@ -1,1 +1,1 @@
-"""Parameters from observed paths."""
+"""Maximum likelihood estimates of an equation's parameters, from observed paths."""

@@ -1,9 +1,14 @@
-"""Searching for the place of a jump, of which the likelihood is a step function."""
+"""Which parameters are change-points, and over what range they matter.
+
+A *change-point* is a parameter that moves a jump of a coefficient, as c does in sign(x - c). The
+log-likelihood then jumps at each *crossing*: a value at which the jump passes over some cell's
+data. Its derivative says nothing of those jumps, so a change-point must be searched for.
+"""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -14,112 +19,103 @@ from .._symbolic.graph.lower import evaluator
 from .._symbolic.graph.variables import S, T, parameter
 from .._symbolic.tracing.coefficient import spread_points
 from .._symbolic.tracing.parameters import with_values
-from .likelihood import Likelihood, Values, grid_of
+from .likelihood import Likelihood, Params
 
-_CELLS = 256  # that show where a jump can matter
-_REACHES = 4.0 ** np.arange(-4, 7)  # of the search around a parameter, in its likely units
+_CELLS = 256  # Crossings are looked for in so many cells, which is enough to show their range.
+_REACHES = 4.0 ** np.arange(-4, 7)  # They are looked for this far away, in each likely unit.
+_BISECTIONS = 56  # That is a few more than a double has bits.
 _QUANTILES = (np.arange(14) + 0.5) / 14
-_ZOOM = 12  # places of each closer look
-_LEVEL = 0.3  # of the log-likelihood; a profile that varies less is resolved
-_NEAR = 6.0  # below the maximum; the profile is filled in down to there
 
 
-def _bisected(function: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, Array]:
-    """Narrows each range down to where the function, shaped (entry, ...), changes most."""
-    first, last = function(low), function(high)
-    for _ in range(56):
-        middle = function(half := (low + high) / 2)
-        beyond = np.abs(last - middle).sum(axis=0) > np.abs(middle - first).sum(axis=0)
-        low, high = np.where(beyond, half, low), np.where(beyond, high, half)
-        first, last = np.where(beyond, middle, first), np.where(beyond, last, middle)
+def bisected(function: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, Array]:
+    """Halve each range again and again, and keep the half over which the function changes more.
+
+    The function takes one point for each range, and gives an array shaped (entry, range).
+    """
+    at_low, at_high = function(low), function(high)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        at_middle = function(middle)
+        upper = np.abs(at_high - at_middle).sum(axis=0) > np.abs(at_middle - at_low).sum(axis=0)
+        low, high = np.where(upper, middle, low), np.where(upper, high, middle)
+        at_low, at_high = np.where(upper, at_middle, at_low), np.where(upper, at_high, at_middle)
     return low, high
 
 
-def crossings(likelihood: Likelihood, name: str, values: Values) -> Array:
-    """Values of the parameter at which the coefficients of one of a few cells jump."""
-    own, grid = parameter(name), grid_of(likelihood.model)
-    others = {key: value or 1.0 for key, value in values.items() if key != name}  # no height is 0
-    nodes = list(
-        with_values(expr_array([n for part in likelihood.moments for n in part.flat]), others)
-    )
-    labels: list[Expr] = [
-        c
-        for expr in nodes
-        for c in piece_labels(expr, [own])
-        if depends([c], [S, T, *likelihood.corners.flat])
-    ]
-    labels += [expr for expr in postorder(nodes) if expr.op == "result" and depends([expr], [own])]
+def _labels(exprs: Sequence[Expr], theta: Expr, cell_variables: Sequence[Expr]) -> list[Expr]:
+    """Return graphs that change where `exprs` may jump, as the parameter θ passes a cell's data.
+
+    They label the smooth pieces. A callback's pieces are hidden, so it is its own label.
+    """
+    moved = (label for expr in exprs for label in piece_labels(expr, [theta]))
+    labels = [label for label in moved if depends([label], cell_variables)]
+    results = (expr for expr in postorder(exprs) if expr.op == "result")
+    return labels + [expr for expr in results if depends([expr], [theta])]
+
+
+def _in_cells(
+    outputs: Sequence[Expr], theta: Expr, cells: Mapping[Expr, Array]
+) -> Callable[[Array], Array]:
+    """Compile graphs as a function of one θ for each of the `cells`. It gives 0 where it fails."""
+    compiled = evaluator([theta, *cells], outputs)
+
+    def function(at: Array) -> Array:
+        try:
+            return np.nan_to_num(compiled(at, *cells.values()))
+        except (ValueError, ArithmeticError):  # A callback may be outside its domain.
+            return np.zeros((len(outputs), *at.shape))
+
+    return function
+
+
+def _bracket_ends(start: float, units: Array) -> Array:
+    """Return points on both sides of `start`, at the powers of 4 nearest to `_REACHES` `units`."""
+    exponents = np.round(np.log(np.outer(units[units > 0], _REACHES)) / np.log(4))
+    reaches = np.unique(4.0**exponents)
+    return start + np.r_[-reaches[::-1], reaches]
+
+
+def _jumps(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """Return those ends `high` of tiny ranges across which some entry of the function jumps.
+
+    At a jump it changes about as much as over a range 10,000 times wider; at a kink, far less.
+    """
+    gap = (high - low) + 1e-13 * np.abs(high)
+    wide, narrow = (np.abs(function(high + h) - function(low - h)) for h in (1e4 * gap, gap))
+    is_jump = (narrow > 0.5 * wide) & (narrow > 1e-9 * np.abs(function(high)))
+    return high[is_jump.any(axis=0)]
+
+
+def crossings(likelihood: Likelihood, name: str, params: Params) -> Array:
+    """Return the sorted crossings of a parameter in a sample of cells. A smooth one has none."""
+    theta = parameter(name)
+    # Another parameter that starts at 0 might be the height of the jump, and would hide it.
+    others = {key: value or 1.0 for key, value in params.items() if key != name}
+    mean, covariance = likelihood.cell.moments
+    exprs = list(with_values(expr_array([*mean.flat, *covariance.flat]), others))
+    corners = likelihood.cell.corners
+    labels = _labels(exprs, theta, [S, T, *corners.flat])
     if not labels:
         return np.empty(0)
-    sizes = len(likelihood.data), *grid.cells
-    cells = likelihood.cells(*(spread_points(3, _CELLS).T * sizes).astype(int).T)
 
-    def function(outputs: Sequence[Expr]) -> Callable[[Array], Array]:
-        compiled = evaluator([own, *cells], outputs)
+    sizes = len(likelihood.data), *likelihood.grid.cells
+    path, i, j = (spread_points(3, _CELLS).T * sizes).astype(int).T
+    cells = likelihood.cell_variables(path, i, j)
+    label, moments = _in_cells(labels, theta, cells), _in_cells(exprs, theta, cells)
 
-        def tolerant(at: Array) -> Array:
-            try:
-                return np.nan_to_num(compiled(at, *cells.values()))
-            except (ValueError, ArithmeticError):  # a callback, outside its domain
-                return np.zeros((len(outputs), *at.shape))
-
-        return tolerant
-
-    states = np.array([cells[x] for x in likelihood.corners[0]])
-    units = np.unique([abs(values[name]), np.abs(states).max(), max(grid.size)])
-    reaches = np.unique(4.0 ** np.round(np.log(np.outer(units[units > 0], _REACHES)) / np.log(4)))
-    ends = values[name] + np.r_[-reaches[::-1], reaches][:, None] * np.ones(_CELLS)
-    label, coefficients, found = function(labels), function(nodes), []
+    # The parameter's unit may be that of its starting value, of the state, or of the coordinates.
+    states = np.array([cells[x] for x in corners[0]])
+    units = np.unique([abs(params[name]), np.abs(states).max(), max(likelihood.grid.size)])
+    ends = _bracket_ends(params[name], units)[:, None] * np.ones(_CELLS)
+    found = [np.empty(0)]
     with np.errstate(all="ignore"):
-        for start, end in itertools.pairwise(ends):
-            if np.array_equal(label(start), label(end)):
-                continue
-            low, high = _bisected(label, start, end)
-            gap = (high - low) + 1e-13 * np.abs(high)
-            wide, narrow = (
-                np.abs(coefficients(high + h) - coefficients(low - h)) for h in (1e4 * gap, gap)
-            )
-            found.append(
-                high[
-                    ((narrow > 0.5 * wide) & (narrow > 1e-9 * np.abs(coefficients(high)))).any(
-                        axis=0
-                    )
-                ]
-            )
-    return np.sort(np.concatenate([np.empty(0), *found]))
+        for low, high in itertools.pairwise(ends):
+            if not np.array_equal(label(low), label(high)):
+                found.append(_jumps(moments, *bisected(label, low, high)))
+    return np.sort(np.concatenate(found))
 
 
 def candidates(crossings: Array) -> Array:
-    """Spread over the data, and beyond it on both sides."""
+    """Return values to try first: quantiles of the crossings, and one value beyond each end."""
     outer = crossings[[0, -1]] + np.array([-1, 1]) * (np.ptp(crossings) / 2)
     return np.unique(np.r_[np.quantile(crossings, [0, *_QUANTILES, 1]), outer])
-
-
-def profile(heights_at: Callable[[Array], Array], places: Array) -> Array:
-    """Places over their log-likelihoods, ever closer to the best."""
-    known: dict[float, float] = {}
-    new, filled = places, False
-    while True:
-        if (new := np.setdiff1d(new, list(known))).size:
-            known.update(zip(new.tolist(), heights_at(new), strict=True))
-        elif filled:
-            break
-        table = np.array(sorted(known.items())).T
-        (tried, heights), best = table, int(np.argmax(table[1]))
-        if filled:
-            break
-        near = np.flatnonzero(heights > heights[best] - _NEAR)
-        around = slice(max(best - 1, 0), best + 2)
-        # Beside the best there is either a step between two cells' values, or a level stretch.
-        tiny = np.ptp(tried[around]) < 1e-9 * np.ptp(places) + 1e-14 * abs(tried[best])
-        if (
-            filled := len(near) >= _ZOOM // 2
-            or tiny
-            or not new.size
-            or np.ptp(heights[around]) < _LEVEL
-        ):
-            around = slice(max(near[0] - 1, 0), near[-1] + 2)
-        new = np.linspace(tried[around][0], tried[around][-1], (3 if filled else 1) * _ZOOM + 2)[
-            1:-1
-        ]
-    return np.array(sorted(known.items())).T

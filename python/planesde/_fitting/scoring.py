@@ -1,106 +1,137 @@
-"""Maximising the likelihood over the parameters that it is smooth in."""
+"""Fisher scoring, which maximises the log-likelihood L over the parameters that it is smooth in.
+
+With the score g and the information I, a step of Fisher scoring is δ = I⁻¹ g. It is taken in
+*standard coordinates* u, with δ = B u and Bᵀ I B = 1, whose unit is one standard error. There the
+step is u = Bᵀ g, and its length √(gᵀ I⁻¹ g) estimates the distance to the maximum. Far from the
+maximum, the steps are kept within a trust region.
+"""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import Array
-from .likelihood import Likelihood, Local, Values
+from .likelihood import Expansion, Likelihood, Params
 
-_FLAT = 1e-10  # an eigenvalue of the information's correlation matrix
-_NEAR = 0.05  # standard errors; from here on, plain steps of Fisher scoring converge
-_CONVERGED = 1e-4
-_STAGES, _STEPS = 40, 6
+_SINGULAR = 1e-10  # An eigenvalue of the information's correlation matrix below this counts as 0.
+_NEAR = 0.05  # Within so many standard errors of the maximum, plain steps are taken.
+_CONVERGED = 1e-4  # A step from within so many standard errors is the last.
+_STEPS = 6  # After so many steps in a trust region, the standard coordinates are renewed,
+_MOST_STAGES = 40  # and that is done at most so often.
 
 
-def _directions(information: Array) -> tuple[Array, NDArray[np.bool_]]:
-    """Columns that are one standard error long each, and the parameters that they leave open."""
+def _standard_basis(information: Array) -> tuple[Array, NDArray[np.bool_]]:
+    """Return B, and for each parameter whether it has a share in a direction with no information.
+
+    If I is singular, B moves only the first parameters that are independent. Were both factors of
+    a · b to move, they could meet at zero, where neither has any effect.
+    """
     sizes = np.sqrt(np.diag(information))
     units = np.where(sizes > 0, sizes, 1)
     correlation = information / np.outer(units, units)
     eigenvalues, vectors = np.linalg.eigh(correlation)
-    unknown = np.square(vectors[:, eigenvalues < _FLAT]).sum(axis=1) > 1e-6
-    moved: list[int] = []  # if both factors of a * b moved, they would meet at zero
+    undetermined = np.square(vectors[:, eigenvalues < _SINGULAR]).sum(axis=1) > 1e-6
+    moved: list[int] = []
     for k in range(len(units)):
-        if np.linalg.eigvalsh(correlation[np.ix_([*moved, k], [*moved, k])])[0] > _FLAT:
+        if np.linalg.eigvalsh(correlation[np.ix_([*moved, k], [*moved, k])])[0] > _SINGULAR:
             moved.append(k)
     basis = np.zeros((len(units), len(moved)))
     basis[moved] = np.linalg.inv(np.linalg.cholesky(correlation[np.ix_(moved, moved)])).T
-    return basis / units[:, None], unknown
+    return basis / units[:, None], undetermined
 
 
-def covariance(information: Array) -> Array:
-    """Infinite for parameters that cannot be told apart."""
-    basis, unknown = _directions(information)
+def inverse_information(information: Array) -> Array:
+    """Return I⁻¹ = B Bᵀ. An undetermined parameter gets an infinite variance, and NaN beside it."""
+    basis, undetermined = _standard_basis(information)
     matrix = basis @ basis.T
-    matrix[unknown], matrix[:, unknown] = np.nan, np.nan
-    matrix[unknown, unknown] = np.inf
+    matrix[undetermined] = matrix[:, undetermined] = np.nan
+    matrix[undetermined, undetermined] = np.inf
     return matrix
 
 
-def distance(local: Local) -> float:
-    """From the maximum, in standard errors."""
-    return float(np.linalg.norm(local.score @ _directions(local.information)[0]))
+def distance_to_maximum(expansion: Expansion) -> float:
+    """Return √(gᵀ I⁻¹ g), which is the distance in standard errors if L is quadratic."""
+    basis, _ = _standard_basis(expansion.information)
+    return float(np.linalg.norm(expansion.score @ basis))
+
+
+def _trust_region(
+    expand: Callable[..., Expansion], start: Expansion, basis: Array, distance: float
+) -> Array:
+    """Return the standard coordinates u after a few steps. `expand(*u)` expands L there."""
+    from scipy.optimize import minimize
+
+    def loss(u: Array) -> float:
+        return np.nan_to_num(start.value - expand(*u).value, nan=np.inf)
+
+    def gradient(u: Array) -> Array:
+        return -np.nan_to_num(expand(*u).score) @ basis
+
+    def hessian(u: Array) -> Array:
+        return basis.T @ np.nan_to_num(expand(*u).information) @ basis + 1e-12 * np.eye(len(u))
+
+    options = {
+        "initial_trust_radius": 0.55 * distance,
+        "max_trust_radius": 1e3 * distance,
+        "gtol": _NEAR / 2,
+        "maxiter": _STEPS,
+    }
+    origin = np.zeros(basis.shape[1])
+    end = minimize(loss, origin, jac=gradient, hess=hessian, method="trust-ncg", options=options).x
+    if end.any():
+        return end
+    # Even the shortest of those steps went too far, so backtrack along the step of scoring.
+    shorter = (start.score @ basis / 8.0**k for k in range(_STEPS // 2, 40))
+    return next((u for u in shorter if expand(*u).value > start.value), end)
 
 
 def _stage(
-    likelihood: Likelihood, names: Sequence[str], values: Values, local: Local
-) -> tuple[Values, Local]:
-    """A few steps of a trust region, in units in which the information is the identity."""
-    from scipy.optimize import minimize
+    likelihood: Likelihood, names: Sequence[str], params: Params, start: Expansion
+) -> tuple[Params, Expansion]:
+    """Move towards the maximum, in the standard coordinates of the expansion `start`."""
+    basis, _ = _standard_basis(start.information)
+    theta = np.array([params[name] for name in names])
 
-    basis, start = _directions(local.information)[0], np.array([values[name] for name in names])
-
-    def moved(u: Array) -> Values:
-        return {**values, **dict(zip(names, (start + basis @ u).tolist(), strict=True))}
+    def params_at(u: Array) -> Params:
+        return {**params, **dict(zip(names, (theta + basis @ u).tolist(), strict=True))}
 
     @functools.cache
-    def look(*u: float) -> Local:
-        return likelihood.local(names, moved(np.array(u))) if any(u) else local
+    def expand(*u: float) -> Expansion:
+        return likelihood.expansion(names, params_at(np.array(u))) if any(u) else start
 
-    if (reach := distance(local)) < _NEAR:
-        end = local.score @ basis
-        if not look(*end).value > local.value - _NEAR:
+    distance = distance_to_maximum(start)
+    if distance < _NEAR:
+        end = start.score @ basis
+        if not expand(*end).value > start.value - _NEAR:  # L has fallen, or is not finite.
             end = 0 * end
     else:
-        end = minimize(
-            lambda u: np.nan_to_num(local.value - look(*u).value, nan=np.inf),
-            np.zeros(basis.shape[1]),
-            jac=lambda u: -np.nan_to_num(look(*u).score) @ basis,
-            hess=lambda u: (
-                basis.T @ np.nan_to_num(look(*u).information) @ basis + 1e-12 * np.eye(len(u))
-            ),
-            method="trust-ncg",
-            options={
-                "initial_trust_radius": 0.55 * reach,
-                "max_trust_radius": 1e3 * reach,
-                "gtol": _NEAR / 2,
-                "maxiter": _STEPS,
-            },
-        ).x
-        if not end.any():  # even the shortest of those steps went too far
-            shorter = (local.score @ basis / 8.0**k for k in range(_STEPS // 2, 40))
-            end = next((u for u in shorter if look(*u).value > local.value), end)
-    return moved(end), look(*end)
+        end = _trust_region(expand, start, basis, distance)
+    return params_at(end), expand(*end)
 
 
-def maximise(likelihood: Likelihood, names: Sequence[str], values: Values) -> tuple[Values, Local]:
-    local = likelihood.local(names, values)
-    if not np.isfinite(local.value):
-        spelled = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+def maximise(
+    likelihood: Likelihood, names: Sequence[str], params: Params
+) -> tuple[Params, Expansion]:
+    """Maximise L over the parameters `names`, from `params`. Return all parameters, and L there."""
+    expansion = likelihood.expansion(names, params)
+    if not np.isfinite(expansion.value):
+        spelled = ", ".join(f"{name} = {value:g}" for name, value in params.items())
         raise ValueError(
-            f"The data has no likelihood at {spelled}: {likelihood.why_not_finite(values)}. Start "
+            f"The data has no likelihood at {spelled}: {likelihood.why_not_finite(params)}. Start "
             "from other values, or change the equation."
         )
-    for _ in range(_STAGES if names else 0):
-        before, reach = values, distance(local)
-        if reach < _CONVERGED**2:
+    if not names:
+        return params, expansion
+    for _ in range(_MOST_STAGES):
+        distance = distance_to_maximum(expansion)
+        if distance < _CONVERGED**2:
             break
-        values, local = _stage(likelihood, names, values, local)
-        if values == before or reach < _CONVERGED:
+        before = params
+        params, expansion = _stage(likelihood, names, params, expansion)
+        if params == before or distance < _CONVERGED:
             break
-    return values, local
+    return params, expansion

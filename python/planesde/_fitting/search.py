@@ -1,183 +1,196 @@
-"""The maximum of the likelihood, where some parameters may be places of jumps."""
+"""The maximum of the likelihood over smooth parameters and change-points together.
+
+The change-points are first searched for roughly, over their whole ranges. Then a close search of
+their profile and Fisher scoring of the smooth parameters take turns, until neither gains.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from .._base.checks import Array
-from .._results.fit import jump_drop
-from . import change_points as places
-from .likelihood import Likelihood, Local, Values
-from .scoring import covariance, distance, maximise
+from .._results.fit import jump_drop, jump_interval
+from .change_points import candidates, crossings
+from .likelihood import Expansion, Likelihood, Params
+from .profiles import CONFIDENCE, DRAWS, Ridge, random_search, upper_envelope, zoomed_profile
+from .scoring import distance_to_maximum, inverse_information, maximise
 
-_ROUNDS = 6  # of the places and the smooth parameters in turn
-_GAIN = 0.05  # of the log-likelihood, that is worth another
-_DRAWS, _QUIET, _MOST_DRAWN = 24, 4, 40  # places at a time; and rounds with no gain, and in all
+Candidates: TypeAlias = Mapping[str, Array]  # The sorted values to try first for each change-point.
 
-
-@dataclass(frozen=True)
-class Found:
-    values: Values
-    local: Local  # in the smooth parameters
-    profiles: dict[str, Array]
-    following: Array  # how the smooth parameters move with the places, shaped (smooth, place)
+_MOST_TURNS = 6
+_GAIN = 0.05  # If scoring gains less log-likelihood than this, the profile is left as it is.
 
 
 @dataclass(frozen=True)
-class _Ridge:
-    """The log-likelihood as the places move, and the smooth parameters follow to first order."""
+class Maximum:
+    """What the search has found.
 
-    likelihood: Likelihood
+    Attributes:
+        params: All parameters, including those that were held fixed.
+        smooth: The names of the free parameters that are no change-points.
+        expansion: The log-likelihood there, expanded in the smooth parameters.
+        profiles: The profile of each change-point, less its maximum.
+        slopes: How the smooth parameters follow the change-points; see `Ridge`.
+    """
+
+    params: Params
     smooth: Sequence[str]
-    names: Sequence[str]
-    values: Values
-    following: Array
+    expansion: Expansion
+    profiles: dict[str, Array]
+    slopes: Array
 
-    @classmethod
-    def at(
-        cls, likelihood: Likelihood, smooth: Sequence[str], names: Sequence[str], values: Values
-    ) -> _Ridge:
-        count, following = len(smooth), np.zeros((len(smooth), len(names)))
-        if count and not likelihood.calls:  # whose difference quotients would meet the jump
-            information = np.nan_to_num(likelihood.local([*smooth, *names], values).information)
-            inverse = np.nan_to_num(covariance(information[:count, :count]), posinf=0)
-            following = -inverse @ information[:count, count:]
-        return cls(likelihood, smooth, names, values, following)
+    def _longer_arm(self, name: str) -> float:
+        """Return the distance from a change-point to the farther end of its interval."""
+        ends = jump_interval(self.profiles[name], CONFIDENCE, len(self.profiles))
+        return np.abs(np.subtract(ends, self.params[name])).max()
 
-    def moved(self, points: Array) -> dict[str, Array]:
-        """For points shaped (point, place)."""
-        shifts = (points - [self.values[name] for name in self.names]) @ self.following.T
-        along = {name: self.values[name] + h for name, h in zip(self.smooth, shifts.T, strict=True)}
-        moving = {
-            name: along[name] for name in np.compress(self.following.any(axis=1), self.smooth)
-        }
-        return moving | dict(zip(self.names, points.T, strict=True))
+    def covariance(self) -> Array:
+        """Return the covariance of all `params`: zero for fixed ones, and NaN for change-points.
 
-    def __call__(self, points: Array) -> Array:
-        return self.likelihood.heights(self.moved(points.reshape(len(points), -1)), self.values)
-
-
-def _promise(likelihood: Likelihood, smooth: Sequence[str], values: Values) -> float:
-    """The log-likelihood, with the gain that the smooth parameters promise."""
-    local = likelihood.local(smooth, values)
-    return local.value + distance(local) ** 2 / 2 if np.isfinite(local.value) else -np.inf
+        That of the smooth ones is I⁻¹ + G diag(e²) Gᵀ, since they follow the change-points with the
+        `slopes` G. Half the longer arm of a change-point's interval stands for its error e.
+        """
+        names = list(self.params)
+        smooth = [names.index(name) for name in self.smooth]
+        arms = [self._longer_arm(name) for name in self.profiles]
+        matrix = np.zeros((len(names), len(names)))
+        with np.errstate(invalid="ignore"):  # An arm may be infinite.
+            inherited = np.where(self.slopes == 0, 0, self.slopes * arms / 2)
+            own = inverse_information(self.expansion.information)
+            matrix[np.ix_(smooth, smooth)] = own + inherited @ inherited.T
+        for k in map(names.index, self.profiles):
+            matrix[k] = matrix[:, k] = np.nan
+        return matrix
 
 
-def _anywhere(
-    likelihood: Likelihood, smooth: Sequence[str], ranges: dict[str, Array], values: Values
+def _inner(values: Array) -> Array:
+    """Return the candidates without the extreme crossings and the values beyond those."""
+    return values[2:-2]
+
+
+def _predicted_maximum(likelihood: Likelihood, smooth: Sequence[str], params: Params) -> float:
+    """Return L + ½ gᵀ I⁻¹ g, the maximum of the expansion in the smooth parameters."""
+    expansion = likelihood.expansion(smooth, params)
+    if not np.isfinite(expansion.value):
+        return -np.inf
+    return expansion.value + distance_to_maximum(expansion) ** 2 / 2
+
+
+def _global_search(
+    likelihood: Likelihood, smooth: Sequence[str], ranges: Candidates, params: Params
 ) -> Array:
-    """Good places over their whole ranges, shaped (point, place), with the best first."""
+    """Return good change-points from anywhere, shaped (point, change-point), with the best first.
+
+    A single one takes the best of its candidates, and several get differential evolution.
+    """
     from scipy.optimize import differential_evolution
 
     tried: dict[tuple[float, ...], float] = {}
 
     def cost(point: Array) -> float:
-        moved = {**values, **dict(zip(ranges, point, strict=True))}
-        return tried.setdefault(tuple(point), -max(_promise(likelihood, smooth, moved), -1e150))
+        moved = {**params, **dict(zip(ranges, point, strict=True))}
+        height = max(_predicted_maximum(likelihood, smooth, moved), -1e150)  # SciPy squares it.
+        return tried.setdefault(tuple(point), -height)
 
     if len(ranges) == 1:
-        ((name, spread),) = ranges.items()
-        return np.array([min(np.r_[values[name], spread][:, None], key=cost)])
-    start, inner = (
-        [values[name] for name in ranges],
-        [each[2:-2] if len(each) > 8 else each for each in ranges.values()],
-    )
-    bounds = [
-        (min(a[0] - np.ptp(a) / 2, x), max(a[-1] + np.ptp(a) / 2, x))
-        for a, x in zip(inner, start, strict=True)
-    ]
+        (name,) = ranges
+        points = np.r_[params[name], ranges[name]][:, None]
+        return np.array([min(points, key=cost)])
+
+    start = [params[name] for name in ranges]
+    bounds = []
+    for name, values in ranges.items():
+        bulk = _inner(values) if len(values) > 8 else values
+        margin = np.ptp(bulk) / 2
+        bounds.append((min(bulk[0] - margin, params[name]), max(bulk[-1] + margin, params[name])))
+    # It stops when the log-likelihoods of its population have the standard deviation `atol`.
     options = {"atol": 1.5, "tol": 0, "maxiter": 150, "recombination": 0.9, "polish": False}
     differential_evolution(cost, bounds, strategy="rand1bin", x0=start, seed=0, **options)
-    return np.array(sorted(tried, key=tried.__getitem__)[: _DRAWS * len(ranges)])
+    return np.array(sorted(tried, key=tried.__getitem__)[: DRAWS * len(ranges)])
 
 
-def _cloud(ridge: _Ridge, points: Array, sizes: Array) -> tuple[Array, Array]:
-    """Places with their log-likelihoods, drawn ever again around the best ones and beyond them."""
-    random, count = np.random.default_rng(0), points.shape[1]
-    heights, quiet = ridge(points), 0
-    for _ in range(_MOST_DRAWN):
-        order = np.argsort(-heights)
-        inside = int((heights > heights[order[0]] - jump_drop(0.95, count)).sum())
-        offsets = points[order[1 : max(inside, 4 * count)]] - points[order[0]]
-        mixed = (
-            random.standard_normal((_DRAWS, len(offsets))) @ offsets / np.sqrt(max(len(offsets), 1))
-        )
-        new = (
-            points[order[0]] + 1.6 * mixed + 1e-7 * sizes * random.standard_normal((_DRAWS, count))
-        )
-        found = ridge(new)
-        gained = found.max() > heights.max() + 0.3
-        points, heights = np.vstack([points, new]), np.r_[heights, found]
-        outermost = heights[[*points.argmin(axis=0), *points.argmax(axis=0)]]
-        enclosed = outermost.max() < heights.max() - 1.5 * jump_drop(0.95, count)
-        quiet = 0 if gained or inside < 4 * count else quiet + 1
-        if quiet >= _QUIET and enclosed:
-            break
-    return points, heights
+def _close_search(
+    ridge: Ridge, ranges: Candidates, points: Array
+) -> tuple[Array, float, dict[str, Array]]:
+    """Sample the profile, from good `points` with the best first.
+
+    Return new such points, the greatest log-likelihood, and the profile of each change-point.
+    """
+    if len(ranges) == 1:
+        (name,) = ranges
+        tried, heights = zoomed_profile(ridge, np.r_[ranges[name], points[0]])
+        points = tried[:, None]
+        profiles = {name: np.array([tried, heights - heights.max()])}
+    else:
+        scales = np.array([np.ptp(values) for values in ranges.values()])
+        points, heights = random_search(ridge, points[: 2 * DRAWS], scales)
+        profiles = {name: upper_envelope(points[:, k], heights) for k, name in enumerate(ranges)}
+    # The top is flat between two crossings, so the middle one of the best points goes first.
+    ties = np.flatnonzero(heights == heights.max())
+    return points[[ties[len(ties) // 2], *np.argsort(-heights)]], heights.max(), profiles
 
 
-def _outline(along: Array, heights: Array) -> Array:
-    """The points of a cloud that are the highest on their side of one coordinate."""
-    order = np.argsort(along)
-    rising, falling = (np.maximum.accumulate(heights[order][::k])[::k] for k in (1, -1))
-    kept = order[heights[order] >= np.minimum(rising, falling)]
-    return np.array([along[kept], heights[kept] - heights.max()])
-
-
-def _slides(
-    likelihood: Likelihood, ranges: dict[str, Array], name: str, width: float, values: Values
+def _others_compensate(
+    likelihood: Likelihood, ranges: Candidates, name: str, width: float, params: Params
 ) -> bool:
-    """Whether the other places can make up for moving this one far out of its interval."""
-    best = likelihood.local([], values).value
-    values = {**values, name: values[name] + max(10 * width, 0.1 * np.std(ranges[name][2:-2]))}
-    for other in [each for each in ranges if each != name]:
-        tried, heights = places.profile(
-            lambda at: likelihood.heights({other: at}, values),  # noqa: B023
-            np.r_[ranges[other], values[other]],
-        )
-        values = {**values, other: tried[np.argmax(heights)]}
-    return bool(heights.max() > best - jump_drop(0.95, len(ranges)))
+    """Tell whether the other change-points can make up for moving this one far out of its interval.
 
-
-def search(likelihood: Likelihood, free: list[str], values: Values) -> Found:
-    crossings = {name: places.crossings(likelihood, name, values) for name in free}
-    ranges = {name: places.candidates(each) for name, each in crossings.items() if each.size}
-    smooth, names = [name for name in free if name not in ranges], list(ranges)
-    # The diffusion goes first. Its gains grow with the cells, and would hide a bad step of the
-    # drift.
-    noisy = [name for name in smooth if name in likelihood.model.equation.diffusion.params]
-    if 0 < len(noisy) < len(smooth):
-        values, _ = maximise(likelihood, noisy, values)
-    values, local = maximise(likelihood, smooth, values)
-    if not names:
-        return Found(values, local, {}, np.zeros((len(smooth), 0)))
-
-    rough = likelihood.thinned(values)
-    points = _anywhere(rough, smooth, ranges, values)
-    values, local = maximise(
-        likelihood, smooth, {**values, **dict(zip(names, points[0].tolist(), strict=True))}
-    )
-    for _ in range(_ROUNDS):
-        ridge = _Ridge.at(likelihood, smooth, names, values)
-        if len(names) == 1:
-            tried, heights = places.profile(ridge, np.r_[ranges[names[0]], points[0]])
-            points, profiles = tried[:, None], [np.array([tried, heights - heights.max()])]
-        else:
-            points, heights = _cloud(
-                ridge, points[: 2 * _DRAWS], np.array([np.ptp(ranges[name]) for name in names])
+    That is so in sign(x - c - d). `width` is that of the interval.
+    """
+    best = likelihood.value(params)
+    far = max(10 * width, 0.1 * np.std(_inner(ranges[name])))
+    moved = {**params, name: params[name] + far}
+    for other in ranges:
+        if other != name:
+            tried, heights = zoomed_profile(
+                lambda values: likelihood.values({other: values}, moved),  # noqa: B023
+                np.r_[ranges[other], moved[other]],
             )
-            profiles = [_outline(along, heights) for along in points.T]
-        ties = np.flatnonzero(heights == heights.max())
-        points = points[[ties[len(ties) // 2], *np.argsort(-heights)]]
-        best = {name: float(each[0]) for name, each in ridge.moved(points[:1]).items()}
-        values, local = maximise(likelihood, smooth, {**values, **best})
-        if local.value - heights.max() < _GAIN:
+            moved[other] = tried[np.argmax(heights)]
+    return bool(heights.max() > best - jump_drop(CONFIDENCE, len(ranges)))
+
+
+def _with_change_points(
+    likelihood: Likelihood, smooth: Sequence[str], ranges: Candidates, params: Params
+) -> Maximum:
+    """Search for the change-points, from `params` whose smooth ones are at their best."""
+    names = list(ranges)
+    thinned = likelihood.thinned(params)
+    points = _global_search(thinned, smooth, ranges, params)
+    best = dict(zip(names, points[0].tolist(), strict=True))
+    params, expansion = maximise(likelihood, smooth, {**params, **best})
+    for _ in range(_MOST_TURNS):
+        ridge = Ridge.at(likelihood, smooth, names, params)
+        points, top, profiles = _close_search(ridge, ranges, points)
+        best = {name: float(values[0]) for name, values in ridge.moved(points[:1]).items()}
+        params, expansion = maximise(likelihood, smooth, {**params, **best})
+        if expansion.value - top < _GAIN:
             break
-    for k, name in enumerate(names if len(names) > 1 else ()):
-        inside = profiles[k][:, profiles[k][1] > -jump_drop(0.95, len(names))]
-        if _slides(rough, ranges, name, float(np.ptp(inside[0])), values):
-            profiles[k] = inside  # which then has no end
-    return Found(values, local, dict(zip(names, profiles, strict=True)), ridge.following)
+    if len(names) > 1:
+        for name in names:
+            values, heights = profiles[name]
+            inside = heights > -jump_drop(CONFIDENCE, len(names))
+            if _others_compensate(thinned, ranges, name, float(np.ptp(values[inside])), params):
+                # With no value ruled out, the interval is the whole line.
+                profiles[name] = profiles[name][:, inside]
+    return Maximum(params, smooth, expansion, profiles, ridge.slopes)
+
+
+def search(likelihood: Likelihood, free: Sequence[str], params: Params) -> Maximum:
+    """Maximise the likelihood over the `free` parameters, from `params`."""
+    found = {name: crossings(likelihood, name, params) for name in free}
+    ranges = {name: candidates(values) for name, values in found.items() if values.size}
+    smooth = [name for name in free if name not in ranges]
+    # The diffusion goes first. Its gains grow with the number of cells, and would hide a bad step
+    # of the drift.
+    of_diffusion = [name for name in smooth if name in likelihood.model.equation.diffusion.params]
+    if 0 < len(of_diffusion) < len(smooth):
+        params, _ = maximise(likelihood, of_diffusion, params)
+    params, expansion = maximise(likelihood, smooth, params)
+    if ranges:
+        return _with_change_points(likelihood, smooth, ranges, params)
+    return Maximum(params, smooth, expansion, {}, np.zeros((len(smooth), 0)))
