@@ -58,7 +58,7 @@ def hierarchy_of(
                 "size=."
             )
         hierarchy = PlaneHierarchy.of(unwrap_equation(sde), size, at)
-    model = hierarchy.model(hierarchy.white(0, 0))
+    model = hierarchy.model(hierarchy.iid_noise(0, 0))
     if isinstance(model.data, WaveData):
         report(ends_that_differ(model.data))
     require_well_posed(model)
@@ -104,12 +104,12 @@ def multilevel(
         raise ValueError(f"The square of tol={tol:g} is out of range. Scale f to other units.")
     max_cells = integer("max_cells", max_cells, least=_FEWEST_CELLS)
     estimator = {"auto": extrapolated, "plain": plain}[choice("method", method, ["auto", "plain"])]
-    model = hierarchy.model(hierarchy.white(0, 0))
+    model = hierarchy.model(hierarchy.iid_noise(0, 0))
     function, options = observable(f, model), (threads, progress, executor)
     if isinstance(function, PathObservable):
         function.select(model.lattice, at)  # which refuses any
-        hierarchy = hierarchy.whole(function.require_nodes, max_cells)
-        model = hierarchy.model(hierarchy.white(0, 0))
+        hierarchy = hierarchy.covering_domain(function.require_nodes, max_cells)
+        model = hierarchy.model(hierarchy.iid_noise(0, 0))
     question: Question = MeanQuestion(function)
     varying = function.exprs.reshape(-1, 1)
     shape = (*hierarchy.points.shape[:-1], *function.exprs.shape)

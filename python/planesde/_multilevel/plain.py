@@ -30,9 +30,9 @@ class _Levels:
         """Bring the k-th level up to `paths` paths."""
         problem, hierarchy = self.problem, self.problem.hierarchy
         done = self.tallies[k].count if k < len(self.tallies) else 0
-        noise = hierarchy.white(self.first + k, derived_key(Stream.PLAIN_LEVEL, problem.key, k))[
-            done:paths
-        ]
+        noise = hierarchy.iid_noise(
+            self.first + k, derived_key(Stream.PLAIN_LEVEL, problem.key, k)
+        )[done:paths]
         noises = [coarsen(noise, 2), noise] if k else [noise]
         sampler = coupled_differences(
             noise, [[problem.sampler(hierarchy.model(each))] for each in noises]

@@ -53,7 +53,7 @@ class Problem:
     options: tuple[int | None, bool | None, Any]  # threads, progress and executor
 
     def sampler(self, model: Model) -> Sampler:
-        nodes, weights = self.hierarchy.readout(model.lattice)
+        nodes, weights = self.hierarchy.interpolation(model.lattice)
         asked = self.question.sampler(model, nodes)
         shape = (self.hierarchy.points.size // 2, -1, len(self.varying))
 
@@ -71,12 +71,12 @@ class Problem:
     def states(self, model: Model) -> Array:
         """Of a few paths, shaped (path, node, d)."""
         read = model.sweeps.values_at(
-            model.solution(), self.hierarchy.readout(model.lattice)[0], model.x.shape
+            model.solution(), self.hierarchy.interpolation(model.lattice)[0], model.x.shape
         )
         return read(model.noise[:_PILOT_PATHS], Run(self.options[0]))
 
     def reference(self, level: int) -> Model:
-        return second_order(self.hierarchy.model(self.hierarchy.white(level, self.key)))
+        return second_order(self.hierarchy.model(self.hierarchy.iid_noise(level, self.key)))
 
     def best_on(self, noise: Noise) -> Model:
         return self.question.with_best_scheme(self.hierarchy.model(noise))
@@ -137,7 +137,7 @@ class Problem:
     def _pilot(self) -> Array:
         """The inputs of f on a few paths, one level above the coarsest that will do."""
         model = self.reference(self.first_level + 1)
-        read = self.f.inputs_at(model, self.hierarchy.readout(model.lattice)[0])
+        read = self.f.inputs_at(model, self.hierarchy.interpolation(model.lattice)[0])
         return read(model.noise[:_PILOT_PATHS], Run(self.options[0]))
 
     @cached_property

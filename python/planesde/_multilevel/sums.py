@@ -36,7 +36,7 @@ class Paths:
 
     def __init__(self, problem: Problem, top: int, count: int, points: int = 0) -> None:
         hierarchy, self.problem, self.top = problem.hierarchy, problem, top
-        self.noise = hierarchy.even(
+        self.noise = hierarchy.sobol_noise(
             top, derived_key(Stream.SAMPLE_SET, problem.key, top), REPLICATES
         )
         noises = [coarsen(self.noise, 1 << k) for k in range(count - 1, -1, -1)]

@@ -1,1 +1,1 @@
-"""An equation on ever finer lattices, for verbs that choose their own."""
+"""An equation on ever finer lattices, for the public functions that choose their own."""

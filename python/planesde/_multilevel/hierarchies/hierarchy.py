@@ -1,4 +1,4 @@
-"""What the towers share."""
+"""The interface of a hierarchy of grids."""
 
 from __future__ import annotations
 
@@ -17,16 +17,22 @@ from ..._lattices.selection import Axes, Selection
 from ..._noise.noise import Noise, WhiteNoise
 from ..._schemes.model import Model
 
-_MOST_WHOLE = 200  # cells a side of a coarsest lattice
+_MOST_COVERING_CELLS = 200  # The search for a coarsest lattice stops at so many cells a side.
+_ENDLESS = 1 << 62  # No run reaches so many paths.
 
 
 @dataclass(frozen=True)
 class GridHierarchy(ABC):
-    """Level 0 has a few cells a side, and each level halves the cells of the one before."""
+    """Nested lattices for an equation. Each level has twice as many cells a side as the one before.
+
+    Attributes:
+        base: The lattice of level 0, which has a few cells a side.
+        points: Where the answer is wanted, with the two coordinates on the last axis.
+    """
 
     equation: Equation
     base: Lattice
-    points: Array  # where the answer is wanted: the two coordinates on the last axis
+    points: Array
 
     @abstractmethod
     def record(self) -> dict[str, Any]:
@@ -36,31 +42,41 @@ class GridHierarchy(ABC):
         return self.base.refined((1 << level,) * 2) if level else self.base
 
     def cells(self, level: int) -> int:
-        """Along the longer side."""
+        """Return the number of cells along the longer side."""
         return max(len(nodes) - 1 for nodes in self.base.nodes.axes.values()) << level
 
     def _fields(self, level: int, key: int) -> dict[str, Any]:
+        """Return the fields of a noise on this level, with as many paths as anyone slices off."""
         fields = {"lattice": self.lattice(level), "dim": self.equation.noise_dim, "key": key}
-        return fields | {"paths": 1 << 62, "all_paths": 1 << 62, "seed": None, "text": ""}
+        return fields | {"paths": _ENDLESS, "all_paths": _ENDLESS, "seed": None, "text": ""}
 
-    def white(self, level: int, key: int) -> Noise:
-        """As many independent paths as one cares to slice off."""
+    def iid_noise(self, level: int, key: int) -> Noise:
+        """Return endless independent paths on this `level`, drawn with the random `key`."""
         return WhiteNoise(**self._fields(level, key))
 
     @abstractmethod
-    def even(self, level: int, key: int, replicates: int) -> Noise:
-        """The same, with the large scales from Sobol points."""
+    def sobol_noise(self, level: int, key: int, replicates: int) -> Noise:
+        """Return noise like `iid_noise`, in so many independent `replicates`.
+
+        Within a replicate the large scales come from Sobol points, where that is possible.
+        """
 
     @abstractmethod
     def model(self, noise: Noise) -> Model:
-        """With the equation's default scheme."""
+        """Return the equation's model on the `noise` of any level, with its default scheme."""
 
-    def whole(self, fits: Callable[[Axes], None], max_cells: int) -> GridHierarchy:
-        """On all of the domain, and on the coarsest lattices whose nodes `fits` accepts."""
-        for base in self.whole_lattices(min(_MOST_WHOLE, max_cells // 8)):
+    def covering_domain(
+        self, require_nodes: Callable[[Axes], None], max_cells: int
+    ) -> GridHierarchy:
+        """Return the coarsest hierarchy on all of the domain that has the nodes a Functional reads.
+
+        `require_nodes` raises a ValueError for a lattice that lacks some.
+        """
+        # The first four levels must fit within max_cells.
+        for base in self.covering_lattices(min(_MOST_COVERING_CELLS, max_cells // 8)):
             try:
                 for lattice in (base, base.refined((2, 2)), base.refined((4, 4))):
-                    fits(lattice.nodes)
+                    require_nodes(lattice.nodes)
             except ValueError as error:
                 reason = error
                 continue
@@ -72,9 +88,12 @@ class GridHierarchy(ABC):
         )
 
     @abstractmethod
-    def whole_lattices(self, most: int) -> Iterator[Lattice]:
-        """Some that end with the domain, the coarsest first, up to `most` cells a side."""
+    def covering_lattices(self, most: int) -> Iterator[Lattice]:
+        """Yield lattices of the whole domain, the coarsest first, up to `most` cells a side."""
 
-    def readout(self, lattice: Lattice) -> tuple[Selection, Array | None]:
-        """A list of nodes, and their weights shaped (point, node) unless they are the points."""
+    def interpolation(self, lattice: Lattice) -> tuple[Selection, Array | None]:
+        """Return a list of nodes of the `lattice`, and the weights that give the points from them.
+
+        The weights are shaped (point, node around it), or are None if the nodes are the points.
+        """
         return lattice.nodes.listed(self.points.reshape(-1, 2)), None

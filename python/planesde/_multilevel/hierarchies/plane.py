@@ -1,4 +1,4 @@
-"""The tower of an equation in the plane."""
+"""The hierarchy of grids for an equation in the plane."""
 
 from __future__ import annotations
 
@@ -22,11 +22,11 @@ from ..._schemes.euler import Euler
 from ..._schemes.model import Model
 from .hierarchy import GridHierarchy
 
-_COARSEST = 4  # cells a side
+_COARSEST = 4  # Level 0 has at least so many cells a side.
 
 
 def listed_points(at: Any, low: Any, high: Any) -> Array:
-    """A point or a list of them, within these corners."""
+    """Check that `at` is a point or a list of points between these corners, and return it."""
     points = finite_array("at", at)
     if points.ndim not in (1, 2) or points.shape[-1] != 2 or points.size == 0:
         raise ValueError(f"at must be a point or a list of points, but it is {brief(at)}.")
@@ -40,7 +40,7 @@ def listed_points(at: Any, low: Any, high: Any) -> Array:
 
 
 def _nodes_through(places: Array, size: float) -> Array:
-    """A few cells, up to the last of the places and with a node at each."""
+    """Return the nodes of a few cells that reach the last of the `places`, with one at each."""
     end = places.max() or size
     marks = np.unique(np.r_[0, places, end])
     marks = marks[np.diff(marks, prepend=-end) > 1e-12 * end]
@@ -51,6 +51,8 @@ def _nodes_through(places: Array, size: float) -> Array:
 
 @dataclass(frozen=True)
 class PlaneHierarchy(GridHierarchy):
+    """Rectangular grids that have a node at each of the points."""
+
     equation: PlaneEquation
     size: tuple[float, float]
 
@@ -59,7 +61,7 @@ class PlaneHierarchy(GridHierarchy):
 
     @classmethod
     def of(cls, equation: PlaneEquation, size: Any, at: At) -> PlaneHierarchy:
-        """Without a `size`, the rectangle is the unit square or whatever holds `at`."""
+        """Check the user's arguments. Without a `size`, the domain is whatever holds `at`."""
         corner = Grid(1, 1.0 if size is None else size).size
         limit = (math.inf, math.inf) if size is None else corner
         if isinstance(at, Grid):
@@ -68,22 +70,19 @@ class PlaneHierarchy(GridHierarchy):
         else:
             points = listed_points(corner if at is None else at, (0.0, 0.0), limit)
         s, t = (_nodes_through(points[..., k].ravel(), corner[k]) for k in range(2))
-        return cls(
-            equation,
-            PlaneLattice(Grid.from_nodes(s, t)),
-            points,
-            corner if size is not None else (float(s[-1]), float(t[-1])),
-        )
+        extent = (float(s[-1]), float(t[-1])) if size is None else corner
+        return cls(equation, PlaneLattice(Grid.from_nodes(s, t)), points, extent)
 
-    def whole_lattices(self, most: int) -> Iterator[Lattice]:
+    def covering_lattices(self, most: int) -> Iterator[Lattice]:
         s, t = size = self.size
         for cells in range(_COARSEST, most + 1):
             yield PlaneLattice(Grid(cells, size))
-            other = cells * max(s, t) / min(s, t)  # equal steps, which a diagonal needs
+            other = cells * max(s, t) / min(s, t)  # A diagonal needs equal steps in s and t.
             if s != t and other <= most and math.isclose(other, round(other)):
-                yield PlaneLattice(Grid((cells, round(other))[:: 1 if s < t else -1], size))  # type: ignore[arg-type]
+                counts = (cells, round(other)) if s < t else (round(other), cells)
+                yield PlaneLattice(Grid(counts, size))
 
-    def even(self, level: int, key: int, replicates: int) -> Noise:
+    def sobol_noise(self, level: int, key: int, replicates: int) -> Noise:
         return PlaneSobol(**self._fields(level, key) | sobol_fields(key, 1, replicates))
 
     def model(self, noise: Noise) -> Model:

@@ -1,4 +1,4 @@
-"""The tower of a wave."""
+"""The hierarchy of lattices for a wave."""
 
 from __future__ import annotations
 
@@ -35,20 +35,25 @@ from .plane import listed_points
 if TYPE_CHECKING:
     from ..._noise.kernels import Kernel
 
-_SLICE = 17  # points of a bare time
-_MOST_PARTS = 48  # that the coarsest lattice may take in order to have nodes at all the points
-_MOST_EVEN_CELLS = 160
+_SLICE = 17  # A bare time stands for so many points across the interval.
+_MOST_PARTS = 48  # Level 0 may split a length into so many parts to have nodes at all the points.
+_MOST_SOBOL_CELLS = 160  # The Sobol basis is a dense matrix, so it is made for at most so many.
+_MODES = 8  # The smooth vectors of that basis have so many frequencies along each axis.
 
 
-def _parts(shares: Array) -> int:
-    """The fewest equal parts of 1 that all these numbers are multiples of, or 1."""
+def _common_denominator(shares: Array) -> int:
+    """Return the least small n that makes n times each of the `shares` whole, or else 1."""
     multiples = np.outer(np.arange(1, _MOST_PARTS + 1), shares)
     return int(np.argmax(np.abs(multiples - multiples.round()).max(axis=1) < 1e-9)) + 1
 
 
 def _cubic(nodes: Array, places: Array) -> tuple[Array, Array]:
-    """For each place, up to four nodes around it and their Lagrange weights."""
-    count, index = min(4, len(nodes)), (places - nodes[0]) / (nodes[1] - nodes[0])
+    """Return up to four of the equally spaced `nodes` around each place, and their weights.
+
+    With the place at z steps from the first of them, Lagrange's weights are Π_(j≠k) (z-j) / (k-j).
+    """
+    count = min(4, len(nodes))
+    index = (places - nodes[0]) / (nodes[1] - nodes[0])
     first = np.clip(np.floor(index) - 1, 0, len(nodes) - count).astype(int)
     weights = np.ones((len(places), count))
     for k, other in np.argwhere(1 - np.eye(count)):
@@ -58,6 +63,8 @@ def _cubic(nodes: Array, places: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class WaveHierarchy(GridHierarchy):
+    """Lattices that follow the light rays, and reach as far as the points need."""
+
     equation: Wave
     base: WaveLattice
     domain: WaveMesh  # This has the user's interval, t_end and boundary, on a single cell.
@@ -83,12 +90,15 @@ class WaveHierarchy(GridHierarchy):
         covariance: Any,
         hurst: Any,
     ) -> WaveHierarchy:
+        """Check the user's arguments, and choose a level 0 with nodes at the points if it can."""
         whole = WaveMesh.of(interval, t_end, 1, boundary, wave.speed)
-        (a, b), c = whole.interval, wave.speed
+        a, b = whole.interval
+        c = wave.speed
         if isinstance(at, Grid):
-            WaveLattice(whole).select(at)  # which refuses it
+            WaveLattice(whole).select(at)  # This refuses it.
         at = (whole.t_end, (a + b) / 2) if at is None else at
-        if (time := finite_array("at", at)).ndim == 0:
+        time = finite_array("at", at)
+        if time.ndim == 0:
             at = np.stack([np.full(_SLICE, time), np.linspace(a, b, _SLICE)], axis=1)
         points = listed_points(at, (0.0, a), (whole.t_end, b))
         t, x = points.reshape(-1, 2).T
@@ -96,23 +106,26 @@ class WaveHierarchy(GridHierarchy):
 
         # If light from the ends cannot reach the points, the lattice need not cover the interval.
         if whole.margin or a < x.min() - reach < x.max() + 2 * reach < b:
-            parts = _parts(np.r_[c * t, x - x.min()] / reach)
+            parts = _common_denominator(np.r_[c * t, x - x.min()] / reach)
             step = reach / (parts if parts > 1 else 2)
             cells = max(math.ceil(np.ptp(x) / step - 1e-9), 1)
-            ends, boundary = (x.min(), x.min() + cells * step), "free"
+            ends = (x.min(), x.min() + cells * step)
+            boundary = "free"
         else:
-            cells, ends = _parts(np.r_[c * t, x - a] / (b - a)), (a, b)
+            ends = (a, b)
+            cells = _common_denominator(np.r_[c * t, x - a] / (b - a))
             while cells < 2 or reach * cells / (b - a) < 2 - 1e-9:
                 cells *= 2
         base = WaveLattice(WaveMesh.of(ends, reach / c, cells, boundary, c))
         return cls(wave, base, points, whole, kernel_of(covariance, hurst, base))
 
-    def whole_lattices(self, most: int) -> Iterator[Lattice]:
+    def covering_lattices(self, most: int) -> Iterator[Lattice]:
         interval, t_end = self.domain.interval, self.domain.t_end
         crossing = (interval[1] - interval[0]) / self.equation.speed
         steps = np.arange(most + 1) * (t_end / crossing)
         cells = np.flatnonzero((np.abs(steps - steps.round()) < 1e-9 * steps) & (steps > 1.5))
-        if not (cells := cells[(cells > 1) & (cells % 2 == 0)]).size:
+        cells = cells[(cells > 1) & (cells % 2 == 0)]
+        if not cells.size:
             near = crossing * max(round(16 * t_end / crossing), 2) / 16
             raise ValueError(
                 "The time step of a wave is tied to its cells, and no coarse lattice of this "
@@ -124,20 +137,20 @@ class WaveHierarchy(GridHierarchy):
                 WaveMesh.of(interval, t_end, count, self.domain.boundary.name, self.domain.speed)
             )
 
-    def white(self, level: int, key: int) -> Noise:
+    def iid_noise(self, level: int, key: int) -> Noise:
         return wave_noise(self.kernel, **self._fields(level, key))
 
     def model(self, noise: Noise) -> Model:
         return Model(self.equation, noise, Diamond())
 
-    def readout(self, lattice: Lattice) -> tuple[Selection, Array | None]:
-        """The time step is tied to that in space, so a point may lie between nodes for ever."""
+    def interpolation(self, lattice: Lattice) -> tuple[Selection, Array | None]:
+        """Interpolate by cubics if need be, since a point may lie between nodes on every level."""
         try:
-            super().readout(self.base)
+            super().interpolation(self.base)
         except ValueError:
             places = self.points.reshape(-1, 2).T
         else:
-            return super().readout(lattice)
+            return super().interpolation(lattice)
         (t, by_t), (x, by_x) = map(_cubic, lattice.nodes.axes.values(), places)
         around = np.stack(np.broadcast_arrays(t[:, :, None], x[:, None, :]), axis=-1)
         weights = (by_t[:, :, None] * by_x[:, None, :]).reshape(len(t), -1)
@@ -145,36 +158,45 @@ class WaveHierarchy(GridHierarchy):
 
     @cached_property
     def _basis(self) -> tuple[int, Basis] | None:
-        """A level of few cells, and smooth modes there of the noise that the points feel."""
-        if math.prod(self.base.shape) > _MOST_EVEN_CELLS or self.kernel is not None:
+        """A level of few cells, and the orthogonal basis of its noise that Sobol points drive.
+
+        Sobol points are most even in their first coordinates. The first vectors are therefore G
+        times cosines of rising frequency, where G is the sum of the points' Green's functions for
+        the free wave. It is None for coloured noise, and if level 0 has too many cells.
+        """
+        if math.prod(self.base.shape) > _MOST_SOBOL_CELLS or self.kernel is not None:
             return None
-        level = int(math.log(_MOST_EVEN_CELLS / math.prod(self.base.shape), 4))
-        strip = self.base.refined((1 << level,) * 2)
-        size, roots = math.prod(strip.shape), np.sqrt(strip.areas)
+        level = int(math.log(_MOST_SOBOL_CELLS / math.prod(self.base.shape), 4))
+        lattice = self.base.refined((1 << level,) * 2)
+        size = math.prod(lattice.shape)
+        roots = np.sqrt(lattice.areas)
         dw = variables("dW", (1,))
         free = Recursion(unknowns("wave", variables("u", (1,)), dw, 0), list(dw))
-        units = Stored.of("", strip, np.eye(size).reshape(size, *strip.shape) * roots)
-        felt = wave_sweeps.sweep_nodes(free, strip, self.readout(strip)[0], (), units, Run(1))
-        felt = felt.sum(axis=1).reshape(strip.shape)
+        units = Stored.of("", lattice, np.eye(size).reshape(size, *lattice.shape) * roots)
+        green = wave_sweeps.sweep_nodes(
+            free, lattice, self.interpolation(lattice)[0], (), units, Run(1)
+        )
+        green = green.sum(axis=1).reshape(lattice.shape)
 
-        rows, columns = np.indices(strip.shape)
+        # The angles a and b run from 0 to π across the cells in which G is not zero.
+        rows, columns = np.indices(lattice.shape)
         places = rows + 0.5, columns + 0.5 * (1 - rows % 2)
-        seen = [each[felt != 0] if felt.any() else each for each in places]
+        seen = [each[green != 0] if green.any() else each for each in places]
         a, b = (
             math.pi * (p - s.min() + 0.5) / (np.ptp(s) + 1)
             for p, s in zip(places, seen, strict=True)
         )
-        orders = sorted(np.ndindex(8, 8), key=lambda k: (k[0] + 1) * (k[1] + 1))
-        modes = np.array([(felt * np.cos(i * a) * np.cos(j * b)).ravel() for i, j in orders])
-        vectors = np.linalg.qr(modes.T, mode="complete")[0].T.reshape(size, *strip.shape) * roots
-        strip.mesh.to_sweep_order(vectors)
+        orders = sorted(np.ndindex(_MODES, _MODES), key=lambda k: (k[0] + 1) * (k[1] + 1))
+        modes = np.array([(green * np.cos(i * a) * np.cos(j * b)).ravel() for i, j in orders])
+        vectors = np.linalg.qr(modes.T, mode="complete")[0].T.reshape(size, *lattice.shape) * roots
+        lattice.mesh.to_sweep_order(vectors)
         return level, Basis(
-            strip.shape, np.ones((1, 1)), vectors.reshape(size, size), np.arange(size)
+            lattice.shape, np.ones((1, 1)), vectors.reshape(size, size), np.arange(size)
         )
 
-    def even(self, level: int, key: int, replicates: int) -> Noise:
+    def sobol_noise(self, level: int, key: int, replicates: int) -> Noise:
         if self._basis is None or self._basis[0] > level:
-            return dataclasses.replace(self.white(level, key), replicates=replicates)
+            return dataclasses.replace(self.iid_noise(level, key), replicates=replicates)
         low, basis = self._basis
         fields = self._fields(low, key) | sobol_fields(key, 1, replicates)
-        return refine(DenseSobol(**fields, basis=basis), 1 << level - low)
+        return refine(DenseSobol(**fields, basis=basis), 1 << (level - low))
