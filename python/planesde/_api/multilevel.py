@@ -1,4 +1,4 @@
-"""The verb."""
+"""The public function that chooses its own grids and paths."""
 
 from __future__ import annotations
 
@@ -21,14 +21,14 @@ from .._multilevel.hierarchies.hierarchy import GridHierarchy
 from .._multilevel.hierarchies.plane import PlaneHierarchy
 from .._multilevel.hierarchies.wave import WaveHierarchy
 from .._multilevel.plain import plain
-from .._multilevel.problem import Problem
+from .._multilevel.problem import Execution, pose_problem
 from .._results.estimate import Level, MultilevelEstimate
 from .._symbolic.tracing.coefficient import Spec
 from .models import AnyEquation, require_well_posed
 from .report import report
 from .sensitivity import derivative_question
 
-_FEWEST_CELLS = 32
+_FEWEST_CELLS = 32  # The first four levels need so many a side, from a coarsest grid of 4.
 
 
 def hierarchy_of(
@@ -41,7 +41,10 @@ def hierarchy_of(
     covariance: Any,
     hurst: Any,
 ) -> GridHierarchy:
-    """An SDE takes a `size`, and a wave the others. None stands for what was not given."""
+    """Check the user's domain, and return its grids.
+
+    An SDE takes a `size`, and a wave the arguments after it. None stands for what was not given.
+    """
     hierarchy: GridHierarchy
     if isinstance(sde, WaveEquation):
         if size is not None or interval is None or t_end is None:
@@ -99,19 +102,20 @@ def multilevel(
     `.variance`. It warns if `max_cells` a side are too few.
     """
     hierarchy = hierarchy_of(sde, at, size, interval, t_end, boundary, covariance, hurst)
-    tol, seed = positive("tol", tol), checked_seed(seed)
+    tol = positive("tol", tol)
+    seed = checked_seed(seed)
     if not 1e-150 < tol < 1e150:
         raise ValueError(f"The square of tol={tol:g} is out of range. Scale f to other units.")
     max_cells = integer("max_cells", max_cells, least=_FEWEST_CELLS)
     estimator = {"auto": extrapolated, "plain": plain}[choice("method", method, ["auto", "plain"])]
     model = hierarchy.model(hierarchy.iid_noise(0, 0))
-    function, options = observable(f, model), (threads, progress, executor)
+    function = observable(f, model)
     if isinstance(function, PathObservable):
-        function.select(model.lattice, at)  # which refuses any
+        function.select(model.lattice, at)  # This refuses any at=.
         hierarchy = hierarchy.covering_domain(function.require_nodes, max_cells)
         model = hierarchy.model(hierarchy.iid_noise(0, 0))
+
     question: Question = MeanQuestion(function)
-    varying = function.exprs.reshape(-1, 1)
     shape = (*hierarchy.points.shape[:-1], *function.exprs.shape)
     info: dict[str, Any] = {
         "equation": hierarchy.equation.record(),
@@ -119,27 +123,22 @@ def multilevel(
         "method": "multilevel",
     }
     if wrt is not None:
-        question = derivative = derivative_question(model, function, wrt)
-        varying, shape = derivative.varying, shape + derivative.tangents.directions.shape
+        derivative = derivative_question(model, function, wrt)
+        question = derivative
+        shape += derivative.tangents.directions.shape
         info["wrt"] = recorded(wrt)
-    answer = estimator(
-        Problem(
-            hierarchy,
-            function,
-            question,
-            varying,
-            tol,
-            max_cells,
-            key_of(seed),
-            options,
-        )
-    )
+
+    execution = Execution(threads, progress, executor)
+    problem, findings = pose_problem(hierarchy, question, tol, max_cells, key_of(seed), execution)
+    report(findings)  # The run may be long, so these come first.
+    answer = estimator(problem)
+    report(answer.findings)
 
     def shaped(values: Array) -> Any:
         return values.reshape(shape) if shape else float(values.item())
 
     info |= {"f": function.label, "tol": tol, "estimator": method, **hierarchy.record()}
-    if not isinstance(function, PathObservable):
+    if not function.reads_whole_path:
         info["at"] = (
             hierarchy.points if hierarchy.points.ndim > 1 else tuple(hierarchy.points.tolist())
         )
