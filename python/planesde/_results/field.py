@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -14,13 +14,13 @@ from .._base import memory
 from .._base.checks import Array, Indices, integer
 from .._base.grid import Grid
 from .._symbolic.tracing.coefficient import Spec
+from . import waves
 from .estimate import grid_note
 from .optional import axes_for, optional
 from .plots import animate, draw_field, draw_terms, draw_times
 from .result import Result
 
-if TYPE_CHECKING:
-    from .waves import Differences, Rows
+_WAVE_ARRAYS = 6  # The velocity and the energy hold about this many arrays like the values at once.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,24 +35,28 @@ class Field(Result, NDArrayOperatorsMixin):
     dims: tuple[str, ...]
     coords: dict[str, Array]
     name: str
-    grid: Grid | None  # of the sheet
+    grid: Grid | None  # This is the sheet's grid, and None for a wave.
     info: dict[str, Any]
 
     def __post_init__(self) -> None:
         lengths = dict(zip(self.dims, self.values.shape, strict=True))
         for name, nodes in self.coords.items():
-            if nodes.shape not in ((), (lengths.get(name, lengths.get("point")),)):
+            # A coordinate is one number, or runs along its own axis or along a list of points.
+            length = lengths.get(name, lengths.get("point"))
+            if nodes.shape not in ((), (length,)):
                 raise ValueError(
                     f"The coordinate {name} does not fit values of shape {self.shape}."
                 )
 
     def __getattr__(self, name: str) -> Array:
-        if name in (coords := self.__dict__.get("coords", {})):
+        coords = vars(self).get("coords", {})  # It is missing while a pickle is being loaded.
+        if name in coords:
             return coords[name]
         raise AttributeError(f"A {type(self).__name__} has no {name!r}. Its array is `.values`.")
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of `values`."""
         return self.values.shape
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
@@ -115,10 +119,12 @@ class Field(Result, NDArrayOperatorsMixin):
         from .netcdf import attributes
 
         xarray = optional("xarray", "xarray")
-        coords = {
-            name: (name if name in self.dims else ("point",) * nodes.ndim, nodes)
-            for name, nodes in self.coords.items()
-        }
+        coords: dict[str, Any] = {}
+        for name, nodes in self.coords.items():
+            if name in self.dims:
+                coords[name] = name, nodes
+            else:
+                coords[name] = ("point",) if nodes.ndim else (), nodes
         flat = {**self.info, **(self.equation or {}), "equation": None}
         attrs = attributes(flat | {"long_name": self.name})  # netCDF takes no symbols in a name
         name = re.sub(r"\W+", "_", self.name.replace("∂", "d"), flags=re.ASCII).strip("_")
@@ -131,48 +137,53 @@ class Solution(Field):
 
     residuals: Array | None = None
     converged: bool = True
-    initial_velocity: Array | None = None  # of a wave, on the nodes
+    initial_velocity: Array | None = None  # This is a wave's v0 on the nodes.
 
-    def continued_by(self, rows: Rows) -> Solution:
-        """For slices of a wave: how to get the times beside them."""
+    def continued_by(self, rows: waves.Rows) -> Solution:
+        """Give the slices of a wave a way to get other time steps, and return them."""
         vars(self)["_rows"] = rows
         return self
 
-    def _wave(self, verb: str) -> tuple[Differences, Array, Array]:
-        """Its values and its velocity, both with an axis of time."""
-        from .waves import Differences
-
-        if "x" not in self.dims or "speed" not in (self.equation or {}):
+    def _solved_wave(self, caller: str) -> waves.SolvedWave:
+        """Check that these are whole slices of a wave. `caller` names the method in messages."""
+        wave = waves.SolvedWave.from_info(self.info) if "x" in self.dims else None
+        if wave is None:
             raise ValueError(
-                f"{verb} needs whole slices of a wave. Solve with times=, or without at=."
+                f"{caller} needs whole slices of a wave. Solve with times=, or without at=."
             )
-        memory.require(verb, 6 * self.values.size, "Keep fewer times or paths.")
-        differences = Differences(self.info)
-        steps, u = (
-            differences.steps(self.t),
-            self.values if "t" in self.dims else self.values[:, None],
-        )
+        memory.require(caller, _WAVE_ARRAYS * self.values.size, "Keep fewer times or paths.")
+        return wave
+
+    @property
+    def _slices(self) -> Array:
+        """A wave's values with an axis of time, even if there is only one time."""
+        return self.values if "t" in self.dims else self.values[:, None]
+
+    def _velocity(self, wave: waves.SolvedWave, caller: str) -> Array:
+        """Return the velocity, shaped like `_slices`. It solves again if it lacks a time step."""
+        steps = wave.steps_at(self.t)
 
         def rows(wanted: Indices) -> Array:
             order = np.argsort(steps)
             places = order[np.searchsorted(steps, wanted, sorter=order).clip(max=len(steps) - 1)]
             if np.array_equal(steps[places], wanted):
-                return u[:, places]
+                return self._slices[:, places]
             if "_rows" not in vars(self):
                 raise ValueError(
-                    f"{verb} needs the time steps beside these slices, which the file lacks. Call "
-                    "it before saving, or solve again from the seed."
+                    f"{caller} needs the time steps beside these slices, which the file lacks. "
+                    "Call it before saving, or solve again from the seed."
                 )
             return np.asarray(vars(self)["_rows"](wanted))
 
-        return differences, u, differences.velocity(rows, steps, self.initial_velocity)
+        return waves.velocity(wave, rows, steps, self.initial_velocity)
 
     def velocity(self) -> Field:
         """∂u/∂t of a wave, by central differences. For chosen `times` the paths are solved again.
 
         Under white noise it has no limit: its variance grows with the number of cells.
         """
-        values = self._wave("velocity()")[2].reshape(self.shape)
+        wave = self._solved_wave("velocity()")
+        values = self._velocity(wave, "velocity()").reshape(self.shape)
         return Field(values, self.dims, self.coords, "∂u/∂t", None, self.info)
 
     def energy(self, potential: Spec | None = None) -> Field:
@@ -181,13 +192,11 @@ class Solution(Field):
         Under white noise the energy diverges as the grid is refined: each mode takes a share. It
         has a limit without noise, or for a `covariance` that is finite at x = y.
         """
-        differences, u, velocity = self._wave("energy()")
+        wave = self._solved_wave("energy()")
+        values = waves.energy(wave, self._slices, self._velocity(wave, "energy()"), potential)
         dims = tuple(dim for dim in self.dims if dim in ("path", "t"))
-        values = differences.energy(u, velocity, potential).reshape(self.shape[: len(dims)])
-        rough = "covariance=" not in self.info.get("sheet", "") and self.info["equation"][
-            "diffusion"
-        ] not in ("0", "0.0")
-        name = "energy" + " (diverges with the grid)" * (rough and self.seed is not None)
+        values = values.reshape(self.shape[: len(dims)])
+        name = "energy (diverges with the grid)" if wave.has_rough_noise else "energy"
         return Field(values, dims, {"t": self.t}, name, None, self.info)
 
 
@@ -218,9 +227,10 @@ class Moments(Result):
     paths: int
     info: dict[str, Any]
     mean_bias: Array | None = None
-    mean_stderr: Array | None = None  # unless it follows from the variance
+    mean_stderr: Array | None = None  # This is None if it is √(variance / paths).
 
     def _like_mean(self, name: str, values: Array) -> Field:
+        """Return a field of these values with the axes of the mean."""
         return replace(self.mean, values=np.asarray(values), name=f"{name} of {self.mean.name}")
 
     @property
@@ -233,10 +243,8 @@ class Moments(Result):
     @property
     def bias(self) -> Field:
         """The estimated size of the grid's error in the mean, or NaN if it was not estimated."""
-        unknown = self.mean_bias is None
-        return self._like_mean(
-            "bias", np.full(self.mean.shape, np.nan if unknown else self.mean_bias)
-        )
+        bias = np.nan if self.mean_bias is None else self.mean_bias
+        return self._like_mean("bias", np.full(self.mean.shape, bias))
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
         """Draw the mean and the variance side by side, on a pair of axes."""
