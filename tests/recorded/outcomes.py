@@ -35,6 +35,10 @@ class _Inputs(dict):
         return self[name]
 
 
+# A Level repeats these attributes of its estimate. The recorded release did not have them.
+_OF_THE_ESTIMATE = ("info", "seed", "method", "equation", "eps")
+
+
 def _evaluate(text):
     return eval(compile(text, SOURCE, "eval"), dict(_names()), _Inputs())
 
@@ -57,6 +61,8 @@ def _parts(name, value):
         if str(value) != repr(value):
             yield f"str({name})", str(value)
         for attribute in dir(value):
+            if type(value).__name__ == "Level" and attribute in _OF_THE_ESTIMATE:
+                continue
             if attribute[0] != "_" and attribute != "kinds" and hasattr(value, attribute):
                 item = getattr(value, attribute)
                 if not callable(item):

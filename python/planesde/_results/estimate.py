@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,9 @@ from .._base.checks import probability
 from .result import Result
 from .table import html_table, with_error
 
-_MATTERS = 0.5  # of the standard error
-_MOST_ROWS = 24
-_ROUNDING = 1e-12  # of the mean
+_NOTABLE_BIAS = 0.5  # A bias is printed if it exceeds this many standard errors,
+_ROUNDING = 1e-12  # and this share of the mean, below which it is only rounding.
+_MOST_ROWS = 24  # A notebook's table has at most this many entries, to fit on a screen.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,9 +42,10 @@ class Estimate(Result):
         from scipy.special import stdtrit
 
         level = probability("level", level)
+        # The half-width is q stderr + bias, with q the quantile (1 + level) / 2 of Student's t.
         independent = min(self.paths, self.info.get("replicates", self.paths))
-        freedom = self.info.get("degrees_of_freedom", independent - 1)
-        half = float(stdtrit(freedom, (1 + level) / 2)) * self.stderr + np.fmax(self.bias, 0)
+        degrees = self.info.get("degrees_of_freedom", independent - 1)
+        half = float(stdtrit(degrees, (1 + level) / 2)) * self.stderr + np.fmax(self.bias, 0)
         half = half if np.ndim(half) else float(half)
         return self.mean - half, self.mean + half
 
@@ -60,44 +63,50 @@ class Estimate(Result):
         return f"{texts}{grid_note(self.bias, self.stderr, self.mean)}"
 
     def _entry(self, index: tuple[int, ...]) -> str:
+        """Return the label of one entry in a notebook's table."""
         return str(list(index))
 
+    def _html_title(self) -> str:
+        if "f" in self.info:
+            title = f"E {self.info['f']}"
+        else:
+            title = str(self.method or "estimate").capitalize()
+        return f"Derivative of {title} in {self.info['wrt']}" if "wrt" in self.info else title
+
     def _repr_html_(self) -> str:
-        """Of many entries it shows the first and the last few."""
+        """Return a table for a notebook. Of many entries it shows the first and the last few."""
+        shape = np.shape(self.mean)
         mean, stderr, bias = (np.ravel(each) for each in (self.mean, self.stderr, self.bias))
-        count, half, shape = len(mean), _MOST_ROWS // 2, np.shape(self.mean)
-        rows = [["entry", "mean ± standard error", "grid error"]]
-        for k in (
-            range(count)
-            if count <= _MOST_ROWS
-            else [*range(half), None, *range(count - half, count)]
-        ):
-            if k is None:
-                rows.append(["⋮"] * 3)
-                continue
+
+        def row(k: int) -> list[str]:
             entry = self._entry(tuple(map(int, np.unravel_index(k, shape))))
             error = "not estimated" if np.isnan(bias[k]) else f"{bias[k]:.2g}"
-            rows.append([entry, with_error(mean[k], stderr[k]), error])
-        title = (
-            f"E {self.info['f']}"
-            if "f" in self.info
-            else str(self.method or "estimate").capitalize()
-        )
-        title = f"Derivative of {title} in {self.info['wrt']}" if "wrt" in self.info else title
-        equation = ", ".join(
-            f"{k} = {v}" for k, v in (self.equation or {}).items() if v is not None
-        )
+            return [entry, with_error(mean[k], stderr[k]), error]
+
+        entries = range(len(mean))
+        rows = [["entry", "mean ± standard error", "grid error"]]
+        if len(entries) <= _MOST_ROWS:
+            rows += map(row, entries)
+        else:
+            half = _MOST_ROWS // 2
+            rows += [*map(row, entries[:half]), ["⋮"] * 3, *map(row, entries[-half:])]
+        if not shape:  # A single number needs no label.
+            rows = [each[1:] for each in rows]
+
+        parts = (self.equation or {}).items()
+        equation = ", ".join(f"{name} = {text}" for name, text in parts if text is not None)
         notes = [equation, f"{self.paths:,} paths, {self.method}, seed {self.seed}"]
-        return html_table(title, [row[not shape :] for row in rows], notes)
+        return html_table(self._html_title(), rows, notes)
 
 
 def grid_note(bias: Any, stderr: Any, mean: Any) -> str:
-    """The words for a bias that matters beside its standard error."""
-    matters = np.asarray(bias > np.maximum(_MATTERS * stderr, _ROUNDING * np.abs(mean)))
+    """Return a note on the bias, or nothing if it is small beside the standard error."""
+    matters = np.asarray(bias > np.maximum(_NOTABLE_BIAS * stderr, _ROUNDING * np.abs(mean)))
     if not matters.any():
         return ""
     largest = np.max(np.asarray(bias)[matters])
-    return f" (grid error {'up to' if matters.ndim else 'about'} {float(f'{largest:.2g}'):g})"
+    rounded = float(f"{largest:.2g}")
+    return f" (grid error {'up to' if matters.ndim else 'about'} {rounded:g})"
 
 
 @dataclass(frozen=True)
@@ -112,12 +121,24 @@ class Level(Result):
     mean: Any
     variance: Any
 
+    @cached_property
+    def info(self) -> dict[str, Any]:  # type: ignore[override]
+        """The `info` of the estimate that holds this level. It is no field, and is not saved."""
+        return {}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MultilevelEstimate(Estimate):
     """`mean` is the sum of the levels' means, plus any extrapolation beyond the last of them."""
 
     levels: tuple[Level, ...] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        levels = tuple(map(copy.copy, self.levels))  # Another estimate may hold the same ones.
+        for level in levels:
+            vars(level)["info"] = self.info
+        object.__setattr__(self, "levels", levels)
 
     @property
     def order(self) -> Any:
