@@ -13,21 +13,24 @@ from .checks import Array, finite_list, frozen, integer, pair, positive
 from .immutable import Immutable
 from .portable import Portable
 
-MAX_CELLS = 1 << 26  # a side
+MAX_CELLS = 1 << 26  # This is the most cells in one direction.
 
 cell_count = partial(integer, most=MAX_CELLS)
 
 
 def _has_equal_steps(nodes: Array) -> bool:
+    """Tell whether the nodes are evenly spaced, up to a few rounding errors of the last."""
     ideal = np.linspace(0, nodes[-1], len(nodes))
     return bool(np.abs(nodes - ideal).max() <= 1e-15 * nodes[-1])
 
 
 def _checked_nodes(name: str, values: ArrayLike) -> Array:
+    """Return a user's nodes for the axis `name`, which must start at 0 and increase."""
     nodes = finite_list(name, values, least=2)
     if nodes[0] != 0:
         raise ValueError(f"The nodes {name} must start at 0, but they start at {nodes[0]:g}.")
-    if (falls := np.flatnonzero(np.diff(nodes) <= 0)).size:
+    falls = np.flatnonzero(np.diff(nodes) <= 0)
+    if falls.size:
         k = falls[0]
         raise ValueError(
             f"The nodes {name} must increase, but {name}[{k}] = {nodes[k]:g} is followed by "
@@ -52,7 +55,8 @@ class Grid(Immutable, Portable):
     def __init__(
         self, cells: int | tuple[int, int], size: float | tuple[float, float] = 1.0
     ) -> None:
-        counts, lengths = pair("cells", cells, cell_count), pair("size", size, positive)
+        counts = pair("cells", cells, cell_count)
+        lengths = pair("size", size, positive)
         memory.require("The grid", 2 * (sum(counts) + max(counts)), "Use fewer cells.")
         self._set_nodes(
             *(np.linspace(0, end, n + 1) for n, end in zip(counts, lengths, strict=True))
@@ -66,6 +70,7 @@ class Grid(Immutable, Portable):
         return grid
 
     def _set_nodes(self, *axes: Array) -> None:
+        """Store the nodes s and t. Steps that differ only by rounding are made exactly equal."""
         for name, nodes in zip("st", axes, strict=True):
             n = len(nodes) - 1
             steps = np.full(n, nodes[-1] / n) if _has_equal_steps(nodes) else np.diff(nodes)

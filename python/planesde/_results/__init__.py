@@ -1,1 +1,1 @@
-"""What the verbs return, and how it is printed, drawn and saved."""
+"""What the public functions return, and how it is printed, drawn and saved."""

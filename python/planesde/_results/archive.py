@@ -43,8 +43,8 @@ class Archive(Mapping[str, Any]):
         else:  # its true size is known only by unpacking it
             self._check(member)
         with self._zip.open(member) as stream:
-            first = npy.read_magic(stream) == (1, 0)
-            read_header = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
+            is_version_1 = npy.read_magic(stream) == (1, 0)
+            read_header = npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
             shape, _, dtype = read_header(stream)
             _require_size(member, stream.tell() + math.prod(shape) * dtype.itemsize)
             advice = "Open the file where there is more memory."
@@ -60,10 +60,12 @@ class Archive(Mapping[str, Any]):
             self._check(member)
 
     def _check(self, member: zipfile.ZipInfo) -> None:
+        """Read a member to its end in pieces, which makes zipfile compare its checksum."""
         with self._zip.open(member) as stream:
             _require_size(member, sum(map(len, iter(lambda: stream.read(1 << 20), b""))))
 
 
 def _require_size(member: zipfile.ZipInfo, size: int) -> None:
+    """Raise a ValueError unless the archive's directory gives the member this size in bytes."""
     if size != member.file_size:
         raise ValueError(f"{member.filename} has two sizes, {member.file_size} and {size} bytes")

@@ -11,6 +11,16 @@ from .._base.checks import Array
 from .estimate import Estimate
 from .optional import new_axes
 
+_FEW_POINTS = 10  # A curve through fewer is plainly a polygon, so its points are marked.
+
+
+def _lie_on_a_line(points: Array) -> bool:
+    """Tell whether points shaped (point, component) do, up to rounding. Each component varies."""
+    if points.shape[1] <= 1:
+        return True
+    offsets = (points - points[0]) / np.ptp(points, axis=0)
+    return bool(np.linalg.matrix_rank(offsets, 1e-9) <= 1)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Density(Estimate):
@@ -26,30 +36,44 @@ class Density(Estimate):
 
         `log` shows the tails. Points that fill a plane of two components give filled contours.
         """
-        ax, mean = ax or new_axes(), np.ravel(self.mean)
-        points = self.x.reshape(len(mean), -1)
-        symbol, place = self.info["symbol"], ", ".join(f"{each:g}" for each in self.info["at"])
-        names = [f"{symbol}[{k}]" for k in range(points.shape[1])]
-        names = names if self.x.ndim > np.ndim(self.mean) else [symbol]
+        ax = ax or new_axes()
+        points = self.x.reshape(np.size(self.mean), -1)
+        symbol = self.info["symbol"]
+        place = ", ".join(f"{each:g}" for each in self.info["at"])
         ax.set_title(f"Density of {symbol}({place})")
-        varying = np.flatnonzero(np.ptp(points, axis=0))
-        spans = (points - points[0])[:, varying] / np.ptp(points[:, varying], axis=0)
-        if len(varying) > 1 and np.linalg.matrix_rank(spans, 1e-9) > 1:
-            if len(varying) > 2:
-                raise ValueError("The points vary in over two components. Draw a line or a plane.")
-            shown = np.log10(np.maximum(mean, 1e-300)) if log else mean
-            image = ax.tricontourf(*points[:, varying].T, shown, **{"levels": 12, **style})
-            ax.figure.colorbar(image, ax=ax, label="log₁₀ density" if log else "density")
-            ax.set(xlabel=names[varying[0]], ylabel=names[varying[1]])
-            return ax
+        is_system = self.x.ndim > np.ndim(self.mean)
+        names = [f"{symbol}[{k}]" for k in range(points.shape[1])] if is_system else [symbol]
 
-        along = int(varying[0]) if varying.size else 0
-        order = np.argsort(points[:, along])
-        x, (low, high) = points[order, along], (np.ravel(e)[order] for e in self.interval(level))
-        (line,) = ax.plot(x, mean[order], **{"marker": "o" * (len(x) < 10), **style})
-        low = np.maximum(low, mean[order] * (0.01 if log else 0))
+        varying = np.flatnonzero(np.ptp(points, axis=0))
+        if _lie_on_a_line(points[:, varying]):
+            along = int(varying[0]) if varying.size else 0
+            self._draw_curve(ax, points[:, along], names[along], log, level, style)
+        elif len(varying) == 2:
+            self._draw_contours(ax, points[:, varying], [names[k] for k in varying], log, style)
+        else:
+            raise ValueError("The points vary in over two components. Draw a line or a plane.")
+        return ax
+
+    def _draw_curve(
+        self, ax: Any, x: Array, name: str, log: bool, level: float, style: dict[str, Any]
+    ) -> None:
+        """Draw the density and its confidence band against the component `x` of the points."""
+        order = np.argsort(x)
+        x, mean, low, high = (np.ravel(a)[order] for a in (x, self.mean, *self.interval(level)))
+        marker = "o" if len(x) < _FEW_POINTS else ""
+        (line,) = ax.plot(x, mean, **{"marker": marker, **style})
+        low = np.maximum(low, mean * (0.01 if log else 0))  # A logarithmic axis cannot reach 0.
         band = {"color": line.get_color(), "alpha": 0.3, "linewidth": 0.5}
         ax.fill_between(x, low, high, label=f"{100 * level:g}% interval", **band)
-        ax.set(xlabel=names[along], ylabel="density", yscale="log" if log else "linear")
+        ax.set(xlabel=name, ylabel="density", yscale="log" if log else "linear")
         ax.legend()
-        return ax
+
+    def _draw_contours(
+        self, ax: Any, points: Array, names: list[str], log: bool, style: dict[str, Any]
+    ) -> None:
+        """Draw the density over two components of the points, which are shaped (point, 2)."""
+        mean = np.ravel(self.mean)
+        shown = np.log10(np.maximum(mean, 1e-300)) if log else mean
+        image = ax.tricontourf(*points.T, shown, **{"levels": 12, **style})
+        ax.figure.colorbar(image, ax=ax, label="log₁₀ density" if log else "density")
+        ax.set(xlabel=names[0], ylabel=names[1])

@@ -13,21 +13,46 @@ from .optional import axes_for
 from .result import Result
 from .table import html_table, with_error
 
+_SMOOTH_DROP = 1.92  # This is z² / 2 at z = 1.96, where a smooth parameter's 95% interval ends.
+
 
 def jump_drop(level: float, places: int) -> float:
-    """How far below its maximum the log-likelihood may be at the true places of jumps.
+    """Return how far below its maximum the log-likelihood may be at the true places of jumps.
 
-    On each side of one it is a Brownian motion with a drift, whose maximum is exponential. The
-    allowance for further places is measured.
+    On each side of a true place the log-likelihood ratio is a Brownian motion with a drift, whose
+    maximum is exponential with mean 1. The two sides are independent, so the larger maximum stays
+    below d with the probability (1 - exp(-d))². That is the confidence `level` for
+
+        d = -log(1 - √level).
+
+    Each further one of the `places` adds 2, an allowance that is measured and not derived.
     """
     return -math.log(1 - math.sqrt(level)) + 2 * (places - 1)
 
 
 def jump_interval(profile: Array, level: float, places: int) -> tuple[float, float]:
-    """It ends at the first places that were tried and ruled out."""
-    inside = np.flatnonzero(profile[1] >= -jump_drop(level, places))
-    low, high = np.r_[-np.inf, profile[0], np.inf][[inside[0], inside[-1] + 2]]
+    """Return the confidence interval for the place of a jump, one of so many `places`.
+
+    `profile` has a row of the places that were tried, and a row of their log-likelihoods less the
+    greatest. The interval covers all that lie within `jump_drop` of it, and ends at the next places
+    that were tried and ruled out, or at infinity.
+    """
+    tried, heights = profile
+    inside = np.flatnonzero(heights >= -jump_drop(level, places))
+    first, last = inside[0], inside[-1]
+    low = tried[first - 1] if first > 0 else -np.inf
+    high = tried[last + 1] if last + 1 < len(tried) else np.inf
     return float(low), float(high)
+
+
+def _draw_profile(ax: Any, profile: Array, depth: float) -> None:
+    """Draw the log-likelihood of a jump's place, around where it is within `depth` of its top."""
+    tried, heights = profile
+    near = np.flatnonzero(heights > -depth)
+    ax.plot(tried, heights, marker=".")
+    low, high = tried[near[[0, -1]]]
+    margin = (high - low) / 2 or np.abs(np.delete(tried, near) - low).min(initial=1)
+    ax.set_xlim(low - margin, high + margin)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +72,7 @@ class Fit(Result):
     info: dict[str, Any]
 
     def of(self, sde: Any) -> Fit:
+        """Attach the fitted equation, which is no field and is not saved, and return the fit."""
         vars(self)["_sde"] = sde
         return self
 
@@ -61,17 +87,21 @@ class Fit(Result):
         """Confidence intervals. That of the place of a jump comes from its profile."""
         from scipy.special import ndtri
 
-        reach, found = float(ndtri((1 + probability("level", level)) / 2)), {}
+        z = float(ndtri((1 + probability("level", level)) / 2))
+        intervals = {}
         for name, value in self.params.items():
-            found[name] = value - reach * self.stderr[name], value + reach * self.stderr[name]
             if name in self.profiles:
-                found[name] = jump_interval(self.profiles[name], level, len(self.profiles))
-        return found
+                intervals[name] = jump_interval(self.profiles[name], level, len(self.profiles))
+            else:
+                intervals[name] = value - z * self.stderr[name], value + z * self.stderr[name]
+        return intervals
 
     def _spell(self, name: str) -> str:
+        """Write a parameter with its uncertainty. Any remark follows after three spaces."""
         value, error = self.params[name], self.stderr[name]
         if name in self.profiles:
             low, high = self.interval()[name]
+            # Two digits of the interval's width are shown.
             width = min(high - low, abs(value) or 1)
             digits = 2 + max(math.ceil(math.log10(max(abs(value), width) / width)), 0)
             ends = f"{low:.{digits}g} to {high:.{digits}g}"
@@ -100,14 +130,11 @@ class Fit(Result):
         """
         axes = axes_for(ax, len(self.params))
         for (name, value), each in zip(self.params.items(), axes, strict=False):
-            error, drop = self.stderr[name], 1.92
+            error = self.stderr[name]
+            drop = _SMOOTH_DROP
             if name in self.profiles:
-                (places, heights), drop = self.profiles[name], jump_drop(0.95, len(self.profiles))
-                near = np.flatnonzero(heights > -4 * drop)
-                each.plot(places, heights, marker=".")
-                low, high = places[near[[0, -1]]]
-                margin = (high - low) / 2 or np.abs(np.delete(places, near) - low).min(initial=1)
-                each.set_xlim(low - margin, high + margin)
+                drop = jump_drop(0.95, len(self.profiles))
+                _draw_profile(each, self.profiles[name], 4 * drop)
             elif 0 < error < math.inf:
                 z = np.linspace(-4, 4, 81)
                 each.plot(value + z * error, -z * z / 2)

@@ -10,14 +10,17 @@ import numpy as np
 
 
 def _is_number(value: Any) -> bool:
+    """Tell whether netCDF holds the value as a number. It has no Booleans."""
     return type(value) is float or (type(value) is int and abs(value) < 1 << 31)
 
 
 def _plain(value: Any) -> Any:
+    """Return NumPy's values as Python's, and anything else as text."""
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
 def _attribute(value: Any) -> Any:
+    """Return text, a number or a list of numbers as it is, and anything else as JSON."""
     value = _plain(value) if isinstance(value, np.ndarray | np.generic) else value
     numbers = value if isinstance(value, tuple | list) and value else [value]
     if isinstance(value, str) or all(map(_is_number, numbers)):
@@ -26,5 +29,5 @@ def _attribute(value: Any) -> Any:
 
 
 def attributes(info: Mapping[str, Any]) -> dict[str, Any]:
-    """What netCDF cannot hold becomes JSON text, so a large seed becomes its digits."""
+    """Return a result's `info` as attributes. A large seed, for one, becomes its digits."""
     return {key: _attribute(value) for key, value in info.items() if value is not None}

@@ -12,9 +12,12 @@ from .optional import new_axes, optional
 
 _COMPONENT_DIMS = ("component", "noise", "x0_component", "other_component")
 
+# Colours are centred on zero if the values reach this share of their range on both sides of it.
+_BOTH_SIGNS = 0.15
+
 
 def _pick(field: Any, path: int | None, component: Any) -> tuple[Array, str]:
-    """The values of one component, and of one path unless that is None, with their label."""
+    """Return the values of one component, and of one path unless that is None, and a label."""
     count = sum(dim in _COMPONENT_DIMS for dim in field.dims)
     indices = tuple(component) if np.ndim(component) else (component,) * count
     one_path = () if path is None or "path" not in field.dims else (path,)
@@ -24,13 +27,15 @@ def _pick(field: Any, path: int | None, component: Any) -> tuple[Array, str]:
         values = field.values[(*one_path, ..., *indices)]
     except IndexError:
         raise IndexError(f"There is no path={path}, component={component} in {field!r}.") from None
-    return values, textwrap.shorten(field.name, 50, placeholder=" …") + (
-        str(list(indices)) if count else ""
-    )
+    label = textwrap.shorten(field.name, 50, placeholder=" …")
+    return values, f"{label}{list(indices)}" if count else label
 
 
 def _edges(field: Any, name: str) -> Array:
-    """Cell values fill their cells. Node values fill the half-cells around them."""
+    """Return the edges of a heat map's patches along one axis.
+
+    The value of a cell fills that cell. The value of a node fills the half cells around it.
+    """
     nodes = field.coords[name]
     if field.grid is not None and np.array_equal(nodes, getattr(field.grid, name)[:-1]):
         return getattr(field.grid, name)
@@ -38,13 +43,15 @@ def _edges(field: Any, name: str) -> Array:
 
 
 def _colours(values: Array) -> dict[str, Any]:
+    """Return the options for a colour map that suits these values."""
     low, high = values.min(), values.max()
-    if min(-low, high) > 0.15 * (high - low):
+    if min(-low, high) > _BOTH_SIGNS * (high - low):
         return {"cmap": "RdBu_r", "vmin": -max(-low, high), "vmax": max(-low, high)}
     return {"cmap": "viridis"}
 
 
 def _draw_points(field: Any, ax: Any, component: Any, style: dict[str, Any]) -> Any:
+    """Draw values at single points: a histogram over the paths for each, or else a dot."""
     values, label = _pick(field, None, component)
     places = zip(*(np.ravel(nodes) for nodes in field.coords.values()), strict=True)
     spelled = (", ".join(f"{each:g}" for each in place) for place in places)
@@ -54,6 +61,7 @@ def _draw_points(field: Any, ax: Any, component: Any, style: dict[str, Any]) -> 
         ax.set(ylabel=label)
         return ax
     finite = np.isfinite(values)
+    # The number of bins is the square root of the number of paths, kept readable.
     bins = np.histogram_bin_edges(values[finite], int(np.clip(np.sqrt(len(values)), 5, 60)))
     unseen = "" if finite.all() else f" ({1 - finite.mean():.0%} are infinite)"
     for name, column in zip(names, values.reshape(len(values), -1).T, strict=True):
@@ -71,23 +79,31 @@ def _title(field: Any, label: str, path: int) -> str:
     return label + (f", path {path}" if "path" in field.dims else "")
 
 
+def _draw_curve(field: Any, ax: Any, along: str, path: int, component: Any, style: Any) -> Any:
+    """Draw a field whose only axis with a coordinate is `along`."""
+    values, label = _pick(field, path, component)
+    ax = ax or new_axes()
+    ax.plot(field.coords[along], values, **style)
+    fixed = [f"{name} = {at:g}" for name, at in field.coords.items() if name != along]
+    ax.set(xlabel=along, ylabel=label, title=", ".join([_title(field, label, path), *fixed]))
+    return ax
+
+
 def draw_field(field: Any, ax: Any, path: int, component: Any, kind: str, style: Any) -> Any:
+    """Draw a field as its number of coordinate axes suggests; see `Field.plot`."""
     surface = choice("kind", kind, ["heatmap", "surface"]) == "surface"
     names = [dim for dim in field.dims if dim in field.coords]
-    if len(names) == 1:
-        values, label = _pick(field, path, component)
-        ax = ax or new_axes()
-        ax.plot(field.coords[names[0]], values, **style)
-        fixed = [f"{name} = {at:g}" for name, at in field.coords.items() if name not in names]
-        ax.set(xlabel=names[0], ylabel=label, title=", ".join([_title(field, label, path), *fixed]))
-        return ax
     if not names:
         return _draw_points(field, ax or new_axes(), component, style)
+    if len(names) == 1:
+        return _draw_curve(field, ax, names[0], path, component, style)
 
     values, label = _pick(field, path, component)
     if names == ["t", "x"]:  # time runs upwards in a space-time picture
-        names, values = ["x", "t"], values.T
-    style = {**({} if {"norm", "cmap"} & set(style) else _colours(values)), **style}
+        names = ["x", "t"]
+        values = values.T
+    if "norm" not in style and "cmap" not in style:
+        style = _colours(values) | style
     if surface:
         ax = ax or new_axes(subplot_kw={"projection": "3d"})
         if ax.name != "3d":
@@ -106,14 +122,17 @@ def draw_field(field: Any, ax: Any, path: int, component: Any, kind: str, style:
 
 
 def _slices(field: Any, path: int, component: Any) -> tuple[Array, str]:
-    if field.dims[int("path" in field.dims) :][:2] != ("t", "x"):
+    """Return one path and component of a wave, shaped (t, x), and its label."""
+    dims = [dim for dim in field.dims if dim != "path"]
+    if dims[:2] != ["t", "x"]:
         raise ValueError(f"This needs the times and the positions of a wave, but it is {field!r}.")
     return _pick(field, path, component)
 
 
 def draw_times(field: Any, ax: Any, path: int, component: Any, times: Any, style: Any) -> Any:
-    """Each at the nearest time that the field has."""
-    (values, label), wanted = _slices(field, path, component), finite_list("times", times)
+    """Draw a wave as a curve for each of the `times`, at the nearest time that the field has."""
+    values, label = _slices(field, path, component)
+    wanted = finite_list("times", times)
     slack = np.abs(np.diff(field.t)).max(initial=0) / 2 + 1e-9 * field.t.max()
     if wanted.min() < field.t.min() - slack or wanted.max() > field.t.max() + slack:
         raise ValueError(
@@ -128,8 +147,10 @@ def draw_times(field: Any, ax: Any, path: int, component: Any, times: Any, style
 
 
 def animate(field: Any, ax: Any, path: int, component: Any, frames: int, style: Any) -> Any:
+    """Return an animation of a wave through at most `frames` of its times, evenly spaced."""
     values, label = _slices(field, path, component)
-    ax, shown = ax or new_axes(), np.linspace(0, len(values) - 1, min(frames, len(values)))
+    ax = ax or new_axes()
+    shown = np.linspace(0, len(values) - 1, min(frames, len(values)))
     (line,) = ax.plot(field.x, values[0], **style)
     ax.update_datalim([(field.x[0], values.min()), (field.x[-1], values.max())])
     ax.autoscale_view()
@@ -145,6 +166,7 @@ def animate(field: Any, ax: Any, path: int, component: Any, frames: int, style: 
 
 
 def draw_terms(terms: Array, ax: Any) -> Any:
+    """Draw the largest entry of each term of a series. The order is the second axis of `terms`."""
     ax = ax or new_axes()
     sizes = np.array([np.abs(terms[:, k]).max() for k in range(terms.shape[1])])
     ax.plot(np.flatnonzero(sizes), sizes[sizes > 0], marker="o")

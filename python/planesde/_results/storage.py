@@ -14,12 +14,13 @@ import numpy as np
 from .._base.grid import Grid
 from .archive import Archive
 
-FORMAT = 3  # adds kinds and fields to the earlier ones, whose files open with the defaults of those
+# Each format only adds kinds and fields, so an earlier file opens with the new fields' defaults.
+FORMAT = 3
 _HEADER = "planesde"
 
 
 def _encode(value: Any, name: str, arrays: dict[str, Any]) -> Any:
-    """JSON for `value`. Arrays go into `arrays`, under the dotted path of their field."""
+    """Return JSON for `value`. Arrays go into `arrays`, under the dotted path of their field."""
     if isinstance(value, np.ndarray) or (isinstance(value, float) and not np.isfinite(value)):
         arrays[name] = np.asarray(value)
         return {"array" if isinstance(value, np.ndarray) else "number": name}
@@ -37,6 +38,7 @@ def _encode(value: Any, name: str, arrays: dict[str, Any]) -> Any:
 
 
 def _decode(value: Any, arrays: Mapping[str, Any], kinds: Mapping[str, type]) -> Any:
+    """Undo `_encode`. `kinds` gives the class for the name of each kind of result."""
     if isinstance(value, list):
         return tuple(_decode(item, arrays, kinds) for item in value)
     if not isinstance(value, dict):
@@ -53,6 +55,7 @@ def _decode(value: Any, arrays: Mapping[str, Any], kinds: Mapping[str, type]) ->
 
 
 def save(result: Any, path: str | os.PathLike[str]) -> None:
+    """Write a result beside `path` and then rename it, so that a failure spoils no old file."""
     arrays: dict[str, Any] = {}
     header = {"format": FORMAT, "result": _encode(result, "", arrays)}
     arrays[_HEADER] = np.array(json.dumps(header, allow_nan=False))
@@ -83,6 +86,7 @@ class _Refused(ValueError):
 
 
 def _read(archive: Archive, kinds: Mapping[str, type]) -> Any:
+    """Return the result in an archive, once its header and all its members have been checked."""
     if _HEADER not in archive:
         raise _Refused("is not a planesde file: it has no header. Try np.load.")
     header = json.loads(archive[_HEADER].item())
@@ -99,6 +103,7 @@ def _read(archive: Archive, kinds: Mapping[str, type]) -> Any:
 
 
 def load(path: str | os.PathLike[str], kinds: Mapping[str, type]) -> Any:
+    """Read a result. Any fault in the contents of the file becomes a ValueError that names it."""
     name = os.fspath(path)
     with open(os.path.expanduser(name), "rb") as file:
         if file.read(2) != b"PK":
