@@ -14,11 +14,12 @@ import numpy as np
 
 from .checks import Array
 
-_WORK_PER_THREAD = 1 << 23  # multiplications; about half a millisecond
+_WORK_PER_THREAD = 1 << 23  # So many multiplications take about half a millisecond.
 
 
 @functools.cache
 def _libraries() -> Any:
+    """Return a controller of the BLAS libraries, which are slow to find."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
@@ -32,10 +33,12 @@ class _Limit:
         os.register_at_fork(after_in_child=self.reset)
 
     def reset(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self._users = 0
 
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
+        """Keep BLAS to one thread within this block."""
         with self._lock:
             limiter = _libraries().limit(limits=1)
             if self._users == 0:
@@ -54,7 +57,7 @@ one_thread = _Limit().held
 
 
 def products(stack: Array, matrix: Any, threads: int) -> Array:
-    """stack @ matrix. Threads share out the first axis, and each product is made by one of them."""
+    """Return stack @ matrix. Threads share out the first axis, and never a single product."""
     out = np.empty((*stack.shape[:-1], matrix.shape[1]))
 
     def multiply(part: slice) -> None:
@@ -63,7 +66,7 @@ def products(stack: Array, matrix: Any, threads: int) -> Array:
 
     count = min(threads, len(stack), out.size * len(matrix) // _WORK_PER_THREAD)
     if count > 1:
-        refused = contextlib.suppress(RuntimeError)  # no more threads can be started
+        refused = contextlib.suppress(RuntimeError)  # The system may refuse to start threads.
         with refused, one_thread(), ThreadPoolExecutor(count) as pool:
             list(pool.map(multiply, [slice(k, None, count) for k in range(count)]))
             return out

@@ -21,6 +21,7 @@ _MEMORY_FILES = (
 
 
 def _read(folder: str, name: str) -> str:
+    """Return the text of a file, or nothing if it cannot be read."""
     try:
         with open(f"{folder}/{name}", errors="surrogateescape") as file:
             return file.read()
@@ -29,17 +30,18 @@ def _read(folder: str, name: str) -> str:
 
 
 def _numbers(folder: str, name: str) -> list[int]:
-    """Empty if the file is missing or says that there is no limit, by "max" or -1."""
+    """Return the numbers in a file, or none if it is missing or sets no limit, by "max" or -1."""
     words = _read(folder, name).split()
     return list(map(int, words)) if all(map(str.isdecimal, words)) else []
 
 
 def _unescaped(path: str) -> str:
+    """Undo the octal escapes, as of a space, with which mountinfo writes a path."""
     return re.sub(r"\\([0-7]{3})", lambda m: chr(int(m[1], 8)), path) if "\\" in path else path
 
 
 def _folders(controller: str) -> Iterator[str]:
-    """Those of this process's group and of all groups above it, whose limits hold too."""
+    """Yield the folders of this process's group and of all above it, whose limits hold too."""
     groups = {}
     for line in _read(_PROCESS, "cgroup").splitlines():
         controllers, _, path = line.partition(":")[2].partition(":")
@@ -47,7 +49,8 @@ def _folders(controller: str) -> Iterator[str]:
             groups["cgroup" if controllers else "cgroup2"] = path
     for line in _read(_PROCESS, "mountinfo").splitlines():
         mount, _, system = line.partition(" - ")
-        kind, options = system.partition(" ")[0], system.rpartition(" ")[2].split(",")
+        kind = system.partition(" ")[0]
+        options = system.rpartition(" ")[2].split(",")
         if kind in groups and (kind == "cgroup2" or controller in options):
             root, point = map(_unescaped, mount.split()[3:5])
             steps = os.path.relpath(groups[kind], root).split("/")
@@ -57,7 +60,7 @@ def _folders(controller: str) -> Iterator[str]:
 
 
 def free_memory() -> float:
-    """The bytes left under the tightest limit, or infinity. Cached files count as free."""
+    """Return the bytes left under the tightest limit, or infinity. Cached files count as free."""
     free = math.inf
     for folder in _folders("memory"):
         for limit_file, use_file, cached in _MEMORY_FILES:
@@ -70,7 +73,7 @@ def free_memory() -> float:
 
 
 def processors() -> float:
-    """The processors' worth of time under the tightest quota, or infinity."""
+    """Return the processors' worth of time under the tightest quota, or infinity."""
     most = math.inf
     for folder in _folders("cpu"):
         quota = _numbers(folder, "cpu.max") or _numbers(folder, "cpu.cfs_quota_us")

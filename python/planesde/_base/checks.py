@@ -33,14 +33,15 @@ def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first caller outside the package."""
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
     frame: FrameType | None = sys._getframe()  # noqa: SLF001
-    level = 1
+    stacklevel = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+        frame = frame.f_back
+        stacklevel += 1
+    warnings.warn(message, category, stacklevel=stacklevel)
 
 
 def brief(value: object) -> str:
-    """A short repr for a message."""
+    """Return a short repr for a message."""
     if isinstance(value, np.ndarray | np.generic) and value.size <= 16:
         value = value.tolist()
     return reprlib.repr(value)
@@ -61,6 +62,7 @@ def integer(name: str, value: Any, *, least: int = 1, most: int | None = None) -
 
 
 def number(name: str, value: Any) -> float:
+    """Accept one finite number."""
     array = finite_array(name, value)
     if array.ndim != 0:
         raise TypeError(f"{name} must be a single number, but it is {brief(value)}.")
@@ -68,6 +70,7 @@ def number(name: str, value: Any) -> float:
 
 
 def positive(name: str, value: Any) -> float:
+    """Accept one finite number above zero."""
     result = number(name, value)
     if result <= 0:
         raise ValueError(f"{name} must be above zero, but it is {brief(value)}.")
@@ -75,7 +78,9 @@ def positive(name: str, value: Any) -> float:
 
 
 def probability(name: str, value: Any) -> float:
-    if not 0 < (result := number(name, value)) < 1:
+    """Accept one number strictly between 0 and 1."""
+    result = number(name, value)
+    if not 0 < result < 1:
         raise ValueError(f"{name} must lie between 0 and 1, as 0.95 does, but it is {value}.")
     return result
 
@@ -96,6 +101,7 @@ def real_array(name: str, value: Any) -> Array:
 
 
 def finite_array(name: str, value: Any) -> Array:
+    """Convert to float64, and refuse an entry that is not finite by naming its index."""
     array = real_array(name, value)
     finite = np.isfinite(array)
     if not finite.all():
@@ -106,6 +112,7 @@ def finite_array(name: str, value: Any) -> Array:
 
 
 def finite_list(name: str, value: Any, *, least: int = 1) -> Array:
+    """Accept at least `least` finite numbers, and return a copy of them with one axis."""
     array = np.array(finite_array(name, value), ndmin=1)
     if array.ndim != 1 or len(array) < least:
         raise ValueError(f"{name} must be a list of at least {least} numbers, not {brief(value)}.")
@@ -124,6 +131,7 @@ def pair(name: str, value: Any, convert: Callable[[str, Any], T]) -> tuple[T, T]
 
 
 def choice(name: str, value: Any, options: Sequence[str]) -> str:
+    """Accept one of the strings `options`."""
     if not isinstance(value, str) or value not in options:
         listed = ", ".join(map(repr, options))
         raise ValueError(f"{name}={brief(value)} is not known. Choose from {listed}.")
@@ -131,10 +139,12 @@ def choice(name: str, value: Any, options: Sequence[str]) -> str:
 
 
 def instance(name: str, value: Any, kind: type, example: str) -> None:
+    """Refuse a value that is not of this `kind`. The `example` shows how to make one."""
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be made like {example}, but it is {brief(value)}.")
 
 
 def frozen(array: Array) -> Array:
+    """Make the array read-only, in place, and return it."""
     array.setflags(write=False)
     return array

@@ -2,7 +2,9 @@
 
 
 class Immutable:
+    """An object whose fields are set once, through `_set`."""
+
     def _set(self, **fields: object) -> None:
-        """For use while the object is being built."""
+        """Set fields in spite of the freezing. Use it only while the object is being built."""
         for name, value in fields.items():
             object.__setattr__(self, name, value)

@@ -9,22 +9,24 @@ import numpy as np
 
 from .checks import Array, real_array
 
-# What results call the axes that are no components.
+# Results have these names for the axes that hold no components.
 _PLACES = ("path", "point", "s", "t", "x")
 
 
 def _names(value: Any) -> tuple[Hashable, ...]:
+    """Return the names of an array's axes, or () if it has none."""
     dims = getattr(value, "dims", ())
     return dims if isinstance(dims, tuple) and dims and len(dims) == np.ndim(value) else ()
 
 
 def _coordinate(value: Any, axis: Hashable) -> Any:
+    """Return the coordinate along a named axis, or None if it has none."""
     coords = getattr(value, "coords", {})
     return np.asarray(coords[axis]) if axis in coords else None
 
 
 def in_order(name: str, value: Any, axes: Sequence[str]) -> Any:
-    """`value` with its named axes where `axes` has them. "a|b" stands for either name.
+    """Return `value` with its named axes where `axes` has them. "a|b" stands for either name.
 
     An axis of another name has only its position to go by, so it must not have to move.
     """
@@ -38,9 +40,9 @@ def in_order(name: str, value: Any, axes: Sequence[str]) -> Any:
             f"{name} has the axes {names}, but they are read as ({wanted}). Give them these names "
             "(.rename, .expand_dims), or pass a plain array in that order."
         )
-    return (
-        value if places == sorted(places) else np.transpose(np.asarray(value), np.argsort(places))
-    )
+    if places == sorted(places):
+        return value
+    return np.transpose(np.asarray(value), np.argsort(places))
 
 
 def require_increasing(name: str, value: Any, axes: Sequence[str]) -> None:
@@ -68,15 +70,16 @@ def require_coordinates(name: str, value: Any, nodes: Mapping[str, Array]) -> No
 
 
 def aligned(arguments: Mapping[str, Any], vector: str | None) -> list[Array]:
-    """Arrays that broadcast by position as the arguments do by name.
+    """Return arrays that broadcast by position as the arguments do by name.
 
     The axes come in the order in which they first appear. The argument `vector` has one more, its
     components, which comes last.
     """
-    order: dict[Hashable, Any] = {}  # each axis with its coordinate
+    order: dict[Hashable, Any] = {}  # This holds each axis with its coordinate.
     named = {}
     for name, value in arguments.items():
-        array, names = real_array(name, value), list(_names(value))
+        array = real_array(name, value)
+        names = list(_names(value))
         if name == vector and names:
             others = [each for each in names if each not in _PLACES]
             if not others:

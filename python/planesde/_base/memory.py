@@ -9,18 +9,18 @@ import numpy as np
 
 from .checks import Array
 
-_ALWAYS_FITS = 64 << 20
+_ALWAYS_FITS = 64 << 20  # Up to so many bytes, the system is not asked, since that takes time.
 
 
 class ShortOfMemoryError(MemoryError):
-    """Its arguments are the shortage and the advice, which the command line replaces."""
+    """A refusal. Its arguments are the shortage, and advice that the command line replaces."""
 
     def __str__(self) -> str:
         return " ".join(self.args)
 
 
 def available() -> float:
-    """The bytes that can still be had without swapping, on this machine and in this job."""
+    """Return the bytes that can still be had without swapping, on this machine and in this job."""
     import psutil
 
     from . import cgroups
@@ -29,7 +29,7 @@ def available() -> float:
 
 
 def _addresses() -> float:
-    """The bytes left under `ulimit -v`."""
+    """Return the bytes left under `ulimit -v`."""
     import resource
 
     import psutil
@@ -40,19 +40,26 @@ def _addresses() -> float:
 
 
 def _readable(size: float) -> str:
+    """Spell a number of bytes for a message."""
     units = ["MB", "GB", "TB", "PB"]
     size /= 1e6
     while size >= 1000 and len(units) > 1:
-        size, units = size / 1000, units[1:]
+        size /= 1000
+        del units[0]
     return f"{size:,.1f} {units[0]}"
 
 
 def require(what: str, floats: int, advice: str, unwritten: int = 0) -> None:
-    """`unwritten` floats are allocated, but the system counts them only once they are written."""
-    size, promised = 8 * floats, 8 * unwritten
+    """Raise a ShortOfMemoryError unless there is room for so many `floats`.
+
+    The `unwritten` floats are allocated already, but the system counts them only once written.
+    """
+    size = 8 * floats
+    promised = 8 * unwritten
     if size + promised <= _ALWAYS_FITS:
         return
-    if size > (free := max(min(available() - promised, _addresses()), 0)):
+    free = max(min(available() - promised, _addresses()), 0)
+    if size > free:
         shortage = f"{what} needs {_readable(size)}, but only {_readable(free)} are free."
         raise ShortOfMemoryError(shortage, advice)
 
@@ -63,5 +70,6 @@ def allocate(
     *,
     zeros: bool = False,
 ) -> Array:
+    """Return a new array, or refuse with the `advice` if it would not fit."""
     require(f"An output of shape {tuple(shape)}", math.prod(shape), advice)
     return np.zeros(shape) if zeros else np.empty(shape)

@@ -17,24 +17,29 @@ from .checks import brief, integer
 T = TypeVar("T")
 
 MAX_THREADS = 1024
-_FEW_CELLS = 1 << 16  # swept in less time than it takes to read the quota, 0.4 ms
-_QUIET_SECONDS = 1.0  # shorter runs show no bar
+_FEW_CELLS = 1 << 16  # So many are swept in less than the 0.4 ms that reading the quota takes.
+_QUIET_SECONDS = 1.0  # Shorter runs show no bar.
 
 
 @functools.cache
 def _threads_in_quota() -> int:
+    """Return how many threads the CPU quota of this process keeps busy."""
     from . import cgroups
 
     return max(1, math.ceil(min(cgroups.processors(), MAX_THREADS)))
 
 
 def default_threads(cells: float = math.inf) -> int:
-    """OpenMP's limit, which threadpoolctl sets, within any CPU quota. OMP_NUM_THREADS overrules."""
+    """Return OpenMP's limit, which threadpoolctl sets, within any CPU quota.
+
+    The quota is ignored if OMP_NUM_THREADS is set, or if there are few `cells` to sweep.
+    """
     exempt = cells < _FEW_CELLS or os.environ.get("OMP_NUM_THREADS")
     return min(_core.default_threads(), MAX_THREADS if exempt else _threads_in_quota())
 
 
 def _someone_is_watching() -> bool:
+    """Tell whether the output goes to a notebook or to a terminal."""
     ipython = sys.modules.get("IPython")
     if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
         return True
@@ -73,16 +78,18 @@ class Run:
         return result
 
     def advance(self, cells: float) -> None:
+        """Count so many more cells as done."""
         self._done += cells
         if self._shown:
             self._show(0)
 
     def _show(self, cells: int) -> None:
+        """Update the bar, given the `cells` that the current call of the core has swept so far."""
         if time.monotonic() < self._show_from:
             return
         percent = min(100.0, 100 * (self._done + cells) / max(self.total, 1))
         if self._bar is None:
-            with warnings.catch_warnings(record=True):  # about notebooks without widgets
+            with warnings.catch_warnings(record=True):  # tqdm warns of notebooks without widgets.
                 warnings.simplefilter("always")
                 from tqdm.auto import tqdm
             layout = "{percentage:3.0f}%|{bar}| {remaining} left"

@@ -13,13 +13,17 @@ from collections.abc import Iterator
 
 
 class _Gate:
+    """A count of the daemon threads inside `postponed`, for which the interpreter's exit waits."""
+
     def __init__(self) -> None:
         self._open()
         os.register_at_fork(after_in_child=self._open)
         atexit.register(self._close)
 
     def _open(self) -> None:
-        self._changed, self._inside, self._closed = threading.Condition(), 0, False
+        self._changed = threading.Condition()
+        self._inside = 0
+        self._closed = False
 
     def _close(self) -> None:
         with self._changed:
@@ -28,7 +32,7 @@ class _Gate:
 
     @contextlib.contextmanager
     def postponed(self) -> Iterator[None]:
-        """The exit waits for this block. A daemon thread that comes too late ends quietly."""
+        """Make the exit wait for this block. A daemon thread that comes too late ends quietly."""
         if not threading.current_thread().daemon:
             yield
             return
