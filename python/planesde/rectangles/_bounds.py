@@ -14,17 +14,21 @@ from ._rule import Points, branching_rows
 
 
 def _log_constant(n: int, branchings: int, sup: Any, sharp: bool) -> float:
-    """The logarithm of C₀ⁿ ∏ sup |f_i|."""
+    """Return log(C₀ⁿ ∏ sup |f_i|), where C₀ⁿ is (2√2)ⁿ, or if `sharp` 2^branchings (2/π)^(n/2)."""
     sups = finite_list("sup", sup)
     if len(sups) not in (1, n) or (sups < 0).any():
         raise ValueError(f"sup must be a number ≥ 0, or {n} such numbers, but it is {brief(sup)}.")
     if not sups.all():
         return -math.inf
-    paper, sharper = n * math.log(8) / 2, branchings * math.log(2) + n * math.log(2 / math.pi) / 2
-    return (sharper if sharp else paper) + n * float(np.log(sups).mean())
+    if sharp:
+        log_power = branchings * math.log(2) + n * math.log(2 / math.pi) / 2
+    else:
+        log_power = n * math.log(8) / 2
+    return log_power + n * float(np.log(sups).mean())
 
 
 def _from_log(value: float, log: bool) -> float:
+    """Return exp(value), or the value itself if the user has asked for the `log`."""
     with np.errstate(over="ignore", under="ignore"):
         return value if log else float(np.exp(value))
 
@@ -44,7 +48,11 @@ def bound(
 
 
 def _log_direction(name: str, ends: Sequence[float], n: int, k: int) -> float:
-    """Each stretch of length L with p points gives L^(p/2) Γ(½)^(p+1) / Γ((p+1)/2)."""
+    """Return the logarithm of the factor that one direction gives to `integrated_bound`.
+
+    It is the product of L^(p/2) Γ(½)^(p+1) / Γ((p+1)/2) over the stretches between the `ends`,
+    where a stretch has the length L and holds p points.
+    """
     cuts = finite_list(name, ends, least=2)
     if len(cuts) > 3 or cuts[0] < 0 or (np.diff(cuts) <= 0).any():
         raise ValueError(f"{name} must be two or three increasing numbers ≥ 0, not {brief(ends)}.")
@@ -74,8 +82,8 @@ def integrated_bound(
     `sharp` and `log` are as for `bound`, with the most leaves that so many points can have.
     """
     n, k = integer("n", n), integer("k", k, least=0)
-    splits = (np.size(s) == 3) + (np.size(t) == 3)
-    if splits != (k > 0):
+    splits = [np.size(s), np.size(t)].count(3)
+    if splits != (1 if k > 0 else 0):
         raise ValueError(
             "Give k ≥ 1 and three numbers for one of s and t, or no k and two for both."
         )

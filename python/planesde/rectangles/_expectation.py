@@ -20,22 +20,26 @@ from .._results.estimate import Estimate
 from .._symbolic.graph.expr import variables
 from ._rule import Points, branching_rows, checked_permutation, choices
 
-# Per row: (columns used before, column chosen, sign).
+# Each row has a list of moves: the columns used before, the column chosen, and the sign.
 Moves = list[list[tuple[frozenset[int], int, int]]]
 
 
 def _moves(sigma: Sequence[int]) -> Moves:
-    """The tree with branches merged once they have used the same columns: their future is alike."""
+    """Return the tree, with those branches merged that have used the same set of columns.
+
+    Such branches go on alike, so the sum over the leaves can be taken row by row.
+    """
     moves: Moves = []
-    states: list[frozenset[int]] = [frozenset()]
+    column_sets: list[frozenset[int]] = [frozenset()]
     for column, branches in zip(sigma, branching_rows(sigma), strict=True):
-        moves.append([(used, *each) for used in states for each in choices(column, branches, used)])
-        states = list(dict.fromkeys(used | {chosen} for used, chosen, _ in moves[-1]))
+        row = [(used, *each) for used in column_sets for each in choices(column, branches, used)]
+        moves.append(row)
+        column_sets = list(dict.fromkeys(used | {chosen} for used, chosen, _ in row))
     return moves
 
 
 def _signed_sum(moves: Moves, scores: Sequence[Array]) -> Array:
-    """The sum over leaves of sign · ∏ scores[i][:, c_i - 1]."""
+    """Return Σ sign · ∏_i scores[i][:, c_i - 1] over the leaves, whose columns are the c_i."""
     sums: dict[frozenset[int], Any] = {frozenset(): 1.0}
     for row, score in zip(moves, scores, strict=True):
         before, sums = sums, {}
@@ -47,6 +51,7 @@ def _signed_sum(moves: Moves, scores: Sequence[Array]) -> Array:
 
 
 def _one_each(name: str, items: Any, count: int) -> list[Any]:
+    """Return a list of `count` items, from such a list or from a single item."""
     if callable(items) or isinstance(items, str | int):
         return [items] * count
     if len(items := list(items)) != count:
@@ -73,7 +78,8 @@ def expectation(
     standard error grows quickly with the number of points and as they come closer.
     """
     layout = Points.of(points)
-    n, moves = len(layout.order), _moves(checked_permutation(layout.sigma))
+    n = len(layout.order)
+    moves = _moves(checked_permutation(layout.sigma))
     grid = Grid.from_nodes(layout.s, layout.t)
     sheet = unwrap_noise(BrownianSheet(grid, integer("samples", samples), dim=dim, seed=seed))
     if (dim is None) != (partials is None):
@@ -89,14 +95,17 @@ def expectation(
     factors = [CompiledFunction(functions[k].exprs, x) for k in layout.order]
 
     def draw(batch: Noise, run: Run) -> Array:
+        """Return ∏ f_i(W(p_i)) Σ sign ∏ Z[i, c_i] / v[i, c_i] for each path; see `select`."""
         z = batch.increments(run).reshape(batch.paths, n, n, -1)
-        product, row, scores = np.ones(batch.paths), np.zeros_like(z[:, 0]), []
-        for i, (k, column, factor) in enumerate(
-            zip(layout.order, layout.sigma, factors, strict=True)
-        ):
-            row += z[:, i]
-            product *= factor(sum((row[:, c] for c in range(1, column)), row[:, 0]))
-            scores.append(z[:, i, :, components[k]] / (grid.ds[i] * grid.dt))
+        product = np.ones(batch.paths)
+        column_sums = np.zeros_like(z[:, 0])  # These run over the rows up to i.
+        scores = []
+        for i, (column, factor) in enumerate(zip(layout.sigma, factors, strict=True)):
+            column_sums += z[:, i]
+            w = sum((column_sums[:, c] for c in range(1, column)), column_sums[:, 0])  # W(p_i)
+            product *= factor(w)
+            component = components[layout.order[i]]
+            scores.append(z[:, i, :, component] / (grid.ds[i] * grid.dt))
         return product * _signed_sum(moves, scores)
 
     floats = 2 * n * n * (sheet.dim or 1) + 2 * max(map(len, moves)) + 8

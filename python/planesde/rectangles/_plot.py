@@ -9,12 +9,14 @@ import numpy as np
 from .._base.checks import integer
 from .._results.optional import axes_for
 
-_MOST_LABELLED = 16  # leaves
+_MOST_LABELLED = 16  # A tree with more leaves has no room for labels.
 _PLUS, _MINUS, _SHADE = "tab:blue", "tab:red", "#ffe9a8"
 
 
 def _draw_grid(tree: Any, ax: Any, leaf: int) -> None:
-    n, (columns, sign) = len(tree.sigma), tree.terms[leaf]
+    """Draw the points and the orientation points, and shade the rectangles of one leaf."""
+    n = len(tree.sigma)
+    columns, sign = tree.terms[leaf]
     for row, (column, point) in enumerate(zip(columns, tree.orientation_points, strict=True), 1):
         ax.fill_between([column - 1, column], row - 1, row, color=_SHADE, lw=0)
         for (_, c), colour in zip(point, (_PLUS, _MINUS), strict=False):
@@ -30,10 +32,12 @@ def _draw_grid(tree: Any, ax: Any, leaf: int) -> None:
 
 
 def _draw_branches(tree: Any, ax: Any, leaf: int) -> None:
-    n, labelled = len(tree.sigma), len(tree.terms) <= _MOST_LABELLED and len(tree.sigma) <= 8
+    """Draw the tree from left to right, with each fork at the mean of its children."""
+    n = len(tree.sigma)
+    labelled = len(tree.terms) <= _MOST_LABELLED and n <= 8
     height = {columns: float(k) for k, (columns, _) in enumerate(tree.terms)}
     edges: dict[str, list[tuple[float, float]]] = {_PLUS: [], _MINUS: []}
-    for step in reversed(tree.steps):  # children first
+    for step in reversed(tree.steps):  # Children come before their parents.
         options = {_PLUS: step.integration, _MINUS: step.substitution}
         children = {colour: (*step.taken, c) for colour, c in options.items() if c is not None}
         height[step.taken] = float(np.mean([height[child] for child in children.values()]))
@@ -58,6 +62,7 @@ def _draw_branches(tree: Any, ax: Any, leaf: int) -> None:
 
 
 def draw_tree(tree: Any, ax: Any, leaf: int) -> Any:
+    """Draw both panels of `Tree.plot`, and return their axes."""
     leaf = integer("leaf", leaf, least=0, most=len(tree.terms) - 1)
     axes = axes_for(ax, 2)
     for draw, each in zip((_draw_grid, _draw_branches), axes, strict=False):

@@ -11,13 +11,14 @@ import numpy as np
 from .._base.checks import Array, brief, finite_array
 from .._base.labels import in_order
 
-MAX_LEAVES = 1 << 15  # enough for every permutation of 16
+MAX_LEAVES = 1 << 15  # That is enough for every permutation of 16.
 MAX_POINTS = 64
 
 
 def branching_rows(sigma: Sequence[int]) -> list[bool]:
-    """Whether each row's point lies in the rectangle spanned by a later one."""
-    flags, highest = [], 0
+    """Tell whether each row's point lies in the rectangle spanned by a later one."""
+    flags = []
+    highest = 0
     for column in reversed(sigma):
         flags.append(highest > column)
         highest = max(highest, column)
@@ -25,7 +26,7 @@ def branching_rows(sigma: Sequence[int]) -> list[bool]:
 
 
 def checked_permutation(sigma: Any) -> tuple[int, ...]:
-    """Refuses a sigma whose tree would be too large."""
+    """Check a user's permutation, and refuse one whose tree would be too large."""
     if isinstance(sigma, Sized) and len(sigma) > MAX_POINTS:
         raise ValueError(f"The limit is {MAX_POINTS} points, but there are {len(sigma):,}.")
     values = finite_array("sigma", sigma)
@@ -45,10 +46,10 @@ def checked_permutation(sigma: Any) -> tuple[int, ...]:
 
 
 def choices(column: int, branches: bool, used: Collection[int]) -> list[tuple[int, int]]:
-    """The (column, sign) pairs for a row whose point is in `column`.
+    """Return the (column, sign) pairs for a row whose point is in `column`.
 
-    First the integration-by-parts variable: the nearest free column at or left of the point. Then,
-    if the row branches, the substitution variable: the nearest free column to the right.
+    The first is the integration-by-parts variable: the nearest free column at or left of the point.
+    If the row branches, the second is the substitution variable: the nearest free one to the right.
     """
     left, right = column, column + 1
     while left in used:
@@ -60,15 +61,22 @@ def choices(column: int, branches: bool, used: Collection[int]) -> list[tuple[in
 
 @dataclass(frozen=True)
 class Points:
-    """Points in general position: the k-th by s is the given one number `order[k]`."""
+    """Points in general position.
+
+    Attributes:
+        order: The k-th point by s is the given one number `order[k]`.
+        sigma: The rank by t of each point, in that order and counted from 1.
+        s, t: The nodes of the grid that the points span, from 0.
+    """
 
     order: list[int]
     sigma: list[int]
-    s: Array  # the nodes of the grid that they span, from 0
+    s: Array
     t: Array
 
     @classmethod
     def of(cls, points: Any) -> Points:
+        """Check a user's points, and sort them."""
         array = finite_array("points", in_order("points", points, ("point", "coordinate")))
         if array.ndim != 2 or array.shape[1] != 2 or len(array) == 0:
             raise ValueError(f"points must be a list of pairs (s, t), but it is {brief(points)}.")

@@ -39,7 +39,9 @@ class Tree(Portable):
     terms: list[tuple[Columns, int]]
 
     def _lines(self) -> Iterator[str]:
-        steps, signs = {step.taken: step for step in self.steps}, dict(self.terms)
+        """Draw the tree in text, a line at a time."""
+        steps = {step.taken: step for step in self.steps}
+        signs = dict(self.terms)
 
         def below(taken: Columns, indent: str) -> Iterator[str]:
             step = steps[taken]
@@ -50,13 +52,14 @@ class Tree(Portable):
             for column, sign, role in options:
                 if column is None:
                     continue
-                last, path = sign == "−" or step.substitution is None, (*taken, column)
+                last = sign == "−" or step.substitution is None
+                branch = (*taken, column)
                 line = f"{indent}{'└─' if last else '├─'} {sign} z[{step.row},{column}] {role}"
-                if path in signs:
-                    yield f"{line}   {'+' if signs[path] > 0 else '−'}{path}"
+                if branch in signs:
+                    yield f"{line}   {'+' if signs[branch] > 0 else '−'}{branch}"
                 else:
                     yield line
-                    yield from below(path, indent + ("   " if last else "│  "))
+                    yield from below(branch, indent + ("   " if last else "│  "))
 
         return below((), "")
 
@@ -95,13 +98,15 @@ def select(sigma: Sequence[int]) -> Tree:
             terms.append((taken, sign))
             return
         options = choices(columns[row], branching[row], taken)
-        steps.append(Step(row + 1, taken, options[0][0], options[1][0] if branching[row] else None))
+        integration = options[0][0]
+        substitution = options[1][0] if branching[row] else None
+        steps.append(Step(row + 1, taken, integration, substitution))
         for column, factor in options:
             visit((*taken, column), sign * factor)
 
     visit((), 1)
-    orientation = [
-        tuple((row, c) for c in range(column, column + 1 + branches))
+    orientation: list[tuple[tuple[int, int], ...]] = [
+        ((row, column), (row, column + 1)) if branches else ((row, column),)
         for row, (column, branches) in enumerate(zip(columns, branching, strict=True), 1)
     ]
     return Tree(columns, orientation, steps, terms)

@@ -17,7 +17,7 @@ def _checked(k: int, m: int, lower: int) -> tuple[int, int, int]:
 
 
 def _words(k: int, m: int) -> Iterator[list[int]]:
-    """The arrangements of k copies each of 0, …, m - 1, in lexicographic order."""
+    """Yield the arrangements of k copies each of 0, …, m - 1, in lexicographic order."""
     word = [letter for letter in range(m) for _ in range(k)]
     while True:
         yield word
@@ -30,7 +30,7 @@ def _words(k: int, m: int) -> Iterator[list[int]]:
 
 
 def _ranks(word: list[int]) -> tuple[int, ...]:
-    """The places of letter 0, then those of letter 1, and so on, from 1."""
+    """Return the places of letter 0, then those of letter 1, and so on, from 1."""
     return tuple(place + 1 for place in sorted(range(len(word)), key=word.__getitem__))
 
 
