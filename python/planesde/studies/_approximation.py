@@ -29,6 +29,9 @@ from .._symbolic.tracing.coefficient import probes
 from ._statistics import root, squared_norm
 from ._study import Study, draw_columns
 
+# For each width, a path gives |Xⁿ - X|², |∂Xⁿ/∂x0|², and then |D Xⁿ|² for each source cell.
+_ERROR, _FLOW, _FIRST_SOURCE = range(3)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Approximation(Study):
@@ -68,18 +71,17 @@ class Approximation(Study):
 
 
 def _lipschitz(model: Model) -> float:
-    """The largest operator norm of the drift's Jacobian on some lines through x0, within ±10."""
-    d, inputs = len(model.x), [S, T, *model.x]
+    """Return the largest operator norm of ∂b/∂x on some lines through x0, within ±10 of it."""
+    d = len(model.x)
+    inputs = [S, T, *model.x]
     drift = evaluator(inputs, model.drift)
     slopes = evaluator(inputs, jacobian(model.drift, model.x).flat)
     largest = 0.0
     for probe in probes(np.zeros(2 + d), 2).T:
-        place, heading = (
-            probe[:2] * model.lattice.default_point,
-            probe[2:] / np.linalg.norm(probe[2:]),
-        )
+        place = probe[:2] * model.lattice.default_point
+        heading = probe[2:] / np.linalg.norm(probe[2:])
         u = line_points(2001, 10)
-        for _ in range(3):  # closing in on the steepest stretch
+        for _ in range(3):  # Each pass closes in on the steepest stretch of the one before.
             x = model.data.start[:, None] + heading[:, None] * u
             matrices = np.nan_to_num(slopes(*place, *x).T.reshape(-1, d, d))
             top = np.argsort(squared_norm(matrices, 2))[-8:]
@@ -105,39 +107,40 @@ def approximation(
     does not. The supremum is over the source cells. X has the original drift, even if `sde` is
     mollified.
     """
-    given, widths = euler_model(sde, sheet), finite_list("eps", eps)
+    given = euler_model(sde, sheet)
+    widths = finite_list("eps", eps)
     exact = given.with_equation(mollification=None)
     mollified = (euler_model(sde.mollified(width), sheet) for width in widths)
     smooth = [Linearised(model, slope_policy(model)) for model in mollified]
-    corner, d = exact.lattice.select_or_default(None), len(exact.x)
-    solution, cells = (
-        exact.sweeps.values_at(exact.solution(), corner, (d,)),
-        math.prod(sheet.grid.cells),
-    )
+    corner = exact.lattice.select_or_default(None)
+    d = len(exact.x)
+    cells = math.prod(sheet.grid.cells)
+    solution = exact.sweeps.values_at(exact.solution(), corner, (d,))
     flows = [each.flow().solution_and_derivative_at(corner) for each in smooth]
     fields = [all_sources(each, corner.last) for each in smooth]
 
     def draw(batch: Noise, run: Run) -> Array:
         x = solution(batch, run)
-        samples = np.empty((batch.paths, len(smooth), 2 + cells))
+        samples = np.empty((batch.paths, len(smooth), _FIRST_SOURCE + cells))
         for n, (flow, field) in enumerate(zip(flows, fields, strict=True)):
             x_n, j_n = flow(batch, run)
-            samples[:, n, 0] = squared_norm(x_n - x, 1)
-            samples[:, n, 1] = squared_norm(j_n, 2)
-            samples[:, n, 2:] = squared_norm(field(batch, run), 1).reshape(batch.paths, -1)
+            by_source = squared_norm(field(batch, run), 1)
+            samples[:, n, _ERROR] = squared_norm(x_n - x, 1)
+            samples[:, n, _FLOW] = squared_norm(j_n, 2)
+            samples[:, n, _FIRST_SOURCE:] = by_source.reshape(batch.paths, -1)
         return samples
 
     sampler = Sampler(draw, cells * (len(smooth) + 2 * exact.sigma.size), 1 + 3 * len(smooth))
     stats = average(sampler, exact.noise, threads, progress, executor)
     mean, stderr = stats.mean, stats.stderr
-    highest = np.arange(len(smooth)), 2 + mean[:, 2:].argmax(axis=1)
+    highest = np.arange(len(smooth)), _FIRST_SOURCE + mean[:, _FIRST_SOURCE:].argmax(axis=1)
     return Approximation(
         widths,
-        *root(mean[:, 0], stderr[:, 0]),
+        *root(mean[:, _ERROR], stderr[:, _ERROR]),
         mean[highest],
         stderr[highest],
-        mean[:, 1].copy(),
-        stderr[:, 1].copy(),
+        mean[:, _FLOW].copy(),
+        stderr[:, _FLOW].copy(),
         np.array([_lipschitz(each.model) for each in smooth]),
         exact.record("approximation"),
     )

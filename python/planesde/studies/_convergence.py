@@ -13,6 +13,7 @@ from .._api.models import AnyEquation, AnyNoise, SchemeName, model_of
 from .._base.checks import Array, finite_list, integer
 from .._base.run import Run
 from .._lattices.lattice import Lattice
+from .._lattices.wave import WaveLattice
 from .._montecarlo.average import Sampler, average, require_independent
 from .._montecarlo.observable import CompiledFunction, Function, function_of_state
 from .._noise.noise import Noise
@@ -20,6 +21,10 @@ from .._noise.resampling import coarsen
 from .._results.table import Column, with_error
 from ._statistics import power_law, root, squared_norm, with_products
 from ._study import Study, draw_columns
+
+# A path gives, for each grid, the rows of `with_products` of its squared error. These rows follow.
+_WEAK, _SIZE = -2, -1  # They hold the error of f, and |X|² on the finest grid.
+_ROUNDING = 1e-26  # A squared error below this share of E|X|² is left out of the fit.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,7 +67,9 @@ class Convergence(Study):
 
 
 def _factor(lattice: Lattice, cells: int) -> int:
-    finest, (rows, columns) = lattice.resolution, (len(a) - 1 for a in lattice.nodes.axes.values())
+    """Return the factor that coarsens the lattice to so many `cells`, or raise a ValueError."""
+    finest = lattice.resolution
+    rows, columns = (len(axis) - 1 for axis in lattice.nodes.axes.values())
     if finest % cells or math.gcd(rows, columns) % (finest // cells):
         common = math.gcd(rows, columns)
         options = [finest // k for k in range(common, 1, -1) if common % k == 0]
@@ -101,29 +108,33 @@ def convergence(
         raise ValueError(f"Here f must give one number, not the shape {function.exprs.shape}.")
     counts = np.array([integer("cells", n) for n in finite_list("cells", cells)])
     factors = [1, *(_factor(finest.lattice, n) for n in counts.tolist())]
-    point = finest.lattice.coarsened((math.lcm(*factors),) * 2).default_point  # a node of them all
+    common = math.lcm(*factors)
+    point = finest.lattice.coarsened((common, common)).default_point  # It is a node of all grids.
     models = [finest.with_noise(coarsen(finest.noise, k)) for k in factors]
-    readers = [m.sweeps.values_at(m.solution(), m.lattice.select(point), m.x.shape) for m in models]
+    sweeps = [m.sweeps.values_at(m.solution(), m.lattice.select(point), m.x.shape) for m in models]
     on_states = CompiledFunction(function.exprs, finest.x)
 
     def draw(batch: Noise, run: Run) -> Array:
-        corners = []
-        for read, k in zip(readers, factors, strict=True):
+        at_point = []
+        for sweep, k in zip(sweeps, factors, strict=True):
             coarse = coarsen(batch, k)
-            corners.append(read(coarse, run))
+            at_point.append(sweep(coarse, run))
             run.advance(batch.cells - coarse.cells)
-        x = np.stack(corners, axis=1)
-        weak, strong = on_states(x), squared_norm(x[:, 1:] - x[:, :1], 1)
+        x = np.stack(at_point, axis=1)
+        values = on_states(x)
+        weak = values[:, 1:] - values[:, :1]
+        strong = squared_norm(x[:, 1:] - x[:, :1], 1)
         size = np.broadcast_to(squared_norm(x[:, :1], 1), strong.shape)
-        others = np.stack([weak[:, 1:] - weak[:, :1], size], axis=1)
-        return np.concatenate([with_products(strong), others], axis=1)
+        return np.concatenate([with_products(strong), weak[:, None], size[:, None]], axis=1)
 
     sampler = Sampler(draw, len(factors) * (2 * len(factors) + on_states.floats), len(factors))
     stats = average(sampler, finest.noise, threads, progress, executor)
     mean, stderr = stats.mean, stats.stderr
-    slope, slope_stderr = power_law(1 / counts, mean[:-2], stats.count, 1e-26 * mean[-1, 0])
+    floor = _ROUNDING * mean[_SIZE, 0]
+    slope, slope_stderr = power_law(1 / counts, mean[:_WEAK], stats.count, floor)
+    order = slope / 2, slope_stderr / 2  # The slope is that of the squared error.
     info = finest.record("convergence") | {"f": function.label, "finest": finest.lattice.resolution}
-    if finest.lattice.grid is None:
+    if isinstance(finest.lattice, WaveLattice):
         info["at"] = point
     strong = root(mean[0], stderr[0])
-    return Convergence(counts, *strong, mean[-2], stderr[-2], slope / 2, slope_stderr / 2, info)
+    return Convergence(counts, *strong, mean[_WEAK], stderr[_WEAK], *order, info)

@@ -26,7 +26,7 @@ from .._symbolic.tracing.coefficient import Coefficient
 from ._statistics import root, squared_norm
 from ._study import Study
 
-_KEPT_PATHS = 12
+_KEPT_PATHS = 12  # So many paths are kept for the plot.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,12 +59,8 @@ class Flow(Study):
     def _draw(self, panel: int, ax: Any) -> None:
         x, *columns = self._columns()
         if panel == 0:
-            ax.plot(
-                x.values,
-                self.values.reshape(*self.values.shape[:2], -1)[..., 0].T,
-                lw=0.8,
-                alpha=0.6,
-            )
+            first_component = self.values.reshape(*self.values.shape[:2], -1)[..., 0]
+            ax.plot(x.values, first_component.T, lw=0.8, alpha=0.6)
         else:
             ax.axhline(0, color="grey", lw=0.5)
         column = columns[panel]
@@ -75,10 +71,12 @@ class Flow(Study):
 
 
 def _arc_length(points: Array) -> Array:
+    """Return the distance of each point from the first, along the polygonal line through them."""
     return np.r_[0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))]
 
 
 def _checked_points(x0: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """Check a user's starting values, and return them shaped (point, *shape)."""
     points = np.array(finite_array("x0", in_order("x0", x0, ("point", "component"))))
     if points.ndim == 0 or points.shape[1:] != shape or len(points) < 2:
         raise ValueError(
@@ -111,44 +109,43 @@ def flow(
     info = exact.record("flow")
     given = _checked_points(x0, exact.equation.shape)
     points = given.reshape(len(given), -1)
-    length, d, corner = _arc_length(points), len(exact.x), exact.lattice.select_or_default(None)
+    n, d = points.shape
+    corner = exact.lattice.select_or_default(None)
+    length = _arc_length(points)
     tangents = np.asarray(np.gradient(points, length, axis=0))
     weights = np.convolve(np.diff(length), [0.5, 0.5])
     solutions, flows = [], []
     for point in points:
-        data = {
-            "initial": Coefficient(expr_array(point).reshape(given.shape[1:]), ""),
-            "start": point,
-        }
-        model = exact.with_equation(**data)
+        initial = Coefficient(expr_array(point).reshape(given.shape[1:]), "")
+        model = exact.with_equation(initial=initial, start=point)
         solutions.append(model.sweeps.values_at(model.solution(), corner, (d,)))
         linear = Linearised(model, slope_policy(model))
         flows.append(linear.flow().derivative_at(corner, (d, d)))
         if linear.policy.uses_secants:
             note_secants(info)
 
-    def sweep(readers: list[Sweep], batch: Noise, run: Run) -> Array:
-        return np.stack([read(batch, run) for read in readers], axis=1)
+    def stacked(sweeps: list[Sweep], batch: Noise, run: Run) -> Array:
+        return np.stack([sweep(batch, run) for sweep in sweeps], axis=1)
 
     def draw(batch: Noise, run: Run) -> Array:
-        x, j = sweep(solutions, batch, run), sweep(flows, batch, run)
-        slope = squared_norm((j * tangents[:, None]).sum(axis=-1), 1)
+        x = stacked(solutions, batch, run)
+        jacobians = stacked(flows, batch, run)
+        slope = squared_norm((jacobians * tangents[:, None]).sum(axis=-1), 1)
         integral = ((squared_norm(x, 1) + slope) * weights).sum(axis=1, keepdims=True)
         return np.concatenate([x.reshape(batch.paths, -1), slope, integral], axis=1)
 
-    n = len(points)
-    stats = average(
-        Sampler(draw, 3 * n * d * (d + 1), 2 * n), exact.noise, threads, progress, executor
-    )
+    sampler = Sampler(draw, 3 * n * d * (d + 1), 2 * n)
+    stats = average(sampler, exact.noise, threads, progress, executor)
     mean, stderr = stats.mean, stats.stderr
-    norm, norm_stderr = root(mean[-1], stderr[-1])
+    of_x, of_slope, of_integral = slice(n * d), slice(n * d, -1), -1  # `draw` lists them so.
+    norm, norm_stderr = root(mean[of_integral], stderr[of_integral])
     return Flow(
         given,
-        sweep(solutions, exact.noise[:_KEPT_PATHS], Run(threads)).reshape(-1, *given.shape),
-        mean[: n * d].reshape(given.shape),
-        stderr[: n * d].reshape(given.shape),
-        mean[n * d : -1],
-        stderr[n * d : -1],
+        stacked(solutions, exact.noise[:_KEPT_PATHS], Run(threads)).reshape(-1, *given.shape),
+        mean[of_x].reshape(given.shape),
+        stderr[of_x].reshape(given.shape),
+        mean[of_slope],
+        stderr[of_slope],
         float(norm),
         float(norm_stderr),
         info,

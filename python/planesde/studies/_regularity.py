@@ -62,13 +62,15 @@ class Regularity(Study):
 
 
 def _compactness_integral(grid: Grid, beta: float) -> Callable[[Array], float]:
-    """The sum over all pairs of cells of K(q - q′) |D_q - D_q′|², for D shaped (ns, nt, entries).
+    """Return the function D ↦ Σ K(q - q′) |D_q - D_q′|², for D shaped (ns, nt, entries).
 
-    Expanding the square turns it into convolutions with K, which take an FFT each.
+    The sum is over all pairs of distinct cells, and K(r) = |cell|² / |r|^(2 + 2β). Expanding the
+    square gives 2 Σ_q D_q · (D_q (K ∗ 1)_q - (K ∗ D)_q), and each convolution is a padded FFT.
     """
     import scipy.fft
 
-    (ns, nt), ds, dt = grid.cells, grid.ds[0], grid.dt[0]
+    ns, nt = grid.cells
+    ds, dt = grid.ds[0], grid.dt[0]
     lags = (np.minimum(np.arange(2 * n), 2 * n - np.arange(2 * n)) for n in (ns, nt))
     squared = np.add.outer(*((lag * step) ** 2 for lag, step in zip(lags, (ds, dt), strict=True)))
     squared[0, 0] = np.inf
@@ -83,7 +85,7 @@ def _compactness_integral(grid: Grid, beta: float) -> Callable[[Array], float]:
     mass = convolved(np.ones((ns, nt, 1)))
 
     def integral(field: Array) -> float:
-        field = field - field[0, 0]
+        field = field - field[0, 0]  # A constant changes nothing, but would cancel badly.
         return float(2 * (field * (field * mass - convolved(field))).sum())
 
     return integral
@@ -108,7 +110,8 @@ def regularity(
     """
     model = euler_model(sde, sheet)
     linear = Linearised(model, slope_policy(model))
-    grid, beta = sheet.grid, number("beta", beta)
+    grid = sheet.grid
+    beta = number("beta", beta)
     require_independent(linear.model.noise, "The fitted exponent")
     if not 0 < beta < 0.5:
         raise ValueError(f"beta must lie strictly between 0 and 0.5, but it is {beta:g}.")
@@ -118,10 +121,14 @@ def regularity(
             f"has, but the sheet is on {grid}."
         )
     lags = 2 ** np.arange(max(2, (min(grid.cells) // 8).bit_length()))
-    integral, fields = _compactness_integral(grid, beta), all_sources(linear, grid.cells)
+    integral = _compactness_integral(grid, beta)
+    fields = all_sources(linear, grid.cells)
 
     def measure(field: Array) -> list[float]:
-        """One path at a time, which keeps it in the cache."""
+        """Return the mean squared increment at each lag, and then the integral.
+
+        It takes one path at a time, which then stays in the cache.
+        """
         pairs = [(field[h:] - field[:-h], field[:, h:] - field[:, :-h]) for h in lags]
         squares = [sum(np.square(each).mean() for each in pair) for pair in pairs]
         return [*(each * field.shape[-1] / 2 for each in squares), integral(field)]

@@ -22,8 +22,8 @@ from .._schemes.sweeps.sweeper import Sweep
 from .._symbolic.graph.expr import expr_array
 from ._study import Study
 
-_NUDGE = 1e-12
-_NEAR = 0.1  # of the gap between the two nudged solutions
+_NUDGE = 1e-12  # x0 is moved by so much, relative to its size if that exceeds 1.
+_NEAR = 0.1  # A value is near a solution within this share of the gap between the nudged ones.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +46,7 @@ class SmallNoise(Study):
 
     @property
     def _branches(self) -> dict[str, float]:
+        """The three solutions without noise by their names, or nothing if they agree."""
         if self.upper == self.lower:
             return {}
         return {"lower": self.lower, "unperturbed": self.unperturbed, "upper": self.upper}
@@ -73,13 +74,13 @@ class SmallNoise(Study):
         faint = np.r_[self.values[:, self.levels.argmin()], list(marks.values())]
         reach = 0.6 * np.ptp(faint) or 1.0
         bins = np.linspace(faint.min() - reach, faint.max() + reach, 71)
-        for level, column in zip(self.levels, self.values.T, strict=True):
+        for scale, column in zip(self.levels, self.values.T, strict=True):
             density = np.histogram(column, bins)[0] / (len(column) * (bins[1] - bins[0]))
-            ax.stairs(density, bins, lw=1.5, label=f"noise × {level:g}")
+            ax.stairs(density, bins, lw=1.5, label=f"noise × {scale:g}")
         for k, value in enumerate(marks.values()):
             ax.axvline(value, color="black", ls=":", lw=1, label=None if k else "without noise")
         ax.set(xlabel="X at the far corner", ylabel="density", title="The law as the noise fades")
-        ax.set_ylim(top=1.45 * ax.get_ylim()[1])  # room for the legend
+        ax.set_ylim(top=1.45 * ax.get_ylim()[1])  # This leaves room for the legend.
         ax.legend(fontsize="small", ncols=2, loc="upper center", framealpha=1)
 
 
@@ -97,36 +98,38 @@ def small_noise(
 
     It keeps one number for each path and level.
     """
-    model, scales = euler_model(sde, sheet), finite_list("levels", levels)
+    model = euler_model(sde, sheet)
+    scales = finite_list("levels", levels)
     require_independent(model.noise, "This study")
     if (scales < 0).any():
         raise ValueError(f"levels must not be negative, but one is {scales.min():g}.")
     component = integer("component", component, least=0, most=len(model.x) - 1)
     corner = model.lattice.select_or_default(None)
 
-    def corners(level: float, nudge: float) -> Sweep:
+    def sweep_for(scale: float, nudge: float) -> Sweep:
+        """Return the sweep of X at the far corner, with σ scaled and x0 nudged."""
         # The components move by different amounts, so as not to slide along a jump in x[0] - x[1].
-        apart = np.exp(-np.abs(np.arange(len(model.x)) - component) - np.arange(len(model.x)) / 7)
+        k = np.arange(len(model.x))
+        apart = np.exp(-np.abs(k - component) - k / 7)
         shift = nudge * apart * np.maximum(1, np.abs(model.data.start))
         data = [*model.equation.initial.exprs.ravel() + shift]
-        scaled = model.with_equation(sigma=expr_array(model.sigma * level))
-        fields = [
-            dataclasses.replace(a, data=b)
-            for a, b in zip(scaled.solution(model.drift), data, strict=True)
-        ]
-        return model.sweeps.values_at(fields, corner, model.x.shape)
+        scaled = model.with_equation(sigma=expr_array(model.sigma * scale))
+        pairs = zip(scaled.solution(model.drift), data, strict=True)
+        nudged = [dataclasses.replace(unknown, data=x0) for unknown, x0 in pairs]
+        return model.sweeps.values_at(nudged, corner, model.x.shape)
 
-    readers = [corners(level, 0) for level in scales.tolist()]
+    sweeps = [sweep_for(scale, 0) for scale in scales.tolist()]
 
     def draw(batch: Noise, run: Run) -> Array:
-        return np.stack([read(batch, run)[:, component] for read in readers], axis=1)
+        return np.stack([sweep(batch, run)[:, component] for sweep in sweeps], axis=1)
 
     sampler = Sampler(draw, len(scales) + len(model.x), len(scales))
     values = collect(sampler, model.noise, threads, progress, executor)
     far_below, lower, unperturbed, upper, far_above = (
-        float(corners(0, nudge * _NUDGE)(model.noise[:1], Run(threads))[0, component])
+        float(sweep_for(0, nudge * _NUDGE)(model.noise[:1], Run(threads))[0, component])
         for nudge in (-1000, -1, 0, 1, 1000)
     )
-    if abs(upper - lower) <= 0.05 * abs(far_above - far_below):  # the gap closes with the nudge
+    # A gap that closes with the nudge is continuous dependence on x0, and no second solution.
+    if abs(upper - lower) <= 0.05 * abs(far_above - far_below):
         lower = upper = unperturbed
     return SmallNoise(scales, values, lower, unperturbed, upper, model.record("small_noise"))

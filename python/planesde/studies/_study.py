@@ -13,17 +13,21 @@ from .._results.table import Column, format_table, html_table
 
 
 class Study(Result):
+    """A result that prints as a table with notes below it, and draws `_panels` panels."""
+
     _title = ""
     _panels = 1
 
     def _columns(self) -> list[Column]:
-        """The first is what the study varies."""
+        """Return the columns of the table. The first is what the study varies."""
         raise NotImplementedError
 
     def _notes(self) -> list[str]:
+        """Return the sentences that go below the table."""
         return []
 
     def _draw(self, panel: int, ax: Any) -> None:
+        """Draw the panel with this number, from 0, into the Matplotlib axes `ax`."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -45,7 +49,7 @@ class Study(Result):
 
 
 def draw_columns(ax: Any, x: Column, columns: Sequence[Column], title: str) -> None:
-    """Sizes against `x`, with error bars, on logarithmic axes."""
+    """Draw the sizes of the `columns` against `x`, with error bars, on logarithmic axes."""
     for column in columns:
         sizes = np.abs(column.values)
         shown = sizes > 0
