@@ -17,14 +17,17 @@ _LESS_MEMORY = {
 
 
 class Command(click.Command):
+    """A command that advises on its own options when the memory runs out."""
+
     def invoke(self, ctx: click.Context) -> Any:
-        """The library's advice about memory names its own arguments, so it is replaced."""
+        """Run the command. Replace the library's advice on memory, which names its arguments."""
         try:
             return super().invoke(ctx)
         except MemoryError as error:
             known = isinstance(error, ShortOfMemoryError)
             ways = [way for name, way in _LESS_MEMORY.items() if name in ctx.params]
-            ways += ["no --full"] * bool(ctx.params.get("full"))
+            if ctx.params.get("full"):
+                ways.append("no --full")
             if (method := ctx.params.get("method")) in ("picard", "series"):
                 ways.append(f"another --method than {method}")
             shortage = error.args[0] if known else "The memory ran out."

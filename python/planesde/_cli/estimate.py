@@ -23,12 +23,14 @@ from .options import (
 from .problem import settings, spell
 from .report import describe, report
 
-_OF_A_WAVE, _OF_THE_PLANE = ("u0", "v0", "speed"), ("x0", "mollify")
+_OF_A_WAVE = "u0", "v0", "speed"
+_OF_THE_PLANE = "x0", "mollify"
 
 
 def _equation(given: dict[str, Any]) -> AnyEquation:
-    """It is a wave if it has an interval or an end time."""
-    wave, context = (given["interval"], given["t_end"]) != (None, None), click.get_current_context()
+    """Take the equation out of the options. It is a wave if they give an interval or an end."""
+    wave = given["interval"] is not None or given["t_end"] is not None
+    context = click.get_current_context()
     for name in _OF_THE_PLANE if wave else _OF_A_WAVE:
         del given[name]
         if context.get_parameter_source(name) is not ParameterSource.DEFAULT:
@@ -65,7 +67,6 @@ def estimate(f: str, output: str | None, as_json: bool, **given: Any) -> None:
         "method": f"multilevel, {given['method']}, tol = {given['tol']:g}",
         "grids": f"{spell([level.cells for level in result.levels])} cells a side",
     }
-    text = describe(
-        f"{'' if given['wrt'] is None else '∂/∂' + given['wrt'] + ' '}E {result.info['f']}", result
-    )
+    derivative = "" if given["wrt"] is None else f"∂/∂{given['wrt']} "
+    text = describe(f"{derivative}E {result.info['f']}", result)
     report(text, result, problem=problem, saved=lambda: result, output=output, as_json=as_json)

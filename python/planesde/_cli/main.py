@@ -33,10 +33,10 @@ class _Commands(click.Group):
     command_class = Command
 
     def invoke(self, ctx: click.Context) -> Any:
-        """Errors and warnings reach the user as plain sentences."""
+        """Run a command, and show its errors and warnings as plain sentences."""
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
-                stream.reconfigure(errors="replace")  # for terminals without ± or σ
+                stream.reconfigure(errors="replace")  # Some terminals have no ± or σ.
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: click.echo(f"Warning: {message}", err=True)
             try:
@@ -144,6 +144,7 @@ def malliavin(
     report(text, mean, problem=problem, draw=draw, saved=saved, **how)
 
 
+# Each study takes its third argument, if it has one, from this option.
 _STUDY_OPTIONS = {
     "convergence": "coarse",
     "approximation": "eps",
@@ -154,6 +155,7 @@ _STUDY_OPTIONS = {
 
 
 def _study_default(name: str, sde: ps.SDE, grid: ps.Grid) -> Any:
+    """Return the third argument of a study, if its option is not given."""
     ns, nt = grid.cells
     if name == "convergence":
         factors = [k for k in (32, 16, 8, 4) if ns % k == nt % k == 0 and ns > k]
@@ -161,8 +163,9 @@ def _study_default(name: str, sde: ps.SDE, grid: ps.Grid) -> Any:
             raise click.UsageError("Give --coarse, or --cells as a multiple of 8 from 16 on.")
         return [ns // k for k in factors]
     if name == "flow":
-        start, shape = unwrap_equation(sde).start, unwrap_equation(sde).shape
-        return np.linspace(start - 1, start + 1, 21).round(12).reshape(21, *shape)
+        equation = unwrap_equation(sde)
+        starts = np.linspace(equation.start - 1, equation.start + 1, 21)
+        return starts.round(12).reshape(21, *equation.shape)
     return [0.4, 0.2, 0.1, 0.05] if name == "approximation" else [1e-1, 1e-2, 1e-4, 1e-8]
 
 
@@ -196,4 +199,4 @@ def study(name: str, sde: ps.SDE, sheet: ps.Sheet, threads: int | None, **how: A
 def rectangles(sigma: tuple[int, ...], **how: Any) -> None:
     """Print the rectangle selection for a permutation, as in: planesde rectangles 2 1 3"""
     tree = ps.rectangles.select(sigma)
-    report(str(tree), tree, problem={}, draw=tree.plot, **how)  # the tree begins with σ
+    report(str(tree), tree, problem={}, draw=tree.plot, **how)  # The tree itself names σ.

@@ -14,12 +14,12 @@ from .._symbolic.graph.lower import evaluate
 from .._symbolic.graph.variables import S
 from .._symbolic.tracing.coefficient import coefficient
 
-_EXACT = 2**53  # whole numbers up to here are floats
-_LOPSIDED = 16  # 128,256 is a grid, but 16,384 is more likely one number
+_EXACT = 2**53  # A float holds every whole number up to here.
+_LOPSIDED = 16  # 128,256 is a grid, but 16,384 is more likely one number.
 
 
 def _commas(text: str) -> list[int]:
-    """Those outside brackets. Refuses one that can only be part of a number."""
+    """Return the indices of the commas outside brackets. Refuse one that must be in a number."""
     depth = np.cumsum([(each in "([") - (each in ")]") for each in text])
     commas = [k for k, each in enumerate(text) if each == "," and depth[k] == 0]
     if any(re.match(r"\d,0\d", text[max(k - 1, 0) :]) for k in commas):
@@ -31,12 +31,12 @@ def _commas(text: str) -> list[int]:
 
 
 def bracketed(text: str) -> str:
-    """Lets `0,1` stand for the vector [0, 1]."""
+    """Add the brackets that let `0,1` stand for the vector [0, 1]."""
     return f"[{text}]" if _commas(text) else text
 
 
 def parts(text: str) -> Any:
-    """One formula, or a list of those between commas."""
+    """Return one formula, or a list of those between commas."""
     if re.fullmatch(r"[(\[][^()\[\]]*,[^()\[\]]*[)\]]", text.strip()):
         text = text.strip()[1:-1]
     ends = [-1, *_commas(text), len(text)]
@@ -44,6 +44,7 @@ def parts(text: str) -> Any:
 
 
 def _tidied(value: Any) -> Any:
+    """Turn whole floats into integers, and lists into tuples."""
     if isinstance(value, list):
         return tuple(map(_tidied, value))
     is_whole = isinstance(value, float) and value.is_integer() and abs(value) <= _EXACT
@@ -51,7 +52,7 @@ def _tidied(value: Any) -> Any:
 
 
 def _literal(word: str) -> float:
-    """A seed may have more digits than a float."""
+    """Read a number, as an integer if possible, since a seed may have more digits than a float."""
     try:
         return int(word)
     except ValueError:
@@ -59,7 +60,7 @@ def _literal(word: str) -> float:
 
 
 def _read(text: str) -> Any:
-    """A number, or a tuple of them."""
+    """Read a number or a tuple of them, from literals or else from a constant formula."""
     formula = bracketed(text)
     try:
         words = re.split(r"[,\s]+", text.replace("−", "-").strip(" ()[]"))
@@ -87,7 +88,7 @@ class Numbers(click.ParamType):  # type: ignore[type-arg]
 
 
 class Number(Numbers):
-    """A single one."""
+    """A single number."""
 
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
         number = super().convert(value, param, ctx)
@@ -100,6 +101,8 @@ class Number(Numbers):
 
 
 class Whole(Number):
+    """A single whole number."""
+
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
         number = super().convert(value, param, ctx)
         if not isinstance(number, int):

@@ -14,15 +14,15 @@ from .._equations.sde import SDE
 from .._equations.wave import WaveEquation
 from .._lattices.boundaries import BOUNDARIES
 from .._noise.fractional import FractionalSheet
-from .._noise.sheet import BrownianSheet
+from .._noise.sheet import BrownianSheet, Sheet
 from .._results.optional import optional
 from .numbers import Cells, Number, Numbers, Whole, bracketed, parts
 
-Command = Callable[..., None]
+Handler = Callable[..., None]  # This is the function of a command, before click wraps it.
 
 
 def _writable(ctx: Any, param: Any, path: str | None) -> str | None:
-    """Fail before the run, not after it."""
+    """Refuse a file that cannot be written, before the run and not after it."""
     if path is None:
         return None
     if not os.access(folder := os.path.dirname(os.path.abspath(path)), os.W_OK | os.X_OK):
@@ -35,11 +35,12 @@ def _writable(ctx: Any, param: Any, path: str | None) -> str | None:
     return path
 
 
-def together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+def together(*options: Callable[[Handler], Handler]) -> Callable[[Handler], Handler]:
+    """Combine decorators into one, which adds their options in this order."""
     return lambda command: functools.reduce(lambda f, add: add(f), reversed(options), command)
 
 
-def file_option(name: str, help: str) -> Callable[[Command], Command]:
+def file_option(name: str, help: str) -> Callable[[Handler], Handler]:
     return click.option(name, type=click.Path(dir_okay=False), callback=_writable, help=help)
 
 
@@ -57,14 +58,17 @@ run_options = together(
 
 
 def vector(ctx: Any, param: Any, formula: str) -> str:
+    """Read a formula in which commas separate the components of a vector."""
     return bracketed(formula)
 
 
 def _width(ctx: Any, param: Any, eps: str | None) -> Any:
+    """Read the width of a mollifier, which is a number or "grid"."""
     return eps if eps in (None, "grid") else Number("EPS").convert(eps, param, ctx)
 
 
 def _named(ctx: Any, param: Any, pairs: tuple[str, ...]) -> dict[str, float]:
+    """Read the NAME=VALUE pairs of --param."""
     params: dict[str, float] = {}
     for pair in pairs:
         name, found, value = map(str.strip, pair.partition("="))
@@ -121,12 +125,13 @@ wave_options = together(
 
 
 def take_wave(given: dict[str, Any]) -> WaveEquation:
+    """Remove a wave equation's options from `given`, and return that equation."""
     names = "drift", "diffusion", "u0", "v0", "speed", "damping", "params"
     return WaveEquation(**{name: given.pop(name) for name in names})
 
 
 def take_sde(given: dict[str, Any]) -> SDE:
-    """Removes the values of `sde_options`, and returns their equation."""
+    """Remove the values of `sde_options` from `given`, and return their equation."""
     sde = SDE(
         given.pop("drift"),
         given.pop("x0"),
@@ -137,8 +142,8 @@ def take_sde(given: dict[str, Any]) -> SDE:
     return sde if (eps := given.pop("mollify")) is None else sde.mollified(eps)
 
 
-def problem_options(command: Command) -> Command:
-    """Adds the options of an equation and a sheet, and passes those two on as `sde` and `sheet`."""
+def problem_options(command: Handler) -> Handler:
+    """Add the options of an equation and a sheet, and pass those two on as `sde` and `sheet`."""
 
     @sde_options
     @click.option("--cells", default="256", type=Cells("N[,M]"), help="Cells a side.")
@@ -147,12 +152,13 @@ def problem_options(command: Command) -> Command:
     @run_options
     @functools.wraps(command)
     def wrapper(**given: Any) -> None:
-        take, sde = given.pop, take_sde(given)
-        grid, hurst = Grid(take("cells"), take("size")), take("hurst")
-        noise = {"paths": take("paths"), "dim": sde.noise_dim, "seed": take("seed")}
-        sheet = (
-            BrownianSheet(grid, **noise) if hurst is None else FractionalSheet(grid, hurst, **noise)
-        )
+        sde = take_sde(given)
+        grid = Grid(given.pop("cells"), given.pop("size"))
+        noise = {"paths": given.pop("paths"), "dim": sde.noise_dim, "seed": given.pop("seed")}
+        if (hurst := given.pop("hurst")) is None:
+            sheet: Sheet = BrownianSheet(grid, **noise)
+        else:
+            sheet = FractionalSheet(grid, hurst, **noise)
         command(sde=sde, sheet=sheet, **given)
 
     return wrapper

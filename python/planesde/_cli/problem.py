@@ -14,6 +14,7 @@ from .._noise.wave_noise import WaveNoise
 
 
 def spell(value: Any) -> str:
+    """Write a value briefly. A long list keeps only its first two entries and its last."""
     if isinstance(value, str):
         return value
     if isinstance(value, dict):
@@ -25,16 +26,23 @@ def spell(value: Any) -> str:
 
 
 def settings(values: dict[str, Any]) -> str:
+    """Write `name = value` for each value that is not None."""
     given = {name: value for name, value in values.items() if value is not None}
     return ", ".join(f"{name} = {spell(value)}" for name, value in given.items())
 
 
+def spell_paths(count: int) -> str:
+    return f"{count} paths" if count > 1 else f"{count} path"
+
+
 def _paths(noise: Sheet | WaveNoise) -> str:
-    return f"{noise.paths} path{'s' * (noise.paths > 1)}, seed {noise.seed}"
+    return f"{spell_paths(noise.paths)}, seed {noise.seed}"
 
 
 def in_the_plane(sde: SDE, sheet: Sheet) -> dict[str, str]:
-    (ns, nt), (s, t) = sheet.grid.cells, sheet.grid.size
+    """Describe an SDE, its grid and its noise, under those three headings."""
+    ns, nt = sheet.grid.cells
+    s, t = sheet.grid.size
     kind = "Brownian sheet"
     if isinstance(sheet, FractionalSheet):
         kind = f"fractional sheet with hurst = {spell(sheet.hurst)}"
@@ -46,10 +54,12 @@ def in_the_plane(sde: SDE, sheet: Sheet) -> dict[str, str]:
     }
 
 
-def on_a_strip(equation: WaveEquation, noise: WaveNoise) -> dict[str, str]:
+def of_a_wave(equation: WaveEquation, noise: WaveNoise) -> dict[str, str]:
+    """Describe a wave equation, its grid and its noise, under those three headings."""
     law = unwrap_noise(noise).law
     kind = "space-time white noise" if law.is_white else law.description
-    (a, b), times = noise.interval, noise.t
+    a, b = noise.interval
+    times = noise.t
     return {
         "equation": settings(unwrap_equation(equation).record()),
         "grid": f"{noise.cells} cells on [{spell(a)}, {spell(b)}], {noise.boundary} boundary, "

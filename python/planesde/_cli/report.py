@@ -20,10 +20,11 @@ from .._montecarlo.average import Sampler, estimate
 from .._results.estimate import Estimate
 from .._results.field import Field
 from .._schemes.model import Model
+from .problem import spell_paths
 
 
 def _plain(value: Any) -> Any:
-    """Strict JSON has no NaN, so that becomes null."""
+    """Convert a result for strict JSON. NaN becomes null, and `info` joins the other fields."""
     if dataclasses.is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, np.ndarray | np.generic):
@@ -37,27 +38,30 @@ def _plain(value: Any) -> Any:
 
 
 def mean_of(samples: Field, **more: Any) -> Estimate:
-    """Over the paths of a field at one point."""
-    stats, at = RunningMoments.of(samples.values, 1), tuple(map(float, samples.coords.values()))
+    """Return the mean over the paths of a field at one point. `more` joins its `info`."""
+    stats = RunningMoments.of(samples.values, 1)
+    at = tuple(map(float, samples.coords.values()))
     return estimate(stats.mean, stats.stderr, stats.count, {**samples.info, "at": at, **more})
 
 
 def with_grid_error(mean: Estimate, sde: AnyEquation, noise: AnyNoise, threads: Any) -> Estimate:
-    """For the mean of the solution itself."""
+    """Add the grid's error to an estimate of the mean of the solution, and warn if it is large."""
     model = model_of(sde, noise, mean.info["scheme"])
-    nodes, shape = model.lattice.select(mean.info["at"]), model.equation.shape
+    nodes = model.lattice.select(mean.info["at"])
+    shape = model.equation.shape
 
-    def question(other: Model, chosen: Selection) -> Sampler:
+    def sampler_for(other: Model, chosen: Selection) -> Sampler:
         return Sampler(other.sweeps.values_at(other.solution(), chosen, shape), len(model.x))
 
-    grid = grid_error(model, question, nodes, mean.mean, mean.stderr, threads, None)
+    grid = grid_error(model, sampler_for, nodes, mean.mean, mean.stderr, threads, None)
     report_findings(grid.findings)
     return estimate(mean.mean, mean.stderr, mean.paths, mean.info, grid.bias)
 
 
 def describe(name: str, result: Estimate) -> str:
+    """Write the line that gives an estimate under this `name`."""
     smoothing = "" if result.eps is None else f", drift smoothed with eps={result.eps}"
-    paths = f"{result.paths} path{'s' * (result.paths > 1)}"
+    paths = spell_paths(result.paths)
     return f"{name} = {result}   (mean ± standard error, {paths}, seed {result.seed}{smoothing})"
 
 
@@ -72,7 +76,10 @@ def report(
     output: str | None = None,
     as_json: bool,
 ) -> None:
-    """The numbers come first, so that they are not lost if a file cannot be written."""
+    """Print the `problem` and the `text`, or the `data` as JSON. Then save and draw, if asked to.
+
+    The numbers come first, so that they are not lost if a file cannot be written.
+    """
     if as_json:
         click.echo(json.dumps(_plain(data) | ({"problem": problem} if problem else {})))
     else:

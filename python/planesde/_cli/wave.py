@@ -12,11 +12,11 @@ from .._noise.wave_noise import WaveNoise
 from .command import Command
 from .numbers import Number, Numbers, Whole
 from .options import param_option, report_options, run_options, take_wave, vector, wave_options
-from .problem import on_a_strip
+from .problem import of_a_wave
 from .report import describe, mean_of, report, with_grid_error
 
 _OF_THE_NOISE = "interval", "t_end", "cells", "paths", "seed", "covariance", "hurst"
-_MOST_CURVES = 12
+_MOST_CURVES = 12  # With more --times than this, the whole field is drawn in place of curves.
 
 
 @click.command(cls=Command)
@@ -39,29 +39,30 @@ _MOST_CURVES = 12
 @report_options
 def wave(full: bool, times: Any, energy: str | None, threads: int | None, **how: Any) -> None:
     """Solve the wave equation. Print the mean of u mid-interval at the end, and draw a path."""
-    equation, lattice = take_wave(how), {name: how.pop(name) for name in _OF_THE_NOISE}
-    lattice |= {"boundary": how.pop("boundary") or "free", "speed": equation.speed}
-    noise = WaveNoise(**lattice, dim=equation.noise_dim)
-    lattice.update(paths=1, seed=noise.seed)
-    one = WaveNoise(**lattice, dim=equation.noise_dim)
-    kept = partial(solve, equation, times=times, threads=threads)
-    first = None if times is None else kept(one)  # which refuses a wrong time before the long run
+    equation = take_wave(how)
+    options = {name: how.pop(name) for name in _OF_THE_NOISE}
+    options |= {"boundary": how.pop("boundary") or "free", "speed": equation.speed}
+    noise = WaveNoise(**options, dim=equation.noise_dim)
+    options.update(paths=1, seed=noise.seed)
+    one_path = WaveNoise(**options, dim=equation.noise_dim)
+    solve_at_times = partial(solve, equation, times=times, threads=threads)
+    # Solving the first path now refuses a wrong time before the long run.
+    first = None if times is None else solve_at_times(one_path)
 
     t, x = noise.t[-1], noise.x[len(noise.x) // 2]
-    mean = with_grid_error(
-        mean_of(solve(equation, noise, at=(t, x), threads=threads)), equation, noise, threads
-    )
+    at_point = solve(equation, noise, at=(t, x), threads=threads)
+    mean = with_grid_error(mean_of(at_point), equation, noise, threads)
     text = describe(f"E u({t:g}, {x:g})", mean)
     if energy is not None:
         energies = solve(equation, noise, at=t, threads=threads).energy(energy)
-        text += f"\nE {energies.name} at t = {t:g}: {(last := mean_of(energies))}"
+        last = mean_of(energies)
+        text += f"\nE {energies.name} at t = {t:g}: {last}"
         mean.info["energy"] = {"mean": last.mean, "stderr": last.stderr}
 
     def draw() -> Any:
-        path = kept(one) if first is None else first
-        return path.plot(
-            times=path.t if first is not None and len(path.t) <= _MOST_CURVES else None
-        )
+        if first is None:
+            return solve_at_times(one_path).plot(times=None)
+        return first.plot(times=first.t if len(first.t) <= _MOST_CURVES else None)
 
-    saved = partial(kept, noise if full else one)
-    report(text, mean, problem=on_a_strip(equation, noise), draw=draw, saved=saved, **how)
+    saved = partial(solve_at_times, noise if full else one_path)
+    report(text, mean, problem=of_a_wave(equation, noise), draw=draw, saved=saved, **how)
