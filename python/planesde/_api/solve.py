@@ -16,7 +16,7 @@ from .._equations.initial_data import WaveData
 from .._equations.wave import WaveEquation
 from .._lattices.boundaries import BoundaryName
 from .._lattices.lattice import TIMES_OR_AT
-from .._lattices.selection import At
+from .._lattices.selection import At, Index
 from .._noise.wave_noise import WaveNoise
 from .._results.field import Solution
 from .._schemes.model import Model
@@ -25,7 +25,7 @@ from .._symbolic.tracing.coefficient import Spec
 from .models import AnyEquation, AnyNoise, SchemeName, model_of
 from .report import report
 
-_TYPICAL_ITERATIONS = 12  # for the progress bar
+_TYPICAL_ITERATIONS = 12  # The progress bar expects so many of Picard's iterations.
 
 
 def solve_rows(model: Model, threads: int | None, steps: Indices) -> Array:
@@ -34,6 +34,14 @@ def solve_rows(model: Model, threads: int | None, steps: Indices) -> Array:
     with Run(threads, None, model.noise.paths * model.lattice.sweep_cost(nodes.last)) as run:
         read = model.sweeps.values_at(model.solution(), nodes, model.equation.shape)
         return read(model.noise, run)
+
+
+def _default_tolerance(model: Model, last: Index) -> float:
+    """Return Picard's `tol`: 1e-12 times the size of the smallest component, if that is below 1."""
+    spreads = model.typical_step * np.sqrt(model.lattice.dependence_cells(last))
+    sizes = np.abs(model.data.start) + spreads
+    unit = min(1.0, sizes[sizes > 0].min(initial=np.inf)) if sizes.any() else 0.0
+    return 1e-12 * float(unit)
 
 
 def solve(
@@ -80,9 +88,8 @@ def solve(
         if tol is not None or max_iterations is not None:
             raise ValueError('tol and max_iterations belong to method="picard".')
         with Run(threads, progress, cells) as run:
-            values = model.sweeps.values_at(model.solution(), nodes, equation.shape)(
-                model.noise, run
-            )
+            sweep = model.sweeps.values_at(model.solution(), nodes, equation.shape)
+            values = sweep(model.noise, run)
         verify_traces(model, values)
         report(check_stability(model, values))
         if not isinstance(model.data, WaveData) or "x" not in nodes.dims:
@@ -94,14 +101,10 @@ def solve(
             else solution.continued_by(partial(solve_rows, model, threads))
         )
 
-    sizes = np.abs(model.data.start) + model.typical_step * np.sqrt(
-        model.lattice.dependence_cells(nodes.last)
-    )
-    unit = min(1.0, sizes[sizes > 0].min(initial=np.inf)) if sizes.any() else 0.0
-    tol = 1e-12 * float(unit) if tol is None else number("tol", tol)
+    tol = _default_tolerance(model, nodes.last) if tol is None else number("tol", tol)
     if tol < 0:
         raise ValueError(f"tol must not be negative, but it is {tol:g}.")
-    enough = min(nodes.last) + 2  # the iterate is then exact, and has been seen not to move
+    enough = min(nodes.last) + 2  # The iterate is then exact, and has been seen not to move.
     limit = enough if max_iterations is None else integer("max_iterations", max_iterations)
     with Run(threads, progress, cells * min(limit, _TYPICAL_ITERATIONS)) as run:
         sweeps = euler_sweeps_of(model, "Picard iteration", "Leave method= out.")
