@@ -162,9 +162,12 @@ def test_girsanov_weights_a_whole_path(equation):
 def test_executors_and_threads_change_no_bit():
     f, noise = Functional(lambda X: [(pillow(X) ** 2).integral(), X.max()]), sheet(16, 301)
     with ProcessPoolExecutor(2) as pool:
-        for verb in (ps.sample, ps.expectation, ps.sensitivity):
-            here, there = verb(SIGN, noise, f, threads=1), verb(SIGN, noise, f, executor=pool)
-            name = "values" if verb is ps.sample else "mean"
+        for function in (ps.sample, ps.expectation, ps.sensitivity):
+            here, there = (
+                function(SIGN, noise, f, threads=1),
+                function(SIGN, noise, f, executor=pool),
+            )
+            name = "values" if function is ps.sample else "mean"
             assert np.array_equal(getattr(here, name), getattr(there, name))
 
 

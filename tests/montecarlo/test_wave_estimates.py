@@ -25,7 +25,7 @@ def test_estimates_are_sample_means():
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 def test_girsanov_is_exact_on_a_coarse_lattice(boundary):
-    """By the last time, light has gone round the circle or met both walls."""
+    """By the last time, light has gone round the circle or met both ends."""
     options = {"f": "[u, u > 0]", "at": [(1.5, 0.25), (0.5, 1), (0.5, 0.5)], "check_grid": False}
     direct = ps.expectation(WAVE, wave_noise(4, 200_000, boundary, t_end=1.5, seed=2), **options)
     noise = wave_noise(4, 200_000, boundary, t_end=1.5)

@@ -33,7 +33,8 @@ def test_the_levels_show_the_order():
     assert_close(found, 0.55966, 5e-4)
     assert [level.cells for level in found.levels] == [8, 16, 32]
     assert found.order == pytest.approx(2, abs=0.5)
-    assert found.levels[-1].variance < 1.5e-4  # 3.4e-4 on two nodes, and 1.3e-3 without twins
+    # It is 3.4e-4 on two nodes, and 1.3e-3 without antithetic paths.
+    assert found.levels[-1].variance < 1.5e-4
     smooth = ps.multilevel(LINEAR, "x^2", tol=5e-4, seed=1)
     assert smooth.mean == pytest.approx(
         sum(level.mean for level in smooth.levels) + smooth.levels[-1].mean / 3
