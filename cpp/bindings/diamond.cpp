@@ -59,12 +59,12 @@ void adjoint_wave(const WaveLattice& forward, const WaveLattice& backward, const
 void bind_diamond(py::module_& module) {
   py::class_<Stencil>(module, "Stencil")
       .def(py::init([](const Program& cell, const Program& node, size_t states,
-                       const Arrays& level_values) {
-             return Stencil{cell, node, node.outputs.size(), states, to_table(level_values)};
+                       const Arrays& front_values) {
+             return Stencil{cell, node, node.outputs.size(), states, to_table(front_values)};
            }),
-           "cell"_a, "node"_a, "states"_a, "level_values"_a);
+           "cell"_a, "node"_a, "states"_a, "front_values"_a);
 
-  py::class_<WaveLattice>(module, "Strip")
+  py::class_<WaveLattice>(module, "WaveLattice")
       .def(py::init([](const Stencil& stencil, size_t cells, const Input& spans, bool periodic,
                        size_t margin, const Arrays& initial, const Arrays& ends,
                        const Arrays& position_values, const Input& offsets, bool mirrored,
@@ -86,7 +86,7 @@ void bind_diamond(py::module_& module) {
                                 repeats};
            }),
            "stencil"_a, "cells"_a, "spans"_a, "periodic"_a, "margin"_a, "initial"_a, "ends"_a,
-           "position_values"_a, "offsets"_a, "mirrored"_a, "repeats"_a);
+           "position_values"_a, "offsets"_a, "reflecting"_a, "repeats"_a);
 
   py::class_<Diamonds>(module, "Diamonds")
       .def(py::init([](const Stencil& stencil, size_t rows, size_t columns, const Arrays& s_axis,
@@ -103,9 +103,9 @@ void bind_diamond(py::module_& module) {
 
   module.def("sweep_diamonds", &sweep_diamonds, "system"_a, "sources"_a, "nodes"_a, "points"_a,
              "threads"_a, "progress"_a);
-  module.def("sweep_strip", &sweep_wave, "strip"_a, "sources"_a, "nodes"_a, "points"_a, "cells"_a,
+  module.def("sweep_wave", &sweep_wave, "lattice"_a, "sources"_a, "nodes"_a, "points"_a, "cells"_a,
              "threads"_a, "progress"_a);
-  module.def("adjoint_strip", &adjoint_wave, "forward"_a, "backward"_a, "sources"_a, "cells"_a,
+  module.def("adjoint_wave", &adjoint_wave, "forward"_a, "backward"_a, "sources"_a, "cells"_a,
              "threads"_a, "progress"_a);
 }
 

@@ -29,7 +29,8 @@ void bind_functional(py::module_& module) {
              }
              return stage;
            }),
-           "program"_a, "folds"_a, "stores"_a, "reads"_a, "earlier"_a, "tables"_a, "weights"_a);
+           "program"_a, "reductions"_a, "stores"_a, "reads"_a, "earlier"_a, "tables"_a,
+           "weights"_a);
 
   py::class_<Functional>(module, "Functional")
       .def(py::init([](size_t rows, size_t columns, size_t components,

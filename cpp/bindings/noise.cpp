@@ -45,7 +45,7 @@ void bind_wave_noise(py::module_& module) {
                  .walls = walls};
            }),
            "normals"_a, "factor"_a, "length"_a, "frequencies"_a, "amplitudes"_a, "pieces"_a,
-           "narrows"_a, "walls"_a)
+           "narrows"_a, "fixed_ends"_a)
       .def_readonly("normals", &Colouring::normals);
   module.def(
       "coloured", [](Shared normals, Colours colouring) { return coloured(normals, colouring); },
@@ -83,7 +83,7 @@ void bind_noise(py::module_& module) {
       "key"_a, "first_path"_a, "paths"_a, "rows"_a, "columns"_a, "components"_a);
 
   module.def(
-      "held",
+      "materialised",
       [](const Source& source, size_t threads) {
         Control control = control_for(threads);
         const WithoutGil released;
@@ -112,7 +112,7 @@ void bind_noise(py::module_& module) {
       "basis"_a, "key"_a, "replicates"_a, "first_path"_a, "paths"_a);
 
   using SharedMap = std::shared_ptr<CoarseningMap>;
-  py::class_<CoarseningMap, SharedMap>(module, "Merging")
+  py::class_<CoarseningMap, SharedMap>(module, "CoarseningMap")
       .def(py::init([](size_t columns, const Input& bands, const std::vector<Input>& patterns,
                        const Input& coarse_scale, const Input& row_weight,
                        const Input& column_weight) {
@@ -127,15 +127,15 @@ void bind_noise(py::module_& module) {
            "column_weight"_a);
   module.def(
       "coarsened", [](Shared fine, SharedMap map) { return coarsened(fine, map); }, "fine"_a,
-      "merging"_a);
+      "map"_a);
   module.def(
       "refined",
       [](Shared coarse, Shared fresh, SharedMap map) { return refined(coarse, fresh, map); },
-      "coarse"_a, "fresh"_a, "merging"_a);
+      "coarse"_a, "fresh"_a, "map"_a);
   module.def(
-      "mirrored",
+      "antithetic",
       [](Shared coarse, Shared fine, SharedMap map) { return antithetic(coarse, fine, map); },
-      "coarse"_a, "fine"_a, "merging"_a);
+      "coarse"_a, "fine"_a, "map"_a);
 }
 
 }  // namespace planesde::bindings

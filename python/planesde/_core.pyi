@@ -45,7 +45,7 @@ def stored(increments: _Array) -> Source: ...
 def uniform(
     key: int, first_path: int, paths: int, rows: int, columns: int, components: int
 ) -> Source: ...
-def held(source: Source, threads: int) -> Source: ...
+def materialised(source: Source, threads: int) -> Source: ...
 def rearranged(source: Source, index: Sequence[_Numbers], weight: Sequence[_Array]) -> Source: ...
 def scaled_at_ends(source: Source, factor: float) -> Source: ...
 
@@ -60,7 +60,7 @@ class Colouring:
         amplitudes: _Numbers,
         pieces: Sequence[_Numbers],
         narrows: bool,
-        walls: bool,
+        fixed_ends: bool,
     ) -> None: ...
     @property
     def normals(self) -> int: ...
@@ -83,7 +83,7 @@ class SobolBasis:
 def sobol(basis: SobolBasis, key: int, replicates: int, first_path: int, paths: int) -> Source: ...
 
 @final
-class Merging:
+class CoarseningMap:
     def __init__(
         self,
         columns: int,
@@ -94,16 +94,16 @@ class Merging:
         column_weight: _Array,
     ) -> None: ...
 
-def coarsened(fine: Source, merging: Merging) -> Source: ...
-def mirrored(coarse: Source, fine: Source, merging: Merging) -> Source: ...
-def refined(coarse: Source, fresh: Source, merging: Merging) -> Source: ...
+def coarsened(fine: Source, map: CoarseningMap) -> Source: ...
+def antithetic(coarse: Source, fine: Source, map: CoarseningMap) -> Source: ...
+def refined(coarse: Source, fresh: Source, map: CoarseningMap) -> Source: ...
 
 @final
 class Stage:
     def __init__(
         self,
         program: Program,
-        folds: Sequence[str],
+        reductions: Sequence[str],
         stores: Sequence[int],
         reads: Sequence[tuple[int, _Numbers, _Numbers]],
         earlier: Sequence[int],
@@ -142,7 +142,7 @@ class System:
 @final
 class Stencil:
     def __init__(
-        self, cell: Program, node: Program, states: int, level_values: Sequence[_Array]
+        self, cell: Program, node: Program, states: int, front_values: Sequence[_Array]
     ) -> None: ...
 
 @final
@@ -158,7 +158,7 @@ class Diamonds:
     ) -> None: ...
 
 @final
-class Strip:
+class WaveLattice:
     def __init__(
         self,
         stencil: Stencil,
@@ -170,7 +170,7 @@ class Strip:
         ends: Sequence[_Array],
         position_values: Sequence[_Array],
         offsets: _Array,
-        mirrored: bool,
+        reflecting: bool,
         repeats: int,
     ) -> None: ...
 
@@ -218,8 +218,8 @@ def sweep_diamonds(
     threads: int,
     progress: _Progress,
 ) -> None: ...
-def sweep_strip(
-    strip: Strip,
+def sweep_wave(
+    lattice: WaveLattice,
     sources: Sequence[Source],
     nodes: _Array | None,
     points: _Points,
@@ -227,9 +227,9 @@ def sweep_strip(
     threads: int,
     progress: _Progress,
 ) -> None: ...
-def adjoint_strip(
-    forward: Strip,
-    backward: Strip,
+def adjoint_wave(
+    forward: WaveLattice,
+    backward: WaveLattice,
     sources: Sequence[Source],
     cells: _Array,
     threads: int,

@@ -34,7 +34,7 @@ def _rows_repeat(recursion: Recursion, mesh: WaveMesh) -> bool:
     return not mesh.margin and not depends(recursion.roots, [T, ROW])
 
 
-def _compile(recursion: Recursion, mesh: WaveMesh, rows: int, backward: bool) -> _core.Strip:
+def _compile(recursion: Recursion, mesh: WaveMesh, rows: int, backward: bool) -> _core.WaveLattice:
     """Lower the recursion to the core's stencil, for the first `rows` of cells.
 
     A `backward` sweep takes these rows in reverse order, and starts from zero.
@@ -60,7 +60,7 @@ def _compile(recursion: Recursion, mesh: WaveMesh, rows: int, backward: bool) ->
         {DS: mesh.h}, {T: _TOP}, {}, (by_row, by_position)
     )
     start = WaveStart.zero(layout, mesh) if backward else WaveStart.from_data(layout, mesh, rows)
-    return _core.Strip(
+    return _core.WaveLattice(
         stencil=_core.Stencil(cell, top, len(layout.variables), row_tables),
         cells=mesh.width,
         spans=mesh.spans(rows)[order],
@@ -70,7 +70,7 @@ def _compile(recursion: Recursion, mesh: WaveMesh, rows: int, backward: bool) ->
         ends=start.ends,
         position_values=position_tables,
         offsets=start.offsets,
-        mirrored=mesh.boundary.reflecting,
+        reflecting=mesh.boundary.reflecting,
         repeats=repeats,
     )
 
@@ -128,7 +128,7 @@ def sweep_nodes(
         return system, sources, nodes.view(out[paths]), nodes.sink, summed
 
     run_batches(
-        _core.sweep_strip,
+        _core.sweep_wave,
         arguments,
         recursion,
         noise,
@@ -164,7 +164,7 @@ def sweep_back(
     summing = out.ndim == 2
     cells = out[:, None, None] if summing else out[:, :front][:, ::-1]
     run_batches(
-        _core.adjoint_strip,
+        _core.adjoint_wave,
         lambda paths, sources: (*systems, sources, cells[paths]),
         forward,
         noise,

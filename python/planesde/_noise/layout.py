@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base.checks import Array, integer, pair
 from .._engine import sources
-from .._engine.sources import Merging, Source
+from .._engine.sources import CoarseningMap, Source
 from .._lattices.boundaries import Periodic
 from .._lattices.lattice import Factor, Lattice
 from .._lattices.plane import PlaneLattice
@@ -31,7 +31,7 @@ class NoiseLayout(ABC):
         """Check a user's argument `k` of `coarsen` or `refine`, and return it as a pair."""
 
     @abstractmethod
-    def coarsening_map(self, factor: Factor) -> Merging:
+    def coarsening_map(self, factor: Factor) -> CoarseningMap:
         """Return, for each cell, its cell of `lattice.coarsened(factor)` and its share of that.
 
         The cells are those of `even_extension`. cpp/planesde/noise/resample.hpp has the format.
@@ -64,14 +64,14 @@ class _PlaneLayout(NoiseLayout):
     def checked_factor(self, k: Any) -> Factor:
         return pair("k", k, integer)
 
-    def coarsening_map(self, factor: Factor) -> Merging:
+    def coarsening_map(self, factor: Factor) -> CoarseningMap:
         """Fine cell (i, j) lies in the coarse cell (i // ks, j // kt), and is 1 / (ks kt) of it."""
         ns, nt = self.lattice.shape
         ks, kt = factor
         first_rows = np.arange(0, ns + 1, ks)
         coarse_columns = np.arange(nt) // kt
         shares = np.full(ns // ks, 1 / (ks * kt)), np.ones(ns), np.ones(nt)
-        return Merging(nt // kt, first_rows, [coarse_columns], *shares)
+        return CoarseningMap(nt // kt, first_rows, [coarse_columns], *shares)
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class _WaveLayout(NoiseLayout):
     def checked_factor(self, k: Any) -> Factor:
         return (integer("k", k),) * 2
 
-    def coarsening_map(self, factor: Factor) -> Merging:
+    def coarsening_map(self, factor: Factor) -> CoarseningMap:
         """A coarse diamond is k² fine ones.
 
         In the characteristic coordinates (n + p, n - p) of the front n and the position p, diamonds
@@ -118,7 +118,7 @@ class _WaveLayout(NoiseLayout):
         patterns = (coarse_row - n // k) * coarse.width + coarse_column
         first_rows = np.arange(0, 2 * mesh.steps + 1, k)
         shares = mesh.tau / coarse.heights() / k, mesh.heights() / mesh.tau, np.ones(mesh.width)
-        return Merging(coarse.width, first_rows, list(patterns), *shares)
+        return CoarseningMap(coarse.width, first_rows, list(patterns), *shares)
 
     def even_extension(self, noise: Source) -> Source:
         """Between reflecting ends lies one half of a ring whose other half is its mirror image.

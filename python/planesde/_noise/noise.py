@@ -164,7 +164,9 @@ class Materialised(Noise):
 
 def materialised(noise: Noise, run: Run) -> Noise:
     """Draw the paths now and keep them in memory, for sweeps that would each draw them again."""
-    batches = [(paths, sources.held(source, run.threads)) for paths, source in noise.sources(run)]
+    batches = [
+        (paths, sources.materialised(source, run.threads)) for paths, source in noise.sources(run)
+    ]
     return Materialised(**common_fields(noise), batches=batches)
 
 

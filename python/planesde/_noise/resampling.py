@@ -28,7 +28,7 @@ def _coarsened_lattice(lattice: Lattice, factor: Factor) -> Lattice:
 
 
 @functools.lru_cache(maxsize=_CACHED)
-def _coarsening_map(fine: Lattice, factor: Factor) -> sources.Merging:
+def _coarsening_map(fine: Lattice, factor: Factor) -> sources.CoarseningMap:
     return layout_of(fine).coarsening_map(factor)
 
 
@@ -128,7 +128,7 @@ def antithetic(noise: Noise, coarse: Noise, k: int, run: Run) -> Noise:
     batches = []
     for (paths, sums), (_, own) in zip(coarse.sources(run), noise.sources(run), strict=True):
         extended = coarse_layout.even_extension(sums), fine_layout.even_extension(own)
-        batches.append((paths, fine_layout.restriction(sources.mirrored(*extended, cells))))
+        batches.append((paths, fine_layout.restriction(sources.antithetic(*extended, cells))))
     fields = common_fields(noise)
     fields["key"] = derived_key(Stream.ANTITHETIC, noise.key)
     return Materialised(**fields, batches=batches)

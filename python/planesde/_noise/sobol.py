@@ -97,7 +97,7 @@ def _cuts(nodes: Array) -> Indices:
 
 
 @functools.lru_cache(maxsize=16)
-def _blocks(grid: Grid) -> tuple[Basis, sources.Merging | None]:
+def _blocks(grid: Grid) -> tuple[Basis, sources.CoarseningMap | None]:
     """Return the basis on the blocks, and the map from cells to blocks unless they are the same."""
     rows, columns = _cuts(grid.s), _cuts(grid.t)
     ds = np.add.reduceat(grid.ds, rows[:-1])
@@ -110,7 +110,7 @@ def _blocks(grid: Grid) -> tuple[Basis, sources.Merging | None]:
         return basis, None
     block_of_column = np.repeat(np.arange(len(dt)), np.diff(columns))
     area_shares = 1 / ds, grid.ds, grid.dt / dt[block_of_column]  # A cell's share is their product.
-    return basis, sources.Merging(len(dt), rows, [block_of_column], *area_shares)
+    return basis, sources.CoarseningMap(len(dt), rows, [block_of_column], *area_shares)
 
 
 def sobol_fields(key: int, paths: int, replicates: Any) -> dict[str, Any]:
