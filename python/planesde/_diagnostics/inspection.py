@@ -9,7 +9,7 @@ import numpy as np
 from .._base.checks import Array
 from .._base.run import Run
 from .._schemes.model import Model
-from .._symbolic.tracing.coefficient import Coefficient, spread_points
+from .._symbolic.tracing.coefficient import Coefficient, low_discrepancy_points
 from .stability import some_states
 
 _VERIFIED = 48  # Each function is called at so many points, since a call in Python is slow.
@@ -61,7 +61,9 @@ def verify_traces(model: Model, values: Array, f: Coefficient | None = None) -> 
     reached = np.concatenate([ends, some_states(states, _VERIFIED - ends.shape[1])], axis=1)
     points = model.lattice.nodes.sample_points(_VERIFIED)
     # A path is continuous, so it has also been at the values in between.
-    share = np.where(np.arange(_VERIFIED) < _VERIFIED // 2, 0, spread_points(3, _VERIFIED)[2])
+    share = np.where(
+        np.arange(_VERIFIED) < _VERIFIED // 2, 0, low_discrepancy_points(3, _VERIFIED)[2]
+    )
     rows = np.concatenate([points, reached + (model.data.before(points) - reached) * share])
     for each in (equation.drift, equation.diffusion, equation.jacobian):
         if each is not None:

@@ -16,7 +16,7 @@ from .._base.run import Run
 from .._noise.noise import fixed_white_noise
 from .._schemes.diamond import second_order
 from .._schemes.model import Model
-from .._symbolic.tracing.coefficient import spread_points
+from .._symbolic.tracing.coefficient import low_discrepancy_points
 from .stability import instability
 
 STATE = 2  # An array of points has the two coordinates in its first rows, and the state from here.
@@ -62,7 +62,7 @@ class Probes:
             return self.data[:, :0]
         # The first row and the first and last columns may hold data, and are left out.
         choices = np.subtract(values.shape[:3], [0, 1, 2]).clip(1)
-        path, i, j = (spread_points(3, _POINTS).T * choices).astype(int).T
+        path, i, j = (low_discrepancy_points(3, _POINTS).T * choices).astype(int).T
         first, second = nodes.coords.values()
         return np.array([first[i + 1], second[j + 1], *values[path, i + 1, j + 1].T])
 
@@ -91,7 +91,9 @@ class Probes:
         """The visited points, and others around the data, all moved off any special value."""
         d = len(self.model.x)
         places = self.model.lattice.nodes.sample_points(_POINTS)
-        far, near = np.split(2 * spread_points(2 + 2 * d, _POINTS)[2:] - 1, 2)  # Both lie in ±1.
+        far, near = np.split(
+            2 * low_discrepancy_points(2 + 2 * d, _POINTS)[2:] - 1, 2
+        )  # Both lie in ±1.
         around = self.model.data.before(places) + far * (_REACH * self.spread)[:, None]
         points = np.concatenate([self.visited, np.concatenate([places, around])], axis=1)
         points[STATE:] += np.resize(near.T, (points.shape[1], d)).T * self.spread_in_cell[:, None]

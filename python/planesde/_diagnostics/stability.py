@@ -16,7 +16,7 @@ from .._schemes.model import Model
 from .._schemes.scheme import Scheme
 from .._symbolic.graph.expr import depends
 from .._symbolic.graph.variables import S, T
-from .._symbolic.tracing.coefficient import spread_points
+from .._symbolic.tracing.coefficient import low_discrepancy_points
 from .findings import Finding
 
 Eigenvalues: TypeAlias = NDArray[np.complex128]  # Those of ∂b/∂x at some states, shaped (state, d).
@@ -32,7 +32,7 @@ _SLIGHT = 0.02  # An odd-even mode below this share of the solution's size is no
 
 def some_states(values: Array, count: int) -> Array:
     """Pick `count` of the states shaped (point, d), without pattern. The result is (d, count)."""
-    return values[(spread_points(1, count)[0] * len(values)).astype(int)].T
+    return values[(low_discrepancy_points(1, count)[0] * len(values)).astype(int)].T
 
 
 def _euler_instability(model: Model, eigenvalues: Eigenvalues) -> float:

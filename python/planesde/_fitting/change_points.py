@@ -17,7 +17,7 @@ from .._derivatives.jumps import piece_labels
 from .._symbolic.graph.expr import Expr, depends, expr_array, postorder
 from .._symbolic.graph.lower import evaluator
 from .._symbolic.graph.variables import S, T, parameter
-from .._symbolic.tracing.coefficient import spread_points
+from .._symbolic.tracing.coefficient import low_discrepancy_points
 from .._symbolic.tracing.parameters import with_values
 from .likelihood import Likelihood, Params
 
@@ -99,7 +99,7 @@ def crossings(likelihood: Likelihood, name: str, params: Params) -> Array:
         return np.empty(0)
 
     sizes = len(likelihood.data), *likelihood.grid.cells
-    path, i, j = (spread_points(3, _CELLS).T * sizes).astype(int).T
+    path, i, j = (low_discrepancy_points(3, _CELLS).T * sizes).astype(int).T
     cells = likelihood.cell_variables(path, i, j)
     label, moments = _in_cells(labels, theta, cells), _in_cells(exprs, theta, cells)
 

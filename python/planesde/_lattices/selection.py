@@ -12,7 +12,7 @@ import numpy as np
 from .._base.checks import Array, Indices, brief, finite_array
 from .._base.grid import Grid
 from .._base.labels import in_order
-from .._symbolic.tracing.coefficient import spread_points
+from .._symbolic.tracing.coefficient import low_discrepancy_points
 
 Point: TypeAlias = tuple[float, float]  # The two coordinates of a place.
 Index: TypeAlias = tuple[int, int]  # The row and the column of a node or of a cell.
@@ -85,7 +85,7 @@ class Axes:
     def sample_points(self, count: int) -> Array:
         """Return low-discrepancy points of the domain, not on nodes, shaped (coordinate, count)."""
         low, high = np.transpose([nodes[[0, -1]] for nodes in self.axes.values()])
-        return low[:, None] + (high - low)[:, None] * spread_points(2, count)
+        return low[:, None] + (high - low)[:, None] * low_discrepancy_points(2, count)
 
     def spell(self, index: Index) -> str:
         """Write the coordinates of a node, for a label or a message."""

@@ -11,7 +11,7 @@ from .._base.checks import Array
 from .._lattices.wave_mesh import WaveMesh
 from .._symbolic.graph.expr import Expr, variable
 from .._symbolic.graph.lower import evaluator
-from .._symbolic.tracing.coefficient import Spec, coefficient, spread_points
+from .._symbolic.tracing.coefficient import Spec, coefficient, low_discrepancy_points
 from .fractional import hurst_index
 
 _X, _Y = variable("x"), variable("y")
@@ -23,7 +23,7 @@ def _sample_pairs(mesh: WaveMesh) -> tuple[Array, Array]:
     Their distances are even on a logarithmic scale, from a hundredth of a cell to the whole mesh.
     """
     low, high = mesh.positions[[0, -1]]
-    share, exponent = spread_points(2, 4096)
+    share, exponent = low_discrepancy_points(2, 4096)
     distance = (high - low) * (0.01 / mesh.width) ** exponent
     x = low + (high - low - distance) * share
     return x, x + distance

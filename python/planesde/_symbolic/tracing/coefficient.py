@@ -84,9 +84,6 @@ def low_discrepancy_points(dimensions: int, count: int) -> Array:
     return np.modf((np.arange(count) + 0.5) * steps + 0.3 * np.arange(dimensions)[:, None])[0]
 
 
-spread_points = low_discrepancy_points
-
-
 def probes(start: Array, coordinates: int, count: int = 11) -> Array:
     """Return points to compare a function on, as columns.
 
