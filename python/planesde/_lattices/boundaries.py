@@ -31,7 +31,7 @@ class Feature(enum.Enum):
     BISMUT = "the Bismut weight"
     # How the cells at the ends merge into coarser ones; see _noise/layout.py.
     RESAMPLING = "coarsening or refining the noise"
-    # Which triangles make up the cells at the ends; see _noise/coloured.py.
+    # Which triangles make up the cells at the ends; see _noise/coloured.py and circulant.py.
     COLOURED_NOISE = "coloured noise"
 
 

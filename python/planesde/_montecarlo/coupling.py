@@ -8,7 +8,7 @@ For white noise it has the same law, so its sample P′_l has the mean of P_l. I
 
     (P_l + P′_l) / 2 - P_(l-1)
 
-the part of the difference that is odd in the detail cancels (Giles and Szpruch, 2014).
+the part of the difference that is odd in the detail cancels.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Multilevel Monte Carlo: the equation's own answer, to a tolerance (Giles, 2008).
+"""Multilevel Monte Carlo: the equation's own answer, to a tolerance.
 
 Let P_l be a sample on the grid of level l. The mean on the finest level L is the telescoping sum
 

@@ -1,4 +1,4 @@
-"""The textbook estimator (Giles, 2008): independent paths for each level, and no extrapolation.
+"""Giles's textbook estimator: independent paths for each level, and no extrapolation.
 
 The variance and the squared bias may each take half of tol². Paths are added until the variance
 meets its half, and levels until the bias does.

@@ -77,8 +77,7 @@ def control_variate(
 
     λ is fitted on the same R replicates that give the variance. That takes a degree of freedom from
     the residuals, for a factor (R - 1) / (R - 2), and the noise in λ costs a further factor of
-    (R - 2) / (R - 3) (Lavenberg and Welch, 1981). The shared set's variance is therefore multiplied
-    by (R - 1) / (R - 3).
+    (R - 2) / (R - 3). The shared set's variance is therefore multiplied by (R - 1) / (R - 3).
     """
     y_deviations = shared.deviations[:, SECOND_LEVEL].sum(axis=1)
     z_variance = variance_of_sum(coarse, np.s_[:])

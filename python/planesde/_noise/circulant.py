@@ -12,8 +12,7 @@ Such factors R exist if no Λ(f) is indefinite; otherwise a longer ring is tried
     x[k] = Σ_f R(f) ζ(f) exp(2πi f k / L) / √L
 
 has the covariance C, where the ζ(f) are standard complex normal vectors, independent except that
-ζ(L - f) is the conjugate of ζ(f). The mesh takes the first columns of the ring. See Chan and Wood,
-"Simulation of stationary Gaussian vector fields", Statistics and Computing 9 (1999).
+ζ(L - f) is the conjugate of ζ(f). The mesh takes the first columns of the ring.
 """
 
 from __future__ import annotations

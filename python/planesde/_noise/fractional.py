@@ -87,7 +87,7 @@ class _Colouring:
             self._factorise(nodes, hurst)
 
     def _embed(self, step: float, hurst: float) -> None:
-        """Use circulant embedding (Davies and Harte, Biometrika 74, 1987), for equal steps.
+        """Use circulant embedding, the Davies-Harte method, for equal steps.
 
         Let c be the covariance of unit increments at the lags 0 to n, and back down to 1. Its
         Fourier transform λ holds the eigenvalues of a circulant matrix, and for this covariance
