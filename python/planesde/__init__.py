@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 from . import pickles
 from ._api.solve import solve, solve_wave
-from ._base.checks import AccuracyWarning, PerformanceWarning
 from ._base.grid import Grid
 from ._base.info import Info, info
+from ._base.warn import AccuracyWarning, PerformanceWarning
 from ._core import __version__
 from ._equations.sde import SDE
 from ._equations.wave import WaveEquation

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from .._base.checks import AccuracyWarning, warn
+from .._base.warn import AccuracyWarning, warn
 from .._diagnostics.findings import Finding
 
 

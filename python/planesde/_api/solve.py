@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import AccuracyWarning, Array, Indices, choice, instance, integer, number, warn
+from .._base.checks import Array, Indices, choice, instance, integer, number
 from .._base.run import Run
 from .._diagnostics.inspection import verify_traces
+from .._diagnostics.picard import check_picard
 from .._diagnostics.stability import check_stability
 from .._equations.initial_data import WaveData
 from .._equations.wave import WaveEquation
 from .._lattices.boundaries import BoundaryName
 from .._lattices.lattice import TIMES_OR_AT
-from .._lattices.selection import At, Index
+from .._lattices.selection import At, Index, Selection
 from .._noise.wave_noise import WaveNoise
 from .._results.field import Solution
 from .._schemes.model import Model
@@ -28,12 +29,27 @@ from .report import report
 _TYPICAL_ITERATIONS = 12  # The progress bar expects so many of Picard's iterations.
 
 
+def _sweep(model: Model, nodes: Selection, threads: int | None, progress: bool | None) -> Array:
+    """Return the solution at the nodes, shaped (path, *nodes.shape[, d])."""
+    with Run(threads, progress, model.noise.paths * model.lattice.sweep_cost(nodes.last)) as run:
+        sweep = model.sweeps.values_at(model.solution(), nodes, model.equation.shape)
+        return sweep(model.noise, run)
+
+
+def _labelled(
+    model: Model, nodes: Selection, values: Array, method: str | None = None, **fields: Any
+) -> Solution:
+    """Name the axes of the values, and record how they were made. `fields` go to the Solution."""
+    equation = model.equation
+    dims = ("path", *nodes.dims, *["component"] * len(equation.shape))
+    info = model.record(method)
+    return Solution(values, dims, nodes.coords, equation.symbol, model.lattice.grid, info, **fields)
+
+
 def solve_rows(model: Model, threads: int | None, steps: Indices) -> Array:
     """Solve a wave again, and return it at these time steps, shaped (path, t, x[, d])."""
     nodes = model.lattice.select_times(model.lattice.nodes.axes["t"][steps])
-    with Run(threads, None, model.noise.paths * model.lattice.sweep_cost(nodes.last)) as run:
-        read = model.sweeps.values_at(model.solution(), nodes, model.equation.shape)
-        return read(model.noise, run)
+    return _sweep(model, nodes, threads, None)
 
 
 def _default_tolerance(model: Model, last: Index) -> float:
@@ -42,6 +58,32 @@ def _default_tolerance(model: Model, last: Index) -> float:
     sizes = np.abs(model.data.start) + spreads
     unit = min(1.0, sizes[sizes > 0].min(initial=np.inf)) if sizes.any() else 0.0
     return 1e-12 * float(unit)
+
+
+def _by_picard(
+    model: Model,
+    nodes: Selection,
+    tol: float | None,
+    max_iterations: int | None,
+    threads: int | None,
+    progress: bool | None,
+) -> Solution:
+    """Do the work of `solve` for method="picard"."""
+    tol = _default_tolerance(model, nodes.last) if tol is None else number("tol", tol)
+    if tol < 0:
+        raise ValueError(f"tol must not be negative, but it is {tol:g}.")
+    enough = min(nodes.last) + 2  # The iterate is then exact, and has been seen not to move.
+    limit = enough if max_iterations is None else integer("max_iterations", max_iterations)
+
+    cells = model.noise.paths * model.lattice.sweep_cost(nodes.last)
+    with Run(threads, progress, cells * min(limit, _TYPICAL_ITERATIONS)) as run:
+        sweeps = euler_sweeps_of(model, "Picard iteration", "Leave method= out.")
+        values, moves = sweeps.picard(nodes, (tol, min(limit, enough)), run)
+    verify_traces(model, values)
+    report(check_stability(model, values))
+    report(check_picard(moves, tol, enough))
+    converged = moves[-1] <= tol
+    return _labelled(model, nodes, values, "picard", residuals=np.array(moves), converged=converged)
 
 
 def solve(
@@ -77,48 +119,21 @@ def solve(
         nodes = model.lattice.select_times(times)
     else:
         raise ValueError(TIMES_OR_AT)
-    equation = model.equation
-    iterating = choice("method", method, ["euler", "picard"]) == "picard"
-    dims = ("path", *nodes.dims, *["component"] * len(equation.shape))
-    info = model.record(method if iterating else None)
-    labels = dims, nodes.coords, equation.symbol, model.lattice.grid, info
-    cells = model.noise.paths * model.lattice.sweep_cost(nodes.last)
+    if choice("method", method, ["euler", "picard"]) == "picard":
+        return _by_picard(model, nodes, tol, max_iterations, threads, progress)
+    if tol is not None or max_iterations is not None:
+        raise ValueError('tol and max_iterations belong to method="picard".')
 
-    if not iterating:
-        if tol is not None or max_iterations is not None:
-            raise ValueError('tol and max_iterations belong to method="picard".')
-        with Run(threads, progress, cells) as run:
-            sweep = model.sweeps.values_at(model.solution(), nodes, equation.shape)
-            values = sweep(model.noise, run)
-        verify_traces(model, values)
-        report(check_stability(model, values))
-        if not isinstance(model.data, WaveData) or "x" not in nodes.dims:
-            return Solution(values, *labels)
-        solution = Solution(values, *labels, initial_velocity=model.data.nodal_velocity())
-        return (
-            solution
-            if at is None and times is None
-            else solution.continued_by(partial(solve_rows, model, threads))
-        )
-
-    tol = _default_tolerance(model, nodes.last) if tol is None else number("tol", tol)
-    if tol < 0:
-        raise ValueError(f"tol must not be negative, but it is {tol:g}.")
-    enough = min(nodes.last) + 2  # The iterate is then exact, and has been seen not to move.
-    limit = enough if max_iterations is None else integer("max_iterations", max_iterations)
-    with Run(threads, progress, cells * min(limit, _TYPICAL_ITERATIONS)) as run:
-        sweeps = euler_sweeps_of(model, "Picard iteration", "Leave method= out.")
-        values, moves = sweeps.picard(nodes, (tol, min(limit, enough)), run)
+    values = _sweep(model, nodes, threads, progress)
     verify_traces(model, values)
     report(check_stability(model, values))
-    if moves[-1] > tol:
-        warn(
-            f"Picard iteration has not converged: iteration {len(moves)} still moved a node by "
-            f"{moves[-1]:.3g}, with tol={tol:g}. Raise max_iterations ({enough} is always enough), "
-            'or use method="euler".',
-            AccuracyWarning,
-        )
-    return Solution(values, *labels, np.array(moves), moves[-1] <= tol)
+
+    if not isinstance(model.data, WaveData) or "x" not in nodes.dims:
+        return _labelled(model, nodes, values)
+    solution = _labelled(model, nodes, values, initial_velocity=model.data.nodal_velocity())
+    if at is None and times is None:
+        return solution
+    return solution.continued_by(partial(solve_rows, model, threads))
 
 
 def solve_wave(

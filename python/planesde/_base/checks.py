@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import numbers
-import os
 import reprlib
 import sys
-import warnings
 from collections.abc import Callable, Sequence
-from types import FrameType
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -19,25 +16,6 @@ Indices: TypeAlias = NDArray[np.intp]
 T = TypeVar("T")
 
 MAX_DIMENSION = 64
-
-
-class PerformanceWarning(UserWarning):
-    """The answer is right, but it could be had much faster."""
-
-
-class AccuracyWarning(RuntimeWarning):
-    """The answer may be far from the truth."""
-
-
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the first caller outside the package."""
-    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
-    frame: FrameType | None = sys._getframe()  # noqa: SLF001
-    stacklevel = 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame = frame.f_back
-        stacklevel += 1
-    warnings.warn(message, category, stacklevel=stacklevel)
 
 
 def brief(value: object) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import click
 import numpy as np
 
-from .._base.checks import warn
+from .._base.warn import warn
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.graph.variables import S
 from .._symbolic.tracing.coefficient import coefficient

@@ -10,8 +10,8 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from .._base.checks import AccuracyWarning, warn
 from .._base.immutable import Immutable
+from .._base.warn import AccuracyWarning, warn
 from .._symbolic.graph.expr import Expr, Exprs, depends, expr_array
 from .._symbolic.tracing.coefficient import Coefficient, Spec, coefficient
 from .damping import require_damping

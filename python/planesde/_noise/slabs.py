@@ -27,7 +27,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._base.checks import AccuracyWarning, Array, warn
+from .._base.checks import Array
+from .._base.warn import AccuracyWarning, warn
 from .._lattices.wave_mesh import WaveMesh
 from .kernels import Kernel
 

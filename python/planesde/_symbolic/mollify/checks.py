@@ -12,7 +12,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..._base.checks import AccuracyWarning, Array, warn
+from ..._base.checks import Array
+from ..._base.warn import AccuracyWarning, warn
 from ..graph.differentiate import jacobian
 from ..graph.expr import Expr, expr_array, free_in, postorder
 from ..graph.lower import evaluator

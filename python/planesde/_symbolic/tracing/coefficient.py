@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base.checks import AccuracyWarning, Array, PerformanceWarning, finite_array, warn
+from ..._base.checks import Array, finite_array
+from ..._base.warn import AccuracyWarning, PerformanceWarning, warn
 from ..graph.expr import Expr, Exprs, expr_array
 from ..graph.registry import budget
 from ..graph.render import render

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.checks import AccuracyWarning, warn
+from ..._base.warn import AccuracyWarning, warn
 
 
 def require_signature(
