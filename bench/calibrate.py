@@ -101,8 +101,15 @@ def waves() -> Iterator[Problem]:
     yield "wave, driven by a step", driven, "u[1]", above, 1e-4, line_
     mode, rate = ps.WaveEquation("-9*u", u0="cos(2*pi*x)"), math.hypot(3, 2 * math.pi)
     yield "wave on a ring, E u", mode, "u", -math.cos(2 * rate), 3e-3, ring | {"t_end": 2}
-    walls = line_ | {"t_end": 0.7123, "boundary": "dirichlet"}
-    yield "wave, walls, between nodes", ps.WaveEquation(), "u^2", 0.125 - 0.2877**2 / 4, 1e-3, walls
+    fixed = line_ | {"t_end": 0.7123, "boundary": "dirichlet"}
+    yield (
+        "wave, fixed ends, between nodes",
+        ps.WaveEquation(),
+        "u^2",
+        0.125 - 0.2877**2 / 4,
+        1e-3,
+        fixed,
+    )
 
 
 def main() -> None:

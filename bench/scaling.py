@@ -42,7 +42,10 @@ def ratios(threads: int) -> Iterator[tuple[str, Job, Job]]:
 
     small, large = (partial(ps.malliavin, smooth, sheet(n, 64), **options) for n in (200, 632))
     yield "D X, ten times the cells", large, small
-    whole = (partial(verb, smooth, sheet(256, 256), **options) for verb in (ps.malliavin, ps.solve))
+    whole = (
+        partial(function, smooth, sheet(256, 256), **options)
+        for function in (ps.malliavin, ps.solve)
+    )
     yield "D X / the whole solution, sin x", *whole
     for name, noise in [
         ("256², 2,048 paths", sheet(256, 2048)),
@@ -73,13 +76,13 @@ def ratios(threads: int) -> Iterator[tuple[str, Job, Job]]:
         ("4,096² coarsened to 2,048²", sheet(4096, 1).coarsen(2)),
     ]:
         yield f"one path, {name} / plain 4,096²", corner(sign, noise, threads), plain
-    for name, verb in [
+    for name, function in [
         ("expectation", ps.expectation),
         ("sensitivity", ps.sensitivity),
         ("moments", ps.moments),
     ]:
         noise = sheet(128, 40_000 if name == "expectation" else 10_000)
-        job = partial(verb, sign, noise, *["x^2"] * (name != "moments"), **options)
+        job = partial(function, sign, noise, *["x^2"] * (name != "moments"), **options)
         yield (
             f"{name} with / without the grid's error, a second",
             job,

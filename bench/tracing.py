@@ -1,4 +1,4 @@
-"""Time per cell of drifts as people write them, against their NumPy twins, on one thread."""
+"""Time per cell of drifts as people write them, against their With NumPys, on one thread."""
 
 import math
 import time
@@ -82,8 +82,8 @@ def nanoseconds(sde: ps.SDE) -> float:
 
 
 if __name__ == "__main__":
-    print("| Drift | As written, ns | NumPy twin, ns | Ratio |\n|---|---|---|---|")
-    for name, (written, twin, x0) in PAIRS.items():
-        pair = ps.SDE(written, x0), ps.SDE(twin, x0)
+    print("| Drift | As written, ns | With NumPy, ns | Ratio |\n|---|---|---|---|")
+    for name, (written, vectorised, x0) in PAIRS.items():
+        pair = ps.SDE(written, x0), ps.SDE(vectorised, x0)
         a, b = np.min([[nanoseconds(each) for each in pair] for _ in range(7)], axis=0)
         print(f"| {name} | {a:.2f} | {b:.2f} | {a / b:.2f} |")

@@ -32,8 +32,8 @@ def shown(outputs, words, kind):
 
 def test_the_tutorial_shows_pictures_tables_and_a_bar(outputs):
     assert all(pictures := shown(outputs, ".plot(", "image/png")) and len(pictures) == 5
-    for verb in ("multilevel", "expectation", "convergence", "sensitivity", "fit("):
-        assert all("<table" in html for html in shown(outputs, verb, "text/html"))
+    for function in ("multilevel", "expectation", "convergence", "sensitivity", "fit("):
+        assert all("<table" in html for html in shown(outputs, function, "text/html"))
     (watched,) = (each for source, each in outputs.items() if "progress=True" in source)
     assert "%|" in str(watched)  # as text, or as the fallback of a widget
     assert "Warning" not in "".join(

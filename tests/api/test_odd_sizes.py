@@ -1,4 +1,4 @@
-"""Every verb on one cell, one row, paths that do not fill a vector, and up to 16 components."""
+"""The solvers on one cell, one row, paths that do not fill a vector, and up to 16 components."""
 
 import numpy as np
 from hypothesis import example, given, settings
@@ -20,7 +20,7 @@ from reference import euler
 @example(cells=(1, 1), paths=1, d=1, extra=0, hurst=None, threads=1)
 @example(cells=(3, 2), paths=9, d=16, extra=0, hurst=None, threads=2)
 @example(cells=(3, 7), paths=129, d=2, extra=1, hurst=None, threads=2)
-def test_every_verb(cells, paths, d, extra, hurst, threads):
+def test_solvers_and_derivatives(cells, paths, d, extra, hurst, threads):
     rng, grid, options = np.random.default_rng(d), ps.Grid(cells), {"threads": threads}
     matrix, sigma = (
         rng.normal(size=(d, d)) / (2 * d),

@@ -31,9 +31,9 @@ def test_parameters_give_what_literal_numbers_give(drift):
     changed = pickle.loads(pickle.dumps(sde)).with_params(**END)
     assert sde.params == START and changed.params == END
     assert ps.solve(changed, sheet(8, 3)).equation["params"] == END and "params=" in repr(changed)
-    for verb in (ps.solve, ps.flow_derivative):
+    for function in (ps.solve, ps.flow_derivative):
         np.testing.assert_allclose(
-            verb(changed, sheet(8, 3)), verb(LITERAL, sheet(8, 3)), rtol=1e-12
+            function(changed, sheet(8, 3)), function(LITERAL, sheet(8, 3)), rtol=1e-12
         )
 
 

@@ -97,7 +97,7 @@ def test_blas_gets_its_threads_back():
     assert threadpool_info() == before
 
 
-def test_it_drives_the_verbs():
+def test_it_drives_the_public_functions():
     noise = ps.FractionalSheet(ps.Grid(8, 2), (0.3, 0.7), 20_000, seed=1)
     sde = ps.SDE(lambda s, t, x: np.sin(x), 0.2)
     expected = euler(lambda s, t, x: np.sin(x), 0.2, 1, noise.grid, noise[:3].increments())

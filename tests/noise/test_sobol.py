@@ -71,7 +71,7 @@ def test_its_intervals_cover_and_are_narrow():
     assert np.mean([each.stderr for each in runs]) < 0.3 * np.sqrt(3 / 1024)
 
 
-def test_the_verbs_take_it():
+def test_the_public_functions_take_it():
     sde, plain, even = ps.SDE("sin(x)", 0.3), sheet(16, 20_000), sobol(16, 4096)
     for method in ("pathwise", "bismut"):
         found, expected = (

@@ -33,25 +33,25 @@ PLANE = [
     *("system, sheet(dim=2)", "s_system, sheet(dim=3)", "jacobian, sheet()", "sigma, unequal"),
     *("damped, unequal", "jump.mollified(0.2), fractional", "jump.mollified('grid'), unequal"),
 ]
-STRIP = [
-    *(f"{name}, strip('{end}')" for name in ("w_smooth", "w_damped") for end in BOUNDARIES),
+WAVE_PROBLEMS = [
+    *(f"{name}, waves('{end}')" for name in ("w_smooth", "w_damped") for end in BOUNDARIES),
     *(
-        f"{name}, strip('{end}')"
+        f"{name}, waves('{end}')"
         for name, end in zip(SCALAR_WAVES, itertools.cycle(BOUNDARIES), strict=False)
     ),
     *(f"{name}, {noise}" for name in ("w_sigma", "w_jump") for noise in WAVE_NOISES),
-    *("w_system, strip('neumann', dim=2)", "w_kink, strip('twisted', cells=16)"),
+    *("w_system, waves('neumann', dim=2)", "w_kink, waves('twisted', cells=16)"),
 ]
 PROBLEMS = [
     *cross("{}, scheme='{}'", PLANE, SCHEMES),
-    *STRIP,
+    *WAVE_PROBLEMS,
 ]
 # These are for the options that would be too slow on all the problems.
 FEW = [
     *cross("{}, scheme='{}'", ["jump, sheet()", "smooth, unequal", "stairs, sobol"], SCHEMES),
     "damped, sheet()",
-    *cross("w_jump, strip('{}')", BOUNDARIES),
-    "w_damped, strip('dirichlet')",
+    *cross("w_jump, waves('{}')", BOUNDARIES),
+    "w_damped, waves('dirichlet')",
 ]
 
 
@@ -96,10 +96,10 @@ ON_ONE_GRID = [
         malliavin({0})
         malliavin_covariance({0})
         """,
-        PLANE + STRIP,
+        PLANE + WAVE_PROBLEMS,
     ),
     *cross("malliavin({}, source=(0.25, 0.5))", PLANE),
-    *cross("malliavin({}, source=(0.0625, 0.5))", STRIP),
+    *cross("malliavin({}, source=(0.0625, 0.5))", WAVE_PROBLEMS),
     *cross(
         """
         solve({0}, method='picard')
@@ -109,7 +109,7 @@ ON_ONE_GRID = [
     ),
     *cross(
         "sensitivity({}, {}, wrt={})",
-        ["params, sheet()", "w_params, strip('neumann')", "w_params, strip()"],
+        ["params, sheet()", "w_params, waves('neumann')", "w_params, waves()"],
         ["lambda x: x**2", "lambda x: x > 0.2", "integral", "occupation"],
         ["['a', 'k']", "'c'", "'v'", "['z', 'x0']"],
     ),
@@ -138,13 +138,13 @@ ON_ONE_GRID = [
     *cross(
         """
         solve_wave(w_smooth, **UNIT, cells=6, boundary='{0}', paths=2, seed=1, times=[0.5, 1])
-        solve(w_damped, strip('{0}', t_end=2.3), at=1.0)
-        solve(w_smooth, strip('{0}')).velocity()
-        solve(w_damped, strip('{0}'), times=[0, 0.5, 1]).energy('abs(u)')
-        solve(WaveEquation('-u', v0='x', speed=2), strip('{0}', speed=2, interval=(-1, 2)))
-        strip('{0}', paths=2).refine(3).increments()
-        strip('{0}', paths=2, hurst=0.3).coarsen(2).increments()
-        strip('{0}', paths=2, covariance='exp(-abs(x - y))').increments()
+        solve(w_damped, waves('{0}', t_end=2.3), at=1.0)
+        solve(w_smooth, waves('{0}')).velocity()
+        solve(w_damped, waves('{0}'), times=[0, 0.5, 1]).energy('abs(u)')
+        solve(WaveEquation('-u', v0='x', speed=2), waves('{0}', speed=2, interval=(-1, 2)))
+        waves('{0}', paths=2).refine(3).increments()
+        waves('{0}', paths=2, hurst=0.3).coarsen(2).increments()
+        waves('{0}', paths=2, covariance='exp(-abs(x - y))').increments()
         """,
         BOUNDARIES,
     ),
@@ -167,8 +167,8 @@ ON_ONE_GRID = [
     "malliavin(jump, sheet(), source=(0.25, 0.5), at=[(1, 1), (0.25, 1)])",
     "malliavin(smooth, sheet(), method='series', terms=3)",
     "solve(jump, sheet(16), at=Grid(4))",
-    "sensitivity(w_jump, strip('dirichlet'), 'u > 0.2', at=[(0.5, 0.5), (1, 0.25)])",
-    "density(w_jump, strip('dirichlet'), [0, 1])",
+    "sensitivity(w_jump, waves('dirichlet'), 'u > 0.2', at=[(0.5, 0.5), (1, 0.25)])",
+    "density(w_jump, waves('dirichlet'), [0, 1])",
     "expectation(jump, SobolSheet(Grid(4), 50, seed=1), 'x')",
     "solve(smooth, Sheet.from_values(UNEQUAL, unequal.values()))",
     "solve(smooth, FractionalSheet(UNEQUAL, 0.7, 3, seed=1))",

@@ -48,12 +48,12 @@ SHEETS = {
     "oblong": "BrownianSheet(Grid((12, 6), size=(1.5, 1)), 50, seed=5)[7:44]",
 }
 WAVE_NOISES = {
-    "w_coloured": "strip('periodic', covariance='1 + cos(2*pi*(x - y))')",
-    "w_factored": "strip('dirichlet', covariance='exp(x + y) + x*y')",
-    "w_hurst": "strip('free', hurst=0.7)",
-    "w_stored": "strip('neumann').with_increments(strip('neumann').increments())",
-    "w_refined": "strip('dirichlet', cells=4).refine(2)",
-    "w_coarsened": "strip('free', cells=16).coarsen(2)[3:30]",
+    "w_coloured": "waves('periodic', covariance='1 + cos(2*pi*(x - y))')",
+    "w_factored": "waves('dirichlet', covariance='exp(x + y) + x*y')",
+    "w_hurst": "waves('free', hurst=0.7)",
+    "w_stored": "waves('neumann').with_increments(waves('neumann').increments())",
+    "w_refined": "waves('dirichlet', cells=4).refine(2)",
+    "w_coarsened": "waves('free', cells=16).coarsen(2)[3:30]",
 }
 FUNCTIONALS = {
     "supremum": "Functional(lambda X: abs(X).max())",
@@ -75,7 +75,7 @@ def sheet(cells=8, paths=40, dim=None):
     return ps.BrownianSheet(ps.Grid(cells), paths, dim=dim, seed=1)
 
 
-def strip(boundary="free", **options):
+def waves(boundary="free", **options):
     defaults = {"interval": (0, 1), "t_end": 1, "cells": 8, "paths": 40, "seed": 1}
     return ps.WaveNoise(boundary=boundary, **defaults | options)
 
@@ -100,5 +100,5 @@ CONSTANTS = {
     ),
     "UNIT": {"interval": (0, 1), "t_end": 1},
 }
-HELPERS = {each.__name__: each for each in (math, opaque, sheet, strip, refit, on_workers)}
+HELPERS = {each.__name__: each for each in (math, opaque, sheet, waves, refit, on_workers)}
 HELPERS["np"] = np

@@ -56,9 +56,11 @@ def test_xarray_has_named_coordinates():
 
 
 def test_xarray_output_can_go_to_netcdf():
-    for verb in (ps.flow_derivative, ps.malliavin_covariance):
+    for function in (ps.flow_derivative, ps.malliavin_covariance):
         assert (
-            bytes(verb(PAIR, sheet(2, 2, 2**80, dim=2)).to_xarray().to_netcdf(engine="scipy"))[:3]
+            bytes(function(PAIR, sheet(2, 2, 2**80, dim=2)).to_xarray().to_netcdf(engine="scipy"))[
+                :3
+            ]
             == b"CDF"
         )
 
