@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import planesde as ps
 from reference import peak_megabytes
@@ -168,3 +168,19 @@ def test_refusals(sde, options, error, message):
 
 def test_memory_does_not_grow_with_the_work():
     assert peak_megabytes('ps.multilevel(ps.SDE("-sign(x)", 0.3), "x^2", tol=2e-4, seed=1)') < 250
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_maximum_whose_coarse_level_has_paths_of_its_own(seed):
+    """The indicator makes the coarse level dear. The extrapolation still reads its difference."""
+    f = ps.Functional(lambda X: (X(1, 1) * X(0.5, 0.5) > 0.3) + 0.01 * X(X.s, 1).max())
+    found = ps.multilevel(ps.SDE(0), f, tol=0.004, seed=seed)
+    assert len(found.levels) == 3
+    assert found.levels[0].paths > found.levels[1].paths
+
+    # X(1, 1) is y = X(½, ½) plus independent noise. The edge is a Brownian motion.
+    def given(y):
+        return stats.norm.pdf(y, scale=0.5) * stats.norm.sf(0.3 / y - y, scale=0.75**0.5)
+
+    exact = 2 * integrate.quad(given, 0, np.inf)[0] + 0.01 * np.sqrt(2 / np.pi)
+    assert found.mean == pytest.approx(exact, abs=3 * 0.004)

@@ -138,12 +138,18 @@ class TelescopingSum:
             sets.append(coarse)
         limit = extrapolate(_differences(sets, last_differences), has_extremes=has_extremes)
 
+        # The extrapolation may read D_1, which is not a term if a coarse set has taken over S_1.
+        weights = dict.fromkeys(terms, np.ones_like(shared.mean[0]))
+        for term, weight in zip(
+            last_differences[-len(limit.weights) :], limit.weights, strict=True
+        ):
+            weights[term] = weights.get(term, 0) + weight
+        means = np.array([sets[term.set].mean[term.entry] for term in weights])
+        factors = np.array(list(weights.values()))
+        mean = (factors * means).sum(axis=0)
+        deviations = _deviations(sets, list(weights), factors)
+
         moments = [sets[term.set].part((term.entry,)) for term in terms]
-        means = np.array([each.mean for each in moments])
-        weights = np.ones_like(means)
-        weights[-len(limit.weights) :] += limit.weights
-        mean = (weights * means).sum(axis=0)
-        deviations = _deviations(sets, terms, weights)
         if coarse is not None:
             correction, deviations = control_variate(shared, coarse, deviations)
             mean += correction
