@@ -126,8 +126,8 @@ def test_the_green_function_gives_the_solution_without_drift(model):
     assert (green_function(model, (4, 3)) * dw).sum() == pytest.approx(x[0, 4, 3])
 
 
-def test_the_bismut_weight_function_of_the_plane():
-    a = plane().geometry.bismut_weight_function((4, 4))
+def test_the_bismut_cutoff_of_the_plane():
+    a = plane().geometry.bismut_cutoff((4, 4))
     exact = [s * t / (0.8 * 0.4) for s, t in map(CORNERS.get, a)]
     np.testing.assert_allclose(numbers(a.values(), CELL), exact)
 

@@ -1,10 +1,11 @@
 // The elementwise operations of a program. Each has NumPy's name and NumPy's meaning, also at
 // zero, NaN and infinity. Comparisons give 0.0 or 1.0.
 //
-// Adding an elementary function takes two files in C++:
+// Adding an elementary function takes three files:
 //
 //   1. Here, add X(name, number of operands) to the end of PLANESDE_OPS.
 //   2. In simd/math.hpp, define `Real name(Real x)`. One line will do; see the top of that file.
+//   3. In python/planesde/_symbolic/graph/operations.py, add a row with its derivative.
 //
 // The enum, the kernels of every instruction set, Python's `_core.operations` and the C++ tests of
 // all operations follow from this list.

@@ -12,7 +12,7 @@ from .._base import memory
 from .._base.checks import choice, integer, positive
 from .._base.run import Run
 from .._derivatives.linearise import Linearised
-from .._derivatives.malliavin import all_sources, write_malliavin_matrix
+from .._derivatives.malliavin import in_every_cell, write_malliavin_matrix
 from .._derivatives.secants import note_secants
 from .._derivatives.second_derivative import second_flow
 from .._derivatives.series import picard_series, stacked_terms
@@ -100,10 +100,10 @@ def malliavin(
         stacked = stacked.reshape(*stacked.shape[:2], *nodes.shape, *shape)
         return Derivative(stacked.sum(axis=1), *labels, stacked, remainder)
     if cell is None:
-        read = all_sources(linear, target)
+        read = in_every_cell(linear, target)
         cells *= 2  # The adjoint goes forwards and then backwards.
     else:
-        read = linear.from_source(cell).derivative_at(nodes, shape)
+        read = linear.in_one_cell(cell).derivative_at(nodes, shape)
     with Run(threads, progress, cells) as run:
         values = read(model.noise, run)
     return Derivative(values.reshape(model.noise.paths, *nodes.shape, *shape), *labels)

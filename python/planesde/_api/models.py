@@ -66,7 +66,7 @@ def _wave_model(wave: WaveEquation, noise: AnyNoise, scheme: SchemeName | None) 
             f"The cells of this noise follow light rays of speed {noise.speed:g}, but the "
             f"equation has speed={wave.speed:g}. Make it with WaveNoise(..., speed=wave.speed)."
         )
-    model = Model(unwrap_equation(wave), unwrap_noise(noise), Diamond())
+    model = Model(unwrap_equation(wave), unwrap_noise(noise), SCHEMES[scheme or "diamond"])
     assert isinstance(model.data, WaveData)
     report(table_read_as_system(model.data))
     report(ends_that_differ(model.data))

@@ -215,7 +215,7 @@ class Linearised:
         derivative = model.unknowns("derivative", j, self.apply_slopes(j), np.eye(len(j)))
         return DerivativeSystem(model, self.auxiliary, model.solution(), derivative)
 
-    def from_source(self, cell: Index) -> DerivativeSystem:
+    def in_one_cell(self, cell: Index) -> DerivativeSystem:
         """Return the system for the Malliavin derivative D = ∂X/∂ΔW(cell), of shape d × m.
 
         It has zero data, and its forcing is ∂F/∂ΔW = g σ̄ in that cell and 0 in all others. A half

@@ -21,7 +21,7 @@ from .linearise import Linearised
 _BATCH_FLOATS = 1 << 22  # So many entries of D are held at once, which take 32 MB.
 
 
-def all_sources(linear: Linearised, target: Index) -> Sweep:
+def in_every_cell(linear: Linearised, target: Index) -> Sweep:
     """Return a sweep that gives D for every cell, shaped (path, row, column, d m)."""
     advice = "Take fewer paths with sheet[:n], one source with source=, or malliavin_covariance."
     model = linear.model
@@ -48,7 +48,7 @@ def _write_fractional_matrix(linear: Linearised, target: Index, out: Array, run:
     axes = zip(noise.lattice.nodes.axes.values(), target, noise.law.hurst, strict=True)
     along_s, along_t = (increment_covariance(nodes[: n + 1], hurst) for nodes, n, hurst in axes)
     batch = max(1, _BATCH_FLOATS // math.prod([*noise.lattice.shape, *model.sigma.shape]))
-    read = all_sources(linear, target)
+    read = in_every_cell(linear, target)
     for first in range(0, noise.paths, batch):
         derivatives = read(noise[first : first + batch], run)[:, : target[0], : target[1]]
         for path, by_cell in enumerate(derivatives, first):
@@ -60,7 +60,8 @@ def _write_fractional_matrix(linear: Linearised, target: Index, out: Array, run:
 def write_malliavin_matrix(linear: Linearised, target: Index, out: Array, run: Run) -> None:
     """Write Σ_qr D(q) D(r)ᵀ Cov(ΔW(q), ΔW(r)) into the zeros `out`, shaped (path, d d).
 
-    For white noise that is Σ_q D(q) D(q)ᵀ |cell|. The only other noise is a fractional sheet.
+    For white noise that is Σ_q D(q) D(q)ᵀ |cell|. A fractional sheet takes the double sum, and
+    the caller refuses coloured noise.
     """
     model = linear.model
     if model.lattice.sweep_cost(target) <= 0:

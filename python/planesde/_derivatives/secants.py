@@ -5,7 +5,8 @@ derivative is the slope of the drift averaged over that spread. A secant over ±
 slope of the drift's average over ±δ, whatever lies in between. So each cell takes one secant for
 each component, at a random point of the cell and with a random δ of the size of ε.
 
-A derivative is linear in the slope of each cell, so the draws add noise but no bias.
+A derivative is linear in the slope of each cell, so the draws add noise but no bias to the
+derivative with the averaged slope. That it converges as the cells shrink is measured.
 """
 
 from __future__ import annotations

@@ -17,13 +17,13 @@ _MOST_SEARCHED = 1 << 16  # The extreme states are sought among at most so many.
 _EXTREME_COMPONENTS = 6  # The extremes of so many components take a quarter of the points.
 
 # A pilot sweeps about so many cells, on at least one path and at most so many.
-_PILOT_CELLS = 1 << 18
+_PILOT_WORK = 1 << 18
 _PILOT_PATHS = 256
 
 
 def pilot_states(model: Model, threads: int | None) -> Array:
     """Return the solution at the default point on the first few paths, shaped (path, d)."""
-    paths = np.clip(_PILOT_CELLS // math.prod(model.lattice.shape), 1, _PILOT_PATHS)
+    paths = np.clip(_PILOT_WORK // math.prod(model.lattice.shape), 1, _PILOT_PATHS)
     nodes = model.lattice.select_or_default(None)
     sweep = model.sweeps.values_at(model.solution(), nodes, model.x.shape)
     try:

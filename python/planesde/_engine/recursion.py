@@ -1,6 +1,6 @@
 """Recursions on a lattice, written as graphs.
 
-Every quantity that the library computes on a path is an *unknown* Y, given by its data and by its
+Every field that the library computes on a path is an *unknown* Y, given by its data and by its
 mixed difference over each cell:
 
     □Y = Y(top) - Y(left) - Y(right) + Y(below) = increment.
@@ -73,8 +73,8 @@ class Unknown:
 def unknowns(name: str, variables: Exprs, increments: Any, *data: Any) -> list[Unknown]:
     """Make an Unknown of each variable. `data` holds its further attributes; all broadcast.
 
-    With zero data, each is the sum of its increments over the rectangle before a node. For a field
-    that follows the equation's own left side, damping included, use `Model.unknowns`.
+    In the plane and with zero data, each is the sum of its increments over the rectangle before a
+    node. For a field that follows the equation's left side, damping included, use `Model.unknowns`.
     """
     arrays = np.broadcast_arrays(variables, *map(expr_array, (increments, *data)))
     return [Unknown(name, *entries) for entries in zip(*(a.flat for a in arrays), strict=True)]

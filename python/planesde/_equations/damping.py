@@ -77,15 +77,15 @@ class Damping(ABC):
 
     @cached_property
     def explicit_form(self) -> tuple[Expr, Expr, Expr]:
-        """The factors (k, p, q) of the scheme solved for the top:
+        """The factors (κ, p, q) of the scheme solved for the top:
 
-            □Y = k increment - p (Y(left) - Y(below)) - q (Y(right) - Y(below)),
+            □Y = κ increment - p (Y(left) - Y(below)) - q (Y(right) - Y(below)),
 
-        with k = 1 / (1 + Σ w_c), p = k (w_below + w_right) and q = k (w_below + w_left).
+        with κ = 1 / (1 + Σ w_c), p = κ (w_below + w_right) and q = κ (w_below + w_left).
         """
         w = self.weights
-        k = 1 / (1 + total(w.values()))
-        return k, (w["below"] + w["right"]) * k, (w["below"] + w["left"]) * k
+        kappa = 1 / (1 + total(w.values()))
+        return kappa, (w["below"] + w["right"]) * kappa, (w["below"] + w["left"]) * kappa
 
     @property
     @abstractmethod
@@ -113,7 +113,7 @@ class PlaneDamping(Damping):
     def variance_fraction(self) -> float:
         """On [0, S] × [0, T] it is taken as 1 / ((1 + 2aT) (1 + 2bS)), with the mean rates.
 
-        That is the Ornstein-Uhlenbeck sheet's value, for both weak and strong damping.
+        That is about right if one rate is small. If both are large it is several times too small.
         """
         rates = self.samples.mean(axis=1) if self else np.zeros(2)
         return float(1 / np.prod(1 + 2 * rates * self.lattice.grid.size[::-1]))

@@ -27,7 +27,7 @@ class Feature(enum.Enum):
     ADJOINT = "derivatives in the noise of every cell"
     # Which cells a node depends on, for Girsanov and Bismut weights; see the same file.
     WEIGHTS = "weights that sum over the cells before a point"
-    # A weight function that keeps the boundary condition; see `bismut_profile`.
+    # A cut-off function that keeps the boundary condition; see `bismut_profile`.
     BISMUT = "the Bismut weight"
     # How the cells at the ends merge into coarser ones; see _noise/layout.py.
     RESAMPLING = "coarsening or refining the noise"
@@ -78,7 +78,7 @@ class Boundary(ABC):
         return x
 
     def bismut_profile(self, x: Expr, target: float, interval: Interval) -> Expr:
-        """Return the factor in x of the Bismut weight function, which is 1 at x = `target`."""
+        """Return the factor in x of the Bismut weight's cut-off, which is 1 at x = `target`."""
         return ONE
 
     def require(self, feature: Feature) -> None:

@@ -121,8 +121,10 @@ class WaveLattice(Lattice):
         return 2 * node[0] * min(node[0], self.mesh.width)
 
     def pilot(self) -> WaveLattice:
-        """The shorter side gets PILOT_CELLS steps, in at most 4 times as many cells of the
-        interval and 8 times as many time steps. So the pilot of a long run ends early.
+        """Aim for PILOT_CELLS steps along the shorter of space and time.
+
+        There are at most 4 times as many cells and 8 times as many time steps, so the pilot of a
+        long run ends early.
         """
         mesh = self.mesh
         in_proportion = PILOT_CELLS * mesh.cells // min(mesh.cells, mesh.steps)

@@ -3,15 +3,21 @@
     ∂/∂θ E f(X(p)) = E[f(X(p)) H],        for a target node p.
 
 The idea is to find a shift of the noise that moves X(p) just as θ does, and then to differentiate
-the Gaussian density of the noise in place of f. No step below approximates the scheme.
+the Gaussian density of the noise in place of f. For a smooth drift H is exact for the scheme. For a
+rough one, its derivatives below are secants (_derivatives/secants.py), and H is right only in the
+limit of fine grids.
 
-Notation. The noise is white, and σ is constant with a right inverse σ⁺. In each cell the scheme is
+Notation. The noise is white, and σ is constant, with σ⁺ = σᵀ (σσᵀ)⁻¹. A cell has the corners below,
+left, right and top, and □Y = Y(top) - Y(left) - Y(right) + Y(below). In each cell the scheme is
 
     L X = g (b̄ |cell| + σ ΔW),        L Y = □Y + Σ_c w_c (Y(top) - Y(c)).
 
-Here c runs over the corners below, left and right, g is the Green's function's factor, and the w_c
-are the damping's weights. A_c is the Jacobian of the right side in X(c), A Y is Σ_c A_c Y(c), and ∂
-is the derivative of a coefficient in θ. The derivative Y = ∂X/∂θ has the data ∂x0, and solves
+Here c runs over the first three corners, b̄ is the cell's mean drift, and |cell| the area of a whole
+cell. The factor g is 1 in the plane, and 1 / (2 speed) for a wave. The w_c come from the damping,
+and are zero without it. X starts from the data x0, and a wave also from the velocity v0.
+
+A_c is the Jacobian of the right side in X(c), A Y is Σ_c A_c Y(c), and ∂ is the derivative of a
+coefficient in θ. The derivative Y = ∂X/∂θ has the data ∂x0, and solves
 
     (L - A) Y = P + g ∂σ ΔW,        P = g |cell| ∂b̄ - Σ_c ∂w_c (X(top) - X(c)).
 
@@ -34,32 +40,34 @@ Z(p) = Y(p). Y is linear in its data and its forcing, so H is the sum of the fol
 
        H = score(P) + Σ d (Σ_c ∂w_c) / (1 + Σ_c w_c),        for d components.
 
-   The last term is ∂ log det of the map from X(top) to the cell's noise. This H is the ordinary
-   likelihood ratio, and summed over all cells it serves any function of the whole path.
+   The last term is ∂ log det of the map from X(top) to the cell's noise. This H is the score
+   of the likelihood-ratio method. Summed over all cells it serves any function of the whole path.
 
-2. The data. Y = J solves (L - A) J = 0, but its data is not zero. Take Z = a J, with a fixed
-   function a that vanishes where the solution is prescribed and is 1 at p. In the plane,
-   a = s t / (s_p t_p). With k_c = w_c + 1 for left and right, and k_c = w_c - 1 for below,
+2. The data. Y = J solves (L - A) J = 0, but its data is not zero. Take Z = χ J, with a fixed
+   cut-off function χ that vanishes where the solution is prescribed and is 1 at p. In the plane,
+   χ = s t / (s_p t_p). For a wave it grows like t², so that Z starts with no velocity either.
+   With k_c = w_c + 1 for left and right, and k_c = w_c - 1 for below,
    L Y = (1 + Σ w_c) Y(top) - Σ_c k_c Y(c). That gives the discrete product rule
 
-       L(a Y) = a(top) L Y + Σ_c k_c (a(top) - a(c)) Y(c),
+       L(χ Y) = χ(top) L Y + Σ_c k_c (χ(top) - χ(c)) Y(c),
 
    and since L J = A J,
 
-       H = score(R),        R = Σ_c (k_c + A_c) (a(top) - a(c)) J(c).
+       H = score(R),        R = Σ_c (k_c + A_c) (χ(top) - χ(c)) J(c).
 
-3. Ends that keep an offset. Between twisted ends J keeps the offset of its data, which no noise can
-   change, so that no shift gives a J. Take Z = a (J - ℓ), where the lift ℓ has the same offset,
-   L ℓ = 0 and ℓ(p) = 0. Then R is that of part 2 with J - ℓ for J, plus a(top) A ℓ.
+3. Ends that keep an offset. With twisted ends on (a, b), J(t, b) - J(t, a) stays what it is in the
+   data. No noise changes that offset, so none can produce χ J. Take Z = χ (J - ℓ) instead, with the
+   lift ℓ = offset (x - x_p) / (b - a), which has L ℓ = 0 and ℓ(p) = 0. Then R is that of part 2
+   with J - ℓ for J, plus χ(top) A ℓ.
 
-4. The diffusion. Let M = ∂σ σ⁺. Then ∂σ may be replaced by M σ, since both change σσᵀ alike. By the
-   scheme, the forcing g M σ ΔW is M (L X - g b̄ |cell|). So Y = V + U, where V = M (X - x̄) for a
-   constant x̄, and
+4. The diffusion. Let M = ∂σ σ⁺. Then ∂σ may be replaced by M σ, since both change σσᵀ alike, and
+   so the law of X. By the scheme, the forcing g M σ ΔW is M (L X - g b̄ |cell|). So Y = V + U,
+   where V = M (X - x̄) for a constant x̄, and
 
        (L - A) U = A V - g |cell| M b̄,        with the data -M (x0 - x̄) and the velocity -M v0.
 
    U is thus a case of parts 1 and 2. V is a function of X, and is integrated by parts at p. Let G_i
-   be the score for Z = a e_i, which has E[∂φ/∂x_i (X(p))] = E[φ(X(p)) G_i] for any φ. With
+   be the score for Z = χ e_i, which has E[∂φ/∂x_i (X(p))] = E[φ(X(p)) G_i] for any φ. With
    φ = f (x_j - x̄_j), the weight for V is
 
        H = Σ_ij M_ij (G_i (X_j(p) - x̄_j) - δ_ij).
@@ -117,7 +125,7 @@ def _log_determinant_terms(tangents: Tangents) -> Exprs:
     return expr_array([total(change.values()) * factor for change in changes])
 
 
-def likelihood_ratio(tangents: Tangents) -> Sweep:
+def likelihood_ratio_score(tangents: Tangents) -> Sweep:
     """Return a sweep that gives the weight of part 1 over all cells, shaped (path, direction).
 
     The directions must change only the drift and the damping. It then serves the whole path.
@@ -130,38 +138,40 @@ def likelihood_ratio(tangents: Tangents) -> Sweep:
 # Part 2: the data.
 
 
-def _weight_function(model: Model, target: Index) -> AtFourCorners:
-    """Return a at the corners of a cell, or raise a ValueError if no noise reaches the target."""
+def _cutoff(model: Model, target: Index) -> AtFourCorners:
+    """Return χ at the corners of a cell, or raise a ValueError if no noise reaches the target."""
     try:
-        return model.geometry.bismut_weight_function(target)
+        return model.geometry.bismut_cutoff(target)
     except ValueError as error:
         raise ValueError(f"{error} {_INSTEAD}") from None
 
 
-def _commutator(model: Model, a: AtFourCorners, y: Exprs) -> Exprs:
-    """Return L(a Y) - a(top) L Y = Σ_c k_c (a(top) - a(c)) Y(c)."""
+def _commutator(model: Model, chi: AtFourCorners, y: Exprs) -> Exprs:
+    """Return L(χ Y) - χ(top) L Y = Σ_c k_c (χ(top) - χ(c)) Y(c)."""
     weights = model.damping.weights
     terms = (
-        at_corner(y, c) * expr_array(a["top"] - a[c]) * expr_array(weights.get(c, 0) + sign)
+        at_corner(y, c) * expr_array(chi["top"] - chi[c]) * expr_array(weights.get(c, 0) + sign)
         for c, sign in _SIGNS.items()
     )
     return expr_array(sum(terms))
 
 
-def _data_forcing(linear: Linearised, a: AtFourCorners, j: Exprs) -> Exprs:
-    """Return (L - A)(a J) = Σ_c (k_c + A_c) (a(top) - a(c)) J(c), which holds if L J = A J."""
-    forcing = _commutator(linear.model, a, j)
+def _data_forcing(linear: Linearised, chi: AtFourCorners, j: Exprs) -> Exprs:
+    """Return (L - A)(χ J) = Σ_c (k_c + A_c) (χ(top) - χ(c)) J(c), which holds if L J = A J."""
+    forcing = _commutator(linear.model, chi, j)
     for c, slope in linear.slopes.items():
-        forcing = forcing + slope @ at_corner(j, c) * expr_array(a["top"] - a[c])
+        forcing = forcing + slope @ at_corner(j, c) * expr_array(chi["top"] - chi[c])
     return forcing
 
 
 # Part 3: ends that keep an offset.
 
 
-def _lift_forcing(linear: Linearised, a: AtFourCorners, j: Exprs, lifted: Exprs) -> Exprs:
-    """Return a(top) A ℓ, where `lifted` is J - ℓ."""
-    return expr_array((linear.apply_slopes(j) - linear.apply_slopes(lifted)) * expr_array(a["top"]))
+def _lift_forcing(linear: Linearised, chi: AtFourCorners, j: Exprs, lifted: Exprs) -> Exprs:
+    """Return χ(top) A ℓ, where `lifted` is J - ℓ."""
+    return expr_array(
+        (linear.apply_slopes(j) - linear.apply_slopes(lifted)) * expr_array(chi["top"])
+    )
 
 
 # Part 4: the diffusion.
@@ -203,12 +213,12 @@ class _Scalings:
         return evaluate(np.ravel(self.matrices), {S: 0.0}).reshape(-1, d, d)
 
 
-def _translation_forcing(linear: Linearised, a: AtFourCorners) -> Exprs:
-    """Return (L - A)(a I) = Σ_c (k_c (a(top) - a(c)) - A_c a(c)). Column i has the score G_i."""
+def _translation_forcing(linear: Linearised, chi: AtFourCorners) -> Exprs:
+    """Return (L - A)(χ I) = Σ_c (k_c (χ(top) - χ(c)) - A_c χ(c)). Column i has the score G_i."""
     identity = expr_array(np.eye(len(linear.model.x)))
-    forcing = _commutator(linear.model, a, identity)
+    forcing = _commutator(linear.model, chi, identity)
     for c, slope in linear.slopes.items():
-        forcing = forcing + slope @ identity * expr_array(-a[c])
+        forcing = forcing + slope @ identity * expr_array(-chi[c])
     return forcing
 
 
@@ -247,18 +257,18 @@ def bismut(tangents: Tangents, target: Index) -> SweepWithSums:
         system = tangents.solution_alone()
     else:
         system = tangents.system_with(data, velocity)
-        a = _weight_function(model, target)
+        chi = _cutoff(model, target)
         j = system.derivative_variables
         lift = model.geometry.boundary_lift(data, target)
         if lift is not None:
-            forcing = forcing + _lift_forcing(linear, a, j, j - lift)
+            forcing = forcing + _lift_forcing(linear, chi, j, j - lift)
             j = j - lift
-        forcing = forcing + _data_forcing(linear, a, j)
+        forcing = forcing + _data_forcing(linear, chi, j)
 
     terms = _score_terms(model, forcing) + _log_determinant_terms(tangents)
     matrices = None
     if scalings is not None:  # The same sweep sums the scores G, after those of the directions.
-        translations = _translation_forcing(linear, _weight_function(model, target))
+        translations = _translation_forcing(linear, _cutoff(model, target))
         terms = np.concatenate([terms, _score_terms(model, translations)])
         matrices = scalings.values()
     sweep = model.sweeps.sums_over_past(system.unknowns, terms, single(target))

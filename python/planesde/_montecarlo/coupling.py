@@ -3,7 +3,8 @@
 A coarse cell's increment is the sum of those of its fine cells. The samples P_l and P_(l-1) on two
 levels are then close, so P_l - P_(l-1) has a small variance, while each keeps its own mean.
 
-The *antithetic* path has the same coarse increments as the path itself, and the opposite detail.
+The *antithetic* path has the same coarse increments as the path itself, and the opposite *detail*,
+which is a fine increment less its share of the coarse one.
 For white noise it has the same law, so its sample P′_l has the mean of P_l. In
 
     (P_l + P′_l) / 2 - P_(l-1)

@@ -107,8 +107,8 @@ class Bridge:
     def energy_sweep(self) -> Sweep:
         """Return a sweep that gives an A for each path, with E exp A about E w² / (E w)².
 
-        It is the energy of `girsanov.energy_sweep`, less the part of θ along G, which the bridge
-        removes: A = Σ |θ|² |cell| - |Σ θ G |cell||² / v.
+        It is the energy of `girsanov.energy_sweep`, less the part of θ = σ⁺ b̄ along G, which the
+        bridge removes: A = Σ |θ|² |cell| - |Σ θ G |cell||² / v.
         """
         model = self.model
         theta = noise_shift(model)

@@ -27,7 +27,7 @@ from .._schemes.sweeps.sweeper import SweepWithSums
 from .._symbolic.graph.differentiate import jacobian
 from .._symbolic.graph.expr import Exprs
 from .average import Sampler
-from .bismut import bismut, likelihood_ratio
+from .bismut import bismut, likelihood_ratio_score
 from .observable import CompiledFunction, Observable
 from .path_derivative import PathSecants
 
@@ -54,7 +54,7 @@ def _inputs_and_weights(tangents: Tangents, f: Observable, nodes: Selection) -> 
     if not f.reads_whole_path:
         return [bismut(tangents, node) for node in nodes.listed()]
     inputs = f.inputs_at(tangents.model, single((0, 0)))
-    weight = likelihood_ratio(tangents)
+    weight = likelihood_ratio_score(tangents)
     return [lambda batch, run: (inputs(batch, run), weight(batch, run))]
 
 

@@ -1,4 +1,4 @@
-"""Multilevel Monte Carlo: the equation's own answer, to a tolerance.
+"""Multilevel Monte Carlo: the limit of fine grids, to a tolerance.
 
 Let P_l be a sample on the grid of level l. The mean on the finest level L is the telescoping sum
 

@@ -2,7 +2,9 @@
 
 With Sobol points the coarsest level has hardly more variance than the differences above it. So the
 first four levels share one set of paths, on which their sum has less variance than its terms. Any
-further level has paths of its own. So has the second, if it does carry most of the variance.
+further level has paths of its own. If the second level does carry most of the variance, it gets a
+further, cheap set of paths.
+
 `telescoping.py` adds the sets up, and this file decides which of them to draw.
 """
 

@@ -18,7 +18,7 @@ from .problem import Problem
 REPLICATES = 16  # More would give a steadier standard error, and fewer more even points in each.
 
 # A new set sweeps about so many cells, within these numbers of paths for each replicate.
-_PILOT_CELLS = 1 << 21
+_PILOT_WORK = 1 << 21
 _PILOT_SIZES = (8, 128)
 
 _ANTITHETIC_COST = 1.5  # A path with its antithetic path costs so many paths: they share a draw.
@@ -65,7 +65,7 @@ class SampleSet:
         models = [problem.question.with_best_scheme(hierarchy.model(noise)) for noise in noises]
         samplers = [[problem.sampler(model)] for model in models]
         self._sampler = coupled_differences(self._noise, samplers, antithetic_levels=levels // 2)
-        self.grow(size or np.clip(_PILOT_CELLS / REPLICATES / self.cost, *_PILOT_SIZES))
+        self.grow(size or np.clip(_PILOT_WORK / REPLICATES / self.cost, *_PILOT_SIZES))
 
     def grow(self, size: float) -> None:
         """Draw further paths, until each replicate has at least `size`."""

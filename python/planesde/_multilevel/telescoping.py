@@ -72,8 +72,8 @@ def control_variate(
 
         Var(A + λ Y) + (1 - λ)² Var Z,    least at    λ = (Var Z - Cov(A, Y)) / (Var Z + Var Y).
 
-    This gains more than averaging Y and Z would, since part of the noise of Y returns with the
-    opposite sign in the difference above it.
+    That λ is clipped to [0, _LARGEST_COEFFICIENT]. It gains more than averaging Y and Z would,
+    since part of the noise of Y returns with the opposite sign in the difference above it.
 
     λ is fitted on the same R replicates that give the variance. That takes a degree of freedom from
     the residuals, for a factor (R - 1) / (R - 2), and the noise in λ costs a further factor of

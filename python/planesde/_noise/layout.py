@@ -65,7 +65,11 @@ class _PlaneLayout(NoiseLayout):
         return pair("k", k, integer)
 
     def coarsening_map(self, factor: Factor) -> CoarseningMap:
-        """Fine cell (i, j) lies in the coarse cell (i // ks, j // kt), and is 1 / (ks kt) of it."""
+        """Fine cell (i, j) lies in the coarse cell (i // ks, j // kt).
+
+        Its share is given as 1 / (ks kt), which holds for cells that `refined` has split. On other
+        grids the map serves for coarsening alone, which reads no shares.
+        """
         ns, nt = self.lattice.shape
         ks, kt = factor
         first_rows = np.arange(0, ns + 1, ks)

@@ -175,6 +175,9 @@ class _WithSupplied(Noise):
     parent: Noise
     arrays: Mapping[str, Array]
 
+    def _sliced_fields(self, paths: slice) -> dict[str, Any]:
+        raise AssertionError("Slice a noise before arrays are supplied with it.")
+
     def sources(self, run: Run) -> Batches:
         return self.parent.sources(run)
 

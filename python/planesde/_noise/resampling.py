@@ -121,7 +121,7 @@ def antithetic(noise: Noise, coarse: Noise, k: int, run: Run) -> Noise:
     """Return the antithetic paths of white `noise`, given `coarse` = coarsen(noise, k).
 
     They have the same coarse increments and the opposite detail, ΔW′_c = 2 w_c ΔW_C - ΔW_c, and so
-    the same law.
+    the same law. The fine cells of each coarse cell must be equal.
     """
     fine_layout, coarse_layout = layout_of(noise.lattice), layout_of(coarse.lattice)
     cells = _coarsening_map(noise.lattice, (k, k))

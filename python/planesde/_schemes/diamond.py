@@ -1,8 +1,8 @@
 """The diamond scheme, in the plane or for a wave: b̄ = (b(left) + b(right)) / 2.
 
-This is the midpoint rule, to second order. Both nodes are independent of the cell's own noise, so
-it is an Itô scheme. It averages coefficients and never states: the mean of two nodes has too little
-variance, and b at that mean would cost an order.
+This is the trapezoidal rule along a diagonal of the cell. For white noise both nodes are
+independent of the cell's own noise, so it is an Itô scheme. It averages coefficients and never
+states: the mean of two nodes has too little variance, and b at that mean would cost an order.
 """
 
 from __future__ import annotations
@@ -112,30 +112,29 @@ class Diamond(Scheme):
         return apply_each(lambda odd, even: make("where", ODD, odd, even), right, left)
 
     def damped_increments(self, model: Model, variables: Exprs, increments: Exprs) -> Exprs:
-        """□Y = k increment - p (Y(left) - Y(below)) - q (Y(right) - Y(below)); see `Damping`.
+        """□Y = κ increment - p (Y(left) - Y(below)) - q (Y(right) - Y(below)); see `Damping`.
 
         The sums are grouped to fit the pattern of the core's stencil; see _engine/stencil.py.
         """
-        k, p, q = model.damping.explicit_form
+        kappa, p, q = model.damping.explicit_form
 
         def damped(y: Expr, increment: Expr) -> Expr:
             first, factor, rest = as_product_plus_term(increment)
-            product = first * (factor * k)
+            product = first * (factor * kappa)
             if p is q:
-                return plus_damping_difference(make("add", product, rest * k), y, -p)
+                return plus_damping_difference(make("add", product, rest * kappa), y, -p)
             restoring = (y - at(y, "left")) * p + (y - at(y, "right")) * q
-            return make("add", product, rest * k + restoring)
+            return make("add", product, rest * kappa + restoring)
 
         return apply_each(damped, variables, increments)
 
     def in_cell_law(self, model: Model, u: Expr, v: Expr) -> InCellLaw:
-        """The scheme knows three corners, and the mean is their linear interpolation.
+        """The scheme knows three corners, and the mean is their linear interpolation,
 
-        In the coordinates `rise`, from -1 below to 1 at the top, and `lean`, from -1 on the left to
-        1 on the right, it is
+            X(below) + v (X(left) - X(below)) + u (X(right) - X(below)).
 
-            X(below) + (X(left) - X(below)) (1 + rise - lean) / 2
-                     + (X(right) - X(below)) (1 + rise + lean) / 2.
+        A wave's first row reflects the point, so u and v are taken back from its `rise`, u + v - 1,
+        and its `lean`, u - v.
         """
         point = model.geometry.diamond_point(u, v)
         lean = u - v

@@ -60,7 +60,7 @@ class Scheme(ABC):
 
     @abstractmethod
     def in_cell_law(self, model: Model, u: Expr, v: Expr) -> InCellLaw:
-        """Return the law at the point that lies at the shares `u` and `v` of a cell's two sides."""
+        """Return the law at the point with the local coordinates `u` and `v`, both in [0, 1]."""
 
     @abstractmethod
     def sweeper(self, model: Model) -> Sweeper:

@@ -13,7 +13,7 @@ from .._api.models import euler_model
 from .._base.checks import Array, finite_list
 from .._base.run import Run
 from .._derivatives.linearise import Linearised
-from .._derivatives.malliavin import all_sources
+from .._derivatives.malliavin import in_every_cell
 from .._diagnostics.slopes import slope_policy
 from .._equations.sde import SDE
 from .._montecarlo.average import Sampler, average
@@ -117,7 +117,7 @@ def approximation(
     cells = math.prod(sheet.grid.cells)
     solution = exact.sweeps.values_at(exact.solution(), corner, (d,))
     flows = [each.flow().solution_and_derivative_at(corner) for each in smooth]
-    fields = [all_sources(each, corner.last) for each in smooth]
+    fields = [in_every_cell(each, corner.last) for each in smooth]
 
     def draw(batch: Noise, run: Run) -> Array:
         x = solution(batch, run)

@@ -15,7 +15,7 @@ from .._base.checks import Array, number
 from .._base.grid import Grid
 from .._base.run import Run
 from .._derivatives.linearise import Linearised
-from .._derivatives.malliavin import all_sources
+from .._derivatives.malliavin import in_every_cell
 from .._diagnostics.slopes import slope_policy
 from .._equations.sde import SDE
 from .._montecarlo.average import Sampler, average, require_independent
@@ -122,7 +122,7 @@ def regularity(
         )
     lags = 2 ** np.arange(max(2, (min(grid.cells) // 8).bit_length()))
     integral = _compactness_integral(grid, beta)
-    fields = all_sources(linear, grid.cells)
+    fields = in_every_cell(linear, grid.cells)
 
     def measure(field: Array) -> list[float]:
         """Return the mean squared increment at each lag, and then the integral.

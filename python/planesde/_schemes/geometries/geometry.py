@@ -84,7 +84,7 @@ class Geometry(ABC):
     def dependence_edges(self, point: Array, shares: Array) -> list[Edge]:
         """Return the edges of the domain of dependence of a `point` that run along a coordinate.
 
-        Each is given by its points at these `shares` of the way from zero to the point.
+        Each is sampled where the coordinate along it is these `shares` of that of the point.
         """
 
     def depends_on_all_cells(self, node: Index) -> bool:
@@ -111,7 +111,7 @@ class Geometry(ABC):
     @property
     @abstractmethod
     def touches_axes(self) -> tuple[Expr, Expr]:
-        """For each of the shares u and v: 1 in the cells where it is a distance from an axis."""
+        """For the local coordinates u and v: 1 in the cells where each starts on an axis."""
 
     @abstractmethod
     def is_cell(self, cell: Index) -> Expr:
@@ -119,10 +119,10 @@ class Geometry(ABC):
 
     @abstractmethod
     def diamond_point(self, u: Expr, v: Expr) -> DiamondPoint:
-        """Return the point that lies at the shares `u` towards the right and `v` towards the left.
+        """Return the point with the local coordinates `u` and `v`, which lie in [0, 1].
 
-        Both are counted along the cell's sides from the corner below. If they are uniform in
-        (0, 1), the point is uniform in the cell.
+        They run from the corner below, u towards the right corner and v towards the left one. If
+        they are uniform, so is the point in the cell.
         """
 
     @property
@@ -133,8 +133,8 @@ class Geometry(ABC):
     # For the Bismut weight.
 
     @abstractmethod
-    def bismut_weight_function(self, target: Index) -> AtFourCorners:
-        """Return, at each corner of a cell, a smooth function a with a = 1 at the `target` node.
+    def bismut_cutoff(self, target: Index) -> AtFourCorners:
+        """Return, at each corner of a cell, a smooth function χ that is 1 at the `target` node.
 
         It vanishes wherever the solution is prescribed, since no shift of the noise acts there.
         Raises a ValueError if the target is such a place.

@@ -89,8 +89,8 @@ class PlaneGeometry(Geometry):
             return (FRONT + 1) * AREA * 0.25
         return super().centre_variance
 
-    def bismut_weight_function(self, target: Index) -> AtFourCorners:
-        """For the target (s*, t*), a = s t / (s* t*)."""
+    def bismut_cutoff(self, target: Index) -> AtFourCorners:
+        """For the target (s*, t*), χ = s t / (s* t*)."""
         if min(target) == 0:
             raise ValueError("On the axes X is x0, with no noise for a Bismut weight.")
         grid = self.lattice.grid

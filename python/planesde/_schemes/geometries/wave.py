@@ -59,7 +59,11 @@ class WaveGeometry(Geometry):
         return self.lattice.mesh.last_time
 
     def dependence_edges(self, point: Array, shares: Array) -> list[Edge]:
-        """A cone has only its base, at time zero."""
+        """A cone has only its base, at time zero.
+
+        These points run from x = 0 to the point's own x, and so may miss the base x ± ct. They
+        serve for a jump that lies along the whole line t = 0.
+        """
         return [(0, point[1] * shares)]
 
     @property
@@ -110,8 +114,8 @@ class WaveGeometry(Geometry):
         x = mesh.boundary.image(POSITION + (u - v) * mesh.h, mesh.interval)
         return DiamondPoint({T: T + rise * tau, POSITION: x}, rise, variance)
 
-    def bismut_weight_function(self, target: Index) -> AtFourCorners:
-        """For the target (t*, x*), a = (t / t*)² p(x), with the boundary condition's profile p.
+    def bismut_cutoff(self, target: Index) -> AtFourCorners:
+        """For the target (t*, x*), χ = (t / t*)² p(x), with the boundary condition's profile p.
 
         It is quadratic in time so that it starts with no velocity, which noise could not give it.
         """
@@ -124,12 +128,12 @@ class WaveGeometry(Geometry):
                 "At time zero and on a wall u is u0, with no noise for a Bismut weight."
             )
 
-        def a(fronts_later: int, positions_further: int) -> Expr:
+        def chi(fronts_later: int, positions_further: int) -> Expr:
             share = make("maximum", T + fronts_later * mesh.tau, 0) / target_t
             x = POSITION + positions_further * mesh.h
             return share * share * mesh.boundary.bismut_profile(x, target_x, mesh.interval)
 
-        return {"below": a(-1, 0), "left": a(0, -1), "right": a(0, 1), "top": a(1, 0)}
+        return {"below": chi(-1, 0), "left": chi(0, -1), "right": chi(0, 1), "top": chi(1, 0)}
 
     def boundary_lift(self, data: Exprs, target: Index) -> Exprs | None:
         """Twisted ends on (a, b) keep the data's offset. The lift is offset (x - x*) / (b - a)."""

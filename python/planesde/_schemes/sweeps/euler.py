@@ -74,11 +74,13 @@ class EulerSweeper(PlaneSweeper):
         tape |= {each: each for each in (*model.x, *model.dw) if each in needed}
         forward = self._recursion([*auxiliary, *model.solution()], list(tape.values()))
 
-        g = variables("G", a.shape)
-        d = expr_array(g @ model.sigma)
-        unknowns = recursion.unknowns("derivative", g, g @ a, np.eye(len(g)))
+        adjoint = variables("G", a.shape)
+        d = expr_array(adjoint @ model.sigma)
+        unknowns = recursion.unknowns("derivative", adjoint, adjoint @ a, np.eye(len(adjoint)))
         if covariance:
-            unknowns += recursion.unknowns("covariance", variables("C", g.shape), d @ d.T * AREA, 0)
+            unknowns += recursion.unknowns(
+                "covariance", variables("C", adjoint.shape), d @ d.T * AREA, 0
+            )
         backward = Recursion(unknowns, list(tape), [] if covariance else list(d.flat))
         return partial(euler_sweeps.sweep_back, forward, backward, self.grid, target)
 
