@@ -207,3 +207,17 @@ def test_subclasses_keep_their_class():
     fit, estimate = pickle.loads(cloudpickle.dumps((fit, Mine(1.0, 0.1, 9))))
     assert type(fit.sde) is Named and fit.sde.name == "mine"
     assert type(estimate) is Mine and estimate.paths == 9
+
+
+def test_released_inputs_load_even_as_a_subclass():
+    class Mine(ps.BrownianSheet):
+        pass
+
+    class AsMine(pickle.Unpickler):
+        def find_class(self, module, name):
+            return Mine if name == "BrownianSheet" else super().find_class(module, name)
+
+    with open(pathlib.Path(make.__file__).with_name("da1ee72-inputs.pickle"), "rb") as file:
+        sheet, f, function = AsMine(file).load()
+    assert type(sheet) is Mine and f == ps.Functional(abs) and function is ps.expectation
+    assert np.array_equal(sheet.increments(), ps.BrownianSheet(ps.Grid(4), 3, seed=1).increments())

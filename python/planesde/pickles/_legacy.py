@@ -17,7 +17,7 @@ import pickle
 from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from operator import attrgetter
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -27,13 +27,13 @@ import planesde
 from .._api.solve import solve_rows
 from .._equations.sde import PlaneEquation
 from .._equations.wave import Wave
-from .._noise.public import PublicNoise, wrap_noise
+from .._noise.noise import WhiteNoise
 from .._schemes.diamond import Diamond
 from .._schemes.model import Model
 from ._equations import rebuild_symbolic
 from ._functions import FUNCTION_WRAPPERS, dump_functions
 from ._graphs import Description
-from ._noise import rebuild_noise
+from ._noise import describe_noise, rebuild_noise
 
 
 class _Relic:
@@ -176,48 +176,49 @@ def _lattice(old: Any) -> Description:
     }
 
 
-def _noise(old: Any) -> Description:
+def _noise(kind: str, old: Any) -> Description:
     numbers = ("paths", "all_paths", "first", "dim", "seed", "key", "text", "replicates")
     description = {name: getattr(old, name) for name in numbers}
     description |= {
-        "kind": old.kind,
+        "kind": kind,
         "lattice": _lattice(old.lattice),
         "law unless white": old.unless_white,
         "hurst": old.hurst,
         "coloured": old.coloured,
     }
-    if old.kind in ("coarsened", "refined"):
-        description |= {"parent": _noise(old.parent), "factor": old.factor}
-    if old.kind == "stored":
+    if kind in ("coarsened", "refined"):
+        description |= {"parent": describe_noise(old.parent), "factor": old.factor}
+    if kind == "stored":
         description["increments in sweep order"] = old.array
-    if old.kind == "coloured":
+    if kind == "coloured":
         graph = old.kernel.graph and _graph(old.kernel.graph)
         description["kernel"] = {"graph": graph, "hurst": old.kernel.hurst, "text": old.kernel.text}
     return description
 
 
-def _noise_relic(kind: str) -> type:
-    """Return the class of relic for the noise that a description calls `kind`."""
-    return type("_Noise", (_Relic,), {"kind": kind})
+class _Noise(WhiteNoise):
+    """Any old noise. It becomes live at once, so whatever holds it needs no conversion."""
 
-
-class _PublicNoise(PublicNoise):
-    public_name: ClassVar[str]
+    kind: ClassVar[str]
 
     def __setstate__(self, old: Any) -> None:
-        noise = rebuild_noise(_noise(old["_noise"]))
-        _become(self, wrap_noise(getattr(planesde, self.public_name), noise))
+        _become(self, rebuild_noise(_noise(self.kind, SimpleNamespace(**old))))
 
 
-def _public_noises(*names: str) -> dict[str, type]:
-    return {name: type(name, (_PublicNoise,), {"public_name": name}) for name in names}
+def _noise_relic(kind: str) -> type:
+    """Return the class of relic for the noise that a description calls `kind`."""
+    return type("_Noise", (_Noise,), {"kind": kind})
+
+
+def _public(*names: str) -> dict[str, str]:
+    return {name: name for name in names}
 
 
 class _WaveModel(Model):
     """What the slices of a wave kept in order to solve again."""
 
     def __setstate__(self, old: Any) -> None:
-        _become(self, Model(old["equation"], rebuild_noise(_noise(old["noise"])), Diamond()))
+        _become(self, Model(old["equation"], old["noise"], Diamond()))
 
 
 # For each old module, the names that a pickle may ask it for. A string is a public path.
@@ -232,7 +233,7 @@ _MODULES: dict[str, dict[str, Any]] = {
     "_models.noise.coloured": {"Coloured": _noise_relic("coloured")},
     "_models.noise.fractional": {
         "_Fractional": _noise_relic("fractional"),
-        **_public_noises("FractionalSheet"),
+        **_public("FractionalSheet"),
     },
     "_models.noise.kernels": {"Kernel": _Relic},
     "_models.noise.noise": {
@@ -240,24 +241,32 @@ _MODULES: dict[str, dict[str, Any]] = {
         "_Coarse": _noise_relic("coarsened"),
         "_Fine": _noise_relic("refined"),
     },
-    "_models.noise.sheet": _public_noises("Sheet", "BrownianSheet"),
+    "_models.noise.sheet": _public("Sheet", "BrownianSheet"),
     "_models.noise.sobol": {
         "PlaneSobol": _noise_relic("sobol"),
-        **_public_noises("SobolSheet"),
+        **_public("SobolSheet"),
     },
     "_models.noise.stored": {"Stored": _noise_relic("stored")},
-    "_models.noise.wave_noise": _public_noises("WaveNoise"),
+    "_models.noise.wave_noise": _public("WaveNoise"),
     "_models.schemes.strip": {"WaveModel": _WaveModel},
     "_models.sde": {"SDE": "SDE", "PlaneEquation": _PlaneEquation},
     "_models.wave": {"WaveEquation": "WaveEquation", "Wave": _Wave},
     "_symbolic.graph.node": {"_unpickle": _Node},
-    "_verbs.solve": {"_rows": solve_rows},
+    "_verbs.derivatives.verbs": _public("flow_derivative", "malliavin", "malliavin_covariance"),
+    "_verbs.estimates.density": _public("density"),
+    "_verbs.estimates.observable": _public("Functional"),
+    "_verbs.estimates.verbs": _public(
+        "expectation", "girsanov_weights", "moments", "sample", "sensitivity"
+    ),
+    "_verbs.fitting.verb": _public("fit"),
+    "_verbs.multilevel.verb": _public("multilevel"),
+    "_verbs.solve": {"_rows": solve_rows, **_public("solve", "solve_wave")},
     # The rest still exist, so their entries take effect only if they move.
     "_base.grid": {"Grid": "Grid"},
     "_base.info": {"Info": "Info"},
     "_results.density": {"Density": "Density"},
-    "_results.estimate": {name: name for name in ("Estimate", "Level", "MultilevelEstimate")},
-    "_results.field": {name: name for name in ("Field", "Solution", "Derivative", "Moments")},
+    "_results.estimate": _public("Estimate", "Level", "MultilevelEstimate"),
+    "_results.field": _public("Field", "Solution", "Derivative", "Moments"),
     "_results.fit": {"Fit": "Fit"},
     "_symbolic.graph.segments": {"Segments": _Relic},
     "_symbolic.tracing.callback": {"Callback": _Relic, "WithValues": _Relic},
