@@ -1,6 +1,7 @@
 """The solvers on one cell, one row, paths that do not fill a vector, and up to 16 components."""
 
 import numpy as np
+import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
@@ -8,6 +9,8 @@ import planesde as ps
 from reference import euler
 
 
+# On a cell or two that warning is true, and this test is about the scheme's own numbers.
+@pytest.mark.filterwarnings("ignore:This estimate is mostly error of the grid")
 @settings(max_examples=25)
 @given(
     cells=st.tuples(st.sampled_from([1, 2, 3, 9]), st.sampled_from([1, 2, 7, 8, 65])),

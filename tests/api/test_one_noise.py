@@ -22,7 +22,7 @@ def test_the_noise_drives_the_second_component():
 
 
 @pytest.mark.parametrize("kind", SHEETS)
-@pytest.mark.parametrize("verb", [ps.solve, ps.malliavin, ps.malliavin_covariance])
+@pytest.mark.parametrize("function", [ps.solve, ps.malliavin, ps.malliavin_covariance])
 def test_it_is_the_sheet_of_one_component(kind, function):
     assert np.array_equal(*(function(KINETIC, SHEETS[kind](dim)) for dim in (None, 1)))
 
