@@ -93,7 +93,6 @@ class Damping(ABC):
         """Roughly the variance that noise gives the last node, over that without damping."""
 
 
-@dataclass(frozen=True, eq=False)
 class PlaneDamping(Damping):
     """The terms a ∂X/∂s + b ∂X/∂t."""
 
@@ -119,7 +118,6 @@ class PlaneDamping(Damping):
         return float(1 / np.prod(1 + 2 * rates * self.lattice.grid.size[::-1]))
 
 
-@dataclass(frozen=True, eq=False)
 class WaveDamping(Damping):
     """The term γ u_t."""
 

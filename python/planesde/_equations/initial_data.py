@@ -13,6 +13,7 @@ import numpy as np
 from .._base.checks import Array
 from .._engine.plane_tables import axis_values
 from .._engine.wave_start import initial_values
+from .._lattices.lattice import Lattice
 from .._lattices.plane import PlaneLattice
 from .._lattices.wave import WaveLattice
 from .._symbolic.graph.expr import Exprs, expr_array
@@ -30,6 +31,7 @@ class InitialData(ABC):
     """Vectors have d entries here, also for a scalar equation."""
 
     equation: Equation
+    lattice: Lattice
 
     @property
     def values(self) -> Exprs:
@@ -62,7 +64,6 @@ class InitialData(ABC):
         """Return each line along which the data varies, with that in the units of the solution."""
 
 
-@dataclass(frozen=True, eq=False)
 class PlaneData(InitialData):
     equation: PlaneEquation
     lattice: PlaneLattice
@@ -93,7 +94,6 @@ class PlaneData(InitialData):
         ]
 
 
-@dataclass(frozen=True, eq=False)
 class WaveData(InitialData):
     equation: Wave
     lattice: WaveLattice

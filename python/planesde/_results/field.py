@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -14,11 +14,13 @@ from .._base import memory
 from .._base.checks import Array, Indices, integer
 from .._base.grid import Grid
 from .._symbolic.tracing.coefficient import Spec
-from . import waves
 from .estimate import grid_note
 from .optional import axes_for, optional
 from .plots import animate, draw_field, draw_terms, draw_times
 from .result import Result
+
+if TYPE_CHECKING:  # The methods load it on first use, which keeps `import planesde` quick.
+    from . import waves
 
 _WAVE_ARRAYS = 6  # The velocity and the energy hold about this many arrays like the values at once.
 
@@ -146,6 +148,8 @@ class Solution(Field):
 
     def _solved_wave(self, caller: str) -> waves.SolvedWave:
         """Check that these are whole slices of a wave. `caller` names the method in messages."""
+        from . import waves
+
         wave = waves.SolvedWave.from_info(self.info) if "x" in self.dims else None
         if wave is None:
             raise ValueError(
@@ -161,6 +165,8 @@ class Solution(Field):
 
     def _velocity(self, wave: waves.SolvedWave, caller: str) -> Array:
         """Return the velocity, shaped like `_slices`. It solves again if it lacks a time step."""
+        from . import waves
+
         steps = wave.steps_at(self.t)
 
         def rows(wanted: Indices) -> Array:
@@ -192,6 +198,8 @@ class Solution(Field):
         Under white noise the energy diverges as the grid is refined: each mode takes a share. It
         has a limit without noise, or for a `covariance` that is finite at x = y.
         """
+        from . import waves
+
         wave = self._solved_wave("energy()")
         values = waves.energy(wave, self._slices, self._velocity(wave, "energy()"), potential)
         dims = tuple(dim for dim in self.dims if dim in ("path", "t"))

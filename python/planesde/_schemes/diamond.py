@@ -20,12 +20,9 @@ from .._equations.equation import depends_on_coordinates
 from .._lattices.wave import WaveLattice
 from .._symbolic.graph.expr import Expr, Exprs, apply_each, depends, expr_array, make, substitute
 from .._symbolic.graph.variables import ODD, S, T
-from .averaged_steps import drift_with_averaged_steps
 from .model import Model, at_state
 from .scheme import InCellLaw, Scheme
-from .sweeps.plane_diamond import PlaneDiamondSweeper
 from .sweeps.sweeper import Sweeper
-from .sweeps.wave import WaveSweeper
 
 
 def _mean_of_sides(expr: Expr) -> Expr:
@@ -87,6 +84,9 @@ class Diamond(Scheme):
     def solution_drift(self, model: Model) -> Exprs:
         if not self.average_steps:
             return self.cell_drift(model, model.drift)
+        # This loads on first use, which keeps `import planesde` quick.
+        from .averaged_steps import drift_with_averaged_steps
+
         place = _random_place(model) if self.random_quadrature else model.geometry.centre
         return drift_with_averaged_steps(model, place)
 
@@ -148,6 +148,10 @@ class Diamond(Scheme):
         return InCellLaw(point.place, expr_array(mean), point.variance, expr_array(squared_steps))
 
     def sweeper(self, model: Model) -> Sweeper:
+        # These load on first use, which keeps `import planesde` quick.
+        from .sweeps.plane_diamond import PlaneDiamondSweeper
+        from .sweeps.wave import WaveSweeper
+
         if isinstance(model.lattice, WaveLattice):
             return WaveSweeper(model)
         return PlaneDiamondSweeper(model)

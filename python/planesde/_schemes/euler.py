@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from .._engine.recursion import Corner, unknowns
 from .._symbolic.graph.expr import Expr, Exprs, expr_array, substitute, variables
 from .._symbolic.graph.variables import AREA, DS, DT, S, T
@@ -12,7 +10,6 @@ from .scheme import InCellLaw, Scheme
 from .sweeps.euler import EulerSweeper
 
 
-@dataclass(frozen=True)
 class Euler(Scheme):
     name = "euler"
     order = 1

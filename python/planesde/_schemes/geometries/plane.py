@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 from ..._base.checks import Array
@@ -17,7 +16,6 @@ from ..._symbolic.graph.variables import AREA, COLUMN, DS, DT, FRONT, ROW, S, T
 from .geometry import AtFourCorners, DiamondPoint, Edge, Geometry
 
 
-@dataclass(frozen=True, eq=False)
 class PlaneGeometry(Geometry):
     finite_flow_on_jump = True  # The spread is √(st), and 1 / √(st) has an integral.
 

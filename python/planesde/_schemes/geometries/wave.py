@@ -6,7 +6,6 @@ in the plane, and the cells are diamonds. _lattices/wave_mesh.py draws them, and
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -24,7 +23,6 @@ from ..._symbolic.graph.variables import COLUMN, FIRST, POSITION, ROW, T
 from .geometry import AtFourCorners, DiamondPoint, Edge, Geometry
 
 
-@dataclass(frozen=True, eq=False)
 class WaveGeometry(Geometry):
     finite_flow_on_jump = False  # The spread grows like t, and 1 / t has no integral.
 
