@@ -224,9 +224,8 @@ def path_sweep(
     The `definitions` say which values and reductions of that path the variables of `exprs` stand
     for. The result is shaped (path, *exprs.shape).
     """
-    reductions = PathReductions.of(
-        definitions, definitions.read_by(exprs.flat), model.lattice.nodes
-    )
+    nodes = model.functional_nodes or model.lattice.nodes
+    reductions = PathReductions.of(definitions, definitions.read_by(exprs.flat), nodes)
     reduced = model.sweeps.values_at(unknowns, reductions, (len(reductions.results),))
     finish = CompiledFunction(exprs, expr_array(reductions.results))
     return lambda noise, run: finish(reduced(noise, run))

@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-import dataclasses
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .._base.checks import Array
-from .._base.run import Run
 from .._diagnostics.findings import Finding
 from .._diagnostics.first_level import Pilots, choose_first_level
 from .._diagnostics.variance_floors import UnseenEvents
 from .._engine.moments import RunningMoments
 from .._montecarlo.average import Sampler
 from .._montecarlo.question import Question
-from .._noise.noise import Noise
 from .._schemes.model import Model
 from .hierarchies.hierarchy import GridHierarchy
 
@@ -55,21 +50,7 @@ class Problem:
 
     def sampler(self, model: Model) -> Sampler:
         """Return the question's sampler at the points, shaped (path, point, entry, direction)."""
-        nodes, weights = self.hierarchy.interpolation(model.lattice)
-        at_nodes = self.question.sampler(model, nodes)
-        points = self.hierarchy.points.size // 2
-        entries = self.question.f.exprs.size
-
-        def draw(batch: Noise, run: Run) -> Array:
-            samples = at_nodes.draw(batch, run)
-            if weights is None:
-                return samples.reshape(batch.paths, points, entries, -1)
-            around = samples.reshape(batch.paths, *weights.shape, entries, -1)
-            return np.asarray(
-                sum(w[:, None, None] * around[:, :, k] for k, w in enumerate(weights.T))
-            )
-
-        return dataclasses.replace(at_nodes, draw=draw)
+        return self.hierarchy.sampler(self.question.sampler, model, self.question.f.exprs.size)
 
     def require_affordable(self, cells: float) -> None:
         """Raise a ValueError if a run that sweeps so many cells would never end."""

@@ -24,6 +24,7 @@ from .._equations.damping import Damping
 from .._equations.equation import Equation, evaluate_or_nan
 from .._equations.initial_data import InitialData
 from .._lattices.lattice import Lattice
+from .._lattices.selection import Axes
 from .._noise.noise import Noise
 from .._symbolic.graph.expr import Expr, Exprs, Term, expr_array, substitute
 from .._symbolic.graph.variables import AREA
@@ -40,11 +41,17 @@ _SIGMA_SAMPLES = 31  # Only the order of magnitude of σ is wanted, and a callba
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The discretised equation, as graphs. Vectors have d entries, also for a scalar equation."""
+    """The discretised equation, as graphs. Vectors have d entries, also for a scalar equation.
+
+    Attributes:
+        functional_nodes: If given, a Functional reads only so many of the lattice's first rows and
+            columns of nodes, and takes them to have these coordinates.
+    """
 
     equation: Equation
     noise: Noise
     scheme: Scheme
+    functional_nodes: Axes | None = None
     geometry: Geometry = field(init=False)  # It follows from the equation and the noise's lattice.
 
     def __post_init__(self) -> None:

@@ -11,9 +11,12 @@ from typing import Any
 import numpy as np
 
 from ..._base.checks import Array
+from ..._base.run import Run
 from ..._equations.equation import Equation
 from ..._lattices.lattice import Lattice
 from ..._lattices.selection import Axes, Selection
+from ..._montecarlo.average import Sampler
+from ..._montecarlo.question import SamplerFactory
 from ..._noise.noise import Noise, WhiteNoise
 from ..._schemes.model import Model
 
@@ -97,3 +100,23 @@ class GridHierarchy(ABC):
         The weights are shaped (point, node around it), or are None if the nodes are the points.
         """
         return lattice.nodes.listed(self.points.reshape(-1, 2)), None
+
+    def sampler(self, sampler_of: SamplerFactory, model: Model, entries: int) -> Sampler:
+        """Return a sampler at the points, shaped (path, point, entry of f, direction).
+
+        `sampler_of` gives one at nodes of the `model`, for an f with so many `entries`.
+        """
+        nodes, weights = self.interpolation(model.lattice)
+        at_nodes = sampler_of(model, nodes)
+        points = self.points.size // 2
+
+        def draw(batch: Noise, run: Run) -> Array:
+            samples = at_nodes.draw(batch, run)
+            if weights is None:
+                return samples.reshape(batch.paths, points, entries, -1)
+            around = samples.reshape(batch.paths, *weights.shape, entries, -1)
+            return np.asarray(
+                sum(w[:, None, None] * around[:, :, k] for k, w in enumerate(weights.T))
+            )
+
+        return dataclasses.replace(at_nodes, draw=draw)
