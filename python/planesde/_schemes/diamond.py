@@ -17,6 +17,7 @@ from .._engine.cell_inputs import uniforms
 from .._engine.recursion import Corner, as_product_plus_term, at, at_corner
 from .._engine.stencil import NUDGE, plus_damping_difference
 from .._equations.equation import depends_on_coordinates
+from .._lattices.selection import Point, Selection
 from .._lattices.wave import WaveLattice
 from .._symbolic.graph.expr import Expr, Exprs, apply_each, depends, expr_array, make, substitute
 from .._symbolic.graph.variables import ODD, S, T
@@ -41,13 +42,15 @@ def _random_place(model: Model) -> dict[Expr, Expr]:
 
 @dataclass(frozen=True)
 class Diamond(Scheme):
-    """The two options change the error on a lattice, but neither the limit nor the order.
+    """The options change the error on a lattice, but neither the limit nor the order.
 
     Attributes:
         random_quadrature: A cell reads its coefficients at the two nodes' states, but at the
             coordinates of a random point inside it. No feature in the coordinates can then hide
             between the nodes, or look alike on all lattices.
         average_steps: The solution's drift has its steps in x averaged; see averaged_steps.py.
+        targets: If given, the functions of the coordinates are averaged, for an answer that is read
+            at these points; see `averaged`.
     """
 
     name = "diamond"
@@ -56,6 +59,7 @@ class Diamond(Scheme):
 
     random_quadrature: bool = False
     average_steps: bool = False
+    targets: tuple[Point, ...] | None = None
 
     def _is_randomised(self, exprs: Exprs) -> bool:
         return self.random_quadrature and depends(exprs.flat, [S, T])
@@ -182,3 +186,26 @@ def variance_reduced(model: Model) -> Model:
         average_steps=model.noise.law.is_white and is_constant and not model.damping,
     )
     return _with_scheme(model, scheme)
+
+
+def averaged(model: Model, nodes: Selection) -> Model:
+    """Return a `model` of the diamond scheme with its functions of the coordinates averaged.
+
+    Read at nodes, a step at 0.37 lies at 3/8 on five nested grids in a row, which then agree on the
+    answer to another problem. So the data and a Functional's weights are averaged against each
+    node's hat function, and the velocity and the damping over each cell. The limit is the same.
+
+    The answer is to be read at the `nodes`. They do not tell whether a Functional will read the
+    path, so the result is never `model` itself; see `has_functions_to_average`.
+    """
+    assert isinstance(model.scheme, Diamond)
+    first, second = model.lattice.nodes.axes.values()
+    targets = tuple((float(first[i]), float(second[j])) for i, j in nodes.listed())
+    return _with_scheme(model, dataclasses.replace(model.scheme, targets=targets))
+
+
+def has_functions_to_average(model: Model) -> bool:
+    """Tell whether the data or the damping varies. If not, `averaged` changes only a Functional."""
+    equation = model.equation
+    parts = [*equation.data, *equation.dampings]
+    return any(depends(part.exprs.flat, [S, T]) for part in parts)
