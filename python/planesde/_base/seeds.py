@@ -43,6 +43,7 @@ class Stream(enum.Enum):
     INDEPENDENT_SECANTS = "twin"
     INDEPENDENT_SECANTS_ACROSS = "twin across"
     SECOND_DIFFERENCES = "bends"
+    BRIDGE_EXTREMES = "bridge extremes"
 
 
 def checked_seed(seed: Any) -> int:
