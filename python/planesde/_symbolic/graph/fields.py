@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 from .expr import Expr, Exprs, expr_array, free_in, postorder, substitute, variable
@@ -54,6 +54,16 @@ class Definitions:
         while self.table.setdefault(variable(name), definition) != definition:
             name += "′"
         return variable(name)
+
+    def with_fields(self, fields: Mapping[Expr, Expr]) -> Definitions:
+        """Return a copy in which the reductions with these names reduce other fields."""
+        other = Definitions(self.names, self.shape)
+        # The values come first, since a field may read one that was defined after its reduction.
+        other.table = {name: each for name, each in self.table.items() if isinstance(each, Value)}
+        for name, each in self.table.items():
+            if isinstance(each, Reduction):
+                other.table[name] = replace(each, field=fields.get(name, each.field))
+        return other
 
     def read_by(self, exprs: Iterable[Expr]) -> list[Expr]:
         """Return the defined variables that these graphs read directly."""

@@ -1,0 +1,144 @@
+"""Means of a function F of one variable over the cells between some nodes, by adaptive quadrature.
+
+The *hat function* φ_i is 1 at node i, 0 at the other nodes, and linear between them. The hat mean
+of F at that node is ∫ F φ_i / ∫ φ_i. The trapezoidal rule on hat means integrates F times any
+piecewise linear function exactly, wherever F may jump.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from ..._base.checks import Array
+from .expr import Expr, constant
+from .lower import evaluator
+from .segments import Segments
+
+Function: TypeAlias = Callable[[Array], Array]
+
+# The first sample has at least so many panels, however few the cells are. With four gaps in each
+# panel it finds a feature that covers 1/8000 of the domain, in a fraction of a millisecond.
+_PANELS = 2048
+_SPLIT = 8  # A panel is split into so many, since a round costs far more than a point.
+_ROUNDS = 10  # The last panels are 4e-12 of the domain, and their points still differ.
+_MOST_SPLIT = 4096  # If more panels than this are unresolved, F is as rough as noise.
+_TOLERANCE = 1e-13  # A panel's error may be this share of ∫ |F|, which is just above rounding.
+
+# The last panels hold more than this share of ∫ |F| at a pole like 1 / x, but not at 1 / x^(3/4).
+_DIVERGENT = 1e-2
+
+# These are the points of Boole's rule on [0, 1]. The outer two lie just inside, so that F is not
+# read on a node, where it may be 0 / 0, and yet a step has next to no room to hide beside them.
+_POINTS = np.array([1e-6, 0.25, 0.5, 0.75, 1 - 1e-6])
+
+
+def _rules() -> Array:
+    """Return three rows of weights for the points: for ∫ F, for ∫ u F, and for the error.
+
+    The first two integrate the interpolating polynomial. The third is the fourth divided
+    difference, which vanishes for a cubic but for no step between the points.
+    """
+    rules = []
+    for k, point in enumerate(_POINTS):
+        others = np.delete(_POINTS, k)
+        leading = 1 / np.prod(point - others)
+        lagrange = np.poly(others) * leading
+        powers = np.arange(len(_POINTS), 0, -1)
+        rules.append([(lagrange / powers).sum(), (lagrange / (powers + 1)).sum(), leading / 64])
+    return np.transpose(rules)
+
+
+_RULES = _rules()
+
+
+def _split(low: Array, width: Array, cell: Array, parts: int) -> tuple[Array, Array, Array]:
+    """Split each panel into equal parts. A panel has a lower end, a width and a cell's number."""
+    starts = low[:, None] + width[:, None] * (np.arange(parts) / parts)
+    return starts.ravel(), np.repeat(width / parts, parts), np.repeat(cell, parts)
+
+
+def _moments(function: Function, nodes: Array) -> tuple[Array, Array, tuple[float, float]]:
+    """Return ∫ F and ∫ u F over each cell, in which u runs from 0 to 1, and the range of F.
+
+    The integrals are not finite in a cell where F has none.
+    """
+    steps = np.diff(nodes)
+    cells = len(steps)
+    low, width, cell = _split(nodes[:-1], steps, np.arange(cells), math.ceil(_PANELS / cells))
+    integrals, moments = np.zeros((2, cells))
+    least, greatest = math.inf, -math.inf
+    for remaining in reversed(range(_ROUNDS)):
+        inside = np.nextafter(low, np.inf), np.nextafter(low + width, -np.inf)
+        values = function(np.clip(low + width * _POINTS[:, None], *inside))
+        finite = values[np.isfinite(values)]
+        least, greatest = finite.min(initial=least), finite.max(initial=greatest)
+        if remaining == _ROUNDS - 1:
+            size = np.nan_to_num(np.abs(values[2]) * width, posinf=0).sum()
+        integral, moment, error = (_RULES[:, :, None] * values).sum(axis=1) * width
+        unresolved = ~(np.abs(error) <= _TOLERANCE * size) & np.isfinite(values).any(axis=0)
+        if not remaining:  # The outer points may lie on a pole, so only the middle one counts.
+            integral = values[2] * width
+            integral[np.abs(integral) > _DIVERGENT * max(size, np.abs(integrals).sum())] = np.nan
+            moment = integral / 2
+        if not remaining or unresolved.sum() > _MOST_SPLIT:
+            unresolved[:] = False
+        moment = (integral * (low - nodes[cell]) + moment * width) / steps[cell]
+        integrals += np.bincount(cell, np.where(unresolved, 0, integral), cells)
+        moments += np.bincount(cell, np.where(unresolved, 0, moment), cells)
+        if not unresolved.any():
+            break
+        low, width, cell = _split(low[unresolved], width[unresolved], cell[unresolved], _SPLIT)
+    return integrals, moments, (least, greatest)
+
+
+def _function_of(expr: Expr, variable: Expr) -> Function:
+    evaluate = evaluator([variable], [expr])
+    return lambda points: np.asarray(evaluate(points)[0])
+
+
+def _mended(means: Array, bounds: tuple[float, float], function: Function, places: Array) -> Array:
+    """Keep rounding within the `bounds` of F, and read F at the `places` where it has no mean."""
+    missing = ~np.isfinite(means)
+    means = np.clip(means, *bounds)
+    if missing.any():
+        means[missing] = function(places[missing])
+    return means
+
+
+def cell_means(expr: Expr, variable: Expr, nodes: Array) -> Array:
+    """Return the mean of a function of the `variable` over each cell between the `nodes`."""
+    function = _function_of(expr, variable)
+    with np.errstate(all="ignore"):
+        integrals, _, bounds = _moments(function, nodes)
+        return _mended(integrals / np.diff(nodes), bounds, function, (nodes[:-1] + nodes[1:]) / 2)
+
+
+def hat_means(expr: Expr, variable: Expr, nodes: Array) -> Array:
+    """Return the hat mean of a function of the `variable` at each node. An end has half a hat."""
+    function = _function_of(expr, variable)
+    with np.errstate(all="ignore"):
+        integrals, moments, bounds = _moments(function, nodes)
+        against_hats = np.r_[integrals - moments, 0] + np.r_[0, moments]
+        means = against_hats / np.convolve(np.diff(nodes), [0.5, 0.5])
+        return _mended(means, bounds, function, nodes)
+
+
+def by_cell(values: Array, variable: Expr, nodes: Array) -> Expr:
+    """Return the step function that takes one of the `values` in each cell between the `nodes`."""
+    if (values == values[0]).all():
+        return constant(values[0])
+    return Expr("lookup", (variable,), Segments.steps(nodes[1:-1], values))
+
+
+def dual_nodes(nodes: Array) -> Array:
+    """Return the two ends and the midpoints. Each cell between these holds one of the `nodes`."""
+    return np.r_[nodes[0], (nodes[:-1] + nodes[1:]) / 2, nodes[-1]]
+
+
+def by_node(values: Array, variable: Expr, nodes: Array) -> Expr:
+    """Return the step function that takes the one of the `values` that the nearest node has."""
+    return by_cell(values, variable, dual_nodes(nodes))
