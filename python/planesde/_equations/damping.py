@@ -21,7 +21,10 @@ from .._lattices.lattice import Lattice
 from .._lattices.plane import PlaneLattice
 from .._lattices.wave import WaveLattice
 from .._symbolic.graph.expr import ZERO, Expr, make, substitute, total
-from .._symbolic.graph.variables import DS, DT, FIRST, S, T
+from .._symbolic.graph.local_means import LocalMeans
+from .._symbolic.graph.lower import evaluate
+from .._symbolic.graph.quadrature import by_cell, by_node, cell_means, hat_means
+from .._symbolic.graph.variables import COLUMN, DS, DT, FIRST, POSITION, ROW, S, T
 from .._symbolic.tracing.coefficient import Coefficient
 from .equation import evaluate_or_nan
 
@@ -44,10 +47,14 @@ def decay_integral(time: Expr, rate: Expr) -> Expr:
 
 @dataclass(frozen=True, eq=False)
 class Damping(ABC):
-    """An equation's damping on a lattice. It is false if there are no `coefficients`."""
+    """An equation's damping on a lattice. It is false if there are no `coefficients`.
+
+    A cell reads the rates at its centre, or if `averaged` takes their means.
+    """
 
     coefficients: Sequence[Coefficient]
     lattice: Lattice
+    averaged: bool = False
 
     def __bool__(self) -> bool:
         return bool(self.coefficients)
@@ -56,6 +63,13 @@ class Damping(ABC):
     def rates(self) -> list[Expr]:
         """The rates as functions of the coordinates: a and b in the plane, or γ for a wave."""
         return [each.exprs.item() for each in self.coefficients]
+
+    def remembered(self, times: Array, k: int, factor: float) -> Array | None:
+        """Return the `decay_integral` of rate k times a `factor`, or None if a rate varies."""
+        if any(rate.value is None for rate in self.rates):
+            return None
+        rate = self.rates[k] * factor if self else ZERO
+        return np.asarray(evaluate([decay_integral(T, rate)], {T: times})[0])
 
     @cached_property
     def samples(self) -> Array:
@@ -66,9 +80,19 @@ class Damping(ABC):
             [evaluate_or_nan(each, coordinates, *points)[0] for each in self.coefficients]
         )
 
-    @abstractmethod
     def weights_for(self, rates: Sequence[Expr]) -> dict[Corner, Expr]:
         """Return the weight w_c of each corner for the given `rates`, in which they are linear."""
+        if self.averaged:
+            rates = [self._cell_means().of(rate) for rate in rates]
+        return self._weights_at_centre(rates)
+
+    @abstractmethod
+    def _weights_at_centre(self, rates: Sequence[Expr]) -> dict[Corner, Expr]:
+        """Return the weights for the values that these `rates` have at a cell's centre."""
+
+    @abstractmethod
+    def _cell_means(self) -> LocalMeans:
+        """Return the means over a cell, as functions of its centre."""
 
     @cached_property
     def weights(self) -> dict[Corner, Expr]:
@@ -98,8 +122,19 @@ class PlaneDamping(Damping):
 
     lattice: PlaneLattice
 
-    def weights_for(self, rates: Sequence[Expr]) -> dict[Corner, Expr]:
-        """The rates are taken at the centre, and each slope is the mean along two sides:
+    def _cell_means(self) -> LocalMeans:
+        nodes = {S: self.lattice.grid.s, T: self.lattice.grid.t}
+
+        def along(rate: Expr, axis: Expr) -> Expr:
+            return by_cell(cell_means(rate, axis, nodes[axis]), axis, nodes[axis])
+
+        def point(u: Expr, v: Expr) -> tuple[Expr, Expr]:
+            return S + (u - 0.5) * DS, T + (v - 0.5) * DT
+
+        return LocalMeans((S, T), along, (ROW, COLUMN), point)
+
+    def _weights_at_centre(self, rates: Sequence[Expr]) -> dict[Corner, Expr]:
+        """Each slope is the mean along two sides:
 
         ∫∫ a ∂X/∂s ≈ (a Δt / 2) ((X(right) - X(below)) + (X(top) - X(left))),
         ∫∫ b ∂X/∂t ≈ (b Δs / 2) ((X(left) - X(below)) + (X(top) - X(right))).
@@ -123,7 +158,24 @@ class WaveDamping(Damping):
 
     lattice: WaveLattice
 
-    def weights_for(self, rates: Sequence[Expr]) -> dict[Corner, Expr]:
+    def _cell_means(self) -> LocalMeans:
+        """A diamond's width is a hat function of t, and its height is one of x."""
+        mesh = self.lattice.mesh
+        nodes = {T: np.arange(2 * mesh.steps + 1) * mesh.tau, POSITION: mesh.positions}
+
+        def along(rate: Expr, axis: Expr) -> Expr:
+            means = hat_means(rate, axis, nodes[axis])
+            if axis is POSITION and mesh.boundary.joined:  # One diamond straddles both ends.
+                means[[0, -1]] = (means[0] + means[-1]) / 2
+            return by_node(means, axis, nodes[axis])
+
+        def point(u: Expr, v: Expr) -> tuple[Expr, Expr]:
+            t = make("absolute", T + (u + v - 1) * mesh.tau)  # The first row has upper halves.
+            return t, mesh.boundary.image(POSITION + (u - v) * mesh.h, mesh.interval)
+
+        return LocalMeans((T, POSITION), along, (ROW, COLUMN), point)
+
+    def _weights_at_centre(self, rates: Sequence[Expr]) -> dict[Corner, Expr]:
         """With u_t = (u(top) - u(below)) / 2τ, a diamond adds (γτ / 2) (u(top) - u(below)).
 
         The triangles of the first row take the mean of left and right in place of u(below).

@@ -3,27 +3,45 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
 
-from .._base.checks import Array
+from .._base.checks import Array, Indices
 from .._engine.plane_tables import axis_values
+from .._engine.recursion import Unknown
 from .._engine.wave_start import initial_values
 from .._lattices.lattice import Lattice
 from .._lattices.plane import PlaneLattice
+from .._lattices.selection import Point
 from .._lattices.wave import WaveLattice
-from .._symbolic.graph.expr import Exprs, expr_array
-from .._symbolic.graph.variables import POSITION
+from .._symbolic.graph.expr import Expr, Exprs, expr_array, make, substitute
+from .._symbolic.graph.lower import evaluate
+from .._symbolic.graph.quadrature import by_cell, by_node, cell_means, dual_nodes, hat_means
+from .._symbolic.graph.variables import POSITION, S, T
 from .equation import Equation, evaluate_or_nan
 from .sde import PlaneEquation
 from .wave import Wave
 
 # The nodes of a line, and a function from places on it to the data there, shaped (d, place).
 Line: TypeAlias = tuple[Array, Callable[[Array], Array]]
+
+
+def _nearest(nodes: Array, places: Array) -> Indices:
+    return np.searchsorted(dual_nodes(nodes)[1:-1], places)
+
+
+def _hat_averaged(data: Expr, axis: Expr, nodes: Array, exact: Indices) -> Expr:
+    """Return a table of the hat means of the data. The ends and the nodes `exact` keep theirs."""
+    if not data.free:
+        return data
+    values = hat_means(data, axis, nodes)
+    exact = np.unique(np.r_[0, exact, len(nodes) - 1])
+    values[exact] = evaluate([data], {axis: nodes[exact]})[0]
+    return by_node(values, axis, nodes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +81,14 @@ class InitialData(ABC):
     def varying_lines(self) -> list[Line]:
         """Return each line along which the data varies, with that in the units of the solution."""
 
+    @abstractmethod
+    def averaged(self, unknown: Unknown, targets: Sequence[Point]) -> Unknown:
+        """Return the unknown with the hat means of its data, and the cell means of its velocity.
+
+        Means suit the data's part in integrals. But the equation also carries the data at a few
+        nodes straight to the `targets`, and those nodes keep their values.
+        """
+
 
 class PlaneData(InitialData):
     equation: PlaneEquation
@@ -92,6 +118,17 @@ class PlaneData(InitialData):
             (self.lattice.grid.s, lambda s: axis_values(data, s, 0.0)),
             (self.lattice.grid.t, lambda t: axis_values(data, 0.0, t)),
         ]
+
+    def averaged(self, unknown: Unknown, targets: Sequence[Point]) -> Unknown:
+        """Without drift and noise, X(s, t) = x0(s, 0) + x0(0, t) - x0(0, 0)."""
+        if not unknown.data.free:
+            return unknown
+        grid = self.lattice.grid
+        s, t = np.reshape(targets, (-1, 2)).T
+        on_s_axis, on_t_axis = (substitute([unknown.data], {other: 0})[0] for other in (T, S))
+        along_s = _hat_averaged(on_s_axis, S, grid.s, _nearest(grid.s, s))
+        along_t = _hat_averaged(on_t_axis, T, grid.t, _nearest(grid.t, t))
+        return replace(unknown, data=make("where", make("less", 0, S), along_s, along_t))
 
 
 class WaveData(InitialData):
@@ -133,3 +170,19 @@ class WaveData(InitialData):
             for name, exprs in data.items()
             if any(expr.value is None for expr in exprs)
         ]
+
+    def averaged(self, unknown: Unknown, targets: Sequence[Point]) -> Unknown:
+        """By d'Alembert's formula, u(t, x) reads u0 at x ± ct, or where the ends send those."""
+        mesh = self.lattice.mesh
+        nodes, width = mesh.positions[::2], mesh.width
+        data, velocity = unknown.data, unknown.velocity
+        if data.free:
+            t, x = np.reshape(targets, (-1, 2)).T
+            column, steps = _nearest(nodes, x), np.rint(t / (2 * mesh.tau)).astype(np.intp)
+            feet = np.r_[column - steps, column + steps]
+            reflected = width - np.abs(feet % (2 * width) - width)
+            exact = feet % width if mesh.boundary.joined else reflected
+            data = _hat_averaged(data, POSITION, nodes, exact)
+        if velocity.free:
+            velocity = by_cell(cell_means(velocity, POSITION, nodes), POSITION, nodes)
+        return replace(unknown, data=data, velocity=velocity)

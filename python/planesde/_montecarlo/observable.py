@@ -17,6 +17,8 @@ from .._engine.recursion import Unknown
 from .._engine.reductions import PathReductions
 from .._lattices.lattice import Lattice
 from .._lattices.selection import At, Axes, Selection
+from .._schemes.averaged_weights import with_averaged_weights, with_targets_of
+from .._schemes.bridge_extremes import with_bridge_extremes
 from .._schemes.model import Model
 from .._schemes.sweeps.sweeper import Sweep, SweepWithSums
 from .._symbolic.graph.expr import Expr, Exprs, expr_array
@@ -205,7 +207,12 @@ class PathObservable(Observable):
         PathReductions.of(self.definitions, list(self.inputs), nodes)
 
     def inputs_at(self, model: Model, nodes: Selection) -> Sweep:
-        inputs = path_sweep(model, model.solution(), self.definitions, self.inputs)
+        if model.scheme.targets is None:
+            unknowns, definitions = model.solution(), self.definitions
+        else:
+            axes = model.functional_nodes or model.lattice.nodes
+            unknowns, definitions = with_bridge_extremes(model, self.definitions, self.inputs, axes)
+        inputs = path_sweep(model, unknowns, definitions, self.inputs)
         return lambda noise, run: inputs(noise, run).reshape(noise.paths, *nodes.shape, -1)
 
     def inputs_and_sums(
@@ -225,6 +232,9 @@ def path_sweep(
     for. The result is shaped (path, *exprs.shape).
     """
     nodes = model.functional_nodes or model.lattice.nodes
+    if model.scheme.targets is not None:
+        model = with_targets_of(model, definitions, exprs, nodes)
+        definitions = with_averaged_weights(definitions, exprs, nodes)
     reductions = PathReductions.of(definitions, definitions.read_by(exprs.flat), nodes)
     reduced = model.sweeps.values_at(unknowns, reductions, (len(reductions.results),))
     finish = CompiledFunction(exprs, expr_array(reductions.results))

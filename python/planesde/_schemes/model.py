@@ -67,9 +67,9 @@ class Model:
     def data(self) -> InitialData:
         return self.geometry.data
 
-    @property
+    @cached_property
     def damping(self) -> Damping:
-        return self.geometry.damping
+        return dataclasses.replace(self.geometry.damping, averaged=self.scheme.targets is not None)
 
     @property
     def sweeps(self) -> Sweeper:

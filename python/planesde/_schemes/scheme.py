@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 from .._engine.recursion import Corner, Unknown
+from .._lattices.selection import Point
 from .._symbolic.graph.expr import Expr, Exprs
 
 if TYPE_CHECKING:
@@ -41,6 +42,9 @@ class Scheme(ABC):
     name: ClassVar[str]  # This is the user's `scheme=`, and is saved in results.
     order: ClassVar[int]  # The weak error is of this order in the side of a cell.
     drift_corners: ClassVar[tuple[Corner, ...]]  # A cell reads its drift at these.
+
+    # If given, the functions of the coordinates are averaged, for an answer at these points.
+    targets: tuple[Point, ...] | None = None
 
     @abstractmethod
     def cell_drift(self, model: Model, exprs: Exprs, corner: Corner | None = None) -> Exprs:

@@ -91,6 +91,14 @@ class Geometry(ABC):
         """Tell whether the domain of dependence of the node is known to hold every cell."""
         return False
 
+    @abstractmethod
+    def quadratic_variations(self, first: Array, second: Array) -> Array | None:
+        """Return the solution's quadratic variation from each point of a line to the next.
+
+        The arrays hold the points' two coordinates. The noise is white, and σ = 1. Returns None if
+        the damping varies.
+        """
+
     # A cell.
 
     @property

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from functools import cached_property
 
+import numpy as np
+
 from ..._base.checks import Array
 from ..._equations.damping import PlaneDamping, decay_integral
 from ..._equations.initial_data import PlaneData
@@ -53,6 +55,14 @@ class PlaneGeometry(Geometry):
 
     def depends_on_all_cells(self, node: Index) -> bool:
         return node == self.lattice.shape
+
+    def quadratic_variations(self, first: Array, second: Array) -> Array | None:
+        """It is t |Δs| + s |Δt|. A damping shortens t and s as in `diamond_point`."""
+        t = self.damping.remembered((second[:-1] + second[1:]) / 2, 0, 2)
+        s = self.damping.remembered((first[:-1] + first[1:]) / 2, 1, 2)
+        if s is None or t is None:
+            return None
+        return np.asarray(t * np.abs(np.diff(first)) + s * np.abs(np.diff(second)))
 
     @property
     def centre(self) -> dict[Expr, Expr]:

@@ -64,6 +64,25 @@ class WaveGeometry(Geometry):
         """
         return [(0, point[1] * shares)]
 
+    def quadratic_variations(self, first: Array, second: Array) -> Array | None:
+        """The light cones of two neighbours differ by two bands, which gives
+
+            g² t (|c Δt + Δx| + |c Δt - Δx|).
+
+        A damping shortens t as in `diamond_point`. Along an end the two bands coincide. They cancel
+        at a fixed end, and at a reflecting one they add, which doubles the variation.
+        """
+        t = self.damping.remembered((first[:-1] + first[1:]) / 2, 0, 1)
+        if t is None:
+            return None
+        mesh = self.lattice.mesh
+        reach, dx = mesh.speed * np.diff(first), np.diff(second)
+        variations = self.green_factor**2 * t * (np.abs(reach + dx) + np.abs(reach - dx))
+        if mesh.boundary.fixed or mesh.boundary.reflecting:
+            on_end = (dx == 0) & np.isin(second[1:], self.lattice.nodes.axes["x"][[0, -1]])
+            variations[on_end] *= 2 if mesh.boundary.reflecting else 0
+        return np.asarray(variations)
+
     @property
     def cell_multiplicity(self) -> Expr:
         mesh = self.lattice.mesh
