@@ -13,9 +13,6 @@ import numpy as np
 
 from ..._base.checks import Array, finite_array
 from ..._base.grid import Grid
-from ..._base.run import Run
-from ..._engine import wave_sweeps
-from ..._engine.recursion import Recursion, unknowns
 from ..._equations.wave import Wave
 from ..._lattices.lattice import Lattice
 from ..._lattices.selection import At, Selection
@@ -24,21 +21,18 @@ from ..._lattices.wave_mesh import WaveMesh
 from ..._noise.noise import Noise
 from ..._noise.resampling import refine
 from ..._noise.sobol import Basis, DenseSobol, sobol_fields
-from ..._noise.stored import Stored
 from ..._noise.wave_noise import kernel_of, wave_noise
 from ..._schemes.diamond import Diamond
 from ..._schemes.model import Model
-from ..._symbolic.graph.expr import variables
 from .hierarchy import GridHierarchy
 from .plane import listed_points
+from .wave_basis import MOST_CELLS, wave_basis
 
 if TYPE_CHECKING:
     from ..._noise.kernels import Kernel
 
 _SLICE = 17  # A bare time stands for so many points across the interval.
 _MOST_PARTS = 48  # Level 0 may split a length into so many parts to have nodes at all the points.
-_MOST_SOBOL_CELLS = 160  # The Sobol basis is a dense matrix, so it is made for at most so many.
-_MODES = 8  # The smooth vectors of that basis have so many frequencies along each axis.
 
 
 def _common_denominator(shares: Array) -> int:
@@ -160,39 +154,14 @@ class WaveHierarchy(GridHierarchy):
     def _basis(self) -> tuple[int, Basis] | None:
         """A level of few cells, and the orthogonal basis of its noise that Sobol points drive.
 
-        Sobol points are most even in their first coordinates. The first vectors are therefore G
-        times cosines of rising frequency, where G is the sum of the points' Green's functions for
-        the free wave. It is None for coloured noise, and if level 0 has too many cells.
+        It is None for coloured noise, and if level 0 has too many cells.
         """
-        if math.prod(self.base.shape) > _MOST_SOBOL_CELLS or self.kernel is not None:
+        room = MOST_CELLS // math.prod(self.base.shape)
+        if room == 0 or self.kernel is not None:
             return None
-        level = int(math.log(_MOST_SOBOL_CELLS / math.prod(self.base.shape), 4))
+        level = (room.bit_length() - 1) // 2  # Each level has four times the cells.
         lattice = self.base.refined((1 << level,) * 2)
-        size = math.prod(lattice.shape)
-        roots = np.sqrt(lattice.areas)
-        dw = variables("dW", (1,))
-        free = Recursion(unknowns("wave", variables("u", (1,)), dw, 0), list(dw))
-        units = Stored.of("", lattice, np.eye(size).reshape(size, *lattice.shape) * roots)
-        green = wave_sweeps.sweep_nodes(
-            free, lattice, self.interpolation(lattice)[0], (), units, Run(1)
-        )
-        green = green.sum(axis=1).reshape(lattice.shape)
-
-        # The angles a and b run from 0 to π across the cells in which G is not zero.
-        rows, columns = np.indices(lattice.shape)
-        places = rows + 0.5, columns + 0.5 * (1 - rows % 2)
-        seen = [each[green != 0] if green.any() else each for each in places]
-        a, b = (
-            math.pi * (p - s.min() + 0.5) / (np.ptp(s) + 1)
-            for p, s in zip(places, seen, strict=True)
-        )
-        orders = sorted(np.ndindex(_MODES, _MODES), key=lambda k: (k[0] + 1) * (k[1] + 1))
-        modes = np.array([(green * np.cos(i * a) * np.cos(j * b)).ravel() for i, j in orders])
-        vectors = np.linalg.qr(modes.T, mode="complete")[0].T.reshape(size, *lattice.shape) * roots
-        lattice.mesh.to_sweep_order(vectors)
-        return level, Basis(
-            lattice.shape, np.ones((1, 1)), vectors.reshape(size, size), np.arange(size)
-        )
+        return level, wave_basis(lattice, self.interpolation(lattice)[0])
 
     def sobol_noise(self, level: int, key: int, replicates: int) -> Noise:
         if self._basis is None or self._basis[0] > level:
