@@ -23,15 +23,15 @@ Input reduce(const Input& samples, size_t threads) {
   return moments;
 }
 
-Input extremes(const Input& samples) {
-  if (samples.ndim() != 2 || samples.shape(0) == 0) {
-    throw py::value_error("Expected rows of samples.");
+void update_extremes(py::array_t<double, py::array::c_style> kept, const Input& samples) {
+  if (samples.ndim() != 2 || kept.ndim() != 3 || kept.shape(0) != samples.shape(1) ||
+      kept.shape(1) != 2 || kept.shape(2) == 0) {
+    throw py::value_error("Expected rows of samples, and two lists for each quantity.");
   }
-  const auto quantities = size_t(samples.shape(1));
-  Input ends({size_t(2), quantities});
-  double* least = ends.mutable_data();
-  find_extremes(samples.data(), size_t(samples.shape(0)), quantities, least, least + quantities);
-  return ends;
+  double* lists = kept.mutable_data();
+  const WithoutGil release;
+  keep_extremes(samples.data(), size_t(samples.shape(0)), size_t(samples.shape(1)), lists,
+                size_t(kept.shape(2)));
 }
 
 Input merge(const Input& left, size_t left_count, const Input& right, size_t right_count) {
@@ -46,7 +46,7 @@ Input merge(const Input& left, size_t left_count, const Input& right, size_t rig
 
 void bind_statistics(py::module_& module) {
   module.def("reduce_moments", &reduce, "samples"_a, "threads"_a);
-  module.def("extremes", &extremes, "samples"_a);
+  module.def("keep_extremes", &update_extremes, "kept"_a.noconvert(), "samples"_a);
   module.def("merge_moments", &merge, "left"_a, "left_count"_a, "right"_a, "right_count"_a);
 }
 

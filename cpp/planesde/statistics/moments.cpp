@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <functional>
 #include <stdexcept>
 #include <vector>
 
@@ -57,6 +58,30 @@ void find_extremes(const double* samples, size_t count, size_t quantities, doubl
       }
       if (row[q] > greatest[q]) [[unlikely]] {
         greatest[q] = row[q];
+      }
+    }
+  }
+}
+
+void keep_extremes(const double* samples, size_t count, size_t quantities, double* kept,
+                   size_t depth) {
+  // Puts a value in its place in a sorted list, whose last entry drops out.
+  const auto insert = [depth](double* list, double value, auto comes_before) {
+    size_t place = depth - 1;
+    for (; place > 0 && comes_before(value, list[place - 1]); --place)
+      list[place] = list[place - 1];
+    list[place] = value;
+  };
+  // The lists of so many quantities stay in the cache while the rows pass by.
+  constexpr size_t kAtOnce = 32;
+  for (size_t first = 0; first < quantities; first += kAtOnce) {
+    const size_t end = std::min(first + kAtOnce, quantities);
+    for (const double* row = samples; row != samples + count * quantities; row += quantities) {
+      for (size_t q = first; q < end; ++q) {
+        double* least = kept + 2 * q * depth;
+        double* greatest = least + depth;
+        if (row[q] < least[depth - 1]) insert(least, row[q], std::less{});
+        if (row[q] > greatest[depth - 1]) insert(greatest, row[q], std::greater{});
       }
     }
   }

@@ -33,4 +33,10 @@ void reduce_moments(const double* samples, std::size_t quantities, MomentsView o
 void find_extremes(const double* samples, std::size_t count, std::size_t quantities, double* least,
                    double* greatest);
 
+// Updates the `depth` least and the `depth` greatest values of each quantity with `count` more
+// rows. `kept` is shaped (quantity, 2, depth). It holds the least in rising order, padded with +∞,
+// and then the greatest in falling order, padded with -∞.
+void keep_extremes(const double* samples, std::size_t count, std::size_t quantities, double* kept,
+                   std::size_t depth);
+
 }  // namespace planesde

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,13 +14,42 @@ from .. import _core
 from .._base.checks import Array
 
 
+class Extremes:
+    """Keeps so many of the least and of the greatest samples of each quantity as its `depth`."""
+
+    def __init__(self, depth: int) -> None:
+        self._depth = depth
+        self._kept: Array | None = None
+
+    def add(self, samples: Array) -> None:
+        """Take in further samples, which run along the first axis."""
+        if self._kept is None:
+            self._kept = np.empty((*samples.shape[1:], 2, self._depth))
+            self._kept[...] = [[np.inf], [-np.inf]]
+        rows = samples.reshape(len(samples), -1)
+        _core.keep_extremes(self._kept.reshape(-1, 2, self._depth), rows)
+
+    @property
+    def values(self) -> Array | None:
+        """The least samples and the greatest, each from the outside in, shaped (2, depth, ...)."""
+        return None if self._kept is None else np.moveaxis(self._kept, (-2, -1), (0, 1))
+
+
+def _merged_extremes(first: Array | None, second: Array | None) -> Array | None:
+    if first is None or second is None:
+        return None
+    depth = first.shape[1]
+    least, greatest = np.sort(np.concatenate([first, second], axis=1), axis=1)
+    return np.array([least[:depth], greatest[::-1][:depth]])
+
+
 @dataclass(frozen=True)
 class RunningMoments:
     """A summary of `count` independent samples of an array of quantities.
 
     Attributes:
         moments: The mean and the sum of squared deviations from it, stacked as the core has them.
-        extremes: The least and the greatest sample, stacked, or None if they were not asked for.
+        extremes: What `Extremes` has kept of the samples, or None if that was not asked for.
     """
 
     count: int
@@ -28,12 +57,10 @@ class RunningMoments:
     extremes: Array | None = None
 
     @classmethod
-    def of(cls, samples: Array, threads: int, *, extremes: bool = False) -> RunningMoments:
+    def of(cls, samples: Array, threads: int) -> RunningMoments:
         """Summarise the `samples` along their first axis."""
-        rows = samples.reshape(len(samples), -1)
-        shape = (2, *samples.shape[1:])
-        bounds = _core.extremes(rows).reshape(shape) if extremes else None
-        return cls(len(samples), _core.reduce_moments(rows, threads).reshape(shape), bounds)
+        moments = _core.reduce_moments(samples.reshape(len(samples), -1), threads)
+        return cls(len(samples), moments.reshape(2, *samples.shape[1:]))
 
     def merge(self, later: RunningMoments) -> RunningMoments:
         """Summarise these samples and the `later` ones, by the update of Chan, Golub and LeVeque.
@@ -44,17 +71,15 @@ class RunningMoments:
         """
         left, right = self.moments.reshape(2, -1), later.moments.reshape(2, -1)
         merged = _core.merge_moments(left, self.count, right, later.count)
-        bounds = None
-        if self.extremes is not None and later.extremes is not None:
-            both = np.concatenate([self.extremes, later.extremes])
-            bounds = np.array([both.min(axis=0), both.max(axis=0)])
-        return RunningMoments(self.count + later.count, merged.reshape(self.moments.shape), bounds)
+        extremes = _merged_extremes(self.extremes, later.extremes)
+        count = self.count + later.count
+        return RunningMoments(count, merged.reshape(self.moments.shape), extremes)
 
     def part(self, index: Any) -> RunningMoments:
         """Select some quantities by a tuple `index`. The result treats samples as independent."""
         index = (slice(None), *index)
-        bounds = None if self.extremes is None else self.extremes[index]
-        return RunningMoments(self.count, self.moments[index], bounds)
+        extremes = None if self.extremes is None else self.extremes[(slice(None), *index)]
+        return RunningMoments(self.count, self.moments[index], extremes)
 
     def with_mean_shifted(self, shift: Array) -> RunningMoments:
         """Add `shift` to the mean, and leave the variance and the extremes as they are."""
@@ -81,9 +106,9 @@ class RunningMoments:
 
     @property
     def bounds(self) -> Array:
-        """The `extremes`, for a caller that has asked for them."""
+        """The least sample and the greatest, for a caller that has asked for the `extremes`."""
         assert self.extremes is not None
-        return self.extremes
+        return self.extremes[:, 0]
 
     @property
     def span(self) -> Array:
@@ -107,21 +132,27 @@ class ReplicateMoments(RunningMoments):
     means: Array = field(kw_only=True)  # The m_r, along the first axis.
 
     @classmethod
-    def pooled(cls, parts: Sequence[RunningMoments]) -> ReplicateMoments:
-        """Pool summaries whose first axis is the replicate. Later ones may lack the last few."""
-        # The sums are taken about the first part's means, so that one part alone keeps its bits.
-        origin = parts[0].mean
-        counts = np.zeros(len(origin))
-        sums = np.zeros_like(origin)
-        for part in parts:
-            present = len(part.mean)
-            counts[:present] += part.count
-            sums[:present] += part.count * (part.mean - origin[:present])
-        counts = counts.reshape(-1, *[1] * (sums.ndim - 1))
-        replicates = (part.part((r,)) for part in parts for r in range(len(part.mean)))
-        whole = functools.reduce(RunningMoments.merge, replicates)
-        means = origin + sums / counts
-        return cls(whole.count, whole.moments, whole.extremes, counts=counts, means=means)
+    def pooled(cls, by_replicate: RunningMoments) -> ReplicateMoments:
+        """Pool a summary whose first axis is the replicate. Its extremes are those of all."""
+        moments = dataclasses.replace(by_replicate, extremes=None)
+        means = by_replicate.mean
+        whole = functools.reduce(
+            RunningMoments.merge, (moments.part((r,)) for r in range(len(means)))
+        )
+        counts = np.full((len(means), *[1] * (means.ndim - 1)), float(by_replicate.count))
+        return cls(whole.count, whole.moments, by_replicate.extremes, counts=counts, means=means)
+
+    def merge(self, later: RunningMoments) -> ReplicateMoments:
+        """Add `later` samples of the same replicates, or of the first few of them."""
+        assert isinstance(later, ReplicateMoments)
+        present = len(later.means)
+        counts, means = self.counts.copy(), self.means.copy()
+        counts[:present] += later.counts
+        means[:present] += (later.means - means[:present]) * (later.counts / counts[:present])
+        whole = super().merge(later)
+        return ReplicateMoments(
+            whole.count, whole.moments, whole.extremes, counts=counts, means=means
+        )
 
     @property
     def deviations(self) -> Array:

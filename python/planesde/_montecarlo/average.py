@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -12,7 +14,7 @@ import numpy as np
 from .._base import memory
 from .._base.checks import Array
 from .._base.run import Run
-from .._engine.moments import ReplicateMoments, RunningMoments, merge_batches
+from .._engine.moments import Extremes, ReplicateMoments, RunningMoments, merge_batches
 from .._engine.sources import lanes
 from .._noise.noise import Noise
 from .._results.estimate import Estimate
@@ -25,6 +27,10 @@ _LARGEST_BATCH_FLOATS = 1 << 25  # It may grow to this, so that all lanes of all
 _TASKS_PER_SLOT = 8  # With several tasks each, an executor's workers finish at about the same time.
 _TASK_CELLS = 1 << 31  # A task takes a few seconds at most, so that little is lost with a worker.
 
+# Of N samples, the √N most extreme on each side describe a tail, but at most so many are kept. They
+# give its index to within a fifth of itself, and more would slow a large field of estimates.
+_MOST_EXTREMES = 32
+
 
 @dataclass(frozen=True)
 class Sampler:
@@ -35,7 +41,7 @@ class Sampler:
             depend on that path alone, so that the batching does not matter.
         floats: About how many numbers `draw` holds for each path. This sets the size of a batch.
         sweeps: About how often `draw` passes over the cells, for the progress bar and the tasks.
-        extremes: Whether an average should also keep the least and the greatest sample.
+        extremes: Whether an average should also keep the least and the greatest samples.
         averaged: If False, a sample may be infinite, as a time of first passage can be.
     """
 
@@ -83,15 +89,27 @@ def _batches(sampler: Sampler, noise: Noise, run: Run) -> Iterator[Array]:
     return (_checked_samples(sampler, batch, run) for batch in _slices(noise, size))
 
 
+def tail_length(paths: int) -> int:
+    """Return how many of the samples of so many `paths` make up each of their two tails."""
+    return min(math.isqrt(paths), _MOST_EXTREMES)
+
+
 def _moments(sampler: Sampler, noise: Noise, run: Run) -> RunningMoments:
-    """Do the work of `moments_by_replicate` in this process."""
+    """Summarise the samples. If the noise has replicates, those become a first axis of the moments.
+
+    All the replicates that have any paths must have equally many.
+    """
+    extremes = Extremes(tail_length(noise.all_paths))
 
     def summary(samples: Array) -> RunningMoments:
+        if sampler.extremes:
+            extremes.add(samples)
         if noise.replicates is not None:  # Successive paths belong to successive replicates.
             samples = samples.reshape(-1, min(noise.replicates, len(samples)), *samples.shape[1:])
-        return RunningMoments.of(samples, run.threads, extremes=sampler.extremes)
+        return RunningMoments.of(samples, run.threads)
 
-    return merge_batches(map(summary, _batches(sampler, noise, run)))
+    moments = merge_batches(map(summary, _batches(sampler, noise, run)))
+    return dataclasses.replace(moments, extremes=extremes.values)
 
 
 def _all_samples(sampler: Sampler, noise: Noise, run: Run) -> Array:
@@ -123,26 +141,24 @@ def _distribute(
         yield part
 
 
-def moments_by_replicate(sampler: Sampler, noise: Noise, run: Run, executor: Any) -> RunningMoments:
-    """Summarise the samples. If the noise has replicates, those become a first axis of quantities.
-
-    All the replicates that have any paths must have equally many.
-    """
-    return merge_batches(_distribute(_moments, sampler, noise, run, executor))
-
-
 def average(
     sampler: Sampler, noise: Noise, threads: int | None, progress: bool | None, executor: Any
 ) -> RunningMoments:
-    """Summarise the samples of all paths, with the same bits for any threads and any executor."""
+    """Summarise the samples of all paths, with the same bits for any threads and any executor.
+
+    If the noise has replicates, the result is a `ReplicateMoments`.
+    """
     with Run(threads, progress, noise.cells * sampler.sweeps) as run:
+
+        def summary(paths: Noise) -> RunningMoments:
+            return merge_batches(_distribute(_moments, sampler, paths, run, executor))
+
         if noise.replicates is None:
-            return moments_by_replicate(sampler, noise, run, executor)
+            return summary(noise)
         evenly_shared = noise.paths - noise.paths % noise.replicates
         parts = [part for part in (noise[:evenly_shared], noise[evenly_shared:]) if part.paths]
-        return ReplicateMoments.pooled(
-            [moments_by_replicate(sampler, part, run, executor) for part in parts]
-        )
+        pooled = (ReplicateMoments.pooled(summary(part)) for part in parts)
+        return functools.reduce(ReplicateMoments.merge, pooled)
 
 
 def require_independent(noise: Noise, what: str) -> None:

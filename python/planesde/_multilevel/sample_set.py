@@ -7,10 +7,9 @@ import math
 import numpy as np
 
 from .._base.checks import Array
-from .._base.run import Run
 from .._base.seeds import Stream, derived_key
-from .._engine.moments import ReplicateMoments, RunningMoments
-from .._montecarlo.average import moments_by_replicate
+from .._engine.moments import ReplicateMoments
+from .._montecarlo.average import average
 from .._montecarlo.coupling import coupled_differences
 from .._noise.resampling import coarsen
 from .problem import Problem
@@ -56,7 +55,6 @@ class SampleSet:
         self.cost = path_cost(problem, finest) * (_ANTITHETIC_COST if levels > 1 else 1)
         self.size = 0
         self._execution = problem.execution
-        self._by_replicate: RunningMoments | None = None
 
         hierarchy = problem.hierarchy
         key = derived_key(Stream.SAMPLE_SET, problem.key, finest)
@@ -72,12 +70,9 @@ class SampleSet:
         done = self.size
         self.size = _balanced(size)
         noise = self._noise[done * REPLICATES : self.size * REPLICATES]
-        threads, progress, executor = self._execution
-        with Run(threads, progress, noise.cells * self._sampler.sweeps) as run:
-            added = moments_by_replicate(self._sampler, noise, run, executor)
-        earlier = self._by_replicate
-        self._by_replicate = added if earlier is None else earlier.merge(added)
-        self.stats = ReplicateMoments.pooled([self._by_replicate])
+        added = average(self._sampler, noise, *self._execution)
+        assert isinstance(added, ReplicateMoments)
+        self.stats = self.stats.merge(added) if done else added
 
 
 def variance_of_sum(stats: ReplicateMoments, entries: slice) -> Array:
