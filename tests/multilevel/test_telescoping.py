@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 
 from planesde._engine.moments import ReplicateMoments, RunningMoments
 from planesde._multilevel.allocation import optimal_paths
-from planesde._multilevel.hierarchies.wave import _cubic
 from planesde._multilevel.plain import remaining_bias
 from planesde._multilevel.telescoping import TelescopingSum, control_variate
 
@@ -34,12 +33,6 @@ def test_the_plain_bias_is_the_rest_of_a_geometric_series():
         errors = 3 * 0.5 ** (order * np.arange(5))
         bias = remaining_bias(list(np.diff(errors)), has_extremes=has_extremes)
         assert_allclose(bias, errors[-1])
-
-
-def test_cubic_weights_are_exact_for_a_cubic():
-    places = np.array([1.0, 1.07, 2.1, 2.99])
-    nodes, weights = _cubic(np.linspace(1, 3, 9), places)
-    assert_allclose((weights * (nodes**3 - nodes)).sum(axis=1), places**3 - places)
 
 
 def test_the_sum_is_extrapolated_and_counts_the_covariances_within_a_set():

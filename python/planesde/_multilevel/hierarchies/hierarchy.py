@@ -19,6 +19,7 @@ from ..._montecarlo.average import Sampler
 from ..._montecarlo.question import SamplerFactory
 from ..._noise.noise import Noise, WhiteNoise
 from ..._schemes.model import Model
+from .interpolation import interpolated
 
 _MOST_COVERING_CELLS = 200  # The search for a coarsest lattice stops at so many cells a side.
 _ENDLESS = 1 << 62  # No run reaches so many paths.
@@ -99,7 +100,16 @@ class GridHierarchy(ABC):
 
         The weights are shaped (point, node around it), or are None if the nodes are the points.
         """
-        return lattice.nodes.listed(self.points.reshape(-1, 2)), None
+        points = self.points.reshape(-1, 2)
+        try:
+            self.base.nodes.listed(points)
+        except ValueError:
+            return self._between_nodes(lattice, points)
+        return lattice.nodes.listed(points), None
+
+    @abstractmethod
+    def _between_nodes(self, lattice: Lattice, points: Array) -> tuple[Selection, Array]:
+        """Return the `interpolation`, given that level 0 lacks a node at some of the `points`."""
 
     def sampler(self, sampler_of: SamplerFactory, model: Model, entries: int) -> Sampler:
         """Return a sampler at the points, shaped (path, point, entry of f, direction).
@@ -107,16 +117,12 @@ class GridHierarchy(ABC):
         `sampler_of` gives one at nodes of the `model`, for an f with so many `entries`.
         """
         nodes, weights = self.interpolation(model.lattice)
+        if weights is not None:
+            return interpolated(sampler_of, model, nodes, weights, entries)
         at_nodes = sampler_of(model, nodes)
         points = self.points.size // 2
 
         def draw(batch: Noise, run: Run) -> Array:
-            samples = at_nodes.draw(batch, run)
-            if weights is None:
-                return samples.reshape(batch.paths, points, entries, -1)
-            around = samples.reshape(batch.paths, *weights.shape, entries, -1)
-            return np.asarray(
-                sum(w[:, None, None] * around[:, :, k] for k, w in enumerate(weights.T))
-            )
+            return at_nodes.draw(batch, run).reshape(batch.paths, points, entries, -1)
 
         return dataclasses.replace(at_nodes, draw=draw)

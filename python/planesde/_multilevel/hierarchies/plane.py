@@ -14,15 +14,21 @@ from ..._base.grid import Grid
 from ..._equations.sde import PlaneEquation
 from ..._lattices.lattice import Lattice
 from ..._lattices.plane import PlaneLattice
-from ..._lattices.selection import At
+from ..._lattices.selection import At, Selection
 from ..._noise.noise import Noise
 from ..._noise.sobol import PlaneSobol, sobol_fields
 from ..._schemes.diamond import Diamond
 from ..._schemes.euler import Euler
 from ..._schemes.model import Model
 from .hierarchy import GridHierarchy
+from .interpolation import bicubic
+from .plane_lines import places_with_lines, profiles_along
 
 _COARSEST = 4  # Level 0 has at least so many cells a side.
+
+# Points are interpolated if lines through all of them would give level 0 more cells than this.
+# Interpolated samples differ more between levels, so on fewer cells the lines are cheaper.
+_MOST_CELLS = 200
 
 
 def listed_points(at: Any, low: Any, high: Any) -> Array:
@@ -49,9 +55,18 @@ def _nodes_through(places: Array, size: float) -> Array:
     return np.concatenate([[0], *(part[1:] for part in parts)])
 
 
+def _nodes_around(equation: PlaneEquation, axis: int, points: Array, size: Any) -> Array:
+    """Return the nodes of a few cells along this `axis`, in which the `points` are interpolated."""
+    places = np.setdiff1d(points[..., axis], [0])
+    if len(places) > _COARSEST:
+        profiles = profiles_along(equation, axis, points[..., 1 - axis].max())
+        places = places_with_lines(places, profiles, widest=places[-1] / _COARSEST)
+    return _nodes_through(np.r_[0, places], size[axis])
+
+
 @dataclass(frozen=True)
 class PlaneHierarchy(GridHierarchy):
-    """Rectangular grids that have a node at each of the points."""
+    """Rectangular grids with a node at each of the points, unless those are many and scattered."""
 
     equation: PlaneEquation
     size: tuple[float, float]
@@ -70,6 +85,8 @@ class PlaneHierarchy(GridHierarchy):
         else:
             points = listed_points(corner if at is None else at, (0.0, 0.0), limit)
         s, t = (_nodes_through(points[..., k].ravel(), corner[k]) for k in range(2))
+        if not isinstance(at, Grid) and (len(s) - 1) * (len(t) - 1) > _MOST_CELLS:
+            s, t = (_nodes_around(equation, k, points, corner) for k in range(2))
         extent = (float(s[-1]), float(t[-1])) if size is None else corner
         return cls(equation, PlaneLattice(Grid.from_nodes(s, t)), points, extent)
 
@@ -81,6 +98,10 @@ class PlaneHierarchy(GridHierarchy):
             if s != t and other <= most and math.isclose(other, round(other)):
                 counts = (cells, round(other)) if s < t else (round(other), cells)
                 yield PlaneLattice(Grid(counts, size))
+
+    def _between_nodes(self, lattice: Lattice, points: Array) -> tuple[Selection, Array]:
+        """A point reads the nodes of its own cell of level 0, in which the answer is smooth."""
+        return bicubic(lattice.nodes, points, block=lattice.shape[0] // self.base.shape[0])
 
     def sobol_noise(self, level: int, key: int, replicates: int) -> Noise:
         return PlaneSobol(**self._fields(level, key) | sobol_fields(key, 1, replicates))

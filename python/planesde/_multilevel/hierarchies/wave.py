@@ -25,6 +25,7 @@ from ..._noise.wave_noise import kernel_of, wave_noise
 from ..._schemes.diamond import Diamond
 from ..._schemes.model import Model
 from .hierarchy import GridHierarchy
+from .interpolation import bicubic
 from .plane import listed_points
 from .wave_basis import MOST_CELLS, wave_basis
 
@@ -39,20 +40,6 @@ def _common_denominator(shares: Array) -> int:
     """Return the least small n that makes n times each of the `shares` whole, or else 1."""
     multiples = np.outer(np.arange(1, _MOST_PARTS + 1), shares)
     return int(np.argmax(np.abs(multiples - multiples.round()).max(axis=1) < 1e-9)) + 1
-
-
-def _cubic(nodes: Array, places: Array) -> tuple[Array, Array]:
-    """Return up to four of the equally spaced `nodes` around each place, and their weights.
-
-    With the place at z steps from the first of them, Lagrange's weights are Π_(j≠k) (z-j) / (k-j).
-    """
-    count = min(4, len(nodes))
-    index = (places - nodes[0]) / (nodes[1] - nodes[0])
-    first = np.clip(np.floor(index) - 1, 0, len(nodes) - count).astype(int)
-    weights = np.ones((len(places), count))
-    for k, other in np.argwhere(1 - np.eye(count)):
-        weights[:, k] *= (index - first - other) / (k - other)
-    return nodes[first[:, None] + np.arange(count)], weights
 
 
 @dataclass(frozen=True)
@@ -137,18 +124,8 @@ class WaveHierarchy(GridHierarchy):
     def model(self, noise: Noise) -> Model:
         return Model(self.equation, noise, Diamond())
 
-    def interpolation(self, lattice: Lattice) -> tuple[Selection, Array | None]:
-        """Interpolate by cubics if need be, since a point may lie between nodes on every level."""
-        try:
-            super().interpolation(self.base)
-        except ValueError:
-            places = self.points.reshape(-1, 2).T
-        else:
-            return super().interpolation(lattice)
-        (t, by_t), (x, by_x) = map(_cubic, lattice.nodes.axes.values(), places)
-        around = np.stack(np.broadcast_arrays(t[:, :, None], x[:, None, :]), axis=-1)
-        weights = (by_t[:, :, None] * by_x[:, None, :]).reshape(len(t), -1)
-        return lattice.nodes.listed(around.reshape(-1, 2)), weights
+    def _between_nodes(self, lattice: Lattice, points: Array) -> tuple[Selection, Array]:
+        return bicubic(lattice.nodes, points)
 
     @cached_property
     def _basis(self) -> tuple[int, Basis] | None:
