@@ -21,8 +21,17 @@ from ..._noise.noise import Noise, WhiteNoise
 from ..._schemes.model import Model
 from .interpolation import interpolated
 
-_MOST_COVERING_CELLS = 200  # The search for a coarsest lattice stops at so many cells a side.
+MOST_COVERING_CELLS = 200  # The search for a coarsest lattice stops at so many cells a side.
 _ENDLESS = 1 << 62  # No run reaches so many paths.
+
+
+def no_coarse_grid(reason: Exception | None) -> ValueError:
+    """Return the error for a Functional that no lattice serves, given that of the last one."""
+    return ValueError(
+        "multilevel finds no coarse grid with nodes at all the places that the Functional "
+        "reads. Use simple fractions of the domain, or raise max_cells. On the last one "
+        f"tried, {reason}"
+    )
 
 
 @dataclass(frozen=True)
@@ -76,8 +85,9 @@ class GridHierarchy(ABC):
 
         `require_nodes` raises a ValueError for a lattice that lacks some.
         """
+        reason = None
         # The first four levels must fit within max_cells.
-        for base in self.covering_lattices(min(_MOST_COVERING_CELLS, max_cells // 8)):
+        for base in self.covering_lattices(min(MOST_COVERING_CELLS, max_cells // 8)):
             try:
                 for lattice in (base, base.refined((2, 2)), base.refined((4, 4))):
                     require_nodes(lattice.nodes)
@@ -85,11 +95,7 @@ class GridHierarchy(ABC):
                 reason = error
                 continue
             return dataclasses.replace(self, base=base, points=np.array(base.default_point))
-        raise ValueError(
-            "multilevel finds no coarse grid with nodes at all the places that the Functional "
-            "reads. Use simple fractions of the domain, or raise max_cells. On the last one "
-            f"tried, {reason}"
-        )
+        raise no_coarse_grid(reason)
 
     @abstractmethod
     def covering_lattices(self, most: int) -> Iterator[Lattice]:

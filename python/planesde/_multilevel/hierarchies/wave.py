@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,7 @@ from ..._base.checks import Array, finite_array
 from ..._base.grid import Grid
 from ..._equations.wave import Wave
 from ..._lattices.lattice import Lattice
-from ..._lattices.selection import At, Selection
+from ..._lattices.selection import At, Axes, Selection
 from ..._lattices.wave import WaveLattice
 from ..._lattices.wave_mesh import WaveMesh
 from ..._noise.noise import Noise
@@ -100,20 +100,24 @@ class WaveHierarchy(GridHierarchy):
         base = WaveLattice(WaveMesh.of(ends, reach / c, cells, boundary, c))
         return cls(wave, base, points, whole, kernel_of(covariance, hurst, base))
 
+    def covering_domain(
+        self, require_nodes: Callable[[Axes], None], max_cells: int
+    ) -> GridHierarchy:
+        """Take lattices that end at `t_end` if there are any, and else interpolate in time."""
+        from .between_steps import BetweenSteps  # It is a subclass of this one.
+
+        try:
+            return super().covering_domain(require_nodes, max_cells)
+        except ValueError:
+            pass
+        return BetweenSteps.covering(self, require_nodes, max_cells)
+
     def covering_lattices(self, most: int) -> Iterator[Lattice]:
         interval, t_end = self.domain.interval, self.domain.t_end
         crossing = (interval[1] - interval[0]) / self.equation.speed
         steps = np.arange(most + 1) * (t_end / crossing)
         cells = np.flatnonzero((np.abs(steps - steps.round()) < 1e-9 * steps) & (steps > 1.5))
-        cells = cells[(cells > 1) & (cells % 2 == 0)]
-        if not cells.size:
-            near = crossing * max(round(16 * t_end / crossing), 2) / 16
-            raise ValueError(
-                "The time step of a wave is tied to its cells, and no coarse lattice of this "
-                f"interval ends at t_end={t_end:g}. A Functional needs one: take a simple fraction "
-                f"of the crossing time, such as t_end={near!r}."
-            )
-        for count in cells.tolist():
+        for count in cells[(cells > 1) & (cells % 2 == 0)].tolist():
             yield WaveLattice(
                 WaveMesh.of(interval, t_end, count, self.domain.boundary.name, self.domain.speed)
             )
