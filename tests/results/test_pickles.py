@@ -1,3 +1,4 @@
+import contextlib
 import copy
 import dataclasses
 import functools
@@ -27,8 +28,33 @@ pytestmark = pytest.mark.filterwarnings(
 
 FOLDER = pathlib.Path(make.__file__).parent
 RESULTS = make.RESULTS | make.LATER_RESULTS
+
+# The samples name private modules that an older NumPy or SciPy has under another name.
+RENAMED = {
+    f"numpy._core{module}": f"numpy.core{module}"
+    for module in ("", ".multiarray", ".numeric", "._multiarray_umath")
+    if np.__version__.startswith("1.")
+}
+if not hasattr(special, "_special_ufuncs"):
+    RENAMED["scipy.special._special_ufuncs"] = "scipy.special"
+
+
+@contextlib.contextmanager
+def newer_names():
+    """Unlike an Unpickler's `find_class`, this also serves the pickles inside a pickle."""
+    with pytest.MonkeyPatch.context() as patch:
+        for new, old in RENAMED.items():
+            patch.setitem(sys.modules, new, importlib.import_module(old))
+        yield
+
+
+def load_sample(data):
+    with newer_names():
+        return pickle.loads(data)
+
+
 ARCHIVES = {
-    path.name.split(".")[0]: pickle.loads(gzip.decompress(path.read_bytes()))
+    path.name.split(".")[0]: load_sample(gzip.decompress(path.read_bytes()))
     for path in sorted(FOLDER.glob("*.pickle.gz"))
 }
 SAMPLES = [(release, name) for release, each in ARCHIVES.items() for name in each["samples"]]
@@ -102,7 +128,7 @@ def test_every_sample_opens_whole(release, name, tmp_path):
     sample = archive["samples"][name]
     if "lambda" in name and archive["python"] != sys.version_info[:2]:
         pytest.skip("The bytecode is that of another Python.")
-    loaded = pickle.loads(sample["pickle"])
+    loaded = load_sample(sample["pickle"])
     assert type(loaded) is type(made_today(name)) and type(loaded).__name__ == sample["class"]
     assert_holds(loaded, sample["fields"])
     assert repr(loaded)
@@ -128,7 +154,7 @@ def test_every_sample_opens_whole(release, name, tmp_path):
 def test_fields_that_came_later_are_filled_in():
     samples = ARCHIVES["bbeca80"]["samples"]
     vector, moments, wave = (
-        pickle.loads(samples[name]["pickle"]) for name in ("estimates", "moments", "wave")
+        load_sample(samples[name]["pickle"]) for name in ("estimates", "moments", "wave")
     )
     assert vector.bias.shape == (2,) and np.isnan(vector.bias).all()
     assert np.isnan(moments.bias).all() and np.isfinite(moments.stderr).all()
@@ -140,7 +166,10 @@ def test_fields_that_came_later_are_filled_in():
     [("bbeca80", "solution"), ("da1ee72", "fit of a formula"), ("da1ee72", "slices, coloured")],
 )
 def test_a_process_that_has_not_imported_planesde_loads_them(release, name):
-    code = "import pickle, sys; print(type(pickle.loads(sys.stdin.buffer.read())).__name__)"
+    code = f"""if True:
+        import importlib, pickle, sys
+        sys.modules.update({{new: importlib.import_module(old) for new, old in {RENAMED}.items()}})
+        print(type(pickle.loads(sys.stdin.buffer.read())).__name__)"""
     sample = ARCHIVES[release]["samples"][name]
     done = subprocess.run([sys.executable, "-c", code], input=sample["pickle"], capture_output=True)
     assert done.stdout.decode().strip() == sample["class"], done.stderr.decode()
@@ -217,7 +246,7 @@ def test_released_inputs_load_even_as_a_subclass():
         def find_class(self, module, name):
             return Mine if name == "BrownianSheet" else super().find_class(module, name)
 
-    with open(pathlib.Path(make.__file__).with_name("da1ee72-inputs.pickle"), "rb") as file:
+    with open(FOLDER / "da1ee72-inputs.pickle", "rb") as file, newer_names():
         sheet, f, function = AsMine(file).load()
     assert type(sheet) is Mine and f == ps.Functional(abs) and function is ps.expectation
     assert np.array_equal(sheet.increments(), ps.BrownianSheet(ps.Grid(4), 3, seed=1).increments())
