@@ -132,5 +132,12 @@ class Lattice(ABC):
         """Return what a result remembers of the lattice, beyond its Grid."""
         return {}
 
+    def overshoot(self) -> dict[str, float]:
+        """Return {"time": the last time} if that lies past the user's `t_end`, and else nothing.
+
+        It joins the `info` of an estimate that reads the last row without being asked for it.
+        """
+        return {}
+
 
 TIMES_OR_AT = "times= keeps slices of a wave, in place of at=. An SDE takes at=."

@@ -163,6 +163,10 @@ class WaveLattice(Lattice):
             "steps": mesh.steps,
         }
 
+    def overshoot(self) -> dict[str, float]:
+        mesh = self.mesh
+        return {"time": mesh.last_time} if mesh.last_time > mesh.t_end else {}
+
     def __str__(self) -> str:
         """Spell the arguments that make a WaveNoise on this lattice."""
         mesh = self.mesh
