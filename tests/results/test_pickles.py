@@ -27,7 +27,7 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 FOLDER = pathlib.Path(make.__file__).parent
-RESULTS = make.RESULTS | make.LATER_RESULTS
+RESULTS = make.RESULTS | make.LATER_RESULTS | make.VERSION_2_RESULTS
 
 # The samples name private modules that an older NumPy or SciPy has under another name.
 RENAMED = {
@@ -158,6 +158,7 @@ def test_fields_that_came_later_are_filled_in():
     )
     assert vector.bias.shape == (2,) and np.isnan(vector.bias).all()
     assert np.isnan(moments.bias).all() and np.isfinite(moments.stderr).all()
+    assert vector.bias_stderr.tolist() == [0, 0] and moments.variance_bias is None
     assert wave.energy().shape == (1, 5) and "diverges" in wave.energy().name
 
 

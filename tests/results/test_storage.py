@@ -84,8 +84,8 @@ def test_the_fields_of_saved_results_stay():
     found = {
         name: [field.name for field in dataclasses.fields(kind)] for name, kind in saved.items()
     }
-    assert found == json.loads((DATA / "format3.json").read_text())
-    for earlier in ("format1.json", "format2.json"):
+    assert found == json.loads((DATA / "format4.json").read_text())
+    for earlier in ("format1.json", "format2.json", "format3.json"):
         for name, fields in json.loads((DATA / earlier).read_text()).items():
             assert set(fields) <= set(found[name])
 
@@ -137,6 +137,29 @@ def test_format_1_has_no_bias_unless_multilevel_made_it():
     assert levels.bias > 0 and np.isnan(levels.order)
 
 
+@pytest.mark.parametrize("path", sorted(DATA.glob("format[123]-*.npz")), ids=lambda path: path.stem)
+def test_the_fields_of_format_4_are_filled_in(path):
+    loaded = ps.load(path)
+    if isinstance(loaded, ps.Estimate):
+        np.testing.assert_array_equal(loaded.bias_stderr, np.zeros_like(loaded.mean), strict=True)
+    assert getattr(loaded, "variance_bias", None) is None
+
+
+def test_format_4_keeps_the_errors_and_the_tolerances():
+    levels, moments = (ps.load(DATA / f"format4-{name}.npz") for name in ("multilevel", "moments"))
+    assert levels.bias_stderr.tolist() == [0.004, 0.003] and levels.interval()[1][1] == 1
+    assert levels.info["tol"].tolist() == [0.1, 0.2]
+    assert (levels.info["rtol"], levels.info["seconds"]) == (0.01, 5)
+    assert moments.variance_bias.dims == ("s", "t") and "0.5 in the variance" in repr(moments)
+
+
+@pytest.mark.parametrize("tol", [None, 0.1, np.array([0.1, 0.2]), [0.1, 0.2]])
+def test_any_tolerance_is_saved(tol, tmp_path):
+    info = {"tol": tol, "rtol": np.float32(0.5), "seconds": 2, "range": [0, np.inf]}
+    ps.MultilevelEstimate(np.ones(2), np.ones(2), 9, info).save(tmp_path / "x")
+    np.testing.assert_equal(ps.load(tmp_path / "x").info, info)
+
+
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     target = tmp_path / "x.npz"
     RESULTS["point"]().save(target)
@@ -163,7 +186,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         (lambda path: np.savez(path, values=np.ones(3)), "not a planesde file"),
         (lambda path: np.savez(path, planesde=np.array({}, dtype=object)), "damaged"),
         (lambda path: np.savez(path, planesde='{"format": 1, "result": 3}'), "damaged"),
-        (lambda path: np.savez(path, planesde='{"format": 4}'), "newer .* Upgrade"),
+        (lambda path: np.savez(path, planesde='{"format": 5}'), "newer .* Upgrade"),
     ],
 )
 def test_bad_files(write, message, tmp_path):

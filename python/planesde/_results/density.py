@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .estimate import Estimate
+from .notes import run_notes
 from .optional import new_axes
 
 _FEW_POINTS = 10  # A curve through fewer is plainly a polygon, so its points are marked.
@@ -40,7 +41,7 @@ class Density(Estimate):
         points = self.x.reshape(np.size(self.mean), -1)
         symbol = self.info["symbol"]
         place = ", ".join(f"{each:g}" for each in self.info["at"])
-        ax.set_title(f"Density of {symbol}({place})")
+        ax.set_title(f"Density of {symbol}({place}){run_notes(self.info)}")
         is_system = self.x.ndim > np.ndim(self.mean)
         names = [f"{symbol}[{k}]" for k in range(points.shape[1])] if is_system else [symbol]
 

@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import probability
+from .notes import grid_note, provenance, run_notes, spell_bias
 from .result import Result
 from .table import html_table, with_error
 
-_NOTABLE_BIAS = 0.5  # A bias is printed if it exceeds this many standard errors,
-_ROUNDING = 1e-12  # and this share of the mean, below which it is only rounding.
 _MOST_ROWS = 24  # A notebook's table has at most this many entries, to fit on a screen.
 
 
@@ -23,8 +22,9 @@ _MOST_ROWS = 24  # A notebook's table has at most this many entries, to fit on a
 class Estimate(Result):
     """`mean`, `stderr` and `bias` are numbers, or arrays with the axes of `at` and then those of f.
 
-    The standard error covers sampling, and is NaN for one path. `bias` is the estimated size of the
-    grid's error, or NaN where that was not estimated.
+    The standard error covers sampling, and is NaN for one path. If the grid's error is estimated
+    as m ± u, then `bias` is its root mean square size √(m² + u²), and `bias_stderr` is u. `bias` is
+    NaN where it was not estimated.
     """
 
     mean: Any
@@ -32,22 +32,39 @@ class Estimate(Result):
     paths: int
     info: dict[str, Any] = field(default_factory=dict)
     bias: Any = math.nan
+    bias_stderr: Any = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
-        if np.shape(self.bias) != np.shape(self.mean):
-            object.__setattr__(self, "bias", np.full(np.shape(self.mean), self.bias))
+        for name in ("bias", "bias_stderr"):
+            if np.shape(value := getattr(self, name)) != np.shape(self.mean):
+                object.__setattr__(self, name, np.full(np.shape(self.mean), value))
 
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
-        """The confidence interval (low, high): Student's, widened on both sides by the bias."""
-        from scipy.special import stdtrit
+        """The confidence interval (low, high), for the errors of the sampling and of the grid.
 
-        level = probability("level", level)
-        # The half-width is q stderr + bias, with q the quantile (1 + level) / 2 of Student's t.
+        Its half-width is |m| + q √(stderr² + u²), where m ± u is the grid's error and q is the
+        quantile (1 + level) / 2 of Student's t. It is clipped to `info["range"]` if there is one,
+        as for a probability.
+        """
+        quantile = self._quantile((1 + probability("level", level)) / 2)
+        u = np.fmax(self.bias_stderr, 0)  # Here and below, fmax turns a NaN into 0.
+        with np.errstate(all="ignore"):  # This is √(bias² - u²), with no square that can overflow.
+            m = np.fmax(self.bias * np.sqrt(1 - np.square(u / self.bias)), 0)
+        half = m + quantile * np.hypot(self.stderr, u)
+        bounds = self.info.get("range", (-math.inf, math.inf))
+        low, high = np.clip(self.mean - half, *bounds), np.clip(self.mean + half, *bounds)
+        return (low, high) if np.ndim(low) else (float(low), float(high))
+
+    def _quantile(self, p: float) -> float:
+        """Return the quantile of Student's t for the degrees of freedom of `stderr`.
+
+        One path has none. Its `stderr` is NaN, or else known to be 0, and the quantile is normal.
+        """
+        from scipy.special import ndtri, stdtrit
+
         independent = min(self.paths, self.info.get("replicates", self.paths))
         degrees = self.info.get("degrees_of_freedom", independent - 1)
-        half = float(stdtrit(degrees, (1 + level) / 2)) * self.stderr + np.fmax(self.bias, 0)
-        half = half if np.ndim(half) else float(half)
-        return self.mean - half, self.mean + half
+        return float(stdtrit(degrees, p) if degrees > 0 else ndtri(p))
 
     def __float__(self) -> float:
         return float(self.mean)
@@ -60,7 +77,7 @@ class Estimate(Result):
             texts = np.frompyfunc(with_error, 2, 1)(self.mean, self.stderr)
         if not isinstance(texts, str):
             texts = np.array2string(texts, separator=", ", formatter={"all": str})
-        return f"{texts}{grid_note(self.bias, self.stderr, self.mean)}"
+        return f"{texts}{grid_note(self.bias, self.stderr, self.mean)}{run_notes(self.info)}"
 
     def _entry(self, index: tuple[int, ...]) -> str:
         """Return the label of one entry in a notebook's table."""
@@ -80,8 +97,7 @@ class Estimate(Result):
 
         def row(k: int) -> list[str]:
             entry = self._entry(tuple(map(int, np.unravel_index(k, shape))))
-            error = "not estimated" if np.isnan(bias[k]) else f"{bias[k]:.2g}"
-            return [entry, with_error(mean[k], stderr[k]), error]
+            return [entry, with_error(mean[k], stderr[k]), spell_bias(bias[k], self.info)]
 
         entries = range(len(mean))
         rows = [["entry", "mean ± standard error", "grid error"]]
@@ -93,20 +109,8 @@ class Estimate(Result):
         if not shape:  # A single number needs no label.
             rows = [each[1:] for each in rows]
 
-        parts = (self.equation or {}).items()
-        equation = ", ".join(f"{name} = {text}" for name, text in parts if text is not None)
-        notes = [equation, f"{self.paths:,} paths, {self.method}, seed {self.seed}"]
-        return html_table(self._html_title(), rows, notes)
-
-
-def grid_note(bias: Any, stderr: Any, mean: Any) -> str:
-    """Return a note on the bias, or nothing if it is small beside the standard error."""
-    matters = np.asarray(bias > np.maximum(_NOTABLE_BIAS * stderr, _ROUNDING * np.abs(mean)))
-    if not matters.any():
-        return ""
-    largest = np.max(np.asarray(bias)[matters])
-    rounded = float(f"{largest:.2g}")
-    return f" (grid error {'up to' if matters.ndim else 'about'} {rounded:g})"
+        title = self._html_title() + run_notes(self.info)
+        return html_table(title, rows, provenance(self.info, self.paths))
 
 
 @dataclass(frozen=True)

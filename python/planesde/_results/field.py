@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
@@ -14,10 +15,11 @@ from .._base import memory
 from .._base.checks import Array, Indices, integer
 from .._base.grid import Grid
 from .._symbolic.tracing.coefficient import Spec
-from .estimate import grid_note
+from .notes import grid_note, provenance, run_notes, spell_bias
 from .optional import axes_for, optional
 from .plots import animate, draw_field, draw_terms, draw_times
 from .result import Result
+from .table import html_table, with_error
 
 if TYPE_CHECKING:  # The methods load it on first use, which keeps `import planesde` quick.
     from . import waves
@@ -228,7 +230,11 @@ class Derivative(Field):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Moments(Result):
-    """The mean and the sample variance of the solution at each node, over `paths` paths."""
+    """The mean and the sample variance of the solution at each node, over `paths` paths.
+
+    `variance_bias` is the estimated size of the grid's error in the variance. It is a Field like
+    `bias`, or None if it was not estimated.
+    """
 
     mean: Field
     variance: Field
@@ -236,6 +242,13 @@ class Moments(Result):
     info: dict[str, Any]
     mean_bias: Array | None = None
     mean_stderr: Array | None = None  # This is None if it is √(variance / paths).
+    variance_bias: Any = dataclasses.field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.variance_bias is not None:
+            values = np.full(self.variance.shape, np.asarray(self.variance_bias))
+            bias = replace(self.variance, values=values, name=f"bias of {self.variance.name}")
+            object.__setattr__(self, "variance_bias", bias)
 
     def _like_mean(self, name: str, values: Array) -> Field:
         """Return a field of these values with the axes of the mean."""
@@ -266,6 +279,36 @@ class Moments(Result):
         fields = {"mean": self.mean.to_xarray(), "variance": self.variance.to_xarray()}
         return optional("xarray", "xarray").Dataset(fields, attrs=fields["mean"].attrs)
 
+    def _errors(self) -> list[tuple[Field, Array, Array]]:
+        """Return the mean and the variance, each with its standard error and its grid's error.
+
+        The standard error of a sample variance v is taken as that for a Gaussian, v √(2 / (N - 1)).
+        """
+        stderr = self.variance.values * np.sqrt(2 / max(self.paths - 1, 1))
+        bias = np.nan if self.variance_bias is None else self.variance_bias.values
+        return [
+            (self.mean, self.stderr.values, self.bias.values),
+            (self.variance, stderr, np.broadcast_to(bias, self.variance.shape)),
+        ]
+
     def __repr__(self) -> str:
-        note = grid_note(self.bias.values, self.stderr.values.max(), self.mean.values)
-        return f"<Moments of {self.paths} paths: {self.mean!r}, {self.variance!r}{note}>"
+        notes = ""
+        suffixes = "", " in the variance"
+        for (field, stderr, bias), suffix in zip(self._errors(), suffixes, strict=True):
+            notes += grid_note(bias, stderr.max(), field.values, suffix)
+        notes += run_notes(self.info)
+        return f"<Moments of {self.paths} paths: {self.mean!r}, {self.variance!r}{notes}>"
+
+    def _repr_html_(self) -> str:
+        """Return a table for a notebook. Of many nodes it shows the range, and the worst errors."""
+        is_number = self.mean.values.size == 1
+        headings = ["value ± standard error"] if is_number else ["range", "largest standard error"]
+        rows = [["", *headings, "grid error" if is_number else "largest grid error"]]
+        for field, stderr, bias in self._errors():
+            low, high = field.values.min(), field.values.max()
+            if is_number:
+                cells = [with_error(low, stderr.max())]
+            else:
+                cells = [f"{low:.4g} to {high:.4g}", f"{stderr.max():.2g}"]
+            rows.append([field.name, *cells, spell_bias(np.fmax.reduce(bias.ravel()), self.info)])
+        return html_table(f"Moments{run_notes(self.info)}", rows, provenance(self.info, self.paths))

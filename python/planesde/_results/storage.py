@@ -15,12 +15,13 @@ from .._base.grid import Grid
 from .archive import Archive
 
 # Each format only adds kinds and fields, so an earlier file opens with the new fields' defaults.
-FORMAT = 3
+FORMAT = 4
 _HEADER = "planesde"
 
 
 def _encode(value: Any, name: str, arrays: dict[str, Any]) -> Any:
     """Return JSON for `value`. Arrays go into `arrays`, under the dotted path of their field."""
+    value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, np.ndarray) or (isinstance(value, float) and not np.isfinite(value)):
         arrays[name] = np.asarray(value)
         return {"array" if isinstance(value, np.ndarray) else "number": name}
@@ -32,9 +33,9 @@ def _encode(value: Any, name: str, arrays: dict[str, Any]) -> Any:
     prefix = name + "." if name else ""
     if isinstance(value, dict):
         return {"dict": {key: _encode(item, prefix + key, arrays) for key, item in value.items()}}
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return [_encode(item, f"{prefix}{k}", arrays) for k, item in enumerate(value)]
-    return value.item() if isinstance(value, np.generic) else value
+    return value
 
 
 def _decode(value: Any, arrays: Mapping[str, Any], kinds: Mapping[str, type]) -> Any:

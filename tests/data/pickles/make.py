@@ -90,6 +90,24 @@ LATER_RESULTS = {
     ),
 }
 
+
+def with_errors(result, info, **fields):
+    return dataclasses.replace(result, info=result.info | info, **fields)
+
+
+# What came with version 2.
+VERSION_2_RESULTS = {
+    "multilevel with an uncertain bias": lambda: with_errors(
+        ps.multilevel(sign(), "[x > 0, x > -1]", tol=0.1, seed=7),
+        {"tol": np.array([0.1, 0.2]), "rtol": 0.01, "seconds": 5, "range": (0, 1)},
+        bias=np.array([0.005, 0.15]),
+        bias_stderr=np.array([0.004, 0.003]),
+    ),
+    "moments with a biased variance": lambda: with_errors(
+        ps.moments(sign(), sheet()), {}, variance_bias=0.5
+    ),
+}
+
 # These are no results, and only those of da1ee72 are kept.
 INPUTS = {
     "sde": lambda: ps.SDE("-a*sign(x)", params={"a": 1}).with_params(a=2).mollified(0.1, radius=3),
@@ -134,6 +152,8 @@ if __name__ == "__main__":
     makers = RESULTS if release == "bbeca80" else RESULTS | LATER_RESULTS
     if release == "da1ee72":
         makers = makers | INPUTS
+    if release == "version2":
+        makers = VERSION_2_RESULTS
     samples = {}
     for name, make in makers.items():
         value = make()

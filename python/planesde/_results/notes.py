@@ -1,0 +1,49 @@
+"""The notes in brackets that follow a printed estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+_NOTABLE_BIAS = 0.5  # A bias is printed if it exceeds this many standard errors,
+_ROUNDING = 1e-12  # and this share of the value, below which it is only rounding.
+
+
+def grid_note(bias: Any, stderr: Any, value: Any, suffix: str = "") -> str:
+    """Return a note on the bias of a value, or nothing if it is small beside the standard error."""
+    matters = np.asarray(bias > np.maximum(_NOTABLE_BIAS * stderr, _ROUNDING * np.abs(value)))
+    if not matters.any():
+        return ""
+    largest = np.max(np.asarray(bias)[matters])
+    rounded = float(f"{largest:.2g}")
+    return f" (grid error {'up to' if matters.ndim else 'about'} {rounded:g}{suffix})"
+
+
+def run_notes(info: Mapping[str, Any]) -> str:
+    """Return notes on a check of the grid that could not be made, and on a time past `t_end`."""
+    notes = " (grid error unknown)" if info.get("grid_error") == "unknown" else ""
+    if "time" in info:
+        notes += f" (at t = {_told_apart(info['time'], info.get('t_end', np.nan))})"
+    return notes
+
+
+def _told_apart(value: float, other: float) -> str:
+    """Write `value` with four digits, or with as many more as tell it from `other`."""
+    digits = next((n for n in range(4, 17) if f"{value:.{n}g}" != f"{other:.{n}g}"), 17)
+    return f"{float(f'{value:.{digits}g}'):.15g}"  # The second rounding writes 1.2e+04 as 12000.
+
+
+def spell_bias(bias: float, info: Mapping[str, Any]) -> str:
+    """Write a grid's error for a cell of a table."""
+    if np.isnan(bias):
+        return "unknown" if info.get("grid_error") == "unknown" else "not estimated"
+    return f"{bias:.2g}"
+
+
+def provenance(info: Mapping[str, Any], paths: int) -> list[str]:
+    """Return the lines below a table: the equation, and the run."""
+    parts = (info.get("equation") or {}).items()
+    equation = ", ".join(f"{name} = {text}" for name, text in parts if text is not None)
+    return [equation, f"{paths:,} paths, {info.get('method')}, seed {info.get('seed')}"]
