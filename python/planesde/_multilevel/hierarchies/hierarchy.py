@@ -19,9 +19,19 @@ from ..._montecarlo.average import Sampler
 from ..._montecarlo.question import SamplerFactory
 from ..._noise.noise import Noise, WhiteNoise
 from ..._schemes.model import Model
+from .interpolation import interpolated
 
-_MOST_COVERING_CELLS = 200  # The search for a coarsest lattice stops at so many cells a side.
+MOST_COVERING_CELLS = 200  # The search for a coarsest lattice stops at so many cells a side.
 _ENDLESS = 1 << 62  # No run reaches so many paths.
+
+
+def no_coarse_grid(reason: Exception | None) -> ValueError:
+    """Return the error for a Functional that no lattice serves, given that of the last one."""
+    return ValueError(
+        "multilevel finds no coarse grid with nodes at all the places that the Functional "
+        "reads. Use simple fractions of the domain, or raise max_cells. On the last one "
+        f"tried, {reason}"
+    )
 
 
 @dataclass(frozen=True)
@@ -75,8 +85,9 @@ class GridHierarchy(ABC):
 
         `require_nodes` raises a ValueError for a lattice that lacks some.
         """
+        reason = None
         # The first four levels must fit within max_cells.
-        for base in self.covering_lattices(min(_MOST_COVERING_CELLS, max_cells // 8)):
+        for base in self.covering_lattices(min(MOST_COVERING_CELLS, max_cells // 8)):
             try:
                 for lattice in (base, base.refined((2, 2)), base.refined((4, 4))):
                     require_nodes(lattice.nodes)
@@ -84,11 +95,7 @@ class GridHierarchy(ABC):
                 reason = error
                 continue
             return dataclasses.replace(self, base=base, points=np.array(base.default_point))
-        raise ValueError(
-            "multilevel finds no coarse grid with nodes at all the places that the Functional "
-            "reads. Use simple fractions of the domain, or raise max_cells. On the last one "
-            f"tried, {reason}"
-        )
+        raise no_coarse_grid(reason)
 
     @abstractmethod
     def covering_lattices(self, most: int) -> Iterator[Lattice]:
@@ -99,7 +106,16 @@ class GridHierarchy(ABC):
 
         The weights are shaped (point, node around it), or are None if the nodes are the points.
         """
-        return lattice.nodes.listed(self.points.reshape(-1, 2)), None
+        points = self.points.reshape(-1, 2)
+        try:
+            self.base.nodes.listed(points)
+        except ValueError:
+            return self._between_nodes(lattice, points)
+        return lattice.nodes.listed(points), None
+
+    @abstractmethod
+    def _between_nodes(self, lattice: Lattice, points: Array) -> tuple[Selection, Array]:
+        """Return the `interpolation`, given that level 0 lacks a node at some of the `points`."""
 
     def sampler(self, sampler_of: SamplerFactory, model: Model, entries: int) -> Sampler:
         """Return a sampler at the points, shaped (path, point, entry of f, direction).
@@ -107,16 +123,12 @@ class GridHierarchy(ABC):
         `sampler_of` gives one at nodes of the `model`, for an f with so many `entries`.
         """
         nodes, weights = self.interpolation(model.lattice)
+        if weights is not None:
+            return interpolated(sampler_of, model, nodes, weights, entries)
         at_nodes = sampler_of(model, nodes)
         points = self.points.size // 2
 
         def draw(batch: Noise, run: Run) -> Array:
-            samples = at_nodes.draw(batch, run)
-            if weights is None:
-                return samples.reshape(batch.paths, points, entries, -1)
-            around = samples.reshape(batch.paths, *weights.shape, entries, -1)
-            return np.asarray(
-                sum(w[:, None, None] * around[:, :, k] for k, w in enumerate(weights.T))
-            )
+            return at_nodes.draw(batch, run).reshape(batch.paths, points, entries, -1)
 
         return dataclasses.replace(at_nodes, draw=draw)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,52 +13,33 @@ import numpy as np
 
 from ..._base.checks import Array, finite_array
 from ..._base.grid import Grid
-from ..._base.run import Run
-from ..._engine import wave_sweeps
-from ..._engine.recursion import Recursion, unknowns
 from ..._equations.wave import Wave
 from ..._lattices.lattice import Lattice
-from ..._lattices.selection import At, Selection
+from ..._lattices.selection import At, Axes, Selection
 from ..._lattices.wave import WaveLattice
 from ..._lattices.wave_mesh import WaveMesh
 from ..._noise.noise import Noise
 from ..._noise.resampling import refine
 from ..._noise.sobol import Basis, DenseSobol, sobol_fields
-from ..._noise.stored import Stored
 from ..._noise.wave_noise import kernel_of, wave_noise
 from ..._schemes.diamond import Diamond
 from ..._schemes.model import Model
-from ..._symbolic.graph.expr import variables
 from .hierarchy import GridHierarchy
+from .interpolation import bicubic
 from .plane import listed_points
+from .wave_basis import MOST_CELLS, wave_basis
 
 if TYPE_CHECKING:
     from ..._noise.kernels import Kernel
 
 _SLICE = 17  # A bare time stands for so many points across the interval.
 _MOST_PARTS = 48  # Level 0 may split a length into so many parts to have nodes at all the points.
-_MOST_SOBOL_CELLS = 160  # The Sobol basis is a dense matrix, so it is made for at most so many.
-_MODES = 8  # The smooth vectors of that basis have so many frequencies along each axis.
 
 
 def _common_denominator(shares: Array) -> int:
     """Return the least small n that makes n times each of the `shares` whole, or else 1."""
     multiples = np.outer(np.arange(1, _MOST_PARTS + 1), shares)
     return int(np.argmax(np.abs(multiples - multiples.round()).max(axis=1) < 1e-9)) + 1
-
-
-def _cubic(nodes: Array, places: Array) -> tuple[Array, Array]:
-    """Return up to four of the equally spaced `nodes` around each place, and their weights.
-
-    With the place at z steps from the first of them, Lagrange's weights are Π_(j≠k) (z-j) / (k-j).
-    """
-    count = min(4, len(nodes))
-    index = (places - nodes[0]) / (nodes[1] - nodes[0])
-    first = np.clip(np.floor(index) - 1, 0, len(nodes) - count).astype(int)
-    weights = np.ones((len(places), count))
-    for k, other in np.argwhere(1 - np.eye(count)):
-        weights[:, k] *= (index - first - other) / (k - other)
-    return nodes[first[:, None] + np.arange(count)], weights
 
 
 @dataclass(frozen=True)
@@ -119,20 +100,24 @@ class WaveHierarchy(GridHierarchy):
         base = WaveLattice(WaveMesh.of(ends, reach / c, cells, boundary, c))
         return cls(wave, base, points, whole, kernel_of(covariance, hurst, base))
 
+    def covering_domain(
+        self, require_nodes: Callable[[Axes], None], max_cells: int
+    ) -> GridHierarchy:
+        """Take lattices that end at `t_end` if there are any, and else interpolate in time."""
+        from .between_steps import BetweenSteps  # It is a subclass of this one.
+
+        try:
+            return super().covering_domain(require_nodes, max_cells)
+        except ValueError:
+            pass
+        return BetweenSteps.covering(self, require_nodes, max_cells)
+
     def covering_lattices(self, most: int) -> Iterator[Lattice]:
         interval, t_end = self.domain.interval, self.domain.t_end
         crossing = (interval[1] - interval[0]) / self.equation.speed
         steps = np.arange(most + 1) * (t_end / crossing)
         cells = np.flatnonzero((np.abs(steps - steps.round()) < 1e-9 * steps) & (steps > 1.5))
-        cells = cells[(cells > 1) & (cells % 2 == 0)]
-        if not cells.size:
-            near = crossing * max(round(16 * t_end / crossing), 2) / 16
-            raise ValueError(
-                "The time step of a wave is tied to its cells, and no coarse lattice of this "
-                f"interval ends at t_end={t_end:g}. A Functional needs one: take a simple fraction "
-                f"of the crossing time, such as t_end={near!r}."
-            )
-        for count in cells.tolist():
+        for count in cells[(cells > 1) & (cells % 2 == 0)].tolist():
             yield WaveLattice(
                 WaveMesh.of(interval, t_end, count, self.domain.boundary.name, self.domain.speed)
             )
@@ -143,56 +128,21 @@ class WaveHierarchy(GridHierarchy):
     def model(self, noise: Noise) -> Model:
         return Model(self.equation, noise, Diamond())
 
-    def interpolation(self, lattice: Lattice) -> tuple[Selection, Array | None]:
-        """Interpolate by cubics if need be, since a point may lie between nodes on every level."""
-        try:
-            super().interpolation(self.base)
-        except ValueError:
-            places = self.points.reshape(-1, 2).T
-        else:
-            return super().interpolation(lattice)
-        (t, by_t), (x, by_x) = map(_cubic, lattice.nodes.axes.values(), places)
-        around = np.stack(np.broadcast_arrays(t[:, :, None], x[:, None, :]), axis=-1)
-        weights = (by_t[:, :, None] * by_x[:, None, :]).reshape(len(t), -1)
-        return lattice.nodes.listed(around.reshape(-1, 2)), weights
+    def _between_nodes(self, lattice: Lattice, points: Array) -> tuple[Selection, Array]:
+        return bicubic(lattice.nodes, points)
 
     @cached_property
     def _basis(self) -> tuple[int, Basis] | None:
         """A level of few cells, and the orthogonal basis of its noise that Sobol points drive.
 
-        Sobol points are most even in their first coordinates. The first vectors are therefore G
-        times cosines of rising frequency, where G is the sum of the points' Green's functions for
-        the free wave. It is None for coloured noise, and if level 0 has too many cells.
+        It is None for coloured noise, and if level 0 has too many cells.
         """
-        if math.prod(self.base.shape) > _MOST_SOBOL_CELLS or self.kernel is not None:
+        room = MOST_CELLS // math.prod(self.base.shape)
+        if room == 0 or self.kernel is not None:
             return None
-        level = int(math.log(_MOST_SOBOL_CELLS / math.prod(self.base.shape), 4))
+        level = (room.bit_length() - 1) // 2  # Each level has four times the cells.
         lattice = self.base.refined((1 << level,) * 2)
-        size = math.prod(lattice.shape)
-        roots = np.sqrt(lattice.areas)
-        dw = variables("dW", (1,))
-        free = Recursion(unknowns("wave", variables("u", (1,)), dw, 0), list(dw))
-        units = Stored.of("", lattice, np.eye(size).reshape(size, *lattice.shape) * roots)
-        green = wave_sweeps.sweep_nodes(
-            free, lattice, self.interpolation(lattice)[0], (), units, Run(1)
-        )
-        green = green.sum(axis=1).reshape(lattice.shape)
-
-        # The angles a and b run from 0 to π across the cells in which G is not zero.
-        rows, columns = np.indices(lattice.shape)
-        places = rows + 0.5, columns + 0.5 * (1 - rows % 2)
-        seen = [each[green != 0] if green.any() else each for each in places]
-        a, b = (
-            math.pi * (p - s.min() + 0.5) / (np.ptp(s) + 1)
-            for p, s in zip(places, seen, strict=True)
-        )
-        orders = sorted(np.ndindex(_MODES, _MODES), key=lambda k: (k[0] + 1) * (k[1] + 1))
-        modes = np.array([(green * np.cos(i * a) * np.cos(j * b)).ravel() for i, j in orders])
-        vectors = np.linalg.qr(modes.T, mode="complete")[0].T.reshape(size, *lattice.shape) * roots
-        lattice.mesh.to_sweep_order(vectors)
-        return level, Basis(
-            lattice.shape, np.ones((1, 1)), vectors.reshape(size, size), np.arange(size)
-        )
+        return level, wave_basis(lattice, self.interpolation(lattice)[0])
 
     def sobol_noise(self, level: int, key: int, replicates: int) -> Noise:
         if self._basis is None or self._basis[0] > level:
