@@ -12,7 +12,7 @@ from .._base.labels import in_order
 from .._base.run import Run
 from .._diagnostics.grid_error import grid_error
 from .._diagnostics.inspection import verify_traces_on_pilot
-from .._diagnostics.weights import check_density
+from .._diagnostics.rare_events import check_density, standard_error
 from .._lattices.selection import Point, Selection
 from .._montecarlo.average import Sampler, average
 from .._montecarlo.density import Bridge, in_units, require_density
@@ -71,20 +71,21 @@ def density(
     log_units = log_sampler.draw(model.noise[:_UNIT_PATHS], Run(threads)).max(axis=0)
     stats = average(in_units(log_sampler, log_units), model.noise, threads, progress, executor)
     units = np.exp(log_units)
-    stderr = np.maximum(stats.stderr, _ROUNDING * (1 + np.abs(log_units)) * stats.mean)
+    stderr = np.maximum(standard_error(stats), _ROUNDING * (1 + np.abs(log_units)) * stats.mean)
 
     def sampler_of(other: Model, chosen: Selection) -> Sampler:
         return in_units(Bridge.of(other, chosen.last).log_sampler(points), log_units)
 
-    degenerate = check_density(bridge, points, stats, threads)
+    degenerate = check_density(points, stats)
     report(degenerate)
-    bias = np.full(len(points), np.nan)
+    bias, bias_stderr = np.full(len(points), np.nan), np.zeros(len(points))
+    notes: dict[str, Any] = model.lattice.overshoot() if at is None else {}
     if check_grid and not degenerate:
         grid = grid_error(
             model, sampler_of, nodes, stats.mean, stderr, threads, executor, units=units
         )
         report(grid.findings)
-        bias = grid.bias
+        bias, bias_stderr, notes = grid.bias, np.nan_to_num(grid.uncertainty), notes | grid.note
 
     shape = given_points.shape[: given_points.ndim - len(model.equation.shape)]
 
@@ -93,6 +94,6 @@ def density(
         return values if shape else float(values)
 
     place = tuple(map(float, nodes.coords.values()))
-    info = model.record("density") | {"at": place, "symbol": model.equation.symbol}
-    mean = shaped(stats.mean)
-    return Density(mean, shaped(stderr), stats.count, info, shaped(bias), given_points)
+    info = model.record("density") | {"at": place, "symbol": model.equation.symbol} | notes
+    mean, stderr, bias, bias_stderr = map(shaped, (stats.mean, stderr, bias, bias_stderr))
+    return Density(mean, stderr, stats.count, info, bias, given_points, bias_stderr=bias_stderr)

@@ -13,21 +13,25 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._base import memory
 from .._base.checks import Array, choice
 from .._base.run import Run
 from .._diagnostics.grid_error import grid_error
 from .._diagnostics.inspection import pilot_states, verify_traces_on_pilot
-from .._diagnostics.rare_events import check_rare_events, check_tails
+from .._diagnostics.rare_events import (
+    check_far_values,
+    check_rare_events,
+    check_weights,
+    standard_error,
+)
 from .._diagnostics.resolution import unresolved_in_f
 from .._diagnostics.stability import check_stability
-from .._diagnostics.weights import check_weights
 from .._engine.moments import RunningMoments
 from .._lattices.selection import At
 from .._montecarlo import samplers
-from .._montecarlo.average import Sampler, average, collect, estimate
+from .._montecarlo.average import Sampler, average, collect, estimate, tail_length
 from .._montecarlo.girsanov import log_weight_sweep
 from .._montecarlo.observable import Function, observable
+from .._montecarlo.probabilities import is_probability
 from .._montecarlo.question import MeanQuestion
 from .._noise.noise import Noise
 from .._results.estimate import Estimate
@@ -61,25 +65,26 @@ def expectation(
     function = observable(f, model)
     nodes = function.select(model.lattice, at)
     info = model.record(choice("method", method, ["direct", "girsanov"])) | {"f": function.label}
+    info |= model.lattice.overshoot() if at is None else {}
     question = MeanQuestion(function)
     verify_traces_on_pilot(model, threads, function.coefficient)
 
     if method == "direct":
         stats = average(question.sampler(model, nodes), model.noise, threads, progress, executor)
-        mean, stderr = stats.mean, stats.stderr
-        report(check_rare_events(model, nodes, question, stats))
-        if check_grid:
-            report(check_tails(model, nodes, function, stats, threads))
+        mean, stderr = stats.mean, standard_error(stats)
+        findings = check_rare_events(model, nodes, question, stats)
+        if check_grid and not findings:
+            findings = check_far_values(model, nodes, question, stats)
+        report(findings)
+        info |= {"range": (0.0, 1.0)} if is_probability(function) else {}
     else:
         sampler = samplers.weighted(model, function, nodes)
         stats = average(sampler, model.noise, threads, progress, executor)
         products, weight = np.s_[..., :-1], np.s_[..., -1]
         shape = (*nodes.shape, *function.exprs.shape)
         mean = stats.mean[products].reshape(shape)
-        stderr = stats.stderr[products].reshape(shape)
-        info["effective_paths"], degenerate = check_weights(
-            model, function, nodes, stats.part(weight), threads
-        )
+        stderr = standard_error(stats)[products].reshape(shape)
+        info["effective_paths"], degenerate = check_weights(stats.part(weight))
         report(degenerate)
         if degenerate:  # Such a mean is nothing to compare a bias with.
             return estimate(mean, stderr, stats.count, info)
@@ -99,7 +104,7 @@ def expectation(
         unresolved=unresolved_in_f(function, model.lattice),
     )
     report(grid.findings)
-    return estimate(mean, stderr, stats.count, info, grid.bias)
+    return estimate(mean, stderr, stats.count, info | grid.note, grid.bias, grid.uncertainty)
 
 
 def sample(
@@ -157,7 +162,7 @@ def girsanov_weights(
         return np.exp(log_weight[:, 0])
 
     weights = collect(Sampler(draw, 2 + len(model.x)), model.noise, threads, progress, executor)
-    effective, findings = check_weights(model, None, corner, RunningMoments.of(weights, 1), threads)
+    effective, findings = check_weights(RunningMoments.of(weights, 1, tail_length(len(weights))))
     report(findings)
     info = model.record("girsanov") | {"effective_paths": effective}
     return Field(weights, ("path",), corner.coords, "weight", model.lattice.grid, info)
@@ -180,9 +185,6 @@ def moments(
     shape = model.equation.shape
     symbol = model.equation.symbol
     floats = math.prod([*nodes.shape, *shape])
-    # At worst so many arrays are held while the batches are merged.
-    held = (4 + 2 * model.noise.paths.bit_length()) * (model.noise.replicates or 1)
-    memory.require("moments", held * floats, "Keep fewer nodes with at=.")
     verify_traces_on_pilot(model, threads)
     sampler = Sampler(model.sweeps.values_at(model.solution(), nodes, shape), floats)
     stats = average(sampler, model.noise, threads, progress, executor)
@@ -192,16 +194,14 @@ def moments(
         Field(np.asarray(values), dims, nodes.coords, name, model.lattice.grid, info)
         for name, values in ((f"E {symbol}", stats.mean), (f"Var {symbol}", stats.variance))
     )
-    bias = None
+    bias = variance_bias = None
     if check_grid:
-        # The variance v is checked too, through the mean square v + μ² about a typical value. For
-        # a Gaussian, one such square has the variance v (2 v + 4 μ²).
-        offset = stats.mean - model.data.start.reshape(shape)
-        means = np.stack([stats.mean, stats.variance + offset**2], axis=-1)
-        square_stderr = stats.stderr * np.sqrt(2 * stats.variance + 4 * offset**2)
-        errors = np.stack([stats.stderr, square_stderr], axis=-1)
+        # For a Gaussian of the variance v, the square of a deviation has the variance 2 v².
+        means = np.stack([stats.mean, stats.variance], axis=-1)
+        errors = np.stack([stats.stderr, stats.stderr * np.sqrt(2 * stats.variance)], axis=-1)
         grid = grid_error(model, samplers.powers, nodes, means, errors, threads, executor)
         report(grid.findings)
-        bias = grid.bias[..., 0]
+        bias, variance_bias = np.moveaxis(grid.bias, -1, 0)
+        info = info | grid.note
     stderr = None if model.noise.replicates is None else np.asarray(stats.stderr)
-    return Moments(mean, variance, stats.count, info, bias, stderr)
+    return Moments(mean, variance, stats.count, info, bias, stderr, variance_bias=variance_bias)

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, Literal
 
-from .._base.checks import Array, choice, instance, integer, positive
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.checks import Array, brief, choice, finite_array, instance, integer, positive
 from .._base.seeds import checked_seed, key_of
 from .._derivatives.perturbations import Names, recorded
 from .._diagnostics.wave_data import ends_that_differ
@@ -15,17 +19,20 @@ from .._equations.wave import WaveEquation
 from .._lattices.boundaries import BoundaryName
 from .._lattices.selection import At
 from .._montecarlo.observable import Function, PathObservable, observable
+from .._montecarlo.probabilities import is_probability
 from .._montecarlo.question import MeanQuestion, Question
 from .._multilevel.extrapolated import extrapolated
+from .._multilevel.goal import Goal
 from .._multilevel.hierarchies.hierarchy import GridHierarchy
 from .._multilevel.hierarchies.plane import PlaneHierarchy
 from .._multilevel.hierarchies.wave import WaveHierarchy
+from .._multilevel.noiseless import noiseless
 from .._multilevel.plain import plain
 from .._multilevel.problem import Execution, pose_problem
 from .._results.estimate import Level, MultilevelEstimate
 from .._symbolic.tracing.coefficient import Spec
 from .models import AnyEquation, require_well_posed
-from .report import report
+from .report import report, report_slowness
 from .sensitivity import derivative_question
 
 _FEWEST_CELLS = 32  # The first four levels need so many a side, from a coarsest grid of 4.
@@ -68,11 +75,40 @@ def hierarchy_of(
     return hierarchy
 
 
+def _goal(tol: Any, rtol: Any, seconds: Any, shape: tuple[int, ...]) -> Goal:
+    """Check the user's tolerances and budget, for a result of this `shape`."""
+    if tol is None and rtol is None and seconds is None:
+        raise TypeError("multilevel needs tol=, rtol= or seconds=, to know when to stop.")
+    texts = []
+    tols = np.zeros(())
+    if tol is not None:
+        tols = finite_array("tol", tol) if np.ndim(tol) else np.array(positive("tol", tol))
+        texts.append(f"tol={brief(tols.tolist()) if tols.ndim else format(tols, 'g')}")
+        if not (tols > 0).all():
+            raise ValueError(f"tol must be positive, but it is {brief(tol)}.")
+        if not ((tols > 1e-150) & (tols < 1e150)).all():
+            raise ValueError(f"The square of {texts[0]} is out of range. Scale f to other units.")
+    if rtol is not None:
+        rtol = positive("rtol", rtol)
+        texts.append(f"rtol={rtol:g}")
+    try:
+        tols = np.broadcast_to(tols, shape)
+    except ValueError:
+        raise ValueError(
+            f"tol must be one number, or one for each entry of the result, which has the shape "
+            f"{shape}. It has the shape {tols.shape}."
+        ) from None
+    seconds = math.inf if seconds is None else positive("seconds", seconds)
+    return Goal(tols, rtol or 0.0, seconds, " with ".join(texts), report_slowness)
+
+
 def multilevel(
     sde: AnyEquation,
     f: Function,
     *,
-    tol: float,
+    tol: ArrayLike | None = None,
+    rtol: float | None = None,
+    seconds: float | None = None,
     at: At = None,
     wrt: Names | None = None,
     size: float | tuple[float, float] | None = None,
@@ -90,6 +126,11 @@ def multilevel(
 ) -> MultilevelEstimate:
     """E f(X) for the equation itself, to a root mean square error of `tol` in every entry.
 
+    `tol` may hold a number for each entry. With `rtol`, an entry's target is the larger of its
+    `tol` and `rtol` times its size. `seconds` is a budget: the run returns by about then, with the
+    error that it has reached. Give at least one of the three. A run that is forecast to take over
+    ten minutes says so in a PerformanceWarning.
+
     It chooses the grids and the paths. `at` is any point, a list of points or a Grid, and defaults
     to the far corner of `size`, the unit square. A wave takes `interval`, `t_end` and `boundary` in
     place of `size`; there `at` defaults to `t_end`, mid-interval, and a bare time gives 17 points
@@ -99,13 +140,11 @@ def multilevel(
 
     "auto" uses diamonds and Sobol points, and extrapolates. "plain" is the textbook estimator, on
     Euler's scheme for an SDE. `.levels` lists the grids, each with `.cells`, `.paths`, `.mean` and
-    `.variance`. It warns if `max_cells` a side are too few.
+    `.variance`, and `.plot()` draws them. It warns if `max_cells` a side are too few. An equation
+    without noise takes one path, with either method.
     """
     hierarchy = hierarchy_of(sde, at, size, interval, t_end, boundary, covariance, hurst)
-    tol = positive("tol", tol)
     seed = checked_seed(seed)
-    if not 1e-150 < tol < 1e150:
-        raise ValueError(f"The square of tol={tol:g} is out of range. Scale f to other units.")
     max_cells = integer("max_cells", max_cells, least=_FEWEST_CELLS)
     estimator = {"auto": extrapolated, "plain": plain}[choice("method", method, ["auto", "plain"])]
     model = hierarchy.model(hierarchy.iid_noise(0, 0))
@@ -128,27 +167,38 @@ def multilevel(
         shape += derivative.tangents.directions.shape
         info["wrt"] = recorded(wrt)
 
+    goal = _goal(tol, rtol, seconds, shape)
+    goal.tol = goal.tol.reshape(hierarchy.points.size // 2, function.exprs.size, -1)
     execution = Execution(threads, progress, executor)
-    problem, findings = pose_problem(hierarchy, question, tol, max_cells, key_of(seed), execution)
+    problem, findings = pose_problem(hierarchy, question, goal, max_cells, key_of(seed), execution)
     report(findings)  # The run may be long, so these come first.
-    answer = estimator(problem)
+    answer = estimator(problem) if question.is_random(hierarchy.equation) else noiseless(problem)
     report(answer.findings)
 
     def shaped(values: Array) -> Any:
         return values.reshape(shape) if shape else float(values.item())
 
+    if tol is not None:
+        tol = np.array(tol, float) if np.ndim(tol) else float(goal.tol.flat[0])
     info |= {"f": function.label, "tol": tol, "estimator": method, **hierarchy.record()}
+    info |= {"rtol": goal.rtol} if rtol is not None else {}
+    info |= {"seconds": goal.seconds} if seconds is not None else {}
     if not function.reads_whole_path:
         info["at"] = (
             hierarchy.points if hierarchy.points.ndim > 1 else tuple(hierarchy.points.tolist())
         )
-    if answer.order is not None and answer.replicates is not None:
-        info |= {"order": shaped(answer.order), "replicates": answer.replicates}
+    info["order"] = shaped(answer.order)
+    if answer.replicates is not None:
         # The replicates' own spread decides when to stop, so it tends to be caught low.
-        info["degrees_of_freedom"] = answer.replicates // 2 - 1
+        info |= {"replicates": answer.replicates, "degrees_of_freedom": answer.replicates // 2 - 1}
+    mean = answer.mean
+    if wrt is None and is_probability(function):
+        mean, info["range"] = np.clip(mean, 0, 1), (0.0, 1.0)
     levels = tuple(
-        Level(hierarchy.cells(level), stats.count, shaped(stats.mean), shaped(stats.variance))
-        for level, stats in answer.levels
+        Level(hierarchy.cells(term.level), term.paths, shaped(term.mean), shaped(term.variance))
+        for term in answer.terms
     )
-    mean, stderr, bias = map(shaped, (answer.mean, answer.stderr, answer.bias))
-    return MultilevelEstimate(mean, stderr, answer.paths, info, bias, levels)
+    stderr, bias, bias_stderr = map(shaped, (answer.stderr, answer.bias, answer.bias_stderr))
+    return MultilevelEstimate(
+        shaped(mean), stderr, answer.paths, info, bias, levels, bias_stderr=bias_stderr
+    )

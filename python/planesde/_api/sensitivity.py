@@ -14,7 +14,7 @@ from .._derivatives.policies import SlopePolicy
 from .._derivatives.tangents import Tangents
 from .._diagnostics.grid_error import grid_error
 from .._diagnostics.parameter_slopes import parameter_policy, unresolved_in_parameters
-from .._diagnostics.rare_events import check_rare_events
+from .._diagnostics.rare_events import check_rare_events, standard_error
 from .._diagnostics.resolution import unresolved_in_question
 from .._diagnostics.sensitivity_method import check_directions, choose_method
 from .._diagnostics.slopes import SlopeJudge
@@ -90,7 +90,10 @@ def sensitivity(
     directions = question.tangents.directions
     stats = average(question.sampler(model, nodes), model.noise, threads, progress, executor)
     report(check_rare_events(model, nodes, question, stats))
-    bias: Array = np.full(stats.mean.shape, np.nan)
+    stderr = standard_error(stats)
+    bias, bias_stderr = np.full(stderr.shape, np.nan), np.zeros(stderr.shape)
+    info = question.tangents.record(question.method) | {"f": function.label, "wrt": recorded(wrt)}
+    info |= model.lattice.overshoot() if at is None else {}
     if check_grid:
         unresolved = unresolved_in_question(
             question, model, _points(model.lattice, function, nodes)
@@ -102,7 +105,7 @@ def sensitivity(
             question.sampler,
             nodes,
             stats.mean,
-            stats.stderr,
+            stderr,
             threads,
             executor,
             together=together,
@@ -110,8 +113,9 @@ def sensitivity(
             unresolved=unresolved,
         )
         report(grid.findings)
-        bias = grid.bias
+        bias, bias_stderr, info = grid.bias, grid.uncertainty, info | grid.note
     shape = (*nodes.shape, *function.exprs.shape, *directions.shape)
-    mean, stderr, bias = (each.reshape(shape) for each in (stats.mean, stats.stderr, bias))
-    info = question.tangents.record(question.method) | {"f": function.label, "wrt": recorded(wrt)}
-    return estimate(mean, stderr, stats.count, info, bias)
+    mean, stderr, *errors = (
+        each.reshape(shape) for each in (stats.mean, stderr, bias, bias_stderr)
+    )
+    return estimate(mean, stderr, stats.count, info, *errors)

@@ -55,7 +55,9 @@ def with_grid_error(mean: Estimate, sde: AnyEquation, noise: AnyNoise, threads: 
 
     grid = grid_error(model, sampler_for, nodes, mean.mean, mean.stderr, threads, None)
     report_findings(grid.findings)
-    return estimate(mean.mean, mean.stderr, mean.paths, mean.info, grid.bias)
+    return estimate(
+        mean.mean, mean.stderr, mean.paths, mean.info | grid.note, grid.bias, grid.uncertainty
+    )
 
 
 def describe(name: str, result: Estimate) -> str:

@@ -1,140 +1,133 @@
-"""Which extrapolation some differences between grids support, and the bias that it leaves.
-
-The symbols are those of `_montecarlo/extrapolation.py`. The thresholds are empirical.
-"""
+"""Which grids can be believed, and where the differences between them lead."""
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._base.checks import Array
-from .._montecarlo.extrapolation import (
-    HALF_ORDER_RATIO,
-    SECOND_ORDER_RATIO,
-    Differences,
-    Measurement,
-    Richardson,
-    aitken_correction,
-    geometric_tail,
+from .._base.checks import Array, Flags
+from .._engine.moments import RunningMoments
+from .._montecarlo.extrapolation import Expansion, averaged_extrapolation
+from .thresholds import (
+    IRREGULAR,
+    MOST_DIFFERENCES,
+    ORDERS,
+    OUTLIERS,
+    ROUNDING,
+    SECOND_TERM,
+    SIGNIFICANT,
+    SIZE_CHANGE,
+    VARIANCE_GROWTH,
 )
 
-# These are allowances for `denoised_magnitude`.
-LIKELY = 2  # It gives the size to report.
-CERTAIN = 9  # It leaves only what is over three standard errors.
+# Whether the law of a quantity has settled. Second moments tell that much sooner than means do.
 
-_SLOWEST = 0.8  # This is the largest ratio that is extrapolated. The order ½ has 0.71.
-_DIVERGENT = 0.9  # Differences with a larger ratio count as not converging.
-_DIVERGENT_TAIL = 9  # This is τ for that ratio.
-_AGREEMENT = 0.15  # Two ratios that are this close show one order.
-_LONGEST_TAIL = 0.6  # This is τ for the order 1.4. An error of the third order would give 1/7.
+
+def root_mean_square(stats: RunningMoments) -> Array:
+    return np.asarray(np.hypot(stats.mean, np.sqrt(stats.squares / stats.count)))
+
+
+def bulk_variance(stats: RunningMoments) -> Array:
+    """Return the variance without the few outermost samples, or 0 if that is mere rounding."""
+    assert stats.extremes is not None
+    outermost = stats.extremes[:, : min(OUTLIERS, stats.count // 2)] - stats.mean
+    count = max(stats.count - 2 * outermost.shape[1], 1)
+    squares = stats.squares - np.square(outermost).sum(axis=(0, 1))
+    variance = squares / count - np.square(outermost.sum(axis=(0, 1)) / count)
+    rounding = ROUNDING * stats.squares + np.square(ROUNDING * stats.mean)
+    return np.where(variance > rounding, variance, 0)
+
+
+def has_exploded(coarse: RunningMoments, fine: RunningMoments, floor: Array | float = 0.0) -> bool:
+    """Tell whether the samples on a grid dwarf those on a finer one, and also the `floor`."""
+    size = np.maximum(root_mean_square(fine), floor).max()
+    return not root_mean_square(coarse).max() <= SIZE_CHANGE * size
+
+
+def still_spreads(coarse: RunningMoments, fine: RunningMoments) -> Flags:
+    """Tell for each entry whether it varies much more on the finer grid than on the coarser.
+
+    The coarser grid then steps over whatever makes it vary, and says nothing of the limit.
+    """
+    return np.asarray(bulk_variance(fine) > VARIANCE_GROWTH * coarse.squares / coarse.count)
+
+
+# Where the differences lead.
+
+
+def _expansions() -> Iterator[Expansion]:
+    """Yield three expansions for each pair of orders, and two more with an irregular error."""
+    for (p, q), prior in ORDERS.items():
+        # On the coarsest grid, a term of higher order may well be the larger one.
+        largest = SECOND_TERM if q > p else 1
+        for kappa in (largest, largest / SECOND_TERM**2):
+            yield Expansion(prior / 2, p, q, kappa, max(p, q) + 1, IRREGULAR * max(kappa, 1))
+        if q > p:
+            yield Expansion(prior * IRREGULAR, p, q, 1, p, 1 / SECOND_TERM)
+
+
+_EXPANSIONS = tuple(_expansions())
 
 
 @dataclass(frozen=True)
 class Extrapolation:
-    """Where the differences lead. Each attribute has an entry for each quantity.
+    """Where some differences D_l lead. Each attribute has an entry for each quantity.
 
     Attributes:
-        weights: Σ w_l D_l over the last `len(weights)` differences is to be added to S_l.
-        bias: The size of the error that is left after that.
-        least_bias: What remains of the `bias` if the sampling noise was very unkind.
-        order: The measured order -log₂(D_l / D_(l-1)), or NaN where noise hides it.
-        diverges: Whether the differences clearly fail to shrink.
+        weights: Σ w_l D_l is to be added to the mean on the finest grid. The first axis is l.
+        correction: That sum.
+        bias: The root mean square of the error that is left, apart from sampling noise.
+        order: The measured order -log₂(D_n / D_(n-1)), or NaN where noise hides it.
+        last_is_known: Whether D_n stands clear of its noise.
+        growth: |D_n| if that is clearly larger than all the differences before it, and else 0.
     """
 
     weights: Array
+    correction: Array
     bias: Array
-    least_bias: Array
     order: Array
-    diverges: NDArray[np.bool_]
+    last_is_known: Flags
+    growth: Array
+
+    @property
+    def cautious_bias(self) -> Array:
+        """The `bias`, or much more where the differences grow, and so follow no order yet."""
+        return np.asarray(np.maximum(self.bias, SIZE_CHANGE * self.growth))
 
 
-def extrapolate(differences: Differences, *, has_extremes: bool) -> Extrapolation:
-    """Choose an extrapolation. `has_extremes` says that f takes a maximum or minimum over nodes."""
-    return _from_half_order(differences) if has_extremes else _from_second_order(differences)
+def extrapolate(
+    differences: Array, stderrs: Array, size: Array, spreading: Sequence[Flags] = ()
+) -> Extrapolation:
+    """Extrapolate the `differences`, whose first axis is the level, of a quantity of this `size`.
 
-
-def _plausible(ratio: Array) -> Array:
-    return np.clip(ratio, SECOND_ORDER_RATIO, _DIVERGENT)
-
-
-def _tail(ratio: Array) -> Array:
-    return geometric_tail(_plausible(ratio))
-
-
-def _change_and_tail(
-    differences: Differences, change: Measurement, allowance: float
-) -> tuple[Array, Array | float]:
-    """Return the size of the last `change` C_l of Richardson's value, and τ for the later ones.
-
-    C_l is noisy, and may be small by chance. Given three differences, it is therefore predicted as
-    C_(l-1) / 4, which is better known. It counts only where it clearly exceeds that prediction.
+    `spreading` holds `still_spreads` for the two grids of each difference. Where that is true, the
+    difference and all before it are no evidence, and count as if they were lost in noise.
     """
-    if len(differences) == 2:
-        return change.magnitude(allowance), _LONGEST_TAIL
-    richardson = Richardson(SECOND_ORDER_RATIO)
-    prediction = differences.combine(richardson.previous_change / 4)
-    residual = differences.combine(richardson.last_change - richardson.previous_change / 4)
-    predicted = np.sign(prediction.value) * prediction.magnitude(allowance)
-    corrected = predicted + np.sign(change.value - predicted) * residual.magnitude(allowance)
-    size = np.maximum(np.abs(corrected), np.abs(predicted))
-    return size, np.fmin(_tail(size / np.abs(4 * predicted)), _LONGEST_TAIL)
+    is_rounding = np.hypot(differences, stderrs) <= ROUNDING * size
+    d, noise = np.where(is_rounding, 0, [differences, stderrs])
+    if spreading:
+        doubted = np.logical_or.accumulate(np.array(spreading)[::-1])[::-1]
+        doubted[-1] = False  # Without the last one, nothing would be known.
+        noise = np.where(doubted, SIZE_CHANGE * np.hypot(d, noise).max(axis=0), noise)
+
+    weights = np.zeros_like(d)
+    used = np.s_[-MOST_DIFFERENCES:]
+    weights[used], bias = averaged_extrapolation(_EXPANSIONS, d[used], noise[used])
+    known = np.abs(d) > SIGNIFICANT * noise
+    order, growth = np.full_like(bias, np.nan), np.zeros_like(bias)
+    if len(d) > 1:
+        with np.errstate(all="ignore"):
+            order = np.where(known[-2] & known[-1], np.log2(d[-2] / d[-1]), np.nan)
+        excess = np.abs(d[-1]) - np.abs(d[used][:-1])
+        grows = (excess > SIGNIFICANT * np.hypot(stderrs[-1], stderrs[used][:-1])).all(axis=0)
+        growth = np.where(grows, np.abs(d[-1]), 0)
+    correction = (weights * differences).sum(axis=0)
+    return Extrapolation(weights, correction, bias, order, known[-1] | (noise[-1] == 0), growth)
 
 
-def _from_second_order(differences: Differences) -> Extrapolation:
-    """Take Richardson's method for the order 2, or Aitken's where a lower order shows steadily."""
-    richardson = Richardson(SECOND_ORDER_RATIO)
-    previous = differences.combine([1, 0])
-    last = differences.combine([0, 1])
-    with np.errstate(all="ignore"):
-        ratio = last.value / previous.value
-        earlier_ratio = previous.value / differences.means[0] if len(differences) > 2 else ratio
-        measurable = previous.exceeds(4) & last.exceeds(3)
-        order = np.where(measurable & (ratio > 0), -np.log2(ratio), np.nan)
-
-        # If the order is below 2, Richardson's value still changes from level to level.
-        change = differences.combine(richardson.last_change)
-        slower = measurable & (ratio > SECOND_ORDER_RATIO) & change.exceeds(3)
-        steady = slower & (ratio < _SLOWEST) & (np.abs(ratio - earlier_ratio) < _AGREEMENT)
-        weights = np.where(
-            steady,
-            aitken_correction(_plausible(ratio)),
-            differences.for_each_entry(richardson.correction[-2:]),
-        )
-
-        # Aitken's τ is uncertain by the gap between the two ratios, and by at least a fifth.
-        tail_error = np.maximum(np.abs(_tail(ratio) - _tail(earlier_ratio)), _tail(ratio) / 5)
-        aitken_bias = np.abs(last.value) * tail_error
-
-        def bias(allowance: float) -> Array:
-            """The bias of Richardson's value is the sum of the changes that are still to come."""
-            size, tail = _change_and_tail(differences, change, allowance)
-            richardson_bias = size * np.where(slower, np.maximum(_tail(ratio), tail), tail)
-            return np.where(steady, aitken_bias, richardson_bias)
-
-        diverges = slower & (ratio > _DIVERGENT)
-        return Extrapolation(weights, bias(LIKELY), bias(CERTAIN), order, diverges)
-
-
-def _from_half_order(differences: Differences) -> Extrapolation:
-    """Extrapolate a maximum over nodes. Between them a path rises by about the root of a step.
-
-    Richardson's method removes the order ½. Given three differences, the order 1 goes too: the
-    changes C then halve, so those to come add up to C_l, or to the better known C_(l-1) / 2.
-    """
-    count = len(differences)
-    richardson = Richardson(HALF_ORDER_RATIO)
-    to_come = richardson.previous_change / 2 if count > 2 else np.zeros(3)
-    weights = differences.for_each_entry((to_come + richardson.correction)[-count:])
-    first_order = differences.combine(to_come)
-    residual = differences.combine(richardson.last_change - to_come)
-    measured = _from_second_order(differences)
-    divergence = measured.diverges * _DIVERGENT_TAIL * np.abs(differences.means[-1])
-
-    def bias(allowance: float) -> Array:
-        left = np.maximum(first_order.magnitude(allowance) / 3, residual.magnitude(allowance))
-        return np.asarray(left + divergence)
-
-    return Extrapolation(weights, bias(LIKELY), bias(CERTAIN), measured.order, measured.diverges)
+def spreading_between(values: Sequence[RunningMoments]) -> list[Flags]:
+    """Return `still_spreads` for each two neighbours among these levels."""
+    return [still_spreads(*pair) for pair in itertools.pairwise(values)]

@@ -2,35 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from .._base.checks import Array
 from .._base.run import Run
+from .._engine.moments import RunningMoments
 from .._lattices.lattice import Lattice
 from .._lattices.selection import Selection
-from .._montecarlo.observable import Observable
-from .._montecarlo.question import Question
+from .._montecarlo.average import Sampler
+from .._montecarlo.question import Question, SamplerFactory, for_the_limit
 from .._noise.noise import Noise
 from .._schemes.diamond import second_order
 from .._schemes.model import Model
+from .._schemes.sweeps.sweeper import Sweep
+from .convergence import bulk_variance, has_exploded, still_spreads
 from .findings import Finding
 from .inspection import verify_traces
-from .resolution import (
-    StiffnessProfile,
-    steps_over_the_drift,
-    unresolved_in_equation,
-    unresolved_in_question,
-)
+from .resolution import unresolved_on_level
 from .stability import damping_stiffness, instability
-
-_PILOT_PATHS = 64
-_STABLE = 0.5  # Closer than this to the limit of stability, errors do not yet follow their order.
-
-# The equation itself is taken to blow up once so many levels have, and the last of them has so many
-# cells a side. A long run may need that many to be stable.
-_MOST_BLOW_UPS = 4
-_FINE = 256
+from .thresholds import FIRST_LEVELS, LONG_WORK, OUTLIERS, PILOT_PATHS, STABLE
 
 
 class Hierarchy(Protocol):
@@ -38,81 +31,112 @@ class Hierarchy(Protocol):
 
     @property
     def points(self) -> Array: ...
-    def cells(self, level: int) -> int: ...
     def lattice(self, level: int) -> Lattice: ...
     def iid_noise(self, level: int, key: int) -> Noise: ...
     def model(self, noise: Noise) -> Model: ...
-    def interpolation(self, lattice: Lattice) -> tuple[Selection, Array | None]: ...
+    def sampler(self, sampler_of: SamplerFactory, model: Model, entries: int) -> Sampler: ...
 
 
 @dataclass(frozen=True)
 class Pilots:
-    """Runs of a few paths on the levels of a hierarchy, with noise from the random `key`."""
+    """Runs of a few `paths` on the levels of a hierarchy, with noise from the random `key`."""
 
     hierarchy: Hierarchy
+    question: Question
+    paths: int
     key: int
     threads: int | None
+    _inputs: dict[int, Array] = field(default_factory=dict)
 
     def model(self, level: int) -> Model:
         """Return the model of second order on this level."""
         return second_order(self.hierarchy.model(self.hierarchy.iid_noise(level, self.key)))
 
-    def states(self, model: Model) -> Array:
-        """Return the solution at the nodes around the points, shaped (path, node, d)."""
-        nodes, _ = self.hierarchy.interpolation(model.lattice)
-        sweep = model.sweeps.values_at(model.solution(), nodes, model.x.shape)
-        return sweep(model.noise[:_PILOT_PATHS], Run(self.threads))
+    def is_long(self, level: int) -> bool:
+        """Tell whether a pilot on this level takes a noticeable time."""
+        return PILOT_PATHS * math.prod(self.hierarchy.lattice(level + 1).shape) > LONG_WORK
 
-    def inputs(self, model: Model, f: Observable) -> Array:
-        """Return the inputs of f at the nodes around the points, shaped (path, node, input)."""
-        nodes, _ = self.hierarchy.interpolation(model.lattice)
-        return f.inputs_at(model, nodes)(model.noise[:_PILOT_PATHS], Run(self.threads))
+    def _run(self, level: int, sweep_of: Callable[[Model, Selection], Sweep], count: int) -> Array:
+        def sampler_of(model: Model, nodes: Selection) -> Sampler:
+            best = for_the_limit(model, nodes, self.question.f)
+            return Sampler(sweep_of(best, nodes), count)
+
+        model = self.model(level)
+        sampler = self.hierarchy.sampler(sampler_of, model, count)
+        return sampler.draw(model.noise[: self.paths], Run(self.threads))[..., 0]
+
+    def inputs(self, level: int) -> Array:
+        """Return the inputs of f at the points, shaped (path, point, input)."""
+        f = self.question.f
+        if level not in self._inputs:
+            self._inputs[level] = self._run(level, f.inputs_at, len(f.inputs))
+        return self._inputs[level]
+
+    def states(self, level: int) -> Array:
+        """Return the solution at the points, shaped (path, point, d)."""
+        if not self.question.f.reads_whole_path:
+            return self.inputs(level)
+
+        def solution(model: Model, nodes: Selection) -> Sweep:
+            return model.sweeps.values_at(model.solution(), nodes, model.x.shape)
+
+        return self._run(level, solution, len(self.model(level).x))
+
+    def law(self, level: int) -> RunningMoments:
+        return RunningMoments.of(self.inputs(level), 1, OUTLIERS)
 
 
-def _unresolved(model: Model, question: Question, points: Array) -> str | None:
-    """Name a feature besides the drift that the model's lattice is too coarse for, if any."""
-    if damping_stiffness(model) > 1:
+def _too_coarse_for(pilots: Pilots, level: int) -> str | None:
+    """Name what this level is too coarse for, or return None if an estimate may start from it."""
+    model, next_model = pilots.model(level), pilots.model(level + 1)
+    if damping_stiffness(next_model) > 1:
         return "the damping"
-    in_equation = unresolved_in_equation(model, strict=True)
-    return in_equation or unresolved_in_question(question, model, points)
+    if instability(model, model.data.start) > STABLE:
+        return "the drift"
+    states = pilots.states(level)
+    if instability(model, states) > STABLE or has_exploded(
+        pilots.law(level), pilots.law(level + 1)
+    ):
+        return "the drift"
+    verify_traces(model, states, pilots.question.f.coefficient)
+    return unresolved_on_level(next_model, pilots.question, pilots.hierarchy.points, states)
 
 
-def choose_first_level(
-    pilots: Pilots, question: Question, highest: int, tol: float, max_cells: int
-) -> tuple[int, list[Finding]]:
-    """Return the coarsest level that is stable, and whose next level misses no feature.
+def _settled_level(pilots: Pilots, first: int, highest: int) -> int:
+    """Return the coarsest level from the `first` on which the inputs of f vary as on the next.
 
-    If none up to `highest` will do, return that one with a finding, which quotes the user's `tol`
-    and `max_cells`. Raises a FloatingPointError if the equation itself seems to blow up.
+    A reduction may be constant on coarse grids, as a maximum is while each step goes down. If it
+    does not vary on any grid that is cheap to try, it is taken to be a constant.
     """
-    hierarchy = pilots.hierarchy
-    blow_ups = 0
-    profile = None
+    f = pilots.question.f
+    for level in range(first, highest + 1):
+        coarse, fine = pilots.law(level), pilots.law(level + 1)
+        is_constant = ((bulk_variance(fine) == 0) & ~f.unbounded).any() and pilots.paths > 1
+        if not (is_constant or still_spreads(coarse, fine).any()):
+            return level
+        if pilots.is_long(level + 1):
+            break
+    return first if is_constant else level
+
+
+def choose_first_level(pilots: Pilots, highest: int, max_cells: int) -> tuple[int, list[Finding]]:
+    """Return the level from which to start, with a finding if none up to `highest` will do.
+
+    That level is stable, the next one misses no feature, and the law of f has settled within the
+    first few. Raises a FloatingPointError if the equation itself seems to blow up.
+    """
     for level in range(highest + 1):
-        model = pilots.model(level)
-        if level < highest and instability(model, model.data.start) > _STABLE:
-            continue
         try:
-            states = pilots.states(model)
+            fault = _too_coarse_for(pilots, level)
+            if fault is None:
+                settled = _settled_level(pilots, level, highest + FIRST_LEVELS - 2)
+                return max(level, settled - FIRST_LEVELS + 2), []
         except FloatingPointError:
-            blow_ups += 1
-            if level == highest or (blow_ups >= _MOST_BLOW_UPS and hierarchy.cells(level) >= _FINE):
+            # A long run may need many cells to be stable, so a few blow-ups prove nothing.
+            if level == highest or (level >= FIRST_LEVELS - 1 and pilots.is_long(level + 2)):
                 raise
-            continue
-        verify_traces(model, states, question.f.coefficient)
-        profile = profile or StiffnessProfile(model, states.reshape(-1, len(model.x)))
-        if (
-            instability(model, states) <= _STABLE
-            and profile.is_resolved_by(hierarchy.lattice(level + 1))
-            and not steps_over_the_drift(pilots.model(level + 1), states[:, -1])
-        ):
-            unresolved = _unresolved(pilots.model(level + 1), question, hierarchy.points)
-        else:
-            unresolved = "the drift"
-        if unresolved is None:
-            return level, []
     message = (
-        f"multilevel may miss tol={tol:g} by far: the grids up to max_cells={max_cells} are too "
-        f"coarse for {unresolved}. Raise it."
+        f"multilevel may miss its tolerance by far: the grids up to max_cells={max_cells} are too "
+        f"coarse for {fault}. Raise it."
     )
     return highest, [Finding(message)]

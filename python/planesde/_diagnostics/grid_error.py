@@ -1,7 +1,16 @@
-"""The error of an estimate's grid, from a few of its paths on other lattices."""
+"""The error of an estimate's grid, from a few of its paths on other lattices.
+
+Let P be the estimate's own sample. The same paths give S_0, …, S_n with the best scheme, on nested
+lattices that include the estimate's. With D_l = S_l - S_(l-1) and extrapolation weights w,
+
+    error of the grid = E (P - S_n - Σ w_l D_l).
+
+The lattices are coarser than the estimate's where that is possible, since those are cheap.
+"""
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,94 +20,115 @@ import numpy as np
 
 from .._base.checks import Array
 from .._base.run import Run
+from .._engine.moments import ReplicateMoments
 from .._engine.sources import lanes
 from .._lattices.selection import Selection
 from .._montecarlo.average import Sampler, average
-from .._montecarlo.coupling import can_materialise, coupled_differences
-from .._montecarlo.extrapolation import Differences, Measurement, denoised_magnitude
-from .._montecarlo.observable import Observable
-from .._montecarlo.question import SamplerFactory
+from .._montecarlo.coupling import can_materialise, coupled_differences, values_and_differences
+from .._montecarlo.observable import Observable, PathObservable
+from .._montecarlo.question import SamplerFactory, for_the_limit
 from .._noise.noise import Noise
 from .._noise.resampling import coarsen, finer
 from .._schemes.diamond import second_order
 from .._schemes.model import Model
-from .convergence import CERTAIN, LIKELY, extrapolate
+from .convergence import extrapolate, has_exploded
 from .findings import Finding
 from .inspection import pilot_states
-from .resolution import unresolved_in_equation
+from .resolution import too_coarse, unresolved_in_equation
 from .stability import advice, check_stability, instability
-
-_SHARE = 0.06  # The check may take this share of the work of the estimate.
-_LEAST_WORK = 1 << 22  # It may always sweep so many cells, which takes a few milliseconds.
-_MANY = 256  # Finer grids beat a comparison of two schemes only with so many paths.
-_MOSTLY = 0.45  # An error above this share of the estimate gets a warning.
-_ROUNDING = 1e-12  # Without noise, an error below this share of the solution is rounding.
-_NEGLIGIBLE = 1e-3  # An error below this share of the largest entry gets no warning.
+from .tails import unseen_in_differences
+from .thresholds import (
+    CHECK_SHARE,
+    FIRST_LEVELS,
+    HARMLESS,
+    MOSTLY,
+    PILOT_PATHS,
+    PILOT_WORK,
+    REPLICATES,
+    ROUNDING,
+    SIGNIFICANT,
+    STABLE,
+)
 
 
 @dataclass(frozen=True)
-class GridReport:
-    """The size of the grid's error in each entry of an estimate, or NaN, and what to warn of."""
+class GridError:
+    """The grid's `error` in each entry of an estimate, its `uncertainty`, and what to warn of.
 
-    bias: Array
+    Both arrays are NaN if the check could not be made.
+    """
+
+    error: Array
+    uncertainty: Array
     findings: list[Finding]
+
+    @property
+    def bias(self) -> Array:
+        """The root mean square of the error."""
+        return np.asarray(np.hypot(self.error, self.uncertainty))
+
+    @property
+    def note(self) -> dict[str, str]:
+        """What the result's `info` is to say."""
+        return {"grid_error": "unknown"} if np.isnan(self.error).all() else {}
 
 
 @dataclass(frozen=True)
 class _Comparison:
-    """One or three second-order models to compare with, each twice as fine as the one before."""
+    """Second-order models, each twice as fine as the one before, and their common `nodes`."""
 
     models: list[Model]
     nodes: Selection
     own: int  # The model with this index has the estimate's lattice.
-    fewest_paths: int  # With fewer, the next comparison is the better one.
+
+    @property
+    def refinement(self) -> int:
+        return 1 << (len(self.models) - 1 - self.own)
 
     @property
     def work(self) -> float:
-        """The cost of a path, in sweeps of the estimate's lattice."""
-        count = len(self.models)
-        each = 1.5 if can_materialise(self.models[-1].noise) else count
-        return 4 ** (count - 1 - self.own) * each + 1
+        """The cost of a path, in sweeps of the estimate. A noise too large to keep is redrawn."""
+        each = 2 if can_materialise(self.models[-1].noise) else len(self.models)
+        return self.refinement**2 * each + 1
 
 
 def _shared_nodes(nodes: Selection, model: Model) -> Selection:
     """Return the nodes if the model's lattice has them, or of whole axes those that it has."""
     own = model.lattice.nodes
+    if not nodes.dims or "point" in nodes.dims:
+        own.same_as(nodes)
+        return nodes
     try:
         own.same_as(nodes)
     except ValueError:
-        if not nodes.dims or "point" in nodes.dims:
-            raise
         kept = [own.axes[name] if name in nodes.dims else at for name, at in nodes.coords.items()]
         return own.product(kept[0], kept[1], "at")
     return nodes
 
 
 def _comparisons(
-    model: Model, nodes: Selection, states: Array, whole_path: bool
+    model: Model, nodes: Selection, states: Array, f: Observable | None
 ) -> Iterator[_Comparison]:
-    """Yield the possible comparisons, those of three grids first and the cheapest of them first.
+    """Yield the possible comparisons: first those of three grids or more, and the cheap ones first.
 
-    Coarser lattices must be stable at these `states`, and must hold the nodes. A function of the
-    whole path has errors of its own, which another scheme on the same grid would share.
+    A coarser lattice must be stable at these `states`, and must hold the nodes that are read.
     """
     reference = second_order(model)
-    # On a fine grid, the gap to a scheme of higher order is nearly all of the error.
-    gap_suffices = reference.scheme.order > model.scheme.order and min(model.lattice.shape) >= 32
-    fewest = _MANY if gap_suffices and not whole_path else lanes
-    for own in (2, 1, 0):
-        try:
-            finest = model.noise if own == 2 else finer(model.noise, 4 >> own)
-            noises = [coarsen(coarsen(finest, 2), 2), coarsen(finest, 2), finest]
+    for levels, up in ((FIRST_LEVELS, 0), (3, 0), (3, 1), (3, 2), (2, 0), (2, 1)):
+        try:  # These raise for a lattice that cannot be halved, or a noise that cannot be refined.
+            noises = [finer(model.noise, 1 << up) if up else model.noise]
+            while len(noises) < levels:
+                noises.insert(0, coarsen(noises[0], 2))
             models = [reference.with_noise(noise) for noise in noises]
             shared = _shared_nodes(nodes, models[0])
+            if isinstance(f, PathObservable):
+                f.require_nodes(models[0].lattice.nodes)
         except ValueError:
             continue
+        own = levels - 1 - up
         steps = min(len(axis) - 1 for axis in models[0].lattice.nodes.axes.values())
-        if own == 0 or (steps >= 4 and instability(models[0], states) <= 0.25):
-            yield _Comparison(models, shared, own, lanes if own == 2 else fewest)
-    if reference is not model and not whole_path:
-        yield _Comparison([reference], nodes, 0, 2)
+        if own == 0 or (steps >= 4 and instability(models[0], states) <= STABLE):
+            yield _Comparison(models, shared, own)
 
 
 def _interpolated(nodes: Selection, thinned: Selection, values: Array) -> Array:
@@ -111,88 +141,68 @@ def _interpolated(nodes: Selection, thinned: Selection, values: Array) -> Array:
     return values
 
 
-def _sampler(model: Model, sampler_of: SamplerFactory, comparison: _Comparison) -> Sampler:
-    """Return a sampler of the combinations whose means and standard errors `_judge` needs.
-
-    Let P be the estimate's own sample, S_l those of the comparison, and D_l = S_l - S_(l-1). With
-    one model the only combination is P - S_0. With three they are P - (S_2 + D_2 / 3), which is the
-    gap to Richardson's value, and D_1, D_2 and D_2 - D_1 / 4.
-    """
-
-    def sampler(each: Model) -> Sampler:
-        return sampler_of(each, each.lattice.nodes.same_as(comparison.nodes))
-
-    levels = [[sampler(each)] for each in comparison.models]
-    own = comparison.own
-    other_scheme = second_order(model) is not model
-    if other_scheme:
-        levels[own].append(sampler(model))
+def _sampler(
+    model: Model, sampler_of: SamplerFactory, comparison: _Comparison, f: Observable | None
+) -> Sampler:
+    """Return a sampler of (S_0, …, S_n, D_1, …, D_n, P - S_n), shaped (path, term, ...)."""
+    levels = []
+    for k, each in enumerate(comparison.models):
+        nodes = each.lattice.nodes.same_as(comparison.nodes)
+        best = for_the_limit(each, nodes, f)
+        levels.append([sampler_of(best, nodes)])
+        if k == comparison.own and best.scheme != model.scheme:
+            levels[k].append(sampler_of(model, nodes))
     coupled = coupled_differences(comparison.models[-1].noise, levels)
-    factor = 2 ** (len(levels) - 1 - own)
+    firsts = np.cumsum([0, *map(len, levels[:-1])])  # These are the places of the S_l.
+    own = firsts[comparison.own] + len(levels[comparison.own]) - 1
 
     def draw(batch: Noise, run: Run) -> Array:
-        finest = finer(batch, factor) if factor > 1 else batch
-        values = np.cumsum(coupled.draw(finest, run), axis=1)
-        own_value = values[:, own + 1 if other_scheme else own]
-        if other_scheme:
-            values = np.delete(values, own + 1, axis=1)
-        gap = (own_value - values[:, -1])[:, None]
-        if len(levels) == 1:
-            return gap
-        differences = np.diff(values, axis=1)
-        previous, last = differences[:, :1], differences[:, 1:]
-        return np.concatenate([gap - last / 3, differences, last - previous / 4], axis=1)
+        finest = finer(batch, comparison.refinement) if comparison.refinement > 1 else batch
+        samples = coupled.draw(finest, run)
+        values = samples[:, firsts]
+        gap = samples[:, [own]] - values[:, -1:]
+        return np.concatenate([values, np.diff(values, axis=1), gap], axis=1)
 
-    return Sampler(draw, 2 * coupled.floats, comparison.work)
+    return Sampler(draw, 2 * coupled.floats, comparison.work, extremes=True)
 
 
-def _judge(mean: Array, stderr: Array, has_extremes: bool) -> tuple[Array, Array, Array]:
-    """Return the bias, a lower bound for it, and the size of a difference that does not shrink.
+def _measured(stats: ReplicateMoments) -> tuple[Array, Array, Array]:
+    """Return the grid's error, its uncertainty, and the size of a difference that still grows.
 
-    The arguments have the combinations of `_sampler` on their first axis.
+    Raises a FloatingPointError if a coarse level has exploded.
     """
-    gap = Measurement(mean[0], stderr[0])
-    lower_bound = gap.magnitude(CERTAIN)
-    if len(mean) == 1:
-        bias = gap.magnitude(LIKELY)
-        return bias, lower_bound, 0 * bias
-    differences = mean[1:3]
-    previous_variance, last_variance, mixed_variance = np.square(stderr[1:])
-    # Var(D_2 - D_1 / 4) = Var D_2 + Var D_1 / 16 - Cov(D_1, D_2) / 2.
-    covariance = 2 * (last_variance + previous_variance / 16 - mixed_variance)
-
-    def stderr_of_sum(weights: Array) -> Array:
-        variance = (
-            weights[0] ** 2 * previous_variance
-            + weights[1] ** 2 * last_variance
-            + 2 * weights.prod(axis=0) * covariance
-        )
-        return np.asarray(np.sqrt(np.maximum(variance, 0)))
-
-    limit = extrapolate(Differences(differences, stderr_of_sum), has_extremes=has_extremes)
-    beyond_second_order = (limit.weights * differences).sum(axis=0) - differences[-1] / 3
-    error = np.hypot(gap.stderr, stderr_of_sum(limit.weights)) if has_extremes else gap.stderr
-    bias = denoised_magnitude(gap.value - beyond_second_order, error, LIKELY)
-    stalled = np.abs(differences[-1]) * limit.diverges
-    return np.hypot(bias, limit.least_bias), lower_bound, stalled
+    gap = stats.part((-1,))
+    values, differences = values_and_differences(stats.part((np.s_[:-1],)))
+    if any(has_exploded(coarse, values[-1]) for coarse in values[:-1]):
+        raise FloatingPointError("A coarse level has exploded.")
+    *unseen, unseen_in_gap = unseen_in_differences(values[-1], [*differences, gap])
+    means, stderrs = np.array([(d.mean, d.stderr) for d in differences]).swapaxes(0, 1)
+    stderrs = np.fmax(stderrs, unseen)
+    limit = extrapolate(means, stderrs, np.abs(values[-1].mean))
+    deviations = gap.deviations - sum(
+        weight * each.deviations for weight, each in zip(limit.weights, differences, strict=True)
+    )
+    floor = np.maximum(np.abs(limit.weights * unseen).max(axis=0), unseen_in_gap * (gap.span > 0))
+    noise = np.fmax(np.linalg.norm(deviations, axis=0), floor)
+    return gap.mean - limit.correction, np.hypot(noise, limit.bias), limit.growth
 
 
 def _check_error(
-    model: Model, size: Array, stderr: Array, lower_bound: Array, stalled: Array
+    model: Model, size: Array, stderr: Array, least_error: Array, growth: Array
 ) -> list[Finding]:
     """Find an estimate of this `size` that is mostly error, or that does not converge.
 
     Each array holds the largest values over the nodes, since a field may pass through zero.
     """
-    floor = np.maximum(3 * np.nan_to_num(stderr), _NEGLIGIBLE * size.max())
-    spoiled = lower_bound > np.maximum(_MOSTLY * size, floor)
+    floor = np.maximum(SIGNIFICANT * np.nan_to_num(stderr), HARMLESS**2 * size.max())
+    spoiled = least_error > np.maximum(MOSTLY * size, floor)
     if spoiled.any():
         k = np.argmax(spoiled)
         fault = (
-            f"is mostly error of the grid, which is about {lower_bound[k]:.2g} beside {size[k]:.2g}"
+            f"is mostly error of the grid, which is over {least_error[k]:.2g} beside {size[k]:.2g}"
         )
-    elif (stalled > floor).any():
-        fault = f"is not converging: it moves by {stalled.max():.2g} from one grid to the next"
+    elif (growth > floor).any():
+        fault = f"is not converging: it moves by {growth.max():.2g} from one grid to the next"
     else:
         return []
     return [Finding(f"This estimate {fault}. Take more cells, {advice(model)}.")]
@@ -211,7 +221,7 @@ def grid_error(
     f: Observable | None = None,
     units: Array | float = 1.0,
     unresolved: str | None = None,
-) -> GridReport:
+) -> GridError:
     """Estimate the error of the grid in `mean`, and find whether it spoils that estimate.
 
     `sampler_of` gives the samples of `mean` for the same equation under any scheme and noise. So
@@ -220,42 +230,39 @@ def grid_error(
     """
     noise = model.noise
     states = pilot_states(model, threads)
-    affordable = max(_SHARE * noise.paths, _LEAST_WORK / math.prod(model.lattice.shape))
     findings = check_stability(model, states)
-    bias = np.full(np.shape(mean), np.nan)
+    unknown = np.full(np.shape(mean), np.nan)
+    if not findings and (unresolved := unresolved or unresolved_in_equation(model)):
+        return GridError(unknown, unknown, [too_coarse(unresolved, "estimate")])
 
-    for comparison in _comparisons(model, nodes, states, f is not None and f.reads_whole_path):
+    affordable = max(CHECK_SHARE * noise.paths, 2 * PILOT_WORK / math.prod(model.lattice.shape))
+    for comparison in _comparisons(model, nodes, states, f):
         paths = min(int(affordable / comparison.work), noise.paths)
-        if paths > lanes:
-            paths -= paths % lanes
-        if paths < min(noise.paths, comparison.fewest_paths):
+        is_last_resort = comparison.refinement == 1 or len(comparison.models) == 2
+        if paths < min(noise.paths, lanes if is_last_resort else PILOT_PATHS):
             continue
+        # Independent paths are dealt into replicates too, which give the errors' correlations.
+        replicates = noise.replicates or min(paths, REPLICATES)
+        some = noise[: paths - paths % replicates or paths]
+        some = dataclasses.replace(some, replicates=replicates)
         try:
-            sampler = _sampler(model, sampler_of, comparison)
-            stats = average(sampler, noise[:paths], threads, False, executor)
-        except (ValueError, ArithmeticError):  # It may go where the estimate's own scheme does not.
+            stats = average(
+                _sampler(model, sampler_of, comparison, f), some, threads, False, executor
+            )
+            assert isinstance(stats, ReplicateMoments)
+            measured = _measured(stats)
+        except FloatingPointError:  # Another lattice may blow up where the estimate's does not.
             continue
-        judged = _judge(stats.mean, np.nan_to_num(stats.stderr), f is not None and f.has_extremes)
-        bias, lower_bound, stalled = (_interpolated(nodes, comparison.nodes, a) for a in judged)
+        error, uncertainty, growth = (_interpolated(nodes, comparison.nodes, a) for a in measured)
         data = model.data.before(model.lattice.nodes.sample_points(8))
-        rounding = _ROUNDING * np.abs([*states.flat, *data.flat]).max()
-        if not findings and noise.paths > 1 and (np.any(stderr) or bias.max() > rounding):
+        is_rounding = np.abs(error).max() <= ROUNDING * np.abs([*states.flat, *data.flat]).max()
+        if not findings and noise.paths > 1 and (np.any(stderr) or not is_rounding):
+            least_error = np.maximum(np.abs(error) - SIGNIFICANT * uncertainty, 0)
             shape = (math.prod(nodes.shape), -1, together)
             largest = (
                 np.abs(np.reshape(each * units, shape)).max(axis=(0, 2))
-                for each in (mean, stderr, lower_bound, stalled)
+                for each in (mean, stderr, least_error, growth)
             )
             findings = _check_error(model, *largest)
-        bias = np.asarray(bias).reshape(np.shape(mean))
-        break
-
-    if findings:
-        return GridReport(bias, findings)
-    unresolved = unresolved or unresolved_in_equation(model)
-    if not unresolved:
-        return GridReport(bias, [])
-    message = (
-        f"This grid is too coarse for {unresolved}: much of that lies between its nodes, so the "
-        "estimate is that of another problem. Take more cells, or let multilevel choose the grids."
-    )
-    return GridReport(bias * np.nan, [Finding(message)])
+        return GridError(error.reshape(unknown.shape), uncertainty.reshape(unknown.shape), findings)
+    return GridError(unknown, unknown, findings)

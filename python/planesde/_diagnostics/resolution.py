@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -17,17 +15,10 @@ from .._schemes.model import Model
 from .._symbolic.graph.expr import Expr, depends
 from .._symbolic.graph.lower import evaluator
 from .._symbolic.graph.variables import S, T
+from .findings import Finding
+from .thresholds import HARMLESS, NEGLIGIBLE, PROBES, RESOLVED, ROUNDING
 
-_ALONG = 2048  # A function is probed at about so many points on a line.
-_ACROSS = 6  # It is probed on so many lines.
-_SAMPLES = 1 << 16  # A strict check probes a line of data at so many points.
-_RESOLVED = 0.3  # The nodes may miss this share of the variation of a function.
-_NEGLIGIBLE = 1e-4  # In a strict check they may miss data below this share of the noise.
-_WEAK = 0.003  # They may miss a damping whose integral is below this.
-
-# This bounds three things: the data that may be missed, as a share of the noise; the drift that may
-# be missed, as a share of its size; and the sum of the squared stiffnesses of unresolved rows.
-_HARMLESS = 0.02
+_ACROSS = 6  # A function of both coordinates is probed on so many lines.
 
 
 def _on_axis(axis: int, places: Array, other: Array) -> Array:
@@ -40,15 +31,13 @@ def _places_along(nodes: Array, count: int) -> Array:
     return np.asarray(nodes[0] + np.ptp(nodes) * (np.arange(count) + 0.618034) / count)
 
 
-def resolves(
-    nodes: Array, function: Callable[[Array], Array], floor: Array, samples: int = _SAMPLES
-) -> bool:
+def resolves(nodes: Array, function: Callable[[Array], Array], floor: Array, samples: int) -> bool:
     """Tell whether the nodes see most of how each component varies, or all but `floor` of it."""
     places = _places_along(nodes, samples)
     for exact, seen, least in zip(function(places), function(nodes), floor, strict=True):
         missed = np.abs(exact - np.interp(places, nodes, seen)).mean()
-        variation = np.abs(exact - np.median(exact)).mean() + 1e-12 * np.abs(exact).max()
-        if missed > max(_RESOLVED * variation, least):
+        variation = np.abs(exact - np.median(exact)).mean() + ROUNDING * np.abs(exact).max()
+        if missed > max(RESOLVED * variation, least):
             return False
     return True
 
@@ -62,14 +51,14 @@ def unresolved_in_equation(model: Model, *, strict: bool = False) -> str | None:
     nodes = model.lattice.nodes
     dampings = [each.exprs.item() for each in model.equation.dampings]
     if strict or depends([*model.drift.flat, *model.sigma.flat], model.x):
-        share, samples = (_NEGLIGIBLE, _SAMPLES) if strict else (_HARMLESS, 4 * _ALONG)
+        share, samples = (NEGLIGIBLE, 32 * PROBES) if strict else (HARMLESS, 4 * PROBES)
         floor = share * model.typical_step * max(map(len, nodes.axes.values()))
         if not all(resolves(*line, floor, samples) for line in model.data.varying_lines()):
             return "the data"
     duration = model.geometry.duration
     varies = depends(dampings, [S, T])
     if varies and not resolves_weights(
-        dampings, model.lattice.coordinates, nodes, _WEAK / duration
+        dampings, model.lattice.coordinates, nodes, HARMLESS**1.5 / duration
     ):
         return "the damping"
     return None
@@ -91,8 +80,8 @@ def resolves_weights(
             return np.nan_to_num(values, posinf=0, neginf=0)
 
         # What differs on a node alone, as s > 0 does, has no width to resolve.
-        flat = np.ptp(along(_places_along(line, 8 * _ALONG)), axis=1) == 0
-        if not resolves(line, along, np.where(flat, np.inf, floor), 8 * _ALONG):
+        flat = np.ptp(along(_places_along(line, 8 * PROBES)), axis=1) == 0
+        if not resolves(line, along, np.where(flat, np.inf, floor), 8 * PROBES):
             return False
     return True
 
@@ -110,57 +99,49 @@ def unresolved_in_question(question: Question, model: Model, points: Array) -> s
     return question.unresolved(model, points) or unresolved_in_f(question.f, model.lattice)
 
 
-@dataclass(frozen=True)
-class StiffnessProfile:
-    """How strongly the drift acts along each coordinate: by its slope, and by what it adds."""
+def _stiffness_profiles(model: Model, states: Array) -> list[tuple[Array, Array]]:
+    """Return how strongly the drift acts along each coordinate: by its slope, and by what it adds.
 
-    model: Model
-    states: Array  # The solution visits these. They are shaped (point, d).
+    The solution visits the `states`, shaped (point, d). Each profile holds some places, and the
+    integral of that strength up to each.
+    """
+    drift, lattice = model.equation.drift, model.lattice
+    low, high = states.min(axis=0), states.max(axis=0)
+    step = np.maximum(high - low, 1e-6 * np.abs(high)) / 4
+    some = states[:: -(-len(states) // _ACROSS)].T[..., None]
+    others = lattice.nodes.sample_points(some.shape[1])[..., None]
+    area = lattice.mean_area * lattice.dependence_cells(lattice.target(None))
+    count = PROBES // (8 if drift.callback else 1)
+    profiles = []
+    for axis, nodes in enumerate(lattice.nodes.axes.values()):
+        places = _places_along(nodes, count)
+        at = _on_axis(axis, places, others[1 - axis])
+        size = np.zeros(count)
+        for k in np.flatnonzero(step):
+            move = np.eye(len(step))[k, :, None, None] * step[k]
+            up, down = (model.evaluate_or_nan(drift, *at, *(some + h * move)) for h in (1, -1))
+            rise, height = np.nan_to_num([up[k] - down[k], up[k] + down[k]])
+            height -= np.median(height, axis=1, keepdims=True)
+            size += (np.abs(rise) + np.abs(height)).mean(axis=0) / (2 * step[k])
+        profiles.append((places, np.cumsum(size) * (area * model.geometry.green_factor / count)))
+    return profiles
 
-    @cached_property
-    def _profiles(self) -> list[tuple[Array, Array]]:
-        """For each coordinate, some places and the integral of that strength up to each."""
-        model, drift = self.model, self.model.equation.drift
-        if not depends(drift.exprs.flat, [S, T]):
-            return []
-        low, high = self.states.min(axis=0), self.states.max(axis=0)
-        step = np.maximum(high - low, 1e-6 * np.abs(high)) / 4
-        some = self.states[:: -(-len(self.states) // _ACROSS)].T[..., None]
-        others = model.lattice.nodes.sample_points(some.shape[1])[..., None]
-        area = (
-            model.lattice.mean_area
-            * model.lattice.dependence_cells(model.lattice.target(None))
-            * model.geometry.green_factor
-        )
-        count = _ALONG // (8 if drift.callback else 1)
-        profiles = []
-        for axis, nodes in enumerate(model.lattice.nodes.axes.values()):
-            places = _places_along(nodes, count)
-            at = _on_axis(axis, places, others[1 - axis])
-            size = np.zeros(count)
-            for k in np.flatnonzero(step):
-                move = np.eye(len(step))[k, :, None, None] * step[k]
-                up, down = (model.evaluate_or_nan(drift, *at, *(some + h * move)) for h in (1, -1))
-                rise, height = np.nan_to_num([up[k] - down[k], up[k] + down[k]])
-                height -= np.median(height, axis=1, keepdims=True)
-                size += (np.abs(rise) + np.abs(height)).mean(axis=0) / (2 * step[k])
-            profiles.append((places, np.cumsum(size) * (area / count)))
-        return profiles
 
-    def is_resolved_by(self, lattice: Lattice) -> bool:
-        """Tell whether splitting the lattice's rows in four splits their stiffness too.
+def has_stiff_pulse(model: Model, states: Array) -> bool:
+    """Tell whether splitting the lattice's rows in four fails to split their stiffness too.
 
-        A scheme errs by about the square of the stiffness within a row. If a pulse stays in one
-        row, that error follows no order on these lattices, and their differences do not show it.
-        """
-        for nodes, profile in zip(lattice.nodes.axes.values(), self._profiles, strict=False):
-            finer = np.interp(np.arange(4 * len(nodes) - 3) / 4, np.arange(len(nodes)), nodes)
-            coarse, fine = (
-                np.square(np.diff(np.interp(at, *profile))).sum() for at in (nodes, finer)
-            )
-            if fine - coarse / 4 > max(_HARMLESS, fine / 4):
-                return False
-        return True
+    A scheme errs by about the square of the stiffness within a row. If a pulse stays in one row,
+    that error follows no order on these lattices, and their differences do not show it.
+    """
+    if not depends(model.equation.drift.exprs.flat, [S, T]):
+        return False
+    axes = model.lattice.nodes.axes.values()
+    for nodes, profile in zip(axes, _stiffness_profiles(model, states), strict=True):
+        finer = np.interp(np.arange(4 * len(nodes) - 3) / 4, np.arange(len(nodes)), nodes)
+        coarse, fine = (np.square(np.diff(np.interp(at, *profile))).sum() for at in (nodes, finer))
+        if fine - coarse / 4 > max(HARMLESS, fine / 4):
+            return True
+    return False
 
 
 def steps_over_the_drift(model: Model, states: Array) -> bool:
@@ -180,4 +161,23 @@ def steps_over_the_drift(model: Model, states: Array) -> bool:
         return np.nan_to_num(model.evaluate_or_nan(model.equation.drift, *middle, *along))
 
     nodes = np.linspace(0, 1, steps)
-    return not resolves(nodes, drift, _HARMLESS * np.abs(drift(nodes)).mean(axis=1), _ALONG * 4)
+    return not resolves(nodes, drift, HARMLESS * np.abs(drift(nodes)).mean(axis=1), PROBES * 4)
+
+
+def unresolved_on_level(
+    model: Model, question: Question, points: Array, states: Array
+) -> str | None:
+    """Name what a level of `multilevel` steps over, given `states` shaped (path, point, d)."""
+    pulse = has_stiff_pulse(model, states.reshape(-1, len(model.x)))
+    if pulse or steps_over_the_drift(model, states[:, -1]):
+        return "the drift"
+    in_equation = unresolved_in_equation(model, strict=True)
+    return in_equation or unresolved_in_question(question, model, points)
+
+
+def too_coarse(feature: str, result: str) -> Finding:
+    """Return the finding for a `feature` that the grid of a `result` does not resolve."""
+    return Finding(
+        f"This grid is too coarse for {feature}: much of that lies between its nodes, so the "
+        f"{result} is that of another problem. Take more cells, or let multilevel choose the grids."
+    )

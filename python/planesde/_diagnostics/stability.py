@@ -18,16 +18,9 @@ from .._symbolic.graph.expr import depends
 from .._symbolic.graph.variables import S, T
 from .._symbolic.tracing.coefficient import low_discrepancy_points
 from .findings import Finding
+from .thresholds import HARMLESS, OSCILLATING, OUTLIERS, STATES
 
 Eigenvalues: TypeAlias = NDArray[np.complex128]  # Those of ∂b/∂x at some states, shaped (state, d).
-
-_STATES = 16  # The slope is taken at so many values of the data, and as many of the solution.
-_STRAY_STATES = 3  # So many of them may be stiffer than the rest without doing harm.
-
-# For b = -Lx the solution is x0 J₀(2 √(L s t)). At L s t = 16 it has made about one whole swing.
-_OSCILLATING = 16
-
-_SLIGHT = 0.02  # An odd-even mode below this share of the solution's size is not worth a warning.
 
 
 def some_states(values: Array, count: int) -> Array:
@@ -43,7 +36,7 @@ def _euler_instability(model: Model, eigenvalues: Eigenvalues) -> float:
     """
     restoring = np.maximum(-eigenvalues.real.min(axis=1), 0).mean()
     s, t = model.lattice.default_point
-    if restoring * s * t < _OSCILLATING:
+    if restoring * s * t < OSCILLATING:
         return 0.0
     ds, dt = (np.square(steps).sum() / steps.sum() for steps in model.lattice.area_factors)
     return float(restoring * (s * dt + t * ds) / 2)
@@ -51,7 +44,7 @@ def _euler_instability(model: Model, eigenvalues: Eigenvalues) -> float:
 
 def _diamond_instability(model: Model, eigenvalues: Eigenvalues) -> float:
     """For b = -Lx, successive fronts alternate in sign and grow if g L |cell| / 4 exceeds 1."""
-    restoring = np.sort(-eigenvalues.real.min(axis=1))[-1 - _STRAY_STATES]
+    restoring = np.sort(-eigenvalues.real.min(axis=1))[-OUTLIERS]
     return float(max(restoring, 0) * model.lattice.largest_area * model.geometry.green_factor / 4)
 
 
@@ -70,9 +63,9 @@ def instability(model: Model, values: Array) -> float:
     d = len(model.x)
     if not depends(drift.exprs.flat, model.x):
         return 0.0
-    count = _STATES
+    count = STATES
     if depends(drift.exprs.flat, [S, T]) and not drift.callback:
-        count *= 16  # Such a drift may be stiff in a small part of the domain alone.
+        count *= STATES  # Such a drift may be stiff in a small part of the domain alone.
     points = model.lattice.nodes.sample_points(count)
     reached = some_states(values.reshape(-1, d), count)
     states = np.concatenate([model.data.before(points), reached], axis=1)
@@ -113,7 +106,7 @@ def _velocity_matters(model: Model, geometry: WaveGeometry) -> bool:
     cells = geometry.damping.variance_fraction * lattice.dependence_cells(lattice.target(None))
     u0 = np.abs(geometry.data.u0(lattice.mesh.positions[::2])).max(axis=1)
     size = model.typical_step * np.sqrt(cells) + u0
-    return bool((v0 > _SLIGHT * size * geometry.damping.samples.max()).any())
+    return bool((v0 > HARMLESS * size * geometry.damping.samples.max()).any())
 
 
 def damping_stiffness(model: Model) -> float:

@@ -57,10 +57,13 @@ class RunningMoments:
     extremes: Array | None = None
 
     @classmethod
-    def of(cls, samples: Array, threads: int) -> RunningMoments:
-        """Summarise the `samples` along their first axis."""
+    def of(cls, samples: Array, threads: int, depth: int = 0) -> RunningMoments:
+        """Summarise the `samples` along their first axis, with so many extremes as `depth`."""
         moments = _core.reduce_moments(samples.reshape(len(samples), -1), threads)
-        return cls(len(samples), moments.reshape(2, *samples.shape[1:]))
+        extremes = Extremes(depth)
+        if depth:
+            extremes.add(samples)
+        return cls(len(samples), moments.reshape(2, *samples.shape[1:]), extremes.values)
 
     def merge(self, later: RunningMoments) -> RunningMoments:
         """Summarise these samples and the `later` ones, by the update of Chan, Golub and LeVeque.
@@ -76,14 +79,17 @@ class RunningMoments:
         return RunningMoments(count, merged.reshape(self.moments.shape), extremes)
 
     def part(self, index: Any) -> RunningMoments:
-        """Select some quantities by a tuple `index`. The result treats samples as independent."""
+        """Select some quantities by a tuple `index`."""
         index = (slice(None), *index)
         extremes = None if self.extremes is None else self.extremes[(slice(None), *index)]
         return RunningMoments(self.count, self.moments[index], extremes)
 
-    def with_mean_shifted(self, shift: Array) -> RunningMoments:
-        """Add `shift` to the mean, and leave the variance and the extremes as they are."""
-        return dataclasses.replace(self, moments=self.moments + np.array([shift, 0 * shift]))
+    def reshaped(self, shape: tuple[int, ...]) -> RunningMoments:
+        """Give the quantities another `shape`. The result treats the samples as independent."""
+        extremes = self.extremes
+        if extremes is not None:
+            extremes = extremes.reshape(*extremes.shape[:2], *shape)
+        return RunningMoments(self.count, self.moments.reshape(2, *shape), extremes)
 
     @property
     def mean(self) -> Array:
@@ -128,7 +134,7 @@ class ReplicateMoments(RunningMoments):
     For equal counts that is the usual Σ (m_r - m)² / (R (R - 1)).
     """
 
-    counts: Array = field(kw_only=True)  # The n_r, shaped to broadcast with the `means`.
+    counts: Array = field(kw_only=True)  # The n_r.
     means: Array = field(kw_only=True)  # The m_r, along the first axis.
 
     @classmethod
@@ -139,7 +145,7 @@ class ReplicateMoments(RunningMoments):
         whole = functools.reduce(
             RunningMoments.merge, (moments.part((r,)) for r in range(len(means)))
         )
-        counts = np.full((len(means), *[1] * (means.ndim - 1)), float(by_replicate.count))
+        counts = np.full(len(means), float(by_replicate.count))
         return cls(whole.count, whole.moments, by_replicate.extremes, counts=counts, means=means)
 
     def merge(self, later: RunningMoments) -> ReplicateMoments:
@@ -148,10 +154,17 @@ class ReplicateMoments(RunningMoments):
         present = len(later.means)
         counts, means = self.counts.copy(), self.means.copy()
         counts[:present] += later.counts
-        means[:present] += (later.means - means[:present]) * (later.counts / counts[:present])
+        means[:present] += ((later.means - means[:present]).T * later.counts / counts[:present]).T
         whole = super().merge(later)
         return ReplicateMoments(
             whole.count, whole.moments, whole.extremes, counts=counts, means=means
+        )
+
+    def part(self, index: Any) -> ReplicateMoments:
+        whole = super().part(index)
+        means = self.means[(slice(None), *index)]
+        return dataclasses.replace(
+            self, moments=whole.moments, extremes=whole.extremes, means=means
         )
 
     @property
@@ -163,7 +176,7 @@ class ReplicateMoments(RunningMoments):
         """
         replicates = len(self.means)
         scale = np.sqrt(replicates / (replicates - 1 or np.nan)) * self.counts / self.count
-        return np.asarray((self.means - self.mean) * scale)
+        return np.asarray((self.means - self.mean).T * scale).T
 
     @property
     def stderr(self) -> Array:

@@ -81,12 +81,29 @@ def _checked_samples(sampler: Sampler, batch: Noise, run: Run) -> Array:
     return samples
 
 
-def _batches(sampler: Sampler, noise: Noise, run: Run) -> Iterator[Array]:
-    """Yield the samples of all paths in order, a batch at a time."""
+def _batch_size(sampler: Sampler, noise: Noise, run: Run) -> int:
     # Rounded down to a power of two, this still gives each lane of each thread a path.
     filling = min(2 * lanes * run.threads - 1, _LARGEST_BATCH_FLOATS / sampler.floats)
-    size = _slice_size(noise, max(_BATCH_FLOATS / sampler.floats, filling))
+    return _slice_size(noise, max(_BATCH_FLOATS / sampler.floats, filling))
+
+
+def _batches(sampler: Sampler, noise: Noise, run: Run) -> Iterator[Array]:
+    """Yield the samples of all paths in order, a batch at a time."""
+    size = _batch_size(sampler, noise, run)
     return (_checked_samples(sampler, batch, run) for batch in _slices(noise, size))
+
+
+def _require_memory(sampler: Sampler, noise: Noise, run: Run) -> None:
+    """Refuse an average that would not fit.
+
+    It holds a batch, a summary of each replicate for each doubling of the batches, and extremes.
+    Each of those is about half as large as the `floats` of one path.
+    """
+    size = min(_batch_size(sampler, noise, run), noise.paths)
+    summaries = (noise.replicates or 1) * (1 + (noise.paths // size).bit_length())
+    extremes = 2 * tail_length(noise.all_paths) * sampler.extremes
+    floats = (size + summaries + extremes) * sampler.floats
+    memory.require("This estimate", floats, "Keep fewer nodes with at=, or fewer entries of f.")
 
 
 def tail_length(paths: int) -> int:
@@ -149,6 +166,7 @@ def average(
     If the noise has replicates, the result is a `ReplicateMoments`.
     """
     with Run(threads, progress, noise.cells * sampler.sweeps) as run:
+        _require_memory(sampler, noise, run)
 
         def summary(paths: Noise) -> RunningMoments:
             return merge_batches(_distribute(_moments, sampler, paths, run, executor))
@@ -180,9 +198,14 @@ def collect(
 
 
 def estimate(
-    mean: Array, stderr: Array, paths: int, info: dict[str, Any], bias: Any = math.nan
+    mean: Array,
+    stderr: Array,
+    paths: int,
+    info: dict[str, Any],
+    bias: Any = math.nan,
+    bias_stderr: Any = 0.0,
 ) -> Estimate:
     """Return an Estimate, which holds plain numbers if it is scalar."""
-    if np.ndim(mean) == 0:
-        return Estimate(float(mean), float(stderr), paths, info, float(bias))
-    return Estimate(mean, stderr, paths, info, bias)
+    plain: Callable[[Any], Any] = float if np.ndim(mean) == 0 else np.asarray
+    mean, stderr, bias, bias_stderr = map(plain, (mean, stderr, bias, np.nan_to_num(bias_stderr)))
+    return Estimate(mean, stderr, paths, info, bias, bias_stderr=bias_stderr)

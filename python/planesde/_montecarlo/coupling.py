@@ -14,16 +14,21 @@ the part of the difference that is odd in the detail cancels.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
+from typing import TypeVar, cast
 
 import numpy as np
 
 from .._base.checks import Array
 from .._base.run import Run
+from .._engine.moments import RunningMoments
 from .._noise.noise import Noise, materialised
 from .._noise.resampling import antithetic, coarsen
 from .average import Sampler
+
+MomentsT = TypeVar("MomentsT", bound=RunningMoments)
 
 _MOST_MATERIALISED = 1 << 18  # So many increments of a path, 2 MB, may be kept in memory.
 
@@ -40,7 +45,7 @@ def can_materialise(noise: Noise) -> bool:
 def coupled_differences(
     finest: Noise, levels: Sequence[Sequence[Sampler]], antithetic_levels: int = 0
 ) -> Sampler:
-    """Return a sampler of (P_0, P_1 - P_0, P_2 - P_1, …), shaped (path, term, ...).
+    """Return a sampler of (P_0, …, P_n, P_1 - P_0, …, P_n - P_(n-1)), shaped (path, term, ...).
 
     `levels` holds one or more samplers for each grid, the coarsest first, and the P are their
     samples in that order. The last grid is that of `finest`, whose batches the result takes. Each
@@ -78,10 +83,11 @@ def coupled_differences(
                 pairs = zip(samples, samplers, strict=True)
                 samples = [(own + sampler.draw(opposite, run)) / 2 for own, sampler in pairs]
             values = samples + values
-        return np.diff(np.stack(values, axis=1), axis=1, prepend=0)
+        differences = [fine - coarse for coarse, fine in itertools.pairwise(values)]
+        return np.stack(values + differences, axis=1)
 
-    # The samples are held three times: as they are, stacked, and as differences.
-    floats = 3 * sum(sampler.floats for samplers in levels for sampler in samplers)
+    # The samples are held with their differences, and again when both are stacked.
+    floats = 4 * sum(sampler.floats for samplers in levels for sampler in samplers)
     if in_memory:
         floats += 4 * _increments_per_path(finest) // 3  # The levels have 1 + 1/4 + 1/16 + ….
     sweeps = sum(
@@ -90,3 +96,10 @@ def coupled_differences(
         for sampler in samplers
     )
     return Sampler(draw, floats, sweeps, extremes=True)
+
+
+def values_and_differences(stats: MomentsT) -> tuple[list[MomentsT], list[MomentsT]]:
+    """Split the moments of `coupled_differences` into those of each P_l and of each difference."""
+    terms = [cast(MomentsT, stats.part((k,))) for k in range(len(stats.mean))]
+    levels = (len(terms) + 1) // 2
+    return terms[:levels], terms[levels:]

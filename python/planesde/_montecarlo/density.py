@@ -32,17 +32,10 @@ from .._noise.layout import layout_of
 from .._noise.noise import Noise, with_supplied
 from .._schemes.green import green_function
 from .._schemes.model import Model
-from .._schemes.sweeps.sweeper import Sweep
 from .._symbolic.graph.expr import ONE, Expr, Exprs, expr_array, substitute, variable
 from .._symbolic.graph.variables import AREA
 from .average import Sampler
-from .girsanov import (
-    driftless,
-    inverse_diffusion,
-    log_weight_term,
-    noise_shift,
-    with_twice_the_drift,
-)
+from .girsanov import driftless, inverse_diffusion, log_weight_term
 
 _POINTS_PER_SWEEP = 16  # The sums of more points would leave the cache.
 
@@ -103,25 +96,6 @@ class Bridge:
         if self.green is None:
             return noise
         return with_supplied(noise, {"green": self.green[..., None]})
-
-    def energy_sweep(self) -> Sweep:
-        """Return a sweep that gives an A for each path, with E exp A about E w² / (E w)².
-
-        It is the energy of `girsanov.energy_sweep`, less the part of θ = σ⁺ b̄ along G, which the
-        bridge removes: A = Σ |θ|² |cell| - |Σ θ G |cell||² / v.
-        """
-        model = self.model
-        theta = noise_shift(model)
-        per_area = expr_array([theta @ theta, *theta * expr_array(self._cell_green)])
-        terms = per_area * expr_array(model.geometry.cell_area)
-        sweep = model.sweeps.sums_over_past(with_twice_the_drift(model), terms, single(self.target))
-
-        def energies(noise: Noise, run: Run) -> Array:
-            _, sums = sweep(self._with_green(noise), run)
-            energy, along_green = sums[:, 0], sums[:, 1:]
-            return np.asarray(energy - np.square(along_green).sum(axis=1) / self.variance)
-
-        return energies
 
     def log_sampler(self, points: Array) -> Sampler:
         """Return a sampler of log(φ(y) w), shaped (path, point), for points shaped (point, d).

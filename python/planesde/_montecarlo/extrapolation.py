@@ -1,124 +1,107 @@
-"""Richardson's and Aitken's extrapolation of estimates on grids that are each twice as fine.
+"""Richardson's extrapolation when the order is not known and the estimates are noisy.
 
-Let S_l be the estimate on level l, and D_l = S_l - S_(l-1). If the error of S_l is of the order p
-in the side of a cell, then successive differences have the ratio r = 2^(-p), and the limit is
+Let S_0, …, S_n be estimates on grids that are each twice as fine, with the errors e_l = S_l - S_∞.
+Only the differences D_l = e_l - e_(l-1) are seen, each with sampling noise of the variance σ_l².
+Richardson's method takes e_l = A 2^(-pl) for a known order p, and solves for e_n. Here
 
-    S_l + D_(l+1) + D_(l+2) + … = S_l + τ D_l,    τ = r + r² + … = r / (1 - r).
+    e_l = a (α 2^(-pl) + κ β 2^(-ql) + ε γ_l 2^(-rl)),
 
-Richardson's method knows r, and Aitken's measures it. Every quantity here is a weighted sum of the
-last few differences, and is given by its weights, the coarsest first, since those also give its
-standard error. `_diagnostics/convergence.py` decides which method applies.
+with independent standard normal α, β and γ_l. The second term is the next one of the expansion, and
+the third is an error that follows no pattern. For one such *expansion* and one amplitude a, the
+errors and the differences are jointly Gaussian. With C = Cov D + diag σ² and c = Cov(D, -e_n),
+
+    E(-e_n | D) = w · D,    w = C⁻¹ c,    Var(e_n | D) = Var e_n - w · c.
+
+Without noise and with κ = ε = 0 that is Richardson's correction D_n / (2^p - 1). With much noise it
+leans on the coarser differences, which are better known. Several expansions are averaged by Bayes's
+rule, so the data chooses the order, and what it leaves open is part of the error.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import functools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._base.checks import Array
 
-SECOND_ORDER_RATIO = 0.25
-HALF_ORDER_RATIO = math.sqrt(0.5)
+
+class Expansion(NamedTuple):
+    """The constants of one formula for e_l, and its probability before any data is seen."""
+
+    prior: float
+    p: float
+    q: float
+    kappa: float
+    r: float
+    epsilon: float
+
+    def covariance(self, count: int) -> Array:
+        """Return the covariance of (D_1, …, D_n, -e_n) for a = 1 and n = `count`."""
+        levels = np.arange(count + 1)
+        terms = np.column_stack(
+            [
+                2.0 ** (-self.p * levels),
+                self.kappa * 2.0 ** (-self.q * levels),
+                np.diag(self.epsilon * 2.0 ** (-self.r * levels)),
+            ]
+        )
+        changes = np.diff(terms, axis=0, append=0)
+        return np.asarray(changes @ changes.T)
 
 
-def denoised_magnitude(value: Array, stderr: Array, allowance: float) -> Array:
-    """Return √max(value² - allowance · stderr², 0).
+@functools.cache
+def _covariances(expansions: tuple[Expansion, ...], count: int) -> Array:
+    """Return the covariances, shaped (expansion, 1, count + 1, count + 1)."""
+    return np.array([each.covariance(count) for each in expansions])[:, None]
 
-    Sampling noise adds stderr² to the mean of value². The allowance 1 takes just that away, and the
-    allowance k² leaves nothing of a value within k standard errors of zero.
+
+def _squared_amplitude(d: Array, noise: Array, unit_variances: Array) -> Array:
+    """Return a² for each expansion and entry: the largest that any difference shows clearly.
+
+    It is at least what the best known difference cannot exclude. An error that hides in the noise
+    therefore counts as being as large as that noise, and not as zero.
     """
-    return np.sqrt(np.maximum(np.square(value) - allowance * np.square(stderr), 0))
+    shown = ((d**2 - 4 * noise) / unit_variances).max(axis=-1)
+    not_excluded = ((d**2 + noise) / unit_variances).min(axis=-1)
+    largest = ((d**2 + noise) / unit_variances).max(axis=-1)
+    return np.asarray(np.maximum(np.maximum(shown, not_excluded), np.finfo(float).eps * largest))
 
 
-class Measurement(NamedTuple):
-    """A Monte Carlo estimate and its standard error."""
+def averaged_extrapolation(
+    expansions: tuple[Expansion, ...], differences: Array, stderrs: Array
+) -> tuple[Array, Array]:
+    """Return weights w such that S_n + Σ w_l D_l estimates the limit, and the error that is left.
 
-    value: Array
-    stderr: Array
-
-    def exceeds(self, standard_errors: float) -> NDArray[np.bool_]:
-        """Tell for each entry whether it lies more than so many standard errors from zero."""
-        return np.asarray(np.abs(self.value) > standard_errors * self.stderr)
-
-    def magnitude(self, allowance: float) -> Array:
-        """Return the size of the value without its noise, as `denoised_magnitude` does."""
-        return denoised_magnitude(self.value, self.stderr, allowance)
-
-
-@dataclass(frozen=True)
-class Differences:
-    """The last two or three differences D_l, whose sampling errors may be correlated.
-
-    Attributes:
-        means: The differences along the first axis, the coarsest first.
-        stderr_of_sum: Maps weights w, shaped like `means`, to the standard error of Σ w_l D_l.
+    The arguments and w have the levels on their first axis, and any entries on the others. The
+    error is a root mean square. It leaves out the sampling noise in Σ w_l D_l, which the caller
+    knows better, with its correlations.
     """
+    count = len(differences)
+    size = np.hypot(differences, stderrs).max(axis=0).ravel()
+    unit = np.where(size > 0, size, 1)[:, None]
+    d = differences.reshape(count, -1).T / unit  # This is shaped (entry, level).
+    noise = np.square(stderrs.reshape(count, -1).T / unit) + (size == 0)[:, None]
 
-    means: Array
-    stderr_of_sum: Callable[[Array], Array]
+    joint = _covariances(expansions, count)
+    unit_variances = np.diagonal(joint, axis1=-2, axis2=-1)[..., :-1]
+    joint = joint * _squared_amplitude(d, noise, unit_variances)[..., None, None]
+    covariance = joint[..., :-1, :-1] + noise[..., None] * np.eye(count)
+    cross = joint[..., -1, :-1]
+    solved = np.linalg.solve(covariance, np.stack(np.broadcast_arrays(cross, d), axis=-1))
+    weights = solved[..., 0]  # This is shaped (expansion, entry, level).
 
-    def __len__(self) -> int:
-        return len(self.means)
+    log_likelihood = -((solved[..., 1] * d).sum(axis=-1) + np.linalg.slogdet(covariance)[1]) / 2
+    priors = np.array([[each.prior] for each in expansions])
+    posterior = priors * np.exp(log_likelihood - log_likelihood.max(axis=0))
+    posterior /= posterior.sum(axis=0)
 
-    def for_each_entry(self, weights: Sequence[float] | Array) -> Array:
-        """Repeat a list of weights for every entry of a difference, on further axes."""
-        return np.multiply.outer(weights, np.ones_like(self.means[0]))
-
-    def combine(self, weights: Sequence[float] | Array) -> Measurement:
-        """Return Σ w_l D_l. The last weight belongs to the last difference, and so on backwards."""
-        padded = self.for_each_entry([0, 0, *weights][-len(self) :])
-        return Measurement((padded * self.means).sum(axis=0), self.stderr_of_sum(padded))
-
-
-@dataclass(frozen=True)
-class Richardson:
-    """Richardson's extrapolation R_l = S_l + τ D_l, for a known `ratio` r of the differences.
-
-    For the order 2, τ = 1/3. Each property gives weights for (D_(l-2), D_(l-1), D_l).
-    """
-
-    ratio: float
-
-    @property
-    def _tail(self) -> float:
-        return self.ratio / (1 - self.ratio)
-
-    @property
-    def correction(self) -> Array:
-        """The weights of R_l - S_l = τ D_l."""
-        return np.array([0, 0, self._tail])
-
-    @property
-    def last_change(self) -> Array:
-        """The weights of C_l = R_l - R_(l-1) = (1 + τ) D_l - τ D_(l-1).
-
-        For the order 2 that is (4 D_l - D_(l-1)) / 3. It vanishes if the differences have exactly
-        the assumed ratio, and so it measures the error that the extrapolation leaves.
-        """
-        return np.array([0, -self._tail, 1 + self._tail])
-
-    @property
-    def previous_change(self) -> Array:
-        """The weights of C_(l-1)."""
-        return np.array([-self._tail, 1 + self._tail, 0])
-
-
-def geometric_tail(ratio: Array) -> Array:
-    """Return τ = r + r² + … = 1 / (1 - r) - 1."""
-    return np.asarray(1 / (1 - ratio) - 1)
-
-
-def aitken_correction(ratio: Array) -> Array:
-    """Return the weights of Aitken's correction for (D_(l-1), D_l), given r = D_l / D_(l-1).
-
-    The correction is τ D_l = D_l² / (D_(l-1) - D_l), and the weights (-τ², τ (2 + τ)) are its
-    gradient. It is homogeneous of degree 1, so they give its value exactly. They give its standard
-    error to first order, with the noise in r counted.
-    """
-    tail = geometric_tail(ratio)
-    return np.array([-np.square(tail), tail * (2 + tail)])
+    # The variance of a mixture is the mean of the variances plus the variance of the means.
+    mean_weights = (posterior[..., None] * weights).sum(axis=0)
+    within = joint[..., -1, -1] - (weights * cross).sum(axis=-1)
+    between = np.square(((weights - mean_weights) * d).sum(axis=-1))
+    from_noise = (mean_weights**2 * noise).sum(axis=-1)
+    variance = (posterior * (within + between)).sum(axis=0) - from_noise
+    error = size * np.sqrt(np.maximum(variance, 0))
+    return mean_weights.T.reshape(differences.shape), error.reshape(differences.shape[1:])

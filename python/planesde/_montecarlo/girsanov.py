@@ -69,31 +69,8 @@ def driftless(model: Model) -> list[Unknown]:
     return model.solution(expr_array(np.zeros(len(model.x))))
 
 
-def with_twice_the_drift(model: Model) -> list[Unknown]:
-    """Return the unknowns of the solution for the drift 2b."""
-    return model.solution(expr_array(model.drift * 2))
-
-
-def _inputs_and_sums(
-    model: Model, f: Observable | None, unknowns: list[Unknown], terms: Exprs, nodes: Selection
-) -> SweepWithSums:
-    if f is None:
-        return model.sweeps.sums_over_past(unknowns, terms, nodes)
-    return f.inputs_and_sums(model, unknowns, terms, nodes)
-
-
 def log_weight_sweep(model: Model, f: Observable | None, nodes: Selection) -> SweepWithSums:
     """Return a sweep that gives the inputs of f on X⁰, or without an f X⁰ itself, and log w."""
-    return _inputs_and_sums(model, f, driftless(model), log_weight_term(model), nodes)
-
-
-def energy_sweep(model: Model, f: Observable | None, nodes: Selection) -> SweepWithSums:
-    """Return a sweep whose sums are the energy A = Σ |θ|² |cell| along paths with the drift 2b.
-
-    The square w² is the weight of the drift 2b times exp A, so E w² = E exp A along those paths.
-    They lead straight to the heavy weights, which a sample of w itself is likely to miss.
-    """
-    theta = noise_shift(model)
-    unknowns = with_twice_the_drift(model)
-    terms = expr_array([theta @ theta * model.geometry.cell_area])
-    return _inputs_and_sums(model, f, unknowns, terms, nodes)
+    if f is None:
+        return model.sweeps.sums_over_past(driftless(model), log_weight_term(model), nodes)
+    return f.inputs_and_sums(model, driftless(model), log_weight_term(model), nodes)

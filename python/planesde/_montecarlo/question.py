@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import ClassVar, Protocol, TypeAlias
 
 from .._base.checks import Array
+from .._equations.equation import Equation
 from .._lattices.selection import Selection
-from .._schemes.diamond import variance_reduced
+from .._schemes.diamond import averaged, has_functions_to_average, variance_reduced
 from .._schemes.model import Model
 from .._symbolic.graph.expr import Exprs
 from . import samplers
@@ -41,12 +42,21 @@ class Question(Protocol):
     def with_best_scheme(self, model: Model) -> Model:
         """Return the `model` with the scheme of second order that suits these samples best."""
 
+    def is_random(self, equation: Equation) -> bool:
+        """Tell whether the samples depend on the noise."""
+
     def unresolved(self, model: Model, points: Array) -> str | None:
         """Name a feature of the question that falls between the model's nodes, or return None.
 
         The answer is wanted at the `points`, whose last axis holds two coordinates. The name goes
         into a warning. The equation and f are examined elsewhere, alike for every question.
         """
+
+
+def for_the_limit(model: Model, nodes: Selection, f: Observable | None) -> Model:
+    """Return `averaged(model, nodes)`, or the `model` itself if that would change nothing."""
+    has_weights = f is not None and f.reads_whole_path
+    return averaged(model, nodes) if has_weights or has_functions_to_average(model) else model
 
 
 @dataclass(frozen=True)
@@ -65,6 +75,9 @@ class MeanQuestion:
 
     def with_best_scheme(self, model: Model) -> Model:
         return variance_reduced(model)
+
+    def is_random(self, equation: Equation) -> bool:
+        return any(expr.value != 0 for expr in equation.sigma.flat)
 
     def unresolved(self, model: Model, points: Array) -> str | None:
         return None

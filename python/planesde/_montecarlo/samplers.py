@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .._base.run import Run
+from .._engine.sources import lanes
 from .._lattices.selection import Selection
 from .._noise.noise import Noise
 from .._schemes.model import Model
@@ -25,14 +26,18 @@ def direct(model: Model, f: Observable, nodes: Selection) -> Sampler:
 
 
 def powers(model: Model, nodes: Selection) -> Sampler:
-    """Return a sampler of X and (X - c)², stacked on a last axis, with c = `model.data.start`."""
+    """Return a sampler of X and (X - c)², stacked on a last axis.
+
+    c is the mean of the first few paths of this model. It moves with the mean from one lattice to
+    the next, so the error of the grid in E (X - c)² is about that in the variance.
+    """
     shape = model.equation.shape
     solution = model.sweeps.values_at(model.solution(), nodes, shape)
-    start = model.data.start.reshape(shape)
+    centre = solution(model.noise[:lanes], Run(1)).mean(axis=0)
 
     def draw(batch: Noise, run: Run) -> Array:
         values = solution(batch, run)
-        return np.stack([values, np.square(values - start)], axis=-1)
+        return np.stack([values, np.square(values - centre)], axis=-1)
 
     return Sampler(draw, 4 * math.prod([*nodes.shape, *shape]))
 

@@ -19,6 +19,7 @@ import numpy as np
 from .._base.checks import Array
 from .._base.run import Run
 from .._derivatives.tangents import Tangents
+from .._equations.equation import Equation
 from .._lattices.selection import Selection, single
 from .._noise.noise import Noise
 from .._schemes.diamond import second_order
@@ -107,3 +108,7 @@ class DerivativeQuestion:
 
     def with_best_scheme(self, model: Model) -> Model:
         return second_order(model)
+
+    def is_random(self, equation: Equation) -> bool:
+        """A parameter may switch on a diffusion that is zero at its present value."""
+        return any(expr.value != 0 for expr in (equation.symbolic or equation).sigma.flat)

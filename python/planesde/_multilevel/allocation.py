@@ -7,14 +7,14 @@ import numpy as np
 from .._base.checks import Array
 
 
-def optimal_paths(variances: Array, costs: Array, precision: float = 1.0) -> Array:
-    """Return the cheapest numbers of paths N_l for which Σ V_l / N_l = 1 / precision.
+def optimal_paths(variances: Array, costs: Array) -> Array:
+    """Return the cheapest numbers of paths N_l for which Σ V_l / N_l = 1.
 
     One path of part l has the variance V_l and the cost C_l, and the parts are independent. By a
     Lagrange multiplier, Σ N_l C_l is least for
 
-        N_l = precision · √(V_l / C_l) · Σ_k √(V_k C_k).
+        N_l = √(V_l / C_l) · Σ_k √(V_k C_k).
 
-    It is then precision · (Σ_k √(V_k C_k))². The numbers are not rounded.
+    It is then (Σ_k √(V_k C_k))². The numbers are not rounded.
     """
-    return np.asarray(precision * np.sqrt(variances / costs) * np.sqrt(variances * costs).sum())
+    return np.asarray(np.sqrt(variances / costs) * np.sqrt(variances * costs).sum())

@@ -1,4 +1,4 @@
-"""The default estimator: second-order schemes on Sobol paths, with Richardson's extrapolation.
+"""The default estimator: second-order schemes on Sobol paths, extrapolated to the limit.
 
 With Sobol points the coarsest level has hardly more variance than the differences above it. So the
 first four levels share one set of paths, on which their sum has less variance than its terms. Any
@@ -10,113 +10,151 @@ further, cheap set of paths.
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from .._base.checks import Array
-from .._diagnostics.stopping import ErrorBudget, tolerance_not_met
+from .._diagnostics.convergence import has_exploded
+from .._diagnostics.findings import Finding
+from .._diagnostics.tails import doubts_about
+from .._diagnostics.thresholds import (
+    AIM,
+    BIAS_SHARE,
+    FIRST_LEVELS,
+    GROWTH_EXPONENT,
+    LEAST_GROWTH,
+    MOST_GROWTH,
+    PILOT_PATHS,
+    REPLICATES,
+    WORTHWHILE,
+)
+from .._noise.sobol import MOST_POINTS
 from .allocation import optimal_paths
-from .problem import FIRST_LEVELS, Answer, Problem
-from .sample_set import REPLICATES, SampleSet, path_cost, variance_of_sum
-from .telescoping import SECOND_LEVEL, TelescopingSum
-
-# A set that needs less than the first of these factors is left alone. Any other grows by at least
-# the second, so that stages are few, and at most the third, since its variance may be poorly known.
-_NEGLIGIBLE_GROWTH = 1.05
-_LEAST_GROWTH = 1.1
-_MOST_GROWTH = 8
-
-# With Sobol points the variance falls faster than the 1 / N that the allocation assumes. A set
-# therefore grows only by this power of the factor that it seems to need.
-_GROWTH_EXPONENT = 0.8
-
-# A coarse set is considered while the shared set's variance is over so many tol². It is drawn if it
-# brings the work below this share, and starts with so many times the paths of the shared set.
-_FAR_FROM_DONE = 2
-_WORTHWHILE = 0.6
-_COARSE_SIZE = 8
-
-_RETRIES = 2  # A run that blows up starts again one level finer, at most so many times.
+from .problem import Answer, Problem
+from .sample_set import SampleSet, path_cost
+from .telescoping import TelescopingSum, variance_of
 
 
-def _coarse_set_pays(problem: Problem, shared: SampleSet) -> bool:
-    """Compare the least work (Σ √(V C))² of `optimal_paths`, with and without a coarse set."""
-    whole = variance_of_sum(shared.stats, np.s_[:]).max()
-    coarse = variance_of_sum(shared.stats, SECOND_LEVEL).max()
-    rest = variance_of_sum(shared.stats, np.s_[SECOND_LEVEL.stop :]).max()
-    relative_cost = path_cost(problem, shared.finest - 2) / shared.cost
-    return bool((np.sqrt(coarse * relative_cost) + np.sqrt(rest)) ** 2 < _WORTHWHILE * whole)
+class _Run:
+    """The sets of paths of a run that starts from the level `first`."""
+
+    def __init__(self, problem: Problem, first: int) -> None:
+        self.problem = problem
+        self.goal = problem.goal
+        self.shared = SampleSet(problem, first + FIRST_LEVELS - 1, levels=FIRST_LEVELS)
+        self.finer: list[SampleSet] = []
+        self.coarse: SampleSet | None = None
+
+    @property
+    def sets(self) -> list[SampleSet]:
+        return [self.shared, *self.finer, *([self.coarse] if self.coarse else [])]
+
+    @property
+    def finest(self) -> int:
+        return self.shared.finest + len(self.finer)
+
+    def add_level(self) -> bool:
+        """Add a finer level, unless there is no time for it."""
+        cells = PILOT_PATHS * path_cost(self.problem, self.finest + 1, levels=2)
+        if cells > self.goal.cells_left():
+            return False
+        self.goal.forecast(cells, cells)
+        self.finer.append(SampleSet(self.problem, self.finest + 1, levels=2))
+        return True
+
+    def add_coarse_set(self, total: TelescopingSum, target: Array) -> bool:
+        """Add a coarse set if it cuts the least work (Σ √(V C))² of `optimal_paths` by enough."""
+        shared, level = self.shared, self.shared.finest - 2
+        if self.coarse or not (total.variances[0] > 2 * target**2).any():
+            return False
+        second, top = shared.values[1].deviations, shared.values[-1].deviations
+        whole, coarse, rest = (variance_of(d / target).max() for d in (top, second, top - second))
+        cost = path_cost(self.problem, level, levels=1)
+        work = (np.sqrt(coarse * cost / shared.cost) + np.sqrt(rest)) ** 2
+        paths = MOST_GROWTH * shared.paths
+        if work >= WORTHWHILE * whole or paths * cost > self.goal.cells_left():
+            return False
+        self.coarse = SampleSet(self.problem, level, levels=1, paths=paths)
+        return True
+
+    def add_paths(self, total: TelescopingSum, target: Array, bias: Array) -> bool:
+        """Grow the sets towards the cheapest sizes that meet the `target`, as far as time allows.
+
+        Where noise hides the last difference, the `bias` falls with that noise, and counts as
+        variance of its set. Elsewhere it takes its share of the target.
+        """
+        shares, is_lasting = total.variances / target**2, total.limit.last_is_known
+        squared_bias = np.square(bias / target)
+        shares[len(self.finer)] += np.where(is_lasting, 0, squared_bias)
+        room = AIM * (1 - np.where(is_lasting, np.minimum(squared_bias, BIAS_SHARE), 0))
+        paths, costs = np.array([(each.paths, each.cost) for each in self.sets]).T
+        wanted = optimal_paths((shares / room).reshape(len(paths), -1).max(axis=1) * paths, costs)
+
+        growth = np.minimum((wanted / paths) ** GROWTH_EXPONENT, MOST_GROWTH)
+        growth[np.argmax(growth)] = max(growth.max(), LEAST_GROWTH)
+        added = np.where(growth >= LEAST_GROWTH, growth - 1, 0) * paths
+        stage = added @ costs
+        self.goal.forecast(stage, wanted @ costs, wanted.max() / (REPLICATES * MOST_POINTS))
+        added *= min(self.goal.cells_left() / stage / LEAST_GROWTH, 1)  # `grow` rounds up.
+        growing = np.flatnonzero(paths + added >= np.sqrt(LEAST_GROWTH) * paths)
+        for k in growing:
+            self.sets[k].grow(paths[k] + added[k])
+        return bool(growing.size)
+
+    def advance(self, total: TelescopingSum) -> list[Finding] | None:
+        """Take the next step towards the goal. If there is none, return the findings."""
+        goal, shared = self.goal, self.shared
+        bias = total.limit.cautious_bias
+        error = np.sqrt(total.variance + bias**2)
+        target = goal.next_target(total.mean, error)
+        unmet = error > goal.target(total.mean)
+        mostly_bias = bias**2 > np.maximum(BIAS_SHARE * target**2, total.variance / BIAS_SHARE)
+        biased = total.spreading | (unmet & mostly_bias & total.limit.last_is_known)
+        if biased.any() and self.finest < self.problem.last_level:
+            return None if self.add_level() else goal.not_met(error, None)
+        if (unmet & ~(biased & (total.variance <= (1 - BIAS_SHARE) * target**2))).any():
+            has_grown = self.add_coarse_set(total, target) or self.add_paths(total, target, bias)
+            return None if has_grown else goal.not_met(error, None)
+        if biased.any():
+            return goal.not_met(bias, self.problem.max_cells)
+        doubts = doubts_about(shared.values[-1], self.problem.far_values)
+        if doubts and goal.may_seek_evidence(MOST_GROWTH * shared.paths * shared.cost):
+            shared.grow(MOST_GROWTH * shared.paths)
+            return None
+        return doubts
 
 
-def _add_paths(problem: Problem, sets: list[SampleSet], variances: Array, target: Array) -> None:
-    """Grow the `sets` towards the cheapest sizes at which their `variances` add up to `target`."""
-    sizes = np.array([each.size for each in sets], float)
-    costs = np.array([each.cost * REPLICATES for each in sets])
-    # These are the variances for one path in each replicate, in units of the target.
-    unit_variances = (variances / target).reshape(len(sets), -1).max(axis=1) * sizes
-    wanted = optimal_paths(unit_variances, costs)
-    problem.require_affordable(wanted @ costs)
-    growths = wanted / sizes
-    neediest = int(np.argmax(growths))
-    for n, each in enumerate(sets):
-        if growths[n] > _NEGLIGIBLE_GROWTH or n == neediest:
-            factor = np.clip(growths[n] ** _GROWTH_EXPONENT, _LEAST_GROWTH, _MOST_GROWTH)
-            each.grow(sizes[n] * factor)
-
-
-def _estimate(problem: Problem, first: int) -> Answer:
-    """Start from the level `first`, and add levels or paths until the error meets the tolerance."""
-    shared = SampleSet(problem, first + FIRST_LEVELS - 1, levels=FIRST_LEVELS)
-    finer: list[SampleSet] = []
-    coarse: SampleSet | None = None
-    findings = []
-    while True:
-        sets = [shared, *finer] if coarse is None else [shared, *finer, coarse]
-        total = TelescopingSum.of(
-            shared.stats,
-            [each.stats for each in finer],
-            None if coarse is None else coarse.stats,
-            has_extremes=problem.question.f.has_extremes,
-            unseen=problem.unseen,
-        )
-        budget = ErrorBudget(problem.tol, total.variance, total.limit)
-        if budget.is_met:
-            break
-        finest = shared.finest + len(finer)
-        shared_variance = total.shared_variance.max()
-        if budget.wants_finer_level and finest < problem.last_level:
-            growth = shared_variance / problem.tol**2
-            problem.require_affordable(growth * shared.cost * shared.stats.count)
-            finer.append(SampleSet(problem, finest + 1, levels=2))
-        elif (
-            coarse is None
-            and shared_variance > _FAR_FROM_DONE * problem.tol**2
-            and _coarse_set_pays(problem, shared)
-        ):
-            coarse = SampleSet(problem, first + 1, levels=1, size=_COARSE_SIZE * shared.size)
-        elif budget.wants_more_paths:
-            _add_paths(problem, sets, total.variances, budget.target_variance)
-        else:
-            findings.append(tolerance_not_met(total.limit.bias, problem.tol, problem.max_cells))
-            break
-
+def _estimate(problem: Problem, first: int, may_restart: bool) -> Answer:
+    """Start from the level `first`, and add levels or paths until the goal is met."""
+    run = _Run(problem, first)
+    findings = None
+    while findings is None:
+        pairs = itertools.pairwise(run.shared.values)
+        if may_restart and any(has_exploded(*pair, problem.goal.tol) for pair in pairs):
+            raise FloatingPointError("A coarse level has exploded.")
+        total = TelescopingSum.of(run.shared, run.finer, run.coarse, problem.far_values)
+        findings = run.advance(total)
+    bias = total.limit.cautious_bias
     return Answer(
         mean=total.mean,
         stderr=np.sqrt(total.variance),
-        bias=total.limit.bias,
-        paths=sum(each.stats.count for each in sets),
-        levels=list(enumerate(total.terms, first if coarse is None else first + 1)),
-        findings=findings + problem.unseen.check_constant(shared.stats.part((0,))),
+        bias=bias,
+        bias_stderr=bias,
         order=total.limit.order,
+        paths=sum(each.paths for each in run.sets),
+        terms=total.terms,
+        findings=findings,
         replicates=REPLICATES,
     )
 
 
 def extrapolated(problem: Problem) -> Answer:
-    """Estimate the limit of ever finer grids."""
-    highest = min(problem.first_level + _RETRIES, problem.last_level - FIRST_LEVELS + 1)
+    """Estimate the limit of ever finer grids. A rare path may find a coarse one unstable."""
+    highest = min(problem.first_level + FIRST_LEVELS - 1, problem.last_level - FIRST_LEVELS + 1)
     for first in range(problem.first_level, highest):
         try:
-            return _estimate(problem, first)
-        except FloatingPointError:  # A rare path may find the coarsest grid unstable after all.
+            return _estimate(problem, first, may_restart=True)
+        except FloatingPointError:
             continue
-    return _estimate(problem, highest)
+    return _estimate(problem, highest, may_restart=False)

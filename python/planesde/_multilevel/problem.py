@@ -1,22 +1,24 @@
-"""What both multilevel estimators are given, and what they return."""
+"""What the multilevel estimators are given, and what they return."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from .._base.checks import Array
 from .._diagnostics.findings import Finding
 from .._diagnostics.first_level import Pilots, choose_first_level
-from .._diagnostics.variance_floors import UnseenEvents
+from .._diagnostics.tails import FarValues
+from .._diagnostics.thresholds import FIRST_LEVELS, PILOT_PATHS
 from .._engine.moments import RunningMoments
-from .._montecarlo.average import Sampler
-from .._montecarlo.question import Question
+from .._lattices.selection import Selection
+from .._montecarlo.average import Sampler, average
+from .._montecarlo.question import Question, for_the_limit
+from .._noise.noise import Noise
 from .._schemes.model import Model
+from .goal import Goal
 from .hierarchies.hierarchy import GridHierarchy
-
-FIRST_LEVELS = 4  # Both estimators begin with so many, since the bias needs three differences.
-_MOST_CELLS = 1e15  # A run of so many cells in all is refused as hopeless.
 
 
 class Execution(NamedTuple):
@@ -29,7 +31,7 @@ class Execution(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """A question that is to be answered to a root mean square error of `tol`.
+    """A question that is to be answered as the `goal` says.
 
     Attributes:
         key: The random key from which those of all the noises are derived.
@@ -39,29 +41,42 @@ class Problem:
 
     hierarchy: GridHierarchy
     question: Question
-    tol: float
+    goal: Goal
     max_cells: int
     key: int
     execution: Execution
     first_level: int
     last_level: int
     pilots: Pilots
-    unseen: UnseenEvents
 
     def sampler(self, model: Model) -> Sampler:
         """Return the question's sampler at the points, shaped (path, point, entry, direction)."""
         return self.hierarchy.sampler(self.question.sampler, model, self.question.f.exprs.size)
 
-    def require_affordable(self, cells: float) -> None:
-        """Raise a ValueError if a run that sweeps so many cells would never end."""
-        if not cells < _MOST_CELLS:
-            raise ValueError(f"tol={self.tol:g} would take {cells:.0e} cells. Use a larger tol.")
+    def best_sampler(self, noise: Noise) -> Sampler:
+        """Return that sampler for the scheme that comes closest to the limit on this `noise`."""
+        question = self.question
+
+        def sampler_of(model: Model, nodes: Selection) -> Sampler:
+            return question.sampler(for_the_limit(model, nodes, question.f), nodes)
+
+        model = question.with_best_scheme(self.hierarchy.model(noise))
+        return self.hierarchy.sampler(sampler_of, model, question.f.exprs.size)
+
+    def average(self, sampler: Sampler, noise: Noise, cost: float) -> RunningMoments:
+        """Run one stage, in which each path has this `cost` in cells."""
+        with self.goal.stage(noise.paths * cost):
+            return average(sampler, noise, *self.execution)
+
+    @cached_property
+    def far_values(self) -> FarValues:
+        return FarValues.of(self.question, self.pilots.inputs(self.first_level + 1))
 
 
 def pose_problem(
     hierarchy: GridHierarchy,
     question: Question,
-    tol: float,
+    goal: Goal,
     max_cells: int,
     key: int,
     execution: Execution,
@@ -74,13 +89,24 @@ def pose_problem(
             f"These points need grids of up to {hierarchy.cells(FIRST_LEVELS - 1)} cells a side, "
             f"but max_cells={max_cells}. Raise it, or ask for fewer points."
         )
-    pilots = Pilots(hierarchy, key, execution.threads)
-    first, findings = choose_first_level(pilots, question, highest_first, tol, max_cells)
-    unseen = UnseenEvents(pilots, question, first + 1)
-    problem = Problem(
-        hierarchy, question, tol, max_cells, key, execution, first, last, pilots, unseen
-    )
+    paths = PILOT_PATHS if question.is_random(hierarchy.equation) else 1
+    pilots = Pilots(hierarchy, question, paths, key, execution.threads)
+    first, findings = choose_first_level(pilots, highest_first, max_cells)
+    problem = Problem(hierarchy, question, goal, max_cells, key, execution, first, last, pilots)
     return problem, findings
+
+
+class Term(NamedTuple):
+    """A term of the telescoping sum: its level, and the mean and the variance of its `paths`."""
+
+    level: int
+    paths: int
+    mean: Array
+    variance: Array
+
+    @classmethod
+    def of(cls, level: int, stats: RunningMoments) -> Term:
+        return cls(level, stats.count, stats.mean, stats.variance)
 
 
 @dataclass(frozen=True)
@@ -88,16 +114,18 @@ class Answer:
     """An estimator's result. Its arrays are shaped (point, entry of f, direction).
 
     Attributes:
-        levels: For each term of the telescoping sum, its level and the moments of its samples.
-        order: The measured order of the grids' error, if the estimator measures it.
+        bias: The root mean square of the grid's error in the `mean`.
+        bias_stderr: The part of that whose sign is not known.
+        order: The measured order of the grids' error.
         replicates: How many replicates the standard error rests on, unless paths are independent.
     """
 
     mean: Array
     stderr: Array
     bias: Array
+    bias_stderr: Array
+    order: Array
     paths: int
-    levels: list[tuple[int, RunningMoments]]
+    terms: list[Term]
     findings: list[Finding]
-    order: Array | None = None
     replicates: int | None = None

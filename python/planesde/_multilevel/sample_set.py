@@ -6,27 +6,18 @@ import math
 
 import numpy as np
 
-from .._base.checks import Array
 from .._base.seeds import Stream, derived_key
+from .._diagnostics.thresholds import PATH_OVERHEAD, PILOT_PATHS, PILOT_WORK, REPLICATES
 from .._engine.moments import ReplicateMoments
-from .._montecarlo.average import average
-from .._montecarlo.coupling import coupled_differences
+from .._montecarlo.coupling import coupled_differences, values_and_differences
 from .._noise.resampling import coarsen
 from .problem import Problem
 
-REPLICATES = 16  # More would give a steadier standard error, and fewer more even points in each.
 
-# A new set sweeps about so many cells, within these numbers of paths for each replicate.
-_PILOT_WORK = 1 << 21
-_PILOT_SIZES = (8, 128)
-
-_ANTITHETIC_COST = 1.5  # A path with its antithetic path costs so many paths: they share a draw.
-_SOBOL_COST = 100  # A path's Sobol point costs about as much as so many cells.
-
-
-def path_cost(problem: Problem, level: int) -> float:
-    """Return the cost of one path on this level, in cells."""
-    return float(math.prod(problem.hierarchy.base.shape) * 4**level + _SOBOL_COST)
+def path_cost(problem: Problem, finest: int, levels: int) -> float:
+    """Return the cost of one path, in cells. Its antithetic path adds a half."""
+    cells = math.prod(problem.hierarchy.base.shape) * 4**finest
+    return float((cells + PATH_OVERHEAD) * (1.5 if levels > 1 else 1))
 
 
 def _balanced(size: float) -> int:
@@ -42,39 +33,34 @@ class SampleSet:
     """Paths on so many `levels` up to the `finest`, of which the finer half are antithetic.
 
     Attributes:
-        stats: The moments of the samples. Their first axis holds the value on the coarsest of the
-            levels, and then the differences.
-        size: The number of paths in each replicate.
+        values: The moments of the samples on each level, the coarsest first.
+        differences: Those of the differences between successive levels.
+        paths: The number of paths, which the replicates share equally.
         cost: The cost of one path, in cells.
     """
 
-    stats: ReplicateMoments
+    _stats: ReplicateMoments
+    values: list[ReplicateMoments]
+    differences: list[ReplicateMoments]
 
-    def __init__(self, problem: Problem, finest: int, levels: int, size: int | None = None) -> None:
+    def __init__(self, problem: Problem, finest: int, levels: int, paths: int = 0) -> None:
         self.finest = finest
-        self.cost = path_cost(problem, finest) * (_ANTITHETIC_COST if levels > 1 else 1)
-        self.size = 0
-        self._execution = problem.execution
+        self.cost = path_cost(problem, finest, levels)
+        self.paths = 0
+        self._problem = problem
 
-        hierarchy = problem.hierarchy
         key = derived_key(Stream.SAMPLE_SET, problem.key, finest)
-        self._noise = hierarchy.sobol_noise(finest, key, REPLICATES)
+        self._noise = problem.hierarchy.sobol_noise(finest, key, REPLICATES)
         noises = [coarsen(self._noise, 2**depth) for depth in reversed(range(levels))]
-        models = [problem.question.with_best_scheme(hierarchy.model(noise)) for noise in noises]
-        samplers = [[problem.sampler(model)] for model in models]
+        samplers = [[problem.best_sampler(noise)] for noise in noises]
         self._sampler = coupled_differences(self._noise, samplers, antithetic_levels=levels // 2)
-        self.grow(size or np.clip(_PILOT_WORK / REPLICATES / self.cost, *_PILOT_SIZES))
+        self.grow(paths or np.maximum(PILOT_WORK / self.cost, PILOT_PATHS))
 
-    def grow(self, size: float) -> None:
-        """Draw further paths, until each replicate has at least `size`."""
-        done = self.size
-        self.size = _balanced(size)
-        noise = self._noise[done * REPLICATES : self.size * REPLICATES]
-        added = average(self._sampler, noise, *self._execution)
+    def grow(self, paths: float) -> None:
+        """Draw further paths, until there are at least so many."""
+        done = self.paths
+        self.paths = REPLICATES * _balanced(paths / REPLICATES)
+        added = self._problem.average(self._sampler, self._noise[done : self.paths], self.cost)
         assert isinstance(added, ReplicateMoments)
-        self.stats = self.stats.merge(added) if done else added
-
-
-def variance_of_sum(stats: ReplicateMoments, entries: slice) -> Array:
-    """Return the variance of the mean of the sum of these `entries` of a set's samples."""
-    return np.asarray(np.square(stats.deviations[:, entries].sum(axis=1)).sum(axis=0))
+        self._stats = self._stats.merge(added) if done else added
+        self.values, self.differences = values_and_differences(self._stats)

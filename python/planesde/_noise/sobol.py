@@ -25,7 +25,7 @@ from .sheet import Sheet, plane_of
 
 _BLOCKS = 8  # There are at most so many blocks a side. A seed's sheet depends on it.
 _BITS = 30  # The direction numbers have so many binary digits.
-_MOST_POINTS = 1 << _BITS  # That is the length of the sequence, and so of a replicate.
+MOST_POINTS = 1 << _BITS  # That is the length of the sequence, and so of a replicate.
 _MOST_REPLICATES = 1024
 
 
@@ -116,7 +116,7 @@ def _blocks(grid: Grid) -> tuple[Basis, sources.CoarseningMap | None]:
 def sobol_fields(key: int, paths: int, replicates: Any) -> dict[str, Any]:
     """Check a user's `replicates`, and return the fields that set a Sobol noise apart."""
     replicates = integer("replicates", replicates, least=2, most=_MOST_REPLICATES)
-    integer("The number of paths of each replicate", -(-paths // replicates), most=_MOST_POINTS)
+    integer("The number of paths of each replicate", -(-paths // replicates), most=MOST_POINTS)
     return {"key": derived_key(Stream.SOBOL, key), "replicates": replicates}
 
 

@@ -1,0 +1,49 @@
+"""Every tuning constant of the judgements of accuracy, and of the multilevel estimators."""
+
+ROUNDING = 1e-12
+SIGNIFICANT = 3
+PILOT_PATHS = 64
+PILOT_WORK = 1 << 21
+LONG_WORK = 1 << 27
+VARIANCE_GROWTH = 3
+SIZE_CHANGE = 30
+OUTLIERS = 4
+ORDERS = {
+    (2, 3): 0.3,
+    (2, 4): 0.25,
+    (2, 1): 0.08,
+    (2, 0.5): 0.02,
+    (1.5, 2): 0.1,
+    (1, 2): 0.1,
+    (1, 1.5): 0.03,
+    (0.5, 1): 0.06,
+    (0.5, 2): 0.02,
+    (0.25, 0.5): 0.005,
+}
+SECOND_TERM = 3
+IRREGULAR = 0.1
+MOST_DIFFERENCES = 4
+INDEX_MARGIN = 0.3
+UNSEEN = 2
+HEAVY = 0.9
+MANY_PATHS = 200
+LONG_TAIL = 1.9
+CHECK_SHARE = 0.3
+MOSTLY = 0.45
+STABLE = 0.5
+STATES = 16
+OSCILLATING = 16
+PROBES = 2048
+RESOLVED = 0.3
+HARMLESS = 0.02
+NEGLIGIBLE = 1e-4
+FIRST_LEVELS = 4
+REPLICATES = 16
+PATH_OVERHEAD = 100
+AIM = 0.8
+BIAS_SHARE = 0.5
+LEAST_GROWTH = 1.1
+MOST_GROWTH = 8
+GROWTH_EXPONENT = 0.8
+WORTHWHILE = 0.6
+LARGEST_COEFFICIENT = 0.6

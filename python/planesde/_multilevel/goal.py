@@ -1,0 +1,120 @@
+"""When a multilevel run is done: its tolerances, its time, and what it may be asked to cost."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._base.checks import Array
+from .._diagnostics.findings import Finding
+from .._diagnostics.thresholds import LONG_WORK, ROUNDING
+
+_PATIENCE = 600  # A run that is forecast to take more seconds says so.
+_MOST_CELLS = 1e15  # So many take weeks on one core, and are refused.
+
+
+def _spell_time(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("hours", 3600)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{seconds / 60:.0f} minutes"
+
+
+@dataclass
+class Goal:
+    """The user's `tol`, `rtol` and `seconds`. The first two are 0 if absent, and the last is ∞.
+
+    Attributes:
+        tol: It broadcasts to the shape (point, entry of f, direction).
+        text: The tolerances as the user wrote them, for messages.
+        announce: It is called once, with a message, if the run is forecast to be long.
+    """
+
+    tol: Array
+    rtol: float
+    seconds: float
+    text: str
+    announce: Callable[[str], None]
+    cells_done: float = 0
+    _start: float = field(default_factory=time.monotonic)
+    _longest_stage: tuple[float, float] = (1, 0)  # These are its cells and its seconds.
+    _has_announced: bool = False
+
+    def target(self, mean: Array) -> Array:
+        """Return the error that each entry may have. No estimate is better than rounding."""
+        return np.asarray(np.maximum(self.tol, max(self.rtol, ROUNDING) * np.abs(mean)))
+
+    def next_target(self, mean: Array, error: Array) -> Array:
+        """Return the error for the next stage to aim at.
+
+        A mean that is lost in its error may be that large. Against the clock, each stage halves the
+        error, so that the grids and the paths are in balance whenever the time runs out.
+        """
+        target = self.target(np.maximum(np.abs(mean), error))
+        if self.seconds < math.inf:
+            target = np.maximum(target, error / 2)
+        return np.asarray(np.maximum(target, np.finfo(float).tiny))
+
+    @contextmanager
+    def stage(self, cells: float) -> Iterator[None]:
+        """Time a stage that sweeps so many `cells`."""
+        start = time.monotonic()
+        yield
+        self.cells_done += cells
+        self._longest_stage = max(self._longest_stage, (cells, time.monotonic() - start))
+
+    @property
+    def _seconds_per_cell(self) -> float:
+        cells, seconds = self._longest_stage
+        return max(seconds, 1e-9) / cells
+
+    def cells_left(self) -> float:
+        """Return how many more cells can be swept in the time that is left."""
+        return (self.seconds - (time.monotonic() - self._start)) / self._seconds_per_cell
+
+    def may_seek_evidence(self, cells: float) -> bool:
+        """Tell whether a stage of so many `cells` may be spent on a doubt alone."""
+        return cells <= min(LONG_WORK, self.cells_left())
+
+    def forecast(self, stage: float, cells: float, paths_over_limit: float = 0) -> None:
+        """Announce a long run, or refuse one that cannot end, before its first long `stage`.
+
+        It needs about so many `cells` in all, and so many times the Sobol points that there are.
+        Until then the variances are too rough for a forecast, and little time is lost.
+        """
+        if self.seconds < math.inf or self.cells_done + stage < LONG_WORK:
+            return
+        advice = "Use a larger tol, one for each entry, or rtol= or seconds=."
+        if not self.tol.all():
+            advice = "If an entry is near zero, give tol= beside rtol=. Or give seconds=."
+        if not cells < _MOST_CELLS:
+            raise ValueError(f"{self.text} would take {cells:.0e} cells. {advice}")
+        if paths_over_limit > 1:
+            raise ValueError(
+                f"{self.text} would take {paths_over_limit:.2g} times as many paths as the Sobol "
+                f"sequence has. {advice}"
+            )
+        seconds = cells * self._seconds_per_cell
+        if seconds > _PATIENCE and not self._has_announced:
+            self._has_announced = True
+            self.announce(
+                f"multilevel may take about {_spell_time(seconds)} for {self.text}. {advice}"
+            )
+
+    def not_met(self, error: Array, max_cells: int | None) -> list[Finding]:
+        """Find a tolerance that was missed for the limit `max_cells`, or if None for the time."""
+        if not self.text:
+            return []
+        limit, name = f"at max_cells={max_cells} the bias", "max_cells"
+        if max_cells is None:
+            limit, name = f"after seconds={self.seconds:g} the error", "seconds"
+        message = (
+            f"multilevel has not met {self.text}: {limit} is still about {error.max():.2g}. "
+            f"Raise {name} or the tolerance."
+        )
+        return [Finding(message)]

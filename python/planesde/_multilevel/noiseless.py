@@ -1,0 +1,47 @@
+"""The estimator for an equation without noise: one path on each grid, extrapolated to the limit."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._base.checks import Array
+from .._diagnostics.convergence import extrapolate
+from .._diagnostics.thresholds import FIRST_LEVELS, SIGNIFICANT
+from .problem import Answer, Problem, Term
+
+
+def noiseless(problem: Problem) -> Answer:
+    """Add levels until the bias meets the goal.
+
+    The bias is judged from a few differences alone, and a further path is cheap. So it must be well
+    within the tolerance.
+    """
+    goal = problem.goal
+    values: list[Array] = []
+    for level in range(problem.first_level, problem.last_level + 1):
+        noise = problem.hierarchy.iid_noise(level, problem.key)[:1]
+        cells = math.prod(noise.lattice.shape)
+        values.append(problem.average(problem.best_sampler(noise), noise, cells).mean)
+        if len(values) < FIRST_LEVELS:
+            continue
+        differences = np.diff(values, axis=0)
+        limit = extrapolate(differences, 0 * differences, np.abs(values[-1]))
+        mean, bias = values[-1] + limit.correction, limit.cautious_bias
+        is_late = 4 * cells > goal.cells_left()
+        if is_late or (SIGNIFICANT * bias <= goal.target(mean)).all():
+            break
+    is_met = (bias <= goal.target(mean)).all()
+    zero = np.zeros_like(mean)
+    terms = enumerate([values[0], *differences], problem.first_level)
+    return Answer(
+        mean=mean,
+        stderr=zero,
+        bias=bias,
+        bias_stderr=bias,
+        order=limit.order,
+        paths=1,
+        terms=[Term(level, 1, term, zero) for level, term in terms],
+        findings=[] if is_met else goal.not_met(bias, None if is_late else problem.max_cells),
+    )
