@@ -23,7 +23,7 @@ from .._lattices.wave import WaveLattice
 from .._symbolic.graph.expr import ZERO, Expr, make, substitute, total
 from .._symbolic.graph.local_means import LocalMeans
 from .._symbolic.graph.lower import evaluate
-from .._symbolic.graph.quadrature import by_cell, by_node, cell_means, hat_means
+from .._symbolic.graph.quadrature import by_cell, by_node, cell_means, centred_hat_means, hat_means
 from .._symbolic.graph.variables import COLUMN, DS, DT, FIRST, POSITION, ROW, S, T
 from .._symbolic.tracing.coefficient import Coefficient
 from .equation import evaluate_or_nan
@@ -83,7 +83,7 @@ class Damping(ABC):
     def weights_for(self, rates: Sequence[Expr]) -> dict[Corner, Expr]:
         """Return the weight w_c of each corner for the given `rates`, in which they are linear."""
         if self.averaged:
-            rates = [self._cell_means().of(rate) for rate in rates]
+            rates = [self._cell_means(k).of(rate) for k, rate in enumerate(rates)]
         return self._weights_at_centre(rates)
 
     @abstractmethod
@@ -91,8 +91,8 @@ class Damping(ABC):
         """Return the weights for the values that these `rates` have at a cell's centre."""
 
     @abstractmethod
-    def _cell_means(self) -> LocalMeans:
-        """Return the means over a cell, as functions of its centre."""
+    def _cell_means(self, k: int) -> LocalMeans:
+        """Return the means that a cell takes of rate k, as functions of its centre."""
 
     @cached_property
     def weights(self) -> dict[Corner, Expr]:
@@ -122,11 +122,19 @@ class PlaneDamping(Damping):
 
     lattice: PlaneLattice
 
-    def _cell_means(self) -> LocalMeans:
+    def _cell_means(self, k: int) -> LocalMeans:
+        """The slope ∂X/∂s decays like exp(-∫ a dt), so in t the mean of a over the cell is right.
+
+        In s the mean of that exponential is wanted, and any mean of a leaves an error of order 1 at
+        a step. For a step at the share θ of its cell, the cell's mean gives the constant θ (1 - θ),
+        and nested grids may share the error. The mean against a hat around the cell's centre keeps
+        the constant between 7/32 and 1/4, so the grids show it. For b, swap s and t.
+        """
         nodes = {S: self.lattice.grid.s, T: self.lattice.grid.t}
 
         def along(rate: Expr, axis: Expr) -> Expr:
-            return by_cell(cell_means(rate, axis, nodes[axis]), axis, nodes[axis])
+            means = centred_hat_means if axis is (S, T)[k] else cell_means
+            return by_cell(means(rate, axis, nodes[axis]), axis, nodes[axis])
 
         def point(u: Expr, v: Expr) -> tuple[Expr, Expr]:
             return S + (u - 0.5) * DS, T + (v - 0.5) * DT
@@ -158,10 +166,12 @@ class WaveDamping(Damping):
 
     lattice: WaveLattice
 
-    def _cell_means(self) -> LocalMeans:
+    def _cell_means(self, k: int) -> LocalMeans:
         """A diamond's width is a hat function of t, and its height is one of x."""
         mesh = self.lattice.mesh
-        nodes = {T: np.arange(2 * mesh.steps + 1) * mesh.tau, POSITION: mesh.positions}
+        times = np.linspace(0, mesh.last_time, 2 * mesh.steps + 1)
+        nodes: dict[Expr, Array] = {T: times, POSITION: mesh.positions}
+        a, b = mesh.interval
 
         def along(rate: Expr, axis: Expr) -> Expr:
             means = hat_means(rate, axis, nodes[axis])
@@ -171,7 +181,8 @@ class WaveDamping(Damping):
 
         def point(u: Expr, v: Expr) -> tuple[Expr, Expr]:
             t = make("absolute", T + (u + v - 1) * mesh.tau)  # The first row has upper halves.
-            return t, mesh.boundary.image(POSITION + (u - v) * mesh.h, mesh.interval)
+            x = mesh.boundary.image(POSITION + (u - v) * mesh.h, mesh.interval)
+            return t, make("remainder", x - a, b - a) + a if mesh.boundary.joined else x
 
         return LocalMeans((T, POSITION), along, (ROW, COLUMN), point)
 

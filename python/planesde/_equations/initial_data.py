@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TypeAlias
@@ -16,11 +16,16 @@ from .._engine.recursion import Unknown
 from .._engine.wave_start import initial_values
 from .._lattices.lattice import Lattice
 from .._lattices.plane import PlaneLattice
-from .._lattices.selection import Point
 from .._lattices.wave import WaveLattice
 from .._symbolic.graph.expr import Expr, Exprs, expr_array, make, substitute
 from .._symbolic.graph.lower import evaluate
-from .._symbolic.graph.quadrature import by_cell, by_node, cell_means, dual_nodes, hat_means
+from .._symbolic.graph.quadrature import (
+    by_cell,
+    by_node,
+    dual_nodes,
+    hat_means,
+    slopes_of_hat_means,
+)
 from .._symbolic.graph.variables import POSITION, S, T
 from .equation import Equation, evaluate_or_nan
 from .sde import PlaneEquation
@@ -29,18 +34,26 @@ from .wave import Wave
 # The nodes of a line, and a function from places on it to the data there, shaped (d, place).
 Line: TypeAlias = tuple[Array, Callable[[Array], Array]]
 
+# Places on each line that holds data: on the s axis and on the t axis, or on a wave's x axis.
+Places: TypeAlias = tuple[tuple[float, ...], ...]
 
-def _nearest(nodes: Array, places: Array) -> Indices:
-    return np.searchsorted(dual_nodes(nodes)[1:-1], places)
+
+def _distinct(places: Array) -> tuple[float, ...]:
+    return tuple(np.unique(places).tolist())
 
 
-def _hat_averaged(data: Expr, axis: Expr, nodes: Array, exact: Indices) -> Expr:
-    """Return a table of the hat means of the data. The ends and the nodes `exact` keep theirs."""
+def _with_ends(nodes: Array, places: tuple[float, ...]) -> Indices:
+    """Return the indices of the nodes at these places, and of the two ends."""
+    return np.array([0, *np.searchsorted(dual_nodes(nodes)[1:-1], places), -1])
+
+
+def _hat_averaged(data: Expr, axis: Expr, nodes: Array, exact: tuple[float, ...]) -> Expr:
+    """Return a table of the data's hat means, but of its values at the ends and at `exact`."""
     if not data.free:
         return data
     values = hat_means(data, axis, nodes)
-    exact = np.unique(np.r_[0, exact, len(nodes) - 1])
-    values[exact] = evaluate([data], {axis: nodes[exact]})[0]
+    kept = _with_ends(nodes, exact)
+    values[kept] = evaluate([data], {axis: nodes[kept]})[0]
     return by_node(values, axis, nodes)
 
 
@@ -82,11 +95,14 @@ class InitialData(ABC):
         """Return each line along which the data varies, with that in the units of the solution."""
 
     @abstractmethod
-    def averaged(self, unknown: Unknown, targets: Sequence[Point]) -> Unknown:
-        """Return the unknown with the hat means of its data, and the cell means of its velocity.
+    def carried_to(self, rows: Indices, columns: Indices) -> Places:
+        """Return the places whose data reaches these nodes directly, and not in an integral."""
 
-        Means suit the data's part in integrals. But the equation also carries the data at a few
-        nodes straight to the `targets`, and those nodes keep their values.
+    @abstractmethod
+    def averaged(self, unknown: Unknown, exact: Places) -> Unknown:
+        """Return the unknown with the hat means of its data, and of its velocity's primitive.
+
+        The nodes at the places `exact` keep their values, and so do the ends of each line.
         """
 
 
@@ -119,15 +135,17 @@ class PlaneData(InitialData):
             (self.lattice.grid.t, lambda t: axis_values(data, 0.0, t)),
         ]
 
-    def averaged(self, unknown: Unknown, targets: Sequence[Point]) -> Unknown:
+    def carried_to(self, rows: Indices, columns: Indices) -> Places:
         """Without drift and noise, X(s, t) = x0(s, 0) + x0(0, t) - x0(0, 0)."""
+        return _distinct(self.lattice.grid.s[rows]), _distinct(self.lattice.grid.t[columns])
+
+    def averaged(self, unknown: Unknown, exact: Places) -> Unknown:
         if not unknown.data.free:
             return unknown
         grid = self.lattice.grid
-        s, t = np.reshape(targets, (-1, 2)).T
         on_s_axis, on_t_axis = (substitute([unknown.data], {other: 0})[0] for other in (T, S))
-        along_s = _hat_averaged(on_s_axis, S, grid.s, _nearest(grid.s, s))
-        along_t = _hat_averaged(on_t_axis, T, grid.t, _nearest(grid.t, t))
+        along_s = _hat_averaged(on_s_axis, S, grid.s, exact[0])
+        along_t = _hat_averaged(on_t_axis, T, grid.t, exact[1])
         return replace(unknown, data=make("where", make("less", 0, S), along_s, along_t))
 
 
@@ -171,18 +189,20 @@ class WaveData(InitialData):
             if any(expr.value is None for expr in exprs)
         ]
 
-    def averaged(self, unknown: Unknown, targets: Sequence[Point]) -> Unknown:
+    def carried_to(self, rows: Indices, columns: Indices) -> Places:
         """By d'Alembert's formula, u(t, x) reads u0 at x ± ct, or where the ends send those."""
         mesh = self.lattice.mesh
-        nodes, width = mesh.positions[::2], mesh.width
-        data, velocity = unknown.data, unknown.velocity
-        if data.free:
-            t, x = np.reshape(targets, (-1, 2)).T
-            column, steps = _nearest(nodes, x), np.rint(t / (2 * mesh.tau)).astype(np.intp)
-            feet = np.r_[column - steps, column + steps]
-            reflected = width - np.abs(feet % (2 * width) - width)
-            exact = feet % width if mesh.boundary.joined else reflected
-            data = _hat_averaged(data, POSITION, nodes, exact)
+        width = mesh.width
+        feet = np.r_[columns - rows, columns + rows] + mesh.margin
+        feet = feet % width if mesh.boundary.joined else width - np.abs(feet % (2 * width) - width)
+        return (_distinct(mesh.positions[2 * feet]),)
+
+    def averaged(self, unknown: Unknown, exact: Places) -> Unknown:
+        """The formula reads the primitive of v0 at x ± ct too, so that is treated like u0."""
+        nodes = self.lattice.mesh.positions[::2]
+        velocity = unknown.velocity
         if velocity.free:
-            velocity = by_cell(cell_means(velocity, POSITION, nodes), POSITION, nodes)
+            slopes = slopes_of_hat_means(velocity, POSITION, nodes, _with_ends(nodes, exact[0]))
+            velocity = by_cell(slopes, POSITION, nodes)
+        data = _hat_averaged(unknown.data, POSITION, nodes, exact[0])
         return replace(unknown, data=data, velocity=velocity)

@@ -17,8 +17,9 @@ from .._engine.recursion import Unknown
 from .._engine.reductions import PathReductions
 from .._lattices.lattice import Lattice
 from .._lattices.selection import At, Axes, Selection
-from .._schemes.averaged_weights import with_averaged_weights, with_targets_of
+from .._schemes.averaged_weights import places_read, with_averaged_weights
 from .._schemes.bridge_extremes import with_bridge_extremes
+from .._schemes.diamond import averaged_for
 from .._schemes.model import Model
 from .._schemes.sweeps.sweeper import Sweep, SweepWithSums
 from .._symbolic.graph.expr import Expr, Exprs, expr_array
@@ -207,11 +208,11 @@ class PathObservable(Observable):
         PathReductions.of(self.definitions, list(self.inputs), nodes)
 
     def inputs_at(self, model: Model, nodes: Selection) -> Sweep:
-        if model.scheme.targets is None:
-            unknowns, definitions = model.solution(), self.definitions
-        else:
+        if model.scheme.averages:
             axes = model.functional_nodes or model.lattice.nodes
             unknowns, definitions = with_bridge_extremes(model, self.definitions, self.inputs, axes)
+        else:
+            unknowns, definitions = model.solution(), self.definitions
         inputs = path_sweep(model, unknowns, definitions, self.inputs)
         return lambda noise, run: inputs(noise, run).reshape(noise.paths, *nodes.shape, -1)
 
@@ -232,8 +233,8 @@ def path_sweep(
     for. The result is shaped (path, *exprs.shape).
     """
     nodes = model.functional_nodes or model.lattice.nodes
-    if model.scheme.targets is not None:
-        model = with_targets_of(model, definitions, exprs, nodes)
+    if model.scheme.averages:
+        model = averaged_for(model, places_read(definitions, exprs, nodes))
         definitions = with_averaged_weights(definitions, exprs, nodes)
     reductions = PathReductions.of(definitions, definitions.read_by(exprs.flat), nodes)
     reduced = model.sweeps.values_at(unknowns, reductions, (len(reductions.results),))

@@ -6,18 +6,16 @@ means of w it gives ∫ w X̃ exactly, where X̃ is the linear interpolation of 
 
 from __future__ import annotations
 
-import dataclasses
 import math
 
 import numpy as np
 
-from .._lattices.selection import Axes, Point
+from .._base.checks import Indices
+from .._lattices.selection import Axes
 from .._symbolic.graph.expr import Expr, Exprs, make, postorder
 from .._symbolic.graph.fields import Definitions, Reduction, Value
 from .._symbolic.graph.local_means import LocalMeans
 from .._symbolic.graph.quadrature import by_node, dual_nodes, hat_means
-from .diamond import Diamond
-from .model import Model
 
 
 def _means_at_nodes(definitions: Definitions, nodes: Axes) -> LocalMeans:
@@ -57,21 +55,17 @@ def with_averaged_weights(definitions: Definitions, exprs: Exprs, nodes: Axes) -
     return definitions.with_fields(fields)
 
 
-def with_targets_of(model: Model, definitions: Definitions, exprs: Exprs, nodes: Axes) -> Model:
-    """Return the model with a target at each fixed place where `exprs` read the path.
+def places_read(definitions: Definitions, exprs: Exprs, nodes: Axes) -> Indices:
+    """Return the nodes at which `exprs` read the path at a fixed place, shaped (node, 2).
 
     A line such as X(X.s, 1) counts by its fixed coordinate, and by the first node for the other.
     """
-    axes = model.lattice.nodes.axes
 
-    def on_lattice(name: str, part: Expr) -> float:
-        index = 0 if part.value is None else nodes.indices(name, np.array([part.value]), "X")[0]
-        return float(axes[name][index])
+    def index(name: str, part: Expr) -> int:
+        return 0 if part.value is None else int(nodes.indices(name, np.array([part.value]), "X")[0])
 
     needed = (definitions.table[name] for name in definitions.needed_by(exprs.flat))
     places = (each.place for each in needed if isinstance(each, Value))
-    first, second = axes
-    targets: list[Point] = [(on_lattice(first, a), on_lattice(second, b)) for a, b in places]
-    assert isinstance(model.scheme, Diamond)
-    scheme = dataclasses.replace(model.scheme, targets=tuple(targets))
-    return dataclasses.replace(model, scheme=scheme)
+    return np.array([list(map(index, nodes.axes, place)) for place in places], np.intp).reshape(
+        -1, 2
+    )

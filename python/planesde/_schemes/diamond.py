@@ -12,12 +12,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.checks import Indices
 from .._base.seeds import Stream
 from .._engine.cell_inputs import uniforms
 from .._engine.recursion import Corner, as_product_plus_term, at, at_corner
 from .._engine.stencil import NUDGE, plus_damping_difference
 from .._equations.equation import depends_on_coordinates
-from .._lattices.selection import Point, Selection
+from .._equations.initial_data import Places
+from .._lattices.selection import Selection
 from .._lattices.wave import WaveLattice
 from .._symbolic.graph.expr import Expr, Exprs, apply_each, depends, expr_array, make, substitute
 from .._symbolic.graph.variables import ODD, S, T
@@ -42,15 +44,15 @@ def _random_place(model: Model) -> dict[Expr, Expr]:
 
 @dataclass(frozen=True)
 class Diamond(Scheme):
-    """The options change the error on a lattice, but neither the limit nor the order.
+    """The options change the error on a lattice, but not the limit.
 
     Attributes:
         random_quadrature: A cell reads its coefficients at the two nodes' states, but at the
             coordinates of a random point inside it. No feature in the coordinates can then hide
             between the nodes, or look alike on all lattices.
         average_steps: The solution's drift has its steps in x averaged; see averaged_steps.py.
-        targets: If given, the functions of the coordinates are averaged, for an answer that is read
-            at these points; see `averaged`.
+        exact_data: If given, the functions of the coordinates are averaged, but for the data at
+            these places; see `averaged`.
     """
 
     name = "diamond"
@@ -59,7 +61,7 @@ class Diamond(Scheme):
 
     random_quadrature: bool = False
     average_steps: bool = False
-    targets: tuple[Point, ...] | None = None
+    exact_data: Places | None = None
 
     def _is_randomised(self, exprs: Exprs) -> bool:
         return self.random_quadrature and depends(exprs.flat, [S, T])
@@ -193,15 +195,22 @@ def averaged(model: Model, nodes: Selection) -> Model:
 
     Read at nodes, a step at 0.37 lies at 3/8 on five nested grids in a row, which then agree on the
     answer to another problem. So the data and a Functional's weights are averaged against each
-    node's hat function, and the velocity and the damping over each cell. The limit is the same.
+    node's hat function, and the damping over each cell. A Functional also gets its extremes between
+    the nodes of a line; see bridge_extremes.py.
 
-    The answer is to be read at the `nodes`. They do not tell whether a Functional will read the
-    path, so the result is never `model` itself; see `has_functions_to_average`.
+    The answer is to be read at the `nodes`, and the data that reaches them directly stays exact. A
+    Functional names its own places, so for it any node will do. The nodes do not tell whether one
+    will read the path, so the option is always set; see `has_functions_to_average`.
     """
+    indices = np.argwhere(np.ones(nodes.shape)) if nodes.points is None else nodes.points
+    return averaged_for(model, indices)
+
+
+def averaged_for(model: Model, indices: Indices) -> Model:
+    """Return `averaged(model, nodes)` for the nodes with these `indices`, shaped (node, 2)."""
     assert isinstance(model.scheme, Diamond)
-    first, second = model.lattice.nodes.axes.values()
-    targets = tuple((float(first[i]), float(second[j])) for i, j in nodes.listed())
-    return _with_scheme(model, dataclasses.replace(model.scheme, targets=targets))
+    exact = model.data.carried_to(*indices.T)
+    return _with_scheme(model, dataclasses.replace(model.scheme, exact_data=exact))
 
 
 def has_functions_to_average(model: Model) -> bool:

@@ -69,7 +69,7 @@ class Model:
 
     @cached_property
     def damping(self) -> Damping:
-        return dataclasses.replace(self.geometry.damping, averaged=self.scheme.targets is not None)
+        return dataclasses.replace(self.geometry.damping, averaged=self.scheme.averages)
 
     @property
     def sweeps(self) -> Sweeper:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 from .._engine.recursion import Corner, Unknown
-from .._lattices.selection import Point
+from .._equations.initial_data import Places
 from .._symbolic.graph.expr import Expr, Exprs
 
 if TYPE_CHECKING:
@@ -43,8 +43,12 @@ class Scheme(ABC):
     order: ClassVar[int]  # The weak error is of this order in the side of a cell.
     drift_corners: ClassVar[tuple[Corner, ...]]  # A cell reads its drift at these.
 
-    # If given, the functions of the coordinates are averaged, for an answer at these points.
-    targets: tuple[Point, ...] | None = None
+    exact_data: Places | None = None  # A scheme that averages reads the data here as it is.
+
+    @property
+    def averages(self) -> bool:
+        """Whether the functions of the coordinates are averaged; see `diamond.averaged`."""
+        return self.exact_data is not None
 
     @abstractmethod
     def cell_drift(self, model: Model, exprs: Exprs, corner: Corner | None = None) -> Exprs:

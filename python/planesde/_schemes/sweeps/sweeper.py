@@ -33,8 +33,8 @@ class Sweeper(ABC):
 
     def _recursion(self, unknowns: Sequence[Unknown], outputs: Sequence[Expr] = ()) -> Recursion:
         """Return the recursion of these unknowns, driven by the model's noise."""
-        if (targets := self.model.scheme.targets) is not None:
-            unknowns = [self.model.data.averaged(unknown, targets) for unknown in unknowns]
+        if (exact := self.model.scheme.exact_data) is not None:
+            unknowns = [self.model.data.averaged(unknown, exact) for unknown in unknowns]
         return Recursion(unknowns, list(self.model.dw), outputs)
 
     @abstractmethod

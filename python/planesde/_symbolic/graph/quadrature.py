@@ -7,13 +7,14 @@ piecewise linear function exactly, wherever F may jump.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 
-from ..._base.checks import Array
+from ..._base.checks import Array, Indices
 from .expr import Expr, constant
 from .lower import evaluator
 from .segments import Segments
@@ -36,63 +37,63 @@ _DIVERGENT = 1e-2
 _POINTS = np.array([1e-6, 0.25, 0.5, 0.75, 1 - 1e-6])
 
 
+@functools.cache
 def _rules() -> Array:
-    """Return three rows of weights for the points: for ∫ F, for ∫ u F, and for the error.
+    """Return two rows of weights for the points: for the integral, and for its error.
 
-    The first two integrate the interpolating polynomial. The third is the fourth divided
-    difference, which vanishes for a cubic but for no step between the points.
+    The first integrates the interpolating polynomial. The second is the fourth difference, which
+    vanishes for a cubic but for no step between the points, scaled to the error that a step makes.
     """
     rules = []
     for k, point in enumerate(_POINTS):
         others = np.delete(_POINTS, k)
-        leading = 1 / np.prod(point - others)
-        lagrange = np.poly(others) * leading
-        powers = np.arange(len(_POINTS), 0, -1)
-        rules.append([(lagrange / powers).sum(), (lagrange / (powers + 1)).sum(), leading / 64])
+        lagrange = np.poly(others) / np.prod(point - others)
+        rules.append([np.polyint(lagrange).sum(), lagrange[0] / 64])
     return np.transpose(rules)
 
 
-_RULES = _rules()
-
-
-def _split(low: Array, width: Array, cell: Array, parts: int) -> tuple[Array, Array, Array]:
+def _split(low: Array, width: Array, cell: Indices, parts: int) -> tuple[Array, Array, Indices]:
     """Split each panel into equal parts. A panel has a lower end, a width and a cell's number."""
     starts = low[:, None] + width[:, None] * (np.arange(parts) / parts)
     return starts.ravel(), np.repeat(width / parts, parts), np.repeat(cell, parts)
 
 
-def _moments(function: Function, nodes: Array) -> tuple[Array, Array, tuple[float, float]]:
-    """Return ∫ F and ∫ u F over each cell, in which u runs from 0 to 1, and the range of F.
+def _moments(function: Function, nodes: Array) -> tuple[Array, tuple[float, float]]:
+    """Return ∫ F, ∫ u F and ∫ u² F over each cell, shaped (3, cell), and the range of F.
 
-    The integrals are not finite in a cell where F has none.
+    In a cell, u runs from 0 to 1. The integrals are not finite in a cell where F has none.
     """
     steps = np.diff(nodes)
     cells = len(steps)
     low, width, cell = _split(nodes[:-1], steps, np.arange(cells), math.ceil(_PANELS / cells))
-    integrals, moments = np.zeros((2, cells))
+    weights, of_error = _rules()[:, :, None]
+    moments = np.zeros((3, cells))
     least, greatest = math.inf, -math.inf
     for remaining in reversed(range(_ROUNDS)):
         inside = np.nextafter(low, np.inf), np.nextafter(low + width, -np.inf)
-        values = function(np.clip(low + width * _POINTS[:, None], *inside))
+        points = np.clip(low + width * _POINTS[:, None], *inside)
+        values = function(points)
         finite = values[np.isfinite(values)]
         least, greatest = finite.min(initial=least), finite.max(initial=greatest)
         if remaining == _ROUNDS - 1:
             size = np.nan_to_num(np.abs(values[2]) * width, posinf=0).sum()
-        integral, moment, error = (_RULES[:, :, None] * values).sum(axis=1) * width
+        terms, error = weights * values * width, (of_error * values).sum(axis=0) * width
         unresolved = ~(np.abs(error) <= _TOLERANCE * size) & np.isfinite(values).any(axis=0)
         if not remaining:  # The outer points may lie on a pole, so only the middle one counts.
-            integral = values[2] * width
-            integral[np.abs(integral) > _DIVERGENT * max(size, np.abs(integrals).sum())] = np.nan
-            moment = integral / 2
+            terms = weights * values[2] * width
+            divergent = np.abs(values[2]) * width > _DIVERGENT * max(size, np.abs(moments[0]).sum())
+            terms[:, divergent] = np.nan
         if not remaining or unresolved.sum() > _MOST_SPLIT:
             unresolved[:] = False
-        moment = (integral * (low - nodes[cell]) + moment * width) / steps[cell]
-        integrals += np.bincount(cell, np.where(unresolved, 0, integral), cells)
-        moments += np.bincount(cell, np.where(unresolved, 0, moment), cells)
+        terms[:, unresolved] = 0
+        u = (points - nodes[cell]) / steps[cell]
+        for power in range(len(moments)):
+            moments[power] += np.bincount(cell, terms.sum(axis=0), cells)
+            terms *= u
         if not unresolved.any():
             break
         low, width, cell = _split(low[unresolved], width[unresolved], cell[unresolved], _SPLIT)
-    return integrals, moments, (least, greatest)
+    return moments, (least, greatest)
 
 
 def _function_of(expr: Expr, variable: Expr) -> Function:
@@ -113,7 +114,7 @@ def cell_means(expr: Expr, variable: Expr, nodes: Array) -> Array:
     """Return the mean of a function of the `variable` over each cell between the `nodes`."""
     function = _function_of(expr, variable)
     with np.errstate(all="ignore"):
-        integrals, _, bounds = _moments(function, nodes)
+        (integrals, _, _), bounds = _moments(function, nodes)
         return _mended(integrals / np.diff(nodes), bounds, function, (nodes[:-1] + nodes[1:]) / 2)
 
 
@@ -121,10 +122,38 @@ def hat_means(expr: Expr, variable: Expr, nodes: Array) -> Array:
     """Return the hat mean of a function of the `variable` at each node. An end has half a hat."""
     function = _function_of(expr, variable)
     with np.errstate(all="ignore"):
-        integrals, moments, bounds = _moments(function, nodes)
+        (integrals, moments, _), bounds = _moments(function, nodes)
         against_hats = np.r_[integrals - moments, 0] + np.r_[0, moments]
         means = against_hats / np.convolve(np.diff(nodes), [0.5, 0.5])
         return _mended(means, bounds, function, nodes)
+
+
+def centred_hat_means(expr: Expr, variable: Expr, nodes: Array) -> Array:
+    """Return hat means at the centres of the cells. The outer hats stay at 1 out to the ends."""
+    centres = dual_nodes(nodes)
+    means = hat_means(expr, variable, centres)
+    areas = np.convolve(np.diff(centres), [0.5, 0.5])
+    for end, centre in ((0, 1), (-1, -2)):
+        areas[centre] += areas[end]
+        means[centre] += (means[end] - means[centre]) * (areas[end] / areas[centre])
+    return means[1:-1]
+
+
+def slopes_of_hat_means(expr: Expr, variable: Expr, nodes: Array, exact: Indices) -> Array:
+    """Return, in each cell, the slope between the hat means of the primitive V = ∫ F.
+
+    The `nodes` are equally spaced. V keeps its values at the nodes `exact`, which include the ends,
+    so the slopes integrate F exactly between those. Elsewhere its hat mean exceeds its value by
+
+        (∫ (1 - u)² F over the next cell - ∫ u² F over the cell before) / 2.
+    """
+    function = _function_of(expr, variable)
+    with np.errstate(all="ignore"):
+        (integrals, first, second), _ = _moments(function, nodes)
+        excess = (np.r_[integrals - 2 * first + second, 0] - np.r_[0, second]) / 2
+        excess[exact] = 0
+        slopes = (integrals + np.diff(excess)) / np.diff(nodes)
+        return _mended(slopes, (-math.inf, math.inf), function, (nodes[:-1] + nodes[1:]) / 2)
 
 
 def by_cell(values: Array, variable: Expr, nodes: Array) -> Expr:
