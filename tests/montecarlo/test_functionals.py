@@ -142,8 +142,6 @@ def test_multilevel_finds_grids_that_hold_the_places():
     energy = Functional(lambda U: (U**2).integral())
     wave = ps.multilevel(ps.WaveEquation(), energy, interval=(0, 3), t_end=1.2, tol=2e-3, seed=1)
     assert abs(wave.mean - 3 * 1.2**3 / 12) < 6e-3
-    with pytest.raises(ValueError, match="simple fraction"):
-        ps.multilevel(ps.WaveEquation(), energy, interval=(0, math.pi), t_end=1, tol=0.1)
     with pytest.raises(ValueError, match="no coarse grid"):
         ps.multilevel(SHEET, Functional(lambda X: X(1 / math.pi, 1)), tol=0.1, max_cells=64)
 

@@ -27,8 +27,8 @@ from .plane_lines import places_with_lines, profiles_along
 _COARSEST = 4  # Level 0 has at least so many cells a side.
 
 # Points are interpolated if lines through all of them would give level 0 more cells than this.
-# Interpolated samples differ more between levels, so on fewer cells the lines are cheaper.
-_MOST_CELLS = 200
+# Interpolated samples differ more between levels; both ways cost the same at about 17 points.
+_MOST_CELLS = 300
 
 
 def listed_points(at: Any, low: Any, high: Any) -> Array:
