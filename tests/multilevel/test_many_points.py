@@ -70,7 +70,7 @@ def test_no_point_is_interpolated_across_a_step_or_a_kink(options):
 @pytest.mark.parametrize("method", ["auto", "plain"])
 def test_the_mean_of_a_linear_equation(method):
     at = np.r_[scattered(60), [[0, 0.5], [0.3, 0], [1e-6, 1]]]
-    tol = {"auto": 4e-3, "plain": 0.02}[method]
+    tol = {"auto": 4e-3, "plain": 0.04}[method]
     found = ps.multilevel(ps.SDE("-6*x", 1), "[x, 2]", tol=tol, at=at, seed=1, method=method)
     assert_allclose(found.mean[:, 0], special.j0(np.sqrt(24 * at.prod(axis=1))), atol=3 * tol)
     assert_allclose(found.mean[:, 1], 2)

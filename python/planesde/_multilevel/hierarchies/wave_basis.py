@@ -70,7 +70,7 @@ def _smooth_vectors(green: Array) -> Array:
     if not green.any():
         return np.empty((0, green.size))
     support = np.abs(green) > 1e-9 * np.abs(green).max()  # Reflections cancel only to rounding.
-    rows, columns = np.indices(green.shape)
+    rows, columns = np.meshgrid(*map(np.arange, green.shape), indexing="ij")
     a, b = (
         math.pi * (place - place[support].min() + 0.5) / (np.ptp(place[support]) + 1)
         for place in (rows + 0.5, columns + 0.5 * (1 - rows % 2))
