@@ -1,8 +1,8 @@
 """Measures how often the error bars hold, on random problems with exact answers.
 
 "multilevel" asks for a tolerance of 0.3% to 2% of the problem's scale. "fixed" calls expectation,
-sensitivity, density or moments with 4,096 paths on 32 to 64 cells; in the plane it takes either
-scheme, and Brownian or Sobol sheets.
+sensitivity, density or moments on 32 to 64 cells, mostly with 4,096 paths; in the plane it takes
+either scheme, and Brownian or Sobol sheets.
 
 A run with no warning is wrong if it errs by over 3.5 tol, or on a fixed grid by over 1.8
 half-widths of its 95% interval. It is covered if that interval holds the exact answer. A run is

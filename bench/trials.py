@@ -16,11 +16,11 @@ import numpy as np
 from scipy import stats
 
 import planesde as ps
-from families.problem import PARTS, Draw, Family, Problem
+from families.problem import Draw, Family, Problem
 from scores import Score
 
 _TOLERANCES = (0.003, 0.02)  # The range of tol, as shares of the problem's scale.
-_PATHS = 4096  # On a fixed grid. A power of two suits the Sobol points.
+_PARTS = 16  # A fixed grid has a multiple of so many cells, so these parts of a side end on nodes.
 
 # An error is wrong beyond so many `tol`, or on a fixed grid so many half-widths of the interval.
 # For a normal error both are 3.5 standard deviations, which chance passes once in 2,000 runs.
@@ -97,10 +97,10 @@ class Fixed:
         plane = isinstance(problem.equation, ps.SDE)
         scheme = "diamond" if plane and draw.integer(0, 1) else None
         sobol = plane and draw.integer(0, 1) == 1
-        return cls(PARTS * draw.integer(2, 4), scheme, sobol, draw.integer(0, 2**30))
+        return cls(_PARTS * draw.integer(2, 4), scheme, sobol, draw.integer(0, 2**30))
 
     def noise(self, problem: Problem) -> Any:
-        options = {"paths": _PATHS, "dim": problem.dim, "seed": self.seed}
+        options = {"paths": problem.paths, "dim": problem.dim, "seed": self.seed}
         if isinstance(problem.equation, ps.WaveEquation):
             speed = problem.equation.speed
             return ps.WaveNoise(cells=self.cells, speed=speed, **problem.domain, **options)
@@ -112,7 +112,7 @@ class Fixed:
         equation, noise = problem.equation, self.noise(problem)
         options = {"at": problem.at, "scheme": self.scheme, "threads": 1}
         if problem.quantity == "moments":
-            independent = noise.replicates if self.sobol else _PATHS
+            independent = noise.replicates if self.sobol else problem.paths
             return _moments_with_half_width(ps.moments(equation, noise, **options), independent - 1)
         if problem.quantity == "density":
             found = ps.density(equation, noise, problem.f, **options)
@@ -129,7 +129,7 @@ Call = Multilevel | Fixed
 def pose(function: str, family: Family, seed: int, number: int) -> tuple[Problem, Call]:
     """Draw a family's problem of this number, and a call. Other families do not affect them."""
     rng = np.random.default_rng([seed, number, zlib.crc32(family.__name__.encode())])
-    draw = Draw(rng, on_nodes=function == "fixed")
+    draw = Draw(rng, _PARTS if function == "fixed" else None)
     problem = family(draw)
     return problem, {"multilevel": Multilevel, "fixed": Fixed}[function].drawn(problem, draw)
 

@@ -87,17 +87,18 @@ def wave_bismut_in_data(draw: Draw) -> Problem:
 
     It is g₀′ + γg₀ times the normal density at c.
     """
-    ring = String.drawn(draw, "periodic")
+    ring = String.drawn(draw.at_nodes(), "periodic")
     t = ring.t_end
     sd = ring.sd(t, 0)
     level = draw.uniform(-1.5, 1.5) * sd
     exact = ring.released(0, t) * stats.norm.pdf(level, 0, sd)
-    scale = (1 + ring.mass * t**2 / 4) / sd
+    scale = (0.5 + ring.mass * t**2 / 10) / sd
     return Problem(ring.equation(), ring.domain, lambda u: u > level, exact, scale, wrt="u0")
 
 
 def wave_pathwise_in_damping(draw: Draw) -> Problem:
     """∂/∂γ of E u² between fixed ends, from u0 = sin(πx/L)."""
+    draw = draw.at_nodes()
     string = String.drawn(draw, "dirichlet", sd=(0.5, 3))
     t, x, kappa = string.t_end, draw.place(0.2, 0.8) * string.length, math.pi / string.length
 

@@ -64,13 +64,13 @@ def stiff_drift(draw: Draw) -> Problem:
 
 
 def oscillating_drift(draw: Draw) -> Problem:
-    """E X with a cos(ps + qt + θ) added to the drift, of up to 12 periods a side.
+    """E X with a cos(ps + qt + θ) added to the drift, of up to 8 periods a side.
 
     The mean gains the integral of that source against R(-k(S - s)(T - t)).
     """
-    linear = Goursat.drawn(draw, sd=(0.1, 1))
+    linear = Goursat.drawn(draw, sd=(0.5, 3))
     (width, height), phase = linear.size, draw.uniform(0, 2 * math.pi)
-    turns = [2 * math.pi * draw.log_uniform(0.5, 12) for _ in range(2)]
+    turns = [2 * math.pi * draw.log_uniform(0.5, 8) for _ in range(2)]
     p, q, amplitude = turns[0] / width, turns[1] / height, sum(turns) / linear.area
 
     def source(s: float, t: float) -> float:

@@ -11,15 +11,13 @@ import numpy as np
 
 import planesde as ps
 
-PARTS = 16  # A fixed grid has a multiple of so many cells, so these parts of a side end on nodes.
-
 
 @dataclass(frozen=True)
 class Draw:
-    """The source of a problem's parameters. With `on_nodes`, it is posed for a fixed grid."""
+    """The source of a problem's parameters. With `parts`, places are multiples of 1/parts."""
 
     rng: np.random.Generator
-    on_nodes: bool
+    parts: int | None
 
     def uniform(self, low: float, high: float) -> float:
         return float(self.rng.uniform(low, high))
@@ -42,7 +40,15 @@ class Draw:
     def place(self, low: float, high: float) -> float:
         """Where the solution is read, in sides of the domain. On a fixed grid it is a node."""
         share = self.uniform(low, high)
-        return round(share * PARTS) / PARTS if self.on_nodes else share
+        return round(share * self.parts) / self.parts if self.parts else share
+
+    def at_nodes(self) -> Draw:
+        """The same source, whose places are nodes for `multilevel` too.
+
+        Between the nodes of a wave with ends the error has order 1, which is slow. Some families
+        are spared that, so that they measure something else.
+        """
+        return Draw(self.rng, self.parts or 4)
 
 
 @dataclass(frozen=True)
@@ -54,11 +60,13 @@ class Problem:
         domain: The arguments of `multilevel` that give the domain and colour the noise.
         f: The function to average. For a density it is the values at which that is wanted.
         exact: The answer, shaped like the estimate. For moments it is (means, variances).
-        scale: About the standard deviation of one sample. A tolerance is a share of it.
+        scale: A tolerance is a share of this. It is about the standard deviation of one sample,
+            or a few times that where samples are dear or the grids converge slowly.
         at: The points, if they are not the default.
         wrt: What the answer is a derivative in, if it is one.
         dim: The number of components of the noise, for a system.
         quantity: What is asked of the solution's law.
+        paths: How many a fixed grid takes. A power of two suits the Sobol points.
     """
 
     equation: ps.SDE | ps.WaveEquation
@@ -70,6 +78,7 @@ class Problem:
     wrt: str | list[str] | None = None
     dim: int | None = None
     quantity: Literal["mean", "density", "moments"] = "mean"
+    paths: int = 4096
 
 
 Family = Callable[[Draw], Problem]

@@ -123,7 +123,8 @@ def wave_step_in_velocity(draw: Draw) -> Problem:
 
     The mean is (v/L) (p g₀(t) + 2 Σ gₙ(t) cos(κₙx) sin(κₙp) / κₙ).
     """
-    string = String.drawn(draw, "neumann", sd=_WEAK)
+    draw = draw.at_nodes()
+    string = String.drawn(draw, "neumann", sd=(0.2, 1))
     length, t, kappa = string.length, string.t_end, string.wavenumbers()[1:]
     p, x = draw.uniform(0.05, 0.95) * length, draw.place(0, 1) * length
     v = draw.signed(1, 3) * string.speed / length

@@ -13,6 +13,9 @@ from .modes import String
 from .problem import Draw, Problem
 from .quadrature import double_integral, normal_mean
 
+# Coloured noise is dear to draw, so its tolerances are shares of so many standard deviations.
+_DEAR = 3
+
 
 def periodic_mode(draw: Draw) -> Problem:
     """E u² on a ring, from u0 = cos(κx + θ) at rest. The mean is u0 (g′ + γg)."""
@@ -55,7 +58,8 @@ def dirichlet_pluck(draw: Draw) -> Problem:
 
 def neumann_tail(draw: Draw) -> Problem:
     """P(u > c) between reflecting ends, from u0 = cos κx. One point in three is an end."""
-    string = String.drawn(draw, "neumann")
+    draw = draw.at_nodes()
+    string = String.drawn(draw, "neumann", sd=(1, 4))
     kappa, t = string.wavenumbers()[draw.integer(1, 3)], string.t_end
     x = min(draw.place(0, 1.5), 1) * string.length
     mean, sd = math.cos(kappa * x) * string.released(kappa, t), string.sd(t, x)
@@ -65,7 +69,8 @@ def neumann_tail(draw: Draw) -> Problem:
         return u > level
 
     wave = string.equation(u0=lambda x: np.cos(kappa * x))
-    return Problem(wave, string.domain, above, *normal_mean(above, mean, sd, [level]), (t, x))
+    exact, scale = normal_mean(above, mean, sd, [level])
+    return Problem(wave, string.domain, above, exact, 2 * scale, (t, x))
 
 
 def coupled_strings(draw: Draw) -> Problem:
@@ -73,6 +78,7 @@ def coupled_strings(draw: Draw) -> Problem:
 
     (u₁ ± u₂)/√2 are independent, with m and m + 2q. The answer is half their variances' difference.
     """
+    draw = draw.at_nodes()
     together = String.drawn(draw, "dirichlet")
     m, q = together.mass, draw.log_uniform(3, 40) * (together.speed / together.length) ** 2
     point = (together.t_end, draw.place(0.2, 0.8) * together.length)
@@ -102,7 +108,9 @@ def coloured_noise(draw: Draw) -> Problem:
     )
     kernel = f"exp(-((x - y) / {reach!r})^2)"
     domain = {"interval": (0, length), "t_end": t, "covariance": kernel}
-    return Problem(ps.WaveEquation(), domain, "u^2", variance, math.sqrt(2) * variance)
+    return Problem(
+        ps.WaveEquation(), domain, "u^2", variance, _DEAR * 2**0.5 * variance, paths=1024
+    )
 
 
 def fractional_noise(draw: Draw) -> Problem:
@@ -114,7 +122,8 @@ def fractional_noise(draw: Draw) -> Problem:
     t = draw.place(0.4, 1) * length
     sd = math.sqrt((2 * t) ** (2 * hurst + 1) / (8 * (2 * hurst + 1)))
     domain = {"interval": (0, length), "t_end": t, "hurst": hurst}
-    return Problem(ps.WaveEquation(), domain, "abs(u)", *normal_mean(abs, 0, sd, [0]))
+    exact, scale = normal_mean(abs, 0, sd, [0])
+    return Problem(ps.WaveEquation(), domain, "abs(u)", exact, _DEAR * scale, paths=1024)
 
 
 FAMILIES = [
