@@ -61,7 +61,8 @@ def _moments_with_half_width(found: ps.Moments, degrees: int) -> tuple[Any, Any]
     """
     variance = found.variance.values
     stderr = np.array([found.stderr.values, variance * math.sqrt(2 / found.paths)])
-    bias = np.array([found.bias.values, found.variance_bias.values])
+    variance_bias = 0 * variance if found.variance_bias is None else found.variance_bias.values
+    bias = np.array([found.bias.values, variance_bias])
     return [found.mean.values, variance], stats.t.ppf(0.975, degrees) * stderr + np.fmax(bias, 0)
 
 
