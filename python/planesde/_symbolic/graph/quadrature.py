@@ -34,7 +34,7 @@ _DIVERGENT = 1e-2
 
 # These are the points of Boole's rule on [0, 1]. The outer two lie just inside, so that F is not
 # read on a node, where it may be 0 / 0, and yet a step has next to no room to hide beside them.
-_POINTS = np.array([1e-6, 0.25, 0.5, 0.75, 1 - 1e-6])
+_POINTS = np.array([1e-9, 0.25, 0.5, 0.75, 1 - 1e-9])
 
 
 @functools.cache
@@ -52,10 +52,12 @@ def _rules() -> Array:
     return np.transpose(rules)
 
 
-def _split(low: Array, width: Array, cell: Indices, parts: int) -> tuple[Array, Array, Indices]:
-    """Split each panel into equal parts. A panel has a lower end, a width and a cell's number."""
-    starts = low[:, None] + width[:, None] * (np.arange(parts) / parts)
-    return starts.ravel(), np.repeat(width / parts, parts), np.repeat(cell, parts)
+def _split(low: Array, width: Array, cell: Indices, parts: Indices) -> tuple[Array, Array, Indices]:
+    """Split each panel into equal `parts`. A panel has a lower end, a width and a cell's number."""
+    panel = np.repeat(np.arange(len(low)), parts)
+    rank = np.arange(len(panel)) - (np.cumsum(parts) - parts)[panel]
+    width = (width / parts)[panel]
+    return low[panel] + rank * width, width, cell[panel]
 
 
 def _moments(function: Function, nodes: Array) -> tuple[Array, tuple[float, float]]:
@@ -65,7 +67,8 @@ def _moments(function: Function, nodes: Array) -> tuple[Array, tuple[float, floa
     """
     steps = np.diff(nodes)
     cells = len(steps)
-    low, width, cell = _split(nodes[:-1], steps, np.arange(cells), math.ceil(_PANELS / cells))
+    parts = np.ceil(steps * (_PANELS / steps.sum())).astype(np.intp)
+    low, width, cell = _split(nodes[:-1], steps, np.arange(cells), parts)
     weights, of_error = _rules()[:, :, None]
     moments = np.zeros((3, cells))
     least, greatest = math.inf, -math.inf
@@ -92,7 +95,8 @@ def _moments(function: Function, nodes: Array) -> tuple[Array, tuple[float, floa
             terms *= u
         if not unresolved.any():
             break
-        low, width, cell = _split(low[unresolved], width[unresolved], cell[unresolved], _SPLIT)
+        parts = np.full(unresolved.sum(), _SPLIT)
+        low, width, cell = _split(low[unresolved], width[unresolved], cell[unresolved], parts)
     return moments, (least, greatest)
 
 
