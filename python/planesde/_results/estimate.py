@@ -80,8 +80,12 @@ class Estimate(Result):
         return f"{texts}{grid_note(self.bias, self.stderr, self.mean)}{run_notes(self.info)}"
 
     def _entry(self, index: tuple[int, ...]) -> str:
-        """Return the label of one entry in a notebook's table."""
+        """Return the label of one entry in a table or a legend."""
         return str(list(index))
+
+    def _flat_entry(self, k: int) -> str:
+        """Return the label of the entry with the flat index k."""
+        return self._entry(tuple(map(int, np.unravel_index(k, np.shape(self.mean)))))
 
     def _html_title(self) -> str:
         if "f" in self.info:
@@ -96,8 +100,8 @@ class Estimate(Result):
         mean, stderr, bias = (np.ravel(each) for each in (self.mean, self.stderr, self.bias))
 
         def row(k: int) -> list[str]:
-            entry = self._entry(tuple(map(int, np.unravel_index(k, shape))))
-            return [entry, with_error(mean[k], stderr[k]), spell_bias(bias[k], self.info)]
+            error = spell_bias(bias[k], self.info)
+            return [self._flat_entry(k), with_error(mean[k], stderr[k]), error]
 
         entries = range(len(mean))
         rows = [["entry", "mean ± standard error", "grid error"]]
@@ -148,3 +152,15 @@ class MultilevelEstimate(Estimate):
     def order(self) -> Any:
         """The measured order of the grids' error. NaN where sampling noise hides it."""
         return self.info.get("order", math.nan)
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw |mean| and the variance of the differences against the cells, on a pair of axes.
+
+        A dashed line has the slope of `order`, or where that is NaN, and for the variance, of a
+        least-squares fit. The bars are √(variance / paths), which overstates the error of Sobol
+        points. Of many entries, the four with the largest differences are drawn. Given one axes,
+        it draws only the mean. `style` goes to matplotlib.
+        """
+        from .level_plots import draw_levels
+
+        return draw_levels(self.levels, self.order, self._flat_entry, ax, style)

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-_NOTABLE_BIAS = 0.5  # A bias is printed if it exceeds this many standard errors,
-_ROUNDING = 1e-12  # and this share of the value, below which it is only rounding.
+_NOTABLE_BIAS = 0.5  # A bias is printed if it exceeds this many standard errors.
+ROUNDING = 1e-12  # A sweep's rounding errors add up to less than this share of a value.
 
 
 def grid_note(bias: Any, stderr: Any, value: Any, suffix: str = "") -> str:
     """Return a note on the bias of a value, or nothing if it is small beside the standard error."""
-    matters = np.asarray(bias > np.maximum(_NOTABLE_BIAS * stderr, _ROUNDING * np.abs(value)))
+    matters = np.asarray(bias > np.maximum(_NOTABLE_BIAS * stderr, ROUNDING * np.abs(value)))
     if not matters.any():
         return ""
     largest = np.max(np.asarray(bias)[matters])
