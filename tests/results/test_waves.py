@@ -1,3 +1,6 @@
+import re
+import warnings
+
 import numpy as np
 import pytest
 
@@ -62,6 +65,44 @@ def test_under_white_noise_the_energy_says_that_it_diverges():
         ps.solve(ps.WaveEquation(), wave_noise(n, 200, "periodic")).energy() for n in (16, 32)
     )
     assert "diverges" in repr(fine) and 1.8 < fine[:, 16].mean() / coarse[:, 8].mean() < 2.2
+
+
+def energy_and_warned_share(solution, potential=None):
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        energy = solution.energy(potential).values.mean()
+    assert all(each.category is ps.AccuracyWarning and each.filename == __file__ for each in said)
+    return energy, int(re.search(r"(\d+)%", str(said[0].message))[1]) / 100 if said else None
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_energy_of_a_pulse_is_right_or_warns(seed):
+    rng = np.random.default_rng(seed)
+    width, centre, speed = 0.006 * 12 ** rng.random(), rng.uniform(0.4, 0.6), rng.choice([0.5, 3])
+    pulse = f"exp(-(x - {centre})^2 / (2*{width}^2))"
+    wave = ps.WaveEquation(diffusion=0, u0=pulse, speed=speed)
+    noise = wave_noise(64, 1, BOUNDARIES[seed % len(BOUNDARIES)], t_end=1 / 8 / speed, speed=speed)
+    energy, warned = energy_and_warned_share(ps.solve(wave, noise, times=noise.t[-1:]))
+    missed = 1 - energy / (speed**2 * np.sqrt(np.pi) / (4 * width))
+    assert abs(missed) < 0.06 if warned is None else 0.9 * warned < missed < 2 * warned
+
+
+def test_the_energy_warns_of_a_narrow_kernel_even_when_loaded(tmp_path):
+    kernel = "exp(-sin(pi*(x - y))^2 / (2*(pi*0.04)^2))"
+    ps.solve(ps.WaveEquation(), wave_noise(32, 9, "periodic", covariance=kernel)).save(
+        tmp_path / "u"
+    )
+    with pytest.warns(ps.AccuracyWarning, match=r"too low, by about 1\d%.* 32 cells"):
+        ps.load(tmp_path / "u").energy()
+
+
+def test_ripples_that_carry_none_of_the_energy_are_passed():
+    noise = wave_noise(16, 1, "periodic")
+    ripples = ps.solve(ps.WaveEquation(diffusion=0, u0="1 + 1e-3*sin(8*pi*x)"), noise)
+    assert energy_and_warned_share(ripples)[1] > 0.3
+    assert energy_and_warned_share(ripples, "-u^2")[1] is None
+    rounding = ps.solve(ps.WaveEquation(diffusion=0, u0="1 + 1e-15*sin(8*pi*x)"), noise)
+    assert energy_and_warned_share(rounding)[1] is None
 
 
 def test_saved_solutions(tmp_path):

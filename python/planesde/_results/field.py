@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from .._base import memory
 from .._base.checks import Array, Indices, integer
 from .._base.grid import Grid
+from .._base.warn import AccuracyWarning, warn
 from .._symbolic.tracing.coefficient import Spec
 from .notes import grid_note, provenance, run_notes, spell_bias
 from .optional import axes_for, optional
@@ -25,6 +26,20 @@ if TYPE_CHECKING:  # The methods load it on first use, which keeps `import plane
     from . import waves
 
 _WAVE_ARRAYS = 6  # The velocity and the energy hold about this many arrays like the values at once.
+
+# `energy` warns if it misses over this share. A sine then has under 16 cells to its wavelength.
+_NOTABLE_SHORTFALL = 0.05
+
+
+def _warn_if_unresolved(shortfall: float, cells: int) -> None:
+    """Warn if the energy on so many cells is too low by a notable share."""
+    if shortfall > _NOTABLE_SHORTFALL:
+        warn(
+            f"The energy is too low, by about {shortfall:.0%} or more: the wave varies too fast "
+            f"for {cells} cells. Use more cells. If the data jump, or the noise is white, the "
+            "energy has no limit.",
+            AccuracyWarning,
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -198,12 +213,16 @@ class Solution(Field):
         """∫ (|u_t|² + speed² |u_x|²) / 2 + potential(u) dx over the interval, shaped (path, t).
 
         Under white noise the energy diverges as the grid is refined: each mode takes a share. It
-        has a limit without noise, or for a `covariance` that is finite at x = y.
+        has a limit without noise, or for a `covariance` that is finite at x = y. It then warns if
+        the wave varies so fast between nodes that the differences miss over 5% of the energy.
         """
         from . import waves
 
         wave = self._solved_wave("energy()")
-        values = waves.energy(wave, self._slices, self._velocity(wave, "energy()"), potential)
+        u, v = self._slices, self._velocity(wave, "energy()")
+        values = waves.energy(wave, u, v, potential)
+        if not wave.has_rough_noise:  # Otherwise no grid would do, and the name says so.
+            _warn_if_unresolved(waves.energy_shortfall(wave, u, v, values), len(self.x) - 1)
         dims = tuple(dim for dim in self.dims if dim in ("path", "t"))
         values = values.reshape(self.shape[: len(dims)])
         name = "energy (diverges with the grid)" if wave.has_rough_noise else "energy"

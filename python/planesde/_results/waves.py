@@ -9,6 +9,7 @@ Arrays of values are shaped (path, t, x[, d]) throughout.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +21,7 @@ from .._lattices.boundaries import BOUNDARIES, Boundary
 from .._symbolic.graph.expr import variables
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.tracing.coefficient import Spec, coefficient
+from .notes import ROUNDING
 
 Rows = Callable[[Indices], Array]  # It returns the solution at the given time steps.
 
@@ -141,6 +143,35 @@ def energy(wave: SolvedWave, u: Array, v: Array, potential: Spec | None) -> Arra
         density += _potential_values(potential, u, wave.params)
     both_ends = density[:, :, [0, -1]].sum(axis=2)
     return np.asarray((density.sum(axis=2) - both_ends / 2) * wave.dx)
+
+
+def energy_shortfall(wave: SolvedWave, u: Array, v: Array, energies: Array) -> float:
+    """Estimate the share of the energy that the central differences miss.
+
+    They give a mode of wave number k the share (sin θ / θ)² ≈ 1 - θ² / 3 of its energy, where
+    θ = k Δx. So they miss Δx² / 3 times the energy of ∂u/∂x, which is
+
+        L = Δx Σ (|vⱼ₊₁ - vⱼ|² + c² |(uⱼ₊₁ - 2 uⱼ + uⱼ₋₁) / Δx|²) / 6.
+
+    The result is L / (E + L). Each is the mean over the paths, at the time where it is largest. E
+    is the size of the `energies`, or of their part without the potential if that is larger.
+    """
+
+    def integral_of_square(values: Array) -> Array:
+        """Return the mean over the paths of Δx Σ |valuesⱼ|², for each time."""
+        values = values.reshape(*values.shape[:2], math.prod(values.shape[2:]))
+        return np.asarray(np.einsum("ptj,ptj->t", values, values) * (wave.dx / len(values)))
+
+    dt = wave.dx / wave.speed
+    missed = integral_of_square(np.diff(v, axis=2))
+    missed += integral_of_square(np.diff(u, 2, axis=2)) / dt**2
+    loss = missed.max() / 6
+    if loss <= integral_of_square(u).max() * (ROUNDING / dt) ** 2:  # u is constant, to rounding.
+        return 0.0
+    kinetic = integral_of_square(v) / 2
+    elastic = integral_of_square(u[:, :, 2:] - u[:, :, :-2]) / (8 * dt**2)
+    size = max((kinetic + elastic).max(), np.abs(energies).mean(axis=0).max())
+    return float(loss / (size + loss))
 
 
 def _potential_values(potential: Spec, u: Array, params: Mapping[str, float]) -> Array:
