@@ -201,6 +201,36 @@ def test_estimate(tmp_path):
     assert "--u0 belongs to a wave" in run(f"{line} --u0 1", 2).stderr
 
 
+SQUARES = 'estimate --drift -x --f "x^2,1e4*x^2" --seed 1'
+
+
+def test_estimate_draws_its_convergence_and_needs_a_target():
+    assert "auto, tol = 100\n" in run(f"{SQUARES} --tol 100 --plot levels.png").stdout
+    assert is_png("levels.png")
+    assert "at least one of --tol, --rtol and --seconds" in run(SQUARES, 2).stderr
+    assert "bias_stderr" in json.loads(run(f"{SQUARES} --tol 100 --json").stdout)
+
+
+@pytest.mark.parametrize(
+    ("options", "targets", "words"),
+    [
+        ("--rtol 1e-2", {"rtol": 0.01}, "rtol = 0.01"),
+        ("--tol 0.01,100", {"tol": [0.01, 100]}, "tol = (0.01, 100)"),
+        ("--tol 0.02 --rtol 1/100", {"tol": 0.02, "rtol": 0.01}, "tol = 0.02, rtol = 0.01"),
+    ],
+)
+def test_estimate_takes_the_tolerances_of_multilevel(options, targets, words):
+    expected = ps.multilevel(ps.SDE("-x"), "[x^2, 1e4*x^2]", seed=1, **targets)
+    found = json.loads(run(f"{SQUARES} {options} --json --output e.npz").stdout)
+    assert found["mean"] == expected.mean.tolist() == ps.load("e.npz").mean.tolist()
+    assert found["problem"]["method"] == f"multilevel, auto, {words}"
+
+
+def test_estimate_takes_a_budget_in_seconds():
+    found = json.loads(run('estimate --drift 0 --f "x^2" --seed 1 --seconds 0.5 --json').stdout)
+    assert found["seconds"] == 0.5 and found["mean"] == pytest.approx(1, abs=0.05)
+
+
 def test_the_grid_error_is_printed_where_it_matters():
     line = "solve --drift -2*x --x0 1 --cells 32 --paths 50000 --seed 1"
     assert "(grid error about 0.03" in run(line).stdout
