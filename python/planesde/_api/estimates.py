@@ -23,7 +23,7 @@ from .._diagnostics.rare_events import (
     check_weights,
     standard_error,
 )
-from .._diagnostics.resolution import unresolved_in_f
+from .._diagnostics.resolution import check_resolution, unresolved_in_f
 from .._diagnostics.stability import check_stability
 from .._engine.moments import RunningMoments
 from .._lattices.selection import At
@@ -100,6 +100,7 @@ def expectation(
         stderr,
         threads,
         executor,
+        best_scheme=question.with_best_scheme,
         f=function,
         unresolved=unresolved_in_f(function, model.lattice),
     )
@@ -132,7 +133,7 @@ def sample(
     verify_traces_on_pilot(model, threads, function.coefficient)
     sampler = dataclasses.replace(samplers.direct(model, function, nodes), averaged=False)
     values = collect(sampler, model.noise, threads, progress, executor)
-    report(check_stability(model, pilot_states(model, threads)))
+    report(check_stability(model, pilot_states(model, threads)) or check_resolution(model))
     coords = {} if function.reads_whole_path else nodes.coords
     dims = ("path", *nodes.dims, *names[:entries])
     info = model.record() | {"f": function.label}

@@ -12,6 +12,7 @@ from .._base.checks import Array, Indices, choice, instance, integer, number
 from .._base.run import Run
 from .._diagnostics.inspection import verify_traces
 from .._diagnostics.picard import check_picard
+from .._diagnostics.resolution import check_resolution
 from .._diagnostics.stability import check_stability
 from .._equations.initial_data import WaveData
 from .._equations.wave import WaveEquation
@@ -80,7 +81,7 @@ def _by_picard(
         sweeps = euler_sweeps_of(model, "Picard iteration", "Leave method= out.")
         values, moves = sweeps.picard(nodes, (tol, min(limit, enough)), run)
     verify_traces(model, values)
-    report(check_stability(model, values))
+    report(check_stability(model, values) or check_resolution(model))
     report(check_picard(moves, tol, enough))
     converged = moves[-1] <= tol
     return _labelled(model, nodes, values, "picard", residuals=np.array(moves), converged=converged)
@@ -126,7 +127,7 @@ def solve(
 
     values = _sweep(model, nodes, threads, progress)
     verify_traces(model, values)
-    report(check_stability(model, values))
+    report(check_stability(model, values) or check_resolution(model))
 
     if not isinstance(model.data, WaveData) or "x" not in nodes.dims:
         return _labelled(model, nodes, values)

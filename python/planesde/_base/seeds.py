@@ -44,6 +44,7 @@ class Stream(enum.Enum):
     INDEPENDENT_SECANTS_ACROSS = "twin across"
     SECOND_DIFFERENCES = "bends"
     BRIDGE_EXTREMES = "bridge extremes"
+    STATE_IN_CELL = "state in cell"
 
 
 def checked_seed(seed: Any) -> int:

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -111,15 +111,14 @@ def _comparisons(
 ) -> Iterator[_Comparison]:
     """Yield the possible comparisons: first those of three grids or more, and the cheap ones first.
 
-    A coarser lattice must be stable at these `states`, and must hold the nodes that are read.
+    The `model` has the best scheme. A coarser lattice must be stable at these `states`, and must hold the nodes that are read.
     """
-    reference = second_order(model)
     for levels, up in ((FIRST_LEVELS, 0), (3, 0), (3, 1), (3, 2), (2, 0), (2, 1)):
         try:  # These raise for a lattice that cannot be halved, or a noise that cannot be refined.
             noises = [finer(model.noise, 1 << up) if up else model.noise]
             while len(noises) < levels:
                 noises.insert(0, coarsen(noises[0], 2))
-            models = [reference.with_noise(noise) for noise in noises]
+            models = [model.with_noise(noise) for noise in noises]
             shared = _shared_nodes(nodes, models[0])
             if isinstance(f, PathObservable):
                 f.require_nodes(models[0].lattice.nodes)
@@ -217,6 +216,7 @@ def grid_error(
     threads: int | None,
     executor: Any,
     *,
+    best_scheme: Callable[[Model], Model] = second_order,
     together: int = 1,
     f: Observable | None = None,
     units: Array | float = 1.0,
@@ -236,7 +236,7 @@ def grid_error(
         return GridError(unknown, unknown, [too_coarse(unresolved, "estimate")])
 
     affordable = max(CHECK_SHARE * noise.paths, 2 * PILOT_WORK / math.prod(model.lattice.shape))
-    for comparison in _comparisons(model, nodes, states, f):
+    for comparison in _comparisons(best_scheme(model), nodes, states, f):
         paths = min(int(affordable / comparison.work), noise.paths)
         is_last_resort = comparison.refinement == 1 or len(comparison.models) == 2
         if paths < min(noise.paths, lanes if is_last_resort else PILOT_PATHS):

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._base.checks import Array
+from .._equations.initial_data import Line
 from .._lattices.lattice import Lattice
 from .._lattices.selection import Axes
 from .._montecarlo.observable import Observable
 from .._montecarlo.question import Question
 from .._schemes.model import Model
-from .._symbolic.graph.expr import Expr, depends
+from .._symbolic.graph.expr import depends
 from .._symbolic.graph.lower import evaluator
 from .._symbolic.graph.variables import S, T
+from .._symbolic.tracing.coefficient import Coefficient
 from .findings import Finding
 from .thresholds import HARMLESS, NEGLIGIBLE, PROBES, RESOLVED, ROUNDING
 
@@ -31,65 +35,105 @@ def _places_along(nodes: Array, count: int) -> Array:
     return np.asarray(nodes[0] + np.ptp(nodes) * (np.arange(count) + 0.618034) / count)
 
 
-def resolves(nodes: Array, function: Callable[[Array], Array], floor: Array, samples: int) -> bool:
-    """Tell whether the nodes see most of how each component varies, or all but `floor` of it."""
+def _finite(values: Array) -> Array:
+    return np.nan_to_num(values, posinf=0, neginf=0)
+
+
+def resolves(nodes: Array, function: Callable[[Array], Array], floor: Any, samples: int) -> bool:
+    """Tell whether the nodes see most of how each component varies, or all but `floor` of it.
+
+    The `function` maps places to values shaped (component, ..., place). What the nodes miss is the
+    mean distance from its linear interpolant, and its variation the mean distance from its median.
+    """
     places = _places_along(nodes, samples)
-    for exact, seen, least in zip(function(places), function(nodes), floor, strict=True):
-        missed = np.abs(exact - np.interp(places, nodes, seen)).mean()
-        variation = np.abs(exact - np.median(exact)).mean() + ROUNDING * np.abs(exact).max()
-        if missed > max(RESOLVED * variation, least):
-            return False
-    return True
+    exact, seen = _finite(function(places)), _finite(function(nodes))
+    interpolant = np.apply_along_axis(partial(np.interp, places, nodes), -1, seen)
+    missed, variation, size = (
+        np.abs(exact - other).reshape(len(exact), -1).mean(axis=1)
+        for other in (interpolant, np.median(exact, axis=-1, keepdims=True), 0)
+    )
+    # What differs on a node alone, as s > 0 does, has no width to resolve.
+    varies = variation > ROUNDING * size
+    return not (varies & (missed > np.maximum(RESOLVED * variation, floor))).any()
 
 
-def unresolved_in_equation(model: Model, *, strict: bool = False) -> str | None:
+def _resolves_field(nodes: Axes, function: Callable[..., Array], floor: Any, samples: int) -> bool:
+    """Apply `resolves` to a function of the two coordinates, along each of them."""
+    axes = list(nodes.axes.values())
+
+    def along(axis: int, places: Array) -> Array:
+        return function(*_on_axis(axis, places, _places_along(axes[1 - axis], _ACROSS)[:, None]))
+
+    return all(resolves(axes[k], partial(along, k), floor, samples) for k in range(2))
+
+
+def _primitive(line: Line, samples: int) -> Callable[[Array], Array]:
+    """Return the integral of the line's function up to each place, over the line's length."""
+    places = _places_along(line.nodes, samples)
+    sums = np.cumsum(_finite(line.function(places)), axis=-1) / samples
+    return lambda at: np.array([np.interp(at, places, each) for each in sums])
+
+
+def _spread(model: Model) -> Array:
+    """Return about how far the noise moves each component over the whole domain."""
+    return np.asarray(model.typical_step * max(map(len, model.lattice.nodes.axes.values())))
+
+
+def unresolved_in_equation(model: Model, *, averaged: bool = False) -> str | None:
     """Name the data or the damping if it varies mostly between the nodes, or return None.
 
-    The data counts only if a coefficient reads the state. With `strict` it always counts, and less
-    of it may be missed, since the answer may be wanted between nodes.
+    On a fixed grid, u0 or x0 counts only if a coefficient reads the state. A scheme that has
+    `averaged` them may be read between nodes, so less may be missed. It reads v0 by its primitive.
     """
-    nodes = model.lattice.nodes
-    dampings = [each.exprs.item() for each in model.equation.dampings]
-    if strict or depends([*model.drift.flat, *model.sigma.flat], model.x):
-        share, samples = (NEGLIGIBLE, 32 * PROBES) if strict else (HARMLESS, 4 * PROBES)
-        floor = share * model.typical_step * max(map(len, nodes.axes.values()))
-        if not all(resolves(*line, floor, samples) for line in model.data.varying_lines()):
+    reads_state = depends([*model.drift.flat, *model.sigma.flat], model.x)
+    share, samples = (NEGLIGIBLE, 32 * PROBES) if averaged else (HARMLESS, 4 * PROBES)
+    for line in model.data.varying_lines():
+        function = _primitive(line, samples) if averaged and line.is_velocity else line.function
+        counts = averaged or reads_state or line.is_velocity
+        if counts and not resolves(line.nodes, function, share * _spread(model), samples):
             return "the data"
-    duration = model.geometry.duration
-    varies = depends(dampings, [S, T])
-    if varies and not resolves_weights(
-        dampings, model.lattice.coordinates, nodes, HARMLESS**1.5 / duration
-    ):
-        return "the damping"
+    floor = HARMLESS**1.5 / model.geometry.duration
+    for each in model.equation.dampings:
+        if depends(each.exprs.flat, [S, T]):
+            rate = partial(model.evaluate_or_nan, each)
+            if not _resolves_field(model.lattice.nodes, rate, floor, 8 * PROBES):
+                return "the damping"
     return None
 
 
-def resolves_weights(
-    weights: Sequence[Expr], coordinates: Sequence[Expr], nodes: Axes, floor: float = 0.0
-) -> bool:
-    """Tell whether the nodes see most of how these functions of the two coordinates vary."""
-    axes = list(nodes.axes.values())
-    function = evaluator(coordinates, weights)
-    for axis, line in enumerate(axes):
-        others = _places_along(
-            axes[1 - axis], _ACROSS if depends(weights, coordinates[1 - axis :][:1]) else 1
-        )
+def unresolved_source(model: Model) -> str | None:
+    """Name the drift or the diffusion if, at the data's value, it varies mostly between the nodes.
 
-        def along(places: Array, axis: int = axis, others: Array = others) -> Array:
-            values = function(*_on_axis(axis, places, others[:, None])).reshape(-1, len(places))
-            return np.nan_to_num(values, posinf=0, neginf=0)
+    An average over random points of the cells sees such a source, and a single path does not.
+    """
+    equation, lattice = model.equation, model.lattice
+    cells = lattice.dependence_cells(lattice.target(None))
+    area = model.geometry.green_factor * lattice.mean_area
+    floors = {
+        "drift": HARMLESS * _spread(model) / (area * cells),
+        "diffusion": HARMLESS * model.typical_step.max() * np.sqrt(lattice.mean_area) / area,
+    }
+    for (name, floor), each in zip(
+        floors.items(), (equation.drift, equation.diffusion), strict=True
+    ):
 
-        # What differs on a node alone, as s > 0 does, has no width to resolve.
-        flat = np.ptp(along(_places_along(line, 8 * PROBES)), axis=1) == 0
-        if not resolves(line, along, np.where(flat, np.inf, floor), 8 * PROBES):
-            return False
-    return True
+        def source(first: Array, second: Array, each: Coefficient = each) -> Array:
+            return model.evaluate_or_nan(each, first, second, *model.data.start)
+
+        samples = PROBES // (8 if each.callback else 1)
+        if depends(each.exprs.flat, [S, T]) and not _resolves_field(
+            lattice.nodes, source, floor, samples
+        ):
+            return f"the {name}"
+    return None
 
 
 def unresolved_in_f(f: Observable, lattice: Lattice) -> str | None:
     """Name the part of f that varies mostly between the nodes, if there is one."""
     weights, coordinates = f.coordinate_weights()
-    if not weights or resolves_weights(weights, coordinates, lattice.nodes):
+    if not weights or _resolves_field(
+        lattice.nodes, evaluator(coordinates, weights), 0, 8 * PROBES
+    ):
         return None
     return "the Functional's weights in the coordinates"
 
@@ -171,7 +215,9 @@ def unresolved_on_level(
     pulse = has_stiff_pulse(model, states.reshape(-1, len(model.x)))
     if pulse or steps_over_the_drift(model, states[:, -1]):
         return "the drift"
-    in_equation = unresolved_in_equation(model, strict=True)
+    in_equation = unresolved_in_equation(model, averaged=True)
+    if len(states) == 1:
+        in_equation = in_equation or unresolved_source(model)
     return in_equation or unresolved_in_question(question, model, points)
 
 
@@ -181,3 +227,9 @@ def too_coarse(feature: str, result: str) -> Finding:
         f"This grid is too coarse for {feature}: much of that lies between its nodes, so the "
         f"{result} is that of another problem. Take more cells, or let multilevel choose the grids."
     )
+
+
+def check_resolution(model: Model) -> list[Finding]:
+    """Find a feature of the equation that a solution on this lattice steps over."""
+    feature = unresolved_in_equation(model) or unresolved_source(model)
+    return [too_coarse(feature, "solution")] if feature else []

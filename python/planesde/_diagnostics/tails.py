@@ -21,7 +21,16 @@ from .._montecarlo.observable import CompiledFunction
 from .._montecarlo.question import Question
 from .._symbolic.graph.expr import depends
 from .findings import Finding
-from .thresholds import HEAVY, INDEX_MARGIN, LONG_TAIL, MANY_PATHS, ROUNDING, SIGNIFICANT, UNSEEN
+from .thresholds import (
+    HANDFUL,
+    HEAVY,
+    INDEX_MARGIN,
+    LONG_TAIL,
+    MANY_PATHS,
+    ROUNDING,
+    SIGNIFICANT,
+    UNSEEN,
+)
 
 # f is probed so many standard deviations from the centre, and a Gaussian goes further with these
 # chances. Nearer values are met by the paths themselves.
@@ -163,9 +172,9 @@ def all_alike(paths: int) -> Finding:
 
 
 def rests_on_few(stats: RunningMoments, unseen: Array) -> Flags:
-    """Tell where the `unseen` share of a mean exceeds its standard error on independent paths."""
+    """Tell where the `unseen` share of a mean outweighs the standard error of as many draws."""
     seen = np.maximum(np.sqrt(stats.variance / stats.count), ROUNDING * np.abs(stats.mean))
-    return np.asarray((unseen > seen) & (stats.count >= MANY_PATHS))
+    return np.asarray((unseen > HANDFUL * seen) & (stats.count >= MANY_PATHS))
 
 
 def handful(paths: int) -> Finding:

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -31,8 +31,17 @@ from .equation import Equation, evaluate_or_nan
 from .sde import PlaneEquation
 from .wave import Wave
 
-# The nodes of a line, and a function from places on it to the data there, shaped (d, place).
-Line: TypeAlias = tuple[Array, Callable[[Array], Array]]
+
+class Line(NamedTuple):
+    """A line that holds data. The `function` maps places on it to values, shaped (d, place).
+
+    Those are in the units of the solution, and are NaN where the user's function fails.
+    """
+
+    nodes: Array
+    function: Callable[[Array], Array]
+    is_velocity: bool = False
+
 
 # Places on each line that holds data: on the s axis and on the t axis, or on a wave's x axis.
 Places: TypeAlias = tuple[tuple[float, ...], ...]
@@ -92,7 +101,7 @@ class InitialData(ABC):
 
     @abstractmethod
     def varying_lines(self) -> list[Line]:
-        """Return each line along which the data varies, with that in the units of the solution."""
+        """Return each line along which the data varies."""
 
     @abstractmethod
     def carried_to(self, rows: Indices, columns: Indices) -> Places:
@@ -127,13 +136,11 @@ class PlaneData(InitialData):
         return axis_values(list(self.values), *self.project(points))
 
     def varying_lines(self) -> list[Line]:
-        data = list(self.values)
-        if all(expr.value is not None for expr in data):
+        if all(expr.value is not None for expr in self.values):
             return []
-        return [
-            (self.lattice.grid.s, lambda s: axis_values(data, s, 0.0)),
-            (self.lattice.grid.t, lambda t: axis_values(data, 0.0, t)),
-        ]
+        x0 = partial(evaluate_or_nan, self.equation.initial, [S, T])
+        grid = self.lattice.grid
+        return [Line(grid.s, lambda s: x0(s, 0 * s)), Line(grid.t, lambda t: x0(0 * t, t))]
 
     def carried_to(self, rows: Indices, columns: Indices) -> Places:
         """Without drift and noise, X(s, t) = x0(s, 0) + x0(0, t) - x0(0, 0)."""
@@ -182,12 +189,11 @@ class WaveData(InitialData):
     def varying_lines(self) -> list[Line]:
         """The velocity counts by the distance that it covers in the whole run."""
         mesh = self.lattice.mesh
-        data = {"u0": self.values, "v0": self.velocity * mesh.last_time}
-        return [
-            (mesh.positions[::2], partial(initial_values, name, list(exprs)))
-            for name, exprs in data.items()
-            if any(expr.value is None for expr in exprs)
-        ]
+        u0, v0 = (partial(evaluate_or_nan, each, [POSITION]) for each in self.equation.data)
+        nodes = mesh.positions[::2]
+        lines = Line(nodes, u0), Line(nodes, lambda x: v0(x) * mesh.last_time, is_velocity=True)
+        pairs = zip(lines, (self.values, self.velocity), strict=True)
+        return [line for line, exprs in pairs if any(expr.value is None for expr in exprs)]
 
     def carried_to(self, rows: Indices, columns: Indices) -> Places:
         """By d'Alembert's formula, u(t, x) reads u0 at x ± ct, or where the ends send those."""
