@@ -15,6 +15,7 @@ from planesde._montecarlo.density import Bridge
 from planesde._montecarlo.observable import observable
 from planesde._montecarlo.question import MeanQuestion
 from planesde._schemes.diamond import averaged, has_functions_to_average, second_order
+from reference import opaque
 
 PLACES = np.random.default_rng(0).uniform(0.13, 0.87, 4).tolist()
 BOUNDARIES = ["free", "periodic", "dirichlet", "neumann"]
@@ -52,7 +53,7 @@ def test_steps_in_the_data_of_both_axes(p):
 
 @pytest.mark.filterwarnings("ignore::planesde.PerformanceWarning")
 def test_data_that_cannot_be_traced():
-    sde = ps.SDE("-5*x", lambda s, t: float(np.asarray(s, float) > 0.37), diffusion=0)
+    sde = ps.SDE("-5*x", opaque(lambda s, t: 1.0 * (s > 0.37)), diffusion=0)
     assert model_of(sde, sheet(1)).equation.initial.callback is not None
     assert extrapolated(sde, sheet, "x") == pytest.approx(j0(2 * math.sqrt(5 * 0.63)), abs=1e-4)
 

@@ -72,14 +72,15 @@ def _moments(function: Function, nodes: Array) -> tuple[Array, tuple[float, floa
     weights, of_error = _rules()[:, :, None]
     moments = np.zeros((3, cells))
     least, greatest = math.inf, -math.inf
+    size = 0.0  # This estimates ∫ |F|.
     for remaining in reversed(range(_ROUNDS)):
         inside = np.nextafter(low, np.inf), np.nextafter(low + width, -np.inf)
         points = np.clip(low + width * _POINTS[:, None], *inside)
         values = function(points)
         finite = values[np.isfinite(values)]
         least, greatest = finite.min(initial=least), finite.max(initial=greatest)
-        if remaining == _ROUNDS - 1:
-            size = np.nan_to_num(np.abs(values[2]) * width, posinf=0).sum()
+        inner = np.abs(values[1:-1]).mean(axis=0) * width
+        size = max(size, inner[np.isfinite(inner)].sum())
         terms, error = weights * values * width, (of_error * values).sum(axis=0) * width
         unresolved = ~(np.abs(error) <= _TOLERANCE * size) & np.isfinite(values).any(axis=0)
         if not remaining:  # The outer points may lie on a pole, so only the middle one counts.
