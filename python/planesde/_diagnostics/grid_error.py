@@ -111,7 +111,8 @@ def _comparisons(
 ) -> Iterator[_Comparison]:
     """Yield the possible comparisons: first those of three grids or more, and the cheap ones first.
 
-    The `model` has the best scheme. A coarser lattice must be stable at these `states`, and must hold the nodes that are read.
+    The `model` has the best scheme. A coarser lattice must be stable at these `states`, and must
+    hold the nodes that are read.
     """
     for levels, up in ((FIRST_LEVELS, 0), (3, 0), (3, 1), (3, 2), (2, 0), (2, 1)):
         try:  # These raise for a lattice that cannot be halved, or a noise that cannot be refined.

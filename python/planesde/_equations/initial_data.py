@@ -18,12 +18,11 @@ from .._lattices.lattice import Lattice
 from .._lattices.plane import PlaneLattice
 from .._lattices.wave import WaveLattice
 from .._symbolic.graph.expr import Expr, Exprs, expr_array, make, substitute
-from .._symbolic.graph.lower import evaluate
 from .._symbolic.graph.quadrature import (
     by_cell,
     by_node,
     dual_nodes,
-    hat_means,
+    hat_means_keeping,
     slopes_of_hat_means,
 )
 from .._symbolic.graph.variables import POSITION, S, T
@@ -60,10 +59,7 @@ def _hat_averaged(data: Expr, axis: Expr, nodes: Array, exact: tuple[float, ...]
     """Return a table of the data's hat means, but of its values at the ends and at `exact`."""
     if not data.free:
         return data
-    values = hat_means(data, axis, nodes)
-    kept = _with_ends(nodes, exact)
-    values[kept] = evaluate([data], {axis: nodes[kept]})[0]
-    return by_node(values, axis, nodes)
+    return by_node(hat_means_keeping(data, axis, nodes, _with_ends(nodes, exact)), axis, nodes)
 
 
 @dataclass(frozen=True, eq=False)

@@ -133,6 +133,28 @@ def hat_means(expr: Expr, variable: Expr, nodes: Array) -> Array:
         return _mended(means, bounds, function, nodes)
 
 
+def hat_means_keeping(expr: Expr, variable: Expr, nodes: Array, exact: Indices) -> Array:
+    """Return the hat means, but the function's own values at the nodes `exact`.
+
+    Such a node k leaves out ∫ (F - F_k) φ_k over the cell on each side of it. The neighbour on that
+    side takes it over, or else a step in that cell would cost an order.
+    """
+    function = _function_of(expr, variable)
+    steps = np.diff(nodes)
+    is_exact = np.zeros(len(nodes), bool)
+    is_exact[exact] = True
+    with np.errstate(all="ignore"):
+        (integrals, moments, _), bounds = _moments(function, nodes)
+        areas = np.convolve(steps, [0.5, 0.5])
+        means = (np.r_[integrals - moments, 0] + np.r_[0, moments]) / areas
+        means = _mended(means, bounds, function, nodes)
+        means[is_exact] = function(nodes[is_exact])
+        from_left = np.where(is_exact[:-1], integrals - moments - means[:-1] * steps / 2, 0)
+        from_right = np.where(is_exact[1:], moments - means[1:] * steps / 2, 0)
+    taken = np.nan_to_num(np.r_[0, from_left] + np.r_[from_right, 0], posinf=0, neginf=0)
+    return np.where(is_exact, means, means + taken / areas)
+
+
 def centred_hat_means(expr: Expr, variable: Expr, nodes: Array) -> Array:
     """Return hat means at the centres of the cells. The outer hats stay at 1 out to the ends."""
     centres = dual_nodes(nodes)
