@@ -89,11 +89,19 @@ def test_moments_warn_of_a_spoilt_variance():
 
 
 def test_an_estimate_that_grows_with_every_grid_warns():
+    """An edge of the sheet passes through 0, and ever finer grids have nodes ever nearer to that."""
+    f = ps.Functional(lambda X: abs(X(X.s, 1) - X(X.s, 1).mean()).min() ** -0.25)
+    with pytest.warns(ps.AccuracyWarning, match="not converging"):
+        ps.expectation(ps.SDE(0), sheet(32, 100_000), f, scheme="diamond")
+
+
+def test_data_with_waves_of_all_lengths_warns():
     """Each grid resolves one more of these waves, and sees the faster ones as 1."""
     waves = " + ".join(f"cos(2*pi*{2**k}*s)" for k in range(1, 12))
     sde = ps.SDE("[0, x[0]]", f"[{waves}, 100]", diffusion=0.01)
-    with pytest.warns(ps.AccuracyWarning, match="not converging: it moves by 1 "):
-        ps.expectation(sde, sheet(32, 100, dim=2), "x[1]", scheme="diamond")
+    with pytest.warns(ps.AccuracyWarning, match="too coarse for the data"):
+        found = ps.expectation(sde, sheet(32, 100, dim=2), "x[1]", scheme="diamond")
+    assert "grid error unknown" in repr(found)
 
 
 def largest(noise):

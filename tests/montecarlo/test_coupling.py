@@ -30,11 +30,11 @@ def euler_sum(cells):
 
 def test_the_terms_telescope_on_one_noise():
     expected = np.transpose([euler_sum(cells) for cells in (2, 4, 8)])
-    assert_allclose(np.cumsum(differences(0), axis=1), expected, atol=1e-14)
+    assert_allclose(differences(0), np.c_[expected, np.diff(expected)], atol=1e-14)
 
 
 def test_the_antithetic_path_cancels_what_is_linear_in_the_detail():
     # Each coarse cell then counts with the mean s of its fine cells, which is 1/16 or 3/16 more.
     total = SHEET.increments().sum(axis=(1, 2))
-    assert_allclose(differences(1)[:, 2], total / 16, atol=1e-14)
-    assert_allclose(differences(2)[:, 1:].sum(axis=1), 3 * total / 16, atol=1e-14)
+    assert_allclose(differences(1)[:, -1], total / 16, atol=1e-14)
+    assert_allclose(differences(2)[:, -2:].sum(axis=1), 3 * total / 16, atol=1e-14)

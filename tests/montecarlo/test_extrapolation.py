@@ -1,54 +1,49 @@
-"""The weights of Richardson's and Aitken's methods, on sequences whose limits are known."""
+"""The extrapolation's weights and error, against Richardson's and against its own model."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from planesde._montecarlo.extrapolation import (
-    Differences,
-    Richardson,
-    aitken_correction,
-    denoised_magnitude,
-)
+from planesde._montecarlo.extrapolation import Expansion, averaged_extrapolation
 
-STEPS = 0.5 ** np.arange(4)
+STEPS = 0.5 ** np.arange(5)
 
 
-@pytest.mark.parametrize("order", [0.5, 1, 2])
-def test_richardson_removes_an_error_of_its_order(order):
-    values = 7 + 3 * STEPS**order
-    assert_allclose(values[-1] + Richardson(2**-order).correction @ np.diff(values), 7)
+@pytest.mark.parametrize(("p", "q"), [(0.5, 1), (1, 2), (2, 4)])
+def test_two_known_orders_are_removed_as_by_richardson(p, q):
+    values = 7 + 3 * STEPS**p - 2 * STEPS**q
+    d = np.diff(values)
+    weights, error = averaged_extrapolation((Expansion(1, p, q, 1, 9, 1e-6),), d, 0 * d)
+    assert_allclose(values[-1] + weights @ d, 7, rtol=1e-8)
+    assert error < 1e-6
 
 
-def test_the_changes_are_those_of_the_extrapolated_values():
-    values = np.exp(STEPS)
-    previous, last = np.diff((4 * values[1:] - values[:-1]) / 3)
-    assert_allclose(Richardson(0.25).last_change @ np.diff(values), last)
-    assert_allclose(Richardson(0.25).previous_change @ np.diff(values), previous)
+def test_the_data_chooses_between_orders():
+    expansions = tuple(Expansion(0.5, p, p + 2, 0.01, 9, 1e-3) for p in (1, 2))
+    values = np.transpose([STEPS, STEPS**2])
+    d = np.diff(values, axis=0)
+    weights, _ = averaged_extrapolation(expansions, d, 1e-5 + 0 * d)
+    assert_allclose(values[-1] + (weights * d).sum(axis=0), 0, atol=1e-4)
 
 
-def test_aitkens_weights_give_the_limit_and_are_its_gradient():
-    values = 7 + 3 * STEPS**1.3
-    differences = np.diff(values)[-2:]
-    weights = aitken_correction(differences[1] / differences[0])
-    assert_allclose(values[-1] + weights @ differences, 7)
-
-    def correction(previous, last):
-        return last**2 / (previous - last)
-
-    slopes = [
-        (correction(*differences + h) - correction(*differences - h)) / 2e-6
-        for h in 1e-6 * np.eye(2)
-    ]
-    assert_allclose(weights, slopes, rtol=1e-7)
+def test_a_noisy_last_difference_is_predicted_from_the_others():
+    d = np.diff(STEPS**2) + np.array([0, 0, 0, 0.3])
+    stderrs = np.array([1e-4, 1e-4, 1e-4, 0.3])
+    weights, _ = averaged_extrapolation((Expansion(1, 2, 4, 0.1, 9, 1e-3),), d, stderrs)
+    assert_allclose(weights @ d, -(STEPS[-1] ** 2), atol=1e-3)
 
 
-def test_weights_are_aligned_with_the_last_difference():
-    three = Differences(np.array([100.0, 10, 1]), np.linalg.norm)
-    two = Differences(np.array([10.0, 1]), np.linalg.norm)
-    assert three.combine([3, 4]) == (34, 5)
-    assert two.combine([9, 3, 4]) == (34, 5)
+def test_the_covariance_is_that_of_simulated_errors():
+    rng, levels = np.random.default_rng(1), np.arange(4)[:, None]
+    alpha, beta, *gamma = rng.normal(size=(6, 200_000))
+    errors = alpha / 2**levels + 3 * beta / 4**levels + 0.5 * np.array(gamma) / 8**levels
+    seen = np.vstack([np.diff(errors, axis=0), -errors[-1]])
+    assert_allclose(Expansion(1, 1, 2, 3, 3, 0.5).covariance(3), np.cov(seen), rtol=0.02)
 
 
-def test_noise_is_taken_from_the_square():
-    assert_allclose(denoised_magnitude(np.array([-5.0, 2.9]), np.array(1.0), 9), [4, 0])
+@pytest.mark.parametrize("unit", [0, 1e-140, 1e140])
+def test_units(unit):
+    expansions, d = (Expansion(1, 2, 3, 1, 2, 0.1),), np.diff(STEPS**1.7)
+    weights, error = averaged_extrapolation(expansions, d, 0.01 * np.abs(d))
+    scaled = averaged_extrapolation(expansions, d * unit, 0.01 * np.abs(d) * unit)
+    assert_allclose([scaled[0] @ d * unit, scaled[1]], [weights @ d * unit, error * unit])

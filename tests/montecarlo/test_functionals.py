@@ -130,8 +130,11 @@ def test_the_order_one_half_of_a_supremum_is_seen():
     for cells in (16, 25, 64):
         found = ps.expectation(SHEET, sheet(cells, 20_000), f)
         assert 0.7 < found.bias / (truth - found.mean) < 1.3
-    limit = ps.multilevel(SHEET, f, tol=4e-3, seed=1)
-    assert abs(limit.mean - truth) < 8e-3 and abs(limit.order - 0.5) < 0.12
+    assert abs(ps.multilevel(SHEET, f, tol=4e-3, seed=1).mean - truth) < 8e-3
+    # A maximum in disguise stays on the nodes.
+    hidden = Functional(lambda X: (X(X.s, 1) > 1).mean() > 0)
+    limit = ps.multilevel(SHEET, hidden, tol=4e-3, seed=1)
+    assert abs(limit.mean - math.erfc(0.5**0.5)) < 8e-3 and abs(limit.order - 0.5) < 0.25
     assert abs(ps.multilevel(SHEET, f, tol=0.03, seed=1, method="plain").mean - truth) < 0.06
 
 

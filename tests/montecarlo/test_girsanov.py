@@ -8,7 +8,7 @@ import planesde as ps
 from planesde._api.models import model_of
 from planesde._base.run import Run
 from planesde._montecarlo.density import Bridge
-from planesde._montecarlo.girsanov import energy_sweep, inverse_diffusion, log_weight_sweep
+from planesde._montecarlo.girsanov import inverse_diffusion, log_weight_sweep
 
 SHEET = ps.BrownianSheet(ps.Grid(4, 2.0), paths=5, seed=1)
 AREA = 0.25
@@ -29,10 +29,11 @@ def test_the_weight_is_read_along_the_path_without_drift():
     assert_allclose(found[:, 0], log_weight(SHEET.increments()))
 
 
-def test_the_energy_is_read_along_the_path_with_twice_the_drift():
-    x = ps.solve(ps.SDE("2*sin(x)", X0, diffusion=SIGMA), SHEET).values[:, :-1, :-1]
-    _, found = energy_sweep(MODEL, None, CORNER)(MODEL.noise, Run(1))
-    assert_allclose(found[:, 0], ((np.sin(x) / SIGMA) ** 2 * AREA).sum(axis=(1, 2)))
+def test_a_bridge_on_the_course_of_the_solution():
+    x = ps.solve(ps.SDE("sin(x)", X0, diffusion=SIGMA), SHEET).values
+    dw = np.diff(np.diff(x, axis=1), axis=2) / SIGMA  # These increments give X without a drift.
+    expected = stats.norm.logpdf(x[:, -1, -1], X0, 2 * SIGMA) + log_weight(dw)
+    assert_allclose(Bridge.of(MODEL, (4, 4)).log_samples_on_solution(MODEL.noise, Run(1)), expected)
 
 
 def test_a_sample_of_the_density_is_the_gaussian_times_the_weight_of_the_bridge():

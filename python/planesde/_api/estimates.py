@@ -74,7 +74,7 @@ def expectation(
         mean, stderr = stats.mean, standard_error(stats)
         findings = check_rare_events(model, nodes, question, stats)
         if check_grid and not findings:
-            findings = check_far_values(model, nodes, question, stats)
+            findings = check_far_values(model, nodes, question, stats, threads)
         report(findings)
         info |= {"range": (0.0, 1.0)} if is_probability(function) else {}
     else:

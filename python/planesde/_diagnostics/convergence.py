@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,12 +12,10 @@ from .._base.checks import Array, Flags
 from .._engine.moments import RunningMoments
 from .._montecarlo.extrapolation import Expansion, averaged_extrapolation
 from .thresholds import (
-    IRREGULAR,
+    EXPANSIONS,
     MOST_DIFFERENCES,
-    ORDERS,
     OUTLIERS,
     ROUNDING,
-    SECOND_TERM,
     SIGNIFICANT,
     SIZE_CHANGE,
     VARIANCE_GROWTH,
@@ -58,18 +56,7 @@ def still_spreads(coarse: RunningMoments, fine: RunningMoments) -> Flags:
 # Where the differences lead.
 
 
-def _expansions() -> Iterator[Expansion]:
-    """Yield three expansions for each pair of orders, and two more with an irregular error."""
-    for (p, q), prior in ORDERS.items():
-        # On the coarsest grid, a term of higher order may well be the larger one.
-        largest = SECOND_TERM if q > p else 1
-        for kappa in (largest, largest / SECOND_TERM**2):
-            yield Expansion(prior / 2, p, q, kappa, max(p, q) + 1, IRREGULAR * max(kappa, 1))
-        if q > p:
-            yield Expansion(prior * IRREGULAR, p, q, 1, p, 1 / SECOND_TERM)
-
-
-_EXPANSIONS = tuple(_expansions())
+_EXPANSIONS = tuple(Expansion(*row) for row in EXPANSIONS)
 
 
 @dataclass(frozen=True)

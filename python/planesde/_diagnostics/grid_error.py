@@ -39,7 +39,6 @@ from .stability import advice, check_stability, instability
 from .tails import unseen_in_differences
 from .thresholds import (
     CHECK_SHARE,
-    FIRST_LEVELS,
     HARMLESS,
     MOSTLY,
     PILOT_PATHS,
@@ -80,6 +79,7 @@ class _Comparison:
     models: list[Model]
     nodes: Selection
     own: int  # The model with this index has the estimate's lattice.
+    fewest_paths: int  # If fewer can be afforded, a later comparison is the better one.
 
     @property
     def refinement(self) -> int:
@@ -109,12 +109,21 @@ def _shared_nodes(nodes: Selection, model: Model) -> Selection:
 def _comparisons(
     model: Model, nodes: Selection, states: Array, f: Observable | None
 ) -> Iterator[_Comparison]:
-    """Yield the possible comparisons: first those of three grids or more, and the cheap ones first.
+    """Yield the possible comparisons: first those of many grids, and the cheap ones first.
 
     The `model` has the best scheme. A coarser lattice must be stable at these `states`, and must
     hold the nodes that are read.
     """
-    for levels, up in ((FIRST_LEVELS, 0), (3, 0), (3, 1), (3, 2), (2, 0), (2, 1)):
+    choices = (  # Each has so many levels, of which so many are finer than the estimate's.
+        (4, 0, lanes),
+        (4, 1, model.noise.paths),
+        (3, 0, lanes),
+        (3, 1, PILOT_PATHS),
+        (3, 2, PILOT_PATHS),
+        (2, 0, lanes),
+        (2, 1, lanes),
+    )
+    for levels, up, fewest_paths in choices:
         try:  # These raise for a lattice that cannot be halved, or a noise that cannot be refined.
             noises = [finer(model.noise, 1 << up) if up else model.noise]
             while len(noises) < levels:
@@ -128,7 +137,7 @@ def _comparisons(
         own = levels - 1 - up
         steps = min(len(axis) - 1 for axis in models[0].lattice.nodes.axes.values())
         if own == 0 or (steps >= 4 and instability(models[0], states) <= STABLE):
-            yield _Comparison(models, shared, own)
+            yield _Comparison(models, shared, own, fewest_paths)
 
 
 def _interpolated(nodes: Selection, thinned: Selection, values: Array) -> Array:
@@ -233,14 +242,14 @@ def grid_error(
     states = pilot_states(model, threads)
     findings = check_stability(model, states)
     unknown = np.full(np.shape(mean), np.nan)
-    if not findings and (unresolved := unresolved or unresolved_in_equation(model)):
+    unresolved = unresolved or unresolved_in_equation(model)
+    if unresolved and not findings:
         return GridError(unknown, unknown, [too_coarse(unresolved, "estimate")])
 
     affordable = max(CHECK_SHARE * noise.paths, 2 * PILOT_WORK / math.prod(model.lattice.shape))
     for comparison in _comparisons(best_scheme(model), nodes, states, f):
         paths = min(int(affordable / comparison.work), noise.paths)
-        is_last_resort = comparison.refinement == 1 or len(comparison.models) == 2
-        if paths < min(noise.paths, lanes if is_last_resort else PILOT_PATHS):
+        if paths < min(noise.paths, comparison.fewest_paths):
             continue
         # Independent paths are dealt into replicates too, which give the errors' correlations.
         replicates = noise.replicates or min(paths, REPLICATES)

@@ -11,6 +11,7 @@ from .._base.run import Run
 from .._engine.moments import ReplicateMoments, RunningMoments
 from .._engine.sources import lanes
 from .._lattices.selection import Selection
+from .._montecarlo.density import Bridge
 from .._montecarlo.question import Question
 from .._schemes.model import Model
 from .findings import Finding
@@ -25,9 +26,11 @@ def standard_error(stats: RunningMoments) -> Array:
     return np.asarray(np.maximum(stats.stderr, unseen_share(stats)))
 
 
-def _inputs(model: Model, nodes: Selection, question: Question, paths: int) -> Array:
+def _inputs(
+    model: Model, nodes: Selection, question: Question, paths: int, threads: int | None = 1
+) -> Array:
     """Return the inputs of f on the first few `paths`, shaped (path, node, input)."""
-    inputs = question.f.inputs_at(model, nodes)(model.noise[:paths], Run(1))
+    inputs = question.f.inputs_at(model, nodes)(model.noise[:paths], Run(threads or 1))
     return inputs.reshape(len(inputs), math.prod(nodes.shape), -1)
 
 
@@ -44,7 +47,7 @@ def check_rare_events(
 
 
 def check_far_values(
-    model: Model, nodes: Selection, question: Question, stats: RunningMoments
+    model: Model, nodes: Selection, question: Question, stats: RunningMoments, threads: int | None
 ) -> list[Finding]:
     """Find an f that is large where no path has gone, if a pilot for that is cheap."""
     pilot_work = PILOT_PATHS * math.prod(model.lattice.shape)
@@ -52,7 +55,7 @@ def check_far_values(
     if stats.count < MANY_PATHS or stats.mean.size > PILOT_PATHS**2 or not affordable:
         return []
     stats = stats.reshaped((math.prod(nodes.shape), -1, 1))
-    far = FarValues.of(question, _inputs(model, nodes, question, PILOT_PATHS))
+    far = FarValues.of(question, _inputs(model, nodes, question, PILOT_PATHS, threads))
     missed = far.missed_mean(stats)
     large = rests_on_few(stats, missed / SIGNIFICANT) & (stats.span > 0)
     if not large.any():
@@ -85,15 +88,31 @@ def check_weights(weights: RunningMoments) -> tuple[float, list[Finding]]:
     return effective, [Finding(message)]
 
 
-def check_density(points: Array, stats: RunningMoments) -> list[Finding]:
+def _share_out_of_reach(bridge: Bridge, paths: int) -> float:
+    """Return the share of the solution's paths whose course none of so many bridges would take.
+
+    A course is that rare if its one sample would outweigh all the others, were the density at its
+    greatest. No tail of the samples shows such courses.
+    """
+    try:
+        logs = bridge.log_samples_on_solution(bridge.model.noise[:PILOT_PATHS], Run(1))
+    except FloatingPointError:  # The solution itself blows up.
+        return 1.0
+    return float(np.mean(logs > math.log(paths) + bridge.log_gaussian(bridge.mean[None])))
+
+
+def check_density(bridge: Bridge, points: Array, stats: RunningMoments) -> list[Finding]:
     """Find the `points` at which a density with these `stats` rests on few paths."""
     few = rests_on_few(stats, unseen_share(stats))
-    if not few.any():
+    if not few.any() and _share_out_of_reach(bridge, max(stats.count, MANY_PATHS)) <= HARMLESS:
         return []
+    where = ""
+    if few.any():
+        first = brief(points[few][0].squeeze())
+        where = f" at {few.sum()} of the {len(few)} points, such as x = {first},"
     message = (
-        f"At {few.sum()} of the {len(few)} points, such as x = {brief(points[few][0].squeeze())}, "
-        f"the density rests on a handful of the {stats.count} paths, so it and its standard error "
-        "may be far too small. The drift is strong there beside the noise. Take more paths, or use "
-        "sample."
+        f"The density{where} rests on about a handful of the {stats.count} paths, or on paths that "
+        "none of them resembles. So it and its standard error may be far too small. The drift is "
+        "strong beside the noise. Take more paths, or use sample."
     )
     return [Finding(message)]

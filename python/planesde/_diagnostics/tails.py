@@ -27,6 +27,7 @@ from .thresholds import (
     INDEX_MARGIN,
     LONG_TAIL,
     MANY_PATHS,
+    NOTABLE,
     ROUNDING,
     SIGNIFICANT,
     UNSEEN,
@@ -84,13 +85,18 @@ def unseen_share(stats: RunningMoments) -> Array:
 def unseen_in_differences(first: RunningMoments, differences: Sequence[RunningMoments]) -> Array:
     """Return UNSEEN · β / N for each of the `differences` between grids, on a first axis.
 
-    A difference that is zero on all its paths has met no event at all. It takes the β of the one
-    before it, or that of the `first` values.
+    A difference that is zero on all its paths has met no event at all, and takes the β of the term
+    before it. But it is taken to spread at most half as much as that term, the first of which is
+    the `first` values.
     """
     reach, shares = tail_of(first).reach, []
+    deviation = np.fmax(np.sqrt(first.variance), UNSEEN * reach / math.sqrt(first.count))
     for each in differences:
         reach = np.where(each.span > 0, tail_of(each).reach, reach)
-        shares.append(UNSEEN * reach / each.count)
+        unseen = UNSEEN * reach / math.sqrt(each.count)
+        unseen = np.where(each.span > 0, unseen, np.minimum(unseen, deviation / 2))
+        deviation = np.fmax(np.sqrt(each.variance), unseen)
+        shares.append(unseen / math.sqrt(each.count))
     return np.array(shares)
 
 
@@ -172,9 +178,14 @@ def all_alike(paths: int) -> Finding:
 
 
 def rests_on_few(stats: RunningMoments, unseen: Array) -> Flags:
-    """Tell where the `unseen` share of a mean outweighs the standard error of as many draws."""
-    seen = np.maximum(np.sqrt(stats.variance / stats.count), ROUNDING * np.abs(stats.mean))
-    return np.asarray((unseen > HANDFUL * seen) & (stats.count >= MANY_PATHS))
+    """Tell where the `unseen` share of a mean outweighs the standard error of independent paths.
+
+    It must also be a notable part of the mean, or of the mean's distance from the outermost sample.
+    """
+    size = np.abs([stats.mean, *(stats.bounds - stats.mean)]).min(axis=0)
+    floor = np.maximum(NOTABLE * size, ROUNDING * np.abs(stats.mean))
+    seen = np.sqrt(stats.variance / stats.count)
+    return np.asarray((unseen > np.maximum(HANDFUL * seen, floor)) & (stats.count >= MANY_PATHS))
 
 
 def handful(paths: int) -> Finding:

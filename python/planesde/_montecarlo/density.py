@@ -35,7 +35,7 @@ from .._schemes.model import Model
 from .._symbolic.graph.expr import ONE, Expr, Exprs, expr_array, substitute, variable
 from .._symbolic.graph.variables import AREA
 from .average import Sampler
-from .girsanov import driftless, inverse_diffusion, log_weight_term
+from .girsanov import driftless, inverse_diffusion, log_weight_term, noise_shift
 
 _POINTS_PER_SWEEP = 16  # The sums of more points would leave the cache.
 
@@ -96,6 +96,18 @@ class Bridge:
         if self.green is None:
             return noise
         return with_supplied(noise, {"green": self.green[..., None]})
+
+    def log_samples_on_solution(self, noise: Noise, run: Run) -> Array:
+        """Return the log(φ(y) w) that a bridge would give if it took the course of the solution.
+
+        Along the solution, log w = Σ (θ · ΔW + ½ |θ|² |cell|), and y is its value at the target.
+        """
+        model = self.model
+        theta = noise_shift(model)
+        terms = log_weight_term(model) + expr_array(theta @ theta * model.geometry.cell_area)
+        sweep = model.sweeps.sums_over_past(model.solution(), terms, single(self.target))
+        ends, log_weights = sweep(noise, run)
+        return np.asarray(self.log_gaussian(ends) + log_weights[:, 0])
 
     def log_sampler(self, points: Array) -> Sampler:
         """Return a sampler of log(φ(y) w), shaped (path, point), for points shaped (point, d).

@@ -111,7 +111,7 @@ class Observable(ABC):
     @property
     @abstractmethod
     def has_extremes(self) -> bool:
-        """Whether f takes a maximum or a minimum over nodes, which converges with the order ½."""
+        """Whether f takes a maximum or a minimum over nodes."""
 
     @property
     @abstractmethod

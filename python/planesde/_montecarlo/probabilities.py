@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from .._symbolic.graph.expr import Expr, make, substitute
 from .._symbolic.graph.fields import Reduction
 from .._symbolic.tracing.indexing import bounds
@@ -13,7 +15,8 @@ def is_probability(f: Observable) -> bool:
     shares: dict[Expr, Expr] = {}  # These reductions lie in [0, 1], and stand as comparisons.
 
     def is_share(expr: Expr) -> bool:
-        low, high = bounds(substitute([expr], shares)[0])
+        with np.errstate(all="ignore"):
+            low, high = bounds(substitute([expr], shares)[0])
         return low >= 0 and high <= 1
 
     definitions = f.definitions.table if isinstance(f, PathObservable) else {}

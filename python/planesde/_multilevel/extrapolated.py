@@ -81,15 +81,13 @@ class _Run:
     def add_paths(self, total: TelescopingSum, target: Array, bias: Array) -> bool:
         """Grow the sets towards the cheapest sizes that meet the `target`, as far as time allows.
 
-        Where noise hides the last difference, the `bias` falls with that noise, and counts as
-        variance of its set. Elsewhere it takes its share of the target.
+        The `bias` counts as variance of the set of the last difference, since it falls as that
+        becomes known. What does not fall will call for a finer level instead.
         """
-        shares, is_lasting = total.variances / target**2, total.limit.last_is_known
-        squared_bias = np.square(bias / target)
-        shares[len(self.finer)] += np.where(is_lasting, 0, squared_bias)
-        room = AIM * (1 - np.where(is_lasting, np.minimum(squared_bias, BIAS_SHARE), 0))
+        shares = total.variances / (AIM * target**2)
+        shares[len(self.finer)] += bias**2 / (AIM * target**2)
         paths, costs = np.array([(each.paths, each.cost) for each in self.sets]).T
-        wanted = optimal_paths((shares / room).reshape(len(paths), -1).max(axis=1) * paths, costs)
+        wanted = optimal_paths(shares.reshape(len(paths), -1).max(axis=1) * paths, costs)
 
         growth = np.minimum((wanted / paths) ** GROWTH_EXPONENT, MOST_GROWTH)
         growth[np.argmax(growth)] = max(growth.max(), LEAST_GROWTH)
@@ -109,12 +107,15 @@ class _Run:
         error = np.sqrt(total.variance + bias**2)
         target = goal.next_target(total.mean, error)
         unmet = error > goal.target(total.mean)
-        mostly_bias = bias**2 > np.maximum(BIAS_SHARE * target**2, total.variance / BIAS_SHARE)
+        mostly_bias = bias**2 > np.maximum(BIAS_SHARE * target**2, total.variance * BIAS_SHARE)
         biased = total.spreading | (unmet & mostly_bias & total.limit.last_is_known)
         if biased.any() and self.finest < self.problem.last_level:
             return None if self.add_level() else goal.not_met(error, None)
-        if (unmet & ~(biased & (total.variance <= (1 - BIAS_SHARE) * target**2))).any():
-            has_grown = self.add_coarse_set(total, target) or self.add_paths(total, target, bias)
+        target = np.where(biased, np.sqrt(1 - BIAS_SHARE) * target, target)  # No level is left.
+        if np.where(biased, total.variance > target**2, unmet).any():
+            has_grown = self.add_coarse_set(total, target) or self.add_paths(
+                total, target, np.where(biased, 0, bias)
+            )
             return None if has_grown else goal.not_met(error, None)
         if biased.any():
             return goal.not_met(bias, self.problem.max_cells)
