@@ -89,7 +89,7 @@ def test_moments_warn_of_a_spoilt_variance():
 
 
 def test_an_estimate_that_grows_with_every_grid_warns():
-    """An edge of the sheet passes through 0, and ever finer grids have nodes ever nearer to that."""
+    """An edge passes through its own mean, and finer grids have nodes ever nearer to that."""
     f = ps.Functional(lambda X: abs(X(X.s, 1) - X(X.s, 1).mean()).min() ** -0.25)
     with pytest.warns(ps.AccuracyWarning, match="not converging"):
         ps.expectation(ps.SDE(0), sheet(32, 100_000), f, scheme="diamond")

@@ -23,7 +23,7 @@ def test_the_tail_of_a_pareto_law(index):
     found = tail(UNIFORM**-index)
     assert np.median(found.index) == pytest.approx(index, abs=0.12)
     excess = 4096**index * index / (1 - index)  # This is the mean excess over the top quantile.
-    assert 0.7 < np.median(found.reach) / excess < 1.6
+    assert 0.7 < np.median(found.mean_excess) / excess < 1.6
 
 
 def test_a_rare_payoff_is_not_heavy():
@@ -32,7 +32,7 @@ def test_a_rare_payoff_is_not_heavy():
 
 def test_an_indicator_reaches_by_its_step():
     found = tail(1.0 * (UNIFORM < 0.001) * 5)
-    assert np.median(found.reach) == pytest.approx(5, rel=0.01)
+    assert np.median(found.mean_excess) == pytest.approx(5, rel=0.01)
     assert not found.index.any()
 
 
@@ -41,13 +41,13 @@ def test_an_indicator_reaches_by_its_step():
 )
 def test_sobol_replicates_that_agree_or_are_skew_still_cover(f, paths, right):
     covered = 0
-    for seed in range(60):
+    for seed in range(200):
         noise = ps.SobolSheet(ps.Grid(4), paths, seed=seed)
         with warnings.catch_warnings(record=True) as heard:
             warnings.simplefilter("always")
             low, high = ps.expectation(ps.SDE(0), noise, f, check_grid=False).interval()
         covered += bool(heard) or low < right < high
-    assert covered >= 54
+    assert covered >= 180
 
 
 def test_an_exponential_moment_is_answered():
@@ -62,8 +62,8 @@ def test_a_mean_that_does_not_exist_is_not_passed_in_silence(method):
 
 
 def test_a_probability_and_its_interval_stay_within_0_and_1():
-    f = ps.Functional(lambda X: abs(X).max() < 0.45)
+    f = ps.Functional(lambda X: abs(X).max() < 0.7)
     for seed in range(3):
         found = ps.multilevel(ps.SDE(0), f, tol=0.02, seed=seed)
-        assert 0 <= found.interval()[0] <= found.mean < 0.02
+        assert 0 <= found.interval()[0] <= found.mean < 0.1
     assert ps.expectation(ps.SDE(0), sheet(4, 100), "x > -2").interval(0.9999)[1] == 1

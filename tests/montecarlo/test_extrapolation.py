@@ -13,7 +13,7 @@ STEPS = 0.5 ** np.arange(5)
 def test_two_known_orders_are_removed_as_by_richardson(p, q):
     values = 7 + 3 * STEPS**p - 2 * STEPS**q
     d = np.diff(values)
-    weights, error = averaged_extrapolation((Expansion(1, p, q, 1, 9, 1e-6),), d, 0 * d)
+    weights, error = averaged_extrapolation((Expansion(1, p, q, 1, 9, 1e-6),), d, 0 * d, 2)
     assert_allclose(values[-1] + weights @ d, 7, rtol=1e-8)
     assert error < 1e-6
 
@@ -22,14 +22,14 @@ def test_the_data_chooses_between_orders():
     expansions = tuple(Expansion(0.5, p, p + 2, 0.01, 9, 1e-3) for p in (1, 2))
     values = np.transpose([STEPS, STEPS**2])
     d = np.diff(values, axis=0)
-    weights, _ = averaged_extrapolation(expansions, d, 1e-5 + 0 * d)
+    weights, _ = averaged_extrapolation(expansions, d, 1e-5 + 0 * d, 2)
     assert_allclose(values[-1] + (weights * d).sum(axis=0), 0, atol=1e-4)
 
 
 def test_a_noisy_last_difference_is_predicted_from_the_others():
     d = np.diff(STEPS**2) + np.array([0, 0, 0, 0.3])
     stderrs = np.array([1e-4, 1e-4, 1e-4, 0.3])
-    weights, _ = averaged_extrapolation((Expansion(1, 2, 4, 0.1, 9, 1e-3),), d, stderrs)
+    weights, _ = averaged_extrapolation((Expansion(1, 2, 4, 0.1, 9, 1e-3),), d, stderrs, 2)
     assert_allclose(weights @ d, -(STEPS[-1] ** 2), atol=1e-3)
 
 
@@ -44,6 +44,6 @@ def test_the_covariance_is_that_of_simulated_errors():
 @pytest.mark.parametrize("unit", [0, 1e-140, 1e140])
 def test_units(unit):
     expansions, d = (Expansion(1, 2, 3, 1, 2, 0.1),), np.diff(STEPS**1.7)
-    weights, error = averaged_extrapolation(expansions, d, 0.01 * np.abs(d))
-    scaled = averaged_extrapolation(expansions, d * unit, 0.01 * np.abs(d) * unit)
+    weights, error = averaged_extrapolation(expansions, d, 0.01 * np.abs(d), 2)
+    scaled = averaged_extrapolation(expansions, d * unit, 0.01 * np.abs(d) * unit, 2)
     assert_allclose([scaled[0] @ d * unit, scaled[1]], [weights @ d * unit, error * unit])

@@ -55,6 +55,12 @@ def test_a_budget_gives_an_honest_answer(method, monkeypatch):
         ps.multilevel(LINEAR, "x^2", tol=1e-6, seconds=0.5, seed=1, method=method)
 
 
+def test_an_entry_that_is_exactly_zero_does_not_end_the_run():
+    found = ps.multilevel(ps.SDE("-2*x"), "x^2", rtol=2e-3, at=[(1, 1), (0, 1)], seed=1)
+    assert found.stderr[0] < 2e-3 * found.mean[0]
+    assert found.mean == pytest.approx([0.453192, 0], rel=6e-3)
+
+
 def test_a_long_run_says_so_at_once():
     with warnings.catch_warnings():
         warnings.simplefilter("error", ps.PerformanceWarning)

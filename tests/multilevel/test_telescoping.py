@@ -57,5 +57,6 @@ def test_the_sum_is_unbiased_and_reports_its_variance(has_coarse_set):
     assert abs(error.mean()) < 0.003
     assert_allclose(found.variance.mean(), error.var(), rtol=0.12)
     assert_allclose(sum(term.mean for term in found.terms) + found.limit.correction, found.mean)
-    # The shared set alone has the variance 1 / (3 · 256), and the coarse set a quarter of that.
-    assert_allclose(error.var(), 1 / 768 / (5 if has_coarse_set else 1), rtol=0.15)
+    # The shared set alone has the variance 1 / (3 · 256). With the coarse set the least is a fifth
+    # of that, but the differences add a little.
+    assert 0.9 < error.var() * 768 * (4 if has_coarse_set else 1) < 1.15

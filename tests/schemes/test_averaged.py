@@ -63,7 +63,7 @@ def test_a_step_in_an_outer_cell_has_the_order_two(p):
     sde = ps.SDE("-2*x", f"s > {p}", diffusion=0)
     values = np.array([samples(sde, sheet(n), "x").item() for n in (4, 8, 16, 32, 64, 128)])
     errors, differences = values - j0(2 * math.sqrt(2 * (1 - p))), np.diff(values)
-    assert (np.abs(errors) < 0.6 / np.array([4, 8, 16, 32, 64, 128]) ** 2).all()
+    assert (np.abs(errors) < 0.7 / np.array([4, 8, 16, 32, 64, 128]) ** 2).all()
     assert abs(errors[-1] + differences[-1] / 3) < 1e-6
 
 

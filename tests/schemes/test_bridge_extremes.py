@@ -108,7 +108,7 @@ def test_the_extremes_of_one_line_agree_with_each_other():
 @pytest.mark.parametrize(
     ("sde", "f"),
     [
-        (ps.SDE(0), lambda X: X.max()),
+        (ps.SDE(0), lambda X: (X - X(X.s, 1)).max()),
         (ps.SDE(0), lambda X: (X(X.s, 1) - X(X.s, 0.5)).max()),
         (ps.SDE(0), lambda X: (X(X.s, 1) * (X.s < 0.6)).max()),
         (ps.SDE(0, 1, diffusion="x"), lambda X: X(X.s, 1).max()),
@@ -117,6 +117,23 @@ def test_the_extremes_of_one_line_agree_with_each_other():
 def test_other_extremes_read_the_nodes(sde, f):
     noise = sheet(paths=20)
     np.testing.assert_array_equal(samples(sde, noise, f), samples(sde, noise, f, bridges=False))
+
+
+@pytest.mark.parametrize("is_wave", [False, True])
+def test_a_maximum_over_both_coordinates_hardly_depends_on_the_grid(is_wave):
+    if is_wave:
+        where = {"interval": (0, 1), "t_end": 1, "boundary": "periodic"}
+        equation, fine = ps.WaveEquation(), ps.WaveNoise(cells=128, paths=1000, seed=1, **where)
+    else:
+        equation, fine = ps.SDE(0), ps.BrownianSheet(ps.Grid(128), 1000, seed=1)
+    on_nodes, corrected = (
+        np.mean(
+            samples(equation, fine, lambda X: X.max(), bridges=bridges)
+            - samples(equation, fine.coarsen(4), lambda X: X.max(), bridges=bridges)
+        )
+        for bridges in (False, True)
+    )
+    assert abs(corrected) < 0.2 * on_nodes
 
 
 def test_a_path_does_not_depend_on_its_batch():

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._base.checks import Array, brief, choice, finite_array, instance, integer, positive
 from .._base.seeds import checked_seed, key_of
 from .._derivatives.perturbations import Names, recorded
+from .._diagnostics.thresholds import DEGREES_OF_FREEDOM, REPLICATES
 from .._diagnostics.wave_data import ends_that_differ
 from .._equations.initial_data import WaveData
 from .._equations.public import unwrap_equation
@@ -21,13 +22,12 @@ from .._lattices.selection import At
 from .._montecarlo.observable import Function, PathObservable, observable
 from .._montecarlo.probabilities import is_probability
 from .._montecarlo.question import MeanQuestion, Question
-from .._multilevel.extrapolated import extrapolated
+from .._multilevel.adaptive import adaptive
 from .._multilevel.goal import Goal
 from .._multilevel.hierarchies.hierarchy import GridHierarchy
 from .._multilevel.hierarchies.plane import PlaneHierarchy
 from .._multilevel.hierarchies.wave import WaveHierarchy
 from .._multilevel.noiseless import noiseless
-from .._multilevel.plain import plain
 from .._multilevel.problem import Execution, pose_problem
 from .._results.estimate import Level, MultilevelEstimate
 from .._symbolic.tracing.coefficient import Spec
@@ -75,7 +75,7 @@ def hierarchy_of(
     return hierarchy
 
 
-def _goal(tol: Any, rtol: Any, seconds: Any, shape: tuple[int, ...]) -> Goal:
+def _goal(tol: Any, rtol: Any, seconds: Any, max_cells: int, shape: tuple[int, ...]) -> Goal:
     """Check the user's tolerances and budget, for a result of this `shape`."""
     if tol is None and rtol is None and seconds is None:
         raise TypeError("multilevel needs tol=, rtol= or seconds=, to know when to stop.")
@@ -99,7 +99,7 @@ def _goal(tol: Any, rtol: Any, seconds: Any, shape: tuple[int, ...]) -> Goal:
             f"{shape}. It has the shape {tols.shape}."
         ) from None
     seconds = math.inf if seconds is None else positive("seconds", seconds)
-    return Goal(tols, rtol or 0.0, seconds, " with ".join(texts), report_slowness)
+    return Goal(tols, rtol or 0.0, seconds, max_cells, " with ".join(texts), report_slowness)
 
 
 def multilevel(
@@ -146,7 +146,7 @@ def multilevel(
     hierarchy = hierarchy_of(sde, at, size, interval, t_end, boundary, covariance, hurst)
     seed = checked_seed(seed)
     max_cells = integer("max_cells", max_cells, least=_FEWEST_CELLS)
-    estimator = {"auto": extrapolated, "plain": plain}[choice("method", method, ["auto", "plain"])]
+    plain = choice("method", method, ["auto", "plain"]) == "plain"
     model = hierarchy.model(hierarchy.iid_noise(0, 0))
     function = observable(f, model)
     if isinstance(function, PathObservable):
@@ -167,12 +167,13 @@ def multilevel(
         shape += derivative.tangents.directions.shape
         info["wrt"] = recorded(wrt)
 
-    goal = _goal(tol, rtol, seconds, shape)
+    goal = _goal(tol, rtol, seconds, max_cells, shape)
     goal.tol = goal.tol.reshape(hierarchy.points.size // 2, function.exprs.size, -1)
     execution = Execution(threads, progress, executor)
-    problem, findings = pose_problem(hierarchy, question, goal, max_cells, key_of(seed), execution)
+    problem, findings = pose_problem(hierarchy, question, goal, plain, key_of(seed), execution)
     report(findings)  # The run may be long, so these come first.
-    answer = estimator(problem) if question.is_random(hierarchy.equation) else noiseless(problem)
+    is_random = question.is_random(hierarchy.equation)
+    answer = adaptive(problem) if is_random else noiseless(problem)
     report(answer.findings)
 
     def shaped(values: Array) -> Any:
@@ -188,9 +189,8 @@ def multilevel(
             hierarchy.points if hierarchy.points.ndim > 1 else tuple(hierarchy.points.tolist())
         )
     info["order"] = shaped(answer.order)
-    if answer.replicates is not None:
-        # The replicates' own spread decides when to stop, so it tends to be caught low.
-        info |= {"replicates": answer.replicates, "degrees_of_freedom": answer.replicates // 2 - 1}
+    if is_random and not plain:
+        info |= {"replicates": REPLICATES, "degrees_of_freedom": DEGREES_OF_FREEDOM}
     mean = answer.mean
     if wrt is None and is_probability(function):
         mean, info["range"] = np.clip(mean, 0, 1), (0.0, 1.0)

@@ -11,15 +11,8 @@ import numpy as np
 from .._base.checks import Array, Flags
 from .._engine.moments import RunningMoments
 from .._montecarlo.extrapolation import Expansion, averaged_extrapolation
-from .thresholds import (
-    EXPANSIONS,
-    MOST_DIFFERENCES,
-    OUTLIERS,
-    ROUNDING,
-    SIGNIFICANT,
-    SIZE_CHANGE,
-    VARIANCE_GROWTH,
-)
+from . import thresholds
+from .thresholds import ROUNDING, SIGNIFICANT
 
 # Whether the law of a quantity has settled. Second moments tell that much sooner than means do.
 
@@ -28,10 +21,10 @@ def root_mean_square(stats: RunningMoments) -> Array:
     return np.asarray(np.hypot(stats.mean, np.sqrt(stats.squares / stats.count)))
 
 
-def bulk_variance(stats: RunningMoments) -> Array:
+def trimmed_variance(stats: RunningMoments) -> Array:
     """Return the variance without the few outermost samples, or 0 if that is mere rounding."""
     assert stats.extremes is not None
-    outermost = stats.extremes[:, : min(OUTLIERS, stats.count // 2)] - stats.mean
+    outermost = stats.extremes[:, : min(thresholds.OUTLIERS, stats.count // 2)] - stats.mean
     count = max(stats.count - 2 * outermost.shape[1], 1)
     squares = stats.squares - np.square(outermost).sum(axis=(0, 1))
     variance = squares / count - np.square(outermost.sum(axis=(0, 1)) / count)
@@ -42,7 +35,7 @@ def bulk_variance(stats: RunningMoments) -> Array:
 def has_exploded(coarse: RunningMoments, fine: RunningMoments, floor: Array | float = 0.0) -> bool:
     """Tell whether the samples on a grid dwarf those on a finer one, and also the `floor`."""
     size = np.maximum(root_mean_square(fine), floor).max()
-    return not root_mean_square(coarse).max() <= SIZE_CHANGE * size
+    return not root_mean_square(coarse).max() <= thresholds.SIZE_CHANGE * size
 
 
 def still_spreads(coarse: RunningMoments, fine: RunningMoments) -> Flags:
@@ -50,13 +43,15 @@ def still_spreads(coarse: RunningMoments, fine: RunningMoments) -> Flags:
 
     The coarser grid then steps over whatever makes it vary, and says nothing of the limit.
     """
-    return np.asarray(bulk_variance(fine) > VARIANCE_GROWTH * coarse.squares / coarse.count)
+    return np.asarray(
+        trimmed_variance(fine) > thresholds.VARIANCE_GROWTH * coarse.squares / coarse.count
+    )
 
 
 # Where the differences lead.
 
 
-_EXPANSIONS = tuple(Expansion(*row) for row in EXPANSIONS)
+_EXPANSIONS = tuple(Expansion(*row) for row in thresholds.EXPANSIONS)
 
 
 @dataclass(frozen=True)
@@ -67,9 +62,10 @@ class Extrapolation:
         weights: Σ w_l D_l is to be added to the mean on the finest grid. The first axis is l.
         correction: That sum.
         bias: The root mean square of the error that is left, apart from sampling noise.
-        order: The measured order -log₂(D_n / D_(n-1)), or NaN where noise hides it.
+        order: The measured order -log₂(D_l / D_(l-1)), for the last two that stand clear of their
+            noise. It is NaN if there are none, or if their signs differ.
         last_is_known: Whether D_n stands clear of its noise.
-        growth: |D_n| if that is clearly larger than all the differences before it, and else 0.
+        growth: |D_n| if that is clearly larger than the few differences before it, and else 0.
     """
 
     weights: Array
@@ -82,7 +78,7 @@ class Extrapolation:
     @property
     def cautious_bias(self) -> Array:
         """The `bias`, or much more where the differences grow, and so follow no order yet."""
-        return np.asarray(np.maximum(self.bias, SIZE_CHANGE * self.growth))
+        return np.asarray(np.maximum(self.bias, thresholds.SIZE_CHANGE * self.growth))
 
 
 def extrapolate(
@@ -92,22 +88,26 @@ def extrapolate(
 
     `spreading` holds `still_spreads` for the two grids of each difference. Where that is true, the
     difference and all before it are no evidence, and count as if they were lost in noise.
+    Only the last difference always counts.
     """
     is_rounding = np.hypot(differences, stderrs) <= ROUNDING * size
     d, noise = np.where(is_rounding, 0, [differences, stderrs])
     if spreading:
         doubted = np.logical_or.accumulate(np.array(spreading)[::-1])[::-1]
         doubted[-1] = False  # Without the last one, nothing would be known.
-        noise = np.where(doubted, SIZE_CHANGE * np.hypot(d, noise).max(axis=0), noise)
+        noise = np.where(doubted, thresholds.SIZE_CHANGE * np.hypot(d, noise).max(axis=0), noise)
 
     weights = np.zeros_like(d)
-    used = np.s_[-MOST_DIFFERENCES:]
-    weights[used], bias = averaged_extrapolation(_EXPANSIONS, d[used], noise[used])
+    used = np.s_[-thresholds.MOST_DIFFERENCES :]
+    weights[used], bias = averaged_extrapolation(
+        _EXPANSIONS, d[used], noise[used], thresholds.SHOWN
+    )
     known = np.abs(d) > SIGNIFICANT * noise
     order, growth = np.full_like(bias, np.nan), np.zeros_like(bias)
     if len(d) > 1:
         with np.errstate(all="ignore"):
-            order = np.where(known[-2] & known[-1], np.log2(d[-2] / d[-1]), np.nan)
+            for k in range(1, len(d)):
+                order = np.where(known[k - 1] & known[k], np.log2(d[k - 1] / d[k]), order)
         excess = np.abs(d[-1]) - np.abs(d[used][:-1])
         grows = (excess > SIGNIFICANT * np.hypot(stderrs[-1], stderrs[used][:-1])).all(axis=0)
         growth = np.where(grows, np.abs(d[-1]), 0)

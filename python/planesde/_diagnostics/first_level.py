@@ -18,7 +18,7 @@ from .._noise.noise import Noise
 from .._schemes.diamond import second_order
 from .._schemes.model import Model
 from .._schemes.sweeps.sweeper import Sweep
-from .convergence import bulk_variance, has_exploded, still_spreads
+from .convergence import has_exploded, still_spreads, trimmed_variance
 from .findings import Finding
 from .inspection import verify_traces
 from .resolution import unresolved_on_level
@@ -53,8 +53,8 @@ class Pilots:
         return second_order(self.hierarchy.model(self.hierarchy.iid_noise(level, self.key)))
 
     def is_long(self, level: int) -> bool:
-        """Tell whether a pilot on this level takes a noticeable time."""
-        return PILOT_PATHS * math.prod(self.hierarchy.lattice(level + 1).shape) > LONG_WORK
+        """Tell whether a pilot of the usual size on this level takes a second or so."""
+        return PILOT_PATHS * math.prod(self.hierarchy.lattice(level).shape) > LONG_WORK
 
     def _run(self, level: int, sweep_of: Callable[[Model, Selection], Sweep], count: int) -> Array:
         def sampler_of(model: Model, nodes: Selection) -> Sampler:
@@ -111,10 +111,10 @@ def _settled_level(pilots: Pilots, first: int, highest: int) -> int:
     f = pilots.question.f
     for level in range(first, highest + 1):
         coarse, fine = pilots.law(level), pilots.law(level + 1)
-        is_constant = ((bulk_variance(fine) == 0) & ~f.unbounded).any() and pilots.paths > 1
+        is_constant = ((trimmed_variance(fine) == 0) & ~f.unbounded).any() and pilots.paths > 1
         if not (is_constant or still_spreads(coarse, fine).any()):
             return level
-        if pilots.is_long(level + 1):
+        if pilots.is_long(level + 2):
             break
     return first if is_constant else level
 
@@ -122,8 +122,10 @@ def _settled_level(pilots: Pilots, first: int, highest: int) -> int:
 def choose_first_level(pilots: Pilots, highest: int, max_cells: int) -> tuple[int, list[Finding]]:
     """Return the level from which to start, with a finding if none up to `highest` will do.
 
-    That level is stable, the next one misses no feature, and the law of f has settled within the
-    first few. Raises a FloatingPointError if the equation itself seems to blow up.
+    That level is stable, the next one misses no feature, and if cheap pilots find the law of f to
+    settle, it does so within the first few. Otherwise the run itself will add levels.
+
+    Raises a FloatingPointError if the equation itself seems to blow up.
     """
     for level in range(highest + 1):
         try:
@@ -133,7 +135,7 @@ def choose_first_level(pilots: Pilots, highest: int, max_cells: int) -> tuple[in
                 return max(level, settled - FIRST_LEVELS + 2), []
         except FloatingPointError:
             # A long run may need many cells to be stable, so a few blow-ups prove nothing.
-            if level == highest or (level >= FIRST_LEVELS - 1 and pilots.is_long(level + 2)):
+            if level == highest or (level >= FIRST_LEVELS - 1 and pilots.is_long(level + 3)):
                 raise
     message = (
         f"multilevel may miss its tolerance by far: the grids up to max_cells={max_cells} are too "

@@ -23,6 +23,7 @@ from .._base.run import Run
 from .._engine.moments import ReplicateMoments
 from .._engine.sources import lanes
 from .._lattices.selection import Selection
+from .._lattices.thinning import interpolated, thinned
 from .._montecarlo.average import Sampler, average
 from .._montecarlo.coupling import can_materialise, coupled_differences, values_and_differences
 from .._montecarlo.observable import Observable, PathObservable
@@ -31,23 +32,14 @@ from .._noise.noise import Noise
 from .._noise.resampling import coarsen, finer
 from .._schemes.diamond import second_order
 from .._schemes.model import Model
+from . import thresholds
 from .convergence import extrapolate, has_exploded
 from .findings import Finding
 from .inspection import pilot_states
 from .resolution import too_coarse, unresolved_in_equation
 from .stability import advice, check_stability, instability
 from .tails import unseen_in_differences
-from .thresholds import (
-    CHECK_SHARE,
-    HARMLESS,
-    MOSTLY,
-    PILOT_PATHS,
-    PILOT_WORK,
-    REPLICATES,
-    ROUNDING,
-    SIGNIFICANT,
-    STABLE,
-)
+from .thresholds import PILOT_PATHS, ROUNDING, SIGNIFICANT
 
 
 @dataclass(frozen=True)
@@ -92,20 +84,6 @@ class _Comparison:
         return self.refinement**2 * each + 1
 
 
-def _shared_nodes(nodes: Selection, model: Model) -> Selection:
-    """Return the nodes if the model's lattice has them, or of whole axes those that it has."""
-    own = model.lattice.nodes
-    if not nodes.dims or "point" in nodes.dims:
-        own.same_as(nodes)
-        return nodes
-    try:
-        own.same_as(nodes)
-    except ValueError:
-        kept = [own.axes[name] if name in nodes.dims else at for name, at in nodes.coords.items()]
-        return own.product(kept[0], kept[1], "at")
-    return nodes
-
-
 def _comparisons(
     model: Model, nodes: Selection, states: Array, f: Observable | None
 ) -> Iterator[_Comparison]:
@@ -114,7 +92,9 @@ def _comparisons(
     The `model` has the best scheme. A coarser lattice must be stable at these `states`, and must
     hold the nodes that are read.
     """
-    choices = (  # Each has so many levels, of which so many are finer than the estimate's.
+    # Each choice has so many levels, of which so many are finer than the estimate's, and needs so
+    # many paths. A fourth, finer level is worth having only if it takes no paths from the check.
+    choices = (
         (4, 0, lanes),
         (4, 1, model.noise.paths),
         (3, 0, lanes),
@@ -129,25 +109,15 @@ def _comparisons(
             while len(noises) < levels:
                 noises.insert(0, coarsen(noises[0], 2))
             models = [model.with_noise(noise) for noise in noises]
-            shared = _shared_nodes(nodes, models[0])
+            shared = thinned(nodes, models[0].lattice.nodes)
             if isinstance(f, PathObservable):
                 f.require_nodes(models[0].lattice.nodes)
         except ValueError:
             continue
         own = levels - 1 - up
         steps = min(len(axis) - 1 for axis in models[0].lattice.nodes.axes.values())
-        if own == 0 or (steps >= 4 and instability(models[0], states) <= STABLE):
+        if own == 0 or (steps >= 4 and instability(models[0], states) <= thresholds.STABLE):
             yield _Comparison(models, shared, own, fewest_paths)
-
-
-def _interpolated(nodes: Selection, thinned: Selection, values: Array) -> Array:
-    """Interpolate `values` at the thinned nodes linearly to all the `nodes`."""
-    for axis, name in enumerate(nodes.dims if thinned is not nodes else ()):
-        place = np.interp(nodes.coords[name], thinned.coords[name], np.arange(values.shape[axis]))
-        low = np.minimum(place.astype(int), values.shape[axis] - 2)
-        share = (place - low).reshape(-1, *[1] * (values.ndim - axis - 1))
-        values = values.take(low, axis) * (1 - share) + values.take(low + 1, axis) * share
-    return values
 
 
 def _sampler(
@@ -178,6 +148,7 @@ def _sampler(
 def _measured(stats: ReplicateMoments) -> tuple[Array, Array, Array]:
     """Return the grid's error, its uncertainty, and the size of a difference that still grows.
 
+    The uncertainty is √(sampling variance of P - S_n - Σ w_l D_l + bias of the extrapolation²).
     Raises a FloatingPointError if a coarse level has exploded.
     """
     gap = stats.part((-1,))
@@ -203,8 +174,8 @@ def _check_error(
 
     Each array holds the largest values over the nodes, since a field may pass through zero.
     """
-    floor = np.maximum(SIGNIFICANT * np.nan_to_num(stderr), HARMLESS**2 * size.max())
-    spoiled = least_error > np.maximum(MOSTLY * size, floor)
+    floor = np.maximum(SIGNIFICANT * np.nan_to_num(stderr), thresholds.NEGLIGIBLE * size.max())
+    spoiled = least_error > np.maximum(thresholds.MOSTLY * size, floor)
     if spoiled.any():
         k = np.argmax(spoiled)
         fault = (
@@ -246,13 +217,16 @@ def grid_error(
     if unresolved and not findings:
         return GridError(unknown, unknown, [too_coarse(unresolved, "estimate")])
 
-    affordable = max(CHECK_SHARE * noise.paths, 2 * PILOT_WORK / math.prod(model.lattice.shape))
+    affordable = max(
+        thresholds.CHECK_SHARE * noise.paths,
+        2 * thresholds.PILOT_WORK / math.prod(model.lattice.shape),
+    )
     for comparison in _comparisons(best_scheme(model), nodes, states, f):
         paths = min(int(affordable / comparison.work), noise.paths)
         if paths < min(noise.paths, comparison.fewest_paths):
             continue
         # Independent paths are dealt into replicates too, which give the errors' correlations.
-        replicates = noise.replicates or min(paths, REPLICATES)
+        replicates = noise.replicates or min(paths, thresholds.REPLICATES)
         some = noise[: paths - paths % replicates or paths]
         some = dataclasses.replace(some, replicates=replicates)
         try:
@@ -263,7 +237,7 @@ def grid_error(
             measured = _measured(stats)
         except FloatingPointError:  # Another lattice may blow up where the estimate's does not.
             continue
-        error, uncertainty, growth = (_interpolated(nodes, comparison.nodes, a) for a in measured)
+        error, uncertainty, growth = (interpolated(nodes, comparison.nodes, a) for a in measured)
         data = model.data.before(model.lattice.nodes.sample_points(8))
         is_rounding = np.abs(error).max() <= ROUNDING * np.abs([*states.flat, *data.flat]).max()
         if not findings and noise.paths > 1 and (np.any(stderr) or not is_rounding):

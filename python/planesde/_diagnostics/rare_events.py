@@ -15,15 +15,17 @@ from .._montecarlo.density import Bridge
 from .._montecarlo.question import Question
 from .._schemes.model import Model
 from .findings import Finding
-from .tails import FarValues, all_alike, can_vary, handful, rests_on_few, unseen_share
+from .tails import FarValues, all_alike, can_vary, handful, rests_on_few, tail_error
 from .thresholds import HARMLESS, MANY_PATHS, PILOT_PATHS, PILOT_WORK, SIGNIFICANT
+
+_MOST_ENTRIES = 4096  # Probing more entries than a 64² field has would take tens of megabytes.
 
 
 def standard_error(stats: RunningMoments) -> Array:
     """Return the standard error of the mean, or what its tails may hide if that is more."""
     if stats.count < MANY_PATHS and not isinstance(stats, ReplicateMoments):
         return stats.stderr  # Student's interval already says that little is known.
-    return np.asarray(np.maximum(stats.stderr, unseen_share(stats)))
+    return np.asarray(np.maximum(stats.stderr, tail_error(stats)))
 
 
 def _inputs(
@@ -43,7 +45,7 @@ def check_rare_events(
         varies = can_vary(question, _inputs(model, nodes, question, lanes))
         if (alike & varies).any():
             return [all_alike(stats.count)]
-    return [handful(stats.count)] if rests_on_few(stats, unseen_share(stats)).any() else []
+    return [handful(stats.count)] if rests_on_few(stats, tail_error(stats)).any() else []
 
 
 def check_far_values(
@@ -51,8 +53,8 @@ def check_far_values(
 ) -> list[Finding]:
     """Find an f that is large where no path has gone, if a pilot for that is cheap."""
     pilot_work = PILOT_PATHS * math.prod(model.lattice.shape)
-    affordable = pilot_work <= max(PILOT_WORK, HARMLESS * model.noise.cells)
-    if stats.count < MANY_PATHS or stats.mean.size > PILOT_PATHS**2 or not affordable:
+    affordable = pilot_work <= max(PILOT_WORK, model.noise.cells / PILOT_PATHS)
+    if stats.count < MANY_PATHS or stats.mean.size > _MOST_ENTRIES or not affordable:
         return []
     stats = stats.reshaped((math.prod(nodes.shape), -1, 1))
     far = FarValues.of(question, _inputs(model, nodes, question, PILOT_PATHS, threads))
@@ -76,7 +78,7 @@ def check_weights(weights: RunningMoments) -> tuple[float, list[Finding]]:
     with np.errstate(all="ignore"):
         relative_variance = weights.squares / paths / weights.mean**2
         effective = float(np.min(np.nan_to_num(paths / (1 + relative_variance))))
-    unseen = unseen_share(weights)
+    unseen = tail_error(weights)
     falls_short = 1 - weights.mean > SIGNIFICANT * np.sqrt(weights.variance / paths) + unseen
     if not (rests_on_few(weights, unseen) | falls_short).any() and effective > HARMLESS * paths:
         return effective, []
@@ -103,7 +105,7 @@ def _share_out_of_reach(bridge: Bridge, paths: int) -> float:
 
 def check_density(bridge: Bridge, points: Array, stats: RunningMoments) -> list[Finding]:
     """Find the `points` at which a density with these `stats` rests on few paths."""
-    few = rests_on_few(stats, unseen_share(stats))
+    few = rests_on_few(stats, tail_error(stats))
     if not few.any() and _share_out_of_reach(bridge, max(stats.count, MANY_PATHS)) <= HARMLESS:
         return []
     where = ""

@@ -20,7 +20,7 @@ from .._symbolic.graph.lower import evaluator
 from .._symbolic.graph.variables import S, T
 from .._symbolic.tracing.coefficient import Coefficient
 from .findings import Finding
-from .thresholds import HARMLESS, NEGLIGIBLE, PROBES, RESOLVED, ROUNDING
+from .thresholds import HARMLESS, NEGLIGIBLE, PROBES, RESOLVED, ROUNDING, WEAK_DAMPING
 
 _ACROSS = 6  # A function of both coordinates is probed on so many lines.
 
@@ -82,8 +82,9 @@ def _spread(model: Model) -> Array:
 def unresolved_in_equation(model: Model, *, averaged: bool = False) -> str | None:
     """Name the data or the damping if it varies mostly between the nodes, or return None.
 
-    On a fixed grid, u0 or x0 counts only if a coefficient reads the state. A scheme that has
-    `averaged` them may be read between nodes, so less may be missed. It reads v0 by its primitive.
+    On a fixed grid, u0 or x0 counts only if a coefficient reads the state. With `averaged`, which
+    is for `multilevel`, they always count and less may be missed, since its answer may be
+    interpolated. Its scheme reads v0 through the primitive, so that is what must be resolved.
     """
     reads_state = depends([*model.drift.flat, *model.sigma.flat], model.x)
     share, samples = (NEGLIGIBLE, 32 * PROBES) if averaged else (HARMLESS, 4 * PROBES)
@@ -92,7 +93,7 @@ def unresolved_in_equation(model: Model, *, averaged: bool = False) -> str | Non
         counts = averaged or reads_state or line.is_velocity
         if counts and not resolves(line.nodes, function, share * _spread(model), samples):
             return "the data"
-    floor = HARMLESS**1.5 / model.geometry.duration
+    floor = WEAK_DAMPING / model.geometry.duration
     for each in model.equation.dampings:
         if depends(each.exprs.flat, [S, T]):
             rate = partial(model.evaluate_or_nan, each)
@@ -151,8 +152,9 @@ def unresolved_in_question(question: Question, model: Model, points: Array) -> s
 def _stiffness_profiles(model: Model, states: Array) -> list[tuple[Array, Array]]:
     """Return how strongly the drift acts along each coordinate: by its slope, and by what it adds.
 
-    The solution visits the `states`, shaped (point, d). Each profile holds some places, and the
-    integral of that strength up to each.
+    The solution visits the `states`, shaped (point, d), and h is a quarter of their range. With
+    b± = b(x ± h), the strength is (|b₊ - b₋| + |b₊ + b₋ less its median|) / 2h. Each profile holds
+    some places, and the integral of that strength up to each.
     """
     drift, lattice = model.equation.drift, model.lattice
     low, high = states.min(axis=0), states.max(axis=0)
@@ -179,8 +181,9 @@ def _stiffness_profiles(model: Model, states: Array) -> list[tuple[Array, Array]
 def has_stiff_pulse(model: Model, states: Array) -> bool:
     """Tell whether splitting the lattice's rows in four fails to split their stiffness too.
 
-    A scheme errs by about the square of the stiffness within a row. If a pulse stays in one row,
-    that error follows no order on these lattices, and their differences do not show it.
+    A scheme errs by about Σ k_i², where k_i is the stiffness within row i. Quartering the rows
+    divides that sum by 4 if k is smooth, and leaves it as it is for a pulse within one row. The
+    error then follows no order on these lattices, and their differences do not show it.
     """
     if not depends(model.equation.drift.exprs.flat, [S, T]):
         return False
@@ -218,7 +221,8 @@ def unresolved_on_level(
 ) -> str | None:
     """Name what a level of `multilevel` steps over, given `states` shaped (path, point, d)."""
     pulse = has_stiff_pulse(model, states.reshape(-1, len(model.x)))
-    if pulse or steps_over_the_drift(model, states[:, -1]):
+    farthest = np.abs(states.mean(axis=0) - model.data.start).sum(axis=1).argmax()
+    if pulse or steps_over_the_drift(model, states[:, farthest]):
         return "the drift"
     in_equation = unresolved_in_equation(model, averaged=True)
     if len(states) == 1:

@@ -2,7 +2,7 @@
 
 Of N samples, the next one lies beyond all the others with a chance of about 1 / N. If it then goes
 further by β on average, the mean lacks about β / N. A standard error cannot show that, since it
-comes from the same samples. It is therefore never taken to be less than UNSEEN · β / N.
+comes from the same samples. UNSEEN · β / N is therefore a floor for it.
 """
 
 from __future__ import annotations
@@ -20,18 +20,9 @@ from .._montecarlo.average import tail_length
 from .._montecarlo.observable import CompiledFunction
 from .._montecarlo.question import Question
 from .._symbolic.graph.expr import depends
+from . import thresholds
 from .findings import Finding
-from .thresholds import (
-    HANDFUL,
-    HEAVY,
-    INDEX_MARGIN,
-    LONG_TAIL,
-    MANY_PATHS,
-    NOTABLE,
-    ROUNDING,
-    SIGNIFICANT,
-    UNSEEN,
-)
+from .thresholds import ROUNDING, UNSEEN
 
 # f is probed so many standard deviations from the centre, and a Gaussian goes further with these
 # chances. Nearer values are met by the paths themselves.
@@ -41,10 +32,10 @@ _CHANCES = np.array([math.erfc(distance / math.sqrt(2)) / 2 for distance in _DIS
 
 @dataclass(frozen=True)
 class Tail:
-    """The heavier of the two tails of each entry: its index k, and its `reach` β."""
+    """The heavier of the two tails of each entry: its index k, and its `mean_excess` β."""
 
     index: Array
-    reach: Array
+    mean_excess: Array
 
 
 def tail_of(stats: RunningMoments) -> Tail:
@@ -57,7 +48,9 @@ def tail_of(stats: RunningMoments) -> Tail:
         Hosking and Wallis's:  2 - a / (a - 2b),  a = mean y_i,  b = mean y_i (i - 0.65) / (K - 1).
 
     The first has half the noise, but is too large if the tail starts near the mean, as that of a
-    rare payoff does. The second sets a limit to it. The mean excess is a beyond d_K, and so
+    rare payoff does. So k = min(first, second + INDEX_MARGIN), within [0, 1].
+
+    The mean excess is a beyond d_K, and so
     β = a K^k beyond d_1. If two of the samples are equal, the law has atoms, and β = d_1.
     """
     assert stats.extremes is not None
@@ -71,15 +64,15 @@ def tail_of(stats: RunningMoments) -> Tail:
     b = (y * (np.arange(1, count) - 0.65)).mean(axis=-1) / (count - 1)
     with np.errstate(all="ignore"):
         hill = np.where(d[..., -1] > 0, np.log(d[..., :-1] / d[..., -1:]).mean(axis=-1), np.inf)
-        index = np.clip(np.fmin(hill, 2 - a / (a - 2 * b) + INDEX_MARGIN), 0, 1)
+        index = np.clip(np.fmin(hill, 2 - a / (a - 2 * b) + thresholds.INDEX_MARGIN), 0, 1)
     has_atoms = (np.diff(d, axis=-1) == 0).any(axis=-1)
-    reach = np.where(has_atoms, d[..., 0], a * count**index)
-    return Tail(np.where(has_atoms, 0, index).max(axis=0), np.maximum(reach.max(axis=0), 0))
+    beta = np.where(has_atoms, d[..., 0], a * count**index)
+    return Tail(np.where(has_atoms, 0, index).max(axis=0), np.maximum(beta.max(axis=0), 0))
 
 
-def unseen_share(stats: RunningMoments) -> Array:
+def tail_error(stats: RunningMoments) -> Array:
     """Return UNSEEN · β / N."""
-    return np.asarray(UNSEEN * tail_of(stats).reach / stats.count)
+    return np.asarray(UNSEEN * tail_of(stats).mean_excess / stats.count)
 
 
 def unseen_in_differences(first: RunningMoments, differences: Sequence[RunningMoments]) -> Array:
@@ -89,11 +82,12 @@ def unseen_in_differences(first: RunningMoments, differences: Sequence[RunningMo
     before it. But it is taken to spread at most half as much as that term, the first of which is
     the `first` values.
     """
-    reach, shares = tail_of(first).reach, []
-    deviation = np.fmax(np.sqrt(first.variance), UNSEEN * reach / math.sqrt(first.count))
+    beta, shares = tail_of(first).mean_excess, []
+    # `deviation` and `unseen` are on the scale of one sample, which is √N times that of the mean.
+    deviation = np.fmax(np.sqrt(first.variance), UNSEEN * beta / math.sqrt(first.count))
     for each in differences:
-        reach = np.where(each.span > 0, tail_of(each).reach, reach)
-        unseen = UNSEEN * reach / math.sqrt(each.count)
+        beta = np.where(each.span > 0, tail_of(each).mean_excess, beta)
+        unseen = UNSEEN * beta / math.sqrt(each.count)
         unseen = np.where(each.span > 0, unseen, np.minimum(unseen, deviation / 2))
         deviation = np.fmax(np.sqrt(each.variance), unseen)
         shares.append(unseen / math.sqrt(each.count))
@@ -104,11 +98,12 @@ def unseen_in_differences(first: RunningMoments, differences: Sequence[RunningMo
 class FarValues:
     """What f does where no path has gone, if its inputs are taken for Gaussian there.
 
-    No sample shows that f has a step, or grows fast, beyond its reach. So f itself is evaluated
+    No sample shows that f has a step, or grows fast, beyond its range. So f itself is evaluated
     there. The methods take moments shaped (point, entry of f, direction).
 
     Attributes:
-        values: Those of `question.varying`, shaped (distance, side, point, entry of f, k).
+        values: Those of `question.varying`, shaped (distance, move, point, entry of f, k). A move
+            takes one input up or down.
         centre: The same at the mean of the inputs, without the first two axes.
         can_vary: For each point and entry of f, whether it reads an input that varies.
     """
@@ -124,15 +119,15 @@ class FarValues:
         mean, spread = inputs.mean(axis=0), inputs.std(axis=0)
         moves = []
         for sign in (1, -1):  # A reduction, such as a sum of squares, may have one tail alone.
-            is_long = (sign * (inputs - mean)).max(axis=0) > LONG_TAIL * spread
+            is_long = (sign * (inputs - mean)).max(axis=0) > thresholds.LONG_TAIL * spread
             steps = sign * spread * (question.f.unbounded | is_long)
             moves += list(np.eye(inputs.shape[-1])[:, None] * steps)
         function = CompiledFunction(question.varying, question.f.inputs)
         values = np.full(
             (1 + len(_DISTANCES), len(moves), len(mean), *function.exprs.shape), np.nan
         )
-        with np.errstate(all="ignore"), contextlib.suppress(ValueError, ArithmeticError):
-            for k, distance in enumerate([0, *_DISTANCES]):  # A callback may fail, far out.
+        for k, distance in enumerate([0, *_DISTANCES]):  # A callback may fail, outside its domain.
+            with np.errstate(all="ignore"), contextlib.suppress(ValueError, ArithmeticError):
                 values[k] = function(mean + distance * np.array(moves))
         values[~np.isfinite(values)] = np.nan
         return cls(question, values[1:], values[0, 0], can_vary(question, inputs))
@@ -152,7 +147,7 @@ class FarValues:
         if not self.question.samples_are_values:
             return missed
         beyond = np.nan_to_num(np.abs(self.values - np.clip(self.values, *stats.bounds)))
-        chances = np.where(_CHANCES * stats.count < SIGNIFICANT, _CHANCES, 0)
+        chances = np.where(_CHANCES * stats.count < UNSEEN, _CHANCES, 0)
         return np.asarray(np.maximum(missed, (beyond.T * chances).T.max(axis=(0, 1))))
 
     def shows_nothing(self, stats: RunningMoments) -> bool:
@@ -172,20 +167,23 @@ def all_alike(paths: int) -> Finding:
     """Return the finding for samples that could vary, and do not."""
     return Finding(
         f"All {paths} paths give the same value, so the standard error says nothing: an event "
-        f"with a probability up to about {min(3 / paths, 1):.1g} may have been missed. Take more "
+        f"with a probability up to about {min(UNSEEN / paths, 1):.1g} may have been missed. Take more "
         "paths."
     )
 
 
 def rests_on_few(stats: RunningMoments, unseen: Array) -> Flags:
-    """Tell where the `unseen` share of a mean outweighs the standard error of independent paths.
+    """Tell where the `unseen` part of a mean outweighs the standard error of independent paths.
 
     It must also be a notable part of the mean, or of the mean's distance from the outermost sample.
     """
     size = np.abs([stats.mean, *(stats.bounds - stats.mean)]).min(axis=0)
-    floor = np.maximum(NOTABLE * size, ROUNDING * np.abs(stats.mean))
+    floor = np.maximum(thresholds.NOTABLE * size, ROUNDING * np.abs(stats.mean))
     seen = np.sqrt(stats.variance / stats.count)
-    return np.asarray((unseen > np.maximum(HANDFUL * seen, floor)) & (stats.count >= MANY_PATHS))
+    return np.asarray(
+        (unseen > np.maximum(thresholds.HANDFUL * seen, floor))
+        & (stats.count >= thresholds.MANY_PATHS)
+    )
 
 
 def handful(paths: int) -> Finding:
@@ -202,7 +200,9 @@ def doubts_about(stats: RunningMoments, far: FarValues) -> list[Finding]:
     if far.shows_nothing(stats):
         return [all_alike(stats.count)]
     tail = tail_of(stats)
-    if not ((tail.index >= HEAVY) & (tail.reach > ROUNDING * np.abs(stats.mean))).any():
+    if not (
+        (tail.index >= thresholds.HEAVY) & (tail.mean_excess > ROUNDING * np.abs(stats.mean))
+    ).any():
         return []
     message = (
         f"The samples have so heavy a tail that they may have no mean: a handful of the "

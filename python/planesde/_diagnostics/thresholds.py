@@ -61,9 +61,13 @@ EXPANSIONS = (
     (0.01, 0.25, 0.5, 3, 0.25, 0.03),
 )
 
+# A difference shows as much of an amplitude as exceeds so many standard errors. The mixture above
+# was fitted with this value.
+SHOWN = 2
+
 # It reads at most so many differences. On those sequences a fourth cut the error that is left to a
 # half or less. Earlier ones lie outside the range in which two terms describe the error.
-MOST_DIFFERENCES = 4
+MOST_DIFFERENCES = 6
 
 # Tails and rare events. The trials were 400 samples each of 256 and of 8,192 values, independent and
 # stratified, of powers, exponentials, payoffs and indicators of a Gaussian, and of Pareto's laws.
@@ -134,6 +138,9 @@ HARMLESS = 0.02
 # `multilevel` may miss data below this share of the noise, which is about its tightest usual tol.
 NEGLIGIBLE = 1e-4
 
+# The nodes may miss a damping whose integral is below this. It changes the solution by that share.
+WEAK_DAMPING = 0.003
+
 # The multilevel estimators. The trials were the work to a tolerance for -sign x and -2x, over seeds.
 
 # A run begins with so many levels. On two differences alone, a maximum under a smooth term was
@@ -143,6 +150,10 @@ FIRST_LEVELS = 4
 # More Sobol replicates would give a steadier standard error, and fewer more even points in each.
 # With 16 it is known to a fifth, and the calibration's intervals cover.
 REPLICATES = 16
+
+# The replicates' own spread decides when to stop, so it tends to be caught low. Intervals therefore
+# count only half of them, and then cover as the calibration shows.
+DEGREES_OF_FREEDOM = 7
 
 # A path's Sobol point takes about as long as so many cells, as measured on 8² grids.
 PATH_OVERHEAD = 100

@@ -111,6 +111,11 @@ class RunningMoments:
         return np.sqrt(self.variance / self.count)
 
     @property
+    def deviations(self) -> Array:
+        """Terms whose squares add up to stderr², on a first axis. Here there is just one."""
+        return self.stderr[None]
+
+    @property
     def bounds(self) -> Array:
         """The least sample and the greatest, for a caller that has asked for the `extremes`."""
         assert self.extremes is not None

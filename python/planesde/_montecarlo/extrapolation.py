@@ -13,8 +13,9 @@ errors and the differences are jointly Gaussian. With C = Cov D + diag σ² and 
     E(-e_n | D) = w · D,    w = C⁻¹ c,    Var(e_n | D) = Var e_n - w · c.
 
 Without noise and with κ = ε = 0 that is Richardson's correction D_n / (2^p - 1). With much noise it
-leans on the coarser differences, which are better known. Several expansions are averaged by Bayes's
-rule, so the data chooses the order, and what it leaves open is part of the error.
+leans on the coarser differences, which are better known. The amplitude is estimated for each
+expansion. The expansions are then averaged by Bayes's rule, so the data chooses the order, and what
+it leaves open is part of the error.
 """
 
 from __future__ import annotations
@@ -57,26 +58,28 @@ def _covariances(expansions: tuple[Expansion, ...], count: int) -> Array:
     return np.array([each.covariance(count) for each in expansions])[:, None]
 
 
-def _squared_amplitude(d: Array, noise: Array, unit_variances: Array) -> Array:
+def _squared_amplitude(d: Array, noise: Array, unit_variances: Array, z: float) -> Array:
     """Return a² for each expansion and entry: the largest that any difference shows clearly.
 
-    It is at least what the best known difference cannot exclude. An error that hides in the noise
-    therefore counts as being as large as that noise, and not as zero.
+    It is at least what the best known difference cannot exclude, so an error that hides in the
+    noise does not count as zero. With v_l the variance of D_l for a = 1,
+
+        a² = max(max_l (D_l² - (z σ_l)²) / v_l,  min_l (D_l² + σ_l²) / v_l).
     """
-    shown = ((d**2 - 4 * noise) / unit_variances).max(axis=-1)
+    shown = ((d**2 - z**2 * noise) / unit_variances).max(axis=-1)
     not_excluded = ((d**2 + noise) / unit_variances).min(axis=-1)
     largest = ((d**2 + noise) / unit_variances).max(axis=-1)
     return np.asarray(np.maximum(np.maximum(shown, not_excluded), np.finfo(float).eps * largest))
 
 
 def averaged_extrapolation(
-    expansions: tuple[Expansion, ...], differences: Array, stderrs: Array
+    expansions: tuple[Expansion, ...], differences: Array, stderrs: Array, z: float
 ) -> tuple[Array, Array]:
     """Return weights w such that S_n + Σ w_l D_l estimates the limit, and the error that is left.
 
     The arguments and w have the levels on their first axis, and any entries on the others. The
     error is a root mean square. It leaves out the sampling noise in Σ w_l D_l, which the caller
-    knows better, with its correlations.
+    knows better, with its correlations. A difference shows what exceeds `z` standard errors.
     """
     count = len(differences)
     size = np.hypot(differences, stderrs).max(axis=0).ravel()
@@ -86,7 +89,7 @@ def averaged_extrapolation(
 
     joint = _covariances(expansions, count)
     unit_variances = np.diagonal(joint, axis1=-2, axis2=-1)[..., :-1]
-    joint = joint * _squared_amplitude(d, noise, unit_variances)[..., None, None]
+    joint = joint * _squared_amplitude(d, noise, unit_variances, z)[..., None, None]
     covariance = joint[..., :-1, :-1] + noise[..., None] * np.eye(count)
     cross = joint[..., -1, :-1]
     solved = np.linalg.solve(covariance, np.stack(np.broadcast_arrays(cross, d), axis=-1))

@@ -12,7 +12,7 @@ from .._engine.sources import lanes
 from .._lattices.selection import Selection
 from .._noise.noise import Noise
 from .._schemes.model import Model
-from .average import Sampler
+from .average import Sampler, average
 from .girsanov import log_weight_sweep
 from .observable import CompiledFunction, Observable
 
@@ -28,12 +28,13 @@ def direct(model: Model, f: Observable, nodes: Selection) -> Sampler:
 def powers(model: Model, nodes: Selection) -> Sampler:
     """Return a sampler of X and (X - c)², stacked on a last axis.
 
-    c is the mean of the first few paths of this model. It moves with the mean from one lattice to
+    c is the mean of the first √N paths of this model. It moves with the mean from one lattice to
     the next, so the error of the grid in E (X - c)² is about that in the variance.
     """
     shape = model.equation.shape
     solution = model.sweeps.values_at(model.solution(), nodes, shape)
-    centre = solution(model.noise[:lanes], Run(1)).mean(axis=0)
+    few = model.noise[: max(math.isqrt(model.noise.paths), lanes)]
+    centre = average(Sampler(solution, math.prod([*nodes.shape, *shape])), few, 1, False, None).mean
 
     def draw(batch: Noise, run: Run) -> Array:
         values = solution(batch, run)

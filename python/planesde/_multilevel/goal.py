@@ -14,15 +14,8 @@ from .._base.checks import Array
 from .._diagnostics.findings import Finding
 from .._diagnostics.thresholds import LONG_WORK, ROUNDING
 
-_PATIENCE = 600  # A run that is forecast to take more seconds says so.
+_PATIENCE = 10  # A run that is forecast to take more minutes says so.
 _MOST_CELLS = 1e15  # So many take weeks on one core, and are refused.
-
-
-def _spell_time(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("hours", 3600)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.0f} {unit}"
-    return f"{seconds / 60:.0f} minutes"
 
 
 @dataclass
@@ -38,6 +31,7 @@ class Goal:
     tol: Array
     rtol: float
     seconds: float
+    max_cells: int
     text: str
     announce: Callable[[str], None]
     cells_done: float = 0
@@ -60,7 +54,7 @@ class Goal:
         target = self.target(np.maximum(np.abs(mean), error))
         if self.seconds < math.inf:
             target = np.maximum(target, error / 2)
-        return np.asarray(np.maximum(target, np.finfo(float).tiny))
+        return np.asarray(np.maximum(target, 1e-150))  # Its square is still a number.
 
     @contextmanager
     def stage(self, cells: float) -> Iterator[None]:
@@ -79,12 +73,8 @@ class Goal:
         """Return how many more cells can be swept in the time that is left."""
         return (self.seconds - (time.monotonic() - self._start)) / self._seconds_per_cell
 
-    def may_seek_evidence(self, cells: float) -> bool:
-        """Tell whether a stage of so many `cells` may be spent on a doubt alone."""
-        return cells <= min(LONG_WORK, self.cells_left())
-
     def forecast(self, stage: float, cells: float, paths_over_limit: float = 0) -> None:
-        """Announce a long run, or refuse one that cannot end, before its first long `stage`.
+        """Announce a long run, or refuse one that cannot end, before any long `stage`.
 
         It needs about so many `cells` in all, and so many times the Sobol points that there are.
         Until then the variances are too rough for a forecast, and little time is lost.
@@ -101,22 +91,19 @@ class Goal:
                 f"{self.text} would take {paths_over_limit:.2g} times as many paths as the Sobol "
                 f"sequence has. {advice}"
             )
-        seconds = cells * self._seconds_per_cell
-        if seconds > _PATIENCE and not self._has_announced:
+        minutes = cells * self._seconds_per_cell / 60
+        if minutes > _PATIENCE and not self._has_announced:
             self._has_announced = True
-            self.announce(
-                f"multilevel may take about {_spell_time(seconds)} for {self.text}. {advice}"
-            )
+            span = f"{minutes:.0f} minutes" if minutes < 120 else f"{minutes / 60:,.0f} hours"
+            self.announce(f"multilevel may take about {span} for {self.text}. {advice}")
 
-    def not_met(self, error: Array, max_cells: int | None) -> list[Finding]:
-        """Find a tolerance that was missed for the limit `max_cells`, or if None for the time."""
-        if not self.text:
-            return []
-        limit, name = f"at max_cells={max_cells} the bias", "max_cells"
-        if max_cells is None:
-            limit, name = f"after seconds={self.seconds:g} the error", "seconds"
+    def not_met(self, error: Array, *, is_late: bool) -> list[Finding]:
+        """Find a tolerance that was missed for lack of time, or else of finer grids."""
+        limit = f"at max_cells={self.max_cells} the bias"
+        if is_late:
+            limit = f"after seconds={self.seconds:g} the error"
         message = (
             f"multilevel has not met {self.text}: {limit} is still about {error.max():.2g}. "
-            f"Raise {name} or the tolerance."
+            "Raise that limit, or the tolerance."
         )
-        return [Finding(message)]
+        return [Finding(message)] if self.text else []

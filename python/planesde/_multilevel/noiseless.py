@@ -15,21 +15,21 @@ from .problem import Answer, Problem, Term
 def noiseless(problem: Problem) -> Answer:
     """Add levels until the bias meets the goal.
 
-    The bias is judged from a few differences alone, and a further path is cheap. So it must be well
-    within the tolerance.
+    The bias is judged from a few differences alone, and a further path is cheap. So it goes on
+    until the bias is well within the tolerance, if it can.
     """
     goal = problem.goal
     values: list[Array] = []
     for level in range(problem.first_level, problem.last_level + 1):
         noise = problem.hierarchy.iid_noise(level, problem.key)[:1]
         cells = math.prod(noise.lattice.shape)
-        values.append(problem.average(problem.best_sampler(noise), noise, cells).mean)
+        values.append(problem.average(problem.sampler(noise), noise, cells).mean)
         if len(values) < FIRST_LEVELS:
             continue
         differences = np.diff(values, axis=0)
         limit = extrapolate(differences, 0 * differences, np.abs(values[-1]))
         mean, bias = values[-1] + limit.correction, limit.cautious_bias
-        is_late = 4 * cells > goal.cells_left()
+        is_late = level < problem.last_level and 4 * cells > goal.cells_left()
         if is_late or (SIGNIFICANT * bias <= goal.target(mean)).all():
             break
     is_met = (bias <= goal.target(mean)).all()
@@ -43,5 +43,5 @@ def noiseless(problem: Problem) -> Answer:
         order=limit.order,
         paths=1,
         terms=[Term(level, 1, term, zero) for level, term in terms],
-        findings=[] if is_met else goal.not_met(bias, None if is_late else problem.max_cells),
+        findings=[] if is_met else goal.not_met(bias, is_late=is_late),
     )

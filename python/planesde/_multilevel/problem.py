@@ -34,33 +34,33 @@ class Problem:
     """A question that is to be answered as the `goal` says.
 
     Attributes:
+        plain: Whether the textbook estimator is wanted.
         key: The random key from which those of all the noises are derived.
         first_level: The coarsest level that the diagnostics accept.
-        last_level: The finest level that has at most `max_cells` a side.
+        last_level: The finest level that has at most the goal's `max_cells` a side.
     """
 
     hierarchy: GridHierarchy
     question: Question
     goal: Goal
-    max_cells: int
+    plain: bool
     key: int
     execution: Execution
     first_level: int
     last_level: int
     pilots: Pilots
 
-    def sampler(self, model: Model) -> Sampler:
-        """Return the question's sampler at the points, shaped (path, point, entry, direction)."""
-        return self.hierarchy.sampler(self.question.sampler, model, self.question.f.exprs.size)
+    def sampler(self, noise: Noise, *, plain: bool = False) -> Sampler:
+        """Return the question's sampler at the points, shaped (path, point, entry, direction).
 
-    def best_sampler(self, noise: Noise) -> Sampler:
-        """Return that sampler for the scheme that comes closest to the limit on this `noise`."""
-        question = self.question
+        It takes the scheme that comes closest to the limit, or if `plain` the equation's default.
+        """
+        question, model = self.question, self.hierarchy.model(noise)
 
-        def sampler_of(model: Model, nodes: Selection) -> Sampler:
-            return question.sampler(for_the_limit(model, nodes, question.f), nodes)
+        def sampler_of(own: Model, nodes: Selection) -> Sampler:
+            return question.sampler(own if plain else for_the_limit(own, nodes, question.f), nodes)
 
-        model = question.with_best_scheme(self.hierarchy.model(noise))
+        model = model if plain else question.with_best_scheme(model)
         return self.hierarchy.sampler(sampler_of, model, question.f.exprs.size)
 
     def average(self, sampler: Sampler, noise: Noise, cost: float) -> RunningMoments:
@@ -77,11 +77,12 @@ def pose_problem(
     hierarchy: GridHierarchy,
     question: Question,
     goal: Goal,
-    max_cells: int,
+    plain: bool,
     key: int,
     execution: Execution,
 ) -> tuple[Problem, list[Finding]]:
     """Choose the range of levels. Return the problem, and any doubt about its first level."""
+    max_cells = goal.max_cells
     last = (max_cells // hierarchy.cells(0)).bit_length() - 1
     highest_first = last - FIRST_LEVELS + 1
     if highest_first < 0:
@@ -92,7 +93,7 @@ def pose_problem(
     paths = PILOT_PATHS if question.is_random(hierarchy.equation) else 1
     pilots = Pilots(hierarchy, question, paths, key, execution.threads)
     first, findings = choose_first_level(pilots, highest_first, max_cells)
-    problem = Problem(hierarchy, question, goal, max_cells, key, execution, first, last, pilots)
+    problem = Problem(hierarchy, question, goal, plain, key, execution, first, last, pilots)
     return problem, findings
 
 
@@ -117,7 +118,6 @@ class Answer:
         bias: The root mean square of the grid's error in the `mean`.
         bias_stderr: The part of that whose sign is not known.
         order: The measured order of the grids' error.
-        replicates: How many replicates the standard error rests on, unless paths are independent.
     """
 
     mean: Array
@@ -128,4 +128,3 @@ class Answer:
     paths: int
     terms: list[Term]
     findings: list[Finding]
-    replicates: int | None = None

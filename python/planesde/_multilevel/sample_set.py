@@ -1,21 +1,19 @@
-"""A set of Sobol paths that is solved on a few successive levels, and can grow."""
+"""A set of paths that is solved on a few successive levels, and can grow."""
 
 from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from .._base.seeds import Stream, derived_key
 from .._diagnostics.thresholds import PATH_OVERHEAD, PILOT_PATHS, PILOT_WORK, REPLICATES
-from .._engine.moments import ReplicateMoments
+from .._engine.moments import RunningMoments
 from .._montecarlo.coupling import coupled_differences, values_and_differences
 from .._noise.resampling import coarsen
 from .problem import Problem
 
 
 def path_cost(problem: Problem, finest: int, levels: int) -> float:
-    """Return the cost of one path, in cells. Its antithetic path adds a half."""
+    """Return the cost of one path, in cells. Its coarser and antithetic paths add about a half."""
     cells = math.prod(problem.hierarchy.base.shape) * 4**finest
     return float((cells + PATH_OVERHEAD) * (1.5 if levels > 1 else 1))
 
@@ -30,37 +28,41 @@ def _balanced(size: float) -> int:
 
 
 class SampleSet:
-    """Paths on so many `levels` up to the `finest`, of which the finer half are antithetic.
+    """Paths on so many `levels` up to the `finest`.
+
+    They are Sobol paths under the best scheme, and antithetic on the finer half of the levels. For
+    a `plain` problem they are independent, and take the equation's default scheme.
 
     Attributes:
         values: The moments of the samples on each level, the coarsest first.
         differences: Those of the differences between successive levels.
-        paths: The number of paths, which the replicates share equally.
+        paths: The number of paths, which any replicates share equally.
         cost: The cost of one path, in cells.
     """
 
-    _stats: ReplicateMoments
-    values: list[ReplicateMoments]
-    differences: list[ReplicateMoments]
+    _stats: RunningMoments
 
     def __init__(self, problem: Problem, finest: int, levels: int, paths: int = 0) -> None:
         self.finest = finest
         self.cost = path_cost(problem, finest, levels)
         self.paths = 0
         self._problem = problem
-
-        key = derived_key(Stream.SAMPLE_SET, problem.key, finest)
-        self._noise = problem.hierarchy.sobol_noise(finest, key, REPLICATES)
+        if problem.plain:
+            key = derived_key(Stream.PLAIN_LEVEL, problem.key, finest - problem.first_level)
+            self._noise = problem.hierarchy.iid_noise(finest, key)
+        else:
+            key = derived_key(Stream.SAMPLE_SET, problem.key, finest)
+            self._noise = problem.hierarchy.sobol_noise(finest, key, REPLICATES)
         noises = [coarsen(self._noise, 2**depth) for depth in reversed(range(levels))]
-        samplers = [[problem.best_sampler(noise)] for noise in noises]
-        self._sampler = coupled_differences(self._noise, samplers, antithetic_levels=levels // 2)
-        self.grow(paths or np.maximum(PILOT_WORK / self.cost, PILOT_PATHS))
+        samplers = [[problem.sampler(noise, plain=problem.plain)] for noise in noises]
+        antithetic_levels = 0 if problem.plain else levels // 2
+        self._sampler = coupled_differences(self._noise, samplers, antithetic_levels)
+        self.grow(paths or max(PILOT_WORK / self.cost, PILOT_PATHS))
 
     def grow(self, paths: float) -> None:
         """Draw further paths, until there are at least so many."""
         done = self.paths
         self.paths = REPLICATES * _balanced(paths / REPLICATES)
         added = self._problem.average(self._sampler, self._noise[done : self.paths], self.cost)
-        assert isinstance(added, ReplicateMoments)
         self._stats = self._stats.merge(added) if done else added
         self.values, self.differences = values_and_differences(self._stats)

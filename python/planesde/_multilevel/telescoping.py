@@ -8,6 +8,8 @@ where the weights w extrapolate beyond the finest level L. The *shared* set give
 later difference has a *finer* set of its own. A *coarse* set, if there is one, gives S_1, and S_3
 is then that plus the shared set's D_2 + D_3.
 
+In the plain estimator the shared set gives S_0 alone, and Σ w_l D_l is left out and counts as bias.
+
 The terms of one set are correlated. Their errors are therefore added replicate by replicate, as
 `ReplicateMoments.deviations`, and squared only then.
 """
@@ -23,9 +25,9 @@ import numpy as np
 
 from .._base.checks import Array, Flags
 from .._diagnostics.convergence import Extrapolation, extrapolate, spreading_between
-from .._diagnostics.tails import FarValues, unseen_in_differences, unseen_share
-from .._diagnostics.thresholds import LARGEST_COEFFICIENT
-from .._engine.moments import ReplicateMoments
+from .._diagnostics.tails import FarValues, tail_error, unseen_in_differences
+from .._diagnostics.thresholds import LARGEST_COEFFICIENT, REPLICATES
+from .._engine.moments import RunningMoments
 from .problem import Term
 from .sample_set import SampleSet
 
@@ -34,7 +36,7 @@ def variance_of(deviations: Array) -> Array:
     return np.asarray(np.square(deviations).sum(axis=0))
 
 
-def control_coefficient(rest: Array, y: ReplicateMoments, z: ReplicateMoments) -> Array:
+def control_coefficient(rest: Array, y: RunningMoments, z: RunningMoments) -> Array:
     """Return the coefficient λ of a control variate, given the deviations of the `rest` A.
 
     The shared and the coarse set both estimate S_1, as Y and Z. The estimate is A + Z + terms of
@@ -59,7 +61,7 @@ class _Part:
     unseen: Array
 
     @classmethod
-    def of(cls, stats: ReplicateMoments, unseen: Array, weight: Array | float) -> _Part:
+    def of(cls, stats: RunningMoments, unseen: Array, weight: Array | float) -> _Part:
         return cls(weight * stats.mean, weight * stats.deviations, np.abs(weight) * unseen)
 
     def __add__(self, other: _Part) -> _Part:
@@ -79,7 +81,9 @@ class TelescopingSum:
         variances: What each set adds to the variance of the `mean`, along the first axis. The
             shared set comes first, then the finer ones, and last the coarse one.
         terms: The terms of the sum. The first one's mean includes the control variate.
-        limit: The extrapolation that is part of the `mean`, with the bias that it leaves.
+        limit: The extrapolation.
+        bias: The root mean square of the grids' error in the `mean`.
+        bias_stderr: The part of that whose sign is not known.
         spreading: For each entry, whether its law has not settled on the two finest grids.
     """
 
@@ -87,6 +91,8 @@ class TelescopingSum:
     variances: Array
     terms: list[Term]
     limit: Extrapolation
+    bias: Array
+    bias_stderr: Array
     spreading: Flags
 
     @property
@@ -99,8 +105,8 @@ class TelescopingSum:
     ) -> TelescopingSum:
         """Add up the sets."""
 
-        def value(stats: ReplicateMoments, weight: Array | float) -> _Part:
-            return _Part.of(stats, np.maximum(unseen_share(stats), far.missed_mean(stats)), weight)
+        def value(stats: RunningMoments, weight: Array | float) -> _Part:
+            return _Part.of(stats, np.maximum(tail_error(stats), far.missed_mean(stats)), weight)
 
         top = shared.values[-1]
         differences = [d for each in (shared, *finer) for d in each.differences]
@@ -108,25 +114,32 @@ class TelescopingSum:
         if not far.question.samples_are_values:  # The variance of a weight may grow for ever.
             spreading = [np.zeros_like(flags) for flags in spreading]
         unseen = unseen_in_differences(top, differences)
-        means, stderrs = np.array([(d.mean, d.stderr) for d in differences]).swapaxes(0, 1)
-        limit = extrapolate(means, np.maximum(stderrs, unseen), np.abs(top.mean), spreading)
+        stderrs = np.maximum([d.stderr for d in differences], unseen)
+        means = np.array([d.mean for d in differences])
+        limit = extrapolate(means, stderrs, np.abs(top.mean), spreading)
 
         count = len(shared.differences)
-        weights = limit.weights.copy()
+        weights, bias = limit.weights.copy(), limit.cautious_bias
+        # A last difference that has met few events or none may hide a slow error. For the order ½
+        # the differences beyond it add up to 1 / (√2 - 1) times as much.
+        is_blind = unseen[-1] > np.sqrt(differences[-1].variance / differences[-1].count)
+        bias = bias_stderr = np.maximum(bias, is_blind * unseen[-1] / (math.sqrt(2) - 1))
+        if count == 0:  # This is the plain estimator.
+            bias_stderr = np.hypot(bias, np.linalg.norm(weights * stderrs, axis=0))
+            weights, bias = np.zeros_like(weights), np.hypot(limit.correction, bias_stderr)
         weights[count if coarse is None else 1 :] += 1
         parts = list(map(_Part.of, differences, unseen, weights))
-        own, others = sum(parts[1:count], parts[0]), parts[count:]
+        own = sum(parts[:count], value(top, 1 if coarse is None else 0))
+        others = parts[count:]
         first = shared.finest - count
         terms = list(map(Term.of, itertools.count(first), [shared.values[0], *differences]))
-        if coarse is None:
-            own += value(top, 1)
-        else:
+        if coarse is not None:
             y, z = shared.values[1], coarse.values[0]
             coefficient = control_coefficient(own.deviations, y, z)
             # λ is fitted on the R replicates that give the variance. That takes a degree of freedom
             # and adds noise, for the factors (R - 1) / (R - 2) and (R - 2) / (R - 3).
             own += value(y, coefficient)
-            inflation = math.sqrt((len(y.means) - 1) / (len(y.means) - 3))
+            inflation = math.sqrt((REPLICATES - 1) / (REPLICATES - 3))
             own = _Part(own.mean, own.deviations * inflation, own.unseen)
             others.append(value(z, 1 - coefficient))
             terms[:2] = [
@@ -134,4 +147,4 @@ class TelescopingSum:
             ]
         mean = np.sum([part.mean for part in (own, *others)], axis=0)
         variances = np.array([part.variance for part in (own, *others)])
-        return cls(mean, variances, terms, limit, spreading[-1])
+        return cls(mean, variances, terms, limit, bias, bias_stderr, spreading[-1])

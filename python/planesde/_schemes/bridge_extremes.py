@@ -1,4 +1,4 @@
-"""The maxima and minima of a Functional along a line, with what lies between the nodes.
+"""The maxima and minima of a Functional, with what lies between the nodes.
 
 On the nodes alone they converge with the order ½. Between two neighbours, a solution with white
 noise and a constant σ is nearly a Brownian bridge. If that runs from a to b and has the quadratic
@@ -13,6 +13,9 @@ less likely.
 A field is written as G(Z), where Z is continuous, and G reads nothing else that varies along the
 line. The bridge is that of Z, and G is read at both its extremes. That is exact if G is monotone,
 as in (X > 1).any(), or has no interior extremum of the kind that is sought, as in abs(X).max().
+
+Over both coordinates no such law is known. There G is read at Z ± the mean amount by which the
+nodes fall short, which removes the term of the order ½ once a step's noise exceeds its drift.
 """
 
 from __future__ import annotations
@@ -86,32 +89,58 @@ class _Bridges:
         return self.model.geometry.quadratic_variations(first, second)
 
     def field(self, extreme: Reduction) -> Expr | None:
-        """Return a field that holds, at each node, the extreme since the node before it.
+        """Return a field whose extreme over the nodes stands for that of the continuous path.
 
-        Returns None if the field may jump as the coordinate moves, or reads several moving places.
+        Returns None if the field may jump as a coordinate moves, or reads several moving places.
         """
         definitions = self.definitions
-        (k,) = extreme.axes
-        axis, along = definitions.coordinates[k], list(self.nodes.axes.values())[k]
+        axes = [definitions.coordinates[k] for k in extreme.axes]
         moving = {
             name: value
             for name in definitions.read_by([extreme.field])
-            if isinstance(value := definitions.table[name], Value) and depends(value.place, [axis])
+            if isinstance(value := definitions.table[name], Value) and depends(value.place, axes)
         }
         places = {value.place for value in moving.values()}
         if len(places) != 1:
             return None
         (place,) = places
-        field, z = _inner_part(extreme.field, [axis, *moving])
-        if any(_may_jump(each, [axis, *moving]) for each in (z, *place)):
+        field, z = _inner_part(extreme.field, [*axes, *moving])
+        if any(_may_jump(each, [*axes, *moving]) for each in (z, *place)):
             return None
-        variations = self._variations(evaluate(place, {axis: along}))
         sigma = self.model.sigma[[value.component for value in moving.values()]]
         slopes = jacobian(expr_array([z]), expr_array(list(moving)))[0]
         rate = total(each * each for each in slopes @ sigma)  # This is |σᵀ ∇Z|².
-        if variations is None or not variations.any() or rate.value == 0:
+        if rate.value == 0:
             return None
+        if len(axes) == 1:
+            ends = self._ends_of_bridge(z, rate, place, extreme.axes[0])
+        else:
+            ends = self._shifted(z, rate) if place == definitions.coordinates else []
 
+        result = field
+        for end in ends:
+            (candidate,) = substitute([field], {z: end})
+            order = (result, candidate) if extreme.kind == "max" else (candidate, result)
+            # A candidate that is NaN, beyond the domain of G, fails the comparison.
+            result = make("where", make("less", *order), candidate, result)
+        return result if ends else None
+
+    def _shifted(self, z: Expr, rate: Expr) -> list[Expr]:
+        """Return Z ± what the nodes miss of its extremes over both coordinates, if known."""
+        unit = self.model.geometry.shortfall_of_maximum(self.definitions.coordinates, self.nodes)
+        return [] if unit is None else [z + unit * make("sqrt", rate) * sign for sign in (1, -1)]
+
+    def _ends_of_bridge(self, z: Expr, rate: Expr, place: tuple[Expr, Expr], k: int) -> list[Expr]:
+        """Return the maximum and the minimum of Z since the node before, along the coordinate k.
+
+        U is the fractional part of the field Y of `with_bridge_extremes`. The list is empty if the
+        quadratic variation is zero, or is not known.
+        """
+        definitions = self.definitions
+        axis, along = definitions.coordinates[k], list(self.nodes.axes.values())[k]
+        variations = self._variations(evaluate(place, {axis: along}))
+        if variations is None or not variations.any():
+            return []
         node_before = by_node(np.r_[along[0], along[:-1]], axis, along)
         first, second = substitute(definitions.coordinates, {axis: node_before})
         y = definitions.define(Value(len(self.model.x), place))
@@ -120,15 +149,9 @@ class _Bridges:
         # Where the solution is prescribed Y is 0, and the other end supplies the number.
         spare = make("where", y_before, y_before * _LATER_DIGITS, 0.5)
         u = make("remainder", make("where", y, y, spare), 1)
-
-        result = field
-        for sign, uniform in ((1, u), (-1, 1 - u)):
-            root = make("sqrt", (z - a) * (z - a) - v * make("log", uniform) * 2)
-            (candidate,) = substitute([field], {z: (a + z + root * sign) * 0.5})
-            order = (result, candidate) if extreme.kind == "max" else (candidate, result)
-            # A candidate that is NaN, beyond the domain of G, fails the comparison.
-            result = make("where", make("less", *order), candidate, result)
-        return result
+        u = make("where", u, u, 0.5)  # Rounding may leave exactly 0, which has no logarithm.
+        roots = (make("sqrt", (z - a) * (z - a) - v * make("log", each) * 2) for each in (u, 1 - u))
+        return [(a + z + root * sign) * 0.5 for root, sign in zip(roots, (1, -1), strict=True)]
 
 
 def with_bridge_extremes(
@@ -144,15 +167,16 @@ def with_bridge_extremes(
     widened = definitions.with_fields({})
     widened.shape = (len(model.x) + 1,)
     bridges = _Bridges(model, widened, nodes)
-    fields = {}
+    fields, needs_uniforms = {}, False
     for name in definitions.needed_by(exprs.flat):
         each = definitions.table[name]
-        if isinstance(each, Reduction) and each.kind in ("max", "min") and len(each.axes) == 1:
+        if isinstance(each, Reduction) and each.kind in ("max", "min") and each.axes:
             field = bridges.field(each)
             if field is not None:
                 fields[name] = field
-    if not fields:
-        return model.solution(), definitions
+                needs_uniforms |= len(each.axes) == 1
+    if not needs_uniforms:
+        return model.solution(), definitions.with_fields(fields)
     sums = variables("sum of uniforms", (1,))
     y = recursion.unknowns("uniform number", sums, uniforms(Stream.BRIDGE_EXTREMES, 1), 0)
     return [*model.solution(), *y], widened.with_fields(fields)

@@ -12,7 +12,7 @@ from ..._equations.damping import Damping
 from ..._equations.equation import Equation
 from ..._equations.initial_data import InitialData
 from ..._lattices.lattice import Lattice
-from ..._lattices.selection import Index
+from ..._lattices.selection import Axes, Index
 from ..._symbolic.graph.expr import ONE, Expr, Exprs, constant
 from ..._symbolic.graph.variables import AREA
 
@@ -97,6 +97,14 @@ class Geometry(ABC):
 
         The arrays hold the points' two coordinates. The noise is white, and σ = 1. Returns None if
         the damping varies.
+        """
+
+    @abstractmethod
+    def shortfall_of_maximum(self, coordinates: tuple[Expr, Expr], nodes: Axes) -> Expr | None:
+        """Return by how much the maximum over all nodes falls short of the path's, on average.
+
+        It is a function of the `coordinates` of the place of that maximum, which take the values of
+        the `nodes`. The noise is white, and σ = 1. Returns None if the damping varies.
         """
 
     # A cell.

@@ -12,10 +12,15 @@ from ..._equations.damping import PlaneDamping, decay_integral
 from ..._equations.initial_data import PlaneData
 from ..._equations.sde import PlaneEquation
 from ..._lattices.plane import PlaneLattice
-from ..._lattices.selection import Index
+from ..._lattices.selection import Axes, Index
 from ..._symbolic.graph.expr import ZERO, Expr, make
+from ..._symbolic.graph.quadrature import by_node
 from ..._symbolic.graph.variables import AREA, COLUMN, DS, DT, FRONT, ROW, S, T
 from .geometry import AtFourCorners, DiamondPoint, Edge, Geometry
+
+# The maximum of a Brownian motion exceeds that on a grid of the step h by about β √h, where
+# β = -ζ(½) / √(2π). This is the continuity correction of Broadie, Glasserman and Kou.
+_SHORTFALL = 0.5826
 
 
 class PlaneGeometry(Geometry):
@@ -63,6 +68,20 @@ class PlaneGeometry(Geometry):
         if s is None or t is None:
             return None
         return np.asarray(t * np.abs(np.diff(first)) + s * np.abs(np.diff(second)))
+
+    def shortfall_of_maximum(self, coordinates: tuple[Expr, Expr], nodes: Axes) -> Expr | None:
+        """Locally the sheet is a sum of two Brownian motions, so it is β (√(t Δs) + √(s Δt))."""
+        (s, t), (at_s, at_t) = self.lattice.nodes.axes.values(), nodes.axes.values()
+        memories = self.damping.remembered(s, 1, 2), self.damping.remembered(t, 0, 2)
+        if memories[0] is None or memories[1] is None:
+            return None
+        of_s = [
+            by_node(np.sqrt(each), coordinates[0], at_s) for each in (memories[0], np.gradient(s))
+        ]
+        of_t = [
+            by_node(np.sqrt(each), coordinates[1], at_t) for each in (np.gradient(t), memories[1])
+        ]
+        return (of_s[0] * of_t[0] + of_s[1] * of_t[1]) * _SHORTFALL
 
     @property
     def centre(self) -> dict[Expr, Expr]:

@@ -16,11 +16,16 @@ from ..._equations.damping import WaveDamping, decay_integral
 from ..._equations.initial_data import WaveData
 from ..._equations.wave import Wave
 from ..._lattices.boundaries import Feature
-from ..._lattices.selection import Index
+from ..._lattices.selection import Axes, Index
 from ..._lattices.wave import WaveLattice
 from ..._symbolic.graph.expr import ONE, ZERO, Expr, Exprs, expr_array, make
+from ..._symbolic.graph.quadrature import by_node
 from ..._symbolic.graph.variables import COLUMN, FIRST, POSITION, ROW, T
 from .geometry import AtFourCorners, DiamondPoint, Edge, Geometry
+
+# Let two independent Brownian motions be seen at the times (i, j) h with i + j even. The maximum of
+# their sum is then missed by about 2β √h. This β is from 40,000 simulated pairs, to within 1%.
+_SHORTFALL = 0.657
 
 
 class WaveGeometry(Geometry):
@@ -82,6 +87,16 @@ class WaveGeometry(Geometry):
             on_end = (dx == 0) & np.isin(second[1:], self.lattice.nodes.axes["x"][[0, -1]])
             variations[on_end] *= 2 if mesh.boundary.reflecting else 0
         return np.asarray(variations)
+
+    def shortfall_of_maximum(self, coordinates: tuple[Expr, Expr], nodes: Axes) -> Expr | None:
+        """Locally the wave is a sum of Brownian motions in ct ± x, so it is 2β g √(t Δx)."""
+        times, places = self.lattice.nodes.axes.values()
+        own = nodes.axes["t"]
+        t = self.damping.remembered(times[: len(own)], 0, 1)
+        if t is None:
+            return None
+        root = by_node(np.sqrt(t * (places[1] - places[0])), coordinates[0], own)
+        return root * (2 * _SHORTFALL * self.green_factor)
 
     @property
     def cell_multiplicity(self) -> Expr:

@@ -1,0 +1,169 @@
+"""The loop that adds levels and paths until a multilevel estimate meets its goal.
+
+The default estimator takes second-order schemes on Sobol paths, and extrapolates. With Sobol points
+the coarsest level has hardly more variance than the differences above it. So the first four levels
+share one set of paths, on which their sum has less variance than its terms. Any further level has
+paths of its own. If the second level does carry most of the variance, it gets a further, cheap set.
+
+The plain estimator is Giles's. Each level has independent paths, nothing is extrapolated, and the
+variance and the squared bias may each take half of tol².
+
+`telescoping.py` adds the sets up, and this file decides which of them to draw.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+
+import numpy as np
+
+from .._base.checks import Array
+from .._diagnostics import thresholds
+from .._diagnostics.convergence import has_exploded
+from .._diagnostics.findings import Finding
+from .._diagnostics.tails import doubts_about, tail_error
+from .._diagnostics.thresholds import BIAS_SHARE, FIRST_LEVELS, LEAST_GROWTH, MOST_GROWTH
+from .._montecarlo.coupling import coupled_differences
+from .._noise.sobol import MOST_POINTS
+from .allocation import optimal_paths
+from .problem import Answer, Problem
+from .sample_set import SampleSet, path_cost
+from .telescoping import TelescopingSum, variance_of
+
+
+class _Run:
+    """The sets of paths of a run that starts from the level `first`."""
+
+    def __init__(self, problem: Problem, first: int) -> None:
+        self.problem = problem
+        self.goal = problem.goal
+        levels = 1 if problem.plain else FIRST_LEVELS
+        self.shared = SampleSet(problem, first + levels - 1, levels)
+        self.finer = [SampleSet(problem, first + k, levels=2) for k in range(levels, FIRST_LEVELS)]
+        self.coarse: SampleSet | None = None
+
+    @property
+    def sets(self) -> list[SampleSet]:
+        return [self.shared, *self.finer, *([self.coarse] if self.coarse else [])]
+
+    @property
+    def finest(self) -> int:
+        return self.shared.finest + len(self.finer)
+
+    def add_level(self) -> bool:
+        """Add a finer level, unless there is no time for it."""
+        cells = thresholds.PILOT_PATHS * path_cost(self.problem, self.finest + 1, levels=2)
+        if cells > self.goal.cells_left():
+            return False
+        self.goal.forecast(cells, cells)
+        self.finer.append(SampleSet(self.problem, self.finest + 1, levels=2))
+        return True
+
+    def add_coarse_set(self, total: TelescopingSum, target: Array) -> bool:
+        """Add a coarse set if it cuts the least work (Σ √(V C))² of `optimal_paths` by enough."""
+        shared, level = self.shared, self.shared.finest - 2
+        if self.problem.plain or self.coarse or (total.variances[0] * BIAS_SHARE < target**2).all():
+            return False
+        s1, s3 = shared.values[1].deviations, shared.values[3].deviations
+        whole, coarse, rest = (variance_of(d / target).max() for d in (s3, s1, s3 - s1))
+        cost, paths = path_cost(self.problem, level, levels=1), MOST_GROWTH * shared.paths
+        work = (np.sqrt(coarse * cost / shared.cost) + np.sqrt(rest)) ** 2
+        if work >= thresholds.WORTHWHILE * whole or paths * cost > self.goal.cells_left():
+            return False
+        self.coarse = SampleSet(self.problem, level, levels=1, paths=paths)
+        return True
+
+    def add_paths(self, total: TelescopingSum, target: Array, bias: Array) -> bool:
+        """Grow the sets towards the cheapest sizes that meet the `target`, as far as time allows.
+
+        The `bias` counts as variance of the set of the last difference, since it falls as that
+        becomes known. What does not fall will call for a finer level instead.
+        """
+        shares = total.variances / target**2
+        shares[len(self.finer)] += np.square(bias / target)
+        paths, costs = np.array([(each.paths, each.cost) for each in self.sets]).T
+        largest = shares.reshape(len(paths), -1).max(axis=1) / thresholds.AIM
+        wanted = optimal_paths(largest * paths, costs)
+
+        growth = np.minimum((wanted / paths) ** thresholds.GROWTH_EXPONENT, MOST_GROWTH)
+        growth[np.argmax(growth)] = max(growth.max(), LEAST_GROWTH)
+        added = np.where(growth >= LEAST_GROWTH, growth - 1, 0) * paths
+        limit = np.inf if self.problem.plain else thresholds.REPLICATES * MOST_POINTS
+        self.goal.forecast(added @ costs, wanted @ costs, wanted.max() / limit)
+        added *= min(self.goal.cells_left() / (added @ costs) / LEAST_GROWTH, 1)  # Sets round up.
+        growing = np.flatnonzero(paths + added >= np.sqrt(LEAST_GROWTH) * paths)
+        for k in growing:
+            self.sets[k].grow(paths[k] + added[k])
+        return bool(growing.size)
+
+    def gap_to_best_scheme(self) -> Array:
+        """Return how far the plain scheme surely lies from the best one, on the finest grid.
+
+        It reads nodes, so all its levels may miss a feature, and agree on another problem.
+        """
+        problem = self.problem
+        noise = problem.hierarchy.iid_noise(self.finest, problem.key)[: thresholds.PILOT_PATHS]
+        pair = [problem.sampler(noise), problem.sampler(noise, plain=True)]
+        gap = problem.average(coupled_differences(noise, [pair]), noise, self.finer[-1].cost)
+        noise_in_gap = np.maximum(gap.stderr, tail_error(gap))
+        return np.asarray(np.abs(gap.mean) - thresholds.SIGNIFICANT * noise_in_gap)[-1]
+
+    def advance(self, total: TelescopingSum) -> list[Finding] | None:
+        """Take the next step towards the goal, and return None. At the end, return the findings.
+
+        A level is added if the law of f has not settled, or if the goal is unmet, the last
+        difference is known, and bias² > BIAS_SHARE · max(target², variance). Otherwise paths are.
+        """
+        goal, plain, bias = self.goal, self.problem.plain, total.bias
+        error = np.sqrt(total.variance + bias**2)
+        target = goal.next_target(total.mean, error)
+        unmet = error > goal.target(total.mean)
+        if plain and not unmet.any():
+            bias = np.maximum(bias, self.gap_to_best_scheme())
+
+        is_large = bias**2 > BIAS_SHARE * np.maximum(target**2, total.variance)
+        biased = total.spreading | (is_large & (plain | (unmet & total.limit.last_is_known)))
+        if biased.any() and self.finest < self.problem.last_level:
+            return None if self.add_level() else goal.not_met(error, is_late=True)
+
+        # Where the bias will stay, the variance has just its own share of the target to meet.
+        stays = biased | plain
+        target = np.where(stays, np.sqrt(1 - BIAS_SHARE) * target, target)
+        if np.where(stays, total.variance > target**2, unmet).any():
+            to_reduce = np.where(stays, 0, bias)
+            grown = self.add_coarse_set(total, target) or self.add_paths(total, target, to_reduce)
+            return None if grown else goal.not_met(error, is_late=True)
+        if biased.any():
+            return goal.not_met(bias, is_late=False)
+
+        doubts = doubts_about(self.shared.values[-1], self.problem.far_values)
+        paths = MOST_GROWTH * self.shared.paths
+        if doubts and paths * self.shared.cost <= min(thresholds.LONG_WORK, goal.cells_left()):
+            self.shared.grow(paths)
+            return None
+        return doubts
+
+
+def _estimate(problem: Problem, first: int, *, may_restart: bool) -> Answer:
+    """Start from the level `first`, and add levels or paths until the goal is met."""
+    run = _Run(problem, first)
+    findings = None
+    while findings is None:
+        pairs = (pair for each in run.sets for pair in itertools.pairwise(each.values))
+        if may_restart and any(has_exploded(*pair, problem.goal.tol) for pair in pairs):
+            raise FloatingPointError("A coarse level has exploded.")
+        total = TelescopingSum.of(run.shared, run.finer, run.coarse, problem.far_values)
+        findings = run.advance(total)
+    errors = np.sqrt(total.variance), total.bias, total.bias_stderr
+    paths = sum(each.paths for each in run.sets)
+    return Answer(total.mean, *errors, total.limit.order, paths, total.terms, findings)
+
+
+def adaptive(problem: Problem) -> Answer:
+    """Estimate the limit of ever finer grids. A rare path may find a coarse one unstable."""
+    highest = min(problem.first_level + FIRST_LEVELS - 1, problem.last_level - FIRST_LEVELS + 1)
+    for first in range(problem.first_level, highest):
+        with contextlib.suppress(FloatingPointError):
+            return _estimate(problem, first, may_restart=True)
+    return _estimate(problem, highest, may_restart=False)
