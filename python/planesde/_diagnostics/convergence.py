@@ -64,7 +64,7 @@ class Extrapolation:
         bias: The root mean square of the error that is left, apart from sampling noise.
         order: The measured order -log₂(D_l / D_(l-1)), for the last two that stand clear of their
             noise. It is NaN if there are none, or if their signs differ.
-        last_is_known: Whether D_n stands clear of its noise.
+        last_is_known: Whether D_n is known so well that more paths would do little for the bias.
         growth: |D_n| if that is clearly larger than the few differences before it, and else 0.
     """
 
@@ -111,8 +111,11 @@ def extrapolate(
         excess = np.abs(d[-1]) - np.abs(d[used][:-1])
         grows = (excess > SIGNIFICANT * np.hypot(stderrs[-1], stderrs[used][:-1])).all(axis=0)
         growth = np.where(grows, np.abs(d[-1]), 0)
+    # With the ratio r, noise σ in the differences moves their sum to infinity by σ r / (1 - r)².
+    ratio = np.nan_to_num(2 ** -np.maximum(order, 0.5))
+    is_known = known[-1] & (noise[-1] * ratio / (1 - ratio) ** 2 < bias / 2) | (noise[-1] == 0)
     correction = (weights * differences).sum(axis=0)
-    return Extrapolation(weights, correction, bias, order, known[-1] | (noise[-1] == 0), growth)
+    return Extrapolation(weights, correction, bias, order, is_known | (growth > 0), growth)
 
 
 def spreading_between(values: Sequence[RunningMoments]) -> list[Flags]:
