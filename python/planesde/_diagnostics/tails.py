@@ -167,8 +167,8 @@ def all_alike(paths: int) -> Finding:
     """Return the finding for samples that could vary, and do not."""
     return Finding(
         f"All {paths} paths give the same value, so the standard error says nothing: an event "
-        f"with a probability up to about {min(UNSEEN / paths, 1):.1g} may have been missed. Take more "
-        "paths."
+        f"with a probability up to about {min(UNSEEN / paths, 1):.1g} may have been missed. "
+        "Take more paths."
     )
 
 
