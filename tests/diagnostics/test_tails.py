@@ -50,6 +50,12 @@ def test_sobol_replicates_that_agree_or_are_skew_still_cover(f, paths, right):
     assert covered >= 180
 
 
+@pytest.mark.parametrize("kind", [ps.BrownianSheet, ps.SobolSheet])
+def test_a_large_payoff_that_no_path_meets(kind):
+    with pytest.warns(ps.AccuracyWarning, match="tails that none of the 2048 paths"):
+        ps.expectation(ps.SDE(0), kind(ps.Grid(8), 2048, seed=1), "x^2 + 1e5*(x > 4.5)")
+
+
 def test_an_exponential_moment_is_answered():
     found = ps.multilevel(ps.SDE("-x"), "exp(3*x)", tol=0.4, seed=1)
     assert found.mean == pytest.approx(np.exp(4.5 * 0.63635), abs=1.2)

@@ -42,6 +42,13 @@ def test_a_jump_that_moves_across_the_data():
     assert ps.multilevel(sde, "x[1]", tol=3e-4, seed=1).mean == pytest.approx(right, abs=7e-4)
 
 
+def test_an_error_that_changes_sign_from_grid_to_grid():
+    """This is Lévy's arcsine law. On a grid the share of time moves in steps, past the level."""
+    f = ps.Functional(lambda X: (X(X.s, 1) > 0).mean() < 0.1)
+    found = ps.multilevel(ps.SDE(0), f, tol=6e-3, seed=3)
+    assert found.mean == pytest.approx(2 / np.pi * np.arcsin(0.1**0.5), abs=0.012)
+
+
 def test_the_variance_has_a_grid_error():
     right = integrate.quad(lambda u: -np.log(u) * special.j0(np.sqrt(40 * u)) ** 2, 0, 1)[0]
     found = ps.moments(ps.SDE("-10*x"), sheet(32, 20_000), at=(1, 1))

@@ -61,6 +61,11 @@ def test_an_entry_that_is_exactly_zero_does_not_end_the_run():
     assert found.mean == pytest.approx([0.453192, 0], rel=6e-3)
 
 
+def test_a_relative_tolerance_needs_squares_that_are_numbers():
+    with pytest.raises(ValueError, match="other units"):
+        ps.multilevel(LINEAR, "1e-200 * x^2", rtol=0.02, seed=1)
+
+
 def test_a_long_run_says_so_at_once():
     with warnings.catch_warnings():
         warnings.simplefilter("error", ps.PerformanceWarning)

@@ -76,7 +76,7 @@ def density(
     def sampler_of(other: Model, chosen: Selection) -> Sampler:
         return in_units(Bridge.of(other, chosen.last).log_sampler(points), log_units)
 
-    degenerate = check_density(bridge, points, stats)
+    degenerate = check_density(bridge, points, stats, units)
     report(degenerate)
     bias, bias_stderr = np.full(len(points), np.nan), np.zeros(len(points))
     notes: dict[str, Any] = model.lattice.overshoot() if at is None else {}

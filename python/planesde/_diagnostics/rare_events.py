@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._base.checks import Array, brief
+from .._base.checks import Array
 from .._base.run import Run
 from .._engine.moments import ReplicateMoments, RunningMoments
 from .._engine.sources import lanes
@@ -16,7 +16,7 @@ from .._montecarlo.question import Question
 from .._schemes.model import Model
 from .findings import Finding
 from .tails import FarValues, all_alike, can_vary, handful, rests_on_few, tail_error
-from .thresholds import HARMLESS, MANY_PATHS, PILOT_PATHS, PILOT_WORK, SIGNIFICANT
+from .thresholds import HANDFUL, HARMLESS, MANY_PATHS, PILOT_PATHS, PILOT_WORK, SIGNIFICANT
 
 _MOST_ENTRIES = 4096  # Probing more entries than a 64² field has would take tens of megabytes.
 
@@ -56,10 +56,10 @@ def check_far_values(
     affordable = pilot_work <= max(PILOT_WORK, model.noise.cells / PILOT_PATHS)
     if stats.count < MANY_PATHS or stats.mean.size > _MOST_ENTRIES or not affordable:
         return []
-    stats = stats.reshaped((math.prod(nodes.shape), -1, 1))
+    shape = (math.prod(nodes.shape), -1, 1)
     far = FarValues.of(question, _inputs(model, nodes, question, PILOT_PATHS, threads))
-    missed = far.missed_mean(stats)
-    large = rests_on_few(stats, missed / SIGNIFICANT) & (stats.span > 0)
+    missed = far.missed_mean(stats.reshaped(shape)).reshape(stats.mean.shape)
+    large = (missed > HANDFUL * SIGNIFICANT * standard_error(stats)) & (stats.span > 0)
     if not large.any():
         return []
     message = (
@@ -103,14 +103,20 @@ def _share_out_of_reach(bridge: Bridge, paths: int) -> float:
     return float(np.mean(logs > math.log(paths) + bridge.log_gaussian(bridge.mean[None])))
 
 
-def check_density(bridge: Bridge, points: Array, stats: RunningMoments) -> list[Finding]:
-    """Find the `points` at which a density with these `stats` rests on few paths."""
-    few = rests_on_few(stats, tail_error(stats))
+def check_density(
+    bridge: Bridge, points: Array, stats: RunningMoments, units: Array
+) -> list[Finding]:
+    """Find the `points` at which a density rests on few paths. Its `stats` count in these `units`.
+
+    An error that would not show on a plot of the whole curve is only counted in the error bar.
+    """
+    unseen = tail_error(stats)
+    few = rests_on_few(stats, unseen) & (unseen * units >= HARMLESS * (stats.mean * units).max())
     if not few.any() and _share_out_of_reach(bridge, max(stats.count, MANY_PATHS)) <= HARMLESS:
         return []
     where = ""
     if few.any():
-        first = brief(points[few][0].squeeze())
+        first = ", ".join(f"{each:.3g}" for each in points[few][0])
         where = f" at {few.sum()} of the {len(few)} points, such as x = {first},"
     message = (
         f"The density{where} rests on about a handful of the {stats.count} paths, or on paths that "

@@ -44,6 +44,7 @@ OUTLIERS = 4
 # chose the mixture that best predicted the limits of 300 sequences with known answers. Those came
 # from smooth drifts, steps in the data and in the drift, roots, maxima and Euler's scheme. The
 # order ¼ was then cut from 0.04 to 0.005, since it sent a clean order ½ to grids of 2048² cells.
+# The row with ε = 1 was added for errors that change sign, as for the law of an occupation time.
 EXPANSIONS = (
     (0.2, 2, 4, 0.3, 5, 0.03),
     (0.06, 2, 4, 0.3, 5, 0.3),
@@ -53,6 +54,7 @@ EXPANSIONS = (
     (0.07, 1.5, 2, 3, 3, 0.03),
     (0.07, 1.5, 2, 3, 1.5, 0.3),
     (0.07, 1, 2, 0.3, 3, 0.03),
+    (0.03, 1, 2, 1, 1, 1),
     (0.08, 0.5, 1, 0.3, 1.5, 0.03),
     (0.03, 0.5, 1, 1, 1.5, 0.3),
     (0.01, 0.5, 2, 1, 3, 0.3),

@@ -15,6 +15,7 @@ from .._diagnostics.findings import Finding
 from .._diagnostics.thresholds import LONG_WORK, ROUNDING
 
 _PATIENCE = 10  # A run that is forecast to take more minutes says so.
+_LARGEST = 1e150  # The square of this, or of its inverse, is still a number.
 _MOST_CELLS = 1e15  # So many take weeks on one core, and are refused.
 
 
@@ -51,10 +52,13 @@ class Goal:
         A mean that is lost in its error may be that large. Against the clock, each stage halves the
         error, so that the grids and the paths are in balance whenever the time runs out.
         """
-        target = self.target(np.maximum(np.abs(mean), error))
+        size = np.maximum(np.abs(mean), error)
+        if not ((size < _LARGEST) & ((size * _LARGEST > 1) | (size == 0) | (self.tol > 0))).all():
+            raise ValueError("The square of the estimate is out of range. Scale f to other units.")
+        target = self.target(size)
         if self.seconds < math.inf:
             target = np.maximum(target, error / 2)
-        return np.asarray(np.maximum(target, 1e-150))  # Its square is still a number.
+        return np.asarray(np.maximum(target, 1 / _LARGEST))
 
     @contextmanager
     def stage(self, cells: float) -> Iterator[None]:
