@@ -110,7 +110,6 @@ def test_the_extremes_of_one_line_agree_with_each_other():
     [
         (ps.SDE(0), lambda X: (X - X(X.s, 1)).max()),
         (ps.SDE(0), lambda X: (X(X.s, 1) - X(X.s, 0.5)).max()),
-        (ps.SDE(0), lambda X: (X(X.s, 1) * (X.s < 0.6)).max()),
         (ps.SDE(0, 1, diffusion="x"), lambda X: X(X.s, 1).max()),
     ],
 )

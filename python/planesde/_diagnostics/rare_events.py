@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .._base.run import Run
-from .._engine.moments import ReplicateMoments, RunningMoments
+from .._engine.moments import RunningMoments
 from .._engine.sources import lanes
 from .._lattices.selection import Selection
 from .._montecarlo.density import Bridge
@@ -16,16 +16,26 @@ from .._montecarlo.question import Question
 from .._schemes.model import Model
 from .findings import Finding
 from .tails import FarValues, all_alike, can_vary, handful, rests_on_few, tail_error
-from .thresholds import HANDFUL, HARMLESS, MANY_PATHS, PILOT_PATHS, PILOT_WORK, SIGNIFICANT
+from .thresholds import (
+    HANDFUL,
+    HARMLESS,
+    MANY_PATHS,
+    PILOT_PATHS,
+    PILOT_WORK,
+    ROUNDING,
+    SIGNIFICANT,
+)
 
 _MOST_ENTRIES = 4096  # Probing more entries than a 64² field has would take tens of megabytes.
 
 
 def standard_error(stats: RunningMoments) -> Array:
-    """Return the standard error of the mean, or what its tails may hide if that is more."""
-    if stats.count < MANY_PATHS and not isinstance(stats, ReplicateMoments):
-        return stats.stderr  # Student's interval already says that little is known.
-    return np.asarray(np.maximum(stats.stderr, tail_error(stats)))
+    """Return the standard error of the mean, or what its tails may hide if that is more.
+
+    Few paths show no tail. Their standard error is left as it is, unless their replicates agree.
+    """
+    applies = (stats.count >= MANY_PATHS) | (stats.stderr <= ROUNDING * stats.span)
+    return np.asarray(np.maximum(stats.stderr, applies * tail_error(stats)))
 
 
 def _inputs(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import Array
+from .._equations.equation import depends_on_coordinates
 from .._equations.initial_data import Line
 from .._lattices.lattice import Lattice
 from .._lattices.selection import Axes
@@ -45,6 +46,8 @@ def resolves(nodes: Array, function: Callable[[Array], Array], floor: Any, sampl
     The `function` maps places to values shaped (component, ..., place). What the nodes miss is the
     mean distance from its linear interpolant, and its variation the mean distance from its median.
     """
+    if len(nodes) > samples:  # They see more than the probes would.
+        return True
     places = _places_along(nodes, samples)
     exact, seen = _finite(function(places)), _finite(function(nodes))
     interpolant = np.apply_along_axis(partial(np.interp, places, nodes), -1, seen)
@@ -113,24 +116,24 @@ def unresolved_source(model: Model) -> str | None:
     An average over random points of the cells sees such a source, and a single path does not.
     """
     equation, lattice = model.equation, model.lattice
+    if not depends_on_coordinates(equation):
+        return None
     cells = lattice.dependence_cells(lattice.target(None))
     area = model.geometry.green_factor * lattice.mean_area
     # The scheme may never read the outer nodes, where a source may be infinite.
     inner = Axes({name: _inset(axis) for name, axis in lattice.nodes.axes.items()})
-    floors = {
-        "drift": HARMLESS * _spread(model) / (area * cells),
-        "diffusion": HARMLESS * model.typical_step.max() * np.sqrt(lattice.mean_area) / area,
-    }
-    for (name, floor), each in zip(
-        floors.items(), (equation.drift, equation.diffusion), strict=True
-    ):
+    sources = (
+        ("the drift", equation.drift, _spread(model) / cells),
+        ("the diffusion", equation.diffusion, model.typical_step.max() * lattice.mean_area**0.5),
+    )
+    for name, each, size in sources:
 
         def source(first: Array, second: Array, each: Coefficient = each) -> Array:
             return model.evaluate_or_nan(each, first, second, *model.data.start)
 
         samples = PROBES // (8 if each.callback else 1)
-        if depends(each.exprs.flat, [S, T]) and not _resolves_field(inner, source, floor, samples):
-            return f"the {name}"
+        if not _resolves_field(inner, source, HARMLESS * size / area, samples):
+            return name
     return None
 
 
@@ -241,9 +244,9 @@ def too_coarse(feature: str, result: str) -> Finding:
 def check_resolution(model: Model) -> list[Finding]:
     """Find a feature of the equation that a solution on this lattice steps over.
 
-    Nobody takes a lattice of under four cells a side for the equation, so that gets no warning.
+    Nobody takes a lattice of under eight cells a side for the equation, so that gets no warning.
     """
-    if min(map(len, model.lattice.nodes.axes.values())) <= 4:
+    if min(map(len, model.lattice.nodes.axes.values())) <= 8:
         return []
     feature = unresolved_in_equation(model) or unresolved_source(model)
     return [too_coarse(feature, "solution")] if feature else []

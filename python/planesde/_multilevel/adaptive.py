@@ -112,30 +112,32 @@ class _Run:
     def advance(self, total: TelescopingSum) -> list[Finding] | None:
         """Take the next step towards the goal, and return None. At the end, return the findings.
 
-        A level is added if the law of f has not settled, or if the goal is unmet, the last
-        difference is known, and bias² > BIAS_SHARE · max(target², variance). Otherwise paths are.
+        The bias has a part m of known sign, which is 0 unless the estimator is plain, and a part u.
+        A level is added if the law of f has not settled, or if m outweighs the rest and m² is over
+        BIAS_SHARE of target². It is also added if the goal is unmet, u² is as large, and more paths
+        would do little for it.
         """
-        goal, plain, bias = self.goal, self.problem.plain, total.bias
-        error = np.sqrt(total.variance + bias**2)
+        goal, plain, u = self.goal, self.problem.plain, total.bias_stderr
+        error = np.sqrt(total.variance + total.bias**2)
         target = goal.next_target(total.mean, error)
-        unmet = error > goal.target(total.mean)
+        room = np.sqrt(1 - BIAS_SHARE) * target  # This is left beside a bias that stays.
+        unmet = total.variance + u**2 > room**2 if plain else error > goal.target(total.mean)
+        m = np.sqrt(total.bias**2 - u**2)
         if plain and not unmet.any():
-            bias = np.maximum(bias, self.gap_to_best_scheme())
+            m = np.maximum(m, self.gap_to_best_scheme())
 
-        is_large = bias**2 > BIAS_SHARE * np.maximum(target**2, total.variance)
-        biased = total.spreading | (is_large & (plain | (unmet & total.limit.last_is_known)))
+        noise = np.sqrt(total.variance + u**2)
+        is_large = u**2 > BIAS_SHARE * np.maximum((room if plain else target) ** 2, total.variance)
+        is_lasting = unmet & is_large & total.limit.last_is_known
+        biased = total.spreading | is_lasting | ((m**2 > BIAS_SHARE * target**2) & (m > noise))
         if biased.any() and self.finest < self.problem.last_level:
             return None if self.add_level() else goal.not_met(error, is_late=True)
-
-        # Where the bias will stay, the variance has just its own share of the target to meet.
-        stays = biased | plain
-        target = np.where(stays, np.sqrt(1 - BIAS_SHARE) * target, target)
-        if np.where(stays, total.variance > target**2, unmet).any():
-            to_reduce = np.where(stays, 0, bias)
-            grown = self.add_coarse_set(total, target) or self.add_paths(total, target, to_reduce)
+        if np.where(biased, total.variance > room**2, unmet).any():
+            target, u = np.where(biased | plain, room, target), np.where(biased, 0, u)
+            grown = self.add_coarse_set(total, target) or self.add_paths(total, target, u)
             return None if grown else goal.not_met(error, is_late=True)
         if biased.any():
-            return goal.not_met(bias, is_late=False)
+            return goal.not_met(np.hypot(m, u), is_late=False)
 
         doubts = doubts_about(self.shared.values[-1], self.problem.far_values)
         paths = MOST_GROWTH * self.shared.paths

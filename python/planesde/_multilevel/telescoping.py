@@ -120,13 +120,14 @@ class TelescopingSum:
 
         count = len(shared.differences)
         weights, bias = limit.weights.copy(), limit.cautious_bias
-        # A last difference that has met few events or none may hide a slow error. For the order ½
-        # the differences beyond it add up to 1 / (√2 - 1) times as much.
-        is_blind = unseen[-1] > np.sqrt(differences[-1].variance / differences[-1].count)
-        bias = bias_stderr = np.maximum(bias, is_blind * unseen[-1] / (math.sqrt(2) - 1))
         if count == 0:  # This is the plain estimator.
             bias_stderr = np.hypot(bias, np.linalg.norm(weights * stderrs, axis=0))
             weights, bias = np.zeros_like(weights), np.hypot(limit.correction, bias_stderr)
+        else:
+            # A last difference that has met few events or none may hide a slow error. For the order
+            # ½ the differences beyond it add up to 1 / (√2 - 1) times as much.
+            is_blind = unseen[-1] > np.sqrt(differences[-1].variance / differences[-1].count)
+            bias = bias_stderr = np.maximum(bias, is_blind * unseen[-1] / (math.sqrt(2) - 1))
         weights[count if coarse is None else 1 :] += 1
         parts = list(map(_Part.of, differences, unseen, weights))
         own = sum(parts[:count], value(top, 1 if coarse is None else 0))

@@ -6,11 +6,13 @@ drift be a staircase in one linear form e·x, such as sign(x). It is not read at
 averaged over the interval e·m ± √(3V) |σᵀe|, on which a uniform law has just that variance.
 
 The order stays 2, and for -sign x the differences between lattices have an eighth of the variance.
+A component with a moving jump, or a narrow band near the data, is left to random_state.py.
 """
 
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from .._symbolic.graph.expr import Expr, Exprs, expr_array, make, substitute, va
 from .._symbolic.graph.variables import AREA
 from .._symbolic.mollify.staircases import Staircase, without_staircases
 from .model import Model
+from .random_state import drift_at_random_state, has_moving_jump
 
 _INVERSE_SPREAD = variable("sharpness")  # This stands for 1 / √V until the place is put in.
 _DATA_POINTS = 256  # They find the range of the data to within a hundredth of its variation.
@@ -41,21 +44,31 @@ def drift_with_averaged_steps(model: Model, place: dict[Expr, Expr]) -> Exprs:
     data = model.data.before(model.lattice.nodes.sample_points(_DATA_POINTS))
     clearance = _CLEAR_OF_DATA * geometry.unit_spread
 
-    def averaged(stairs: Staircase) -> Expr | None:
+    at_random = np.array([has_moving_jump(b, model.x) for b in model.drift])
+
+    def averaged(component: int, stairs: Staircase) -> Expr | None:
         """Return the staircase's average, or None if it is to be read at the nodes."""
         noise = math.hypot(*stairs.direction @ sigma)  # This is |σᵀe|.
         starts = stairs.direction @ data
         low = starts.min() - clearance * noise
         high = starts.max() + clearance * noise
         in_range = 1e-150 < noise < 1e150  # Its square must be a normal number.
-        if not in_range or any(low < edge < high for edge in stairs.edges):
+        if not in_range:
+            return None
+        if any(low < edge < high for edge in stairs.edges):
+            at_random[component] |= (np.diff(stairs.edges) < clearance * noise).any()
             return None
         return stairs.mean(twice_the_mean, _INVERSE_SPREAD * (1 / (math.sqrt(3) * noise)))
 
-    rest, steps = np.transpose([without_staircases(b, model.x, averaged) for b in model.drift])
+    rest, steps = np.transpose(
+        [without_staircases(b, model.x, partial(averaged, k)) for k, b in enumerate(model.drift)]
+    )
     least = AREA * (_LEAST_VARIANCE * geometry.green_factor**2)
     inverse_spread = make(
         "divide", 1, make("sqrt", make("maximum", geometry.centre_variance, least))
     )
     steps = substitute(steps, {**place, _INVERSE_SPREAD: inverse_spread})
-    return expr_array(model.cell_drift(rest) + steps)
+    drift = expr_array(model.cell_drift(rest) + steps)
+    if at_random.any():
+        drift[at_random] = drift_at_random_state(model, model.drift[at_random])
+    return drift

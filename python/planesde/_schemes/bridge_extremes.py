@@ -91,7 +91,7 @@ class _Bridges:
     def field(self, extreme: Reduction) -> Expr | None:
         """Return a field whose extreme over the nodes stands for that of the continuous path.
 
-        Returns None if the field may jump as a coordinate moves, or reads several moving places.
+        Returns None if the field has no continuous part Z, or reads several moving places.
         """
         definitions = self.definitions
         axes = [definitions.coordinates[k] for k in extreme.axes]
@@ -105,6 +105,8 @@ class _Bridges:
             return None
         (place,) = places
         field, z = _inner_part(extreme.field, [*axes, *moving])
+        if _may_jump(z, axes):  # G takes a window, whose edge then moves by up to a step.
+            field, z = _inner_part(extreme.field, [*moving])
         if any(_may_jump(each, [*axes, *moving]) for each in (z, *place)):
             return None
         sigma = self.model.sigma[[value.component for value in moving.values()]]

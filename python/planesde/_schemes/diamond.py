@@ -50,8 +50,7 @@ class Diamond(Scheme):
         random_quadrature: A cell reads its coefficients at the two nodes' states, but at the
             coordinates of a random point inside it. No feature in the coordinates can then hide
             between the nodes, or look alike on all lattices.
-        average_steps: The solution's drift has its steps in x averaged; see averaged_steps.py and
-            moving_jumps.py.
+        average_steps: The solution's drift has its steps in x averaged; see averaged_steps.py.
         exact_data: If given, the functions of the coordinates are averaged, but for the data at
             these places; see `averaged`.
     """
@@ -91,16 +90,11 @@ class Diamond(Scheme):
     def solution_drift(self, model: Model) -> Exprs:
         if not self.average_steps:
             return self.cell_drift(model, model.drift)
-        # These load on first use, which keeps `import planesde` quick.
+        # This loads on first use, which keeps `import planesde` quick.
         from .averaged_steps import drift_with_averaged_steps
-        from .moving_jumps import drift_at_random_state, has_moving_jump
 
         place = _random_place(model) if self.random_quadrature else model.geometry.centre
-        drift = drift_with_averaged_steps(model, place)
-        moving = np.array([has_moving_jump(b, model.x) for b in model.drift])
-        if moving.any():
-            drift[moving] = drift_at_random_state(model, model.drift[moving])
-        return drift
+        return drift_with_averaged_steps(model, place)
 
     def diffusion_corners(self, model: Model) -> tuple[Corner, ...]:
         """Coloured noise in a cell is correlated with that in its neighbours of the row before.

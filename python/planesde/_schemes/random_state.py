@@ -1,10 +1,13 @@
-"""The diamond scheme's drift where a jump in x moves with the coordinates.
+"""The diamond scheme's drift where nodes cannot stand for a cell: at a random state inside it.
 
 Beside the data a node has hardly any variance, so its state does not stand for the cell. If a jump
 crosses the data there, reading b at the nodes leaves an error that hardly changes over several
 grids. For x > 0.3 sin 6πs it is -0.0013, -0.0016 and -0.0014 on 16², 32² and 64² cells, which no
-extrapolation can see. So the state is drawn at a uniformly random point z of the cell, from its law
-given the three known corners. With that law's mean m and covariance V σσᵀ, and a normal vector Z,
+extrapolation can see. A narrow band near the data is alike, since its two steps' errors cancel.
+
+So the state is drawn at a uniformly random point z of the cell, from its law given the three known
+corners. That costs about four times as much. With the law's mean m and covariance V σσᵀ, and a
+standard normal vector Z,
 
     b̄ = (b(z, m + √V σ Z) + b(z, m - √V σ Z)) / 2.
 """
