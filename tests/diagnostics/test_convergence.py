@@ -44,6 +44,12 @@ def test_the_bias_is_widest_when_least_is_known():
     assert np.isnan(limits[2].order)
 
 
+def test_a_bias_that_more_paths_cannot_remove_is_told_from_one_that_they_can():
+    errors = np.array([-85, 6.2, 0, 0, 0.001])
+    assert extrapolated(errors, stderr=0.01)[0].last_is_known
+    assert not extrapolated(errors, stderr=10)[0].last_is_known
+
+
 def test_differences_that_grow_get_a_wide_bias():
     limit, _ = extrapolated(1 / STEPS)
     assert limit.growth == 32

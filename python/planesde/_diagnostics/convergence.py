@@ -113,7 +113,9 @@ def extrapolate(
         growth = np.where(grows, np.abs(d[-1]), 0)
     # With the ratio r, noise σ in the differences moves their sum to infinity by σ r / (1 - r)².
     ratio = np.nan_to_num(2 ** -np.maximum(order, 0.5))
-    is_known = known[-1] & (noise[-1] * ratio / (1 - ratio) ** 2 < bias / 2) | (noise[-1] == 0)
+    is_precise = noise[-1] * ratio / (1 - ratio) ** 2 <= bias / 2
+    # A small D_n may never stand clear of its noise. Noise that is far below the bias will do.
+    is_known = is_precise & (known[-1] | (SIGNIFICANT * noise[-1] <= bias / 2))
     correction = (weights * differences).sum(axis=0)
     return Extrapolation(weights, correction, bias, order, is_known | (growth > 0), growth)
 
