@@ -50,8 +50,8 @@ def tail_of(stats: RunningMoments) -> Tail:
     The first has half the noise, but is too large if the tail starts near the mean, as that of a
     rare payoff does. So k = min(first, second + INDEX_MARGIN), within [0, 1].
 
-    The mean excess is a beyond d_K, and so
-    β = a K^k beyond d_1. If two of the samples are equal, the law has atoms, and β = d_1.
+    The mean excess is a beyond d_K, and so β = a K^k beyond d_1. If two of the samples are equal,
+    the law has atoms, and β = d_1.
     """
     assert stats.extremes is not None
     count = min(tail_length(stats.count), stats.extremes.shape[1])
