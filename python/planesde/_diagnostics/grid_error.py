@@ -81,7 +81,7 @@ class _Comparison:
     def work(self) -> float:
         """The cost of a path, in sweeps of the estimate. A noise too large to keep is redrawn."""
         each = 2 if can_materialise(self.models[-1].noise) else len(self.models)
-        return self.refinement**2 * (each + (self.refinement > 1)) + 1  # Refining draws again.
+        return self.refinement**2 * each + 1
 
 
 def _comparisons(
