@@ -30,11 +30,12 @@ python -c "
 import pathlib, planesde
 package = pathlib.Path(planesde.__file__).parent
 assert (package / '_core.pyi').exists() and (package / 'py.typed').exists()
+assert (package / '_noise/joe_kuo.npz').exists()
 assert 'planesde.libs/libgomp' in pathlib.Path('/proc/self/maps').read_text()"
 python -c "
 from importlib.metadata import files
 text = ' '.join(file.read_text() for file in files('planesde') if 'licenses' in file.parts)
-for words in 'Wenzel Jakob', 'QuantStack', 'Mozilla Public License', 'RUNTIME LIBRARY EXCEPTION':
+for words in 'Wenzel Jakob', 'QuantStack', 'Frances Y. Kuo', 'Mozilla Public License', 'RUNTIME LIBRARY EXCEPTION':
     assert words in text, words"
 
 echo "== That wheel on the lowest versions that it declares"

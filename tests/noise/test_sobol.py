@@ -1,8 +1,14 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import planesde as ps
+from planesde._base.checks import MAX_DIMENSION
+from planesde._multilevel.hierarchies.wave_basis import MOST_CELLS
+from planesde._noise.direction_numbers import BITS, direction_numbers
 from planesde._noise.sobol import _cosines
 from reference import UNEQUAL, assert_estimate, assert_mean, products, sheet
 
@@ -104,3 +110,22 @@ def test_the_modes_give_independent_increments_and_only_the_first_moves_the_end(
     np.testing.assert_allclose(modes.T @ modes, np.diag(steps), atol=1e-12)
     np.testing.assert_allclose(modes[0], steps / np.sqrt(steps.sum()), atol=1e-12)
     np.testing.assert_allclose(modes[1:].sum(axis=1), 0, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("dimensions", "bits"), [(1, 4), (64, 22), (MOST_CELLS * MAX_DIMENSION, 18)]
+)
+def test_the_direction_numbers_are_those_of_scipy(dimensions, bits):
+    """SciPy lists its points in Gray code order, where point 2ᵇ is the XOR of v_b and v_(b-1)."""
+    digits = direction_numbers(dimensions)[:, :, None] >> np.arange(BITS) & 1
+    points = stats.qmc.Sobol(dimensions, scramble=False, bits=BITS)
+    for bit in range(1, bits):
+        point = points.fast_forward(2**bit - points.num_generated).random(1)[0]
+        assert np.array_equal(
+            (digits[bit] ^ digits[bit - 1]) @ 0.5 ** np.arange(1, BITS + 1), point
+        )
+
+
+def test_sobol_points_do_not_load_scipy():
+    call = "import sys, planesde as ps; ps.multilevel(ps.SDE('-x'), 'x^2', tol=0.1, seed=1)"
+    subprocess.run([sys.executable, "-c", f"{call}; assert 'scipy' not in sys.modules"], check=True)

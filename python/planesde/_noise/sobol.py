@@ -20,27 +20,13 @@ from .._base.grid import Grid
 from .._base.run import Run
 from .._base.seeds import Stream, checked_seed, derived_key, key_of
 from .._engine import sources
+from .direction_numbers import BITS, direction_numbers
 from .noise import Noise, counts, spell_counts
 from .sheet import Sheet, plane_of
 
 _BLOCKS = 8  # There are at most so many blocks a side. A seed's sheet depends on it.
-_BITS = 30  # The direction numbers have so many binary digits.
-MOST_POINTS = 1 << _BITS  # That is the length of the sequence, and so of a replicate.
+MOST_POINTS = 1 << BITS  # That is the length of the sequence, and so of a replicate.
 _MOST_REPLICATES = 1024
-
-
-@functools.cache
-def _direction(dimensions: int, bit: int) -> Indices:
-    """Return the direction numbers for one bit of the index, first digit in the lowest bit.
-
-    SciPy lists its points in Gray code order, where point 2ᵇ is the XOR of directions b and b - 1.
-    """
-    from scipy.stats import qmc
-
-    points = qmc.Sobol(dimensions, scramble=False, bits=_BITS)
-    point = (points.fast_forward(1 << bit).random(1)[0] * 2**_BITS).astype(np.intp)
-    reversed_ = sum((point >> (_BITS - 1 - digit) & 1) << digit for digit in range(_BITS))
-    return np.asarray(reversed_ ^ (_direction(dimensions, bit - 1) if bit else 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +48,9 @@ class Basis:
         assert noise.replicates is not None
         components = noise.dim or 1
         last_point = (noise.first + noise.paths - 1) // noise.replicates
-        bits = range(last_point.bit_length())
-        directions = [_direction(len(self.rank) * components, bit) for bit in bits]
+        directions = direction_numbers(len(self.rank) * components)[: last_point.bit_length()]
         basis = sources.SobolBasis(
-            *self.shape, components, self.left, self.right, self.rank, directions
+            *self.shape, components, self.left, self.right, self.rank, list(directions)
         )
         key = derived_key(Stream.SOBOL_SCRAMBLING, noise.key)
         return sources.sobol(basis, key, noise.replicates, noise.first, noise.paths)
