@@ -14,7 +14,7 @@ from planesde._base.run import Run
 from planesde._montecarlo.density import Bridge
 from planesde._montecarlo.observable import observable
 from planesde._montecarlo.question import MeanQuestion
-from planesde._schemes.diamond import averaged, has_functions_to_average, second_order
+from planesde._schemes.variants import averaged, has_functions_to_average, second_order
 from reference import opaque
 
 PLACES = np.random.default_rng(0).uniform(0.13, 0.87, 4).tolist()

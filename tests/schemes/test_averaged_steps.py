@@ -9,7 +9,7 @@ from scipy import integrate, stats
 import planesde as ps
 from planesde._api.models import model_of
 from planesde._base.run import Run
-from planesde._schemes.diamond import variance_reduced
+from planesde._schemes.variants import variance_reduced
 from reference import sheet
 
 

@@ -10,7 +10,7 @@ from planesde._api.models import model_of
 from planesde._base.run import Run
 from planesde._montecarlo.observable import observable
 from planesde._montecarlo.samplers import direct
-from planesde._schemes.diamond import averaged, second_order
+from planesde._schemes.variants import averaged, second_order
 
 PATHS = 100_000
 MAXIMUM = math.sqrt(2 / math.pi)  # This is the mean maximum of a Brownian motion on [0, 1].

@@ -15,9 +15,9 @@ from .._lattices.selection import Selection
 from .._montecarlo.average import Sampler
 from .._montecarlo.question import Question, SamplerFactory, for_the_limit
 from .._noise.noise import Noise
-from .._schemes.diamond import second_order
 from .._schemes.model import Model
 from .._schemes.sweeps.sweeper import Sweep
+from .._schemes.variants import second_order
 from .convergence import has_exploded, still_spreads, trimmed_variance
 from .findings import Finding
 from .inspection import verify_traces

@@ -30,8 +30,8 @@ from .._montecarlo.observable import Observable, PathObservable
 from .._montecarlo.question import SamplerFactory, for_the_limit
 from .._noise.noise import Noise
 from .._noise.resampling import coarsen, finer
-from .._schemes.diamond import second_order
 from .._schemes.model import Model
+from .._schemes.variants import second_order
 from . import thresholds
 from .convergence import extrapolate, has_exploded
 from .findings import Finding

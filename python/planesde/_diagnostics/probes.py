@@ -14,8 +14,8 @@ import numpy as np
 from .._base.checks import Array
 from .._base.run import Run
 from .._noise.noise import fixed_white_noise
-from .._schemes.diamond import second_order
 from .._schemes.model import Model
+from .._schemes.variants import second_order
 from .._symbolic.tracing.coefficient import low_discrepancy_points
 from .stability import instability
 

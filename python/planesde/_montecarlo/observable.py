@@ -19,9 +19,9 @@ from .._lattices.lattice import Lattice
 from .._lattices.selection import At, Axes, Selection
 from .._schemes.averaged_weights import places_read, with_averaged_weights
 from .._schemes.bridge_extremes import with_bridge_extremes
-from .._schemes.diamond import averaged_for
 from .._schemes.model import Model
 from .._schemes.sweeps.sweeper import Sweep, SweepWithSums
+from .._schemes.variants import averaged_for
 from .._symbolic.graph.expr import Expr, Exprs, expr_array
 from .._symbolic.graph.fields import Definitions, Reduction
 from .._symbolic.graph.lower import lower

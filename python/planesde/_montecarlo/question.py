@@ -9,8 +9,8 @@ from typing import ClassVar, Protocol, TypeAlias
 from .._base.checks import Array
 from .._equations.equation import Equation
 from .._lattices.selection import Selection
-from .._schemes.diamond import averaged, has_functions_to_average, variance_reduced
 from .._schemes.model import Model
+from .._schemes.variants import averaged, has_functions_to_average, variance_reduced
 from .._symbolic.graph.expr import Exprs
 from . import samplers
 from .average import Sampler

@@ -22,9 +22,9 @@ from .._derivatives.tangents import Tangents
 from .._equations.equation import Equation
 from .._lattices.selection import Selection, single
 from .._noise.noise import Noise
-from .._schemes.diamond import second_order
 from .._schemes.model import Model
 from .._schemes.sweeps.sweeper import SweepWithSums
+from .._schemes.variants import second_order
 from .._symbolic.graph.differentiate import jacobian
 from .._symbolic.graph.expr import Exprs
 from .average import Sampler

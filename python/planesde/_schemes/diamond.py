@@ -7,19 +7,15 @@ states: the mean of two nodes has too little variance, and b at that mean would 
 
 from __future__ import annotations
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.checks import Indices
 from .._base.seeds import Stream
 from .._engine.cell_inputs import uniforms
 from .._engine.recursion import Corner, as_product_plus_term, at, at_corner
 from .._engine.stencil import NUDGE, plus_damping_difference
-from .._equations.equation import depends_on_coordinates
 from .._equations.initial_data import Places
-from .._lattices.selection import Selection
 from .._lattices.wave import WaveLattice
 from .._symbolic.graph.expr import Expr, Exprs, apply_each, depends, expr_array, make, substitute
 from .._symbolic.graph.variables import ODD, S, T
@@ -52,7 +48,7 @@ class Diamond(Scheme):
             between the nodes, or look alike on all lattices.
         average_steps: The solution's drift has its steps in x averaged; see averaged_steps.py.
         exact_data: If given, the functions of the coordinates are averaged, but for the data at
-            these places; see `averaged`.
+            these places; see `variants.averaged`.
     """
 
     name = "diamond"
@@ -161,60 +157,3 @@ class Diamond(Scheme):
         if isinstance(model.lattice, WaveLattice):
             return WaveSweeper(model)
         return PlaneDiamondSweeper(model)
-
-
-def _with_scheme(model: Model, scheme: Scheme) -> Model:
-    return model if scheme == model.scheme else dataclasses.replace(model, scheme=scheme)
-
-
-def second_order(model: Model) -> Model:
-    """Return the model that comes closest to the equation on this noise, which may be `model`.
-
-    That is the diamond scheme, with random quadrature if the coefficients read the coordinates.
-    """
-    return _with_scheme(model, Diamond(random_quadrature=depends_on_coordinates(model.equation)))
-
-
-def variance_reduced(model: Model) -> Model:
-    """Return `second_order(model)`, with the drift's steps averaged where that is possible.
-
-    It has the same limit, and its paths differ less from one lattice to the next. It serves the
-    solution alone, and no derivative. The averaging needs the variance inside a cell, which is
-    known exactly for white noise, a constant σ and no damping.
-    """
-    is_constant = all(expr.value is not None for expr in model.sigma.flat)
-    scheme = Diamond(
-        random_quadrature=depends_on_coordinates(model.equation),
-        average_steps=model.noise.law.is_white and is_constant and not model.damping,
-    )
-    return _with_scheme(model, scheme)
-
-
-def averaged(model: Model, nodes: Selection) -> Model:
-    """Return a `model` of the diamond scheme with its functions of the coordinates averaged.
-
-    Read at nodes, a step at 0.37 lies at 3/8 on five nested grids in a row, which then agree on the
-    answer to another problem. So the data and a Functional's weights are averaged against each
-    node's hat function, and the damping over each cell. A Functional also gets its extremes between
-    the nodes of a line; see bridge_extremes.py.
-
-    The answer is to be read at the `nodes`, and the data that reaches them directly stays exact. A
-    Functional names its own places, so for it any node will do. The nodes do not tell whether one
-    will read the path, so the option is always set; see `has_functions_to_average`.
-    """
-    indices = np.argwhere(np.ones(nodes.shape)) if nodes.points is None else nodes.points
-    return averaged_for(model, indices)
-
-
-def averaged_for(model: Model, indices: Indices) -> Model:
-    """Return `averaged(model, nodes)` for the nodes with these `indices`, shaped (node, 2)."""
-    assert isinstance(model.scheme, Diamond)
-    exact = model.data.carried_to(*indices.T)
-    return _with_scheme(model, dataclasses.replace(model.scheme, exact_data=exact))
-
-
-def has_functions_to_average(model: Model) -> bool:
-    """Tell whether the data or the damping varies. If not, `averaged` changes only a Functional."""
-    equation = model.equation
-    parts = [*equation.data, *equation.dampings]
-    return any(depends(part.exprs.flat, [S, T]) for part in parts)

@@ -47,7 +47,7 @@ class Scheme(ABC):
 
     @property
     def averages(self) -> bool:
-        """Whether the functions of the coordinates are averaged; see `diamond.averaged`."""
+        """Whether the functions of the coordinates are averaged; see `variants.averaged`."""
         return self.exact_data is not None
 
     @abstractmethod
