@@ -23,7 +23,8 @@ from .._lattices.wave import WaveLattice
 from .._symbolic.graph.expr import ZERO, Expr, make, substitute, total
 from .._symbolic.graph.local_means import LocalMeans
 from .._symbolic.graph.lower import evaluate
-from .._symbolic.graph.quadrature import by_cell, by_node, cell_means, centred_hat_means, hat_means
+from .._symbolic.graph.quadrature import cell_means, centred_hat_means, hat_means
+from .._symbolic.graph.step_functions import by_cell, by_node
 from .._symbolic.graph.variables import COLUMN, DS, DT, FIRST, POSITION, ROW, S, T
 from .._symbolic.tracing.coefficient import Coefficient
 from .equation import evaluate_or_nan

@@ -18,13 +18,8 @@ from .._lattices.lattice import Lattice
 from .._lattices.plane import PlaneLattice
 from .._lattices.wave import WaveLattice
 from .._symbolic.graph.expr import Expr, Exprs, expr_array, make, substitute
-from .._symbolic.graph.quadrature import (
-    by_cell,
-    by_node,
-    dual_nodes,
-    hat_means_keeping,
-    slopes_of_hat_means,
-)
+from .._symbolic.graph.quadrature import hat_means_keeping, slopes_of_hat_means
+from .._symbolic.graph.step_functions import by_cell, by_node, dual_nodes
 from .._symbolic.graph.variables import POSITION, S, T
 from .equation import Equation, evaluate_or_nan
 from .sde import PlaneEquation

@@ -15,7 +15,8 @@ from .._lattices.selection import Axes
 from .._symbolic.graph.expr import Expr, Exprs, make, postorder
 from .._symbolic.graph.fields import Definitions, Reduction, Value
 from .._symbolic.graph.local_means import LocalMeans
-from .._symbolic.graph.quadrature import by_node, dual_nodes, hat_means
+from .._symbolic.graph.quadrature import hat_means
+from .._symbolic.graph.step_functions import by_node, dual_nodes
 
 
 def _means_at_nodes(definitions: Definitions, nodes: Axes) -> LocalMeans:

@@ -44,8 +44,8 @@ from .._symbolic.graph.expr import (
 )
 from .._symbolic.graph.fields import Definitions, Reduction, Value
 from .._symbolic.graph.lower import evaluate
-from .._symbolic.graph.quadrature import by_node
 from .._symbolic.graph.singularities import piece_label
+from .._symbolic.graph.step_functions import by_node
 from .model import Model
 
 _LATER_DIGITS = 2.0**10  # A uniform times this, modulo 1, is as good as an independent one.

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.checks import Array
+from ..._base.checks import Array, brief, finite_array
 from ..._base.run import Run
 from ..._equations.equation import Equation
 from ..._lattices.lattice import Lattice
@@ -23,6 +23,20 @@ from .interpolation import interpolated
 
 MOST_COVERING_CELLS = 200  # The search for a coarsest lattice stops at so many cells a side.
 _ENDLESS = 1 << 62  # No run reaches so many paths.
+
+
+def listed_points(at: Any, low: Any, high: Any) -> Array:
+    """Check that `at` is a point or a list of points between these corners, and return it."""
+    points = finite_array("at", at)
+    if points.ndim not in (1, 2) or points.shape[-1] != 2 or points.size == 0:
+        raise ValueError(f"at must be a point or a list of points, but it is {brief(at)}.")
+    slack = 1e-9 * np.nan_to_num(np.subtract(high, low), posinf=0)
+    if ((points < low - slack) | (points > high + slack)).any():
+        raise ValueError(
+            f"at={brief(at)} lies outside the domain, whose corners are {tuple(low)} and "
+            f"{tuple(high)}. Make the domain larger."
+        )
+    return np.asarray(np.clip(points, low, high))
 
 
 def no_coarse_grid(reason: Exception | None) -> ValueError:

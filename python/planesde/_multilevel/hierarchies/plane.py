@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.checks import Array, brief, finite_array
+from ..._base.checks import Array
 from ..._base.grid import Grid
 from ..._equations.sde import PlaneEquation
 from ..._lattices.lattice import Lattice
@@ -20,7 +20,7 @@ from ..._noise.sobol import PlaneSobol, sobol_fields
 from ..._schemes.diamond import Diamond
 from ..._schemes.euler import Euler
 from ..._schemes.model import Model
-from .hierarchy import GridHierarchy
+from .hierarchy import GridHierarchy, listed_points
 from .interpolation import bicubic
 from .plane_lines import places_with_lines, profiles_along
 
@@ -29,20 +29,6 @@ _COARSEST = 4  # Level 0 has at least so many cells a side.
 # Points are interpolated if lines through all of them would give level 0 more cells than this.
 # Interpolated samples differ more between levels; both ways cost the same at about 17 points.
 _MOST_CELLS = 300
-
-
-def listed_points(at: Any, low: Any, high: Any) -> Array:
-    """Check that `at` is a point or a list of points between these corners, and return it."""
-    points = finite_array("at", at)
-    if points.ndim not in (1, 2) or points.shape[-1] != 2 or points.size == 0:
-        raise ValueError(f"at must be a point or a list of points, but it is {brief(at)}.")
-    slack = 1e-9 * np.nan_to_num(np.subtract(high, low), posinf=0)
-    if ((points < low - slack) | (points > high + slack)).any():
-        raise ValueError(
-            f"at={brief(at)} lies outside the domain, whose corners are {tuple(low)} and "
-            f"{tuple(high)}. Make the domain larger."
-        )
-    return np.asarray(np.clip(points, low, high))
 
 
 def _nodes_through(places: Array, size: float) -> Array:

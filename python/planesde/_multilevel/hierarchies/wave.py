@@ -24,9 +24,8 @@ from ..._noise.sobol import Basis, DenseSobol, sobol_fields
 from ..._noise.wave_noise import kernel_of, wave_noise
 from ..._schemes.diamond import Diamond
 from ..._schemes.model import Model
-from .hierarchy import GridHierarchy
+from .hierarchy import GridHierarchy, listed_points
 from .interpolation import bicubic
-from .plane import listed_points
 from .wave_basis import MOST_CELLS, wave_basis
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from ..._equations.sde import PlaneEquation
 from ..._lattices.plane import PlaneLattice
 from ..._lattices.selection import Axes, Index
 from ..._symbolic.graph.expr import ZERO, Expr, make
-from ..._symbolic.graph.quadrature import by_node
+from ..._symbolic.graph.step_functions import by_node
 from ..._symbolic.graph.variables import AREA, COLUMN, DS, DT, FRONT, ROW, S, T
 from .geometry import AtFourCorners, DiamondPoint, Edge, Geometry
 

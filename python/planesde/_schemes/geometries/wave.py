@@ -19,7 +19,7 @@ from ..._lattices.boundaries import Feature
 from ..._lattices.selection import Axes, Index
 from ..._lattices.wave import WaveLattice
 from ..._symbolic.graph.expr import ONE, ZERO, Expr, Exprs, expr_array, make
-from ..._symbolic.graph.quadrature import by_node
+from ..._symbolic.graph.step_functions import by_node
 from ..._symbolic.graph.variables import COLUMN, FIRST, POSITION, ROW, T
 from .geometry import AtFourCorners, DiamondPoint, Edge, Geometry
 

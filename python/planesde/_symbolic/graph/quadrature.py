@@ -15,9 +15,9 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._base.checks import Array, Indices
-from .expr import Expr, constant
+from .expr import Expr
 from .lower import evaluator
-from .segments import Segments
+from .step_functions import dual_nodes
 
 Function: TypeAlias = Callable[[Array], Array]
 
@@ -181,20 +181,3 @@ def slopes_of_hat_means(expr: Expr, variable: Expr, nodes: Array, exact: Indices
         excess[exact] = 0
         slopes = (integrals + np.diff(excess)) / np.diff(nodes)
         return _mended(slopes, (-math.inf, math.inf), function, (nodes[:-1] + nodes[1:]) / 2)
-
-
-def by_cell(values: Array, variable: Expr, nodes: Array) -> Expr:
-    """Return the step function that takes one of the `values` in each cell between the `nodes`."""
-    if (values == values[0]).all():
-        return constant(values[0])
-    return Expr("lookup", (variable,), Segments.steps(nodes[1:-1], values))
-
-
-def dual_nodes(nodes: Array) -> Array:
-    """Return the two ends and the midpoints. Each cell between these holds one of the `nodes`."""
-    return np.r_[nodes[0], (nodes[:-1] + nodes[1:]) / 2, nodes[-1]]
-
-
-def by_node(values: Array, variable: Expr, nodes: Array) -> Expr:
-    """Return the step function that takes the one of the `values` that the nearest node has."""
-    return by_cell(values, variable, dual_nodes(nodes))
