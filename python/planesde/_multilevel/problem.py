@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from .._base.checks import Array
 from .._diagnostics.findings import Finding
-from .._diagnostics.first_level import Pilots, choose_first_level
 from .._diagnostics.tails import FarValues
 from .._diagnostics.thresholds import FIRST_LEVELS, PILOT_PATHS
 from .._engine.moments import RunningMoments
@@ -17,6 +16,7 @@ from .._montecarlo.average import Sampler, average
 from .._montecarlo.question import Question, for_the_limit
 from .._noise.noise import Noise
 from .._schemes.model import Model
+from .first_level import Pilots, choose_first_level
 from .goal import Goal
 from .hierarchies.hierarchy import GridHierarchy
 

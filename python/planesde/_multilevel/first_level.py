@@ -5,43 +5,30 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
 
 from .._base.checks import Array
 from .._base.run import Run
+from .._diagnostics.convergence import has_exploded, still_spreads, trimmed_variance
+from .._diagnostics.findings import Finding
+from .._diagnostics.inspection import verify_traces
+from .._diagnostics.resolution import unresolved_on_level
+from .._diagnostics.stability import damping_stiffness, instability
+from .._diagnostics.thresholds import FIRST_LEVELS, LONG_WORK, OUTLIERS, PILOT_PATHS, STABLE
 from .._engine.moments import RunningMoments
-from .._lattices.lattice import Lattice
 from .._lattices.selection import Selection
 from .._montecarlo.average import Sampler
-from .._montecarlo.question import Question, SamplerFactory, for_the_limit
-from .._noise.noise import Noise
+from .._montecarlo.question import Question, for_the_limit
 from .._schemes.model import Model
 from .._schemes.sweeps.sweeper import Sweep
 from .._schemes.variants import second_order
-from .convergence import has_exploded, still_spreads, trimmed_variance
-from .findings import Finding
-from .inspection import verify_traces
-from .resolution import unresolved_on_level
-from .stability import damping_stiffness, instability
-from .thresholds import FIRST_LEVELS, LONG_WORK, OUTLIERS, PILOT_PATHS, STABLE
-
-
-class Hierarchy(Protocol):
-    """What the diagnostics read of a `GridHierarchy`, where these members are documented."""
-
-    @property
-    def points(self) -> Array: ...
-    def lattice(self, level: int) -> Lattice: ...
-    def iid_noise(self, level: int, key: int) -> Noise: ...
-    def model(self, noise: Noise) -> Model: ...
-    def sampler(self, sampler_of: SamplerFactory, model: Model, entries: int) -> Sampler: ...
+from .hierarchies.hierarchy import GridHierarchy
 
 
 @dataclass(frozen=True)
 class Pilots:
     """Runs of a few `paths` on the levels of a hierarchy, with noise from the random `key`."""
 
-    hierarchy: Hierarchy
+    hierarchy: GridHierarchy
     question: Question
     paths: int
     key: int
