@@ -238,7 +238,7 @@ def grid_error(
         except FloatingPointError:  # Another lattice may blow up where the estimate's does not.
             continue
         error, uncertainty, growth = (interpolated(nodes, comparison.nodes, a) for a in measured)
-        data = model.data.before(model.lattice.nodes.sample_points(8))
+        data = model.data.at_feet(model.lattice.nodes.sample_points(8))
         is_rounding = np.abs(error).max() <= ROUNDING * np.abs([*states.flat, *data.flat]).max()
         if not findings and noise.paths > 1 and (np.any(stderr) or not is_rounding):
             least_error = np.maximum(np.abs(error) - SIGNIFICANT * uncertainty, 0)

@@ -64,7 +64,7 @@ def verify_traces(model: Model, values: Array, f: Coefficient | None = None) -> 
     share = np.where(
         np.arange(_VERIFIED) < _VERIFIED // 2, 0, low_discrepancy_points(3, _VERIFIED)[2]
     )
-    rows = np.concatenate([points, reached + (model.data.before(points) - reached) * share])
+    rows = np.concatenate([points, reached + (model.data.at_feet(points) - reached) * share])
     for each in (equation.drift, equation.diffusion, equation.jacobian):
         if each is not None:
             each.verify(rows)
@@ -73,4 +73,4 @@ def verify_traces(model: Model, values: Array, f: Coefficient | None = None) -> 
     for each in equation.dampings:
         each.verify(points)
     for each in equation.data:
-        each.verify(model.data.project(points))
+        each.verify(model.data.foot_points(points))

@@ -46,7 +46,7 @@ class Probes:
     def data(self) -> Array:
         """Points all over the domain, each with a value of the data before it."""
         points = self.model.lattice.nodes.sample_points(_POINTS_OF_DATA)
-        return np.concatenate([points, self.model.data.before(points)])
+        return np.concatenate([points, self.model.data.at_feet(points)])
 
     @cached_property
     def visited(self) -> Array:
@@ -94,7 +94,7 @@ class Probes:
         far, near = np.split(
             2 * low_discrepancy_points(2 + 2 * d, _POINTS)[2:] - 1, 2
         )  # Both lie in ±1.
-        around = self.model.data.before(places) + far * (_REACH * self.spread)[:, None]
+        around = self.model.data.at_feet(places) + far * (_REACH * self.spread)[:, None]
         points = np.concatenate([self.visited, np.concatenate([places, around])], axis=1)
         points[STATE:] += np.resize(near.T, (points.shape[1], d)).T * self.spread_in_cell[:, None]
         return points

@@ -68,7 +68,7 @@ def instability(model: Model, values: Array) -> float:
         count *= STATES  # Such a drift may be stiff in a small part of the domain alone.
     points = model.lattice.nodes.sample_points(count)
     reached = some_states(values.reshape(-1, d), count)
-    states = np.concatenate([model.data.before(points), reached], axis=1)
+    states = np.concatenate([model.data.at_feet(points), reached], axis=1)
     step = np.maximum(model.typical_step[:, None], 1e-7 * np.abs(states).max(axis=1, keepdims=True))
 
     # A jump cannot make a scheme unstable. Of a secant below the state and one above it, at most

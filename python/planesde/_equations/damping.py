@@ -29,7 +29,7 @@ from .._symbolic.graph.variables import COLUMN, DS, DT, FIRST, POSITION, ROW, S,
 from .._symbolic.tracing.coefficient import Coefficient
 from .equation import evaluate_or_nan
 
-_SAMPLES = 248  # So many points find a feature of the rates that covers a hundredth of the domain.
+_SAMPLES = 248  # A few hundred points find a feature that covers a hundredth of the domain.
 
 
 def require_damping(values: Any) -> None:
@@ -65,12 +65,16 @@ class Damping(ABC):
         """The rates as functions of the coordinates: a and b in the plane, or γ for a wave."""
         return [each.exprs.item() for each in self.coefficients]
 
-    def remembered(self, times: Array, k: int, factor: float) -> Array | None:
-        """Return the `decay_integral` of rate k times a `factor`, or None if a rate varies."""
-        if any(rate.value is None for rate in self.rates):
+    def decay_integrals(self, times: Array, rate: int, multiple: float) -> Array | None:
+        """Return ∫ exp(-multiple · γ r) dr over 0 < r < time, or None if a rate varies.
+
+        γ is the one of the `rates` with the index `rate`. A variance decays as the square of the
+        Green's function does, which sets the `multiple`.
+        """
+        if any(each.value is None for each in self.rates):
             return None
-        rate = self.rates[k] * factor if self else ZERO
-        return np.asarray(evaluate([decay_integral(T, rate)], {T: times})[0])
+        exponent = self.rates[rate] * multiple if self else ZERO
+        return np.asarray(evaluate([decay_integral(T, exponent)], {T: times})[0])
 
     @cached_property
     def samples(self) -> Array:

@@ -80,22 +80,22 @@ class InitialData(ABC):
         """One typical value of the data: that at the origin, or in the middle of the interval."""
 
     @abstractmethod
-    def project(self, points: Array) -> Array:
-        """Move `points`, shaped (2, point), back to where the data is given.
+    def foot_points(self, points: Array) -> Array:
+        """Drop a perpendicular from each of the `points`, shaped (2, point), to the data's lines.
 
         Returns the arguments of the user's x0(s, t) or u0(x) there, shaped (argument, point).
         """
 
     @abstractmethod
-    def before(self, points: Array) -> Array:
-        """Return the data at `project(points)`, shaped (d, point)."""
+    def at_feet(self, points: Array) -> Array:
+        """Return the data at `foot_points(points)`, shaped (d, point)."""
 
     @abstractmethod
     def varying_lines(self) -> list[Line]:
         """Return each line along which the data varies."""
 
     @abstractmethod
-    def carried_to(self, rows: Indices, columns: Indices) -> Places:
+    def characteristic_feet(self, rows: Indices, columns: Indices) -> Places:
         """Return the places whose data reaches these nodes directly, and not in an integral."""
 
     @abstractmethod
@@ -118,13 +118,13 @@ class PlaneData(InitialData):
     def start(self) -> Array:
         return self.equation.start
 
-    def project(self, points: Array) -> Array:
+    def foot_points(self, points: Array) -> Array:
         """The points go to the t axis and to the s axis in turn."""
         to_s_axis = np.arange(points.shape[1]) % 2
         return np.asarray(points * [to_s_axis, 1 - to_s_axis])
 
-    def before(self, points: Array) -> Array:
-        return axis_values(list(self.values), *self.project(points))
+    def at_feet(self, points: Array) -> Array:
+        return axis_values(list(self.values), *self.foot_points(points))
 
     def varying_lines(self) -> list[Line]:
         if all(expr.value is not None for expr in self.values):
@@ -133,7 +133,7 @@ class PlaneData(InitialData):
         grid = self.lattice.grid
         return [Line(grid.s, lambda s: x0(s, 0 * s)), Line(grid.t, lambda t: x0(0 * t, t))]
 
-    def carried_to(self, rows: Indices, columns: Indices) -> Places:
+    def characteristic_feet(self, rows: Indices, columns: Indices) -> Places:
         """Without drift and noise, X(s, t) = x0(s, 0) + x0(0, t) - x0(0, 0)."""
         return _distinct(self.lattice.grid.s[rows]), _distinct(self.lattice.grid.t[columns])
 
@@ -171,10 +171,10 @@ class WaveData(InitialData):
     def start(self) -> Array:
         return self.u0(np.array(self.lattice.default_point[1]))
 
-    def project(self, points: Array) -> Array:
+    def foot_points(self, points: Array) -> Array:
         return points[1:]
 
-    def before(self, points: Array) -> Array:
+    def at_feet(self, points: Array) -> Array:
         return self.u0(points[1])
 
     def varying_lines(self) -> list[Line]:
@@ -186,7 +186,7 @@ class WaveData(InitialData):
         pairs = zip(lines, (self.values, self.velocity), strict=True)
         return [line for line, exprs in pairs if any(expr.value is None for expr in exprs)]
 
-    def carried_to(self, rows: Indices, columns: Indices) -> Places:
+    def characteristic_feet(self, rows: Indices, columns: Indices) -> Places:
         """By d'Alembert's formula, u(t, x) reads u0 at x ± ct, or where the ends send those."""
         mesh = self.lattice.mesh
         width = mesh.width

@@ -54,7 +54,7 @@ class _Run:
     def add_level(self) -> bool:
         """Add a finer level, unless there is no time for it."""
         cells = thresholds.PILOT_PATHS * path_cost(self.problem, self.finest + 1, levels=2)
-        if cells > self.goal.cells_left():
+        if cells > self.goal.work_left():
             return False
         self.goal.forecast(cells, cells)
         self.finer.append(SampleSet(self.problem, self.finest + 1, levels=2))
@@ -69,7 +69,7 @@ class _Run:
         whole, coarse, rest = (variance_of(d / target).max() for d in (s3, s1, s3 - s1))
         cost, paths = path_cost(self.problem, level, levels=1), MOST_GROWTH * shared.paths
         work = (np.sqrt(coarse * cost / shared.cost) + np.sqrt(rest)) ** 2
-        if work >= thresholds.WORTHWHILE * whole or paths * cost > self.goal.cells_left():
+        if work >= thresholds.WORTHWHILE * whole or paths * cost > self.goal.work_left():
             return False
         self.coarse = SampleSet(self.problem, level, levels=1, paths=paths)
         return True
@@ -91,7 +91,7 @@ class _Run:
         added = np.where(growth >= LEAST_GROWTH, growth - 1, 0) * paths
         limit = np.inf if self.problem.plain else thresholds.REPLICATES * MOST_POINTS
         self.goal.forecast(added @ costs, wanted @ costs, wanted.max() / limit)
-        added *= min(self.goal.cells_left() / (added @ costs) / LEAST_GROWTH, 1)  # Sets round up.
+        added *= min(self.goal.work_left() / (added @ costs) / LEAST_GROWTH, 1)  # Sets round up.
         growing = np.flatnonzero(paths + added >= np.sqrt(LEAST_GROWTH) * paths)
         for k in growing:
             self.sets[k].grow(paths[k] + added[k])
@@ -141,7 +141,7 @@ class _Run:
 
         doubts = doubts_about(self.shared.values[-1], self.problem.far_values)
         paths = MOST_GROWTH * self.shared.paths
-        if doubts and paths * self.shared.cost <= min(thresholds.LONG_WORK, goal.cells_left()):
+        if doubts and paths * self.shared.cost <= min(thresholds.LONG_WORK, goal.work_left()):
             self.shared.grow(paths)
             return None
         return doubts

@@ -35,7 +35,7 @@ class Goal:
     max_cells: int
     text: str
     announce: Callable[[str], None]
-    cells_done: float = 0
+    work_done: float = 0
     _longest_stage: tuple[float, float] = (1, 0)  # These are its cells and its seconds.
     _has_announced: bool = False
 
@@ -65,7 +65,7 @@ class Goal:
         """Time a stage that sweeps so many `cells`."""
         start = time.monotonic()
         yield
-        self.cells_done += cells
+        self.work_done += cells
         self._longest_stage = max(self._longest_stage, (cells, time.monotonic() - start))
 
     @property
@@ -73,7 +73,7 @@ class Goal:
         cells, seconds = self._longest_stage
         return max(seconds, 1e-9) / cells
 
-    def cells_left(self) -> float:
+    def work_left(self) -> float:
         """Return how many more cells can be swept in the time that is left."""
         return (self.seconds - (time.monotonic() - self._start)) / self._seconds_per_cell
 
@@ -83,7 +83,7 @@ class Goal:
         It needs about so many `cells` in all, and so many times the Sobol points that there are.
         Until then the variances are too rough for a forecast, and little time is lost.
         """
-        if self.seconds < math.inf or self.cells_done + stage < LONG_WORK:
+        if self.seconds < math.inf or self.work_done + stage < LONG_WORK:
             return
         advice = "Use a larger tol, one for each entry, or rtol= or seconds=."
         if not self.tol.all():

@@ -29,7 +29,7 @@ def noiseless(problem: Problem) -> Answer:
         differences = np.diff(values, axis=0)
         limit = extrapolate(differences, 0 * differences, np.abs(values[-1]))
         mean, bias = values[-1] + limit.correction, limit.cautious_bias
-        is_late = level < problem.last_level and 4 * cells > goal.cells_left()
+        is_late = level < problem.last_level and 4 * cells > goal.work_left()
         if is_late or (SIGNIFICANT * bias <= goal.target(mean)).all():
             break
     is_met = (bias <= goal.target(mean)).all()

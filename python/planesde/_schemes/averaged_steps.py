@@ -41,7 +41,7 @@ def drift_with_averaged_steps(model: Model, place: dict[Expr, Expr]) -> Exprs:
     geometry = model.geometry
     sigma = np.array([expr.value for expr in model.sigma.flat]).reshape(model.sigma.shape)
     twice_the_mean = expr_array(at_corner(model.x, "left") + at_corner(model.x, "right"))
-    data = model.data.before(model.lattice.nodes.sample_points(_DATA_POINTS))
+    data = model.data.at_feet(model.lattice.nodes.sample_points(_DATA_POINTS))
     clearance = _CLEAR_OF_DATA * geometry.unit_spread
 
     at_random = np.array([has_moving_jump(b, model.x) for b in model.drift])

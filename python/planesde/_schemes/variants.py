@@ -62,7 +62,7 @@ def averaged(model: Model, nodes: Selection) -> Model:
 def averaged_for(model: Model, indices: Indices) -> Model:
     """Return `averaged(model, nodes)` for the nodes with these `indices`, shaped (node, 2)."""
     assert isinstance(model.scheme, Diamond)
-    exact = model.data.carried_to(*indices.T)
+    exact = model.data.characteristic_feet(*indices.T)
     return _with_scheme(model, dataclasses.replace(model.scheme, exact_data=exact))
 
 

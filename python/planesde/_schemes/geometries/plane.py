@@ -63,8 +63,8 @@ class PlaneGeometry(Geometry):
 
     def quadratic_variations(self, first: Array, second: Array) -> Array | None:
         """It is t |Δs| + s |Δt|. A damping shortens t and s as in `diamond_point`."""
-        t = self.damping.remembered((second[:-1] + second[1:]) / 2, 0, 2)
-        s = self.damping.remembered((first[:-1] + first[1:]) / 2, 1, 2)
+        t = self.damping.decay_integrals((second[:-1] + second[1:]) / 2, rate=0, multiple=2)
+        s = self.damping.decay_integrals((first[:-1] + first[1:]) / 2, rate=1, multiple=2)
         if s is None or t is None:
             return None
         return np.asarray(t * np.abs(np.diff(first)) + s * np.abs(np.diff(second)))
@@ -72,14 +72,17 @@ class PlaneGeometry(Geometry):
     def shortfall_of_maximum(self, coordinates: tuple[Expr, Expr], nodes: Axes) -> Expr | None:
         """Locally the sheet is a sum of two Brownian motions, so it is β (√(t Δs) + √(s Δt))."""
         (s, t), (at_s, at_t) = self.lattice.nodes.axes.values(), nodes.axes.values()
-        memories = self.damping.remembered(s, 1, 2), self.damping.remembered(t, 0, 2)
-        if memories[0] is None or memories[1] is None:
+        decayed = (
+            self.damping.decay_integrals(s, rate=1, multiple=2),
+            self.damping.decay_integrals(t, rate=0, multiple=2),
+        )
+        if decayed[0] is None or decayed[1] is None:
             return None
         of_s = [
-            by_node(np.sqrt(each), coordinates[0], at_s) for each in (memories[0], np.gradient(s))
+            by_node(np.sqrt(each), coordinates[0], at_s) for each in (decayed[0], np.gradient(s))
         ]
         of_t = [
-            by_node(np.sqrt(each), coordinates[1], at_t) for each in (np.gradient(t), memories[1])
+            by_node(np.sqrt(each), coordinates[1], at_t) for each in (np.gradient(t), decayed[1])
         ]
         return (of_s[0] * of_t[0] + of_s[1] * of_t[1]) * _SHORTFALL
 

@@ -77,7 +77,7 @@ class WaveGeometry(Geometry):
         A damping shortens t as in `diamond_point`. Along an end the two bands coincide. They cancel
         at a fixed end, and at a reflecting one they add, which doubles the variation.
         """
-        t = self.damping.remembered((first[:-1] + first[1:]) / 2, 0, 1)
+        t = self.damping.decay_integrals((first[:-1] + first[1:]) / 2, rate=0, multiple=1)
         if t is None:
             return None
         mesh = self.lattice.mesh
@@ -92,7 +92,7 @@ class WaveGeometry(Geometry):
         """Locally the wave is a sum of Brownian motions in ct ± x, so it is 2β g √(t Δx)."""
         times, places = self.lattice.nodes.axes.values()
         own = nodes.axes["t"]
-        t = self.damping.remembered(times[: len(own)], 0, 1)
+        t = self.damping.decay_integrals(times[: len(own)], rate=0, multiple=1)
         if t is None:
             return None
         root = by_node(np.sqrt(t * (places[1] - places[0])), coordinates[0], own)
