@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import Array
+from .._base.sampling import finite_or_zero, on_axis, places_along
 from .._equations.equation import depends_on_coordinates
 from .._equations.initial_data import Line
 from .._lattices.lattice import Lattice
@@ -26,20 +27,6 @@ from .thresholds import HARMLESS, NEGLIGIBLE, PROBES, RESOLVED, ROUNDING, WEAK_D
 _ACROSS = 6  # A function of both coordinates is probed on so many lines.
 
 
-def _on_axis(axis: int, places: Array, other: Array) -> Array:
-    """Return the two coordinates of points that have `places` on this axis."""
-    return np.array(np.broadcast_arrays(*((places, other) if axis == 0 else (other, places))))
-
-
-def _places_along(nodes: Array, count: int) -> Array:
-    """Return evenly spaced places between the end nodes, offset so that they avoid all nodes."""
-    return np.asarray(nodes[0] + np.ptp(nodes) * (np.arange(count) + 0.618034) / count)
-
-
-def _finite(values: Array) -> Array:
-    return np.nan_to_num(values, posinf=0, neginf=0)
-
-
 def resolves(nodes: Array, function: Callable[[Array], Array], floor: Any, samples: int) -> bool:
     """Tell whether the nodes see most of how each component varies, or all but `floor` of it.
 
@@ -48,8 +35,8 @@ def resolves(nodes: Array, function: Callable[[Array], Array], floor: Any, sampl
     """
     if len(nodes) > samples:  # They see more than the probes would.
         return True
-    places = _places_along(nodes, samples)
-    exact, seen = _finite(function(places)), _finite(function(nodes))
+    places = places_along(nodes, samples)
+    exact, seen = finite_or_zero(function(places)), finite_or_zero(function(nodes))
     interpolant = np.apply_along_axis(partial(np.interp, places, nodes), -1, seen)
     missed, variation, size = (
         np.abs(exact - other).reshape(len(exact), -1).mean(axis=1)
@@ -65,15 +52,15 @@ def _resolves_field(nodes: Axes, function: Callable[..., Array], floor: Any, sam
     axes = list(nodes.axes.values())
 
     def along(axis: int, places: Array) -> Array:
-        return function(*_on_axis(axis, places, _places_along(axes[1 - axis], _ACROSS)[:, None]))
+        return function(*on_axis(axis, places, places_along(axes[1 - axis], _ACROSS)[:, None]))
 
     return all(resolves(axes[k], partial(along, k), floor, samples) for k in range(2))
 
 
 def _primitive(line: Line, samples: int) -> Callable[[Array], Array]:
     """Return the integral of the line's function up to each place, over the line's length."""
-    places = _places_along(line.nodes, samples)
-    sums = np.cumsum(_finite(line.function(places)), axis=-1) / samples
+    places = places_along(line.nodes, samples)
+    sums = np.cumsum(finite_or_zero(line.function(places)), axis=-1) / samples
     return lambda at: np.array([np.interp(at, places, each) for each in sums])
 
 
@@ -168,13 +155,13 @@ def _stiffness_profiles(model: Model, states: Array) -> list[tuple[Array, Array]
     count = PROBES // (8 if drift.callback else 1)
     profiles = []
     for axis, nodes in enumerate(lattice.nodes.axes.values()):
-        places = _places_along(nodes, count)
-        at = _on_axis(axis, places, others[1 - axis])
+        places = places_along(nodes, count)
+        at = on_axis(axis, places, others[1 - axis])
         size = np.zeros(count)
         for k in np.flatnonzero(step):
             move = np.eye(len(step))[k, :, None, None] * step[k]
             up, down = (model.evaluate_or_nan(drift, *at, *(some + h * move)) for h in (1, -1))
-            rise, height = np.nan_to_num([up[k] - down[k], up[k] + down[k]])
+            rise, height = finite_or_zero([up[k] - down[k], up[k] + down[k]])
             height -= np.median(height, axis=1, keepdims=True)
             size += (np.abs(rise) + np.abs(height)).mean(axis=0) / (2 * step[k])
         profiles.append((places, np.cumsum(size) * (area * model.geometry.green_factor / count)))
@@ -213,7 +200,7 @@ def steps_over_the_drift(model: Model, states: Array) -> bool:
 
     def drift(share: Array) -> Array:
         along = model.data.start[:, None] + move[:, None] * share
-        return np.nan_to_num(model.evaluate_or_nan(model.equation.drift, *middle, *along))
+        return finite_or_zero(model.evaluate_or_nan(model.equation.drift, *middle, *along))
 
     nodes = np.linspace(0, 1, steps)
     return not resolves(nodes, drift, HARMLESS * np.abs(drift(nodes)).mean(axis=1), PROBES * 4)

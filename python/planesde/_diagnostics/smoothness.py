@@ -15,6 +15,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._base.checks import Array
+from .._base.sampling import finite_or_zero
 from .._derivatives.jumps import piece_labels
 from .._schemes.model import Model
 from .._symbolic.graph.differentiate import jacobian
@@ -195,7 +196,7 @@ def smoothness_by_values(
         step = _excess(above - below, [middle_rise, *end_rises], _STEP_MARGIN)
         cusp = _excess(middle_rise, [*end_rises, *half_secants], _CUSP_MARGIN)
 
-        sizes = np.abs(np.nan_to_num([below, above], posinf=0, neginf=0))
+        sizes = np.abs(finite_or_zero([below, above]))
         harmless = _UNSEEN * np.abs(np.nan_to_num(above - below)) + 1e-12 * sizes[0]
         rounding = 1e-13 * sizes.max(axis=0) + 1e-14 * np.abs(points[STATE + k] * middle_slope)
         slack = np.median(harmless, axis=1, keepdims=True) + rounding

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import Array
+from .._base.sampling import finite_or_zero
 from .._schemes.diamond import Diamond
 from .._schemes.euler import Euler
 from .._schemes.geometries.wave import WaveGeometry
@@ -80,7 +81,7 @@ def instability(model: Model, values: Array) -> float:
         below = (b[:, 1] - b[:, 0]) / step
         above = (b[:, 3] - b[:, 2]) / step
         slopes = np.where(np.abs(below) < np.abs(above), below, above)
-    jacobians = np.nan_to_num(slopes, posinf=0, neginf=0).transpose(2, 0, 1)
+    jacobians = finite_or_zero(slopes).transpose(2, 0, 1)
     eigenvalues = jacobians[:, 0] if d == 1 else np.linalg.eigvals(jacobians)
     at_data, at_solution = np.split(eigenvalues.astype(complex), 2)
     criterion = _CRITERIA[type(model.scheme)]

@@ -18,7 +18,7 @@ from .._lattices.lattice import Lattice
 from .._lattices.plane import PlaneLattice
 from .._lattices.wave import WaveLattice
 from .._symbolic.graph.expr import Expr, Exprs, expr_array, make, substitute
-from .._symbolic.graph.quadrature import hat_means_keeping, slopes_of_hat_means
+from .._symbolic.graph.quadrature import hat_means, slopes_of_hat_means
 from .._symbolic.graph.step_functions import by_cell, by_node, dual_nodes
 from .._symbolic.graph.variables import POSITION, S, T
 from .equation import Equation, evaluate_or_nan
@@ -54,7 +54,7 @@ def _hat_averaged(data: Expr, axis: Expr, nodes: Array, exact: tuple[float, ...]
     """Return a table of the data's hat means, but of its values at the ends and at `exact`."""
     if not data.free:
         return data
-    return by_node(hat_means_keeping(data, axis, nodes, _with_ends(nodes, exact)), axis, nodes)
+    return by_node(hat_means(data, axis, nodes, _with_ends(nodes, exact)), axis, nodes)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.checks import Array
+from .._base.sampling import finite_or_zero
 from .._engine.recursion import Corner, Unknown, unknowns
 from .._equations.damping import Damping
 from .._equations.equation import Equation, evaluate_or_nan
@@ -153,7 +154,7 @@ class Model:
         d = len(self.x)
         points = self.lattice.nodes.sample_points(_SIGMA_SAMPLES)
         values = self.evaluate_or_nan(self.equation.diffusion, *points, *self.data.start)
-        squares = np.square(np.nan_to_num(values, posinf=0, neginf=0))
+        squares = np.square(finite_or_zero(values))
         # The user's diffusion has 1, d or d × m entries.
         squares = np.broadcast_to(squares, (max(len(squares), d), _SIGMA_SAMPLES))
         variance = squares.reshape(d, -1, _SIGMA_SAMPLES).sum(axis=1).mean(axis=1)

@@ -18,6 +18,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._base.checks import Array
+from ..._base.sampling import GOLDEN, finite_or_zero, on_axis, places_along
 from ..._equations.equation import evaluate_or_nan
 from ..._equations.sde import PlaneEquation
 from ..._symbolic.graph.expr import postorder
@@ -37,7 +38,6 @@ _STEPS = 16
 _SMOOTH = 1e-4
 
 _PROBES = 4096  # It is tried at so many places along the axis, which finds a pulse of that width.
-_GOLDEN = 0.618034  # A place at this share of a length is on none of the usual steps.
 
 
 def profiles_along(equation: PlaneEquation, axis: int, other_end: float) -> Profiles:
@@ -55,17 +55,16 @@ def profiles_along(equation: PlaneEquation, axis: int, other_end: float) -> Prof
     inputs = [S, T, *equation.x.flat]
 
     def profiles(places: Array) -> Array:
-        def line(other: float) -> tuple[Array, Array]:
-            others = np.full_like(places, other)
-            return (places, others) if axis == 0 else (others, places)
-
-        values = [of_parts(places), evaluate_or_nan(equation.initial, [S, T], *line(0))]
+        values = [
+            of_parts(places),
+            evaluate_or_nan(equation.initial, [S, T], *on_axis(axis, places, 0)),
+        ]
         for each in coefficients:
             if each.callback is not None:
-                arguments = (*line(_GOLDEN * other_end), *np.ravel(equation.start))
+                arguments = (*on_axis(axis, places, GOLDEN * other_end), *np.ravel(equation.start))
                 count = 2 if each in equation.dampings else len(inputs)
                 values.append(evaluate_or_nan(each, inputs[:count], *arguments[:count]))
-        return np.nan_to_num(np.concatenate(values), posinf=0, neginf=0)
+        return finite_or_zero(np.concatenate(values))
 
     return profiles
 
@@ -76,7 +75,7 @@ def places_with_lines(places: Array, profiles: Profiles, widest: float) -> Array
     From the first place on, each cell reaches the farthest one that leaves the `profiles` smooth in
     it, and is within its limits of width. Failing that it reaches the next place, and holds none.
     """
-    probes = np.union1d(places, places[-1] * (np.arange(_PROBES) + _GOLDEN) / _PROBES)
+    probes = np.union1d(places, places_along(np.r_[0, places], _PROBES))
     exact = profiles(probes)
     allowed = _SMOOTH * np.ptp(exact, axis=1) + 1e-12 * np.abs(exact).max(axis=1)
 

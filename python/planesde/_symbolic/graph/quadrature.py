@@ -15,6 +15,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._base.checks import Array, Indices
+from ..._base.sampling import finite_or_zero
 from .expr import Expr
 from .lower import evaluator
 from .step_functions import dual_nodes
@@ -26,8 +27,11 @@ Function: TypeAlias = Callable[[Array], Array]
 _PANELS = 2048
 _SPLIT = 8  # A panel is split into so many, since a round costs far more than a point.
 _ROUNDS = 10  # The last panels are 4e-12 of the domain, and their points still differ.
-_MOST_SPLIT = 4096  # If more panels than this are unresolved, F is as rough as noise.
 _TOLERANCE = 1e-13  # A panel's error may be this share of ∫ |F|, which is just above rounding.
+
+# If more panels than this are unresolved, as for noise or for sin 1000x, all splitting stops. That
+# takes two rounds at least, so a step is then still placed to 1e-5 of the domain.
+_MOST_SPLIT = 2 * _PANELS
 
 # The last panels hold more than this share of ∫ |F| at a pole like 1 / x, but not at 1 / x^(3/4).
 _DIVERGENT = 1e-2
@@ -41,8 +45,9 @@ _POINTS = np.array([1e-9, 0.25, 0.5, 0.75, 1 - 1e-9])
 def _rules() -> Array:
     """Return two rows of weights for the points: for the integral, and for its error.
 
-    The first integrates the interpolating polynomial. The second is the fourth difference, which
-    vanishes for a cubic but for no step between the points, scaled to the error that a step makes.
+    The first integrates the interpolating polynomial. The second is the fourth difference,
+    about (1, -4, 6, -4, 1) / 6, which vanishes for a cubic. For a unit step between the points it
+    is 1/6 or 1/2, and so about bounds the error that the step makes.
     """
     rules = []
     for k, point in enumerate(_POINTS):
@@ -123,35 +128,28 @@ def cell_means(expr: Expr, variable: Expr, nodes: Array) -> Array:
         return _mended(integrals / np.diff(nodes), bounds, function, (nodes[:-1] + nodes[1:]) / 2)
 
 
-def hat_means(expr: Expr, variable: Expr, nodes: Array) -> Array:
-    """Return the hat mean of a function of the `variable` at each node. An end has half a hat."""
-    function = _function_of(expr, variable)
-    with np.errstate(all="ignore"):
-        (integrals, moments, _), bounds = _moments(function, nodes)
-        against_hats = np.r_[integrals - moments, 0] + np.r_[0, moments]
-        means = against_hats / np.convolve(np.diff(nodes), [0.5, 0.5])
-        return _mended(means, bounds, function, nodes)
+def hat_means(expr: Expr, variable: Expr, nodes: Array, exact: Indices | None = None) -> Array:
+    """Return the hat mean of a function of the `variable` at each node. An end has half a hat.
 
-
-def hat_means_keeping(expr: Expr, variable: Expr, nodes: Array, exact: Indices) -> Array:
-    """Return the hat means, but the function's own values at the nodes `exact`.
-
-    Such a node k leaves out ∫ (F - F_k) φ_k over the cell on each side of it. The neighbour on that
-    side takes it over, or else a step in that cell would cost an order.
+    The nodes `exact` keep the function's own values. Such a node k leaves out ∫ (F - F_k) φ_k over
+    the cell on each side of it. The neighbour on that side takes it over, or else a step in that
+    cell would cost an order.
     """
     function = _function_of(expr, variable)
     steps = np.diff(nodes)
-    is_exact = np.zeros(len(nodes), bool)
-    is_exact[exact] = True
     with np.errstate(all="ignore"):
-        (integrals, moments, _), bounds = _moments(function, nodes)
+        (integrals, first, _), bounds = _moments(function, nodes)
         areas = np.convolve(steps, [0.5, 0.5])
-        means = (np.r_[integrals - moments, 0] + np.r_[0, moments]) / areas
+        means = (np.r_[integrals - first, 0] + np.r_[0, first]) / areas
         means = _mended(means, bounds, function, nodes)
+        if exact is None:
+            return means
+        is_exact = np.zeros(len(nodes), bool)
+        is_exact[exact] = True
         means[is_exact] = function(nodes[is_exact])
-        from_left = np.where(is_exact[:-1], integrals - moments - means[:-1] * steps / 2, 0)
-        from_right = np.where(is_exact[1:], moments - means[1:] * steps / 2, 0)
-    taken = np.nan_to_num(np.r_[0, from_left] + np.r_[from_right, 0], posinf=0, neginf=0)
+        from_left = np.where(is_exact[:-1], integrals - first - means[:-1] * steps / 2, 0)
+        from_right = np.where(is_exact[1:], first - means[1:] * steps / 2, 0)
+    taken = finite_or_zero(np.r_[0, from_left] + np.r_[from_right, 0])
     return np.where(is_exact, means, means + taken / areas)
 
 
