@@ -87,7 +87,7 @@ def pose_problem(
     highest_first = last - FIRST_LEVELS + 1
     if highest_first < 0:
         raise ValueError(
-            f"These points need grids of up to {hierarchy.cells(FIRST_LEVELS - 1)} cells a side, "
+            f"These points need grids of up to {hierarchy.cells_needed} cells a side, "
             f"but max_cells={max_cells}. Raise it, or ask for fewer points."
         )
     paths = PILOT_PATHS if question.is_random(hierarchy.equation) else 1

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,7 +28,7 @@ from ..._montecarlo.average import Sampler
 from ..._montecarlo.question import SamplerFactory
 from ..._noise.noise import Noise
 from ..._schemes.model import Model
-from .hierarchy import MOST_COVERING_CELLS, no_coarse_grid
+from .hierarchy import CHECKED_LEVELS, FIRST_SPAN, MOST_COVERING_CELLS, first_with_nodes
 from .interpolation import cubic
 from .wave import WaveHierarchy
 
@@ -46,17 +46,14 @@ class _AnyPosition(Axes):
 
 def _stride(domain: WaveMesh, require_nodes: Callable[[Axes], None]) -> int:
     """Return the least number of time steps whose multiples have nodes at all the times named."""
-    for stride in range(1, MOST_COVERING_CELLS + 1):
-        try:
-            for steps in (stride, 2 * stride, 3 * stride):
-                times = np.linspace(0, domain.t_end, steps + 1)
-                x = np.linspace(*domain.interval, steps + 1)
-                require_nodes(_AnyPosition({"t": times, "x": x}))
-        except ValueError as error:
-            reason = error
-        else:
-            return stride
-    raise no_coarse_grid(reason)
+
+    def require(stride: int) -> None:
+        for steps in (stride, 2 * stride, 3 * stride):
+            times = np.linspace(0, domain.t_end, steps + 1)
+            x = np.linspace(*domain.interval, steps + 1)
+            require_nodes(_AnyPosition({"t": times, "x": x}))
+
+    return first_with_nodes(range(1, MOST_COVERING_CELLS + 1), require)
 
 
 @dataclass(frozen=True)
@@ -75,33 +72,33 @@ class BetweenSteps(WaveHierarchy):
         crossing = (domain.interval[1] - domain.interval[0]) / domain.speed
         strides_per_cell = domain.t_end / crossing / stride
         fewest = max(math.floor(_FEWEST_STRIDES / strides_per_cell) + 1, 2)
-        for cells in range(fewest, fewest + MOST_COVERING_CELLS):
-            steps = stride * math.ceil(cells * strides_per_cell)
-            if (needed := 8 * max(cells, steps)) > max_cells and cells == fewest:
-                raise ValueError(
-                    f"This Functional needs grids of up to {needed} cells a side, but "
-                    f"max_cells={max_cells}. Raise it. The time step of a wave is tied to its "
-                    f"cells, and the coarsest grid takes {steps} steps to t_end={domain.t_end:g}."
-                )
-            if needed > max_cells:
-                break
-            end = steps * crossing / cells
-            base = WaveLattice(
-                WaveMesh.of(domain.interval, end, cells, domain.boundary.name, domain.speed)
-            )
-            points = np.array(base.default_point)
-            found = cls(hierarchy.equation, base, points, domain, hierarchy.kernel, stride)
-            try:
-                for level in range(3):
-                    for nodes, _ in found._stretched(found.lattice(level)):
-                        require_nodes(nodes)
-            except ValueError as error:
-                reason = error
-            else:
-                return found
-        raise no_coarse_grid(reason)
 
-    def _stretched(self, lattice: Lattice) -> list[tuple[Axes, float]]:
+        def candidates() -> Iterator[BetweenSteps]:
+            for cells in range(fewest, fewest + MOST_COVERING_CELLS):
+                steps = stride * math.ceil(cells * strides_per_cell)
+                if (needed := FIRST_SPAN * max(cells, steps)) > max_cells and cells == fewest:
+                    raise ValueError(
+                        f"This Functional needs grids of up to {needed} cells a side, but "
+                        f"max_cells={max_cells}. Raise it. The time step of a wave is tied to its "
+                        f"cells, and the coarsest grid takes {steps} steps to "
+                        f"t_end={domain.t_end:g}."
+                    )
+                if needed > max_cells:
+                    return
+                end = steps * crossing / cells
+                mesh = WaveMesh.of(domain.interval, end, cells, domain.boundary.name, domain.speed)
+                base = WaveLattice(mesh)
+                points = np.array(base.default_point)
+                yield cls(hierarchy.equation, base, points, domain, hierarchy.kernel, stride)
+
+        def require(candidate: BetweenSteps) -> None:
+            for level in range(CHECKED_LEVELS):
+                for nodes, _ in candidate.stretched(candidate.lattice(level)):
+                    require_nodes(nodes)
+
+        return first_with_nodes(candidates(), require)
+
+    def stretched(self, lattice: Lattice) -> list[tuple[Axes, float]]:
         """Return the nodes of v for each of the steps k, with its weight, the largest first."""
         times, x = lattice.nodes.axes.values()
         t_end = self.domain.t_end
@@ -115,12 +112,12 @@ class BetweenSteps(WaveHierarchy):
 
     def model(self, noise: Noise) -> Model:
         """On this model a Functional is G at a step next to `t_end`, which suits a pilot run."""
-        nodes, _ = self._stretched(noise.lattice)[0]
+        nodes, _ = self.stretched(noise.lattice)[0]
         return dataclasses.replace(super().model(noise), functional_nodes=nodes)
 
     def sampler(self, sampler_of: SamplerFactory, model: Model, entries: int) -> Sampler:
         terms = []
-        for nodes, weight in self._stretched(model.lattice):
+        for nodes, weight in self.stretched(model.lattice):
             up_to_step = dataclasses.replace(model, functional_nodes=nodes)
             terms.append((super().sampler(sampler_of, up_to_step, entries), weight))
 

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..._base.checks import Array, brief, finite_array
 from ..._base.run import Run
+from ..._diagnostics.thresholds import FIRST_LEVELS
 from ..._equations.equation import Equation
 from ..._lattices.lattice import Lattice
 from ..._lattices.selection import Axes, Selection
@@ -19,9 +20,17 @@ from ..._montecarlo.average import Sampler
 from ..._montecarlo.question import SamplerFactory
 from ..._noise.noise import Noise, WhiteNoise
 from ..._schemes.model import Model
-from .interpolation import interpolated
+from .interpolation import ON_NODE, interpolated
 
-MOST_COVERING_CELLS = 200  # The search for a coarsest lattice stops at so many cells a side.
+T = TypeVar("T")
+
+FIRST_SPAN = 1 << (FIRST_LEVELS - 1)  # A run begins with grids up to so many times finer.
+
+# The search for a coarsest lattice stops at so many cells a side. That takes places with two
+# decimals, or halves of those, and the first grids then take some seconds.
+MOST_COVERING_CELLS = 200
+
+CHECKED_LEVELS = 3  # A place such as s / 2 may be on the nodes of one level by chance.
 _ENDLESS = 1 << 62  # No run reaches so many paths.
 
 
@@ -30,7 +39,7 @@ def listed_points(at: Any, low: Any, high: Any) -> Array:
     points = finite_array("at", at)
     if points.ndim not in (1, 2) or points.shape[-1] != 2 or points.size == 0:
         raise ValueError(f"at must be a point or a list of points, but it is {brief(at)}.")
-    slack = 1e-9 * np.nan_to_num(np.subtract(high, low), posinf=0)
+    slack = ON_NODE * np.nan_to_num(np.subtract(high, low), posinf=0)
     if ((points < low - slack) | (points > high + slack)).any():
         raise ValueError(
             f"at={brief(at)} lies outside the domain, whose corners are {tuple(low)} and "
@@ -39,12 +48,20 @@ def listed_points(at: Any, low: Any, high: Any) -> Array:
     return np.asarray(np.clip(points, low, high))
 
 
-def no_coarse_grid(reason: Exception | None) -> ValueError:
-    """Return the error for a Functional that no lattice serves, given that of the last one."""
-    return ValueError(
+def first_with_nodes(candidates: Iterable[T], require_nodes: Callable[[T], None]) -> T:
+    """Return the first of the `candidates` for which `require_nodes` raises no ValueError."""
+    reason = None
+    for candidate in candidates:
+        try:
+            require_nodes(candidate)
+        except ValueError as error:
+            reason = error
+        else:
+            return candidate
+    raise ValueError(
         "multilevel finds no coarse grid with nodes at all the places that the Functional "
-        "reads. Use simple fractions of the domain, or raise max_cells. On the last one "
-        f"tried, {reason}"
+        "reads. Use simple fractions of the domain, or raise max_cells."
+        + (f" On the last one tried, {reason}" if reason else "")
     )
 
 
@@ -71,6 +88,11 @@ class GridHierarchy(ABC):
     def cells(self, level: int) -> int:
         """Return the number of cells along the longer side."""
         return max(len(nodes) - 1 for nodes in self.base.nodes.axes.values()) << level
+
+    @property
+    def cells_needed(self) -> int:
+        """The cells along the longer side of the finest grid with which a run begins."""
+        return self.cells(0) * FIRST_SPAN
 
     def _fields(self, level: int, key: int) -> dict[str, Any]:
         """Return the fields of a noise on this level, with as many paths as anyone slices off."""
@@ -99,21 +121,20 @@ class GridHierarchy(ABC):
 
         `require_nodes` raises a ValueError for a lattice that lacks some.
         """
-        reason = None
-        # The first four levels must fit within max_cells.
-        for base in self.covering_lattices(min(MOST_COVERING_CELLS, max_cells // 8)):
-            try:
-                for lattice in (base, base.refined((2, 2)), base.refined((4, 4))):
-                    require_nodes(lattice.nodes)
-            except ValueError as error:
-                reason = error
-                continue
-            return dataclasses.replace(self, base=base, points=np.array(base.default_point))
-        raise no_coarse_grid(reason)
+
+        def require(candidate: GridHierarchy) -> None:
+            for level in range(CHECKED_LEVELS):
+                require_nodes(candidate.lattice(level).nodes)
+
+        candidates = (
+            dataclasses.replace(self, base=base, points=np.array(base.default_point))
+            for base in self.covering_lattices(min(MOST_COVERING_CELLS, max_cells // FIRST_SPAN))
+        )
+        return first_with_nodes((c for c in candidates if c.cells_needed <= max_cells), require)
 
     @abstractmethod
     def covering_lattices(self, most: int) -> Iterator[Lattice]:
-        """Yield lattices of the whole domain, the coarsest first, up to `most` cells a side."""
+        """Yield lattices of the whole domain, the coarsest first, up to `most` cells across."""
 
     def interpolation(self, lattice: Lattice) -> tuple[Selection, Array | None]:
         """Return a list of nodes of the `lattice`, and the weights that give the points from them.

@@ -1,6 +1,8 @@
 """Cubic interpolation between the nodes of a lattice.
 
-For a smooth function its error has the order 4, so it does not disturb a scheme of order 2.
+For a smooth function its error has the order 4, so it does not disturb a scheme of order 2. Where
+only two or three nodes may be read, as on the plane's levels 0 and 1, it is linear or quadratic.
+That error is then part of the differences between levels.
 """
 
 from __future__ import annotations
@@ -18,6 +20,7 @@ from ..._noise.noise import Noise
 from ..._schemes.model import Model
 
 CUBIC = 4  # A cubic is given by so many nodes.
+ON_NODE = 1e-9  # A place is on a node if it is within this share of a step, which is rounding.
 
 
 def cubic(nodes: Array, places: Array, block: int | None = None) -> tuple[Indices, Array]:
@@ -32,7 +35,7 @@ def cubic(nodes: Array, places: Array, block: int | None = None) -> tuple[Indice
     count = min(CUBIC, block + 1)
     index = np.interp(places, nodes, np.arange(steps + 1))
     nearest = np.rint(index).astype(np.intp)
-    on_node = np.abs(index - nearest) < 1e-9
+    on_node = np.abs(index - nearest) < ON_NODE
     index = np.where(on_node, nearest, index)
 
     step = np.minimum(index.astype(np.intp), steps - 1)

@@ -21,7 +21,7 @@ from ..._schemes.diamond import Diamond
 from ..._schemes.euler import Euler
 from ..._schemes.model import Model
 from .hierarchy import GridHierarchy, listed_points
-from .interpolation import bicubic
+from .interpolation import ON_NODE, bicubic
 from .plane_lines import places_with_lines, profiles_along
 
 _COARSEST = 4  # Level 0 has at least so many cells a side.
@@ -36,7 +36,7 @@ def _nodes_through(places: Array, size: float) -> Array:
     end = places.max() or size
     marks = np.unique(np.r_[0, places, end])
     marks = marks[np.diff(marks, prepend=-end) > 1e-12 * end]
-    counts = np.ceil(np.diff(marks) / end * _COARSEST - 1e-9).clip(1).astype(int)
+    counts = np.ceil(np.diff(marks) / end * _COARSEST - ON_NODE).clip(1).astype(int)
     parts = map(np.linspace, marks, marks[1:], counts + 1)
     return np.concatenate([[0], *(part[1:] for part in parts)])
 

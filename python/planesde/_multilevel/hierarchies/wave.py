@@ -25,20 +25,25 @@ from ..._noise.wave_noise import kernel_of, wave_noise
 from ..._schemes.diamond import Diamond
 from ..._schemes.model import Model
 from .hierarchy import GridHierarchy, listed_points
-from .interpolation import bicubic
+from .interpolation import ON_NODE, bicubic
 from .wave_basis import MOST_CELLS, wave_basis
 
 if TYPE_CHECKING:
     from ..._noise.kernels import Kernel
 
-_SLICE = 17  # A bare time stands for so many points across the interval.
-_MOST_PARTS = 48  # Level 0 may split a length into so many parts to have nodes at all the points.
+# A bare time stands for so many points across the interval. They draw a curve, and are the nodes of
+# 16 cells.
+_SLICE = 17
+
+# Level 0 may split a length into so many parts to have nodes at all the points. That takes halves
+# to sixths, eighths, tenths and fortieths, and beyond it interpolation is the cheaper way.
+_MOST_PARTS = 48
 
 
 def _common_denominator(shares: Array) -> int:
     """Return the least small n that makes n times each of the `shares` whole, or else 1."""
     multiples = np.outer(np.arange(1, _MOST_PARTS + 1), shares)
-    return int(np.argmax(np.abs(multiples - multiples.round()).max(axis=1) < 1e-9)) + 1
+    return int(np.argmax(np.abs(multiples - multiples.round()).max(axis=1) < ON_NODE)) + 1
 
 
 @dataclass(frozen=True)
@@ -85,16 +90,17 @@ class WaveHierarchy(GridHierarchy):
         reach = c * (t.max() or whole.t_end)
 
         # If light from the ends cannot reach the points, the lattice need not cover the interval.
+        # Its right end may lie up to a step, and so up to `reach`, beyond the last point.
         if whole.margin or a < x.min() - reach < x.max() + 2 * reach < b:
             parts = _common_denominator(np.r_[c * t, x - x.min()] / reach)
             step = reach / (parts if parts > 1 else 2)
-            cells = max(math.ceil(np.ptp(x) / step - 1e-9), 1)
+            cells = max(math.ceil(np.ptp(x) / step - ON_NODE), 1)
             ends = (x.min(), x.min() + cells * step)
             boundary = "free"
         else:
             ends = (a, b)
             cells = _common_denominator(np.r_[c * t, x - a] / (b - a))
-            while cells < 2 or reach * cells / (b - a) < 2 - 1e-9:
+            while cells < 2 or reach * cells / (b - a) < 2 - ON_NODE:
                 cells *= 2
         base = WaveLattice(WaveMesh.of(ends, reach / c, cells, boundary, c))
         return cls(wave, base, points, whole, kernel_of(covariance, hurst, base))
@@ -114,9 +120,10 @@ class WaveHierarchy(GridHierarchy):
     def covering_lattices(self, most: int) -> Iterator[Lattice]:
         interval, t_end = self.domain.interval, self.domain.t_end
         crossing = (interval[1] - interval[0]) / self.equation.speed
-        steps = np.arange(most + 1) * (t_end / crossing)
-        cells = np.flatnonzero((np.abs(steps - steps.round()) < 1e-9 * steps) & (steps > 1.5))
-        for count in cells[(cells > 1) & (cells % 2 == 0)].tolist():
+        cells = np.arange(2, most + 1, 2)  # An even number has a node in the middle.
+        steps = cells * (t_end / crossing)
+        ends_on_step = np.abs(steps - steps.round()) < ON_NODE * steps
+        for count in cells[ends_on_step & (steps.round() >= 2)].tolist():
             yield WaveLattice(
                 WaveMesh.of(interval, t_end, count, self.domain.boundary.name, self.domain.speed)
             )
@@ -140,7 +147,7 @@ class WaveHierarchy(GridHierarchy):
         if room == 0 or self.kernel is not None:
             return None
         level = (room.bit_length() - 1) // 2  # Each level has four times the cells.
-        lattice = self.base.refined((1 << level,) * 2)
+        lattice = self.lattice(level)
         return level, wave_basis(lattice, self.interpolation(lattice)[0])
 
     def sobol_noise(self, level: int, key: int, replicates: int) -> Noise:

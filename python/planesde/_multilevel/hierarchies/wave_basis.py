@@ -20,11 +20,13 @@ from ..._noise.sobol import Basis
 from ..._noise.stored import Stored
 from ..._symbolic.graph.expr import variables
 
-MOST_CELLS = 160  # The basis is a dense matrix, so it is made for at most so many cells.
-_MODES = 8  # The smooth vectors have so many frequencies along each axis.
+# The basis is a dense matrix, so a path costs the square of its cells. It is made for at most so
+# many, which hold 8 × 16 diamonds: about the 8 × 8 blocks that Sobol points drive in the plane.
+MOST_CELLS = 160
+_MODES = 8  # The smooth vectors have so many frequencies along each axis, as in the plane.
 
 # Dividing by a smaller remainder than this would magnify rounding errors. On a regular lattice the
-# squares of remainders are often simple fractions, so the square of this number is none.
+# squares of remainders are often simple fractions, so this number's square is not one.
 _LEAST_REMAINDER = 0.0517
 
 
@@ -32,8 +34,9 @@ def orthonormal_basis(vectors: Array) -> Array:
     """Return an orthogonal matrix whose first rows come from these `vectors`, of norms up to 1.
 
     This is the Gram–Schmidt process, applied twice to each vector, and continued with the unit
-    vectors. A vector whose remainder is short is left out. The result therefore varies continuously
-    with the vectors, whereas rounding decides the Q of a QR factorisation if they are dependent.
+    vectors. A vector whose remainder is short is left out. Away from that threshold the result varies
+    continuously with the vectors, whereas rounding decides the Q of a QR factorisation if they are
+    dependent.
 
     No direction is missed in n < 1 / _LEAST_REMAINDER² dimensions, since the squared remainders of
     the n unit vectors add up to the number of missing directions.
@@ -73,7 +76,7 @@ def _smooth_vectors(green: Array) -> Array:
     rows, columns = np.meshgrid(*map(np.arange, green.shape), indexing="ij")
     a, b = (
         math.pi * (place - place[support].min() + 0.5) / (np.ptp(place[support]) + 1)
-        for place in (rows + 0.5, columns + 0.5 * (1 - rows % 2))
+        for place in (rows, columns + 0.5 * (1 - rows % 2))
     )
     unit = green / np.linalg.norm(green)
     orders = sorted(np.ndindex(_MODES, _MODES), key=lambda k: (k[0] + 1) * (k[1] + 1))
