@@ -51,7 +51,7 @@ def tail_of(stats: RunningMoments) -> Tail:
     rare payoff does. So k = min(first, second + INDEX_MARGIN), within [0, 1].
 
     The mean excess is a beyond d_K, and so β = a K^k beyond d_1. If two of the samples are equal,
-    the law has atoms, and β = d_1.
+    the law has atoms and no such tail, and k = 0 and β = d_1.
     """
     assert stats.extremes is not None
     count = min(tail_length(stats.count), stats.extremes.shape[1])
@@ -82,7 +82,8 @@ def unseen_in_differences(first: RunningMoments, differences: Sequence[RunningMo
     before it. But it is taken to spread at most half as much as that term, the first of which is
     the `first` values.
     """
-    beta, shares = tail_of(first).mean_excess, []
+    beta = tail_of(first).mean_excess
+    floors = []
     # `deviation` and `unseen` are on the scale of one sample, which is √N times that of the mean.
     deviation = np.fmax(np.sqrt(first.variance), UNSEEN * beta / math.sqrt(first.count))
     for each in differences:
@@ -90,8 +91,8 @@ def unseen_in_differences(first: RunningMoments, differences: Sequence[RunningMo
         unseen = UNSEEN * beta / math.sqrt(each.count)
         unseen = np.where(each.span > 0, unseen, np.minimum(unseen, deviation / 2))
         deviation = np.fmax(np.sqrt(each.variance), unseen)
-        shares.append(unseen / math.sqrt(each.count))
-    return np.array(shares)
+        floors.append(unseen / math.sqrt(each.count))
+    return np.array(floors)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ drift be a staircase in one linear form e·x, such as sign(x). It is not read at
 averaged over the interval e·m ± √(3V) |σᵀe|, on which a uniform law has just that variance.
 
 The order stays 2, and for -sign x the differences between lattices have an eighth of the variance.
-A component with a moving jump, or a narrow band near the data, is left to random_state.py.
+A component with a moving jump is left to random_state.py. So is one with a staircase that has a
+step near the data, and two steps close together.
 """
 
 from __future__ import annotations
@@ -23,12 +24,13 @@ from .._symbolic.mollify.staircases import Staircase, without_staircases
 from .model import Model
 from .random_state import drift_at_random_state, has_moving_jump
 
-_INVERSE_SPREAD = variable("sharpness")  # This stands for 1 / √V until the place is put in.
+_INVERSE_SPREAD = variable("inverse spread")  # This stands for 1 / √V until the place is put in.
 _DATA_POINTS = 256  # They find the range of the data to within a hundredth of its variation.
 
-# A step is left alone if it is nearer to the data than this share of the solution's spread. In the
-# cells beside the data, the error of averaging it would first grow as the cells shrink, and that
-# would pass for convergence.
+# A staircase is left alone if any of its steps is nearer to the data than this share of the
+# solution's spread. In the cells beside the data, the error of averaging it would first grow as the
+# cells shrink, and that would pass for convergence. The value is no round number, so that a step at
+# a round distance does not lie on the threshold.
 _CLEAR_OF_DATA = 0.27
 
 # On the first row of a wave the nodes are data, and V vanishes. It is kept above this share of a
@@ -46,8 +48,8 @@ def drift_with_averaged_steps(model: Model, place: dict[Expr, Expr]) -> Exprs:
 
     at_random = np.array([has_moving_jump(b, model.x) for b in model.drift])
 
-    def averaged(component: int, stairs: Staircase) -> Expr | None:
-        """Return the staircase's average, or None if it is to be read at the nodes."""
+    def mean_of(component: int, stairs: Staircase) -> Expr | None:
+        """Return the staircase's average, or None. In that case it may set `at_random`."""
         noise = math.hypot(*stairs.direction @ sigma)  # This is |σᵀe|.
         starts = stairs.direction @ data
         low = starts.min() - clearance * noise
@@ -61,7 +63,7 @@ def drift_with_averaged_steps(model: Model, place: dict[Expr, Expr]) -> Exprs:
         return stairs.mean(twice_the_mean, _INVERSE_SPREAD * (1 / (math.sqrt(3) * noise)))
 
     rest, steps = np.transpose(
-        [without_staircases(b, model.x, partial(averaged, k)) for k, b in enumerate(model.drift)]
+        [without_staircases(b, model.x, partial(mean_of, k)) for k, b in enumerate(model.drift)]
     )
     least = AREA * (_LEAST_VARIANCE * geometry.green_factor**2)
     inverse_spread = make(

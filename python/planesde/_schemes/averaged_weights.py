@@ -40,6 +40,7 @@ def _means_at_nodes(definitions: Definitions, nodes: Axes) -> LocalMeans:
 
 def with_averaged_weights(definitions: Definitions, exprs: Exprs, nodes: Axes) -> Definitions:
     """Return the definitions, with averaged weights in the integrals and means of `exprs`."""
+    means = _means_at_nodes(definitions, nodes)
     fields = {}
     for name in definitions.needed_by(exprs.flat):
         integral = definitions.table[name]
@@ -47,7 +48,7 @@ def with_averaged_weights(definitions: Definitions, exprs: Exprs, nodes: Axes) -
             continue
         if not any(each.free <= integral.field.free for each in definitions.coordinates):
             continue
-        field = _means_at_nodes(definitions, nodes).of(integral.field)
+        field = means.of(integral.field)
         if any(part.op == "where" for part in postorder([integral.field])):
             # A hat reaches beyond a window, to a node where the masked branch may be undefined.
             is_finite = make("less", make("absolute", field), math.inf)

@@ -57,7 +57,12 @@ def _may_jump(root: Expr, varying: list[Expr]) -> bool:
 
 
 def _inner_part(field: Expr, varying: list[Expr]) -> tuple[Expr, Expr]:
-    """Return the field, rewritten if need be, and a small part Z that holds all that varies."""
+    """Return the field, rewritten if need be, and a small part Z that holds all that varies.
+
+    - If it reads one of the `varying`, that is Z. For abs(X) it is X.
+    - Else Z is where they first meet. For abs(X - X.s) it is X - X.s.
+    - If they meet in a comparison, X > X.s is rewritten as X.s - X < 0, and Z is the difference.
+    """
     read = [each for each in varying if depends([field], [each])]
     if len(read) == 1:
         return field, read[0]
@@ -105,7 +110,8 @@ class _Bridges:
             return None
         (place,) = places
         field, z = _inner_part(extreme.field, [*axes, *moving])
-        if _may_jump(z, axes):  # G takes a window, whose edge then moves by up to a step.
+        if _may_jump(z, axes):
+            # A window such as (X.s < 0.6) * X belongs in G. Its edge then moves by up to a step.
             field, z = _inner_part(extreme.field, [*moving])
         if any(_may_jump(each, [*axes, *moving]) for each in (z, *place)):
             return None
@@ -162,7 +168,8 @@ def with_bridge_extremes(
     """Return the unknowns of a path and its definitions, with bridges wherever they are justified.
 
     The path is the solution, and then a field Y whose mixed differences are uniform in (0, 1). Its
-    values modulo 1 are then uniform and independent, and serve as the U.
+    values modulo 1 are then uniform and independent, and serve as the U. They are not drawn
+    directly, since a Functional reads only unknowns at nodes, and uniforms belong to cells.
     """
     if not model.noise.law.is_white or any(each.value is None for each in model.sigma.flat):
         return model.solution(), definitions

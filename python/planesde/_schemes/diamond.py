@@ -47,8 +47,9 @@ class Diamond(Scheme):
             coordinates of a random point inside it. No feature in the coordinates can then hide
             between the nodes, or look alike on all lattices.
         average_steps: The solution's drift has its steps in x averaged; see averaged_steps.py.
-        exact_data: If given, the functions of the coordinates are averaged, but for the data at
-            these places; see `variants.averaged`.
+        exact_data: If None, the data, the damping and a Functional's weights are read at points.
+            Otherwise they are averaged, and it lists the places at which the data keeps its own
+            value all the same; see `variants.averaged`.
     """
 
     name = "diamond"
@@ -103,7 +104,7 @@ class Diamond(Scheme):
         """A σ that depends on the state is read left on even fronts, and right on odd ones.
 
         That averages σσᵀ, on which the law depends; the mean of σ would not. Any other σ is read at
-        the centre of the cell.
+        the centre of the cell, or with `random_quadrature` at the random point.
         """
         if corner is None and not depends(exprs.flat, model.x) and not self._is_randomised(exprs):
             return expr_array(substitute(exprs.flat, model.geometry.centre)).reshape(exprs.shape)

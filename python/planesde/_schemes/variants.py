@@ -51,9 +51,8 @@ def averaged(model: Model, nodes: Selection) -> Model:
     node's hat function, and the damping over each cell. A Functional also gets its extremes between
     the nodes of a line; see bridge_extremes.py.
 
-    The answer is to be read at the `nodes`, and the data that reaches them directly stays exact. A
-    Functional names its own places, so for it any node will do. The nodes do not tell whether one
-    will read the path, so the option is always set; see `has_functions_to_average`.
+    The answer is to be read at the `nodes`, and the data that reaches them directly stays exact.
+    For a whole field that is all of the data. A Functional then replaces these places by its own.
     """
     indices = np.argwhere(np.ones(nodes.shape)) if nodes.points is None else nodes.points
     return averaged_for(model, indices)

@@ -19,8 +19,10 @@ from .expr import ONE, ZERO, Expr, constant, make, postorder, substitute, total
 from .operations import COMPARISONS
 
 Product: TypeAlias = tuple[Expr, ...]  # The factors (f, g, w, r) of one term.
+_W, _R = 2, 3  # These are the indices of w and r.
 
-# These bound the work. A graph that exceeds one of them is kept whole, as a factor w or r.
+# These bound the work. A graph that exceeds one of them is kept whole, as a factor w or r. Six
+# conditions make up to 64 terms, and describe three windows. The depth guards Python's stack.
 _MOST_TERMS = 64
 _MOST_CONDITIONS = 6
 _DEEPEST = 40
@@ -41,7 +43,7 @@ def _expansion(root: Expr, coordinates: Sequence[Expr]) -> list[Product]:
 
     def slot(expr: Expr) -> int:
         """Return which of the four factors of a term this graph would be."""
-        return next((k for k, own in enumerate([first, second, both]) if expr.free <= own), 3)
+        return next((k for k, own in enumerate([first, second, both]) if expr.free <= own), _R)
 
     def whole(expr: Expr) -> list[Product]:
         return [tuple(expr if k == slot(expr) else ONE for k in range(4))]
@@ -51,7 +53,7 @@ def _expansion(root: Expr, coordinates: Sequence[Expr]) -> list[Product]:
         return [tuple(map(multiply, a, b)) for a in left for b in right]
 
     def by_cases(expr: Expr, depth: int, conditions: int) -> list[Product]:
-        parts = postorder([expr], lambda part: slot(part) > 1)
+        parts = postorder([expr], lambda part: slot(part) >= _W)
         found = [part for part in parts if part.op in COMPARISONS and part.free <= both]
         if not 0 < len(found) <= conditions or found[0] is expr:
             return whole(expr)
@@ -67,7 +69,7 @@ def _expansion(root: Expr, coordinates: Sequence[Expr]) -> list[Product]:
     def terms(expr: Expr, depth: int, conditions: int) -> list[Product]:
         if expr is ZERO:
             return []
-        if slot(expr) < 2 or both.isdisjoint(expr.free) or not depth:
+        if slot(expr) < _W or both.isdisjoint(expr.free) or not depth:
             return whole(expr)
         if expr.op not in ("add", "subtract", "negative", "multiply", "divide"):
             result = by_cases(expr, depth - 1, conditions)
@@ -78,7 +80,7 @@ def _expansion(root: Expr, coordinates: Sequence[Expr]) -> list[Product]:
             result = times(left, last)
         elif expr.op == "divide" and len(last) == 1:
             result = times(left, [tuple(make("divide", 1, factor) for factor in last[0])])
-        elif expr.op == "divide":
+        elif expr.op == "divide":  # As +(1 / b) it is no quotient, and is expanded by cases.
             result = times(left, terms(make("positive", 1 / expr.args[1]), depth - 1, conditions))
         else:
             result = left + (last if expr.op == "add" else times(last, whole(constant(-1))))
