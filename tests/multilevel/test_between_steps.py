@@ -73,3 +73,9 @@ def test_the_derivative_of_a_probability():
 def test_refusals(f, t_end, message):
     with pytest.raises(ValueError, match=message):
         ps.multilevel(ps.WaveEquation(), ps.Functional(f), tol=0.1, **RING | {"t_end": t_end})
+
+
+def test_a_long_run_beyond_max_cells_is_refused_for_its_steps():
+    wave, f = ps.WaveEquation(), ps.Functional(lambda U: U.mean())
+    with pytest.raises(ValueError, match="steps to t_end=20"):
+        ps.multilevel(wave, f, interval=(0, 1), t_end=20, tol=0.1, max_cells=64, seed=1)

@@ -198,7 +198,8 @@ def multilevel(
         Level(hierarchy.cells(term.level), term.paths, shaped(term.mean), shaped(term.variance))
         for term in answer.terms
     )
-    stderr, bias, bias_stderr = map(shaped, (answer.stderr, answer.bias, answer.bias_stderr))
+    bias = shaped(np.hypot(answer.signed_bias, answer.bias_stderr))
+    stderr, bias_stderr = shaped(answer.stderr), shaped(answer.bias_stderr)
     return MultilevelEstimate(
         shaped(mean), stderr, answer.paths, info, bias, levels, bias_stderr=bias_stderr
     )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -118,8 +117,3 @@ def extrapolate(
     is_known = is_precise & (known[-1] | (SIGNIFICANT * noise[-1] <= bias / 2))
     correction = (weights * differences).sum(axis=0)
     return Extrapolation(weights, correction, bias, order, is_known | (growth > 0), growth)
-
-
-def spreading_between(values: Sequence[RunningMoments]) -> list[Flags]:
-    """Return `still_spreads` for each two neighbours among these levels."""
-    return [still_spreads(*pair) for pair in itertools.pairwise(values)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -24,7 +25,9 @@ from .._symbolic.tracing.coefficient import Coefficient
 from .findings import Finding
 from .thresholds import HARMLESS, NEGLIGIBLE, PROBES, RESOLVED, ROUNDING, WEAK_DAMPING
 
-_ACROSS = 6  # A function of both coordinates is probed on so many lines.
+# A function of both coordinates is probed on so many lines. A patch that covers a sixth of the
+# domain across them is then met.
+_ACROSS = 6
 
 
 def resolves(nodes: Array, function: Callable[[Array], Array], floor: Any, samples: int) -> bool:
@@ -100,7 +103,9 @@ def _inset(nodes: Array) -> Array:
 def unresolved_source(model: Model) -> str | None:
     """Name the drift or the diffusion if, at the data's value, it varies mostly between the nodes.
 
-    An average over random points of the cells sees such a source, and a single path does not.
+    An average over random points of the cells sees such a source, and a single path does not. The
+    nodes may miss a drift δ if g δ Σ |cell| is a HARMLESS share of the solution's spread, and a
+    diffusion δ if g δ √|cell| is that share of one cell's noise.
     """
     equation, lattice = model.equation, model.lattice
     if not depends_on_coordinates(equation):
@@ -140,16 +145,18 @@ def unresolved_in_question(question: Question, model: Model, points: Array) -> s
 
 
 def _stiffness_profiles(model: Model, states: Array) -> list[tuple[Array, Array]]:
-    """Return how strongly the drift acts along each coordinate: by its slope, and by what it adds.
+    """Return the drift's stiffness along each coordinate: from its slope, and from what it adds.
 
-    The solution visits the `states`, shaped (point, d), and h is a quarter of their range. With
-    b± = b(x ± h), the strength is (|b₊ - b₋| + |b₊ + b₋ less its median|) / 2h. Each profile holds
-    some places, and the integral of that strength up to each.
+    The solution visits the `states`, shaped (point, d), and h is a quarter of their range, but
+    well above their rounding. With b± = b(x ± h), the stiffness is
+
+        (|b₊ - b₋| + |b₊ + b₋ less its median|) / 2h.
+
+    Each profile holds some places, and the integral of the stiffness up to each.
     """
     drift, lattice = model.equation.drift, model.lattice
-    low, high = states.min(axis=0), states.max(axis=0)
-    step = np.maximum(high - low, 1e-6 * np.abs(high)) / 4
-    some = states[:: -(-len(states) // _ACROSS)].T[..., None]
+    h = np.maximum(np.ptp(states, axis=0), 1e-6 * np.abs(states.max(axis=0))) / 4
+    some = states[:: math.ceil(len(states) / _ACROSS)].T[..., None]
     others = lattice.nodes.sample_points(some.shape[1])[..., None]
     area = lattice.mean_area * lattice.dependence_cells(lattice.target(None))
     count = PROBES // (8 if drift.callback else 1)
@@ -158,12 +165,12 @@ def _stiffness_profiles(model: Model, states: Array) -> list[tuple[Array, Array]
         places = places_along(nodes, count)
         at = on_axis(axis, places, others[1 - axis])
         size = np.zeros(count)
-        for k in np.flatnonzero(step):
-            move = np.eye(len(step))[k, :, None, None] * step[k]
-            up, down = (model.evaluate_or_nan(drift, *at, *(some + h * move)) for h in (1, -1))
+        for k in np.flatnonzero(h):
+            move = np.diag(h)[k, :, None, None]
+            up, down = (model.evaluate_or_nan(drift, *at, *x) for x in (some + move, some - move))
             rise, height = finite_or_zero([up[k] - down[k], up[k] + down[k]])
             height -= np.median(height, axis=1, keepdims=True)
-            size += (np.abs(rise) + np.abs(height)).mean(axis=0) / (2 * step[k])
+            size += (np.abs(rise) + np.abs(height)).mean(axis=0) / (2 * h[k])
         profiles.append((places, np.cumsum(size) * (area * model.geometry.green_factor / count)))
     return profiles
 
@@ -173,7 +180,8 @@ def has_stiff_pulse(model: Model, states: Array) -> bool:
 
     A scheme errs by about Σ k_i², where k_i is the stiffness within row i. Quartering the rows
     divides that sum by 4 if k is smooth, and leaves it as it is for a pulse within one row. The
-    error then follows no order on these lattices, and their differences do not show it.
+    error then follows no order on these lattices, and their differences do not show it. A pulse
+    is reported if the part of the sum that did not fall is over a quarter of it, and not HARMLESS.
     """
     if not depends(model.equation.drift.exprs.flat, [S, T]):
         return False
@@ -215,7 +223,7 @@ def unresolved_on_level(
     if pulse or steps_over_the_drift(model, states[:, farthest]):
         return "the drift"
     in_equation = unresolved_in_equation(model, averaged=True)
-    if len(states) == 1:
+    if len(states) == 1:  # There is no noise, and a run takes a single path.
         in_equation = in_equation or unresolved_source(model)
     return in_equation or unresolved_in_question(question, model, points)
 

@@ -152,7 +152,7 @@ WEAK_DAMPING = 0.003
 # six seeds, beside that with the values here.
 
 # A run begins with so many levels. Of the sequences above, maxima were missed 1 time in 10 on three
-# levels, and 1 time in 100 on four.
+# levels, and 1 time in 100 on four. The coarse set of adaptive.py is laid out for just four.
 FIRST_LEVELS = 4
 
 # More Sobol replicates would give a steadier standard error, and fewer more even points in each.

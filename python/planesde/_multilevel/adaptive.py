@@ -53,17 +53,20 @@ class _Run:
 
     def add_level(self) -> bool:
         """Add a finer level, unless there is no time for it."""
-        cells = thresholds.PILOT_PATHS * path_cost(self.problem, self.finest + 1, levels=2)
-        if cells > self.goal.work_left():
+        work = thresholds.PILOT_PATHS * path_cost(self.problem, self.finest + 1, levels=2)
+        if work > self.goal.work_left():
             return False
-        self.goal.forecast(cells, cells)
+        self.goal.forecast(work, work)
         self.finer.append(SampleSet(self.problem, self.finest + 1, levels=2))
         return True
 
     def add_coarse_set(self, total: TelescopingSum, target: Array) -> bool:
-        """Add a coarse set if it cuts the least work (Σ √(V C))² of `optimal_paths` by enough."""
+        """Add a coarse set if it cuts the least work (Σ √(V C))² of `optimal_paths` by enough.
+
+        It is not tried if twice the shared set's paths would meet the `target`.
+        """
         shared, level = self.shared, self.shared.finest - 2
-        if self.problem.plain or self.coarse or (total.variances[0] * BIAS_SHARE < target**2).all():
+        if self.problem.plain or self.coarse or (total.variances[0] < 2 * target**2).all():
             return False
         s1, s3 = shared.values[1].deviations, shared.values[3].deviations
         whole, coarse, rest = (variance_of(d / target).max() for d in (s3, s1, s3 - s1))
@@ -112,36 +115,42 @@ class _Run:
     def advance(self, total: TelescopingSum) -> list[Finding] | None:
         """Take the next step towards the goal, and return None. At the end, return the findings.
 
-        The bias has a part m of known sign, which is 0 unless the estimator is plain, and a part u.
-        A level is added if the law of f has not settled, or if m outweighs the rest and m² is over
-        BIAS_SHARE of target². It is also added if the goal is unmet, u² is as large, and more paths
-        would do little for it.
-        """
-        goal, plain, u = self.goal, self.problem.plain, total.bias_stderr
-        error = np.sqrt(total.variance + total.bias**2)
-        target = goal.next_target(total.mean, error)
-        room = np.sqrt(1 - BIAS_SHARE) * target  # This is left beside a bias that stays.
-        unmet = total.variance + u**2 > room**2 if plain else error > goal.target(total.mean)
-        m = np.sqrt(total.bias**2 - u**2)
-        if plain and not unmet.any():
-            m = np.maximum(m, self.gap_to_best_scheme())
+        The mean square error is V + m² + u², with the sampling variance V, a bias m of known sign,
+        and the rest u of the bias. Paths cut V, and u as far as it comes from noise. The default
+        estimator has m = 0. The plain one keeps BIAS_SHARE of target² for m².
 
-        noise = np.sqrt(total.variance + u**2)
-        is_large = u**2 > BIAS_SHARE * np.maximum((room if plain else target) ** 2, total.variance)
-        is_lasting = unmet & is_large & total.limit.last_is_known
-        biased = total.spreading | is_lasting | ((m**2 > BIAS_SHARE * target**2) & (m > noise))
+        A level is added if the law of f has not settled, or if m² is over that share and outweighs
+        the rest. It is also added if the goal is unmet, u² is as large, and paths would not help.
+        """
+        goal, variance, m, u = self.goal, total.variance, total.signed_bias, total.bias_stderr
+        noise = np.sqrt(variance + u**2)
+        error = np.hypot(noise, m)
+        target = goal.next_target(total.mean, error)
+        beside_bias = np.sqrt(1 - BIAS_SHARE) * target
+        if self.problem.plain:
+            allowed, unmet = beside_bias, noise > beside_bias
+            m = m if unmet.any() else np.maximum(m, self.gap_to_best_scheme())
+        else:
+            allowed, unmet = target, noise > goal.target(total.mean)
+
+        m_is_large = m > np.maximum(np.sqrt(BIAS_SHARE) * target, noise)
+        u_is_large = u**2 > BIAS_SHARE * np.maximum(allowed**2, variance)
+        biased = total.spreading | m_is_large | (unmet & u_is_large & total.limit.last_is_known)
         if biased.any() and self.finest < self.problem.last_level:
             return None if self.add_level() else goal.not_met(error, is_late=True)
-        if np.where(biased, total.variance > room**2, unmet).any():
-            target, u = np.where(biased | plain, room, target), np.where(biased, 0, u)
-            grown = self.add_coarse_set(total, target) or self.add_paths(total, target, u)
-            return None if grown else goal.not_met(error, is_late=True)
-        if biased.any():
-            return goal.not_met(np.hypot(m, u), is_late=False)
 
+        # An entry that is still biased has no finer level left, so only its variance can be met.
+        if np.where(biased, variance > beside_bias**2, unmet).any():
+            aim, curable = np.where(biased, beside_bias, allowed), np.where(biased, 0, u)
+            grown = self.add_coarse_set(total, aim) or self.add_paths(total, aim, curable)
+            return None if grown else goal.not_met(error, is_late=True)
+        return goal.not_met(np.hypot(m, u), is_late=False) if biased.any() else self.try_tails()
+
+    def try_tails(self) -> list[Finding] | None:
+        """Draw more paths and return None, if the tails leave a doubt and paths are still cheap."""
         doubts = doubts_about(self.shared.values[-1], self.problem.far_values)
         paths = MOST_GROWTH * self.shared.paths
-        if doubts and paths * self.shared.cost <= min(thresholds.LONG_WORK, goal.work_left()):
+        if doubts and paths * self.shared.cost <= min(thresholds.LONG_WORK, self.goal.work_left()):
             self.shared.grow(paths)
             return None
         return doubts
@@ -157,7 +166,7 @@ def _estimate(problem: Problem, first: int, *, may_restart: bool) -> Answer:
             raise FloatingPointError("A coarse level has exploded.")
         total = TelescopingSum.of(run.shared, run.finer, run.coarse, problem.far_values)
         findings = run.advance(total)
-    errors = np.sqrt(total.variance), total.bias, total.bias_stderr
+    errors = np.sqrt(total.variance), total.signed_bias, total.bias_stderr
     paths = sum(each.paths for each in run.sets)
     return Answer(total.mean, *errors, total.limit.order, paths, total.terms, findings)
 

@@ -67,23 +67,27 @@ class Pilots:
         def solution(model: Model, nodes: Selection) -> Sweep:
             return model.sweeps.values_at(model.solution(), nodes, model.x.shape)
 
-        return self._run(level, solution, len(self.model(level).x))
+        return self._run(level, solution, self.hierarchy.equation.x.size)
 
     def law(self, level: int) -> RunningMoments:
         return RunningMoments.of(self.inputs(level), 1, OUTLIERS)
 
 
 def _too_coarse_for(pilots: Pilots, level: int) -> str | None:
-    """Name what this level is too coarse for, or return None if an estimate may start from it."""
+    """Name what this level is too coarse for, or return None if an estimate may start from it.
+
+    The coarsest level has little weight in the answer. So it need only be stable, and the other
+    demands are made of the next one.
+    """
     model, next_model = pilots.model(level), pilots.model(level + 1)
     if damping_stiffness(next_model) > 1:
         return "the damping"
     if instability(model, model.data.start) > STABLE:
         return "the drift"
     states = pilots.states(level)
-    if instability(model, states) > STABLE or has_exploded(
-        pilots.law(level), pilots.law(level + 1)
-    ):
+    if instability(model, states) > STABLE:
+        return "the drift"
+    if has_exploded(pilots.law(level), pilots.law(level + 1)):
         return "the drift"
     verify_traces(model, states, pilots.question.f.coefficient)
     return unresolved_on_level(next_model, pilots.question, pilots.hierarchy.points, states)
@@ -101,7 +105,7 @@ def _settled_level(pilots: Pilots, first: int, highest: int) -> int:
         is_constant = ((trimmed_variance(fine) == 0) & ~f.unbounded).any() and pilots.paths > 1
         if not (is_constant or still_spreads(coarse, fine).any()):
             return level
-        if pilots.is_long(level + 2):
+        if pilots.is_long(level + 2):  # The next round would need that level.
             break
     return first if is_constant else level
 
@@ -122,7 +126,8 @@ def choose_first_level(pilots: Pilots, highest: int, max_cells: int) -> tuple[in
                 return max(level, settled - FIRST_LEVELS + 2), []
         except FloatingPointError:
             # A long run may need many cells to be stable, so a few blow-ups prove nothing.
-            if level == highest or (level >= FIRST_LEVELS - 1 and pilots.is_long(level + 3)):
+            finest = level + FIRST_LEVELS - 1
+            if level == highest or (level >= FIRST_LEVELS - 1 and pilots.is_long(finest)):
                 raise
     message = (
         f"multilevel may miss its tolerance by far: the grids up to max_cells={max_cells} are too "

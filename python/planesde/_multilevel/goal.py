@@ -23,6 +23,8 @@ _MOST_CELLS = 1e15  # So many take weeks on one core, and are refused.
 class Goal:
     """The user's `tol`, `rtol` and `seconds`. The first two are 0 if absent, and the last is ∞.
 
+    Work is counted in cells swept, and `max_cells` in cells a side.
+
     Attributes:
         tol: It broadcasts to the shape (point, entry of f, direction).
         text: The tolerances as the user wrote them, for messages.
@@ -36,7 +38,7 @@ class Goal:
     text: str
     announce: Callable[[str], None]
     work_done: float = 0
-    _longest_stage: tuple[float, float] = (1, 0)  # These are its cells and its seconds.
+    _longest_stage: tuple[float, float] = (1, 0)  # These are its work and its seconds.
     _has_announced: bool = False
 
     def __post_init__(self) -> None:
@@ -61,41 +63,41 @@ class Goal:
         return np.asarray(np.maximum(target, 1 / _LARGEST))
 
     @contextmanager
-    def stage(self, cells: float) -> Iterator[None]:
-        """Time a stage that sweeps so many `cells`."""
+    def stage(self, work: float) -> Iterator[None]:
+        """Time a stage that does so much `work`."""
         start = time.monotonic()
         yield
-        self.work_done += cells
-        self._longest_stage = max(self._longest_stage, (cells, time.monotonic() - start))
+        self.work_done += work
+        self._longest_stage = max(self._longest_stage, (work, time.monotonic() - start))
 
     @property
     def _seconds_per_cell(self) -> float:
-        cells, seconds = self._longest_stage
-        return max(seconds, 1e-9) / cells
+        work, seconds = self._longest_stage
+        return max(seconds, 1e-9) / work
 
     def work_left(self) -> float:
         """Return how many more cells can be swept in the time that is left."""
         return (self.seconds - (time.monotonic() - self._start)) / self._seconds_per_cell
 
-    def forecast(self, stage: float, cells: float, paths_over_limit: float = 0) -> None:
-        """Announce a long run, or refuse one that cannot end, before any long `stage`.
+    def forecast(self, next_work: float, total_work: float, paths_over_limit: float = 0) -> None:
+        """Announce a long run, or refuse one that cannot end, before any long stage.
 
-        It needs about so many `cells` in all, and so many times the Sobol points that there are.
+        The run needs about the `total_work`, and so many times the Sobol points that there are.
         Until then the variances are too rough for a forecast, and little time is lost.
         """
-        if self.seconds < math.inf or self.work_done + stage < LONG_WORK:
+        if self.seconds < math.inf or self.work_done + next_work < LONG_WORK:
             return
         advice = "Use a larger tol, one for each entry, or rtol= or seconds=."
         if not self.tol.all():
             advice = "If an entry is near zero, give tol= beside rtol=. Or give seconds=."
-        if not cells < _MOST_CELLS:
-            raise ValueError(f"{self.text} would take {cells:.0e} cells. {advice}")
+        if not total_work < _MOST_CELLS:
+            raise ValueError(f"{self.text} would take {total_work:.0e} cells. {advice}")
         if paths_over_limit > 1:
             raise ValueError(
                 f"{self.text} would take {paths_over_limit:.2g} times as many paths as the Sobol "
                 f"sequence has. {advice}"
             )
-        minutes = cells * self._seconds_per_cell / 60
+        minutes = total_work * self._seconds_per_cell / 60
         if minutes > _PATIENCE and not self._has_announced:
             self._has_announced = True
             span = f"{minutes:.0f} minutes" if minutes < 120 else f"{minutes / 60:,.0f} hours"

@@ -29,19 +29,12 @@ def noiseless(problem: Problem) -> Answer:
         differences = np.diff(values, axis=0)
         limit = extrapolate(differences, 0 * differences, np.abs(values[-1]))
         mean, bias = values[-1] + limit.correction, limit.cautious_bias
-        is_late = level < problem.last_level and 4 * cells > goal.work_left()
+        # The next level has four times the cells.
+        is_late = level < problem.last_level and goal.work_left() < 4 * cells
         if is_late or (SIGNIFICANT * bias <= goal.target(mean)).all():
             break
-    is_met = (bias <= goal.target(mean)).all()
     zero = np.zeros_like(mean)
-    terms = enumerate([values[0], *differences], problem.first_level)
-    return Answer(
-        mean=mean,
-        stderr=zero,
-        bias=bias,
-        bias_stderr=bias,
-        order=limit.order,
-        paths=1,
-        terms=[Term(level, 1, term, zero) for level, term in terms],
-        findings=[] if is_met else goal.not_met(bias, is_late=is_late),
-    )
+    means = enumerate([values[0], *differences], problem.first_level)
+    terms = [Term(level, 1, term, zero) for level, term in means]
+    findings = [] if (bias <= goal.target(mean)).all() else goal.not_met(bias, is_late=is_late)
+    return Answer(mean, zero, zero, bias, limit.order, paths=1, terms=terms, findings=findings)

@@ -115,14 +115,14 @@ class Answer:
     """An estimator's result. Its arrays are shaped (point, entry of f, direction).
 
     Attributes:
-        bias: The root mean square of the grid's error in the `mean`.
-        bias_stderr: The part of that whose sign is not known.
+        signed_bias: The size of the grids' error in the `mean`, as far as its sign is known.
+        bias_stderr: The root mean square of the rest of that error.
         order: The measured order of the grids' error.
     """
 
     mean: Array
     stderr: Array
-    bias: Array
+    signed_bias: Array
     bias_stderr: Array
     order: Array
     paths: int

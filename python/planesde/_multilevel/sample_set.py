@@ -13,7 +13,10 @@ from .problem import Problem
 
 
 def path_cost(problem: Problem, finest: int, levels: int) -> float:
-    """Return the cost of one path, in cells. Its coarser and antithetic paths add about a half."""
+    """Return the work of one path, in cells.
+
+    Its coarser and antithetic paths reuse its noise, which is most of that. They add about a half.
+    """
     cells = math.prod(problem.hierarchy.base.shape) * 4**finest
     return float((cells + PATH_OVERHEAD) * (1.5 if levels > 1 else 1))
 

@@ -29,8 +29,8 @@ _DATA_POINTS = 256  # They find the range of the data to within a hundredth of i
 
 # A staircase is left alone if any of its steps is nearer to the data than this share of the
 # solution's spread. In the cells beside the data, the error of averaging it would first grow as the
-# cells shrink, and that would pass for convergence. The value is no round number, so that a step at
-# a round distance does not lie on the threshold.
+# cells shrink, and that would pass for convergence. At the share 0.3, as in the README's example,
+# averaging is still sound. No smaller value is calibrated.
 _CLEAR_OF_DATA = 0.27
 
 # On the first row of a wave the nodes are data, and V vanishes. It is kept above this share of a

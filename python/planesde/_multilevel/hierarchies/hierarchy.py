@@ -26,8 +26,8 @@ T = TypeVar("T")
 
 FIRST_SPAN = 1 << (FIRST_LEVELS - 1)  # A run begins with grids up to so many times finer.
 
-# The search for a coarsest lattice stops at so many cells a side. That takes places with two
-# decimals, or halves of those, and the first grids then take some seconds.
+# The search for a coarsest lattice stops at so many cells a side. That holds the places
+# with two decimals and the midpoints between them.
 MOST_COVERING_CELLS = 200
 
 CHECKED_LEVELS = 3  # A place such as s / 2 may be on the nodes of one level by chance.

@@ -35,8 +35,8 @@ if TYPE_CHECKING:
 # 16 cells.
 _SLICE = 17
 
-# Level 0 may split a length into so many parts to have nodes at all the points. That takes halves
-# to sixths, eighths, tenths and fortieths, and beyond it interpolation is the cheaper way.
+# Level 0 may split a length into so many parts to have nodes at all the points. That holds
+# tenths, sixteenths and fortieths. Other points are interpolated.
 _MOST_PARTS = 48
 
 
@@ -147,7 +147,7 @@ class WaveHierarchy(GridHierarchy):
         if room == 0 or self.kernel is not None:
             return None
         level = (room.bit_length() - 1) // 2  # Each level has four times the cells.
-        lattice = self.lattice(level)
+        lattice = self.base.refined((1 << level,) * 2)
         return level, wave_basis(lattice, self.interpolation(lattice)[0])
 
     def sobol_noise(self, level: int, key: int, replicates: int) -> Noise:

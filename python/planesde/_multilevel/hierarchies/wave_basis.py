@@ -34,9 +34,9 @@ def orthonormal_basis(vectors: Array) -> Array:
     """Return an orthogonal matrix whose first rows come from these `vectors`, of norms up to 1.
 
     This is the Gram–Schmidt process, applied twice to each vector, and continued with the unit
-    vectors. A vector whose remainder is short is left out. Away from that threshold the result varies
-    continuously with the vectors, whereas rounding decides the Q of a QR factorisation if they are
-    dependent.
+    vectors. A vector whose remainder is short is left out. Away from that threshold the result
+    varies continuously with the vectors, whereas rounding decides the Q of a QR factorisation if
+    they are dependent.
 
     No direction is missed in n < 1 / _LEAST_REMAINDER² dimensions, since the squared remainders of
     the n unit vectors add up to the number of missing directions.
