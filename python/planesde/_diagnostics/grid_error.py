@@ -25,7 +25,12 @@ from .._engine.sources import lanes
 from .._lattices.selection import Selection
 from .._lattices.thinning import interpolated, thinned
 from .._montecarlo.average import Sampler, average
-from .._montecarlo.coupling import can_materialise, coupled_differences, values_and_differences
+from .._montecarlo.coupling import (
+    can_materialise,
+    coupled_samples,
+    values_and_differences,
+    with_differences,
+)
 from .._montecarlo.observable import Observable, PathObservable
 from .._montecarlo.question import SamplerFactory, for_the_limit
 from .._noise.noise import Noise
@@ -105,7 +110,7 @@ def _comparisons(
     )
     for levels, up, fewest_paths in choices:
         try:  # These raise for a lattice that cannot be halved, or a noise that cannot be refined.
-            noises = [finer(model.noise, 1 << up) if up else model.noise]
+            noises = [finer(model.noise, 1 << up)]
             while len(noises) < levels:
                 noises.insert(0, coarsen(noises[0], 2))
             models = [model.with_noise(noise) for noise in noises]
@@ -131,16 +136,15 @@ def _sampler(
         levels.append([sampler_of(best, nodes)])
         if k == comparison.own and best.scheme != model.scheme:
             levels[k].append(sampler_of(model, nodes))
-    coupled = coupled_differences(comparison.models[-1].noise, levels)
+    coupled = coupled_samples(comparison.models[-1].noise, levels)
     firsts = np.cumsum([0, *map(len, levels[:-1])])  # These are the places of the S_l.
     own = firsts[comparison.own] + len(levels[comparison.own]) - 1
 
     def draw(batch: Noise, run: Run) -> Array:
-        finest = finer(batch, comparison.refinement) if comparison.refinement > 1 else batch
-        samples = coupled.draw(finest, run)
+        samples = coupled.draw(finer(batch, comparison.refinement), run)
         values = samples[:, firsts]
         gap = samples[:, [own]] - values[:, -1:]
-        return np.concatenate([values, np.diff(values, axis=1), gap], axis=1)
+        return np.concatenate([with_differences(values), gap], axis=1)
 
     return Sampler(draw, 2 * coupled.floats, comparison.work, extremes=True)
 

@@ -14,7 +14,7 @@ the part of the difference that is odd in the detail cancels.
 
 from __future__ import annotations
 
-import itertools
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import TypeVar, cast
@@ -42,10 +42,10 @@ def can_materialise(noise: Noise) -> bool:
     return _increments_per_path(noise) <= _MOST_MATERIALISED
 
 
-def coupled_differences(
+def coupled_samples(
     finest: Noise, levels: Sequence[Sequence[Sampler]], antithetic_levels: int = 0
 ) -> Sampler:
-    """Return a sampler of (P_0, …, P_n, P_1 - P_0, …, P_n - P_(n-1)), shaped (path, term, ...).
+    """Return a sampler of (P_0, …, P_n), shaped (path, term, ...).
 
     `levels` holds one or more samplers for each grid, the coarsest first, and the P are their
     samples in that order. The last grid is that of `finest`, whose batches the result takes. Each
@@ -83,10 +83,9 @@ def coupled_differences(
                 pairs = zip(samples, samplers, strict=True)
                 samples = [(own + sampler.draw(opposite, run)) / 2 for own, sampler in pairs]
             values = samples + values
-        differences = [fine - coarse for coarse, fine in itertools.pairwise(values)]
-        return np.stack(values + differences, axis=1)
+        return np.stack(values, axis=1)
 
-    # The samples are held with their differences, and again when both are stacked.
+    # The samples will be held with their differences, and again when both are stacked.
     floats = 4 * sum(sampler.floats for samplers in levels for sampler in samplers)
     if in_memory:
         floats += 4 * _increments_per_path(finest) // 3  # The levels have 1 + 1/4 + 1/16 + ….
@@ -96,6 +95,19 @@ def coupled_differences(
         for sampler in samplers
     )
     return Sampler(draw, floats, sweeps, extremes=True)
+
+
+def with_differences(samples: Array) -> Array:
+    """Append P_1 - P_0, …, P_n - P_(n-1) to `samples` of the P, shaped (path, term, ...)."""
+    return np.concatenate([samples, np.diff(samples, axis=1)], axis=1)
+
+
+def coupled_differences(
+    finest: Noise, levels: Sequence[Sequence[Sampler]], antithetic_levels: int = 0
+) -> Sampler:
+    """Return a sampler of the `coupled_samples`, `with_differences`."""
+    samples = coupled_samples(finest, levels, antithetic_levels)
+    return dataclasses.replace(samples, draw=lambda *args: with_differences(samples.draw(*args)))
 
 
 def values_and_differences(stats: MomentsT) -> tuple[list[MomentsT], list[MomentsT]]:

@@ -112,6 +112,8 @@ def refine(noise: Noise, k: Any) -> Noise:
 
 def finer(noise: Noise, k: int) -> Noise:
     """Return the same law on cells k times smaller. Only white noise keeps its paths."""
+    if k == 1:
+        return noise
     if noise.law.is_white:
         return refine(noise, k)
     return noise.redrawn(noise.lattice.refined((k, k)))
