@@ -1,4 +1,4 @@
-"""Times functionals of the whole path, against a point estimate and against Numba, and a fit."""
+"""Times functionals of the whole path, the check of an estimate's grid, and a fit."""
 
 from __future__ import annotations
 
@@ -104,6 +104,39 @@ def functionals(paths: int, rounds: int) -> None:
         line(name, times[0], f"{ratio(own, point):.2f}", times[1], f"**{ratio(peer, own):.1f}×**")
 
 
+def grid_checks(paths: int, rounds: int) -> None:
+    """Each run has as many cells in all as twice so many `paths` have on the usual grid."""
+
+    def sheet(cells: int) -> ps.BrownianSheet:
+        return ps.BrownianSheet(ps.Grid(cells), 2 * paths * CELLS**2 // cells**2, seed=1)
+
+    def mean(equation: Any, noise: Any, f: Any = "x^2", **options: Any) -> Any:
+        return partial(ps.expectation, equation, noise, f, **options)
+
+    sign = ps.SDE("-sign(x)", X0)
+    smooth = ps.SDE("-a*tanh(x)", X0, params={"a": 1})
+    wave_noise = ps.WaveNoise(interval=(0, 1), t_end=1, cells=64, paths=8 * paths, seed=1)
+    supremum = ps.Functional(lambda X: X.max())
+    rows = {
+        "−sign x, 16²": mean(sign, sheet(16)),
+        "−sign x, 63²": mean(sign, sheet(63)),
+        "−sign x, 64²": mean(sign, sheet(64)),
+        "−sign x, 64², diamonds": mean(sign, sheet(64), scheme="diamond"),
+        "−sign x, 256²": mean(sign, sheet(256)),
+        "−sign(x − st), 64²": mean(ps.SDE("-sign(x - s*t)"), sheet(64)),
+        "sup X, 64²": mean(sign, sheet(64), supremum),
+        "wave, −sign u, 64 cells": mean(ps.WaveEquation("-sign(u)"), wave_noise, "u^2"),
+        "`sensitivity`, 64²": partial(ps.sensitivity, smooth, sheet(64), "x^2", wrt="a"),
+        "`moments`, 64²": partial(ps.moments, smooth, sheet(64)),
+        "`density`, 64²": partial(ps.density, smooth, sheet(64), [0, 0.5, 1]),
+    }
+    heading("Estimate", "Without the check", "With it, over without")
+    for name, run in rows.items():
+        jobs = [partial(run, check_grid=on, threads=1, progress=False) for on in (False, True)]
+        without, checked = timed(jobs, rounds)
+        line(name, f"{np.median(without):.2f} s", f"{ratio(checked, without):.2f}")
+
+
 def parameters(paths: int, rounds: int) -> None:
     start, truth = {"a": 0.5, "c": -1, "v": 2}, {"a": 2, "c": 0.2, "v": 0.8}
     sheet = ps.BrownianSheet(ps.Grid(CELLS), min(paths, 153), seed=1)
@@ -123,4 +156,5 @@ if __name__ == "__main__":
     parser.add_argument("--rounds", type=int, default=7)
     options = parser.parse_args()
     functionals(options.paths, options.rounds)
+    grid_checks(options.paths, options.rounds)
     parameters(options.paths, options.rounds)

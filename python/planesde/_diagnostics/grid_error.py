@@ -35,6 +35,7 @@ from .._montecarlo.observable import Observable, PathObservable
 from .._montecarlo.question import SamplerFactory, for_the_limit
 from .._noise.noise import Noise
 from .._noise.resampling import coarsen, finer
+from .._schemes.cost import cell_cost
 from .._schemes.model import Model
 from .._schemes.variants import second_order
 from . import thresholds
@@ -82,11 +83,14 @@ class _Comparison:
     def refinement(self) -> int:
         return 1 << (len(self.models) - 1 - self.own)
 
-    @property
-    def work(self) -> float:
-        """The cost of a path, in sweeps of the estimate. A noise too large to keep is redrawn."""
-        each = 2 if can_materialise(self.models[-1].noise) else len(self.models)
-        return self.refinement**2 * each + 1
+    def work(self, cost: float) -> float:
+        """Return the work of a path in sweeps of the estimate, if a cell has this relative `cost`.
+
+        The levels have 4/3 of the finest one's cells. Refining, keeping and summing its noise take
+        about one more sweep of it. A noise that is too large to keep is redrawn for each level.
+        """
+        for_noise = 1 if can_materialise(self.models[-1].noise) else len(self.models)
+        return self.refinement**2 * (4 / 3 * cost + for_noise) + 1
 
 
 def _comparisons(
@@ -120,6 +124,7 @@ def _comparisons(
         except ValueError:
             continue
         own = levels - 1 - up
+        # With under four steps a side, a lattice is too coarse to show an order.
         steps = min(len(axis) - 1 for axis in models[0].lattice.nodes.axes.values())
         if own == 0 or (steps >= 4 and instability(models[0], states) <= thresholds.STABLE):
             yield _Comparison(models, shared, own, fewest_paths)
@@ -146,7 +151,7 @@ def _sampler(
         gap = samples[:, [own]] - values[:, -1:]
         return np.concatenate([with_differences(values), gap], axis=1)
 
-    return Sampler(draw, 2 * coupled.floats, comparison.work, extremes=True)
+    return Sampler(draw, 2 * coupled.floats, comparison.work(1), extremes=True)
 
 
 def _measured(stats: ReplicateMoments) -> tuple[Array, Array, Array]:
@@ -221,12 +226,12 @@ def grid_error(
     if unresolved and not findings:
         return GridError(unknown, unknown, [too_coarse(unresolved, "estimate")])
 
-    affordable = max(
-        thresholds.CHECK_SHARE * noise.paths,
-        2 * thresholds.PILOT_WORK / math.prod(model.lattice.shape),
-    )
-    for comparison in _comparisons(best_scheme(model), nodes, states, f):
-        paths = min(int(affordable / comparison.work), noise.paths)
+    best = best_scheme(model)
+    cost = cell_cost(best) / cell_cost(model)
+    for comparison in _comparisons(best, nodes, states, f):
+        free = thresholds.PILOT_WORK / math.prod(comparison.models[-1].lattice.shape)
+        affordable = thresholds.CHECK_SHARE * noise.paths / comparison.work(cost)
+        paths = min(int(max(free, affordable)), noise.paths)
         if paths < min(noise.paths, comparison.fewest_paths):
             continue
         # Independent paths are dealt into replicates too, which give the errors' correlations.
@@ -242,7 +247,8 @@ def grid_error(
         except FloatingPointError:  # Another lattice may blow up where the estimate's does not.
             continue
         error, uncertainty, growth = (interpolated(nodes, comparison.nodes, a) for a in measured)
-        data = model.data.at_feet(model.lattice.nodes.sample_points(8))
+        # Without noise, an error at the rounding of the solution or the data is no error at all.
+        data = model.data.at_feet(model.lattice.nodes.sample_points(thresholds.STATES))
         is_rounding = np.abs(error).max() <= ROUNDING * np.abs([*states.flat, *data.flat]).max()
         if not findings and noise.paths > 1 and (np.any(stderr) or not is_rounding):
             least_error = np.maximum(np.abs(error) - SIGNIFICANT * uncertainty, 0)

@@ -1,0 +1,20 @@
+"""About how long a model takes, from its graph alone, so that no decision rests on a clock."""
+
+from __future__ import annotations
+
+from .._engine.cell_inputs import extra_inputs_in
+from .._symbolic.graph.expr import postorder
+from .model import Model
+
+# A random number, or one of these functions, takes about as long as so many other operations. That
+# was read off the times of twelve equations under each scheme.
+_SLOW = 8
+_SLOW_FUNCTIONS = {"power", "exp", "log", "sin", "cos", "tan", "tanh", "erf"}
+
+
+def cell_cost(model: Model) -> int:
+    """Return the cost of one cell of the solution, in operations."""
+    increments = [unknown.increment for unknown in model.solution()]
+    draws = len(model.dw) + sum(each.count for each in extra_inputs_in(increments))
+    operations = [expr.op for expr in postorder(increments) if expr.args]
+    return _SLOW * draws + sum(_SLOW if op in _SLOW_FUNCTIONS else 1 for op in operations)
