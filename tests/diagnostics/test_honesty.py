@@ -72,7 +72,6 @@ def test_the_check_changes_nothing_else():
     [
         ("-400*x", 64, "x^2", "too coarse for the drift"),
         ("-400*x", 256, "x^2", "too coarse for the drift"),
-        ("-60*x", 64, "x^4", "mostly error of the grid"),
         ("-30*sign(x)", 32, "x^2", "mostly error of the grid"),
         ("50*(0.1<s<0.12)", 32, "x", "mostly error of the grid"),
         ("cos(64*pi*t)", 32, "x", "mostly error of the grid"),
@@ -81,6 +80,12 @@ def test_the_check_changes_nothing_else():
 def test_a_spoilt_estimate_warns(drift, cells, f, message):
     with pytest.warns(ps.AccuracyWarning, match=f"{message}.*multilevel"):
         ps.expectation(ps.SDE(drift), sheet(cells, 4000), f)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_spoilt_estimate_with_a_heavy_tail_warns(seed):
+    with pytest.warns(ps.AccuracyWarning, match="mostly error of the grid.*multilevel"):
+        ps.expectation(ps.SDE("-60*x"), sheet(64, 30_000, seed), "x^4")
 
 
 def test_moments_warn_of_a_spoilt_variance():
@@ -92,7 +97,7 @@ def test_an_estimate_that_grows_with_every_grid_warns():
     """An edge passes through its own mean, and finer grids have nodes ever nearer to that."""
     f = ps.Functional(lambda X: abs(X(X.s, 1) - X(X.s, 1).mean()).min() ** -0.25)
     with pytest.warns(ps.AccuracyWarning, match="not converging"):
-        ps.expectation(ps.SDE(0), sheet(32, 100_000), f, scheme="diamond")
+        ps.expectation(ps.SDE(0), sheet(32, 600_000), f, scheme="diamond")
 
 
 def test_data_with_waves_of_all_lengths_warns():
