@@ -102,7 +102,7 @@ def expectation(
         executor,
         best_scheme=question.with_best_scheme,
         f=function,
-        unresolved=unresolved_in_f(function, model.lattice),
+        unresolved=unresolved_in_f(function, model.lattice.nodes),
     )
     report(grid.findings)
     return estimate(mean, stderr, stats.count, info | grid.note, grid.bias, grid.uncertainty)

@@ -42,9 +42,8 @@ def still_spreads(coarse: RunningMoments, fine: RunningMoments) -> Flags:
 
     The coarser grid then steps over whatever makes it vary, and says nothing of the limit.
     """
-    return np.asarray(
-        trimmed_variance(fine) > thresholds.VARIANCE_GROWTH * coarse.squares / coarse.count
-    )
+    variance = coarse.squares / coarse.count
+    return np.asarray(trimmed_variance(fine) > thresholds.VARIANCE_GROWTH * variance)
 
 
 # Where the differences lead.

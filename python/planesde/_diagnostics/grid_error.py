@@ -77,11 +77,8 @@ class _Comparison:
     models: list[Model]
     nodes: Selection
     own: int  # The model with this index has the estimate's lattice.
+    refinement: int  # The last model is so many times finer than that.
     fewest_paths: int  # If fewer can be afforded, a later comparison is the better one.
-
-    @property
-    def refinement(self) -> int:
-        return 1 << (len(self.models) - 1 - self.own)
 
     def work(self, cost: float) -> float:
         """Return the work of a path in sweeps of the estimate, if a cell has this relative `cost`.
@@ -127,7 +124,7 @@ def _comparisons(
         # With under four steps a side, a lattice is too coarse to show an order.
         steps = min(len(axis) - 1 for axis in models[0].lattice.nodes.axes.values())
         if own == 0 or (steps >= 4 and instability(models[0], states) <= thresholds.STABLE):
-            yield _Comparison(models, shared, own, fewest_paths)
+            yield _Comparison(models, shared, own, 1 << up, fewest_paths)
 
 
 def _sampler(
@@ -177,19 +174,18 @@ def _measured(stats: ReplicateMoments) -> tuple[Array, Array, Array]:
 
 
 def _check_error(
-    model: Model, size: Array, stderr: Array, least_error: Array, growth: Array
+    model: Model, size: Array, stderr: Array, least: Array, growth: Array
 ) -> list[Finding]:
     """Find an estimate of this `size` that is mostly error, or that does not converge.
 
-    Each array holds the largest values over the nodes, since a field may pass through zero.
+    `least` is what the error surely exceeds. Each array holds the largest values over the nodes,
+    since a field may pass through zero.
     """
     floor = np.maximum(SIGNIFICANT * np.nan_to_num(stderr), thresholds.NEGLIGIBLE * size.max())
-    spoiled = least_error > np.maximum(thresholds.MOSTLY * size, floor)
+    spoiled = least > np.maximum(thresholds.MOSTLY * size, floor)
     if spoiled.any():
         k = np.argmax(spoiled)
-        fault = (
-            f"is mostly error of the grid, which is over {least_error[k]:.2g} beside {size[k]:.2g}"
-        )
+        fault = f"is mostly error of the grid, which is over {least[k]:.2g} beside {size[k]:.2g}"
     elif (growth > floor).any():
         fault = f"is not converging: it moves by {growth.max():.2g} from one grid to the next"
     else:
@@ -251,11 +247,11 @@ def grid_error(
         data = model.data.at_feet(model.lattice.nodes.sample_points(thresholds.STATES))
         is_rounding = np.abs(error).max() <= ROUNDING * np.abs([*states.flat, *data.flat]).max()
         if not findings and noise.paths > 1 and (np.any(stderr) or not is_rounding):
-            least_error = np.maximum(np.abs(error) - SIGNIFICANT * uncertainty, 0)
+            least = np.maximum(np.abs(error) - SIGNIFICANT * uncertainty, 0)
             shape = (math.prod(nodes.shape), -1, together)
             largest = (
                 np.abs(np.reshape(each * units, shape)).max(axis=(0, 2))
-                for each in (mean, stderr, least_error, growth)
+                for each in (mean, stderr, least, growth)
             )
             findings = _check_error(model, *largest)
         return GridError(error.reshape(unknown.shape), uncertainty.reshape(unknown.shape), findings)

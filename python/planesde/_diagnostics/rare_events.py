@@ -14,17 +14,10 @@ from .._lattices.selection import Selection
 from .._montecarlo.density import Bridge
 from .._montecarlo.question import Question
 from .._schemes.model import Model
+from . import thresholds
 from .findings import Finding
 from .tails import FarValues, all_alike, can_vary, handful, rests_on_few, tail_error
-from .thresholds import (
-    HANDFUL,
-    HARMLESS,
-    MANY_PATHS,
-    PILOT_PATHS,
-    PILOT_WORK,
-    ROUNDING,
-    SIGNIFICANT,
-)
+from .thresholds import HARMLESS, MANY_PATHS, PILOT_PATHS, ROUNDING, SIGNIFICANT
 
 _MOST_ENTRIES = 4096  # Probing more entries than a 64² field has would take tens of megabytes.
 
@@ -63,13 +56,13 @@ def check_far_values(
 ) -> list[Finding]:
     """Find an f that is large where no path has gone, if a pilot for that is cheap."""
     pilot_work = PILOT_PATHS * math.prod(model.lattice.shape)
-    affordable = pilot_work <= max(PILOT_WORK, model.noise.cells / PILOT_PATHS)
+    affordable = pilot_work <= max(thresholds.PILOT_WORK, model.noise.cells / PILOT_PATHS)
     if stats.count < MANY_PATHS or stats.mean.size > _MOST_ENTRIES or not affordable:
         return []
     shape = (math.prod(nodes.shape), -1, 1)
     far = FarValues.of(question, _inputs(model, nodes, question, PILOT_PATHS, threads))
     missed = far.missed_mean(stats.reshaped(shape)).reshape(stats.mean.shape)
-    large = (missed > HANDFUL * SIGNIFICANT * standard_error(stats)) & (stats.span > 0)
+    large = (missed > thresholds.HANDFUL * SIGNIFICANT * standard_error(stats)) & (stats.span > 0)
     if not large.any():
         return []
     message = (

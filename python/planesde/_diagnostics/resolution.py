@@ -13,7 +13,6 @@ from .._base.checks import Array
 from .._base.sampling import finite_or_zero, on_axis, places_along
 from .._equations.equation import depends_on_coordinates
 from .._equations.initial_data import Line
-from .._lattices.lattice import Lattice
 from .._lattices.selection import Axes
 from .._montecarlo.observable import Observable
 from .._montecarlo.question import Question
@@ -129,19 +128,17 @@ def unresolved_source(model: Model) -> str | None:
     return None
 
 
-def unresolved_in_f(f: Observable, lattice: Lattice) -> str | None:
+def unresolved_in_f(f: Observable, nodes: Axes) -> str | None:
     """Name the part of f that varies mostly between the nodes, if there is one."""
     weights, coordinates = f.coordinate_weights()
-    if not weights or _resolves_field(
-        lattice.nodes, evaluator(coordinates, weights), 0, 8 * PROBES
-    ):
-        return None
-    return "the Functional's weights in the coordinates"
+    if weights and not _resolves_field(nodes, evaluator(coordinates, weights), 0, 8 * PROBES):
+        return "the Functional's weights in the coordinates"
+    return None
 
 
 def unresolved_in_question(question: Question, model: Model, points: Array) -> str | None:
     """Name what falls between the nodes, of a question that is asked at these points."""
-    return question.unresolved(model, points) or unresolved_in_f(question.f, model.lattice)
+    return question.unresolved(model, points) or unresolved_in_f(question.f, model.lattice.nodes)
 
 
 def _stiffness_profiles(model: Model, states: Array) -> list[tuple[Array, Array]]:

@@ -124,9 +124,8 @@ class FarValues:
             steps = sign * spread * (question.f.unbounded | is_long)
             moves += list(np.eye(inputs.shape[-1])[:, None] * steps)
         function = CompiledFunction(question.varying, question.f.inputs)
-        values = np.full(
-            (1 + len(_DISTANCES), len(moves), len(mean), *function.exprs.shape), np.nan
-        )
+        shape = (1 + len(_DISTANCES), len(moves), len(mean), *function.exprs.shape)
+        values = np.full(shape, np.nan)
         for k, distance in enumerate([0, *_DISTANCES]):  # A callback may fail, outside its domain.
             with np.errstate(all="ignore"), contextlib.suppress(ValueError, ArithmeticError):
                 values[k] = function(mean + distance * np.array(moves))
@@ -181,10 +180,8 @@ def rests_on_few(stats: RunningMoments, unseen: Array) -> Flags:
     size = np.abs([stats.mean, *(stats.bounds - stats.mean)]).min(axis=0)
     floor = np.maximum(thresholds.NOTABLE * size, ROUNDING * np.abs(stats.mean))
     seen = np.sqrt(stats.variance / stats.count)
-    return np.asarray(
-        (unseen > np.maximum(thresholds.HANDFUL * seen, floor))
-        & (stats.count >= thresholds.MANY_PATHS)
-    )
+    outweighs = unseen > np.maximum(thresholds.HANDFUL * seen, floor)
+    return np.asarray(outweighs & (stats.count >= thresholds.MANY_PATHS))
 
 
 def handful(paths: int) -> Finding:
@@ -201,9 +198,8 @@ def doubts_about(stats: RunningMoments, far: FarValues) -> list[Finding]:
     if far.shows_nothing(stats):
         return [all_alike(stats.count)]
     tail = tail_of(stats)
-    if not (
-        (tail.index >= thresholds.HEAVY) & (tail.mean_excess > ROUNDING * np.abs(stats.mean))
-    ).any():
+    is_heavy = (tail.index >= thresholds.HEAVY) & (tail.mean_excess > ROUNDING * np.abs(stats.mean))
+    if not is_heavy.any():
         return []
     message = (
         f"The samples have so heavy a tail that they may have no mean: a handful of the "

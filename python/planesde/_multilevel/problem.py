@@ -82,17 +82,16 @@ def pose_problem(
     execution: Execution,
 ) -> tuple[Problem, list[Finding]]:
     """Choose the range of levels. Return the problem, and any doubt about its first level."""
-    max_cells = goal.max_cells
-    last = (max_cells // hierarchy.cells(0)).bit_length() - 1
+    last = (goal.max_cells // hierarchy.cells(0)).bit_length() - 1
     highest_first = last - FIRST_LEVELS + 1
     if highest_first < 0:
         raise ValueError(
             f"These points need grids of up to {hierarchy.cells_needed} cells a side, "
-            f"but max_cells={max_cells}. Raise it, or ask for fewer points."
+            f"but max_cells={goal.max_cells}. Raise it, or ask for fewer points."
         )
     paths = PILOT_PATHS if question.is_random(hierarchy.equation) else 1
     pilots = Pilots(hierarchy, question, paths, key, execution.threads)
-    first, findings = choose_first_level(pilots, highest_first, max_cells)
+    first, findings = choose_first_level(pilots, highest_first, goal.max_cells)
     problem = Problem(hierarchy, question, goal, plain, key, execution, first, last, pilots)
     return problem, findings
 
