@@ -14,6 +14,7 @@ variance and the squared bias may each take half of tol².
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import itertools
 
 import numpy as np
@@ -24,7 +25,6 @@ from .._diagnostics.convergence import has_exploded
 from .._diagnostics.findings import Finding
 from .._diagnostics.tails import doubts_about, tail_error
 from .._diagnostics.thresholds import BIAS_SHARE, FIRST_LEVELS, LEAST_GROWTH, MOST_GROWTH
-from .._montecarlo.coupling import coupled_differences
 from .._noise.sobol import MOST_POINTS
 from .allocation import optimal_paths
 from .problem import Answer, Problem
@@ -100,17 +100,19 @@ class _Run:
             self.sets[k].grow(paths[k] + added[k])
         return bool(growing.size)
 
-    def gap_to_best_scheme(self) -> Array:
-        """Return how far the plain scheme surely lies from the best one, on the finest grid.
+    def total(self) -> TelescopingSum:
+        """Add up the sets.
 
-        It reads nodes, so all its levels may miss a feature, and agree on another problem.
+        The plain scheme reads nodes, so all its levels may miss a feature, and agree on another
+        problem. Its bias is therefore at least its gap to the best scheme on the finest grid.
         """
-        problem = self.problem
-        noise = problem.hierarchy.iid_noise(self.finest, problem.key)[: thresholds.PILOT_PATHS]
-        pair = [problem.sampler(noise), problem.sampler(noise, plain=True)]
-        gap = problem.average(coupled_differences(noise, [pair]), noise, self.finer[-1].cost)
-        noise_in_gap = np.maximum(gap.stderr, tail_error(gap))
-        return np.asarray(np.abs(gap.mean) - thresholds.SIGNIFICANT * noise_in_gap)[-1]
+        total = TelescopingSum.of(self.shared, self.finer, self.coarse, self.problem.far_values)
+        if not self.problem.plain:
+            return total
+        (gap,) = self.finer[-1].gaps
+        noise = np.maximum(gap.stderr, tail_error(gap))
+        surely = np.sqrt(np.maximum(gap.mean**2 - (thresholds.SHOWN * noise) ** 2, 0))
+        return dataclasses.replace(total, signed_bias=np.maximum(total.signed_bias, surely))
 
     def advance(self, total: TelescopingSum) -> list[Finding] | None:
         """Take the next step towards the goal, and return None. At the end, return the findings.
@@ -127,11 +129,8 @@ class _Run:
         error = np.hypot(noise, m)
         target = goal.next_target(total.mean, error)
         beside_bias = np.sqrt(1 - BIAS_SHARE) * target
-        if self.problem.plain:
-            allowed, unmet = beside_bias, noise > beside_bias
-            m = m if unmet.any() else np.maximum(m, self.gap_to_best_scheme())
-        else:
-            allowed, unmet = target, noise > goal.target(total.mean)
+        allowed = beside_bias if self.problem.plain else target
+        unmet = noise > (allowed if self.problem.plain else goal.target(total.mean))
 
         m_is_large = m > np.maximum(np.sqrt(BIAS_SHARE) * target, noise)
         u_is_large = u**2 > BIAS_SHARE * np.maximum(allowed**2, variance)
@@ -164,7 +163,7 @@ def _estimate(problem: Problem, first: int, *, may_restart: bool) -> Answer:
         pairs = (pair for each in run.sets for pair in itertools.pairwise(each.values))
         if may_restart and any(has_exploded(*pair, problem.goal.tol) for pair in pairs):
             raise FloatingPointError("A coarse level has exploded.")
-        total = TelescopingSum.of(run.shared, run.finer, run.coarse, problem.far_values)
+        total = run.total()
         findings = run.advance(total)
     errors = np.sqrt(total.variance), total.signed_bias, total.bias_stderr
     paths = sum(each.paths for each in run.sets)

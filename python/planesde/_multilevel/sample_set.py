@@ -39,6 +39,8 @@ class SampleSet:
     Attributes:
         values: The moments of the samples on each level, the coarsest first.
         differences: Those of the differences between successive levels.
+        gaps: For a `plain` set of two levels, those of the best scheme's sample less its own, on
+            the finer one. The list is otherwise empty.
         paths: The number of paths, which any replicates share equally.
         cost: The cost of one path, in cells.
     """
@@ -58,6 +60,9 @@ class SampleSet:
             self._noise = problem.hierarchy.sobol_noise(finest, key, REPLICATES)
         noises = [coarsen(self._noise, 2**depth) for depth in reversed(range(levels))]
         samplers = [[problem.sampler(noise, plain=problem.plain)] for noise in noises]
+        if problem.plain and levels > 1:
+            samplers[-1].append(problem.sampler(self._noise))
+        self._levels = levels
         antithetic_levels = 0 if problem.plain else levels // 2
         self._sampler = coupled_differences(self._noise, samplers, antithetic_levels)
         self.grow(paths or max(PILOT_WORK / self.cost, PILOT_PATHS))
@@ -68,4 +73,6 @@ class SampleSet:
         self.paths = REPLICATES * _balanced(paths / REPLICATES)
         added = self._problem.average(self._sampler, self._noise[done : self.paths], self.cost)
         self._stats = self._stats.merge(added) if done else added
-        self.values, self.differences = values_and_differences(self._stats)
+        values, differences = values_and_differences(self._stats)
+        self.values, self.differences = values[: self._levels], differences[: self._levels - 1]
+        self.gaps = differences[self._levels - 1 :]

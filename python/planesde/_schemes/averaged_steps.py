@@ -17,6 +17,7 @@ from functools import partial
 
 import numpy as np
 
+from .._base.checks import Flags
 from .._engine.recursion import at_corner
 from .._symbolic.graph.expr import Expr, Exprs, expr_array, make, substitute, variable
 from .._symbolic.graph.variables import AREA
@@ -39,17 +40,32 @@ _LEAST_VARIANCE = 1e-6
 
 
 def drift_with_averaged_steps(model: Model, place: dict[Expr, Expr]) -> Exprs:
-    """Return a cell's drift b̄, for a constant σ. The steps' heights are read at `place`."""
+    """Return a cell's drift b̄. The steps' heights are read at `place`.
+
+    Averaging needs the exact variance, and so a constant σ and no damping.
+    """
+    at_random = np.array([has_moving_jump(b, model.x) for b in model.drift])
+    if model.damping or None in [expr.value for expr in model.sigma.flat]:
+        drift = model.cell_drift(model.drift)
+    else:
+        drift, has_narrow_band = _with_averaged_staircases(model, place)
+        at_random |= has_narrow_band
+    if at_random.any():
+        drift[at_random] = drift_at_random_state(model, model.drift[at_random])
+    return drift
+
+
+def _with_averaged_staircases(model: Model, place: dict[Expr, Expr]) -> tuple[Exprs, Flags]:
+    """Return b̄, and for each component whether a staircase that was left alone has a thin band."""
     geometry = model.geometry
     sigma = np.array([expr.value for expr in model.sigma.flat]).reshape(model.sigma.shape)
     twice_the_mean = expr_array(at_corner(model.x, "left") + at_corner(model.x, "right"))
     data = model.data.at_feet(model.lattice.nodes.sample_points(_DATA_POINTS))
     clearance = _CLEAR_OF_DATA * geometry.unit_spread
-
-    at_random = np.array([has_moving_jump(b, model.x) for b in model.drift])
+    has_narrow_band = np.zeros(len(model.x), bool)
 
     def mean_of(component: int, stairs: Staircase) -> Expr | None:
-        """Return the staircase's average, or None. In that case it may set `at_random`."""
+        """Return the staircase's average, or None if it is to be read at the nodes."""
         noise = math.hypot(*stairs.direction @ sigma)  # This is |σᵀe|.
         starts = stairs.direction @ data
         low = starts.min() - clearance * noise
@@ -58,7 +74,7 @@ def drift_with_averaged_steps(model: Model, place: dict[Expr, Expr]) -> Exprs:
         if not in_range:
             return None
         if any(low < edge < high for edge in stairs.edges):
-            at_random[component] |= (np.diff(stairs.edges) < clearance * noise).any()
+            has_narrow_band[component] |= (np.diff(stairs.edges) < clearance * noise).any()
             return None
         return stairs.mean(twice_the_mean, _INVERSE_SPREAD * (1 / (math.sqrt(3) * noise)))
 
@@ -70,7 +86,4 @@ def drift_with_averaged_steps(model: Model, place: dict[Expr, Expr]) -> Exprs:
         "divide", 1, make("sqrt", make("maximum", geometry.centre_variance, least))
     )
     steps = substitute(steps, {**place, _INVERSE_SPREAD: inverse_spread})
-    drift = expr_array(model.cell_drift(rest) + steps)
-    if at_random.any():
-        drift[at_random] = drift_at_random_state(model, model.drift[at_random])
-    return drift
+    return expr_array(model.cell_drift(rest) + steps), has_narrow_band

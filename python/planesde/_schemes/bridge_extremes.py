@@ -14,8 +14,15 @@ A field is written as G(Z), where Z is continuous, and G reads nothing else that
 line. The bridge is that of Z, and G is read at both its extremes. That is exact if G is monotone,
 as in (X > 1).any(), or has no interior extremum of the kind that is sought, as in abs(X).max().
 
-Over both coordinates no such law is known. There G is read at Z ± the mean amount by which the
-nodes fall short, which removes the term of the order ½ once a step's noise exceeds its drift.
+Over both coordinates, a solution in the plane is locally a sum of two independent Brownian motions,
+one in s and one in t. Its maximum over a cell exceeds its value at the top by the sum of what the
+two bridges do. A wave's motions run along the light rays, and not along its lines of nodes. There G
+is read at Z ± the mean amount by which the nodes fall short, which removes the term of the order ½
+once a step's noise exceeds its drift.
+
+A *window* is a step in one coordinate, as in (X.s < 0.26) * X. Read at nodes, its edge would lie at
+the same one on several nested grids. So it is read at a random point of the step before each node.
+That step then counts with a chance equal to its share inside the window.
 """
 
 from __future__ import annotations
@@ -34,6 +41,8 @@ from .._symbolic.graph.differentiate import jacobian
 from .._symbolic.graph.expr import (
     Expr,
     Exprs,
+    Term,
+    as_expr,
     depends,
     expr_array,
     make,
@@ -48,7 +57,8 @@ from .._symbolic.graph.singularities import piece_label
 from .._symbolic.graph.step_functions import by_node
 from .model import Model
 
-_LATER_DIGITS = 2.0**10  # A uniform times this, modulo 1, is as good as an independent one.
+# A uniform times this, modulo 1, is as good as an independent one, and so is one times its square.
+_LATER_DIGITS = 2.0**10
 
 
 def _may_jump(root: Expr, varying: list[Expr]) -> bool:
@@ -73,6 +83,32 @@ def _inner_part(field: Expr, varying: list[Expr]) -> tuple[Expr, Expr]:
         return field, inner
     difference = make("subtract", *inner.args)
     return substitute([field], {inner: make(inner.op, difference, 0)})[0], difference
+
+
+def _extremes(a: Expr, b: Expr, v: Expr, y: Expr) -> list[Expr]:
+    """Return the maximum and the minimum of a bridge, with U the fractional part of y."""
+    u = make("remainder", y, 1)
+    u = make("where", u, u, 0.5)  # It may be exactly 0, which has no logarithm.
+    roots = (make("sqrt", (b - a) * (b - a) - v * make("log", each) * 2) for each in (u, 1 - u))
+    return [(a + b + root * sign) * 0.5 for root, sign in zip(roots, (1, -1), strict=True)]
+
+
+def _windows(field: Expr, axis: Expr, nodes: Array) -> list[Expr]:
+    """List the outermost operations of the `field` that read the `axis` alone, and may jump.
+
+    Those that may hold on a node alone are left out, since no random point would meet it. They are
+    the equalities, and a ≤ whose edges are all nodes.
+    """
+
+    def is_window(part: Expr) -> bool:
+        if part.free != axis.free or not part.args or part.op in ("equal", "not_equal"):
+            return False
+        if part.op == "less_equal":
+            inside = nodes[:-1] + np.diff(nodes) * np.array([[1e-9], [1 - 1e-9]])
+            return bool(np.ptp(evaluate([part], {axis: inside})[0], axis=0).any())
+        return piece_label(part) is not None
+
+    return list(filter(is_window, postorder([field], lambda part: not is_window(part))))
 
 
 @dataclass(frozen=True)
@@ -110,8 +146,7 @@ class _Bridges:
             return None
         (place,) = places
         field, z = _inner_part(extreme.field, [*axes, *moving])
-        if _may_jump(z, axes):
-            # A window such as (X.s < 0.6) * X belongs in G. Its edge then moves by up to a step.
+        if _may_jump(z, axes):  # A window belongs in G.
             field, z = _inner_part(extreme.field, [*moving])
         if any(_may_jump(each, [*axes, *moving]) for each in (z, *place)):
             return None
@@ -123,8 +158,10 @@ class _Bridges:
         if len(axes) == 1:
             ends = self._ends_of_bridge(z, rate, place, extreme.axes[0])
         else:
-            ends = self._shifted(z, rate) if place == definitions.coordinates else []
+            ends = self._over_cell(z, rate) if place == definitions.coordinates else []
 
+        if field is z and ends:  # G is the identity, so the other extreme need not be computed.
+            return ends[extreme.kind == "min"]
         result = field
         for end in ends:
             (candidate,) = substitute([field], {z: end})
@@ -133,33 +170,65 @@ class _Bridges:
             result = make("where", make("less", *order), candidate, result)
         return result if ends else None
 
-    def _shifted(self, z: Expr, rate: Expr) -> list[Expr]:
-        """Return Z ± what the nodes miss of its extremes over both coordinates, if known."""
-        unit = self.model.geometry.shortfall_of_maximum(self.definitions.coordinates, self.nodes)
-        return [] if unit is None else [z + unit * make("sqrt", rate) * sign for sign in (1, -1)]
+    def _over_cell(self, z: Expr, rate: Expr) -> list[Expr]:
+        """Return the maximum and the minimum of Z near a node, over both coordinates, if known."""
+        geometry, coordinates = self.model.geometry, self.definitions.coordinates
+        if (shortfall := geometry.shortfall_of_maximum(coordinates, self.nodes)) is not None:
+            return [z + shortfall * make("sqrt", rate) * sign for sign in (1, -1)]
+        variations = geometry.variations_along_axes(coordinates, self.nodes)
+        if variations is None:
+            return []
+        # Neighbouring lines see nearly the same motion, so all of them share the U of the last one.
+        (s, t), (last_s, last_t) = coordinates, (each[-1] for each in self.nodes.axes.values())
+        numbers = self._y(s, last_t), self._y(last_s, t) * _LATER_DIGITS
+        along_s, along_t = (
+            _extremes(self._before(z, k), z, rate * variations[k], numbers[k]) for k in range(2)
+        )
+        return [first + second - z for first, second in zip(along_s, along_t, strict=True)]
+
+    def _y(self, first: Term, second: Term) -> Expr:
+        """Return the field Y of `with_bridge_extremes` at a place."""
+        return self.definitions.define(Value(len(self.model.x), (as_expr(first), as_expr(second))))
+
+    def _node_before(self, k: int) -> Expr:
+        """Return the coordinate k of the node before. The first node stands for its own."""
+        along = list(self.nodes.axes.values())[k]
+        return by_node(np.r_[along[0], along[:-1]], self.definitions.coordinates[k], along)
+
+    def _before(self, field: Expr, k: int) -> Expr:
+        """Read a field at the node before, along the coordinate k."""
+        coordinates = self.definitions.coordinates
+        first, second = substitute(coordinates, {coordinates[k]: self._node_before(k)})
+        return self.definitions.moved(expr_array([field]), (first, second))[0]
+
+    def windows(self, extreme: Reduction) -> dict[Expr, Expr]:
+        """Map each window in the field to itself at a random point of the step before a node."""
+        first, second = self.nodes.axes.values()
+        moved = {}
+        for k, along in enumerate((first, second)):
+            axis = self.definitions.coordinates[k]
+            for window in _windows(extreme.field, axis, along):
+                # The noise reaches the middle node of the last row, whatever the ends are.
+                y = self._y(first[-1], second[len(second) // 2])
+                u = make("remainder", y * _LATER_DIGITS**2, 1)
+                point = axis + (self._node_before(k) - axis) * u
+                (moved[window],) = substitute([window], {axis: point})
+        return moved
 
     def _ends_of_bridge(self, z: Expr, rate: Expr, place: tuple[Expr, Expr], k: int) -> list[Expr]:
         """Return the maximum and the minimum of Z since the node before, along the coordinate k.
 
-        U is the fractional part of the field Y of `with_bridge_extremes`. The list is empty if the
-        quadratic variation is zero, or is not known.
+        The list is empty if the quadratic variation is zero, or is not known.
         """
-        definitions = self.definitions
-        axis, along = definitions.coordinates[k], list(self.nodes.axes.values())[k]
+        axis, along = self.definitions.coordinates[k], list(self.nodes.axes.values())[k]
         variations = self._variations(evaluate(place, {axis: along}))
         if variations is None or not variations.any():
             return []
-        node_before = by_node(np.r_[along[0], along[:-1]], axis, along)
-        first, second = substitute(definitions.coordinates, {axis: node_before})
-        y = definitions.define(Value(len(self.model.x), place))
-        a, rate_before, y_before = definitions.moved(expr_array([z, rate, y]), (first, second))
-        v = (rate + rate_before) * by_node(np.r_[0, variations / 2], axis, along)
+        v = (rate + self._before(rate, k)) * by_node(np.r_[0, variations / 2], axis, along)
         # Where the solution is prescribed Y is 0, and the other end supplies the number.
-        spare = make("where", y_before, y_before * _LATER_DIGITS, 0.5)
-        u = make("remainder", make("where", y, y, spare), 1)
-        u = make("where", u, u, 0.5)  # Rounding may leave exactly 0, which has no logarithm.
-        roots = (make("sqrt", (z - a) * (z - a) - v * make("log", each) * 2) for each in (u, 1 - u))
-        return [(a + z + root * sign) * 0.5 for root, sign in zip(roots, (1, -1), strict=True)]
+        y = self._y(*place)
+        spare = self._before(y, k) * _LATER_DIGITS
+        return _extremes(self._before(z, k), z, v, make("where", y, y, spare))
 
 
 def with_bridge_extremes(
@@ -171,20 +240,19 @@ def with_bridge_extremes(
     values modulo 1 are then uniform and independent, and serve as the U. They are not drawn
     directly, since a Functional reads only unknowns at nodes, and uniforms belong to cells.
     """
-    if not model.noise.law.is_white or any(each.value is None for each in model.sigma.flat):
-        return model.solution(), definitions
+    is_brownian = model.noise.law.is_white and None not in [e.value for e in model.sigma.flat]
     widened = definitions.with_fields({})
     widened.shape = (len(model.x) + 1,)
     bridges = _Bridges(model, widened, nodes)
-    fields, needs_uniforms = {}, False
+    fields = {}
     for name in definitions.needed_by(exprs.flat):
         each = definitions.table[name]
         if isinstance(each, Reduction) and each.kind in ("max", "min") and each.axes:
-            field = bridges.field(each)
-            if field is not None:
-                fields[name] = field
-                needs_uniforms |= len(each.axes) == 1
-    if not needs_uniforms:
+            field = bridges.field(each) if is_brownian else None
+            field = each.field if field is None else field
+            (fields[name],) = substitute([field], bridges.windows(each))
+    read = (widened.table[name] for name in widened.read_by(fields.values()))
+    if not any(isinstance(each, Value) and each.component == len(model.x) for each in read):
         return model.solution(), definitions.with_fields(fields)
     sums = variables("sum of uniforms", (1,))
     y = recursion.unknowns("uniform number", sums, uniforms(Stream.BRIDGE_EXTREMES, 1), 0)

@@ -10,6 +10,9 @@ corners. That costs about four times as much. With the law's mean m and covarian
 standard normal vector Z,
 
     b̄ = (b(z, m + √V σ Z) + b(z, m - √V σ Z)) / 2.
+
+A σ that varies with the coordinates is read at z, though the bridges remember its earlier values.
+That leaves an error of the order 1, which the grids do show.
 """
 
 from __future__ import annotations
@@ -33,7 +36,7 @@ def has_moving_jump(b: Expr, x: Exprs) -> bool:
 
 
 def drift_at_random_state(model: Model, drift: Exprs) -> Exprs:
-    """Return a cell's b̄ for these components of the `drift`, given white noise and a constant σ."""
+    """Return a cell's b̄ for these components of the `drift`, given white noise."""
     law = model.scheme.in_cell_law(model, *uniforms(Stream.RANDOM_QUADRATURE, 2))
     pairs = uniforms(Stream.STATE_IN_CELL, 2 * len(model.dw)).reshape(-1, 2)
     # This is the method of Box and Muller, with the variance V.
@@ -41,6 +44,6 @@ def drift_at_random_state(model: Model, drift: Exprs) -> Exprs:
         make("sqrt", make("log", u) * law.variance * -2) * make("cos", v * (2 * math.pi))
         for u, v in pairs
     ]
-    move = model.sigma @ expr_array(deviates)
+    move = at_state(model, model.sigma, model.x, law.place) @ expr_array(deviates)
     up, down = (at_state(model, drift, law.mean + move * sign, law.place) for sign in (1, -1))
     return expr_array((up + down) * 0.5)

@@ -32,13 +32,12 @@ def variance_reduced(model: Model) -> Model:
     """Return `second_order(model)`, with the drift's steps averaged where that is possible.
 
     It has the same limit, and its paths differ less from one lattice to the next. It serves the
-    solution alone, and no derivative. The averaging needs the variance inside a cell, which is
-    known exactly for white noise, a constant σ and no damping.
+    solution alone, and no derivative. It needs the variance inside a cell, which is known for
+    white noise and a σ that does not read the state.
     """
-    is_constant = all(expr.value is not None for expr in model.sigma.flat)
     scheme = Diamond(
         random_quadrature=depends_on_coordinates(model.equation),
-        average_steps=model.noise.law.is_white and is_constant and not model.damping,
+        average_steps=model.noise.law.is_white and not depends(model.sigma.flat, model.x),
     )
     return _with_scheme(model, scheme)
 

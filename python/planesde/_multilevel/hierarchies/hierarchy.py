@@ -132,6 +132,10 @@ class GridHierarchy(ABC):
         )
         return first_with_nodes((c for c in candidates if c.cells_needed <= max_cells), require)
 
+    def for_extremes(self, require_nodes: Callable[[Axes], None]) -> GridHierarchy:
+        """Return the hierarchy with nodes where the path may have a sharp peak, if it can."""
+        return self
+
     @abstractmethod
     def covering_lattices(self, most: int) -> Iterator[Lattice]:
         """Yield lattices of the whole domain, the coarsest first, up to `most` cells across."""

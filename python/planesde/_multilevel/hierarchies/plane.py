@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,13 +15,14 @@ from ..._base.grid import Grid
 from ..._equations.sde import PlaneEquation
 from ..._lattices.lattice import Lattice
 from ..._lattices.plane import PlaneLattice
-from ..._lattices.selection import At, Selection
+from ..._lattices.selection import At, Axes, Selection
 from ..._noise.noise import Noise
 from ..._noise.sobol import PlaneSobol, sobol_fields
 from ..._schemes.diamond import Diamond
 from ..._schemes.euler import Euler
 from ..._schemes.model import Model
-from .hierarchy import GridHierarchy, listed_points
+from .breakpoints import with_breakpoints
+from .hierarchy import CHECKED_LEVELS, GridHierarchy, listed_points
 from .interpolation import ON_NODE, bicubic
 from .plane_lines import places_with_lines, profiles_along
 
@@ -84,6 +86,21 @@ class PlaneHierarchy(GridHierarchy):
             if s != t and other <= most and math.isclose(other, round(other)):
                 counts = (cells, round(other)) if s < t else (round(other), cells)
                 yield PlaneLattice(Grid(counts, size))
+
+    def for_extremes(self, require_nodes: Callable[[Axes], None]) -> GridHierarchy:
+        """A peak between nodes may have the same best node on many nested grids, which then agree.
+
+        So each kink of the solution along an axis gets a line, unless the Functional forbids it.
+        """
+        axes = enumerate(self.base.nodes.axes.values())
+        s, t = (with_breakpoints(self.equation, axis, nodes) for axis, nodes in axes)
+        lined = dataclasses.replace(self, base=PlaneLattice(Grid.from_nodes(s, t)))
+        try:
+            for level in range(CHECKED_LEVELS):
+                require_nodes(lined.lattice(level).nodes)
+        except ValueError:
+            return self
+        return self if lined.base.shape == self.base.shape else lined
 
     def _between_nodes(self, lattice: Lattice, points: Array) -> tuple[Selection, Array]:
         """A point reads the nodes of its own cell of level 0, in which the answer is smooth."""

@@ -99,13 +99,23 @@ class Geometry(ABC):
         the damping varies.
         """
 
-    @abstractmethod
+    def variations_along_axes(
+        self, coordinates: tuple[Expr, Expr], nodes: Axes
+    ) -> tuple[Expr, Expr] | None:
+        """Return the quadratic variations over the step before a node, along each coordinate.
+
+        They are functions of the `coordinates`, which take the values of the `nodes`. The noise is
+        white, and σ = 1. Returns None unless these two motions are independent, and known.
+        """
+        return None
+
     def shortfall_of_maximum(self, coordinates: tuple[Expr, Expr], nodes: Axes) -> Expr | None:
         """Return by how much the maximum over all nodes falls short of the path's, on average.
 
-        It is a function of the `coordinates` of the place of that maximum, which take the values of
-        the `nodes`. The noise is white, and σ = 1. Returns None if the damping varies.
+        It stands in for `variations_along_axes`, and has the same arguments and conditions. Returns
+        None where those serve, or if it is not known.
         """
+        return None
 
     # A cell.
 

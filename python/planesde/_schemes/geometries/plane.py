@@ -18,10 +18,6 @@ from ..._symbolic.graph.step_functions import by_node
 from ..._symbolic.graph.variables import AREA, COLUMN, DS, DT, FRONT, ROW, S, T
 from .geometry import AtFourCorners, DiamondPoint, Edge, Geometry
 
-# The maximum of a Brownian motion exceeds that on a grid of the step h by about β √h, where
-# β = -ζ(½) / √(2π). This is the continuity correction of Broadie, Glasserman and Kou.
-_SHORTFALL = 0.5826
-
 
 class PlaneGeometry(Geometry):
     finite_flow_on_jump = True  # The spread is √(st), and 1 / √(st) has an integral.
@@ -69,22 +65,18 @@ class PlaneGeometry(Geometry):
             return None
         return np.asarray(t * np.abs(np.diff(first)) + s * np.abs(np.diff(second)))
 
-    def shortfall_of_maximum(self, coordinates: tuple[Expr, Expr], nodes: Axes) -> Expr | None:
-        """Locally the sheet is a sum of two Brownian motions, so it is β (√(t Δs) + √(s Δt))."""
-        (s, t), (at_s, at_t) = self.lattice.nodes.axes.values(), nodes.axes.values()
-        decayed = (
-            self.damping.decay_integrals(s, rate=1, multiple=2),
-            self.damping.decay_integrals(t, rate=0, multiple=2),
-        )
-        if decayed[0] is None or decayed[1] is None:
+    def variations_along_axes(
+        self, coordinates: tuple[Expr, Expr], nodes: Axes
+    ) -> tuple[Expr, Expr] | None:
+        """They are t Δs and s Δt. A damping shortens t and s as in `diamond_point`."""
+        s, t = nodes.axes.values()
+        decayed_s = self.damping.decay_integrals(s, rate=1, multiple=2)
+        decayed_t = self.damping.decay_integrals(t, rate=0, multiple=2)
+        if decayed_s is None or decayed_t is None:
             return None
-        of_s = [
-            by_node(np.sqrt(each), coordinates[0], at_s) for each in (decayed[0], np.gradient(s))
-        ]
-        of_t = [
-            by_node(np.sqrt(each), coordinates[1], at_t) for each in (np.gradient(t), decayed[1])
-        ]
-        return (of_s[0] * of_t[0] + of_s[1] * of_t[1]) * _SHORTFALL
+        of_s, ds = (by_node(each, coordinates[0], s) for each in (decayed_s, np.diff(s, prepend=0)))
+        of_t, dt = (by_node(each, coordinates[1], t) for each in (decayed_t, np.diff(t, prepend=0)))
+        return of_t * ds, of_s * dt
 
     @property
     def centre(self) -> dict[Expr, Expr]:
