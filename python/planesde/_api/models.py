@@ -9,10 +9,11 @@ from typing import Literal, TypeAlias
 from .._base.checks import choice, instance
 from .._diagnostics.wave_data import ends_that_differ, table_read_as_system
 from .._equations.damping import require_damping
+from .._equations.equation import Equation
 from .._equations.initial_data import WaveData
 from .._equations.public import unwrap_equation
 from .._equations.sde import SDE
-from .._equations.wave import WaveEquation
+from .._equations.wave import Wave, WaveEquation
 from .._noise.public import unwrap_noise
 from .._noise.sheet import Sheet
 from .._noise.wave_noise import WaveNoise
@@ -55,18 +56,32 @@ def require_well_posed(model: Model) -> None:
         )
 
 
+def scheme_for(equation: Equation, name: SchemeName | None) -> Scheme:
+    """Return the scheme of this name, or else the equation's default."""
+    if name is not None:
+        choice("scheme", name, list(SCHEMES))
+    if name == "euler" and isinstance(equation, Wave):
+        raise ValueError('A wave is always solved on diamonds. Leave scheme="euler" out.')
+    if name == "euler" and equation.dampings:
+        raise ValueError(
+            "Damping needs the nodes on both sides of a cell, so such an equation is solved on "
+            'diamonds. Leave scheme="euler" out.'
+        )
+    needs_diamonds = isinstance(equation, Wave) or equation.dampings
+    return SCHEMES[name or ("diamond" if needs_diamonds else "euler")]
+
+
 def _wave_model(wave: WaveEquation, noise: AnyNoise, scheme: SchemeName | None) -> Model:
     example = "WaveNoise(interval=(0, 1), t_end=1, cells=64)"
     instance("The noise of a wave", noise, WaveNoise, example)
     assert isinstance(noise, WaveNoise)
-    if scheme == "euler":
-        raise ValueError('A wave is always solved on diamonds. Leave scheme="euler" out.')
+    chosen = scheme_for(unwrap_equation(wave), scheme)
     if not math.isclose(wave.speed, noise.speed, rel_tol=1e-12):
         raise ValueError(
             f"The cells of this noise follow light rays of speed {noise.speed:g}, but the "
             f"equation has speed={wave.speed:g}. Make it with WaveNoise(..., speed=wave.speed)."
         )
-    model = Model(unwrap_equation(wave), unwrap_noise(noise), SCHEMES[scheme or "diamond"])
+    model = Model(unwrap_equation(wave), unwrap_noise(noise), chosen)
     assert isinstance(model.data, WaveData)
     report(table_read_as_system(model.data))
     report(ends_that_differ(model.data))
@@ -77,13 +92,7 @@ def _plane_model(sde: SDE, sheet: AnyNoise, scheme: SchemeName | None) -> Model:
     instance("sde", sde, SDE, "SDE(lambda s, t, x: -np.sign(x))")
     instance("sheet", sheet, Sheet, "BrownianSheet(Grid(256), paths=1000)")
     equation = unwrap_equation(sde)
-    if equation.dampings and scheme == "euler":
-        raise ValueError(
-            "Damping needs the nodes on both sides of a cell, so such an equation is solved on "
-            'diamonds. Leave scheme="euler" out.'
-        )
-    default = "diamond" if equation.dampings else "euler"
-    return Model(equation, unwrap_noise(sheet), SCHEMES[scheme or default])
+    return Model(equation, unwrap_noise(sheet), scheme_for(equation, scheme))
 
 
 def model_of(sde: AnyEquation, sheet: AnyNoise, scheme: SchemeName | None = None) -> Model:
@@ -91,8 +100,6 @@ def model_of(sde: AnyEquation, sheet: AnyNoise, scheme: SchemeName | None = None
 
     Without a `scheme`, an SDE takes Euler's, and a wave or a damped SDE takes diamonds.
     """
-    if scheme is not None:
-        choice("scheme", scheme, list(SCHEMES))
     if isinstance(sde, WaveEquation):
         model = _wave_model(sde, sheet, scheme)
     else:

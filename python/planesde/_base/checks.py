@@ -64,12 +64,20 @@ def probability(name: str, value: Any) -> float:
     return result
 
 
+def _unmasked(value: Any) -> Any:
+    """Put NaN for the masked entries of an array, or of the arrays in a list."""
+    if np.ma.isMaskedArray(value):
+        return np.ma.filled(value.astype(np.float64), np.nan)
+    if isinstance(value, list | tuple) and not {*map(type, value)} <= {float, int}:
+        return [_unmasked(each) for each in value]
+    return value
+
+
 def real_array(name: str, value: Any) -> Array:
     """Convert to float64. The result may share memory with `value`."""
-    if "numpy.ma" in sys.modules and np.ma.isMaskedArray(value):
-        value = np.ma.filled(value.astype(np.float64), np.nan)
+    plain = _unmasked(value) if "numpy.ma" in sys.modules else value
     try:
-        array = np.asarray(value)
+        array = np.asarray(plain)
     except ValueError:
         raise ValueError(f"{name} has rows of different lengths: {brief(value)}.") from None
     if array.dtype == object and all(isinstance(item, numbers.Real) for item in array.flat):

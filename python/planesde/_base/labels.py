@@ -13,13 +13,13 @@ from .checks import Array, real_array
 _PLACES = ("path", "point", "s", "t", "x")
 
 
-def _names(value: Any) -> tuple[Hashable, ...]:
+def names_of(value: Any) -> tuple[Hashable, ...]:
     """Return the names of an array's axes, or () if it has none."""
     dims = getattr(value, "dims", ())
     return dims if isinstance(dims, tuple) and dims and len(dims) == np.ndim(value) else ()
 
 
-def _coordinate(value: Any, axis: Hashable) -> Any:
+def coordinate(value: Any, axis: Hashable) -> Any:
     """Return the coordinate along a named axis, or None if it has none."""
     coords = getattr(value, "coords", {})
     return np.asarray(coords[axis]) if axis in coords else None
@@ -30,7 +30,7 @@ def in_order(name: str, value: Any, axes: Sequence[str]) -> Any:
 
     An axis of another name has only its position to go by, so it must not have to move.
     """
-    if len(names := _names(value)) < 2:
+    if len(names := names_of(value)) < 2:
         return value
     known = {word: k for k, axis in enumerate(axes) for word in axis.split("|")}
     places = [known.get(str(each), k) for k, each in enumerate(names)]
@@ -48,7 +48,7 @@ def in_order(name: str, value: Any, axes: Sequence[str]) -> Any:
 def require_increasing(name: str, value: Any, axes: Sequence[str]) -> None:
     """Refuse an array whose coordinates show that one of these axes is reversed or shuffled."""
     for axis in axes:
-        nodes = _coordinate(value, axis) if axis in _names(value) else None
+        nodes = coordinate(value, axis) if axis in names_of(value) else None
         if nodes is not None and nodes.dtype.kind in "iuf" and (nodes[1:] < nodes[:-1]).any():
             raise ValueError(
                 f"{name} is read in the order of increasing {axis}, but its coordinate {axis} does "
@@ -57,12 +57,17 @@ def require_increasing(name: str, value: Any, axes: Sequence[str]) -> None:
 
 
 def require_coordinates(name: str, value: Any, nodes: Mapping[str, Array]) -> None:
-    """Refuse an array that says that it lies on other nodes."""
+    """Refuse an array that says that it lies on other nodes. Its own may start anywhere.
+
+    The whole numbers 0, 1, 2, … only count the nodes, and so say nothing of where they lie.
+    """
     for axis, own in nodes.items():
-        found = _coordinate(value, axis) if axis in _names(value) else None
-        if found is None or found.dtype.kind != "f" or found.shape != own.shape:
+        found = coordinate(value, axis) if axis in names_of(value) else None
+        if found is None or found.dtype.kind not in "iuf" or found.shape != own.shape:
             continue
-        if not np.allclose(np.sort(found), own, rtol=1e-6, atol=0):
+        if found.dtype.kind != "f" and (np.diff(found) == 1).all():
+            continue
+        if not np.allclose(np.sort(found) - found.min(), own, rtol=1e-6, atol=0):
             raise ValueError(
                 f"{name} has {axis} from {found.min():g} to {found.max():g}, on other nodes than "
                 f"the grid's from 0 to {own[-1]:g}. Give the grid that it lies on."
@@ -79,7 +84,7 @@ def aligned(arguments: Mapping[str, Any], vector: str | None) -> list[Array]:
     named = {}
     for name, value in arguments.items():
         array = real_array(name, value)
-        names = list(_names(value))
+        names = list(names_of(value))
         if name == vector and names:
             others = [each for each in names if each not in _PLACES]
             if not others:
@@ -91,7 +96,7 @@ def aligned(arguments: Mapping[str, Any], vector: str | None) -> list[Array]:
             array = np.moveaxis(array, last, -1)
             del names[last]
         for axis in names:
-            nodes = _coordinate(value, axis)
+            nodes = coordinate(value, axis)
             if order.get(axis) is None:
                 order[axis] = nodes
             elif nodes is not None and not np.array_equal(nodes, order[axis]):

@@ -35,6 +35,11 @@ class Stream(enum.Enum):
     PLAIN_LEVEL = "level"
     SAMPLE_SET = "paths"
 
+    # The simulations of a fit.
+    FIT_NOISE = "fit noise"
+    FIT_START = "fit start"
+    FIT_ERRORS = "fit errors"
+
     # The uniform numbers that cells draw beside their noise: a common prefix, and then their uses.
     UNIFORMS = "draws"
     RANDOM_QUADRATURE = "jitter"

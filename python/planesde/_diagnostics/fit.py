@@ -6,17 +6,29 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._fitting.likelihood import Likelihood
-from .._fitting.scoring import distance_to_maximum
-from .._fitting.search import Maximum
+from .._base.checks import Array
+from .._fitting.indirect import IndirectEstimate
+from .._fitting.likelihood import Likelihood, Params
+from .._fitting.residuals import neighbour_correlations
+from .._fitting.scheme_bias import SchemeBias
+from .._fitting.search import UNCONVERGED, Maximum
 from .findings import Finding
 
-_UNCONVERGED = 0.1  # Up to so many standard errors from the maximum, the estimates are as good.
 _MISFIT = 0.1  # A variance of the noise that is off by this share moves standard errors by 5%.
 _DEVIATIONS = 5  # The misfit must exceed that by so many of its own standard errors.
 
+# Residuals contradict the model beyond so many standard deviations. Chance does that to one of the
+# three statistics of a component once in 350 fits.
+_CONTRADICTS = 3.3
 
-def _undetermined(intervals: Mapping[str, tuple[float, float]]) -> list[Finding]:
+# A rate is too fast for the spacing if the drift and the damping make this share of the variance of
+# □X. That is so from a damping's rate of about 0.5 a step, where the scheme's rate errs by 2%.
+_FAST = 0.2
+
+_OTHER_METHOD = 'method="indirect"'
+
+
+def undetermined(intervals: Mapping[str, tuple[float, float]]) -> list[Finding]:
     """Find the parameters whose intervals have no end."""
     names = [name for name, ends in intervals.items() if np.isinf(ends).any()]
     if not names:
@@ -29,33 +41,162 @@ def _undetermined(intervals: Mapping[str, tuple[float, float]]) -> list[Finding]
     return [Finding(message)]
 
 
-def _unconverged(maximum: Maximum) -> list[Finding]:
-    """Find a search that has stopped where the likelihood still rises."""
-    distance = distance_to_maximum(maximum.expansion)
-    if distance > _UNCONVERGED:
-        message = (
-            f"The fit has not converged: it stopped about {distance:.2g} standard errors from a "
-            "maximum. Start from other values, or let the coefficients be finite for all of them."
+def negative_damping(names: list[str]) -> Finding:
+    """Return the finding for parameters that were held where the damping reaches zero."""
+    return Finding(
+        f"The best fit has a negative damping, which cannot be solved. So {' and '.join(names)} stop "
+        "where it reaches zero, and have no standard error. Give the damping fewer parameters."
+    )
+
+
+def _unconverged(distance: float) -> Finding:
+    return Finding(
+        f"The fit has not converged: it stopped about {distance:.2g} standard errors from a "
+        "maximum. Start from other values, or let the coefficients be finite for all of them."
+    )
+
+
+def _wrong_variance(ratio: float) -> Finding:
+    return Finding(
+        f"The data has {ratio:.3g} times the variance that the fitted equation gives it, so "
+        "the standard errors do not hold. Make the diffusion a parameter, and check the "
+        "grid's size."
+    )
+
+
+def _is_fast(likelihood: Likelihood, params: Params) -> bool:
+    """Tell whether the fitted rates move the solution by much of its noise within one cell."""
+    cell, data = likelihood.cell, likelihood.data
+    values = likelihood.in_cells([*cell.mean, *cell.differences], params)(data)[:, data.complete]
+    of_mean, of_noise = np.split(values.var(axis=1), 2)
+    is_noisy = [any(expr.value != 0 for expr in row) for row in likelihood.equation.sigma]
+    return bool((of_mean > _FAST * (of_mean + of_noise))[is_noisy].any())
+
+
+def _correlated(
+    likelihood: Likelihood,
+    params: Params,
+    found: Array,
+    expected: Array,
+    worst: int,
+    causes: Mapping[str, str],
+) -> Finding:
+    """Name the likely cause of neighbours' correlations, shaped (direction, component).
+
+    `worst` is the flat index of the least likely one. `causes` holds what to say of "errors", of
+    "rounding" and of a "rate", as far as those are not in the model.
+    """
+    direction, component = np.unravel_index(worst, found.shape)
+    excess = (found - expected)[:, component]
+    # Independent errors lower both correlations, by half of their share of the variance.
+    are_errors = excess[direction] < 0 and excess.max() < excess[direction] / 3
+    if are_errors and "rounding" in causes and likelihood.rounding_share(params) > -excess.mean():
+        cause = causes["rounding"]
+    elif are_errors and "errors" in causes:
+        cause = causes["errors"]
+    elif excess[direction] < 0 or _is_fast(likelihood, params):
+        cause = causes["rate"]
+    else:
+        cause = (
+            "that the data is smoother than white noise makes it: it was averaged or interpolated, "
+            "its noise is correlated, or the drift lacks a term"
         )
-        return [Finding(message)]
-    return []
+    return Finding(
+        f"The residuals contradict the model, so the estimates and their errors do not hold. "
+        f"Neighbours along {likelihood.data.directions[direction]} have the correlation "
+        f"{found.flat[worst]:.2g} in place of {round(expected.flat[worst], 3) + 0:g}. The likely cause "
+        f"is {cause}."
+    )
 
 
-def _misfit(likelihood: Likelihood, maximum: Maximum) -> list[Finding]:
-    """Find residuals of the wrong size. The mean square of n standard normals is 1 ± √(2 / n)."""
-    variance, count = likelihood.residual_variance(maximum.params)
-    if abs(variance - 1) > _MISFIT + _DEVIATIONS * np.sqrt(2 / max(count, 1)):
-        message = (
-            f"The data has {variance:.3g} times the variance that the fitted equation gives it, so "
-            "the standard errors do not hold. Make the diffusion a parameter, and check the "
-            "grid's size."
+def _biased(bias: Params, limits: Params, advice: str) -> list[Finding]:
+    """Find the parameter whose `bias` is furthest beyond its limit."""
+    beyond = {
+        name: abs(bias[name]) / limit
+        for name, limit in limits.items()
+        if abs(bias[name]) > limit > 0
+    }
+    if not beyond:
+        return []
+    name = max(beyond, key=beyond.__getitem__)
+    return [
+        Finding(
+            f"{name} is off by about {abs(bias[name]):.2g}, which is more than its error bar: {advice}"
         )
-        return [Finding(message)]
-    return []
+    ]
 
 
-def check_fit(
-    likelihood: Likelihood, maximum: Maximum, intervals: Mapping[str, tuple[float, float]]
+def check_likelihood(
+    likelihood: Likelihood, maximum: Maximum, z: Array, scheme: SchemeBias | None, stderr: Params
 ) -> list[Finding]:
-    """Find reasons to doubt a fit. Its residuals are judged only if it has converged."""
-    return _undetermined(intervals) + (_unconverged(maximum) or _misfit(likelihood, maximum))
+    """Find the first reason to doubt a maximum of the likelihood, whose residuals are `z`.
+
+    The `scheme`'s bias is None if that scheme made the data.
+    """
+    if maximum.distance > UNCONVERGED:
+        return [_unconverged(maximum.distance)]
+    params = maximum.params
+    # The data may be of the scheme or of the equation, so all between their correlations will do.
+    found, errors = neighbour_correlations(z, likelihood.data)
+    simulated = np.nan_to_num(scheme.correlations if scheme else 0.0)
+    expected = np.clip(found, np.minimum(simulated, 0), np.maximum(simulated, 0))
+    deviations = np.nan_to_num(np.abs(found - expected) / np.where(errors > 0, errors, np.inf))
+    if deviations.max() > _CONTRADICTS:
+        causes = {
+            "errors": f"measurement error. Use {_OTHER_METHOD} with measurement_error=True",
+            "rounding": f"the rounding of the values. Use {_OTHER_METHOD}, which allows for it",
+            "rate": f"a rate that is too fast for the spacing, or a damping that the equation lacks. Use {_OTHER_METHOD}",
+        }
+        return [_correlated(likelihood, params, found, expected, int(deviations.argmax()), causes)]
+
+    variance, count = likelihood.residual_variance(params)
+    if abs(variance - 1) > _MISFIT + _DEVIATIONS * np.sqrt(2 / max(count, 1)):
+        return [_wrong_variance(variance)]
+    if scheme is None:
+        return []
+    if np.isnan(scheme.noise):
+        message = (
+            "The fitted equation blows up on a finer grid, so these may be the parameters of the "
+            f"scheme alone. Use {_OTHER_METHOD} for those of the equation."
+        )
+        return [Finding(message)]
+    # A bias of one standard error leaves an interval 83% of its 95%. Twice its noise is allowed.
+    limits = {name: stderr[name] * (1 + 2 * scheme.noise) for name in maximum.smooth}
+    limits |= {name: maximum.longer_arm(name) for name in maximum.profiles}
+    fast = "a rate is too fast for the spacing, and " if _is_fast(likelihood, params) else ""
+    advice = (
+        f"{fast}the scheme on this grid is not the equation. Use {_OTHER_METHOD}. If that scheme made "
+        "the data, give its Solution and not a bare array."
+    )
+    return _biased(scheme.bias, limits, advice)
+
+
+def check_indirect(
+    estimate: IndirectEstimate, z: Array, bias: Params, stderr: Params, estimates_error: bool
+) -> list[Finding]:
+    """Find the first reason to doubt an indirect estimate, whose residuals are `z`."""
+    statistics = estimate.statistics
+    likelihood, noisy = statistics.likelihood, statistics.noisy
+    if estimate.distance:
+        return [_unconverged(estimate.distance)]
+    of_variance, of_neighbours = np.abs(estimate.deviations[0]), np.abs(estimate.deviations[1:])
+    if (of_neighbours > _CONTRADICTS).any():
+        causes = {
+            "rate": "a rate that is too fast for the spacing, such as a damping that the equation lacks"
+        }
+        if not estimates_error:
+            more = (
+                "more measurement error than was given" if estimate.error else "measurement error"
+            )
+            causes["errors"] = f"{more}. Use measurement_error=True"
+        found = neighbour_correlations(z, likelihood.data)[0][:, noisy]
+        expected = estimate.correlations[:, noisy]
+        worst = int(of_neighbours.argmax())
+        return [_correlated(likelihood, statistics.params, found, expected, worst, causes)]
+    if (of_variance > _CONTRADICTS).any():
+        return [_wrong_variance(estimate.variance_ratios[of_variance.argmax()])]
+    advice = (
+        f"a simulation on a grid {estimate.refinement} times finer is still not the equation. The "
+        "spacing of the data is too coarse for these rates."
+    )
+    return _biased(bias, stderr, advice)

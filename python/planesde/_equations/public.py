@@ -69,6 +69,11 @@ def unwrap_equation(public: PublicEquation[EquationT]) -> EquationT:
     return public._equation  # noqa: SLF001
 
 
+def with_equation(public: PublicEquationT, equation: Equation) -> PublicEquationT:
+    """Return a copy of a user's equation, of the same class, that wraps another."""
+    return public._wrapping(equation)  # noqa: SLF001
+
+
 def traced_damping(
     spec: Spec, coordinates: Mapping[str, Expr], params: Mapping[str, float]
 ) -> Coefficient:

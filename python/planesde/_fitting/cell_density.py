@@ -14,14 +14,13 @@ A component with D_k = 0 has no noise. It is left out of the sum, and its residu
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal, TypeAlias
 
 import numpy as np
 
-from .._engine.recursion import Corner, corners_in
-from .._schemes.model import Model
 from .._symbolic.graph.differentiate import derivative
 from .._symbolic.graph.expr import (
     Expr,
@@ -32,16 +31,12 @@ from .._symbolic.graph.expr import (
     postorder,
     substitute,
     total,
-    variables,
 )
-from .._symbolic.graph.variables import AREA, COLUMN, DS, DT, ODD, ROW, S, T, parameter
+from .._symbolic.graph.variables import parameter
+from .rounding import Rounding
 
-# The coordinates of each known corner, in those of the cell.
-_COORDINATES: dict[Corner, dict[Expr, Expr]] = {
-    "below": {},
-    "left": {T: T + DT},
-    "right": {S: S + DS},
-}
+Noiseless: TypeAlias = Literal["absent", "checked", "left out"]
+
 _DEGENERATE = 1e-12  # If elimination leaves only this share of a variance, the rest is rounding.
 _RELATIVE_STEP = 1e-6  # This is near ε^⅓, which suits a central difference.
 
@@ -69,24 +64,24 @@ def whitening(covariance: Exprs) -> tuple[Exprs, Exprs]:
     return w, expr_array(pivots)
 
 
-def _slopes(exprs: Exprs, name: str) -> Exprs:
-    """Differentiate in a parameter. Graphs with a callback get a central difference."""
+def _slopes(exprs: Exprs, name: str, width: float | None) -> Exprs:
+    """Differentiate in a parameter. With a `width`, or a callback, take a central difference."""
     theta = parameter(name)
-    if not any(expr.op == "call" for expr in postorder(exprs.flat)):
+    if width is None and not any(expr.op == "call" for expr in postorder(exprs.flat)):
         return expr_array(derivative(exprs.flat, theta)).reshape(exprs.shape)
-    step = make("where", theta, make("absolute", theta), 1) * _RELATIVE_STEP
+    step = width or make("where", theta, make("absolute", theta), 1) * _RELATIVE_STEP
     up, down = (expr_array(substitute(exprs.flat, {theta: theta + h})) for h in (step, -step))
     return expr_array((up - down) * expr_array(0.5 / step)).reshape(exprs.shape)
 
 
 @dataclass(frozen=True, eq=False)
-class _Whitened:
-    """W, D and r, and for each component whether it has no noise and yet a residual."""
+class Whitened:
+    """W, D and r, and for each component how large a residual may be from the data's rounding."""
 
     w: Exprs
     variances: Exprs
     residuals: Exprs
-    impossible: Exprs
+    from_rounding: Exprs
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,81 +89,89 @@ class CellDensity:
     """Graphs in a cell's coordinates, the data at its `corners`, and the parameters.
 
     Attributes:
-        model: Its equation has variables for its parameters.
-        rounding: The error of the data, relative to its size.
-        degenerate: Whether some cells or components may have no noise.
+        mean, covariance: m and C, with variables for the parameters.
+        corners: The variables of the data below, left, right and at the top, shaped (4, d).
+        noiseless: What becomes of a component without noise. It is "absent" if there is none, which
+            saves time. It is "checked" if its residual must be zero, or else "left out".
+        widths: The slopes in these parameters are secants, over so much on each side.
     """
 
-    model: Model
-    rounding: float
-    degenerate: bool
+    mean: Exprs
+    covariance: Exprs
+    corners: Exprs
+    rounding: Rounding
+    noiseless: Noiseless
+    widths: Mapping[str, float]
 
     @cached_property
-    def corners(self) -> Exprs:
-        """The variables of the data below, left, right and at the top, shaped (4, d)."""
-        return variables("corner", (4, len(self.model.x)))
-
-    def _on_data(self, exprs: Exprs) -> Exprs:
-        """Make graphs of the scheme read the data, wherever they read the solution at a corner."""
-        states = {
-            corner: dict(zip(self.model.x, self.corners[k], strict=True))
-            for k, corner in enumerate(_COORDINATES)
-        }
-        read = {
-            each: substitute(each.args, states[each.payload] | _COORDINATES[each.payload])[0]
-            for each in corners_in(list(exprs.flat))
-        }
-        known = read | states["below"] | {ODD: make("remainder", ROW + COLUMN, 2)}
-        return expr_array(substitute(exprs.flat, known)).reshape(exprs.shape)
-
-    @cached_property
-    def moments(self) -> tuple[Exprs, Exprs]:
-        """The mean m and the covariance C of □X."""
-        model = self.model
-        increments = self._on_data(expr_array([each.increment for each in model.solution()]))
-        sigma = expr_array([derivative(increments, dw) for dw in model.dw]).T
-        mean = expr_array(substitute(increments, dict.fromkeys(model.dw, 0)))
-        return mean, expr_array(sigma @ sigma.T * expr_array(AREA))
-
-    @cached_property
-    def _whitened(self) -> _Whitened:
-        mean, covariance = self.moments
+    def differences(self) -> Exprs:
+        """□X - m."""
         below, left, right, top = self.corners
-        w, variances = whitening(covariance)
-        residuals = w @ ((top - left) - (right - below) - mean)
+        return expr_array((top - left) - (right - below) - self.mean)
+
+    @cached_property
+    def whitened(self) -> Whitened:
+        w, variances = whitening(self.covariance)
         absolute = np.frompyfunc(lambda expr: make("absolute", expr), 1, 1)
-        from_rounding = absolute(w) @ absolute(self.corners).sum(axis=0) * self.rounding
-        impossible = [
-            make("where", variance, 0, make("less", bound, make("absolute", residual)))
-            for variance, bound, residual in zip(variances, from_rounding, residuals, strict=True)
-        ]
-        return _Whitened(w, variances, residuals, expr_array(impossible))
+        # Each corner may be off by half a step. As much again is allowed for its effect on m.
+        errors = (
+            absolute(self.corners).sum(axis=0) * self.rounding.relative + 4 * self.rounding.steps
+        )
+        return Whitened(w, variances, w @ self.differences, absolute(w) @ errors)
+
+    @property
+    def standardised(self) -> Exprs:
+        """Each entry of □X - m over its own standard deviation. It is NaN if that is 0."""
+        deviations = (make("sqrt", each) for each in np.diag(self.covariance))
+        pairs = zip(self.differences, deviations, strict=True)
+        return expr_array([make("where", size, r / size, math.nan) for r, size in pairs])
+
+    @cached_property
+    def _precisions(self) -> Exprs:
+        return expr_array([_inverse(variance) for variance in self.whitened.variances])
+
+    @property
+    def weighted(self) -> Exprs:
+        """C⁻¹ (□X - m)."""
+        return expr_array(self.whitened.w.T @ (self.whitened.residuals * self._precisions))
+
+    def slopes_of_mean(self, name: str) -> Exprs:
+        """Return ∂m/∂θ for one parameter."""
+        return _slopes(self.mean, name, self.widths.get(name))
 
     @cached_property
     def sum_of_squares(self) -> Expr:
         """The sum of r_k² / D_k over the components with noise."""
-        pairs = zip(self._whitened.residuals, self._whitened.variances, strict=True)
+        pairs = zip(self.whitened.residuals, self.whitened.variances, strict=True)
         return total(r * r * _inverse(variance) for r, variance in pairs)
 
     @property
     def rank(self) -> Expr:
         """The number of components with noise."""
-        return total(make("not_equal", variance, 0) for variance in self._whitened.variances)
+        return total(make("not_equal", variance, 0) for variance in self.whitened.variances)
 
     @property
     def is_impossible(self) -> Expr:
         """A graph that is not zero if a component without noise is off its drift."""
-        return total(self._whitened.impossible)
+        own = self.whitened
+        return total(
+            make("where", variance, 0, make("less", bound, make("absolute", r)))
+            for variance, bound, r in zip(
+                own.variances, own.from_rounding, own.residuals, strict=True
+            )
+        )
 
     @cached_property
     def log_density(self) -> Expr:
         """The graph of ℓ. It is NaN where the data is impossible."""
-        variances = self._whitened.variances
+        variances = self.whitened.variances
         logs = [make("log", variance * (2 * math.pi)) for variance in variances]
-        if not self.degenerate:
+        if self.noiseless == "absent":
             return (self.sum_of_squares + total(logs)) * -0.5
         logs = [make("where", each, log, 0) for each, log in zip(variances, logs, strict=True)]
         possible = (self.sum_of_squares + total(logs)) * -0.5
+        if self.noiseless == "left out":
+            return possible
         return make("where", self.is_impossible, math.nan, possible)
 
     def score_and_information(self, names: Sequence[str]) -> tuple[list[Term], list[Term]]:
@@ -179,13 +182,11 @@ class CellDensity:
             ∂ℓ/∂θ_i = a_i · z + ½ (zᵀ B_i z - Σ_k B_i[k, k] / D_k),
             I_ij    = Σ_k a_i[k] a_j[k] / D_k + ½ Σ_kl B_i[k, l] B_j[k, l] / (D_k D_l).
         """
-        mean, covariance = self.moments
-        w = self._whitened.w
-        precisions = expr_array([_inverse(variance) for variance in self._whitened.variances])
-        z = self._whitened.residuals * precisions
+        w, precisions = self.whitened.w, self._precisions
+        z = self.whitened.residuals * precisions
         products = np.outer(precisions, precisions)
-        a = [w @ _slopes(mean, name) for name in names]
-        b = [w @ _slopes(covariance, name) @ w.T for name in names]
+        a = [w @ self.slopes_of_mean(name) for name in names]
+        b = [w @ _slopes(self.covariance, name, self.widths.get(name)) @ w.T for name in names]
         score = [
             a[i] @ z + (z @ b[i] @ z - np.diag(b[i]) @ precisions) * 0.5 for i in range(len(names))
         ]

@@ -91,21 +91,21 @@ def crossings(likelihood: Likelihood, name: str, params: Params) -> Array:
     theta = parameter(name)
     # Another parameter that starts at 0 might be the height of the jump, and would hide it.
     others = {key: value or 1.0 for key, value in params.items() if key != name}
-    mean, covariance = likelihood.cell.moments
+    mean, covariance = likelihood.cell.mean, likelihood.cell.covariance
     exprs = list(with_values(expr_array([*mean.flat, *covariance.flat]), others))
     corners = likelihood.cell.corners
     labels = _labels(exprs, theta, [S, T, *corners.flat])
     if not labels:
         return np.empty(0)
 
-    sizes = len(likelihood.data), *likelihood.grid.cells
+    sizes = likelihood.data.complete.shape
     path, i, j = (low_discrepancy_points(3, _CELLS).T * sizes).astype(int).T
-    cells = likelihood.cell_variables(path, i, j)
+    cells = likelihood.data.cell_variables(path, i, j)
     label, moments = _in_cells(labels, theta, cells), _in_cells(exprs, theta, cells)
 
     # The parameter's unit may be that of its starting value, of the state, or of the coordinates.
     states = np.array([cells[x] for x in corners[0]])
-    units = np.unique([abs(params[name]), np.abs(states).max(), max(likelihood.grid.size)])
+    units = np.unique([abs(params[name]), np.abs(states).max(), max(likelihood.data.grid.size)])
     ends = _bracket_ends(params[name], units)[:, None] * np.ones(_CELLS)
     found = [np.empty(0)]
     with np.errstate(all="ignore"):

@@ -1,7 +1,7 @@
 """The exact log-likelihood of a scheme, given the data on the axes.
 
-It is the sum of the log-densities of cell_density.py over all cells of all paths. The core takes
-each such sum in one sweep over the data.
+It is the sum of the log-densities of cell_density.py over all cells of all paths. A cell that lacks
+a corner is left out. The core takes each such sum in one sweep over the data.
 """
 
 from __future__ import annotations
@@ -14,24 +14,32 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._base.checks import Array
-from .._base.grid import Grid
+from .._base.checks import Array, Flags
 from .._base.run import Run
 from .._engine.cell_sums import CellSums
-from .._engine.plane_tables import node_name
-from .._lattices.plane import PlaneLattice
-from .._schemes.model import Model
-from .._symbolic.graph.expr import Expr, Term, expr_array, substitute, variables
-from .._symbolic.graph.lower import evaluate
-from .._symbolic.graph.variables import COLUMN, DS, DT, ROW, S, T, parameter
+from .._equations.equation import Equation
+from .._schemes.scheme import Scheme
+from .._symbolic.graph.expr import (
+    Expr,
+    Term,
+    depends,
+    expr_array,
+    make,
+    substitute,
+    variable,
+    variables,
+)
+from .._symbolic.graph.lower import evaluator
+from .._symbolic.graph.variables import AREA, parameter
 from .._symbolic.tracing.parameters import with_values
-from .cell_density import CellDensity
+from .cell_density import CellDensity, Noiseless
+from .observations import Observations
 
 Params: TypeAlias = Mapping[str, float]
 
+_COUNTS = variable("counts")  # This is 1 in a cell that is in the sum, and 0 in the others.
 _PER_SWEEP = 12  # One sweep takes so many log-likelihoods, which share the reading of the data.
-_THINNED_NODES = 150_000  # Thinning aims at so many nodes in all paths together,
-_THINNED_SIDE = 16  # but leaves at least so many cells a side.
+_THINNED_NODES = 150_000  # Thinning aims at so many nodes in all paths together.
 
 
 @dataclass(frozen=True)
@@ -51,63 +59,79 @@ class Likelihood:
     """The log-likelihood L of some data, as a function of the parameters.
 
     Attributes:
-        model: Its equation has variables for its parameters.
-        grid: The grid of the model and of the data.
-        data: The observed values, shaped (path, s, t, component).
-        rounding: The error of the data, relative to its size.
-        degenerate: Whether some cells or components may have no noise.
+        equation: It has variables for its parameters.
+        ridge: For each component, a variance that is added to that of a cell of unit area. L is
+            then a quasi-likelihood, in which no cell has an unbounded weight.
+        noiseless, widths: As in `CellDensity`.
     """
 
-    model: Model
-    grid: Grid
-    data: Array
-    rounding: float
+    equation: Equation
+    scheme: Scheme
+    data: Observations
     run: Run
-    degenerate: bool = False
+    ridge: Array | float = 0.0
+    noiseless: Noiseless = "absent"
+    widths: Mapping[str, float] = field(default_factory=dict)
     _compiled: dict[Hashable, CellSums] = field(default_factory=dict, init=False)
 
     @cached_property
     def cell(self) -> CellDensity:
         """The graphs of one cell."""
-        return CellDensity(self.model, self.rounding, self.degenerate)
+        data = self.data
+        mean, covariance = data.increment_law(self.equation, self.scheme)
+        covariance = covariance + expr_array(self.ridge * np.eye(len(mean))) * expr_array(AREA)
+        return CellDensity(
+            mean, covariance, data.corners, data.rounding, self.noiseless, self.widths
+        )
 
     @cached_property
-    def _corner_data(self) -> list[Array]:
-        """The data of `cell.corners`: views in which index (i, j) belongs to cell (i, j)."""
-        return [self.data[:, i:, j:] for i, j in ((0, 0), (0, 1), (1, 0), (1, 1))]
+    def counted(self) -> Flags:
+        """Which cells are in the sum, shaped (path, row, column)."""
+        tiling = self.data.tiling
+        return self.data.complete if tiling is None else self.data.complete & tiling
+
+    @cached_property
+    def _arrays(self) -> list[Array]:
+        """What a sweep reads: the four corners, and which cells count unless they all do."""
+        arrays = self.data.at_corners(self.data.values)
+        return arrays if self.counted.all() else [*arrays, self.counted[..., None].astype(float)]
 
     @cached_property
     def has_callback(self) -> bool:
         """Whether some coefficient could not be traced, and so has no exact derivative."""
-        return any(part.callback for part in self.model.equation.coefficients.values())
+        return any(part.callback for part in self.equation.coefficients.values())
 
-    def suited_to(self, params: Params) -> Likelihood:
-        """Allow for cells without noise only if L needs it at `params`, since that takes time."""
-        return self if np.isfinite(self.value(params)) else replace(self, degenerate=True)
+    def of(self, data: Observations) -> Likelihood:
+        """Return the likelihood of other paths on the same nodes. It reuses what was compiled."""
+        other = replace(self, data=data)
+        vars(other).update(cell=self.cell, _compiled=self._compiled)
+        return other
 
     def thinned(self, params: Params) -> Likelihood:
         """Return the likelihood of fewer nodes, if that is finite at `params`, for a rough search.
 
         The drift shows there nearly as well, though with the error of the scheme on a coarser grid.
         """
-        stride = math.ceil(math.sqrt(self.data[..., 0].size / _THINNED_NODES))
-        i, j = (np.r_[0 : n : max(min(stride, n // _THINNED_SIDE), 1), n] for n in self.grid.cells)
-        grid = Grid.from_nodes(self.grid.s[i], self.grid.t[j])
-        model = self.model.with_noise(replace(self.model.noise, lattice=PlaneLattice(grid)))
-        fewer = replace(self, model=model, grid=grid, data=self.data[:, i[:, None], j])
-        return fewer if np.isfinite(fewer.value(params)) else self
+        stride = math.ceil(math.sqrt(self.data.values[..., 0].size / _THINNED_NODES))
+        fewer = replace(self, data=self.data.thinned(stride))
+        return fewer if fewer.counted.any() and np.isfinite(fewer.value(params)) else self
 
     def _sums(
         self, key: Hashable, terms: Callable[[], Sequence[Term]], numbers: Mapping[Expr, float]
     ) -> Array:
-        """Sum graphs over all cells. `terms()` makes them, and is called once for each `key`."""
-        if key not in self._compiled:
-            exprs = list(expr_array(terms()))
-            self._compiled[key] = CellSums(exprs, self.grid, self.cell.corners, list(numbers))
-        return self._compiled[key](list(numbers.values()), self._corner_data, self.run)
+        """Sum graphs over the cells. `terms()` makes them, and is called once for each `key`."""
+        is_masked = len(self._arrays) > len(self.cell.corners)
+        if (key, is_masked) not in self._compiled:
+            exprs, inputs = list(expr_array(terms())), list(self.cell.corners.flat)
+            if is_masked:
+                exprs = [make("where", _COUNTS, each, 0) for each in exprs]
+                inputs.append(_COUNTS)
+            sums = CellSums(exprs, self.data.grid, expr_array(inputs), list(numbers))
+            self._compiled[key, is_masked] = sums
+        return self._compiled[key, is_masked](list(numbers.values()), self._arrays, self.run)
 
     def _numbers(self, params: Params) -> dict[Expr, float]:
-        return {parameter(name): params[name] for name in self.model.equation.params}
+        return {parameter(name): params[name] for name in self.equation.params}
 
     def expansion(self, names: Sequence[str], params: Params) -> Expansion:
         """Return L at `params`, with its score and its information in the parameters `names`."""
@@ -158,23 +182,44 @@ class Likelihood:
         squares, count = self._sums("residuals", lambda: terms, self._numbers(params))
         return squares / max(count, 1), count
 
-    def cell_variables(self, path: Any, i: Any, j: Any) -> dict[Expr, Array]:
-        """Return the values of a cell's variables, in the cells (i, j) of these paths."""
-        grid = self.grid
-        place = {S: grid.s[i], DS: grid.ds[i], ROW: i, T: grid.t[j], DT: grid.dt[j], COLUMN: j}
-        data = np.concatenate([each[path, i, j].T for each in self._corner_data])
-        return place | dict(zip(self.cell.corners.flat, data, strict=True))
+    def in_cells(self, exprs: Any, params: Params) -> Callable[[Observations], Array]:
+        """Compile graphs at `params`, as a function of any data on these nodes.
+
+        Its result is shaped (graph, path, row, column), and covers the incomplete cells too.
+        """
+        graphs = list(with_values(expr_array(exprs), params).flat)
+        top = self.cell.corners[-1, 0]  # It gives the result its shape, whatever the graphs read.
+        inputs = [x for x in self.data.all_cell_variables() if x is top or depends(graphs, [x])]
+        function = evaluator(inputs, graphs)
+        return lambda data: function(*map(data.all_cell_variables().get, inputs))
+
+    def standardised_residuals(self, params: Params) -> Callable[[Observations], Array]:
+        """Return them as `in_cells` does, for each component. An incomplete cell has NaN."""
+        function = self.in_cells(self.cell.standardised, params)
+        return lambda data: np.where(data.complete, function(data), np.nan)
+
+    def rounding_share(self, params: Params) -> float:
+        """Return the largest share of a component's residual variance that its rounding makes.
+
+        Each of four corners is off by a uniform error within half a step q, which gives q² / 3.
+        """
+        steps = self.data.rounding.steps
+        if not steps.any():
+            return 0.0
+        r = self.in_cells(self.cell.differences, params)(self.data)[:, self.data.complete]
+        variances = np.square(r).mean(axis=1)
+        return float((steps**2 / 3 / np.where(variances > 0, variances, np.inf)).max())
 
     def why_not_finite(self, params: Params) -> str:
         """Name the first cell that has no density at `params`, for a message."""
-        i, j = np.indices(self.grid.cells).reshape(2, -1)
-        exprs = with_values(expr_array([self.cell.log_density, self.cell.is_impossible]), params)
-        for path in range(len(self.data)):
-            log_density, impossible = evaluate(exprs, self.cell_variables(np.array(path), i, j))
-            if (bad := np.flatnonzero(~np.isfinite(log_density))).size:
-                k = bad[0]
-                where = f"on path {path} at node {node_name(self.grid, i[k], j[k])}"
-                if impossible[k]:
-                    return f"there is no noise {where}, yet the data is off the drift there"
-                return f"a coefficient or one of its slopes is not finite {where}"
-        return "its sum, or its slope in a parameter, is not finite"
+        function = self.in_cells([self.cell.log_density, self.cell.is_impossible], params)
+        log_density, impossible = function(self.data)
+        bad = ~np.isfinite(log_density) & self.counted
+        if not bad.any():
+            return "its sum, or its slope in a parameter, is not finite"
+        cell = np.unravel_index(np.argmax(bad), bad.shape)
+        if impossible[cell]:
+            return (
+                f"there is no noise {self.data.name_of(*cell)}, yet the data is off the drift there"
+            )
+        return f"a coefficient or one of its slopes is not finite {self.data.name_of(*cell)}"

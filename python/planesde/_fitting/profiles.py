@@ -14,6 +14,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .._results.fit import jump_drop
+from .bounds import Bounds, ends_of
 from .likelihood import Likelihood, Params
 from .scoring import inverse_information
 
@@ -45,6 +46,7 @@ class Ridge:
     change_points: Sequence[str]
     params: Params
     slopes: Array
+    bounds: Bounds
 
     @classmethod
     def at(
@@ -53,6 +55,7 @@ class Ridge:
         smooth: Sequence[str],
         change_points: Sequence[str],
         params: Params,
+        bounds: Bounds,
     ) -> Ridge:
         """Make the ridge through `params`, in which the smooth parameters are at their best."""
         n = len(smooth)
@@ -62,7 +65,7 @@ class Ridge:
             information = np.nan_to_num(expansion.information)
             inverse = np.nan_to_num(inverse_information(information[:n, :n]), posinf=0)
             slopes = -inverse @ information[:n, n:]
-        return cls(likelihood, smooth, change_points, params, slopes)
+        return cls(likelihood, smooth, change_points, params, slopes, bounds)
 
     def moved(self, points: Array) -> dict[str, Array]:
         """Return the parameters that vary over `points`, which are shaped (point, change-point)."""
@@ -75,8 +78,11 @@ class Ridge:
         return following | dict(zip(self.change_points, points.T, strict=True))
 
     def __call__(self, points: Array) -> Array:
-        """Return the log-likelihood at each of the `points`."""
-        return self.likelihood.values(self.moved(points.reshape(len(points), -1)), self.params)
+        """Return the log-likelihood at each of the `points`, or -∞ beyond their bounds."""
+        points = points.reshape(len(points), -1)
+        low, high = ends_of(self.bounds, self.change_points)
+        heights = self.likelihood.values(self.moved(points), self.params)
+        return np.where(((low <= points) & (points <= high)).all(axis=1), heights, -np.inf)
 
 
 def _between(ends: Array, count: int) -> Array:

@@ -3,7 +3,8 @@
 With the score g and the information I, a step of Fisher scoring is δ = I⁻¹ g. It is taken in
 *standard coordinates* u, with δ = B u and Bᵀ I B = 1, whose unit is one standard error. There the
 step is u = Bᵀ g, and its length √(gᵀ I⁻¹ g) estimates the distance to the maximum. Far from the
-maximum, the steps are kept within a trust region.
+maximum, the steps are kept within a trust region. A step that crosses a bound ends on it, and the
+parameter then stays there for as long as the steps point outwards.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import Array
+from .bounds import Bounds, clipped, ends_of
 from .likelihood import Expansion, Likelihood, Params
 
 _SINGULAR = 1e-10  # An eigenvalue of the information's correlation matrix below this counts as 0.
@@ -24,7 +26,7 @@ _STEPS = 6  # After so many steps in a trust region, the standard coordinates ar
 _MOST_STAGES = 40  # and that is done at most so often.
 
 
-def _standard_basis(information: Array) -> tuple[Array, NDArray[np.bool_]]:
+def standard_basis(information: Array) -> tuple[Array, NDArray[np.bool_]]:
     """Return B, and for each parameter whether it has a share in a direction with no information.
 
     If I is singular, B moves only the first parameters that are independent. Were both factors of
@@ -46,7 +48,7 @@ def _standard_basis(information: Array) -> tuple[Array, NDArray[np.bool_]]:
 
 def inverse_information(information: Array) -> Array:
     """Return I⁻¹ = B Bᵀ. An undetermined parameter gets an infinite variance, and NaN beside it."""
-    basis, undetermined = _standard_basis(information)
+    basis, undetermined = standard_basis(information)
     matrix = basis @ basis.T
     matrix[undetermined] = matrix[:, undetermined] = np.nan
     matrix[undetermined, undetermined] = np.inf
@@ -55,7 +57,7 @@ def inverse_information(information: Array) -> Array:
 
 def distance_to_maximum(expansion: Expansion) -> float:
     """Return √(gᵀ I⁻¹ g), which is the distance in standard errors if L is quadratic."""
-    basis, _ = _standard_basis(expansion.information)
+    basis, _ = standard_basis(expansion.information)
     return float(np.linalg.norm(expansion.score @ basis))
 
 
@@ -89,15 +91,34 @@ def _trust_region(
     return next((u for u in shorter if expand(*u).value > start.value), end)
 
 
+def off_the_bounds(
+    expansion: Expansion, names: Sequence[str], params: Params, bounds: Bounds
+) -> tuple[list[str], Expansion]:
+    """Return those of the `names` that no bound holds back, and the expansion in them."""
+    theta, (low, high) = np.array([params[name] for name in names]), ends_of(bounds, names)
+    kept = np.arange(len(names))
+    while True:
+        part = Expansion(
+            expansion.value, expansion.score[kept], expansion.information[np.ix_(kept, kept)]
+        )
+        basis, _ = standard_basis(part.information)
+        step = basis @ (part.score @ basis)
+        held = np.where(step < 0, (theta <= low)[kept], (theta >= high)[kept])
+        if not held.any():
+            return [names[k] for k in kept], part
+        kept = np.delete(kept, np.argmax(held))
+
+
 def _stage(
-    likelihood: Likelihood, names: Sequence[str], params: Params, start: Expansion
+    likelihood: Likelihood, names: Sequence[str], params: Params, start: Expansion, bounds: Bounds
 ) -> tuple[Params, Expansion]:
     """Move towards the maximum, in the standard coordinates of the expansion `start`."""
-    basis, _ = _standard_basis(start.information)
+    basis, _ = standard_basis(start.information)
     theta = np.array([params[name] for name in names])
 
     def params_at(u: Array) -> Params:
-        return {**params, **dict(zip(names, (theta + basis @ u).tolist(), strict=True))}
+        moved = dict(zip(names, (theta + basis @ u).tolist(), strict=True))
+        return {**params, **clipped(moved, bounds)}
 
     @functools.cache
     def expand(*u: float) -> Expansion:
@@ -114,7 +135,7 @@ def _stage(
 
 
 def maximise(
-    likelihood: Likelihood, names: Sequence[str], params: Params
+    likelihood: Likelihood, names: Sequence[str], params: Params, bounds: Bounds
 ) -> tuple[Params, Expansion]:
     """Maximise L over the parameters `names`, from `params`. Return all parameters, and L there."""
     expansion = likelihood.expansion(names, params)
@@ -127,11 +148,13 @@ def maximise(
     if not names:
         return params, expansion
     for _ in range(_MOST_STAGES):
-        distance = distance_to_maximum(expansion)
+        moving, part = off_the_bounds(expansion, names, params, bounds)
+        distance = distance_to_maximum(part)
         if distance < _CONVERGED**2:
             break
         before = params
-        params, expansion = _stage(likelihood, names, params, expansion)
+        params, part = _stage(likelihood, moving, params, part, bounds)
+        expansion = part if len(moving) == len(names) else likelihood.expansion(names, params)
         if params == before or distance < _CONVERGED:
             break
     return params, expansion

@@ -6,6 +6,7 @@ their profile and Fisher scoring of the smooth parameters take turns, until neit
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -14,14 +15,24 @@ import numpy as np
 
 from .._base.checks import Array
 from .._results.fit import jump_drop, jump_interval
+from .bounds import Bounds, clipped, ends_of
 from .change_points import candidates, crossings
 from .likelihood import Expansion, Likelihood, Params
 from .profiles import CONFIDENCE, DRAWS, Ridge, random_search, upper_envelope, zoomed_profile
-from .scoring import distance_to_maximum, inverse_information, maximise
+from .scoring import (
+    distance_to_maximum,
+    inverse_information,
+    maximise,
+    off_the_bounds,
+    standard_basis,
+)
 
 Candidates: TypeAlias = Mapping[str, Array]  # The sorted values to try first for each change-point.
 
+UNCONVERGED = 0.1  # Up to so many standard errors from the maximum, the estimates are as good.
+
 _MOST_TURNS = 6
+_INSET = 1e-9  # This share of a range is far above its rounding, and far below any error.
 _GAIN = 0.05  # If scoring gains less log-likelihood than this, the profile is left as it is.
 
 
@@ -34,6 +45,7 @@ class Maximum:
         smooth: The names of the free parameters that are no change-points.
         expansion: The log-likelihood there, expanded in the smooth parameters.
         profiles: The profile of each change-point, less its maximum.
+        distance: How many standard errors it lies from a maximum within the bounds.
         slopes: How the smooth parameters follow the change-points; see `Ridge`.
     """
 
@@ -41,9 +53,16 @@ class Maximum:
     smooth: Sequence[str]
     expansion: Expansion
     profiles: dict[str, Array]
+    distance: float
     slopes: Array
 
-    def _longer_arm(self, name: str) -> float:
+    @property
+    def undetermined(self) -> list[str]:
+        """The smooth parameters that have a share in a direction with no information."""
+        _, flags = standard_basis(self.expansion.information)
+        return [name for name, flag in zip(self.smooth, flags, strict=True) if flag]
+
+    def longer_arm(self, name: str) -> float:
         """Return the distance from a change-point to the farther end of its interval."""
         ends = jump_interval(self.profiles[name], CONFIDENCE, len(self.profiles))
         return np.abs(np.subtract(ends, self.params[name])).max()
@@ -56,7 +75,7 @@ class Maximum:
         """
         names = list(self.params)
         smooth = [names.index(name) for name in self.smooth]
-        arms = [self._longer_arm(name) for name in self.profiles]
+        arms = [self.longer_arm(name) for name in self.profiles]
         matrix = np.zeros((len(names), len(names)))
         with np.errstate(invalid="ignore"):  # An arm may be infinite.
             inherited = np.where(self.slopes == 0, 0, self.slopes * arms / 2)
@@ -81,7 +100,11 @@ def _predicted_maximum(likelihood: Likelihood, smooth: Sequence[str], params: Pa
 
 
 def _global_search(
-    likelihood: Likelihood, smooth: Sequence[str], ranges: Candidates, params: Params
+    likelihood: Likelihood,
+    smooth: Sequence[str],
+    ranges: Candidates,
+    params: Params,
+    bounds: Bounds,
 ) -> Array:
     """Return good change-points from anywhere, shaped (point, change-point), with the best first.
 
@@ -101,15 +124,18 @@ def _global_search(
         points = np.r_[params[name], ranges[name]][:, None]
         return np.array([min(points, key=cost)])
 
-    start = [params[name] for name in ranges]
-    bounds = []
+    box = []
     for name, values in ranges.items():
         bulk = _inner(values) if len(values) > 8 else values
         margin = np.ptp(bulk) / 2
-        bounds.append((min(bulk[0] - margin, params[name]), max(bulk[-1] + margin, params[name])))
+        box.append((min(bulk[0] - margin, params[name]), max(bulk[-1] + margin, params[name])))
+    low, high = np.clip(np.transpose(box), *ends_of(bounds, list(ranges)))
+    # SciPy rescales the start, and refuses one that rounding has then put outside the box.
+    inset = _INSET * (high - low)
+    start = np.clip([params[name] for name in ranges], low + inset, high - inset)
     # It stops when the log-likelihoods of its population have the standard deviation `atol`.
     options = {"atol": 1.5, "tol": 0, "maxiter": 150, "recombination": 0.9, "polish": False}
-    differential_evolution(cost, bounds, strategy="rand1bin", x0=start, seed=0, **options)
+    differential_evolution(cost, np.c_[low, high], strategy="rand1bin", x0=start, seed=0, **options)
     return np.array(sorted(tried, key=tried.__getitem__)[: DRAWS * len(ranges)])
 
 
@@ -155,19 +181,25 @@ def _others_compensate(
 
 
 def _with_change_points(
-    likelihood: Likelihood, smooth: Sequence[str], ranges: Candidates, params: Params
+    likelihood: Likelihood,
+    smooth: Sequence[str],
+    ranges: Candidates,
+    params: Params,
+    bounds: Bounds,
 ) -> Maximum:
     """Search for the change-points, from `params` whose smooth ones are at their best."""
     names = list(ranges)
     thinned = likelihood.thinned(params)
-    points = _global_search(thinned, smooth, ranges, params)
+    points = _global_search(thinned, smooth, ranges, params, bounds)
     best = dict(zip(names, points[0].tolist(), strict=True))
-    params, expansion = maximise(likelihood, smooth, {**params, **best})
+    params, expansion = maximise(likelihood, smooth, clipped({**params, **best}, bounds), bounds)
     for _ in range(_MOST_TURNS):
-        ridge = Ridge.at(likelihood, smooth, names, params)
+        ridge = Ridge.at(likelihood, smooth, names, params, bounds)
         points, top, profiles = _close_search(ridge, ranges, points)
         best = {name: float(values[0]) for name, values in ridge.moved(points[:1]).items()}
-        params, expansion = maximise(likelihood, smooth, {**params, **best})
+        params, expansion = maximise(
+            likelihood, smooth, clipped({**params, **best}, bounds), bounds
+        )
         if expansion.value - top < _GAIN:
             break
     if len(names) > 1:
@@ -177,20 +209,58 @@ def _with_change_points(
             if _others_compensate(thinned, ranges, name, float(np.ptp(values[inside])), params):
                 # With no value ruled out, the interval is the whole line.
                 profiles[name] = profiles[name][:, inside]
-    return Maximum(params, smooth, expansion, profiles, ridge.slopes)
+    distance = distance_to_maximum(off_the_bounds(expansion, smooth, params, bounds)[1])
+    return Maximum(params, smooth, expansion, profiles, distance, ridge.slopes)
 
 
-def search(likelihood: Likelihood, free: Sequence[str], params: Params) -> Maximum:
-    """Maximise the likelihood over the `free` parameters, from `params`."""
-    found = {name: crossings(likelihood, name, params) for name in free}
-    ranges = {name: candidates(values) for name, values in found.items() if values.size}
-    smooth = [name for name in free if name not in ranges]
-    # The diffusion goes first. Its gains grow with the number of cells, and would hide a bad step
-    # of the drift.
-    of_diffusion = [name for name in smooth if name in likelihood.model.equation.diffusion.params]
+def _local_maximum(
+    likelihood: Likelihood, smooth: Sequence[str], params: Params, bounds: Bounds
+) -> Maximum:
+    """Maximise over the `smooth` parameters alone.
+
+    The diffusion goes first. Its gains grow with the number of cells, and would hide a bad step of
+    the drift.
+    """
+    of_diffusion = [name for name in smooth if name in likelihood.equation.diffusion.params]
     if 0 < len(of_diffusion) < len(smooth):
-        params, _ = maximise(likelihood, of_diffusion, params)
-    params, expansion = maximise(likelihood, smooth, params)
-    if ranges:
-        return _with_change_points(likelihood, smooth, ranges, params)
-    return Maximum(params, smooth, expansion, {}, np.zeros((len(smooth), 0)))
+        params, _ = maximise(likelihood, of_diffusion, params, bounds)
+    params, expansion = maximise(likelihood, smooth, params, bounds)
+    distance = distance_to_maximum(off_the_bounds(expansion, smooth, params, bounds)[1])
+    return Maximum(params, smooth, expansion, {}, distance, np.zeros((len(smooth), 0)))
+
+
+def _smooth_maximum(
+    likelihood: Likelihood, smooth: Sequence[str], params: Params, bounds: Bounds
+) -> Maximum:
+    """Find a `_local_maximum`. If the search ends at none, or on a flat, try two other starts.
+
+    A start at 0 may switch other parameters off, so the first has 1 in its place. A product such as
+    a · mu may run to a = 0 and mu = ∞ on the wrong side of 0, so the second has the other signs.
+    """
+    best = _local_maximum(likelihood, smooth, params, bounds)
+    nonzero = {name: params[name] or 1.0 for name in smooth}
+    of_drift = [name for name in smooth if name in likelihood.equation.drift.params]
+    opposite = {name: -math.copysign(nonzero[name], best.params[name]) for name in of_drift}
+    for other in (nonzero, nonzero | opposite):
+        if best.distance <= UNCONVERGED and not best.undetermined:
+            break
+        start = clipped({**params, **other}, bounds)
+        if start != params and np.isfinite(likelihood.expansion(smooth, start).value):
+            found = _local_maximum(likelihood, smooth, start, bounds)
+            best = found if found.expansion.value > best.expansion.value + _GAIN else best
+    return best
+
+
+def search(likelihood: Likelihood, free: Sequence[str], params: Params, bounds: Bounds) -> Maximum:
+    """Maximise the likelihood over the `free` parameters within the `bounds`, from `params`."""
+    found = {name: crossings(likelihood, name, params) for name in free}
+    ranges = {
+        name: np.unique(np.clip(candidates(values), *ends_of(bounds, [name])))
+        for name, values in found.items()
+        if values.size
+    }
+    smooth = [name for name in free if name not in ranges]
+    if not ranges:
+        return _smooth_maximum(likelihood, smooth, params, bounds)
+    params = _local_maximum(likelihood, smooth, params, bounds).params
+    return _with_change_points(likelihood, smooth, ranges, params, bounds)

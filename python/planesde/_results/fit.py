@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .._base.checks import Array, probability
+from .field import Field
 from .optional import axes_for
 from .result import Result
 from .table import html_table, with_error
 
 _SMOOTH_DROP = 1.92  # This is z² / 2 at z = 1.96, where a smooth parameter's 95% interval ends.
+
+# A bias is printed from this share of the standard error, which is above its own noise.
+_NOTABLE_BIAS = 0.6
 
 
 def jump_drop(level: float, places: int) -> float:
@@ -61,7 +65,13 @@ class Fit(Result):
 
     The place of a jump has NaN for a standard error. `profiles` holds the places that were tried,
     over their log-likelihoods less the greatest. A parameter that the data cannot tell has an
-    infinite standard error, and one that the axes fix has none.
+    infinite standard error, and one that is fixed has none. With method="indirect" every parameter
+    has a standard error, and there is no likelihood.
+
+    `bias` is a dictionary too. It holds the estimated error of the scheme: the fitted value less
+    that of the equation, or for the place of a jump its typical size. `residuals` holds each cell's
+    increment less its mean, in standard deviations, at the node that the cell predicts.
+    `measurement_error` is the standard deviation of the errors on the values, given or estimated.
     """
 
     params: dict[str, float]
@@ -70,6 +80,12 @@ class Fit(Result):
     log_likelihood: float
     profiles: dict[str, Array]
     info: dict[str, Any]
+    bias: dict[str, float] = field(default_factory=dict, kw_only=True)
+    residuals: Field | None = field(default=None, kw_only=True)
+    measurement_error: float = field(default=0.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "bias", dict.fromkeys(self.params, math.nan) | self.bias)
 
     def of(self, sde: Any) -> Fit:
         """Attach the fitted equation, which is no field and is not saved, and return the fit."""
@@ -78,13 +94,16 @@ class Fit(Result):
 
     @property
     def sde(self) -> Any:
-        """The equation with the fitted parameters."""
+        """The equation with the fitted parameters. It starts as the data does."""
         if "_sde" not in vars(self):
             raise AttributeError("A file holds no functions. Use sde.with_params(**fit.params).")
         return vars(self)["_sde"]
 
     def interval(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
-        """Confidence intervals. That of the place of a jump comes from its profile."""
+        """Confidence intervals. That of the place of a jump comes from its profile.
+
+        They keep to the bounds of the fit, and leave out the `bias`.
+        """
         from scipy.special import ndtri
 
         z = float(ndtri((1 + probability("level", level)) / 2))
@@ -94,6 +113,9 @@ class Fit(Result):
                 intervals[name] = jump_interval(self.profiles[name], level, len(self.profiles))
             else:
                 intervals[name] = value - z * self.stderr[name], value + z * self.stderr[name]
+        for name, (low, high) in self.info.get("bounds", {}).items():
+            if np.isfinite(intervals[name]).all():  # A bound tells nothing that the data does not.
+                intervals[name] = max(intervals[name][0], low), min(intervals[name][1], high)
         return intervals
 
     def _spell(self, name: str) -> str:
@@ -106,22 +128,59 @@ class Fit(Result):
             digits = 2 + max(math.ceil(math.log10(max(abs(value), width) / width)), 0)
             ends = f"{low:.{digits}g} to {high:.{digits}g}"
             return f"{value:.{digits}g}   the place of a jump; 95% interval {ends}"
-        if error in (0, math.inf):
-            return f"{value:.6g}   {'not determined by the data' if error else 'fixed by the axes'}"
-        return with_error(value, error)
+        if error == math.inf:
+            return f"{value:.6g}   not determined by the data"
+        if error == 0:
+            is_held = name in self.info.get("fixed", ())
+            return f"{value:.6g}   {'held fixed' if is_held else 'fixed by values without noise'}"
+        remarks = ["at its bound"] if value in self.info.get("bounds", {}).get(name, ()) else []
+        if abs(self.bias[name]) > _NOTABLE_BIAS * error:
+            remarks.append(f"error of the scheme about {self.bias[name]:+.2g}")
+        return f"{with_error(value, error)}   {'; '.join(remarks)}".rstrip()
 
     @property
     def _title(self) -> str:
-        return f"Fit to {self.info['paths']} paths of {self.info['grid']}"
+        paths = f"{self.info['paths']} path{'s' * (self.info['paths'] != 1)}"
+        how = (
+            f", by indirect inference with the seed {self.seed}"
+            if self.method == "indirect"
+            else ""
+        )
+        return f"Fit to {paths} of {self.info['grid']}{how}"
+
+    @property
+    def _notes(self) -> list[str]:
+        notes = []
+        if (error := self.info.get("measurement_error_stderr")) is not None:
+            notes.append(f"measurement error {with_error(self.measurement_error, error)}")
+        if not math.isnan(self.log_likelihood):
+            notes.append(f"log-likelihood {self.log_likelihood:.2f}")
+        if start := self.info.get("start"):
+            notes.append(
+                f"The fitted equation has {start} start, in place of the one that was given."
+            )
+        return notes
 
     def _repr_html_(self) -> str:
         rows = [["parameter", "estimate"], *([name, self._spell(name)] for name in self.params)]
-        return html_table(self._title, rows, [f"log-likelihood {self.log_likelihood:.2f}"])
+        return html_table(self._title, rows, self._notes)
 
     def __repr__(self) -> str:
         width = max(map(len, self.params))
         rows = [f"{name:>{width}} = {self._spell(name)}" for name in self.params]
-        return "\n".join([self._title, *rows, f"log-likelihood {self.log_likelihood:.2f}"])
+        return "\n".join([self._title, *rows, *self._notes])
+
+    def plot_residuals(self, ax: Any = None, *, path: int = 0, component: int = 0) -> Any:
+        """Draw the residuals, and return three axes.
+
+        They hold a map of one path, the quantiles of all paths against the normal ones, and the
+        correlations of neighbours beside those that the model expects.
+        """
+        from .residual_plots import draw_residuals
+
+        if self.residuals is None:
+            raise ValueError("This fit was saved by a release that kept no residuals. Fit again.")
+        return draw_residuals(self.residuals, self.info, axes_for(ax, 3), path, component)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the log-likelihood around each parameter, and return an array of axes.

@@ -1,0 +1,177 @@
+"""From the data that a user gives to `fit`, to `Observations`."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .._base.checks import Array, Indices, brief, finite_list, real_array
+from .._base.grid import Grid
+from .._base.labels import coordinate, in_order, names_of, require_coordinates, require_increasing
+from .._equations.equation import Equation
+from .._equations.wave import Wave
+from .._fitting.observations import Observations, filled
+from .._fitting.plane_observations import PlaneObservations
+from .._fitting.rounding import Rounding
+from .._fitting.wave_observations import WaveObservations
+from .._lattices.boundaries import BOUNDARIES
+from .._results.field import Field
+
+# A wave's coordinate may be off its even place by this share of a step, as one with few decimals is.
+_OFF_NODE = 0.02
+_COURANT = 1e-3  # c Δt / Δx may be off a fraction by this share. It moves the fitted σ as much.
+_MOST_SKIPPED = 16  # A wave's table is thinned, or its gaps are filled, by at most this factor.
+
+
+def _as_array(values: Any, equation: Equation, axes: dict[str, Array]) -> Array:
+    """Return a user's `values` shaped (path, row, column, component), with NaN for masked ones."""
+    name, d = "The array of values", equation.x.size
+    rows, columns = sizes = tuple(len(nodes) for nodes in axes.values())
+    is_one_path = (
+        bool(names_of(values)) and names_of(values)[0] in axes and "path" not in names_of(values)
+    )
+    order = (*["path"] * (not is_one_path), *axes, "component|noise")
+    array = real_array(name, in_order(name, values, order))
+    given = array.shape
+    if (
+        is_one_path
+        or (array.shape[1:3] != sizes and array.shape[:2] == sizes)
+        or (equation.shape and array.shape == (*sizes, d))
+    ):
+        array = array[None]
+    if array.shape[1:] not in [(*sizes, d), *[sizes] * (d == 1)] or not array.size:
+        components = "".join(f", {n}" for n in equation.shape)
+        raise ValueError(
+            f"The equation has x0 of shape {equation.shape}, so on these nodes the values must have "
+            f"the shape (paths, {rows}, {columns}{components}), or that of one path. They have the "
+            f"shape {given}."
+        )
+    if np.isinf(array).any():
+        index = tuple(np.argwhere(np.isinf(array))[0].tolist())
+        raise ValueError(
+            f"{name} is {array[index]} at index {index}. Put NaN in place of a value that is missing."
+        )
+    return np.require(array.reshape(*array.shape[:3], d), requirements="A")
+
+
+def _own_axes(data: Any, names: tuple[str, str]) -> dict[str, Array]:
+    """Return the coordinates that a Field or a DataArray brings along."""
+    if not names_of(data):
+        raise TypeError(
+            f"fit needs to know where the values lie, but it was given {brief(data)}. Call "
+            "fit(sde, grid, values), or give a Solution, a DataArray or the result of read_table."
+        )
+    axes = {name: coordinate(data, name) if name in data.dims else None for name in names}
+    if any(nodes is None for nodes in axes.values()):
+        raise ValueError(
+            f"This equation needs data with the axes {' and '.join(names)}, and their coordinates. "
+            f"The data has the axes {data.dims}, and coordinates for {tuple(data.coords)}. Name them "
+            f"so, as in read_table(..., {names[0]}=..., {names[1]}=...) or with .rename."
+        )
+    return {
+        name: finite_list(f"The coordinate {name}", nodes, least=2) for name, nodes in axes.items()
+    }
+
+
+def _sorted(values: Array, axes: dict[str, Array]) -> tuple[Array, dict[str, Array]]:
+    """Put the rows and the columns in the order of their coordinates."""
+    for axis, (name, nodes) in enumerate(axes.items(), 1):
+        if (np.diff(nodes) <= 0).any():
+            ordered, first = np.unique(nodes, return_index=True)
+            if len(ordered) < len(nodes):
+                twice = np.delete(nodes, first)[0]
+                raise ValueError(
+                    f"The coordinate {name} has {twice:g} twice. Keep one, or their mean."
+                )
+            values, axes = values.take(first, axis), axes | {name: ordered}
+    return values, axes
+
+
+def _even_places(name: str, nodes: Array) -> tuple[Indices, float]:
+    """Return the places of a wave's `nodes` among equally spaced ones, and the step of those."""
+    gaps = np.diff(nodes)
+    places = np.r_[0, np.cumsum(np.rint(gaps / gaps.min()))]
+    step = np.ptp(nodes) / places[-1]
+    is_even = np.abs(nodes - nodes[0] - places * step).max() <= _OFF_NODE * step
+    if not is_even or places[-1] > _MOST_SKIPPED * len(nodes):
+        raise ValueError(
+            f"A wave needs equal steps in {name}, but they run from {gaps.min():g} to "
+            f"{gaps.max():g}. Whole lines may be missing. Keep the values that are evenly spaced."
+        )
+    return places.astype(np.intp), float(step)
+
+
+def _on_light_rays(
+    values: Array, axes: dict[str, Array], speed: float
+) -> tuple[Array, dict[str, Array]]:
+    """Return the part of a wave's table whose steps have c Δt = Δx, with NaN in any gaps."""
+    (rows, dt), (columns, dx) = (_even_places(*each) for each in axes.items())
+    courant = speed * dt / dx
+    ratio = Fraction(courant).limit_denominator(_MOST_SKIPPED)
+    if abs(ratio / courant - 1) > _COURANT or ratio.numerator > _MOST_SKIPPED:
+        raise ValueError(
+            f"A wave is fitted on light rays, so speed · Δt / Δx must be 1 or a simple fraction. "
+            f"With speed={speed:g}, Δt = {dt:g} and Δx = {dx:g} it is {courant:.4g}. Check the "
+            "speed and the units."
+        )
+    if (rows[-1] + 1, columns[-1] + 1) != values.shape[1:3]:
+        whole = np.full((len(values), rows[-1] + 1, columns[-1] + 1, values.shape[-1]), np.nan)
+        whole[:, rows[:, None], columns] = values
+        values = whole
+    t, x = (
+        nodes[0] + step * np.arange(n)
+        for nodes, step, n in zip(axes.values(), (dt, dx), values.shape[1:3], strict=True)
+    )
+    in_t, in_x = np.s_[:: ratio.denominator], np.s_[:: ratio.numerator]
+    return values[:, in_t, in_x], {"t": t[in_t], "x": x[in_x]}
+
+
+def _boundary(data: Any, values: Array, x: Array) -> str:
+    """Name the ends for a simulation: those of a Solution, or else what the table's ends suggest."""
+    info = data.info if isinstance(data, Field) else {}
+    if info.get("boundary") in BOUNDARIES and np.allclose(info["interval"], x[[0, -1]]):
+        return str(info["boundary"])
+    ends = values[:, :, [0, -1]]
+    slack = 1e-9 * np.nanmax(np.abs(values))
+    if not (np.abs(np.diff(ends, axis=1)) > slack).any():
+        return "dirichlet"
+    return "neumann" if (np.abs(np.diff(ends, axis=2)) > slack).any() else "periodic"
+
+
+def observations_of(equation: Equation, data: Any, grid: Grid | None) -> Observations:
+    """Check a user's `data`, which lies on the `grid` or else on coordinates of its own."""
+    is_wave = isinstance(equation, Wave)
+    if grid is None:
+        axes = _own_axes(data, ("t", "x") if is_wave else ("s", "t"))
+    elif is_wave:
+        raise TypeError(
+            "A Grid lies in (s, t). For a wave, call fit(wave, data) with a Solution, or with a "
+            "table that has the coordinates t and x."
+        )
+    else:
+        axes = {"s": grid.s, "t": grid.t}
+        require_coordinates("values", data, axes)
+        require_increasing("The array of values", data, list(axes))
+    values, axes = _sorted(_as_array(data, equation, axes), axes)
+    rounding = Rounding.of(
+        values, np.asarray(data.values if isinstance(data, Field) else data).dtype
+    )
+
+    observations: Observations
+    if isinstance(equation, Wave):
+        values, axes = _on_light_rays(values, axes, equation.speed)
+        if min(values.shape[1:3]) < 3 or np.isnan(values).all():
+            raise ValueError("A wave needs values at three times and three places at least.")
+        boundary = _boundary(data, values, axes["x"])
+        observations = WaveObservations(*filled(values), axes, rounding, equation.speed, boundary)
+    else:
+        from_origin = {name: nodes - nodes[0] for name, nodes in axes.items()}
+        observations = PlaneObservations(*filled(values), from_origin, rounding)
+    if not observations.complete.any():
+        raise ValueError(
+            "No cell of the data has values at all four of its corners, so there is nothing to fit. "
+            "Leave out the rows and the columns that are empty."
+        )
+    return observations

@@ -1,0 +1,91 @@
+"""The two methods of a fit, from the checked arguments to the estimates."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.checks import Array
+from .._base.run import Run
+from .._equations.equation import Equation
+from .._schemes.diamond import Diamond
+from .._schemes.scheme import Scheme
+from .bounds import Bounds, clipped, damping_rates, last_with_damping, with_damping_bounds
+from .indirect import IndirectEstimate, indirect
+from .likelihood import Likelihood, Params
+from .noiseless import solve_noiseless
+from .observations import Observations
+from .search import Maximum, search
+from .simulation import Simulator
+from .start import params_from_start
+from .statistics import auxiliary
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What is to be fitted to what.
+
+    Attributes:
+        equation: It has variables for its parameters.
+        params: Their first values. Those that are not `free` keep them.
+        error: The standard deviation of the measurement errors, or None if it is to be estimated.
+        key: The random key of the simulations.
+        from_start: The standard errors of the parameters that the data's start has told.
+    """
+
+    equation: Equation
+    data: Observations
+    params: Params
+    free: list[str]
+    bounds: Bounds
+    error: float | None
+    key: int
+    run: Run
+    from_start: Params = dataclasses.field(default_factory=dict)
+
+    def holding(self, values: Params) -> Problem:
+        """Return the problem with some parameters held at these `values`."""
+        free = [name for name in self.free if name not in values]
+        return dataclasses.replace(self, params={**self.params, **values}, free=free)
+
+    def prepared(self) -> Problem:
+        """Solve for the parameters of x0, and keep the damping from becoming negative."""
+        equation, data = self.equation, self.data
+        found, errors = params_from_start(equation, data, self.free, self.params, self.error != 0)
+        rest = self.holding(clipped(found, self.bounds))
+        bounds = with_damping_bounds(self.bounds, equation, data, rest.free, rest.params)
+        params = clipped(rest.params, bounds)
+        return dataclasses.replace(rest, params=params, bounds=bounds, from_start=errors)
+
+    def with_damping_held(self, params: Params) -> Problem | None:
+        """If a damping is negative at `params`, hold its parameters at the last values before."""
+        equation = self.equation
+        if not equation.dampings or not (damping_rates(equation, self.data, params) < 0).any():
+            return None
+        edge = last_with_damping(equation, self.data, self.params, params)
+        return self.holding(
+            {name: edge[name] for each in equation.dampings for name in each.params}
+        )
+
+    def simulator(self, params: Params) -> Simulator:
+        return Simulator.of(self.equation, self.data, params, self.error != 0, self.key, self.run)
+
+    def by_likelihood(self, scheme: Scheme) -> tuple[Likelihood, Maximum]:
+        """Maximise the likelihood of the `scheme`."""
+        likelihood = Likelihood(self.equation, scheme, self.data, self.run)
+        likelihood, params, known = solve_noiseless(likelihood, self.free, self.params)
+        free = [name for name in self.free if name not in known]
+        return likelihood, search(likelihood, free, clipped(params, self.bounds), self.bounds)
+
+    def by_simulation(self) -> tuple[Maximum, IndirectEstimate]:
+        """Fit the auxiliary model, and from there the equation itself."""
+        likelihood = auxiliary(Likelihood(self.equation, Diamond(), self.data, self.run))
+        maximum = search(likelihood, self.free, self.params, self.bounds)
+        simulator = self.simulator(maximum.params)
+        return maximum, indirect(likelihood, maximum, simulator, self.bounds, self.error)
+
+    def with_start_errors(self, covariance: Array) -> Array:
+        """Add the variances of the parameters of x0 to a `covariance` of all parameters."""
+        return covariance + np.diag([self.from_start.get(name, 0) ** 2 for name in self.params])

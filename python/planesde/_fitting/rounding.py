@@ -1,0 +1,61 @@
+"""How finely some data was written down."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base.checks import Array
+
+_SAMPLES = 4096  # The last digits of so many values cannot all vanish by chance.
+_ULPS = 16  # A solver's arithmetic leaves errors of a few units in the last place.
+_CLEAR = 0.01  # A digit is read only if the arithmetic's error is below this share of it.
+
+
+def _last_place(values: Array, relative: float) -> float:
+    """Return the largest of 1, 0.1, 0.01, … of which all `values` are multiples, or else 0."""
+    for decimals in range(20):
+        scaled = np.abs(values) * 10.0**decimals
+        if not scaled.size or scaled.max() * relative > _CLEAR:
+            break
+        if (np.abs(scaled - np.rint(scaled)) <= relative * scaled).all():
+            return 10.0**-decimals
+    return 0.0
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """The error of a value x is at most `relative` |x| + `steps` / 2.
+
+    Attributes:
+        steps: For each component, the last decimal place that its values have, or 0.
+    """
+
+    relative: float
+    steps: Array
+
+    @classmethod
+    def of(cls, values: Array, dtype: Any) -> Rounding:
+        """Read it off `values` shaped (..., component), which came in this `dtype`.
+
+        They may have a fixed number of decimals, or a fixed number of significant digits.
+        """
+        relative = _ULPS * float(np.finfo(dtype if np.dtype(dtype).kind == "f" else float).eps)
+        rows = values.reshape(-1, values.shape[-1])
+        chosen = np.random.default_rng(0).integers(len(rows), size=_SAMPLES)
+        samples = [each[np.abs(each) > 0] for each in rows[chosen].T]  # This drops NaN too.
+        steps = np.array([_last_place(each, relative) for each in samples])
+        if steps.all():
+            return cls(relative, steps)
+        every = np.concatenate(samples)
+        mantissas = every / 10 ** np.floor(np.log10(np.abs(every)))
+        return cls(max(relative, _last_place(mantissas, relative)), steps)
+
+    def applied_to(self, values: Array) -> Array:
+        """Round `values`, shaped (..., component), to the same decimals."""
+        if not self.steps.any():
+            return values
+        units = np.where(self.steps > 0, self.steps, 1)
+        return np.where(self.steps > 0, np.rint(values / units) * units, values)
