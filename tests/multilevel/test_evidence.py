@@ -71,9 +71,11 @@ def test_a_wave_that_the_scheme_heats():
     f = ps.Functional(lambda U: (U(2000, U.x) ** 2).mean())
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always")
-        found = ps.expectation(wave, ps.WaveNoise(cells=100, paths=256, seed=2, **where), f)
+        found = ps.expectation(wave, ps.WaveNoise(cells=100, paths=600, seed=2, **where), f)
     assert found.mean > 0.68
     assert heard or found.interval()[0] < 0.61387
+    too_few = ps.expectation(wave, ps.WaveNoise(cells=100, paths=64, seed=2, **where), f)
+    assert "grid error unknown" in repr(too_few)
 
 
 @pytest.mark.parametrize(

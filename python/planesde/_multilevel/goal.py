@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -40,7 +40,9 @@ class Goal:
     work_done: float = 0
     _longest_stage: tuple[float, float] = (1, 0)  # These are its work and its seconds.
     _has_announced: bool = False
-    _start: float = field(default_factory=time.monotonic)
+
+    def __post_init__(self) -> None:
+        self._start = time.monotonic()
 
     def target(self, mean: Array) -> Array:
         """Return the error that each entry may have. No estimate is better than rounding."""

@@ -136,11 +136,13 @@ class TelescopingSum:
         limit = extrapolate(means, stderrs, np.abs(top.mean), spreading)
 
         count = len(shared.differences)
-        weights, signed_bias = limit.weights.copy(), np.zeros_like(top.mean)
-        bias_stderr = np.maximum(limit.cautious_bias, _hidden(differences[-1], unseen[-1]))
         if count == 0:  # The plain estimator leaves out Σ w_l D_l, which is then its bias.
-            bias_stderr = np.hypot(bias_stderr, np.linalg.norm(weights * stderrs, axis=0))
-            weights, signed_bias = np.zeros_like(weights), np.abs(limit.correction)
+            weights, signed_bias = np.zeros_like(means), np.abs(limit.correction)
+            noise = np.linalg.norm(limit.weights * stderrs, axis=0)
+            bias_stderr = np.hypot(limit.cautious_bias, noise)
+        else:
+            weights, signed_bias = limit.weights.copy(), np.zeros_like(top.mean)
+            bias_stderr = np.maximum(limit.cautious_bias, _hidden(differences[-1], unseen[-1]))
 
         # The sum starts from the shared set's last level, or else from the coarse set's S_1. Each
         # difference beyond that level enters once more than the extrapolation asks.
