@@ -43,7 +43,7 @@ if python -c "import sys; sys.exit(sys.version_info >= (3, 13))"; then
   python "$checkout/tools/lowest_versions.py" >lowest.txt
   enter_clean_environment lowest
   pip install --only-binary :all: --constraint lowest.txt "$(echo wheelhouse/*.whl)[test]"
-  (cd "$checkout" && python -m pytest -n 2 -p no:cacheprovider tests/{base,cli,noise,results,fitting} \
+  (cd "$checkout" && python -m pytest -n 2 -p no:cacheprovider tests/{base,cli,noise,results,tables,fitting} \
     tests/symbolic/tracing tests/{api/test_one_noise,equations/test_params,montecarlo/test_executors}.py tests/test_docs.py)
 else
   echo "Skipped: those versions have no wheels for Python 3.13 or later."

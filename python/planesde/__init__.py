@@ -31,6 +31,7 @@ _LAZY = {
     "._montecarlo.observable": ("Functional",),
     "._api.density": ("density",),
     "._api.fit": ("fit",),
+    "._api.read_table": ("read_table",),
     "._noise.fractional": ("FractionalSheet",),
     "._noise.sobol": ("SobolSheet",),
     "._results.density": ("Density",),
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from ._api.estimates import expectation, girsanov_weights, moments, sample
     from ._api.fit import fit
     from ._api.multilevel import multilevel
+    from ._api.read_table import read_table
     from ._api.sensitivity import sensitivity
     from ._load import load
     from ._montecarlo.observable import Functional
@@ -100,6 +102,7 @@ __all__ = [
     "moments",
     "multilevel",
     "pickles",
+    "read_table",
     "rectangles",
     "sample",
     "sensitivity",
