@@ -35,6 +35,8 @@ SAVED = {
     "title": "\nTrial 7, plots 1,2,3,4\n\nYear,1911\n,,\n" + CLEAN,
     "comment": CLEAN + "# The end.\n",
     "empty rows": CLEAN.replace("\n2,1", "\n\n  \n,,\n2,1") + ",,\n",
+    "units": CLEAN.replace(HEADER, HEADER + "-,-,kg/m2\n"),
+    "fence": f"```csv\n{CLEAN}```\n",
     "NA": WITH_NA,
     "short row": CLEAN.replace(",\n", "\n"),
     "absent row": CLEAN.replace("3,2,\n", ""),

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.checks import Flags, Indices
 from .arrow import Text, as_text, joined, pc
+from .numbers import is_number
 
 # A table must begin within so many rows. Instruments write a few hundred lines of settings at most.
 HEAD_ROWS = 1000
@@ -54,7 +55,7 @@ class Cells:
         """Return the rows from `start` on, other than empty lines and lines of comment."""
         kept = self.is_regular.copy()
         for k, fields in self.irregular.items():
-            kept[k] = bool("".join(fields).strip()) and not is_comment(fields[0])
+            kept[k] = bool("".join(fields).strip()) and not is_comment(fields)
         kept[:start] = False
         return np.flatnonzero(kept)
 
@@ -76,6 +77,12 @@ class Cells:
         return columns
 
 
-def is_comment(first_field: str) -> bool:
-    """Tell whether a row that begins so is a comment. A spreadsheet's "#N/A" begins none."""
-    return first_field.lstrip().startswith("#") and "#N/A" not in first_field.upper()
+def is_comment(fields: list[str]) -> bool:
+    """Tell whether a row is a comment, or the fence of a block in Markdown.
+
+    A label such as "#3" or an error such as "#DIV/0!" begins no comment if numbers follow it.
+    """
+    first = fields[0].strip()
+    if first == "#" or first.startswith(("# ", "```")):
+        return True
+    return first.startswith("#") and "#N/A" not in first and not any(map(is_number, fields))

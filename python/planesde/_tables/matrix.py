@@ -9,14 +9,14 @@ import numpy as np
 from .._base.checks import Array, Indices, brief
 from .arrow import Text, as_text, is_blank, joined
 from .cells import HEAD_ROWS, Cells, is_comment
-from .labels import is_evenly_spaced, is_monotone, refuse_long_table, resembles_labels
+from .labels import is_count, is_evenly_spaced, is_monotone, refuse_long_table, resembles_labels
 from .numbers import Column, is_number, is_word, to_numbers
 
 
 def _is_heading(row: list[str], width: int) -> bool:
     """Tell whether a row above the numbers is empty, a title, a comment or a header of words."""
     filled = [entry for entry in row if entry]
-    if not filled or is_comment(filled[0]) or (len(row) < width - 1 and is_word(filled[0])):
+    if not filled or is_comment(filled) or (len(row) < width - 1 and is_word(filled[0])):
         return True
     # One word in every cell, or a word beside NA, marks missing values.
     return all(map(is_word, filled)) and (len(filled) == 1 or len(set(filled)) > 1)
@@ -30,7 +30,7 @@ def _find_top(cells: Cells) -> tuple[int, list[str] | None]:
         if not _is_heading(row, cells.width):
             return k, header
         if cells.width - 1 <= len(row) <= cells.width and sum(map(bool, row)) > 1:
-            header = None if is_comment(row[0]) else row
+            header = None if is_comment(row) else row
     raise ValueError(
         "No row of numbers was found. Separate them by commas, semicolons, tabs or spaces, or name "
         "the columns of a long table with s= and t=, or t= and x=."
@@ -60,22 +60,24 @@ def _numbers(texts: list[Text], rows: Indices, first: int, separator: str | None
 def _has_numeric_header(corner: str, values: Array, index: Array | None, place: str) -> bool:
     """Tell whether the first row of `values` and the `index` below the corner are labels.
 
-    An index of words is None. Labels need an empty or named corner, and equal steps.
+    An index of words is None. Below a word, it leaves open whether the first row is a header.
     """
-    first_row, rest = values[0], values[1:]
-    lines = [first_row] if index is None else [first_row, index]
+    if index is None and corner:
+        return False
+    lines = [values[0]] if index is None else [values[0], index]
     if all(map(is_evenly_spaced, lines)):
         return True
-    is_doubtful = any(resembles_labels(line, rest) for line in lines)
-    if index is not None or not corner:
-        is_doubtful |= all(map(is_monotone, lines))
-    if is_doubtful:
-        raise ValueError(
-            f"In {place}, the corner {brief(corner)} suggests labels in its row and column, but "
-            "they lack the equal steps of a matrix. If they are coordinates, save a long table, "
-            "with one row for each node. If they are values, write NA in the corner."
-        )
+    if all(map(is_monotone, lines)) or any(resembles_labels(line, values[1:]) for line in lines):
+        _refuse_uneven(place)
     return False
+
+
+def _refuse_uneven(place: str) -> NoReturn:
+    raise ValueError(
+        f"The corner in {place} suggests that labels follow, but they lack the equal steps of a "
+        "matrix. If they are coordinates, sort them, or save a long table with one row for each "
+        "node. If they are values, fill in the corner, with NA if it is a missing value."
+    )
 
 
 def _refuse_labels(what: str, line: Array, option: str) -> NoReturn:
@@ -99,27 +101,49 @@ def _without_labels(
     cells: Cells, texts: list[Text], rows: Indices, left: int, header: list[str] | None
 ) -> tuple[Array, bool]:
     """Return the values of the columns from `left` on, and whether the first was an index."""
+
+    def numbers(start: int) -> Array:
+        return _numbers(texts[start:], rows, left + start, cells.separator)
+
+    if len(texts) < 2 or len(rows) < 2:
+        return numbers(0), False
     corner = texts[0][0].as_py()
     below = texts[0][1:]
-    has_words = len(below) > 0 and all(is_word(entry.as_py()) for entry in below)
-    has_index = len(texts) > 1 and (has_words or (header is not None and not header[left]))
-    if len(texts) > 1 and header is None and (has_index or not corner or is_word(corner)):
-        values = _numbers(texts[1:], rows, left + 1, cells.separator)
-        index = None if has_words else _numbers([below], rows[1:], left, cells.separator)[:, 0]
+    has_index = all(is_word(entry.as_py()) for entry in below)
+    if not corner or is_word(corner):
+        index = None if has_index else _numbers([below], rows[1:], left, cells.separator)[:, 0]
+        values = numbers(1)
         if _has_numeric_header(corner, values, index, f"row {rows[0] + 1}, column {left + 1}"):
             return values[1:], True
-    start = int(has_index)
-    values = _numbers(texts[start:], rows, left + start, cells.separator)
-    numbered = range(left + start, left + len(texts))
-    refuse_long_table(values, [repr(header[j]) if header else str(j + 1) for j in numbered])
-    if header is None and resembles_labels(values[0], values[1:]):
-        _refuse_labels(f"row {rows[0] + 1}", values[0], "header=0")
-    first = values[:, 0]
-    if not has_index and (
-        resembles_labels(first, values[:, 1:]) or (header is not None and is_evenly_spaced(first))
-    ):
-        _refuse_labels(f"column {left + 1}", first, "index_col=0")
+        values = values if has_index else numbers(0)
+    else:
+        has_index = False
+        values = numbers(0)
+
+    if not has_index and header is not None and not header[left]:
+        has_index = is_evenly_spaced(values[:, 0])
+        if has_index:
+            values = values[:, 1:]
+        elif is_monotone(values[:, 0]) or resembles_labels(values[:, 0], values[:, 1:]):
+            _refuse_uneven(f"column {left + 1} of the header")
+    _refuse_hidden_labels(values, int(rows[0]), left + has_index, header, has_index=has_index)
     return values, has_index
+
+
+def _refuse_hidden_labels(
+    values: Array, top: int, left: int, header: list[str] | None, *, has_index: bool
+) -> None:
+    """Refuse values that may include labels. The first lies in row `top` and column `left`."""
+    columns = range(left, left + values.shape[1])
+    refuse_long_table(values, [repr(header[j]) if header else str(j + 1) for j in columns])
+    row, column = values[0], values[:, 0]
+    is_headed = header is not None and all(header[j] for j in columns)
+    if is_count(row) or (not is_headed and resembles_labels(row, values[1:])):
+        _refuse_labels(f"row {top + 1}", row, "header=0")
+    if has_index:
+        return
+    if resembles_labels(column, values[:, 1:]) or (is_headed and is_evenly_spaced(column)):
+        _refuse_labels(f"column {left + 1}", column, "index_col=0")
 
 
 def matrix_of_cells(cells: Cells) -> Array:

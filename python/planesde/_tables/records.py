@@ -90,9 +90,11 @@ def records_of_cells(cells: Cells, request: Request) -> Records:
     rows = cells.rows_from(top + 1)
     if len(header) > cells.width and header[0] == "#":
         header = header[1:]
-    elif len(header) == cells.width - 1 and not is_comment(header[0]):
+    elif len(header) == cells.width - 1 and not is_comment(header):
         header = ["", *header] if _has_row_names(cells, rows) else header
     wanted = positions(request, header, f"the header in row {top + 1}")
+    if rows.size and not any(map(is_number, cells.row(rows[0]))):
+        rows = rows[1:]  # A first row without any number gives the units.
     _refuse_misaligned(cells, rows, len(header))
 
     def row(k: int) -> str:
