@@ -22,6 +22,7 @@ nav:
       - Write coefficients: coefficients.md
       - Choose the noise: noise.md
       - Solve waves: waves.md
+      - Read tables: tables.md
   - Get an answer:
       - Meet a tolerance: accuracy.md
       - Average on one grid: estimates.md
