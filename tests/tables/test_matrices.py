@@ -79,6 +79,7 @@ def test_a_sheet_that_is_zero_on_the_axes(read):
         (NAMED.set_axis([3, 1, 2, 5, 4]).to_csv(), "lack the equal steps"),
         (NAMED.set_axis(range(4), axis=1).to_csv(index_label="plot"), "row 1 may be labels"),
         ("#DIV/0!,0.5,0.1,0.7\n" + BARE, "row 1, column 1, '#DIV/0!' is not a number"),
+        (NAMED.to_csv().replace("\n", "\nz,0.5\n", 1), "row 2 there are 2 fields"),
         ("about " + BARE, "row 1, column 1, 'about .* is not a number"),
         ("0.5,lost,0.1,0.7\n" + BARE, "row 1, column 2, 'lost' is not a number"),
         ("lost,lost,lost,lost\n" + BARE, "row 1, column 2, 'lost' is not a number"),

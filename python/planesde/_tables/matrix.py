@@ -27,6 +27,10 @@ def _find_top(cells: Cells) -> tuple[int, list[str] | None]:
     header = None
     for k in range(min(cells.height, HEAD_ROWS)):
         row = cells.row(k)
+        # Below a header with a corner, a short row with numbers is data that lack some fields.
+        is_indexed = header is not None and (len(header) < cells.width or not header[0])
+        if is_indexed and any(map(is_number, row)) and not is_comment(row):
+            return k, header
         if not _is_heading(row, cells.width):
             return k, header
         if cells.width - 1 <= len(row) <= cells.width and sum(map(bool, row)) > 1:
