@@ -10,7 +10,7 @@ import argparse
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -60,7 +60,8 @@ def on_a_ring(wave: ps.WaveEquation, seed: int) -> tuple[Any, ...]:
 
 CASES = {
     "jump": Case(
-        ps.SDE("-a*sign(x - c)", diffusion="k", params={"a": 4, "c": 0.3, "k": 0.8}), on_grid(12, 60)
+        ps.SDE("-a*sign(x - c)", diffusion="k", params={"a": 4, "c": 0.3, "k": 0.8}),
+        on_grid(12, 60),
     ),
     "state-dependent noise": Case(
         ps.SDE("-a*x", 1, diffusion="k*x", params={"a": 1, "k": 0.8}), on_grid(12, 30)
@@ -77,9 +78,21 @@ CASES = {
         ),
         field_trial,
     ),
+    "field trial with errors": Case(
+        ps.SDE(
+            "-a*b*(x - mu)",
+            diffusion="k",
+            damping=("a", "b"),
+            params={"a": 0.6, "b": 0.3, "mu": 4, "k": 0.4},
+        ),
+        field_trial,
+        error=0.2,
+    ),
     "system": Case(
         ps.SDE(
-            "[a*x[1], -b*sin(x[0])]", [1, 0], diffusion="[[0.5, 0], [r, k]]",
+            "[a*x[1], -b*sin(x[0])]",
+            [1, 0],
+            diffusion="[[0.5, 0], [r, k]]",
             params={"a": 1, "b": 2, "r": 0.3, "k": 0.6},
         ),
         on_grid(8, 40),
@@ -101,7 +114,7 @@ def run(name: str, case: Case, seeds: range, verbose: bool) -> None:
     for seed in seeds:
         data = case.observe(case.equation, seed)
         if case.error:
-            noise = np.random.default_rng(seed).standard_normal(data[-1].shape)
+            noise = np.random.default_rng([1, seed]).standard_normal(data[-1].shape)
             data = *data[:-1], data[-1] + case.error * noise
         with warnings.catch_warnings(record=True) as heard:
             warnings.simplefilter("always")
@@ -112,7 +125,9 @@ def run(name: str, case: Case, seeds: range, verbose: bool) -> None:
         scores.append([(found.params[key] - truth[key]) / found.stderr[key] for key in truth])
         if verbose and (heard or np.abs(scores[-1]).max() > 3):
             print(seed, found, *(each.message for each in heard), sep="\n")
-    shares = ", ".join(f"{key} {each:.0%}" for key, each in zip(truth, np.mean(covered, 0), strict=True))
+    shares = ", ".join(
+        f"{key} {each:.0%}" for key, each in zip(truth, np.mean(covered, 0), strict=True)
+    )
     means, spreads = (", ".join(f"{x:.2f}" for x in f(scores, axis=0)) for f in (np.mean, np.std))
     seconds = (time.process_time() - began) / len(seeds)
     line(name, shares, means, spreads, warned, f"{seconds:.2f} s")

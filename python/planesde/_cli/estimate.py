@@ -5,9 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
-from .._api.models import AnyEquation
 from .._api.multilevel import multilevel
 from .command import Command
 from .numbers import Number, Numbers, Whole, bracketed
@@ -15,27 +13,11 @@ from .options import (
     report_options,
     sde_options,
     seed_options,
-    take_sde,
-    take_wave,
+    take_equation,
     wave_options,
 )
 from .problem import settings, spell
 from .report import describe, report
-
-_OF_A_WAVE = "u0", "v0", "speed"
-_OF_THE_PLANE = "x0", "mollify"
-
-
-def _equation(given: dict[str, Any]) -> AnyEquation:
-    """Take the equation out of the options. It is a wave if they give an interval or an end."""
-    wave = given["interval"] is not None or given["t_end"] is not None
-    context = click.get_current_context()
-    for name in _OF_THE_PLANE if wave else _OF_A_WAVE:
-        del given[name]
-        if context.get_parameter_source(name) is not ParameterSource.DEFAULT:
-            owner = "the plane, not to a wave" if wave else "a wave, with --interval and --t-end"
-            raise click.UsageError(f"--{name} belongs to {owner}.")
-    return take_wave(given) if wave else take_sde(given)
 
 
 def _targets(given: dict[str, Any]) -> dict[str, Any]:
@@ -67,7 +49,8 @@ def _targets(given: dict[str, Any]) -> dict[str, Any]:
 def estimate(f: str, plot: str | None, output: str | None, as_json: bool, **given: Any) -> None:
     """Print E f(X) for the equation itself, to a tolerance. The plot shows its convergence."""
     targets = _targets(given)
-    equation = _equation(given)
+    is_wave = given["interval"] is not None or given["t_end"] is not None
+    equation = take_equation(given, is_wave=is_wave, with_options="--interval and --t-end")
     result = multilevel(equation, bracketed(f), **targets, **given)
     domain = {
         name: result.info.get(name) for name in ("size", "interval", "t_end", "boundary", "noise")

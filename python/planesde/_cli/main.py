@@ -16,6 +16,7 @@ from .._equations.public import unwrap_equation
 from .._results.optional import new_axes
 from .command import Command
 from .estimate import estimate
+from .fit import fit
 from .numbers import Numbers, Whole
 from .options import (
     json_option,
@@ -62,6 +63,7 @@ def main() -> None:
 
 
 main.add_command(estimate)
+main.add_command(fit)
 main.add_command(wave)
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from .._base.grid import Grid
 from .._equations.sde import SDE
@@ -110,12 +111,15 @@ sde_options = together(
 )
 
 
-wave_options = together(
+wave_equation_options = together(
     click.option(
         "--u0", default="0", callback=vector, help="The initial position, a formula in x."
     ),
     click.option("--v0", default="0", callback=vector, help="The initial velocity."),
     click.option("--speed", default="1", type=Number("C")),
+)
+wave_options = together(
+    wave_equation_options,
     click.option(
         "--boundary", type=click.Choice(list(BOUNDARIES)), help="The whole line if not given."
     ),
@@ -140,6 +144,20 @@ def take_sde(given: dict[str, Any]) -> SDE:
         params=given.pop("params"),
     )
     return sde if (eps := given.pop("mollify")) is None else sde.mollified(eps)
+
+
+def take_equation(given: dict[str, Any], *, is_wave: bool, with_options: str) -> SDE | WaveEquation:
+    """Remove the options of both equations from `given`, and return the one that is meant.
+
+    `with_options` names those that make it a wave, for a message.
+    """
+    context = click.get_current_context()
+    for name in ("x0", "mollify") if is_wave else ("u0", "v0", "speed"):
+        del given[name]
+        if context.get_parameter_source(name) is not ParameterSource.DEFAULT:
+            owner = "the plane, not to a wave" if is_wave else f"a wave, with {with_options}"
+            raise click.UsageError(f"--{name} belongs to {owner}.")
+    return take_wave(given) if is_wave else take_sde(given)
 
 
 def problem_options(command: Handler) -> Handler:

@@ -18,6 +18,7 @@ from .._schemes.scheme import Scheme
 from .._symbolic.graph.expr import Expr, Exprs, variables
 from .._symbolic.graph.variables import COLUMN, DS, DT, ROW, S, T
 from .._symbolic.tracing.coefficient import Coefficient
+from .lines import Draw
 from .rounding import Rounding
 
 ObservationsT = TypeVar("ObservationsT", bound="Observations")
@@ -66,11 +67,11 @@ class Observations(ABC):
         """
 
     @abstractmethod
-    def start_like(self, values: Array, random: Any = None) -> dict[str, Coefficient]:
+    def start_like(self, values: Array, draw: Draw | None = None) -> dict[str, Coefficient]:
         """Return an equation's data that interpolates the start of one path of `values`.
 
-        They are shaped (row, column, component), and may be NaN. With a NumPy generator `random`,
-        the data is as rough between the nodes as it is from one node to the next.
+        They are shaped (row, column, component), and may be NaN. With a `draw`, the data is
+        random: it lacks the errors of the values, and is as rough between the nodes as on them.
         """
 
     def starts_with(self, equation: Equation) -> bool:
@@ -149,7 +150,7 @@ def filled(values: Array) -> tuple[Array, Flags | None]:
 
     A node is missing if any of its components is.
     """
-    missing = np.isnan(values).any(axis=-1)
+    missing = np.asarray(np.isnan(values).any(axis=-1))
     if not missing.any():
         return values, None
     typical = values.reshape(-1, values.shape[-1])[np.argmin(missing)]

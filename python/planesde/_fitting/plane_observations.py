@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from .._symbolic.graph.differentiate import derivative
 from .._symbolic.graph.expr import Expr, Exprs, apply_each, expr_array, make, substitute
 from .._symbolic.graph.variables import AREA, COLUMN, DS, DT, ODD, ROW, S, T
 from .._symbolic.tracing.coefficient import Coefficient
-from .lines import first_finite, interpolant
+from .lines import Draw, first_finite, interpolant
 from .observations import Observations
 
 # The coordinates of each known corner, in those of the cell.
@@ -75,12 +74,12 @@ class PlaneObservations(Observations):
         places = {S: np.r_[s, 0 * t], T: np.r_[0 * s, t]}
         return places, np.concatenate([values[:, ::-1, 0], values[:, 0, 1:]], axis=1)
 
-    def start_like(self, values: Array, random: Any = None) -> dict[str, Coefficient]:
+    def start_like(self, values: Array, draw: Draw | None = None) -> dict[str, Coefficient]:
         """A value that is missing on an axis is taken from the nearest node inwards."""
         on_s_axis, on_t_axis = first_finite(values.swapaxes(0, 1)), first_finite(values)
         on_s_axis[0] = on_t_axis[0] = first_finite(on_s_axis)  # The two must meet.
-        along_s = interpolant(S, self.grid.s, on_s_axis, random)
-        along_t = interpolant(T, self.grid.t, on_t_axis, random)
+        along_s = interpolant(S, self.grid.s, on_s_axis, draw)
+        along_t = interpolant(T, self.grid.t, on_t_axis, draw)
         x0 = apply_each(lambda a, b: make("where", make("less", 0, S), a, b), along_s, along_t)
         return {"initial": Coefficient(x0, "the data's axes")}
 

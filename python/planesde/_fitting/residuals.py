@@ -18,8 +18,8 @@ def pairs_at(earlier: Array, later: Array, offset: Offset) -> Array:
     products = np.zeros(np.broadcast_shapes(earlier.shape, later.shape))
     sources: list[Any] = [...]
     targets: list[Any] = [...]
-    for step, size in zip(offset, products.shape[-2:], strict=True):
-        count = max(size - abs(step), 0)
+    for step, axis in zip(offset, (-2, -1), strict=True):
+        count = max(np.size(products, axis) - abs(step), 0)
         sources.append(slice(max(-step, 0), max(-step, 0) + count))
         targets.append(slice(max(step, 0), max(step, 0) + count))
     np.multiply(earlier[tuple(sources)], later[tuple(targets)], out=products[tuple(targets)])

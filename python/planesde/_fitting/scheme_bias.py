@@ -67,7 +67,7 @@ def scheme_bias(likelihood: Likelihood, maximum: Maximum, simulator: Simulator) 
     correlations = []
     errors: dict[str, list[float]] = {name: [] for name in maximum.profiles}
     try:
-        for block in simulator.suited_to(params).solutions(params, copies):
+        for block in simulator.suited_to(params).solutions(params, 0, copies):
             expansion = likelihood.of(block).expansion(smooth, params)
             score, information = score + expansion.score, information + expansion.information
             correlations.append(neighbour_correlations(residuals(block), block)[0])

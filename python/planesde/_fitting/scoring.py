@@ -105,7 +105,7 @@ def off_the_bounds(
         step = basis @ (part.score @ basis)
         held = np.where(step < 0, (theta <= low)[kept], (theta >= high)[kept])
         if not held.any():
-            return [names[k] for k in kept], part
+            return [names[k] for k in kept.tolist()], part
         kept = np.delete(kept, np.argmax(held))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from .._schemes.model import Model
 from .._schemes.variants import second_order
 from .bounds import damping_rates
 from .likelihood import Params
+from .lines import Draw
 from .observations import Observations
 from .start import paths_share_start, starts_like_data, with_start_of
 
@@ -39,13 +40,16 @@ class Simulator:
     """Makes copies of the `data`. Copy n has the same random numbers for all parameters.
 
     Attributes:
-        equations: They are symbolic, and differ in their starts. Paths take them in turn.
+        equation: It is symbolic.
+        starts: Paths of the data, with NaN, from whose starts the copies' paths begin in turn. If
+            there are none, they begin as the equation says.
         key: The random key.
         refinement: The lattice has so many steps for each step of the data.
     """
 
     data: Observations
-    equations: Sequence[Equation]
+    equation: Equation
+    starts: Array
     key: int
     run: Run
     refinement: int = LEAST_REFINEMENT
@@ -61,16 +65,22 @@ class Simulator:
         run: Run,
     ) -> Simulator:
         """Start as the symbolic `equation` does at `params`, or else as the data does."""
-        equations = [equation]
+        count = 0
         if not starts_like_data(equation, data, params, has_errors):
-            random = np.random.default_rng(derived_key(Stream.FIT_START, key))
-            paths = data.with_nan[: 1 if paths_share_start(data) else _MOST_STARTS]
-            equations = [with_start_of(equation, data, each, random) for each in paths]
-        return cls(data, [data.from_origin(each) for each in equations], key, run)
+            count = 1 if paths_share_start(data) else _MOST_STARTS
+        return cls(data, equation, data.of_paths(slice(count)).with_nan, key, run)
+
+    def _equations(self, params: Params, error: float) -> list[Equation]:
+        """Return the equation with each of the starts, given the size of the errors in those."""
+        draw = Draw(np.random.default_rng(derived_key(Stream.FIT_START, self.key)), error)
+        equations = [with_start_of(self.equation, self.data, each, draw) for each in self.starts]
+        return [
+            self.data.from_origin(each).with_params(params) for each in equations or [self.equation]
+        ]
 
     def suited_to(self, params: Params) -> Simulator:
         """Refine the lattice until it follows the damping at `params`."""
-        equation = self.equations[0]
+        equation = self.equation
         if not equation.dampings:
             return self
         # The first rate acts along t, in the plane and for a wave, and any second one along s.
@@ -83,14 +93,14 @@ class Simulator:
 
     def _noise(self, start: int) -> Noise:
         lattice = self.data.lattice.refined((self.refinement,) * 2)
-        sizes = counts(MOST_PATHS, self.equations[0].noise_dim)
+        sizes = counts(MOST_PATHS, self.equation.noise_dim)
         key = derived_key(Stream.FIT_NOISE, self.key, start)
         return WhiteNoise(lattice=lattice, **sizes, seed=None, key=key, text="")
 
     def solutions(
-        self, params: Params, copies: int, *, halved: bool = False
+        self, params: Params, error: float, copies: int, *, halved: bool = False
     ) -> Iterator[Observations]:
-        """Yield so many copies, without errors of measurement or of rounding.
+        """Yield so many copies, before any rounding or errors of this size.
 
         Each block holds a few whole copies, one after another. If `halved`, the same noise is solved
         on a lattice that is half as fine. Raises a FloatingPointError if a path blows up.
@@ -98,9 +108,9 @@ class Simulator:
         shape = self.data.values.shape
         stride = self.refinement // 2 if halved else self.refinement
         sweeps = []
-        for k, equation in enumerate(self.equations):
+        for k, equation in enumerate(self._equations(params, error)):
             noise = coarsen(self._noise(k), 2) if halved else self._noise(k)
-            model = second_order(Model(equation.with_params(params), noise, Diamond()))
+            model = second_order(Model(equation, noise, Diamond()))
             first, second = (axis[::stride] for axis in noise.lattice.nodes.axes.values())
             nodes = noise.lattice.nodes.product(first, second, "the data")
             sweeps.append((model.sweeps.values_at(model.solution(), nodes, shape[-1:]), noise))
@@ -121,7 +131,7 @@ class Simulator:
     ) -> Iterator[Observations]:
         """Yield the `solutions` with independent errors of this size, and rounded like the data."""
         random = np.random.default_rng(derived_key(Stream.FIT_ERRORS, self.key))
-        for block in self.solutions(params, copies, halved=halved):
+        for block in self.solutions(params, error, copies, halved=halved):
             values: Array = block.values
             if error:
                 values = values + error * random.standard_normal(values.shape)

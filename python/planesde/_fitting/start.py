@@ -17,6 +17,7 @@ from .._equations.equation import Equation
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.tracing.parameters import with_values
 from .likelihood import Params
+from .lines import Draw
 from .observations import Observations
 from .scoring import inverse_information
 
@@ -35,7 +36,8 @@ def _misfit(equation: Equation, data: Observations, params: Params) -> Array:
 
 
 def _root_mean_square(values: Array) -> float:
-    return float(np.sqrt(np.nansum(values**2) / max(np.count_nonzero(~np.isnan(values)), 1)))
+    present = values[~np.isnan(values)]
+    return float(np.sqrt(np.mean(present**2))) if present.size else 0.0
 
 
 def _is_rounding(misfit: Array, data: Observations) -> bool:
@@ -112,11 +114,11 @@ def paths_share_start(data: Observations) -> bool:
 
 
 def with_start_of(
-    equation: Equation, data: Observations, values: Array, random: Any = None
+    equation: Equation, data: Observations, values: Array, draw: Draw | None = None
 ) -> Equation:
     """Return the symbolic `equation` with the start of one path; see `Observations.start_like`."""
     parts: dict[str, Any] = {
         name: dataclasses.replace(part, exprs=part.exprs.reshape(equation.shape))
-        for name, part in data.start_like(values, random).items()
+        for name, part in data.start_like(values, draw).items()
     }
     return dataclasses.replace(equation, **parts)

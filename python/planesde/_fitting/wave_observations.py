@@ -30,7 +30,7 @@ from .._symbolic.graph.expr import Expr, Exprs, Term, apply_each, expr_array, ma
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.graph.variables import POSITION, ROW, S, T
 from .._symbolic.tracing.coefficient import Coefficient
-from .lines import first_finite, interpolant
+from .lines import Draw, first_finite, interpolant
 from .observations import Observations
 
 
@@ -112,9 +112,9 @@ class WaveObservations(Observations):
         first, second = values[..., 0, :, :], values[..., 1, :, :]
         return (second[..., 1:-1, :] - (first[..., :-2, :] + first[..., 2:, :]) / 2) / self._dt
 
-    def start_like(self, values: Array, random: Any = None) -> dict[str, Coefficient]:
+    def start_like(self, values: Array, draw: Draw | None = None) -> dict[str, Coefficient]:
         x = self.axes["x"]
-        u0 = interpolant(POSITION, x, first_finite(values), random)
+        u0 = interpolant(POSITION, x, first_finite(values), draw)
         v0 = interpolant(POSITION, x[1:-1], self._velocity(values))
         return {
             "initial": Coefficient(u0, "the data's first row"),

@@ -44,7 +44,7 @@ def _edges(field: Any, name: str) -> Array:
 
 def _colours(values: Array) -> dict[str, Any]:
     """Return the options for a colour map that suits these values."""
-    low, high = values.min(), values.max()
+    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     if min(-low, high) > _BOTH_SIGNS * (high - low):
         return {"cmap": "RdBu_r", "vmin": -max(-low, high), "vmax": max(-low, high)}
     return {"cmap": "viridis"}
@@ -152,7 +152,7 @@ def animate(field: Any, ax: Any, path: int, component: Any, frames: int, style: 
     ax = ax or new_axes()
     shown = np.linspace(0, len(values) - 1, min(frames, len(values)))
     (line,) = ax.plot(field.x, values[0], **style)
-    ax.update_datalim([(field.x[0], values.min()), (field.x[-1], values.max())])
+    ax.update_datalim([(field.x[0], np.nanmin(values)), (field.x[-1], np.nanmax(values))])
     ax.autoscale_view()
     ax.set(xlabel="x", ylabel=label)
 

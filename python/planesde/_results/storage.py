@@ -15,7 +15,7 @@ from .._base.grid import Grid
 from .archive import Archive
 
 # Each format only adds kinds and fields, so an earlier file opens with the new fields' defaults.
-FORMAT = 4
+FORMAT = 5
 _HEADER = "planesde"
 
 

@@ -20,8 +20,8 @@ from .._base.portable import Portable
 __all__ = ["restore"]
 
 # Raise this when the content of any kind changes, and let `restore` convert the earlier versions.
-# Version 2 only adds fields, which take their defaults when they are absent.
-_VERSION = 2
+# Versions 2 and 3 only add fields, which take their defaults when they are absent.
+_VERSION = 3
 
 
 def restore(version: int, kind: str, content: dict[str, Any]) -> Any:

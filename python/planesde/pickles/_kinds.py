@@ -10,8 +10,9 @@ from typing import Any
 from .._api.solve import solve_rows
 from .._base.grid import Grid
 from .._base.info import Info
-from .._equations.public import unwrap_equation
+from .._equations.public import PublicEquation, unwrap_equation
 from .._equations.sde import SDE
+from .._equations.wave import WaveEquation
 from .._results.result import Result
 from .._schemes.diamond import Diamond
 from .._schemes.model import Model
@@ -41,17 +42,18 @@ def _describe_grid(grid: Grid) -> dict[str, Any]:
     return {"s": grid.s, "t": grid.t}
 
 
-def _describe_sde(sde: SDE) -> dict[str, Any]:
+def _describe_sde(sde: PublicEquation[Any]) -> dict[str, Any]:
     """Describe the equation of a Fit. A user's subclass keeps its class and its attributes."""
     description = {"equation": describe_equation(unwrap_equation(sde))}
-    if type(sde) is SDE:
+    if type(sde) in (SDE, WaveEquation):
         return description
     attributes = {name: value for name, value in vars(sde).items() if name != "_equation"}
     return description | {"subclass": type(sde), "attributes": attributes}
 
 
-def _rebuild_sde(description: dict[str, Any]) -> SDE:
-    sde: SDE = object.__new__(description.get("subclass", SDE))
+def _rebuild_sde(description: dict[str, Any]) -> Any:
+    own_class = WaveEquation if description["equation"]["kind"] == "wave" else SDE
+    sde: Any = object.__new__(description.get("subclass", own_class))
     vars(sde).update(description.get("attributes", {}))
     vars(sde)["_equation"] = rebuild_equation(description["equation"])
     return sde

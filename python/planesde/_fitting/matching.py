@@ -1,0 +1,246 @@
+"""The method of Gauss and Newton for the problem of indirect.py, whose notation this file takes."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.checks import Array
+from .likelihood import Params
+from .scoring import standard_basis
+from .simulation import MOST_REFINEMENT, Simulator
+from .statistics import Statistics
+
+# J is a secant over so many standard errors on each side. With a jump in the drift, the cells that
+# change sides make it noisy. Over 2.5 and on two copies, the errors of a jump's place varied by 15%.
+REACH = 3
+
+# W is the inverse of Ω with this added to its correlation matrix. Some statistics are nearly the
+# same, and their difference shows only the error of the simulation.
+_SHRINKAGE = 0.003
+
+# Where the data tells little, g may bend over that reach. If its middle is off the secant by this
+# share of the secant's rise, the secant is taken over one standard error instead.
+_BENT = 0.15
+
+_BLOWS_UP = "The equation blows up at all parameters nearby. Give it bounds=, or a bounded drift."
+
+_MOST_STEPS = 20  # Far from the estimate the method takes about five, and near it two.
+_HALVINGS = 8  # A step that gains nothing is halved so often.
+_SETTLED = 0.5  # A step of fewer standard errors is within the noise of the few copies.
+_FINE_ENOUGH = (
+    0.25  # A bias of this share of a standard error costs an interval 1% of its coverage.
+)
+_MOST_WORK = 1 << 28  # The lattice is not refined to more cells in all copies, or some seconds.
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """The problem near one θ: ĝ - g, Ω, J and a root R of the weights, with W = Rᵀ R."""
+
+    gap: Array
+    covariance: Array
+    jacobian: Array
+    root: Array
+
+    @property
+    def information(self) -> Array:
+        return np.asarray((self.root @ self.jacobian).T @ (self.root @ self.jacobian))
+
+    @property
+    def gain(self) -> Array:
+        """A, for the parameters that the statistics can tell."""
+        basis, _ = standard_basis(self.information)
+        return np.asarray(basis @ (self.root @ self.jacobian @ basis).T @ self.root)
+
+    def step(self, low: Array, high: Array) -> Array:
+        """Return the step of Gauss and Newton, which must lie between `low` and `high`."""
+        from scipy.optimize import lsq_linear
+
+        step = self.gain @ self.gap
+        if ((low <= step) & (step <= high)).all():
+            return step
+        matrix = self.root @ self.jacobian
+        sizes = np.linalg.norm(matrix, axis=0)
+        sizes[sizes == 0] = 1
+        box = low * sizes, high * sizes
+        found = lsq_linear(matrix / sizes, self.root @ self.gap, box, method="bvls")
+        return np.select(
+            [found.active_mask < 0, found.active_mask > 0], [low, high], found.x / sizes
+        )
+
+    def misfit(self, gap: Array) -> float:
+        return float(np.square(self.root @ gap).sum())
+
+    def length(self, step: Array) -> float:
+        """Return the length of a step, in standard errors."""
+        return float(np.linalg.norm(self.root @ self.jacobian @ step))
+
+
+@dataclass
+class Matching:
+    """The state of the search.
+
+    Attributes:
+        known_error: The measurement error, or None if it is the last entry of `theta`.
+        ends: The bounds of `theta`, shaped (2, entry).
+        directions: Its columns are independent moves of `theta`, of one standard error each.
+    """
+
+    simulator: Simulator
+    statistics: Statistics
+    known_error: float | None
+    theta: Array
+    ends: Array
+    directions: Array
+
+    def params(self, theta: Array) -> Params:
+        return {
+            **self.statistics.params,
+            **dict(zip(self.statistics.free, theta.tolist(), strict=False)),
+        }
+
+    def error(self, theta: Array) -> float:
+        return math.sqrt(theta[-1]) if self.known_error is None else self.known_error
+
+    def observed(self) -> Array:
+        return np.asarray(self.statistics(self.simulator.data).sum(axis=(0, 1)))
+
+    def simulate(self, theta: Array, copies: int, *, halved: bool = False) -> Array:
+        """Return the statistics of so many copies, shaped (copy, band of a path, statistic)."""
+        blocks = self.simulator.observed(
+            self.params(theta), self.error(theta), copies, halved=halved
+        )
+        with np.errstate(all="ignore"):
+            sums = np.concatenate([self.statistics(block) for block in blocks])
+            if not np.isfinite(np.square(sums).sum()):
+                raise FloatingPointError("A coefficient is not finite on the simulated paths.")
+        return sums.reshape(copies, -1, sums.shape[-1])
+
+    def mean(self, theta: Array, copies: int, *, halved: bool = False) -> Array:
+        return np.asarray(self.simulate(theta, copies, halved=halved).mean(axis=0).sum(axis=0))
+
+    def _one_sided(self, move: Array, copies: int, centre: Array) -> tuple[Array, Array]:
+        """Return a change of θ along `move`, and that of g from its value at the `centre`."""
+        for _ in range(_HALVINGS):
+            up, down = (np.clip(self.theta + sign * move, *self.ends) for sign in (1, -1))
+            end = up if np.array_equal(up, self.theta + move) else down
+            with contextlib.suppress(FloatingPointError):
+                return end - self.theta, self.mean(end, copies) - centre
+            move = move / 4
+        raise FloatingPointError(_BLOWS_UP)
+
+    def _central(self, move: Array, copies: int, centre: Array, root: Array) -> tuple[Array, Array]:
+        """Return the same for a secant to both sides. It is shortened while g bends within it."""
+        found = None
+        for _ in range(_HALVINGS):
+            ends = self.theta + move, self.theta - move
+            up, down = (np.clip(each, *self.ends) for each in ends)
+            with contextlib.suppress(FloatingPointError):
+                above, below = self.mean(up, copies), self.mean(down, copies)
+                share = (up - self.theta) @ move / ((up - down) @ move or 1)
+                bend = (1 - share) * above + share * below - centre
+                is_last, found = found is not None, (up - down, above - below)
+                if is_last or np.linalg.norm(root @ bend) < _BENT * np.linalg.norm(root @ found[1]):
+                    return found
+            move = move / REACH
+        raise FloatingPointError(_BLOWS_UP)
+
+    def linearise(self, copies: int, reach: float, central: int = 0) -> Linearised:
+        """Simulate at θ, and take J as a secant over so many standard errors as `reach`.
+
+        That is one-sided on the same copies, or else central on so many as `central`.
+        """
+        sums = self.simulate(self.theta, copies)
+        deviations = (sums - sums.mean(axis=0)).reshape(-1, sums.shape[-1])
+        covariance = deviations.T @ deviations / (copies - 1)
+        root, totals = self._root(covariance), sums.sum(axis=1)
+        secants = [
+            self._central(reach * move, central, totals[:central].mean(axis=0), root)
+            if central
+            else self._one_sided(reach * move, copies, totals.mean(axis=0))
+            for move in self.directions.T
+        ]
+        moves, changes = (np.array(each).T for each in zip(*secants, strict=True))
+        units = np.linalg.norm(self.directions, axis=1)
+        jacobian = changes @ np.linalg.pinv(moves / units[:, None]) / units
+        return Linearised(self.observed() - totals.mean(axis=0), covariance, jacobian, root)
+
+    def _root(self, covariance: Array) -> Array:
+        """Return R. Unless the data has errors, the scores are matched and the rest only tested."""
+        statistics = self.statistics
+        count = len(covariance) if statistics.has_errors else len(statistics.free)
+        sizes = np.sqrt(np.diag(covariance)[:count])
+        sizes = np.where(sizes > 0, sizes, np.inf)
+        correlation = covariance[:count, :count] / np.outer(sizes, sizes)
+        root = np.linalg.inv(np.linalg.cholesky(correlation + _SHRINKAGE * np.eye(count))) / sizes
+        return np.pad(root, ((0, 0), (0, len(covariance) - count)))
+
+    def advance(self, linear: Linearised, step: Array, copies: int) -> bool:
+        """Take the `step`, or as much of it as gains half of what J predicts. Tell whether any did."""
+        observed, before = self.observed(), linear.misfit(linear.gap)
+        for halvings in range(_HALVINGS):
+            trial = np.clip(self.theta + step / 2**halvings, *self.ends)
+            predicted = linear.misfit(linear.gap - linear.jacobian @ (trial - self.theta))
+            with contextlib.suppress(FloatingPointError):
+                if linear.misfit(observed - self.mean(trial, copies)) < (before + predicted) / 2:
+                    self.theta = trial
+                    return True
+        return False
+
+    def _follow(self) -> None:
+        """Move the auxiliary drift to θ.
+
+        Errors in the values put its fit far off. The statistics would then depend on the size of
+        the states, which varies from path to path. A damping stays, since it whitens the errors.
+        """
+        equation, params = self.statistics.likelihood.equation, self.params(self.theta)
+        others = {name for each in (equation.diffusion, *equation.dampings) for name in each.params}
+        moved = {name: params[name] for name in params if name not in others}
+        self.statistics = dataclasses.replace(
+            self.statistics, params={**self.statistics.params, **moved}
+        )
+
+    def converge(self, copies: int) -> Linearised:
+        """Take steps on few `copies`, until one is short."""
+        reach = 1.0
+        for _ in range(_MOST_STEPS):
+            self.simulator = self.simulator.suited_to(self.params(self.theta))
+            if self.statistics.has_errors:
+                self._follow()
+            linear = self.linearise(copies, reach)
+            basis, undetermined = standard_basis(linear.information)
+            if not undetermined.any():
+                self.directions = basis
+            step = linear.step(*(self.ends - self.theta))
+            if linear.length(step) < _SETTLED or not self.advance(linear, step, copies):
+                break
+            reach = max(1, linear.length(step) / 8)  # Far away, a longer secant is less noisy.
+        return linear
+
+    def refine(self, linear: Linearised, copies: int) -> Array:
+        """Refine the lattice until its error is small, and return the error that it leaves in θ.
+
+        For a scheme of order 2, that is a third of the change from a lattice that is half as fine.
+        """
+        errors = np.sqrt(np.diag(linear.gain @ linear.covariance @ linear.gain.T))
+        while True:
+            sums = self.simulate(self.theta, copies)
+            try:
+                changes = (
+                    (sums - self.simulate(self.theta, copies, halved=True)) @ linear.gain.T / 3
+                )
+                bias = changes.mean(axis=0).sum(axis=0)
+                noise = np.sqrt(changes.var(axis=0, ddof=1).sum(axis=0) / copies)
+            except FloatingPointError:  # The coarser lattice is unstable, so this one is in doubt.
+                bias, noise = np.full(len(errors), np.inf), np.zeros(len(errors))
+            finer = 2 * self.simulator.refinement
+            work = copies * finer**2 * self.simulator.data.complete.size
+            is_fine = (np.abs(bias) - noise <= _FINE_ENOUGH * errors).all()
+            if is_fine or finer > MOST_REFINEMENT or 4 * work > _MOST_WORK:
+                return np.asarray(bias)
+            self.simulator = dataclasses.replace(self.simulator, refinement=finer)
