@@ -16,7 +16,7 @@ define build_cpp
 "$(BIN)/cmake" --build build/$(1)
 endef
 
-.PHONY: demo test test-cpp test-python docs sanitize lint bench bench-tolerance bench-questions bench-waves calibrate bench-cpp clean
+.PHONY: demo test test-cpp test-python docs sanitize lint bench bench-tolerance bench-questions bench-waves calibrate calibrate-fit bench-cpp clean
 
 demo: .venv/installed
 	"$(BIN)/planesde" solve --drift "-sign(x)" --x0 0.3 --cells 256 --paths 2000 --seed 1 --plot out.png
@@ -63,6 +63,9 @@ bench-waves: .venv/installed .venv/extra-bench
 
 calibrate: .venv/installed
 	"$(BIN)/python" bench/calibrate.py $(ARGS)
+
+calibrate-fit: .venv/installed .venv/extra-bench
+	"$(BIN)/python" bench/fit_coverage.py $(ARGS)
 
 bench-cpp: .venv/tools
 	$(call build_cpp,cpp,-DPLANESDE_BENCH=ON)

@@ -27,7 +27,8 @@ nav:
       - Meet a tolerance: accuracy.md
       - Average on one grid: estimates.md
       - Whole paths and densities: whole-paths.md
-      - Vary and fit parameters: parameters.md
+      - Vary parameters: parameters.md
+      - Fit parameters to data: fitting.md
       - Differentiate paths: derivatives.md
   - Explore the paper:
       - Run its theorem: studies.md

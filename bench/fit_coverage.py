@@ -55,7 +55,8 @@ def field_trial(sde: ps.SDE, seed: int) -> tuple[Any, ...]:
 def on_a_ring(wave: ps.WaveEquation, seed: int) -> tuple[Any, ...]:
     where: Any = {"interval": (0, 4), "t_end": 8, "boundary": "periodic", "cells": 16 * FINER}
     fine = ps.solve_wave(wave, paths=6, seed=seed, times=np.arange(33) / 4, threads=1, **where)
-    return (fine.to_xarray()[:, :, ::FINER],)
+    coords = {"t": fine.t, "x": fine.x[::FINER]}
+    return (ps.Field(fine.values[:, :, ::FINER], fine.dims, coords, "u", None, {}),)
 
 
 CASES = {

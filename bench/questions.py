@@ -143,9 +143,9 @@ def parameters(paths: int, rounds: int) -> None:
     heading("Parameters", "Time")
     for drift in ("-a*tanh(x - c)", "-a*sign(x - c)"):
         sde = ps.SDE(drift, diffusion="v", params=start)
-        values = ps.solve(sde.with_params(**truth), sheet).values
+        values = ps.solve(sde.with_params(**truth), sheet)
         (seconds,) = timed([partial(ps.fit, sde, sheet.grid, values, threads=1)], rounds)
-        line(f"fit of {drift} and σ, {values.size:.0e} cells", f"{np.median(seconds):.2f} s")
+        line(f"fit of {drift} and σ, {values.values.size:.0e} cells", f"{np.median(seconds):.2f} s")
     (seconds,) = timed([partial(sde.with_params, a=3)], 100)
     line("with_params", f"{1e3 * np.median(seconds):.2f} ms")
 

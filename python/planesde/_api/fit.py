@@ -51,8 +51,8 @@ def _checked_bounds(bounds: Any, equation: Equation) -> Bounds:
         )
         if not low < high:
             raise ValueError(
-                f"The bounds of {name} must increase, but they are {brief(ends)}. To hold it at its "
-                "value, name it in fixed=."
+                f"The bounds of {name} must increase, but they are {brief(ends)}. To hold it at "
+                "its value, name it in fixed=."
             )
         checked[name] = low, high
     return checked

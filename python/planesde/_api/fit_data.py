@@ -19,7 +19,8 @@ from .._fitting.wave_observations import WaveObservations
 from .._lattices.boundaries import BOUNDARIES
 from .._results.field import Field
 
-# A wave's coordinate may be off its even place by this share of a step, as one with few decimals is.
+# A wave's coordinate may be off its even place by this share of a step, as one with few decimals
+# is.
 _OFF_NODE = 0.02
 _COURANT = 1e-3  # c Δt / Δx may be off a fraction by this share. It moves the fitted σ as much.
 _MOST_SKIPPED = 16  # A wave's table is thinned, or its gaps are filled, by at most this factor.
@@ -44,14 +45,15 @@ def _as_array(values: Any, equation: Equation, axes: dict[str, Array]) -> Array:
     if array.shape[1:] not in [(*sizes, d), *[sizes] * (d == 1)] or not array.size:
         components = "".join(f", {n}" for n in equation.shape)
         raise ValueError(
-            f"The equation has x0 of shape {equation.shape}, so on these nodes the values must have "
-            f"the shape (paths, {rows}, {columns}{components}), or that of one path. They have the "
-            f"shape {given}."
+            f"The equation has x0 of shape {equation.shape}, so on these nodes the values must "
+            f"have the shape (paths, {rows}, {columns}{components}), or that of one path. They "
+            f"have the shape {given}."
         )
     if np.isinf(array).any():
         index = tuple(np.argwhere(np.isinf(array))[0].tolist())
         raise ValueError(
-            f"{name} is {array[index]} at index {index}. Put NaN in place of a value that is missing."
+            f"{name} is {array[index]} at index {index}. Put NaN in place of a value that is "
+            "missing."
         )
     return np.require(array.reshape(*array.shape[:3], d), requirements="A")
 
@@ -67,8 +69,8 @@ def _own_axes(data: Any, names: tuple[str, str]) -> dict[str, Array]:
     if any(nodes is None for nodes in axes.values()):
         raise ValueError(
             f"This equation needs data with the axes {' and '.join(names)}, and their coordinates. "
-            f"The data has the axes {data.dims}, and coordinates for {tuple(data.coords)}. Name them "
-            f"so, as in read_table(..., {names[0]}=..., {names[1]}=...) or with .rename."
+            f"The data has the axes {data.dims}, and coordinates for {tuple(data.coords)}. Name "
+            f"them so, as in read_table(..., {names[0]}=..., {names[1]}=...) or with .rename."
         )
     return {
         name: finite_list(f"The coordinate {name}", nodes, least=2) for name, nodes in axes.items()
@@ -129,7 +131,7 @@ def _on_light_rays(
 
 
 def _boundary(data: Any, values: Array, x: Array) -> str:
-    """Name the ends for a simulation: those of a Solution, or else what the table's ends suggest."""
+    """Name the ends for a simulation: those of a Solution, or else what the table suggests."""
     info = data.info if isinstance(data, Field) else {}
     if info.get("boundary") in BOUNDARIES and np.allclose(info["interval"], x[[0, -1]]):
         return str(info["boundary"])
@@ -171,7 +173,7 @@ def observations_of(equation: Equation, data: Any, grid: Grid | None) -> Observa
         observations = PlaneObservations(*filled(values), from_origin, rounding)
     if not observations.complete.any():
         raise ValueError(
-            "No cell of the data has values at all four of its corners, so there is nothing to fit. "
-            "Leave out the rows and the columns that are empty."
+            "No cell of the data has values at all four of its corners, so there is nothing to "
+            "fit. Leave out the rows and the columns that are empty."
         )
     return observations

@@ -25,6 +25,7 @@ _CONTRADICTS = 3.3
 # □X. That is so from a damping's rate of about 0.5 a step, where the scheme's rate errs by 2%.
 _FAST = 0.2
 
+_FAST_RATE = "a rate that is too fast for the spacing, such as a damping that the equation lacks"
 _OTHER_METHOD = 'method="indirect"'
 
 
@@ -44,8 +45,9 @@ def undetermined(intervals: Mapping[str, tuple[float, float]]) -> list[Finding]:
 def negative_damping(names: list[str]) -> Finding:
     """Return the finding for parameters that were held where the damping reaches zero."""
     return Finding(
-        f"The best fit has a negative damping, which cannot be solved. So {' and '.join(names)} stop "
-        "where it reaches zero, and have no standard error. Give the damping fewer parameters."
+        f"The best fit has a negative damping, which cannot be solved. So {' and '.join(names)} "
+        "stop where it reaches zero, and have no standard error. Give the damping fewer "
+        "parameters."
     )
 
 
@@ -104,8 +106,8 @@ def _correlated(
     return Finding(
         f"The residuals contradict the model, so the estimates and their errors do not hold. "
         f"Neighbours along {likelihood.data.directions[direction]} have the correlation "
-        f"{found.flat[worst]:.2g} in place of {round(expected.flat[worst], 3) + 0:g}. The likely cause "
-        f"is {cause}."
+        f"{found.flat[worst]:.2g} in place of {round(expected.flat[worst], 3) + 0:g}. The likely "
+        f"cause is {cause}."
     )
 
 
@@ -121,7 +123,8 @@ def _biased(bias: Params, limits: Params, advice: str) -> list[Finding]:
     name = max(beyond, key=beyond.__getitem__)
     return [
         Finding(
-            f"{name} is off by about {abs(bias[name]):.2g}, which is more than its error bar: {advice}"
+            f"{name} is off by about {abs(bias[name]):.2g}, which is more than its error bar: "
+            f"{advice}"
         )
     ]
 
@@ -145,7 +148,7 @@ def check_likelihood(
         causes = {
             "errors": f"measurement error. Use {_OTHER_METHOD} with measurement_error=True",
             "rounding": f"the rounding of the values. Use {_OTHER_METHOD}, which allows for it",
-            "rate": f"a rate that is too fast for the spacing, or a damping that the equation lacks. Use {_OTHER_METHOD}",
+            "rate": f"{_FAST_RATE}. Use {_OTHER_METHOD}",
         }
         return [_correlated(likelihood, params, found, expected, int(deviations.argmax()), causes)]
 
@@ -165,8 +168,8 @@ def check_likelihood(
     limits |= {name: maximum.longer_arm(name) for name in maximum.profiles}
     fast = "a rate is too fast for the spacing, and " if _is_fast(likelihood, params) else ""
     advice = (
-        f"{fast}the scheme on this grid is not the equation. Use {_OTHER_METHOD}. If that scheme made "
-        "the data, give its Solution and not a bare array."
+        f"{fast}the scheme on this grid is not the equation. Use {_OTHER_METHOD}. If that scheme "
+        "made the data, give its Solution and not a bare array."
     )
     return _biased(scheme.bias, limits, advice)
 
@@ -181,9 +184,7 @@ def check_indirect(
         return [_unconverged(estimate.distance)]
     of_variance, of_neighbours = np.abs(estimate.deviations[0]), np.abs(estimate.deviations[1:])
     if (of_neighbours > _CONTRADICTS).any():
-        causes = {
-            "rate": "a rate that is too fast for the spacing, such as a damping that the equation lacks"
-        }
+        causes = {"rate": _FAST_RATE}
         if not estimates_error:
             more = (
                 "more measurement error than was given" if estimate.error else "measurement error"

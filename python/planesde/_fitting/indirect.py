@@ -32,7 +32,8 @@ from .simulation import Simulator
 from .statistics import Statistics, with_secants
 
 # The last step takes so many copies, which widen the errors by 5%, and so many paths, which give Ω
-# to 6%. Large data gets as few as four copies, within so many nodes. The other steps take a quarter.
+# to 6%. Large data gets as few as four copies, within so many nodes. The other steps take a
+# quarter.
 _COPIES = 10
 _PATHS = 512
 _FEWEST_COPIES = 4

@@ -16,7 +16,8 @@ from .simulation import MOST_REFINEMENT, Simulator
 from .statistics import Statistics
 
 # J is a secant over so many standard errors on each side. With a jump in the drift, the cells that
-# change sides make it noisy. Over 2.5 and on two copies, the errors of a jump's place varied by 15%.
+# change sides make it noisy. Over 2.5 and on two copies, the errors of a jump's place varied by
+# 15%.
 REACH = 3
 
 # W is the inverse of Ω with this added to its correlation matrix. Some statistics are nearly the
@@ -181,7 +182,7 @@ class Matching:
         return np.pad(root, ((0, 0), (0, len(covariance) - count)))
 
     def advance(self, linear: Linearised, step: Array, copies: int) -> bool:
-        """Take the `step`, or as much of it as gains half of what J predicts. Tell whether any did."""
+        """Take as much of the `step` as gains half of what J predicts. Tell whether any does."""
         observed, before = self.observed(), linear.misfit(linear.gap)
         for halvings in range(_HALVINGS):
             trial = np.clip(self.theta + step / 2**halvings, *self.ends)

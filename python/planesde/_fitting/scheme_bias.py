@@ -1,7 +1,8 @@
 """The error that maximum likelihood takes from its scheme, if the data is of the equation itself.
 
-This is a parametric bootstrap. The equation is simulated at the estimate θ, on a finer lattice. With
-the score g and the information I of those copies at θ, the fit to them lies at about θ + I⁻¹ g.
+This is a parametric bootstrap. The equation is simulated at the estimate θ, on a finer lattice.
+With the score g and the information I of those copies at θ, the fit to them lies at about θ + I⁻¹
+g.
 """
 
 from __future__ import annotations

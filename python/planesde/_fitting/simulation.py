@@ -102,8 +102,8 @@ class Simulator:
     ) -> Iterator[Observations]:
         """Yield so many copies, before any rounding or errors of this size.
 
-        Each block holds a few whole copies, one after another. If `halved`, the same noise is solved
-        on a lattice that is half as fine. Raises a FloatingPointError if a path blows up.
+        Each block holds a few whole copies, one after another. If `halved`, the same noise is
+        solved on a lattice that is half as fine. Raises a FloatingPointError if a path blows up.
         """
         shape = self.data.values.shape
         stride = self.refinement // 2 if halved else self.refinement

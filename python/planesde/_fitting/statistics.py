@@ -1,8 +1,9 @@
 """The statistics that indirect inference matches, between the data and its simulated copies.
 
-They come from an *auxiliary* model: the diamond scheme on the data's own cells, at fixed parameters.
-That model need not be right, since the same sums are taken of the copies. With its residuals
-r = □X - m, their covariance C, and z_k = r_k / √C_kk, the sums over all cells are those of
+They come from an *auxiliary* model: the diamond scheme on the data's own cells, at fixed
+parameters. That model need not be right, since the same sums are taken of the copies. With its
+residuals r = □X - m, their covariance C, and z_k = r_k / √C_kk, the sums over all cells are those
+of
 
 1. the score in each parameter;
 2. if the values have errors, ∂m/∂θ · C⁻¹ r with the slope read two cells back, in each direction;
@@ -31,8 +32,9 @@ from .lines import MEDIAN_OF_SQUARE
 from .observations import Observations
 from .residuals import pairs_at
 
-# The auxiliary variance is raised by this share of a typical one. Under σ = kx the scheme's variance
-# vanishes with x, while the equation's keeps a few hundredths of the typical one on 32² cells.
+# The auxiliary variance is raised by this share of a typical one. Under σ = kx the scheme's
+# variance vanishes with x, while the equation's keeps a few hundredths of the typical one on 32²
+# cells.
 _RIDGE = 0.05
 
 # The slope in the place of a jump is a secant that reaches this share of the cells on each side.
@@ -83,7 +85,7 @@ class Statistics:
 
     @cached_property
     def noisy(self) -> list[int]:
-        """The components that have noise. The third kind has three sums for each, and comes last."""
+        """The components that have noise. The third kind has three sums for each."""
         sigma = self.likelihood.equation.sigma
         return [k for k, row in enumerate(sigma) if any(each is not ZERO for each in row)]
 
