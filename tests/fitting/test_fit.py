@@ -1,3 +1,4 @@
+import dataclasses
 import warnings
 
 import numpy as np
@@ -13,17 +14,18 @@ STEP = ps.SDE("-a*sign(x - c)", diffusion="v", params={"a": 3, "c": 0.2, "v": 0.
 
 
 def observe(sde, paths=50, seed=1, grid=GRID, **options):
-    return ps.solve(sde, sheet(grid, paths, seed, dim=sde.noise_dim), **options).values
+    return ps.solve(sde, sheet(grid, paths, seed, dim=sde.noise_dim), **options)
 
 
 def boxes(x):
-    return np.diff(np.diff(x, axis=1), axis=2)
+    return np.diff(np.diff(np.asarray(x), axis=1), axis=2)
 
 
 @pytest.mark.parametrize("unit", [1e-8, 1, 1e8])
 @pytest.mark.parametrize("start", [{"a": 0, "v": 1}, {"a": 50, "v": 1e-3}])
 def test_the_closed_form_for_a_linear_drift(unit, start):
-    x, areas = observe(LINEAR, grid=UNEQUAL) * unit, np.outer(UNEQUAL.ds, UNEQUAL.dt)
+    x, areas = observe(LINEAR, grid=UNEQUAL), np.outer(UNEQUAL.ds, UNEQUAL.dt)
+    x = dataclasses.replace(x, values=x * unit)
     below = x[:, :-1, :-1]
     a = (below * boxes(x)).sum() / (below**2 * areas).sum()
     v = np.sqrt(np.mean((boxes(x) - a * below * areas) ** 2 / areas))
@@ -130,8 +132,10 @@ def test_cells_and_components_without_noise():
     sde = ps.SDE(
         "[x[1], -a*x[0]]", "[c, 1]", diffusion="[0, v*s]", params={"a": 2, "v": 0.5, "c": 0.3}
     )
-    with pytest.raises(ValueError, match="no noise on path 0"):
-        ps.fit(sde.with_params(a=1), GRID, observe(sde))
+    found = ps.fit(sde.with_params(a=1), GRID, observe(sde))  # The cells at s = 0 tell a.
+    assert found.params["a"] == pytest.approx(2, rel=1e-9) and found.stderr["a"] == 0
+    with pytest.raises(ValueError, match=r"no noise on path 0.*indirect"):
+        ps.fit(sde, GRID, observe(sde, scheme="diamond"))
     sde = ps.SDE("[x[1], -a*x[0]]", "[c, 1]", diffusion="[0, v]", params=sde.params)
     found = ps.fit(sde.with_params(a=0, v=1, c=5), GRID, observe(sde))
     assert found.params["c"] == pytest.approx(0.3) and found.stderr["c"] == 0
@@ -163,13 +167,13 @@ def test_a_maximum_at_the_edge_of_the_domain_has_not_converged():
 
 
 def test_bad_data_is_named():
-    x = observe(LINEAR, 3)
+    x = observe(LINEAR, 3).values
     spoilt = x.copy()
-    spoilt[1, 2, 3] = np.nan
+    spoilt[1, 2, 3] = np.inf
     other = ps.solve(LINEAR, sheet(ps.Grid(16, 2), 3))
     for values, words in [
-        (spoilt, r"nan at index \(1, 2, 3\)"),
-        (x[0], "add the path axis"),
+        (spoilt, r"inf at index \(1, 2, 3\)"),
+        (np.nan * x, "No cell"),
         (x[:, 1:], r"\(paths, 17, 17\)"),
         (np.stack([x, x], -1), "x0 of shape"),
         (other, "other nodes"),
@@ -178,7 +182,7 @@ def test_bad_data_is_named():
             ps.fit(LINEAR, GRID, values)
     with pytest.raises(ValueError, match="nothing to fit"):
         ps.fit(ps.SDE("x"), GRID, x)
-    with pytest.raises(TypeError, match="takes an SDE"):
+    with pytest.raises(TypeError, match="A Grid lies in"):
         ps.fit(ps.WaveEquation("a*u", params={"a": 1}), GRID, x)
     named = ps.solve(LINEAR, sheet(GRID, 3)).to_xarray().transpose("t", "path", "s")
     assert ps.fit(LINEAR, GRID, named).params == ps.fit(LINEAR, GRID, x).params

@@ -1,29 +1,29 @@
 """The numerical parts of a fit, each against plain NumPy."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 
 import planesde as ps
-from planesde._api.models import model_of
+from planesde._api.fit_data import observations_of
 from planesde._base.run import Run
+from planesde._equations.public import unwrap_equation
 from planesde._fitting.cell_density import whitening
 from planesde._fitting.change_points import bisected, crossings
 from planesde._fitting.likelihood import Expansion, Likelihood
+from planesde._fitting.lines import Draw, interpolant
 from planesde._fitting.profiles import random_search, upper_envelope, zoomed_profile
+from planesde._fitting.rounding import Rounding
 from planesde._fitting.scoring import distance_to_maximum, inverse_information
-from planesde._symbolic.graph.expr import variables
+from planesde._schemes.euler import Euler
+from planesde._symbolic.graph.expr import variable, variables
 from planesde._symbolic.graph.lower import evaluate
 from reference import UNEQUAL, sheet
 
 
 def likelihood_of(sde):
     noise = sheet(UNEQUAL, 6, 1, dim=sde.noise_dim)
-    model = model_of(sde, noise, None)
-    data = ps.solve(sde, noise).values
-    symbolic = dataclasses.replace(model, equation=model.equation.symbolic)
-    return Likelihood(symbolic, UNEQUAL, data.reshape(*data.shape[:3], -1), 1e-14, Run(1))
+    data = observations_of(unwrap_equation(sde), ps.solve(sde, noise), None)
+    return Likelihood(unwrap_equation(sde).symbolic, Euler(), data, Run(1))
 
 
 @pytest.mark.parametrize("rank", [2, 3])
@@ -48,7 +48,7 @@ def test_the_score_and_the_information_of_a_system():
     a, r = params.values()
     precision = np.linalg.inv([[1, r], [r, r * r + a * a]])
     slopes = precision @ np.array([[[0, 0], [0, 2 * a]], [[0, 1], [1, 2 * r]]])
-    x, areas = likelihood.data[:, :-1, :-1, 1], np.outer(UNEQUAL.ds, UNEQUAL.dt)
+    x, areas = likelihood.data.values[:, :-1, :-1, 1], np.outer(UNEQUAL.ds, UNEQUAL.dt)
     drift_slopes = np.array([x, np.ones_like(x)])  # Each parameter moves one component.
     truth = np.einsum("apij,bpij,ij->ab", drift_slopes, drift_slopes, areas) * precision
     truth += x.size / 2 * np.einsum("akl,blk->ab", slopes, slopes)
@@ -76,7 +76,7 @@ def test_the_crossings_of_a_threshold_are_values_of_the_data():
     likelihood = likelihood_of(ps.SDE("a*(x > c) + where(x > k, x - k, 0)", params=params))
     found = crossings(likelihood, "c", params)
     assert len(found) > 200
-    assert np.abs(found[:, None] - likelihood.data.ravel()).min(axis=1).max() < 1e-14
+    assert np.abs(found[:, None] - likelihood.data.values.ravel()).min(axis=1).max() < 1e-14
     assert crossings(likelihood, "a", params).size == crossings(likelihood, "k", params).size == 0
 
 
@@ -100,3 +100,26 @@ def test_a_random_search_follows_a_slanting_ridge():
 def test_the_upper_envelope_drops_the_dips():
     found = upper_envelope(np.array([3.0, 0, 1, 2, 4, 5]), np.array([9.0, 1, 5, 2, 3, 4]))
     np.testing.assert_array_equal(found, [[0, 1, 3, 5], [-8, -4, 0, -5]])
+
+
+@pytest.mark.parametrize(
+    ("written", "relative", "step"),
+    [("{!r}", 1e-14, 0), ("{:.3f}", 1e-14, 1e-3), ("{:.0f}", 1e-14, 1), ("{:.5e}", 1e-5, 0)],
+)
+def test_the_rounding_is_read_off_the_values(written, relative, step):
+    values = np.random.default_rng(1).standard_normal(5000) ** 9
+    found = Rounding.of(np.array([[float(written.format(x))] for x in values.tolist()]), float)
+    assert found.steps == pytest.approx([step]) and relative / 3 < found.relative < 3 * relative
+
+
+def test_a_line_is_drawn_as_rough_as_it_was_before_its_errors():
+    random, nodes, x = np.random.default_rng(1), np.arange(4001.0), variable("x")
+    walk = random.standard_normal(4001).cumsum()
+    (graph,) = interpolant(
+        x, nodes, (walk + random.standard_normal(4001))[:, None], Draw(random, 1)
+    )
+    drawn = evaluate([graph], {x: np.arange(16001) / 4})[0]
+    assert np.diff(drawn[::4]).var() == pytest.approx(1, rel=0.15)
+    assert np.diff(drawn).var() == pytest.approx(1 / 4, rel=0.15)
+    # Two draws given the same values differ by twice the smoother's variance, 1 / √5.
+    assert np.var(drawn[::4] - walk) == pytest.approx(2 / 5**0.5, rel=0.15)

@@ -27,7 +27,7 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 FOLDER = pathlib.Path(make.__file__).parent
-RESULTS = make.RESULTS | make.LATER_RESULTS | make.VERSION_2_RESULTS
+RESULTS = make.RESULTS | make.LATER_RESULTS | make.VERSION_2_RESULTS | make.VERSION_3_RESULTS
 
 # The samples name private modules that an older NumPy or SciPy has under another name.
 RENAMED = {
@@ -135,7 +135,7 @@ def test_every_sample_opens_whole(release, name, tmp_path):
     if sample["computed"] is not None:
         numbers = make.computed(name, loaded)
         np.testing.assert_allclose(numbers, sample["computed"], rtol=1e-9, atol=1e-12)
-        if not name.startswith("fit"):  # whose search may round differently on another machine
+        if "fit" not in name:  # whose search may round differently on another machine
             assert np.array_equal(numbers, make.computed(name, made_today(name)))
     if name in make.INPUTS:
         assert repr(loaded) == repr(made_today(name))

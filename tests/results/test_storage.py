@@ -84,8 +84,8 @@ def test_the_fields_of_saved_results_stay():
     found = {
         name: [field.name for field in dataclasses.fields(kind)] for name, kind in saved.items()
     }
-    assert found == json.loads((DATA / "format4.json").read_text())
-    for earlier in ("format1.json", "format2.json", "format3.json"):
+    assert found == json.loads((DATA / "format5.json").read_text())
+    for earlier in ("format1.json", "format2.json", "format3.json", "format4.json"):
         for name, fields in json.loads((DATA / earlier).read_text()).items():
             assert set(fields) <= set(found[name])
 
@@ -153,6 +153,21 @@ def test_format_4_keeps_the_errors_and_the_tolerances():
     assert moments.variance_bias.dims == ("s", "t") and "0.5 in the variance" in repr(moments)
 
 
+def test_a_fit_before_format_5_has_no_bias_or_residuals():
+    old = ps.load(DATA / "format3-fit.npz")
+    assert old.bias.keys() == old.params.keys() and np.isnan(list(old.bias.values())).all()
+    assert old.residuals is None and old.measurement_error == 0
+    with pytest.raises(ValueError, match="kept no residuals"):
+        old.plot_residuals()
+
+
+def test_format_5_keeps_the_residuals_and_the_measurement_error():
+    fit = ps.load(DATA / "format5-fit.npz")
+    assert fit.residuals.shape == (6, 6, 6) and np.isfinite(fit.bias["a"])
+    assert fit.measurement_error == pytest.approx(0.1, rel=0.3) and "measurement error" in repr(fit)
+    assert fit.info["bounds"] == {"a": (0, np.inf)} and len(fit.plot_residuals()) == 3
+
+
 @pytest.mark.parametrize("tol", [None, 0.1, np.array([0.1, 0.2]), [0.1, 0.2]])
 def test_any_tolerance_is_saved(tol, tmp_path):
     info = {"tol": tol, "rtol": np.float32(0.5), "seconds": 2, "range": [0, np.inf]}
@@ -186,7 +201,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         (lambda path: np.savez(path, values=np.ones(3)), "not a planesde file"),
         (lambda path: np.savez(path, planesde=np.array({}, dtype=object)), "damaged"),
         (lambda path: np.savez(path, planesde='{"format": 1, "result": 3}'), "damaged"),
-        (lambda path: np.savez(path, planesde='{"format": 5}'), "newer .* Upgrade"),
+        (lambda path: np.savez(path, planesde='{"format": 6}'), "newer .* Upgrade"),
     ],
 )
 def test_bad_files(write, message, tmp_path):

@@ -117,7 +117,7 @@ def _begin(
     theta, ends = np.array([params[name] for name in free]), ends_of(bounds, free)
     for k, name in enumerate(free):  # If the sign has no effect, as that of σ, it is kept.
         if theta[k] and likelihood.value({**params, name: -theta[k]}) == likelihood.value(params):
-            ends[:, k] = np.clip(ends[:, k], *sorted([0, theta[k] * np.inf]))
+            ends[:, k] = ends[:, k].clip(min=0) if theta[k] > 0 else ends[:, k].clip(max=0)
     if error is None:
         variance, spread = _error_variance(likelihood, params)
         theta, ends = np.r_[theta, variance], np.c_[ends, [0, np.inf]]

@@ -143,7 +143,7 @@ def maximise(
         spelled = ", ".join(f"{name} = {value:g}" for name, value in params.items())
         raise ValueError(
             f"The data has no likelihood at {spelled}: {likelihood.why_not_finite(params)}. Start "
-            "from other values, or change the equation."
+            'from other values, change the equation, or use method="indirect".'
         )
     if not names:
         return params, expansion

@@ -108,6 +108,23 @@ VERSION_2_RESULTS = {
     ),
 }
 
+
+def indirect_fit():
+    sde = ps.SDE("-a*x", diffusion="k", params={"a": 1, "k": 1})
+    values = ps.solve(sde, ps.BrownianSheet(ps.Grid(6), 6, seed=7)) + 1
+    values += 0.1 * np.random.default_rng(7).standard_normal(values.shape)
+    options = {"measurement_error": True, "bounds": {"a": (0, None)}, "seed": 7}
+    return ps.fit(sde, ps.Grid(6), values, method="indirect", **options)
+
+
+def wave_fit():
+    wave = ps.WaveEquation("-a*u", params={"a": 1})
+    return ps.fit(wave, ps.solve_wave(wave, interval=(0, 1), t_end=1, cells=4, seed=7))
+
+
+# What came with version 3.
+VERSION_3_RESULTS = {"fit, indirect and from the data's axes": indirect_fit, "wave fit": wave_fit}
+
 # These are no results, and only those of da1ee72 are kept.
 INPUTS = {
     "sde": lambda: ps.SDE("-a*sign(x)", params={"a": 1}).with_params(a=2).mollified(0.1, radius=3),
@@ -137,6 +154,8 @@ def computed(name, value):
     if name.startswith("fit"):
         equations = value.sde, value.sde.with_params(a=0.5)
         return np.array([ps.solve(sde, sheet(paths=1, dim=sde.noise_dim)) for sde in equations])
+    if name == "wave fit":
+        return ps.solve(value.sde, noise()).values
     if name.startswith("slices") or name == "one time":
         return value.velocity().values
     if name.startswith("sde"):
@@ -154,6 +173,8 @@ if __name__ == "__main__":
         makers = makers | INPUTS
     if release == "version2":
         makers = VERSION_2_RESULTS
+    if release == "version3":
+        makers = VERSION_3_RESULTS
     samples = {}
     for name, make in makers.items():
         value = make()
