@@ -21,17 +21,17 @@ def test_it_gives_the_fit_of_the_library(tmp_path):
     files = f"--plot {tmp_path}/a.png --output {tmp_path}/a.npz"
     done = run(
         WHEAT,
-        f"--s ROW --t col --value grain {MODEL} --fixed mu --bounds b=:0.5 --seed 1 --json {files}",
+        f"--s ROW --t col --value grain {MODEL} --fixed mu --bounds b=:0.6 --seed 1 --json {files}",
     )
     assert done.exit_code == 0, done.output
     sde = ps.SDE(
         "-a*b*(x-mu)", diffusion="k", damping=("a", "b"), params={"a": 1, "b": 1, "mu": 4, "k": 1}
     )
     field = ps.read_table(WHEAT, s="row", t="col")
-    right = ps.fit(sde, field, method="indirect", fixed="mu", bounds={"b": (None, 0.5)}, seed=1)
+    right = ps.fit(sde, field, method="indirect", fixed="mu", bounds={"b": (None, 0.6)}, seed=1)
     printed = json.loads(done.stdout)
     assert (printed["params"], printed["stderr"]) == (right.params, right.stderr)
-    assert right.params["b"] == 0.5 and (tmp_path / "a.png").stat().st_size > 10_000
+    assert right.params["b"] == 0.6 and (tmp_path / "a.png").stat().st_size > 10_000
     np.testing.assert_array_equal(ps.load(tmp_path / "a.npz").residuals, right.residuals)
 
 

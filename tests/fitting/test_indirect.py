@@ -71,7 +71,7 @@ def test_coarse_rounding():
 
 def test_fast_rates_on_unequal_steps_with_gaps():
     random = np.random.default_rng(3)
-    s, t = (np.r_[0, random.uniform(0.5, 1.5, 50).cumsum()] for _ in range(2))
+    s, t = (np.r_[0, random.uniform(0.5, 1.5, 30).cumsum()] for _ in range(2))
     truth = {"a": 1.5, "b": 0.6, "mu": 4, "k": 0.9}
     grid, values = stationary(s, t, **truth)
     values[random.random(values.shape) < 0.05] = np.nan
@@ -125,3 +125,14 @@ def test_parameters_that_act_together():
     with pytest.warns(ps.AccuracyWarning, match="a and b cannot be told apart"):
         found = indirect(sde, *linear(cells=8))
     assert_finds(found, k=0.8)
+
+
+def test_places_of_a_jump_that_act_together():
+    data = by_loop(lambda x: -3 * np.sign(x - 0.2), lambda x: 1, paths=30, cells=6)
+    with pytest.warns(ps.AccuracyWarning, match="c and d cannot be told apart"):
+        indirect(ps.SDE("-3*sign(x - c - d)", params={"c": 0, "d": 0}), *data)
+
+
+def test_a_parameter_of_the_start_alone():
+    data = by_loop(lambda x: -x, lambda x: 1, 0.7, paths=10, cells=6)
+    assert indirect(ps.SDE("-x", "c", params={"c": 0}), *data).params["c"] == pytest.approx(0.7)

@@ -136,6 +136,9 @@ def fit(
         AccuracyWarning: If parameters cannot be told apart, the search has not converged, the
             residuals contradict the model, or the scheme's error exceeds the standard error.
     """
+    has_two_data = data is not None and (values is not None or not isinstance(grid, Grid | None))
+    if has_two_data or (sde is not None and equation is not None):
+        raise TypeError("Give the equation once, and the data once.")
     public: Any = equation if sde is None else sde
     if not isinstance(public, WaveEquation):
         instance("sde", public, SDE, 'SDE("-a*x", params={"a": 1.0})')

@@ -16,6 +16,7 @@ from .._fitting.observations import Observations
 from .._fitting.problem import Problem
 from .._fitting.residuals import neighbour_correlations
 from .._fitting.scheme_bias import scheme_bias
+from .._fitting.scoring import marked_undetermined
 from .._fitting.start import paths_share_start, starts_like_data, with_start_of
 from .._results.field import Field
 from .._results.fit import Fit
@@ -46,22 +47,20 @@ def _by_likelihood(problem: Problem, scheme: Scheme, is_of_scheme: bool) -> _Out
     z = likelihood.standardised_residuals(params)(problem.data)
     found = None if is_of_scheme else scheme_bias(likelihood, maximum, problem.simulator(params))
     findings = check_likelihood(likelihood, maximum, z, found, _stderr(params, covariance))
-    info = {"method": "fit", "scheme": scheme.name}
+    info: dict[str, Any] = {"method": "fit", "scheme": scheme.name}
+    info |= {"bias_noise": found.noise} if found else {}
     value, bias = maximum.expansion.value, found.bias if found else {}
     return _Outcome(params, covariance, bias, value, maximum.profiles, z, 0.0, info, findings)
 
 
 def _by_simulation(problem: Problem) -> _Outcome:
-    maximum, found = problem.by_simulation()
+    found = problem.by_simulation()
     statistics, names = found.statistics, list(problem.params)
     count = len(statistics.free)
     places = [names.index(name) for name in statistics.free]
     covariance = np.zeros((len(names),) * 2)
     covariance[np.ix_(places, places)] = found.covariance[:count, :count]
-    for name in maximum.undetermined:
-        k = names.index(name)
-        covariance[k] = covariance[:, k] = np.nan
-        covariance[k, k] = np.inf
+    marked_undetermined(covariance, np.isin(names, found.undetermined))
     bias = dict(zip(statistics.free, found.bias.tolist(), strict=False))
     z = statistics.likelihood.standardised_residuals(statistics.params)(problem.data)
     stderr = {
@@ -117,11 +116,15 @@ def fit_of(
     that this scheme made the data.
     """
     problem = problem.prepared()
+    stopped: list[str] = []
     outcome = _solved(problem, scheme, is_of_scheme)
-    if (held := problem.with_damping_held(outcome.params)) is not None:
-        outcome = _solved(held, scheme, is_of_scheme)
-        outcome.findings.append(negative_damping(sorted({*problem.free} - {*held.free})))
+    # A second damping may turn negative once the first is held.
+    while (held := problem.with_damping_held(outcome.params)) is not None:
+        stopped += [name for name in problem.free if name not in held.free]
         problem = held
+        outcome = _solved(problem, scheme, is_of_scheme)
+    if stopped:
+        outcome.findings.append(negative_damping(stopped))
 
     params, data = dict(outcome.params), problem.data
     fitted, start_note = _starting_like_data(problem, params)

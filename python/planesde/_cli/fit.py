@@ -57,7 +57,9 @@ def _measurement_error(ctx: Any, param: Any, given: str | None) -> Any:
 @click.option("--path", metavar="COLUMN", help="The column that tells several paths apart.")
 @sde_options
 @wave_equation_options
-@click.option("--method", type=click.Choice(["indirect", "scheme"]), default="indirect")
+@click.option(
+    "--method", type=click.Choice(["indirect", "scheme"]), help="indirect if there is no --scheme."
+)
 @scheme_option
 @click.option("--fixed", metavar="NAME", multiple=True, callback=_names, help="Holds a --param.")
 @click.option(
@@ -82,6 +84,7 @@ def fit(file: str, plot: str | None, output: str | None, as_json: bool, **given:
     equation: Any = take_equation(
         given, is_wave=columns["x"] is not None, with_options="--t and --x"
     )
+    given["method"] = given["method"] or ("scheme" if given["scheme"] else "indirect")
     table = ps.read_table(
         file, value=value if len(value) > 1 else next(iter(value), None), **columns
     )

@@ -18,8 +18,8 @@ _MISFIT = 0.1  # A variance of the noise that is off by this share moves standar
 _DEVIATIONS = 5  # The misfit must exceed that by so many of its own standard errors.
 
 # Residuals contradict the model beyond so many standard deviations. Chance does that to one of the
-# three statistics of a component once in 350 fits.
-_CONTRADICTS = 3.3
+# three statistics of a component once in 5,000 fits, so a study of hundreds of fits stays quiet.
+_CONTRADICTS = 4
 
 # A rate is too fast for the spacing if the drift and the damping make this share of the variance of
 # □X. That is so from a damping's rate of about 0.5 a step, where the scheme's rate errs by 2%.
@@ -71,8 +71,7 @@ def _is_fast(likelihood: Likelihood, params: Params) -> bool:
     cell, data = likelihood.cell, likelihood.data
     values = likelihood.in_cells([*cell.mean, *cell.differences], params)(data)[:, data.complete]
     of_mean, of_noise = np.split(values.var(axis=1), 2)
-    is_noisy = [any(expr.value != 0 for expr in row) for row in likelihood.equation.sigma]
-    return bool((of_mean > _FAST * (of_mean + of_noise))[is_noisy].any())
+    return bool((of_mean > _FAST * (of_mean + of_noise))[likelihood.noisy].any())
 
 
 def _correlated(
@@ -90,7 +89,8 @@ def _correlated(
     """
     direction, component = np.unravel_index(worst, found.shape)
     excess = (found - expected)[:, component]
-    # Independent errors lower both correlations, by half of their share of the variance.
+    # Independent errors lower both correlations, by half of their share of the variance. With the
+    # noise of the two estimates, the second need only be a third as low as the first.
     are_errors = excess[direction] < 0 and excess.max() < excess[direction] / 3
     if are_errors and "rounding" in causes and likelihood.rounding_share(params) > -excess.mean():
         cause = causes["rounding"]
@@ -130,18 +130,18 @@ def _biased(bias: Params, limits: Params, advice: str) -> list[Finding]:
 
 
 def check_likelihood(
-    likelihood: Likelihood, maximum: Maximum, z: Array, scheme: SchemeBias | None, stderr: Params
+    likelihood: Likelihood, maximum: Maximum, z: Array, bootstrap: SchemeBias | None, stderr: Params
 ) -> list[Finding]:
     """Find the first reason to doubt a maximum of the likelihood, whose residuals are `z`.
 
-    The `scheme`'s bias is None if that scheme made the data.
+    `bootstrap` is None if the scheme itself made the data.
     """
     if maximum.distance > UNCONVERGED:
         return [_unconverged(maximum.distance)]
     params = maximum.params
     # The data may be of the scheme or of the equation, so all between their correlations will do.
     found, errors = neighbour_correlations(z, likelihood.data)
-    simulated = np.nan_to_num(scheme.correlations if scheme else 0.0)
+    simulated = np.nan_to_num(bootstrap.correlations if bootstrap else 0.0)
     expected = np.clip(found, np.minimum(simulated, 0), np.maximum(simulated, 0))
     deviations = np.nan_to_num(np.abs(found - expected) / np.where(errors > 0, errors, np.inf))
     if deviations.max() > _CONTRADICTS:
@@ -155,23 +155,22 @@ def check_likelihood(
     variance, count = likelihood.residual_variance(params)
     if abs(variance - 1) > _MISFIT + _DEVIATIONS * np.sqrt(2 / max(count, 1)):
         return [_wrong_variance(variance)]
-    if scheme is None:
+    if bootstrap is None:
         return []
-    if np.isnan(scheme.noise):
+    if np.isnan(bootstrap.noise):
         message = (
             "The fitted equation blows up on a finer grid, so these may be the parameters of the "
             f"scheme alone. Use {_OTHER_METHOD} for those of the equation."
         )
         return [Finding(message)]
     # A bias of one standard error leaves an interval 83% of its 95%. Twice its noise is allowed.
-    limits = {name: stderr[name] * (1 + 2 * scheme.noise) for name in maximum.smooth}
+    limits = {name: stderr[name] * (1 + 2 * bootstrap.noise) for name in maximum.smooth}
     limits |= {name: maximum.longer_arm(name) for name in maximum.profiles}
     fast = "a rate is too fast for the spacing, and " if _is_fast(likelihood, params) else ""
-    advice = (
-        f"{fast}the scheme on this grid is not the equation. Use {_OTHER_METHOD}. If that scheme "
-        "made the data, give its Solution and not a bare array."
-    )
-    return _biased(scheme.bias, limits, advice)
+    advice = f"{fast}the scheme on this grid is not the equation. Use {_OTHER_METHOD}."
+    if "s" in likelihood.data.axes:
+        advice += " If that scheme made the data, give its Solution and not a bare array."
+    return _biased(bootstrap.bias, limits, advice)
 
 
 def check_indirect(
@@ -179,8 +178,8 @@ def check_indirect(
 ) -> list[Finding]:
     """Find the first reason to doubt an indirect estimate, whose residuals are `z`."""
     statistics = estimate.statistics
-    likelihood, noisy = statistics.likelihood, statistics.noisy
-    if estimate.distance:
+    likelihood, noisy = statistics.likelihood, statistics.likelihood.noisy
+    if not estimate.has_converged:
         return [_unconverged(estimate.distance)]
     of_variance, of_neighbours = np.abs(estimate.deviations[0]), np.abs(estimate.deviations[1:])
     if (of_neighbours > _CONTRADICTS).any():
@@ -197,7 +196,7 @@ def check_indirect(
     if (of_variance > _CONTRADICTS).any():
         return [_wrong_variance(estimate.variance_ratios[of_variance.argmax()])]
     advice = (
-        f"a simulation on a grid {estimate.refinement} times finer is still not the equation. The "
-        "spacing of the data is too coarse for these rates."
+        f"a simulation on a grid {estimate.refinement} times finer is still not the equation, and "
+        "a finer one takes too long. Fit a part of the data, or data with a finer spacing."
     )
     return _biased(bias, stderr, advice)

@@ -54,11 +54,11 @@ def with_damping_bounds(
         if len(names) != 1:
             continue
         (name,) = names
-        below, alpha, above = (
-            damping_rates(equation, data, {**params, name: x})[k] for x in (-1, 0, 1)
+        alpha, at_one, at_two = (
+            damping_rates(equation, data, {**params, name: x})[k] for x in (0, 1, 2)
         )
-        beta = above - alpha
-        if np.allclose(alpha - below, beta, rtol=1e-9, atol=0):
+        beta = at_one - alpha
+        if np.allclose(at_two - at_one, beta, rtol=1e-9, atol=0):
             low, high = ends_of(narrowed, [name])[:, 0]
             low = np.max(-alpha[beta > 0] / beta[beta > 0], initial=low) + 0.0  # This is no -0.
             high = np.min(-alpha[beta < 0] / beta[beta < 0], initial=high) + 0.0

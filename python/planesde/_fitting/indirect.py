@@ -5,7 +5,7 @@ This is the method of Gouriéroux, Monfort and Renault (1993), in the form of Ga
 data. Let g(θ) and Ω be their mean and covariance over H simulated copies, and J = ∂g/∂θ. The
 estimate minimises
 
-    (ĝ - g(θ))ᵀ W (ĝ - g(θ)),        W ≈ Ω⁻¹,
+    (ĝ - g(θ))ᵀ W (ĝ - g(θ)),        W ≈ Ω⁻¹ on the statistics that are matched,
 
 by the method of Gauss and Newton. A step is A (ĝ - g), with A = (Jᵀ W J)⁻¹ Jᵀ W, and the estimate
 has the covariance (1 + 1 / H) A Ω Aᵀ. All θ share their random numbers, so J is a plain difference.
@@ -16,6 +16,7 @@ If the measurement error e is estimated, the last entry of θ is e², in which g
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -56,18 +57,20 @@ class IndirectEstimate:
     """The estimate. Its vectors run over the free parameters, and then any e².
 
     Attributes:
+        covariance: It is finite, also for the parameters that are `undetermined`.
         bias: The error that the simulation's own lattice leaves.
-        distance: The length of the last step, in standard errors, or 0 if it was short enough.
+        distance: The root mean square of the last step's standard coordinates.
         statistics: The auxiliary model that was used last.
-        deviations: How many standard deviations the data lies from the fitted equation, in each
-            statistic of the third kind. They are shaped (3, component with noise).
-        variance_ratios: For each such component, Σ z² in the data over that in the copies.
+        deviations: How many standard deviations the data lies from the fitted equation, in each of
+            the moments of statistics.py.
+        variance_ratios: For each component with noise, Σ z² in the data over that in the copies.
         correlations: Those of `neighbour_correlations`, in copies of the fitted equation.
     """
 
     params: Params
     error: float
     covariance: Array
+    undetermined: list[str]
     bias: Array
     distance: float
     refinement: int
@@ -77,8 +80,12 @@ class IndirectEstimate:
     variance_ratios: Array
     correlations: Array
 
+    @property
+    def has_converged(self) -> bool:
+        return self.distance <= _LINEAR
 
-def copies_for(simulator: Simulator) -> tuple[int, int]:
+
+def _copies(simulator: Simulator) -> tuple[int, int]:
     """Return the number of copies for the last step, and that for the others."""
     values = simulator.data.values
     wanted = max(_COPIES, math.ceil(_PATHS / len(values)))
@@ -93,9 +100,8 @@ def _error_variance(likelihood: Likelihood, params: Params) -> tuple[float, floa
     correlations, errors = np.nan_to_num(neighbour_correlations(r, data))
     variances = np.square(r).sum(axis=(1, 2, 3)) / data.complete.sum()
     k = np.argmin(variances)  # The errors show most clearly in the quietest component.
-    return max(-correlations[:, k].mean() * variances[k] / 2, 0), errors[:, k].max() * variances[
-        k
-    ] / 2
+    half = variances[k] / 2
+    return max(-correlations[:, k].mean() * half, 0), errors[:, k].max() * half
 
 
 def _begin(
@@ -104,19 +110,21 @@ def _begin(
     simulator: Simulator,
     bounds: Bounds,
     error: float | None,
-) -> Matching:
-    """Start from the `maximum` of the auxiliary `likelihood`."""
+) -> tuple[Matching, list[str]]:
+    """Start from the `maximum` of the auxiliary `likelihood`. Also list what that cannot tell."""
     params, data = maximum.params, simulator.data
     likelihood = with_secants(likelihood, list(maximum.profiles), params)
     free = [name for name in params if name in maximum.smooth or name in maximum.profiles]
-    basis, _ = standard_basis(np.nan_to_num(likelihood.expansion(free, params).information))
-    moved = np.flatnonzero(
-        basis.any(axis=1)
-    )  # Of parameters that cannot be told apart, only the first are.
+    expansion = likelihood.expansion(free, params)
+    basis, flags = standard_basis(np.nan_to_num(expansion.information))
+    undetermined = list(itertools.compress(free, flags))
+    # Of parameters that cannot be told apart, only the first are moved.
+    moved = np.flatnonzero(basis.any(axis=1))
     free, directions = [free[k] for k in moved], basis[moved]
     theta, ends = np.array([params[name] for name in free]), ends_of(bounds, free)
+    height = likelihood.value(params)
     for k, name in enumerate(free):  # If the sign has no effect, as that of σ, it is kept.
-        if theta[k] and likelihood.value({**params, name: -theta[k]}) == likelihood.value(params):
+        if theta[k] and likelihood.value({**params, name: -theta[k]}) == height:
             ends[:, k] = ends[:, k].clip(min=0) if theta[k] > 0 else ends[:, k].clip(max=0)
     if error is None:
         variance, spread = _error_variance(likelihood, params)
@@ -124,14 +132,14 @@ def _begin(
         directions = np.pad(directions, (0, 1))
         directions[-1, -1] = spread
 
-    samples = (copies_for(simulator)[1] - 1) * len(data.values)
+    samples = (_copies(simulator)[1] - 1) * len(data.values)
     bands = max(min(math.ceil(_DEGREES_OF_FREEDOM / samples), max(data.grid.cells) // _BAND), 1)
     has_errors = error != 0 or likelihood.rounding_share(params) > _NOTABLE_ROUNDING
     statistics = Statistics(likelihood, free, params, has_errors, bands)
-    return Matching(simulator, statistics, error, theta, ends, directions)
+    return Matching(simulator, statistics, error, theta, ends, directions), undetermined
 
 
-def _conditioning(matching: Matching, copies: int) -> tuple[Array, Array]:
+def _to_observed_information(matching: Matching, copies: int) -> tuple[Array, Array]:
     """Return a factor for each standard error, and the copies' `neighbour_correlations`.
 
     One path may hold much more information than another. So the errors are scaled from the copies'
@@ -152,18 +160,18 @@ def _conditioning(matching: Matching, copies: int) -> tuple[Array, Array]:
     return np.where(factors > 0, factors, 1), np.mean(correlations, axis=0)
 
 
-def _deviations(linear: Linearised, step: Array, tested: int, copies: int) -> Array:
-    """Return the last so many entries of ĝ - g after the `step`, over their standard deviations.
+def _deviations(linear: Linearised, step: Array, copies: int) -> Array:
+    """Return the entries of ĝ - g after the `step`, over their standard deviations.
 
     The fit takes up part of their variance, which leaves (1 - J A) Ω (1 - J A)ᵀ. A quarter of Ω is
     added to that, or a statistic that is nearly a score would show the simulation's own error.
     """
-    left = np.eye(len(linear.gap)) - linear.jacobian @ linear.gain
+    left = np.eye(len(linear.gap)) - linear.jacobian @ linear.estimator
     variances = np.diag(left @ linear.covariance @ left.T + linear.covariance / 4) * (
         1 + 1 / copies
     )
     gap = linear.gap - linear.jacobian @ step
-    return (gap / np.sqrt(np.where(variances > 0, variances, np.inf)))[len(gap) - tested :]
+    return gap / np.sqrt(np.where(variances > 0, variances, np.inf))
 
 
 def indirect(
@@ -177,39 +185,41 @@ def indirect(
 
     `error` is the standard deviation of the measurement errors, or None if it is to be estimated.
     """
-    matching = _begin(likelihood, maximum, simulator, bounds, error)
-    copies, few = copies_for(simulator)
+    matching, undetermined = _begin(likelihood, maximum, simulator, bounds, error)
+    copies, few = _copies(simulator)
     bias = matching.refine(matching.converge(few), few)
     for _ in range(_MOST_LAST_STEPS):
-        linear = matching.linearise(copies, REACH, central=max(copies // 2, few))
+        linear = matching.linearise(copies, REACH, central_copies=max(copies // 2, few))
         step = linear.step(*(matching.ends - matching.theta))
         before = matching.theta
-        distance = linear.length(step) / math.sqrt(len(step))
+        distance = linear.length(step) / math.sqrt(len(step) or 1)
         if distance <= _LINEAR:
             matching.theta = np.clip(matching.theta + step, *matching.ends)
         if distance <= _LINEAR or not matching.advance(linear, step, copies):
             break
 
-    factors, correlations = _conditioning(dataclasses.replace(matching, theta=before), few)
-    covariance = linear.gain @ linear.covariance @ linear.gain.T * (1 + 1 / copies)
+    factors, correlations = _to_observed_information(
+        dataclasses.replace(matching, theta=before), few
+    )
+    covariance = linear.estimator @ linear.covariance @ linear.estimator.T * (1 + 1 / copies)
     covariance *= np.outer(factors, factors)
-    _, undetermined = standard_basis(linear.information)
-    covariance[undetermined] = covariance[:, undetermined] = np.nan
-    covariance[undetermined, undetermined] = np.inf
-    observed = matching.observed()
-    tested = 3 * len(matching.statistics.noisy)
-    squares = len(observed) - tested + np.arange(tested // 3)
+    statistics = matching.statistics
+    undetermined += itertools.compress(statistics.free, standard_basis(linear.information)[1])
+    simulated = statistics.of_data - linear.gap + linear.jacobian @ step
+    squares, simulated_squares = (
+        statistics.moments_in(x)[0] for x in (statistics.of_data, simulated)
+    )
     return IndirectEstimate(
         params=matching.params(matching.theta),
         error=matching.error(matching.theta),
         covariance=covariance,
+        undetermined=undetermined,
         bias=bias,
-        distance=distance if distance > _LINEAR else 0.0,
+        distance=distance,
         refinement=matching.simulator.refinement,
         copies=copies,
-        statistics=matching.statistics,
-        deviations=_deviations(linear, step, tested, copies).reshape(3, -1),
-        variance_ratios=observed[squares]
-        / (observed - linear.gap + linear.jacobian @ step)[squares],
+        statistics=statistics,
+        deviations=statistics.moments_in(_deviations(linear, step, copies)),
+        variance_ratios=squares / simulated_squares,
         correlations=correlations,
     )

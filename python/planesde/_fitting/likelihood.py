@@ -101,6 +101,11 @@ class Likelihood:
         """Whether some coefficient could not be traced, and so has no exact derivative."""
         return any(part.callback for part in self.equation.coefficients.values())
 
+    @cached_property
+    def noisy(self) -> list[int]:
+        """The components that have noise."""
+        return [k for k, row in enumerate(self.equation.sigma) if any(e.value != 0 for e in row)]
+
     def of(self, data: Observations) -> Likelihood:
         """Return the likelihood of other paths on the same nodes. It reuses what was compiled."""
         other = replace(self, data=data)

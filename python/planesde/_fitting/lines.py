@@ -72,6 +72,13 @@ def _with_bridges(nodes: Array, values: Array, random: Any) -> tuple[Array, Arra
     return finer, np.interp(finer, nodes, values) + np.r_[0, bridges.ravel()]
 
 
+def shrunk(values: Array, variance: float) -> Array:
+    """Move `values` shaped (node, component) towards their mean, to take out so much `variance`."""
+    present = np.ma.masked_invalid(values)
+    mean, own = present.mean(axis=0).filled(0), present.var(axis=0).filled(0)
+    return np.asarray(mean + (values - mean) * np.sqrt(1 - variance / np.maximum(own, variance)))
+
+
 def interpolant(coordinate: Expr, nodes: Array, values: Array, draw: Draw | None = None) -> Exprs:
     """Return graphs that interpolate `values` shaped (node, component) linearly, skipping NaN.
 

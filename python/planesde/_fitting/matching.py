@@ -36,7 +36,8 @@ _SETTLED = 0.5  # A step of fewer standard errors is within the noise of the few
 _FINE_ENOUGH = (
     0.25  # A bias of this share of a standard error costs an interval 1% of its coverage.
 )
-_MOST_WORK = 1 << 28  # The lattice is not refined to more cells in all copies, or some seconds.
+# The lattice is not refined to more cells in all copies, which take some seconds.
+_MOST_WORK = 1 << 28
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Linearised:
         return np.asarray((self.root @ self.jacobian).T @ (self.root @ self.jacobian))
 
     @property
-    def gain(self) -> Array:
+    def estimator(self) -> Array:
         """A, for the parameters that the statistics can tell."""
         basis, _ = standard_basis(self.information)
         return np.asarray(basis @ (self.root @ self.jacobian @ basis).T @ self.root)
@@ -62,7 +63,7 @@ class Linearised:
         """Return the step of Gauss and Newton, which must lie between `low` and `high`."""
         from scipy.optimize import lsq_linear
 
-        step = self.gain @ self.gap
+        step = self.estimator @ self.gap
         if ((low <= step) & (step <= high)).all():
             return step
         matrix = self.root @ self.jacobian
@@ -108,9 +109,6 @@ class Matching:
     def error(self, theta: Array) -> float:
         return math.sqrt(theta[-1]) if self.known_error is None else self.known_error
 
-    def observed(self) -> Array:
-        return np.asarray(self.statistics(self.simulator.data).sum(axis=(0, 1)))
-
     def simulate(self, theta: Array, copies: int, *, halved: bool = False) -> Array:
         """Return the statistics of so many copies, shaped (copy, band of a path, statistic)."""
         blocks = self.simulator.observed(
@@ -136,8 +134,8 @@ class Matching:
         raise FloatingPointError(_BLOWS_UP)
 
     def _central(self, move: Array, copies: int, centre: Array, root: Array) -> tuple[Array, Array]:
-        """Return the same for a secant to both sides. It is shortened while g bends within it."""
-        found = None
+        """Return the same for a secant to both sides. It is shortened once if g bends in it."""
+        may_shorten = True
         for _ in range(_HALVINGS):
             ends = self.theta + move, self.theta - move
             up, down = (np.clip(each, *self.ends) for each in ends)
@@ -145,31 +143,35 @@ class Matching:
                 above, below = self.mean(up, copies), self.mean(down, copies)
                 share = (up - self.theta) @ move / ((up - down) @ move or 1)
                 bend = (1 - share) * above + share * below - centre
-                is_last, found = found is not None, (up - down, above - below)
-                if is_last or np.linalg.norm(root @ bend) < _BENT * np.linalg.norm(root @ found[1]):
-                    return found
+                is_bent = np.linalg.norm(root @ bend) > _BENT * np.linalg.norm(
+                    root @ (above - below)
+                )
+                if not (is_bent and may_shorten):
+                    return up - down, above - below
+                may_shorten = False
             move = move / REACH
         raise FloatingPointError(_BLOWS_UP)
 
-    def linearise(self, copies: int, reach: float, central: int = 0) -> Linearised:
+    def linearise(self, copies: int, reach: float, central_copies: int = 0) -> Linearised:
         """Simulate at θ, and take J as a secant over so many standard errors as `reach`.
 
-        That is one-sided on the same copies, or else central on so many as `central`.
+        That is one-sided on the same copies, or else central on so many as `central_copies`.
         """
         sums = self.simulate(self.theta, copies)
         deviations = (sums - sums.mean(axis=0)).reshape(-1, sums.shape[-1])
         covariance = deviations.T @ deviations / (copies - 1)
         root, totals = self._root(covariance), sums.sum(axis=1)
         secants = [
-            self._central(reach * move, central, totals[:central].mean(axis=0), root)
-            if central
+            self._central(reach * move, central_copies, totals[:central_copies].mean(axis=0), root)
+            if central_copies
             else self._one_sided(reach * move, copies, totals.mean(axis=0))
             for move in self.directions.T
         ]
-        moves, changes = (np.array(each).T for each in zip(*secants, strict=True))
+        moves = np.reshape([move for move, _ in secants], self.directions.shape[::-1]).T
+        changes = np.reshape([change for _, change in secants], (len(secants), len(covariance))).T
         units = np.linalg.norm(self.directions, axis=1)
         jacobian = changes @ np.linalg.pinv(moves / units[:, None]) / units
-        return Linearised(self.observed() - totals.mean(axis=0), covariance, jacobian, root)
+        return Linearised(self.statistics.of_data - totals.mean(axis=0), covariance, jacobian, root)
 
     def _root(self, covariance: Array) -> Array:
         """Return R. Unless the data has errors, the scores are matched and the rest only tested."""
@@ -183,7 +185,7 @@ class Matching:
 
     def advance(self, linear: Linearised, step: Array, copies: int) -> bool:
         """Take as much of the `step` as gains half of what J predicts. Tell whether any does."""
-        observed, before = self.observed(), linear.misfit(linear.gap)
+        observed, before = self.statistics.of_data, linear.misfit(linear.gap)
         for halvings in range(_HALVINGS):
             trial = np.clip(self.theta + step / 2**halvings, *self.ends)
             predicted = linear.misfit(linear.gap - linear.jacobian @ (trial - self.theta))
@@ -228,20 +230,21 @@ class Matching:
 
         For a scheme of order 2, that is a third of the change from a lattice that is half as fine.
         """
-        errors = np.sqrt(np.diag(linear.gain @ linear.covariance @ linear.gain.T))
+        errors = np.sqrt(np.diag(linear.estimator @ linear.covariance @ linear.estimator.T))
         while True:
             sums = self.simulate(self.theta, copies)
             try:
                 changes = (
-                    (sums - self.simulate(self.theta, copies, halved=True)) @ linear.gain.T / 3
+                    (sums - self.simulate(self.theta, copies, halved=True)) @ linear.estimator.T / 3
                 )
                 bias = changes.mean(axis=0).sum(axis=0)
                 noise = np.sqrt(changes.var(axis=0, ddof=1).sum(axis=0) / copies)
             except FloatingPointError:  # The coarser lattice is unstable, so this one is in doubt.
                 bias, noise = np.full(len(errors), np.inf), np.zeros(len(errors))
             finer = 2 * self.simulator.refinement
-            work = copies * finer**2 * self.simulator.data.complete.size
+            # The last step takes four times these copies.
+            work = 4 * copies * finer**2 * self.simulator.data.complete.size
             is_fine = (np.abs(bias) - noise <= _FINE_ENOUGH * errors).all()
-            if is_fine or finer > MOST_REFINEMENT or 4 * work > _MOST_WORK:
+            if is_fine or finer > MOST_REFINEMENT or work > _MOST_WORK:
                 return np.asarray(bias)
             self.simulator = dataclasses.replace(self.simulator, refinement=finer)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,12 +63,17 @@ class Problem:
     def with_damping_held(self, params: Params) -> Problem | None:
         """If a damping is negative at `params`, hold its parameters at the last values before."""
         equation = self.equation
-        if not equation.dampings or not (damping_rates(equation, self.data, params) < 0).any():
+        if not equation.dampings:
             return None
-        edge = last_with_damping(equation, self.data, self.params, params)
-        return self.holding(
-            {name: edge[name] for each in equation.dampings for name in each.params}
-        )
+        negative = (damping_rates(equation, self.data, params) < 0).any(axis=(1, 2))
+        names = {
+            name for each in itertools.compress(equation.dampings, negative) for name in each.params
+        }
+        if not (names := names.intersection(self.free)):
+            return None
+        start = {**params, **{name: self.params[name] for name in names}}
+        edge = last_with_damping(equation, self.data, start, params)
+        return self.holding({name: edge[name] for name in names})
 
     def simulator(self, params: Params) -> Simulator:
         return Simulator.of(self.equation, self.data, params, self.error != 0, self.key, self.run)
@@ -79,12 +85,12 @@ class Problem:
         free = [name for name in self.free if name not in known]
         return likelihood, search(likelihood, free, clipped(params, self.bounds), self.bounds)
 
-    def by_simulation(self) -> tuple[Maximum, IndirectEstimate]:
+    def by_simulation(self) -> IndirectEstimate:
         """Fit the auxiliary model, and from there the equation itself."""
         likelihood = auxiliary(Likelihood(self.equation, Diamond(), self.data, self.run))
         maximum = search(likelihood, self.free, self.params, self.bounds)
         simulator = self.simulator(maximum.params)
-        return maximum, indirect(likelihood, maximum, simulator, self.bounds, self.error)
+        return indirect(likelihood, maximum, simulator, self.bounds, self.error)
 
     def with_start_errors(self, covariance: Array) -> Array:
         """Add the variances of the parameters of x0 to a `covariance` of all parameters."""

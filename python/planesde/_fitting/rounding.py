@@ -47,11 +47,12 @@ class Rounding:
         chosen = np.random.default_rng(0).integers(len(rows), size=_SAMPLES)
         samples = [each[np.abs(each) > 0] for each in rows[chosen].T]  # This drops NaN too.
         steps = np.array([_last_place(each, relative) for each in samples])
-        if steps.all():
-            return cls(relative, steps)
         every = np.concatenate(samples)
-        mantissas = every / 10 ** np.floor(np.log10(np.abs(every)))
-        return cls(max(relative, _last_place(mantissas, relative)), steps)
+        powers = 10 ** np.floor(np.log10(np.abs(every)))
+        place = _last_place(every / powers, relative)
+        # Fixed decimals have a last significant place too, but it is no coarser than theirs.
+        is_coarser = place * powers.max(initial=0) > 2 * steps.max()
+        return cls(max(relative, place) if is_coarser else relative, steps)
 
     def applied_to(self, values: Array) -> Array:
         """Round `values`, shaped (..., component), to the same decimals."""

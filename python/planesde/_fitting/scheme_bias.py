@@ -44,7 +44,7 @@ class SchemeBias:
     correlations: Array | float
 
 
-def copies_for(simulator: Simulator) -> int:
+def _copies(simulator: Simulator) -> int:
     return int(np.clip(_NODES // simulator.data.values[..., 0].size, 1, _COPIES))
 
 
@@ -63,7 +63,7 @@ def scheme_bias(likelihood: Likelihood, maximum: Maximum, simulator: Simulator) 
     if likelihood.noiseless == "checked":  # The copies are off the scheme's drift in such cells.
         likelihood = dataclasses.replace(likelihood, noiseless="left out")
     residuals = likelihood.standardised_residuals(params)
-    copies, paths = copies_for(simulator), len(simulator.data.values)
+    copies, paths = _copies(simulator), len(simulator.data.values)
     score, information = np.zeros(len(smooth)), np.zeros((len(smooth),) * 2)
     correlations = []
     errors: dict[str, list[float]] = {name: [] for name in maximum.profiles}

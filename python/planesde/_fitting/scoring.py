@@ -47,12 +47,16 @@ def standard_basis(information: Array) -> tuple[Array, NDArray[np.bool_]]:
 
 
 def inverse_information(information: Array) -> Array:
-    """Return I⁻¹ = B Bᵀ. An undetermined parameter gets an infinite variance, and NaN beside it."""
+    """Return I⁻¹ = B Bᵀ, with the undetermined parameters marked."""
     basis, undetermined = standard_basis(information)
-    matrix = basis @ basis.T
-    matrix[undetermined] = matrix[:, undetermined] = np.nan
-    matrix[undetermined, undetermined] = np.inf
-    return matrix
+    return marked_undetermined(basis @ basis.T, undetermined)
+
+
+def marked_undetermined(covariance: Array, flags: NDArray[np.bool_]) -> Array:
+    """Give the flagged parameters an infinite variance, and NaN beside it, in place."""
+    covariance[flags] = covariance[:, flags] = np.nan
+    covariance[flags, flags] = np.inf
+    return covariance
 
 
 def distance_to_maximum(expansion: Expansion) -> float:

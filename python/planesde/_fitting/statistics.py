@@ -5,9 +5,12 @@ parameters. That model need not be right, since the same sums are taken of the c
 residuals r = □X - m, their covariance C, and z_k = r_k / √C_kk, the sums over all cells are those
 of
 
-1. the score in each parameter;
-2. if the values have errors, ∂m/∂θ · C⁻¹ r with the slope read two cells back, in each direction;
-3. z_k², and z_k times that of its neighbour in each direction, for each component with noise.
+1. the *score* in each parameter;
+2. if the values have errors, the *instruments* ∂m/∂θ · C⁻¹ r with the slope read two cells back, in
+each direction; 3. the *moments* z_k², and z_k times its neighbour in each direction, for each
+component with noise.
+
+Without errors the scores alone are matched, and the moments test the model. With errors, all are.
 
 An error e at a corner enters both r and the slope, which spoils the score: its mean moves by about
 e². The earlier cells share no corner, so their slopes are instrumental variables. Neighbours have
@@ -73,7 +76,7 @@ class Statistics:
     """The sums above, for the `free` parameters of the auxiliary model at its `params`.
 
     Attributes:
-        has_errors: Whether the second kind is taken.
+        has_errors: Whether the values have errors, and so the instruments are taken.
         bands: Each path's cells are split in so many bands, which are summed apart.
     """
 
@@ -84,27 +87,33 @@ class Statistics:
     bands: int
 
     @cached_property
-    def noisy(self) -> list[int]:
-        """The components that have noise. The third kind has three sums for each."""
-        sigma = self.likelihood.equation.sigma
-        return [k for k, row in enumerate(sigma) if any(each is not ZERO for each in row)]
-
-    @cached_property
     def _in_cells(self) -> Any:
         cell = self.likelihood.cell
-        graphs = [*cell.score_and_information(self.free)[0], *cell.standardised[self.noisy]]
+        graphs = [
+            *cell.score_and_information(self.free)[0],
+            *cell.standardised[self.likelihood.noisy],
+        ]
         if self.has_errors:
             slopes = (cell.slopes_of_mean(name) for name in self.free)
             moving = [each for each in slopes if any(expr is not ZERO for expr in each)]
             graphs += [*cell.weighted, *expr_array(moving).flat]
         return self.likelihood.in_cells(graphs, self.params)
 
+    def moments_in(self, sums: Array) -> Array:
+        """Return the moments among all the `sums`, shaped (3, component with noise)."""
+        return sums[len(sums) - 3 * len(self.likelihood.noisy) :].reshape(3, -1)
+
+    @cached_property
+    def of_data(self) -> Array:
+        """The sums over all the data."""
+        return np.asarray(self(self.likelihood.data).sum(axis=(0, 1)))
+
     def __call__(self, data: Observations) -> Array:
         """Return the sums, shaped (path, band, statistic)."""
         values = self._in_cells(data)
         if data.missing is not None:
             values = np.where(data.complete, values, 0)
-        scores, z, rest = np.split(values, np.cumsum([len(self.free), len(self.noisy)]))
+        scores, z, rest = np.split(values, np.cumsum([len(self.free), len(self.likelihood.noisy)]))
         terms = [scores]
         if self.has_errors:
             by_component = rest.reshape(-1, data.values.shape[-1], *rest.shape[1:])

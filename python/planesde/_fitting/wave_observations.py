@@ -30,7 +30,7 @@ from .._symbolic.graph.expr import Expr, Exprs, Term, apply_each, expr_array, ma
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.graph.variables import POSITION, ROW, S, T
 from .._symbolic.tracing.coefficient import Coefficient
-from .lines import Draw, first_finite, interpolant
+from .lines import Draw, first_finite, interpolant, shrunk
 from .observations import Observations
 
 
@@ -90,6 +90,7 @@ class WaveObservations(Observations):
         below, left, right, _ = self.corners
 
         def at(exprs: Exprs, side: int, state: Exprs) -> Exprs:
+            # The `grid` has time along S and place along T, and a wave's graphs the reverse.
             place = {T: S + (t[0] + self._dt), POSITION: T + (x[0] + (1 + side) * self._dx)}
             return _substituted(exprs, place | dict(zip(equation.x.flat, state, strict=True)))
 
@@ -115,7 +116,10 @@ class WaveObservations(Observations):
     def start_like(self, values: Array, draw: Draw | None = None) -> dict[str, Coefficient]:
         x = self.axes["x"]
         u0 = interpolant(POSITION, x, first_finite(values), draw)
-        v0 = interpolant(POSITION, x[1:-1], self._velocity(values))
+        velocity = self._velocity(values)
+        if draw is not None and draw.error:  # The errors add the variance 1.5 e² / Δt².
+            velocity = shrunk(velocity, 1.5 * (draw.error / self._dt) ** 2)
+        v0 = interpolant(POSITION, x[1:-1], velocity)
         return {
             "initial": Coefficient(u0, "the data's first row"),
             "velocity": Coefficient(v0, "from the data's first two rows"),

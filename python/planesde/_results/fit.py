@@ -16,8 +16,9 @@ from .table import html_table, with_error
 
 _SMOOTH_DROP = 1.92  # This is z² / 2 at z = 1.96, where a smooth parameter's 95% interval ends.
 
-# A bias is printed from this share of the standard error, which is above its own noise.
-_NOTABLE_BIAS = 0.6
+# A bias is printed if it exceeds this share of the standard error, and so many times its own noise.
+_NOTABLE_BIAS = 0.5
+_BIAS_NOISES = 3
 
 
 def jump_drop(level: float, places: int) -> float:
@@ -70,7 +71,8 @@ class Fit(Result):
 
     `bias` is a dictionary too. It holds the estimated error of the scheme: the fitted value less
     that of the equation, or for the place of a jump its typical size. `residuals` holds each cell's
-    increment less its mean, in standard deviations, at the node that the cell predicts.
+    increment less its mean, in standard deviations, at the node that the cell predicts. For
+    method="indirect" they are those of the auxiliary model, the diamond scheme fitted to the cells.
     `measurement_error` is the standard deviation of the errors on the values, given or estimated.
     """
 
@@ -134,7 +136,8 @@ class Fit(Result):
             is_held = name in self.info.get("fixed", ())
             return f"{value:.6g}   {'held fixed' if is_held else 'fixed by values without noise'}"
         remarks = ["at its bound"] if value in self.info.get("bounds", {}).get(name, ()) else []
-        if abs(self.bias[name]) > _NOTABLE_BIAS * error:
+        notable = max(_NOTABLE_BIAS, _BIAS_NOISES * self.info.get("bias_noise", 0))
+        if abs(self.bias[name]) > notable * error:
             remarks.append(f"error of the scheme about {self.bias[name]:+.2g}")
         return f"{with_error(value, error)}   {'; '.join(remarks)}".rstrip()
 

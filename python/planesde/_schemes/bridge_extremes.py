@@ -240,7 +240,8 @@ def with_bridge_extremes(
     values modulo 1 are then uniform and independent, and serve as the U. They are not drawn
     directly, since a Functional reads only unknowns at nodes, and uniforms belong to cells.
     """
-    is_brownian = model.noise.law.is_white and None not in [e.value for e in model.sigma.flat]
+    sigma_is_constant = all(each.value is not None for each in model.sigma.flat)
+    is_brownian = model.noise.law.is_white and sigma_is_constant
     widened = definitions.with_fields({})
     widened.shape = (len(model.x) + 1,)
     bridges = _Bridges(model, widened, nodes)

@@ -1,4 +1,7 @@
-"""The lines s = c or t = c on which the drift or the data has a step or a kink."""
+"""The lines s = c or t = c on which the drift or the data has a step or a kink.
+
+The path has a kink there, and so may have a sharp peak. A step of the diffusion makes no such peak.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +31,7 @@ def _labels(equation: PlaneEquation, coordinate: Expr) -> list[Expr]:
 
 
 def with_breakpoints(equation: PlaneEquation, axis: int, nodes: Array) -> Array:
-    """Add those places to the `nodes` along an axis, unless they would more than double them."""
+    """Add the lines to the `nodes` along an axis, unless they would more than double them."""
     coordinate = (S, T)[axis]
     if not (labels := _labels(equation, coordinate)):
         return nodes
