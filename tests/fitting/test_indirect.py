@@ -136,3 +136,37 @@ def test_places_of_a_jump_that_act_together():
 def test_a_parameter_of_the_start_alone():
     data = by_loop(lambda x: -x, lambda x: 1, 0.7, paths=10, cells=6)
     assert indirect(ps.SDE("-x", "c", params={"c": 0}), *data).params["c"] == pytest.approx(0.7)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_noise_that_is_small_beside_the_error_of_the_scheme(seed):
+    sde = ps.SDE("-a*x", 1, diffusion="k", params={"a": 8, "k": 0.07})
+    data = ps.solve(
+        sde, ps.BrownianSheet(ps.Grid(192), 5, seed=seed), at=ps.Grid(6), scheme="diamond"
+    )
+    assert_finds(indirect(sde, data), a=8, k=0.07)
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+def test_a_switch_of_the_noise_between_two_nodes(seed):
+    share = np.clip(np.arange(1, 13) - 12 * 0.45, 0, 1)
+    normals = np.random.default_rng(seed).standard_normal((100, 12, 12))
+    values = (np.sqrt(0.25 + 0.75 * share) * normals / 12).cumsum(1).cumsum(2)
+    sde = ps.SDE(0, diffusion="k + q*(t > c)", params={"q": 0.35, "c": 0.3, "k": 0.35})
+    found = indirect(sde, ps.Grid(12), np.pad(values, ((0, 0), (1, 0), (1, 0))))
+    assert_finds(found, q=0.5, c=0.45, k=0.5)
+
+
+@pytest.mark.parametrize("written", [lambda x: x.round(1) + 273.15, lambda x: np.rint(8 * x) / 8])
+def test_rounding_to_other_steps(written):
+    grid, values = linear(30)
+    sde = ps.SDE(
+        "-a*(x - mu)", diffusion="k", params={"a": 1, "k": 1, "mu": written(values)[0, 0, 0]}
+    )
+    assert_finds(indirect(sde, grid, written(values), fixed="mu"), a=2, k=0.8)
+
+
+def test_a_start_that_is_rounded_is_uncertain():
+    grid, values = by_loop(lambda x: 0, lambda x: 1, 3.14, paths=10, cells=6)
+    found = indirect(ps.SDE(0, "c", diffusion="k", params={"c": 0, "k": 1}), grid, values.round(1))
+    assert_finds(found, c=3.14)

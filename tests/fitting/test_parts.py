@@ -22,7 +22,7 @@ from reference import UNEQUAL, sheet
 
 def likelihood_of(sde):
     noise = sheet(UNEQUAL, 6, 1, dim=sde.noise_dim)
-    data = observations_of(unwrap_equation(sde), ps.solve(sde, noise), None)
+    data = observations_of(unwrap_equation(sde), ps.solve(sde, noise), None, False)
     return Likelihood(unwrap_equation(sde).symbolic, Euler(), data, Run(1))
 
 

@@ -5,6 +5,8 @@ import pytest
 
 import planesde as ps
 from fitting_data import assert_finds
+from planesde._api.fit_data import observations_of
+from planesde._equations.public import unwrap_equation
 
 TRUTH = {"m": 2, "g": 0.5, "k": 0.8}
 
@@ -61,3 +63,10 @@ def test_steps_that_follow_no_light_ray_are_refused():
         ps.fit(wave(1.037), data)
     with pytest.raises(ValueError, match="equal steps in x"):
         ps.fit(wave(), data.assign_coords(x=data.x**2))
+
+
+@pytest.mark.parametrize("boundary", ["dirichlet", "periodic", "neumann"])
+def test_the_ends_are_told_through_errors(boundary):
+    data = table(wave(), boundary, cells=32, paths=2)
+    data = data + 0.05 * np.random.default_rng(1).standard_normal(data.shape)
+    assert observations_of(unwrap_equation(wave()), data, None, True).boundary == boundary

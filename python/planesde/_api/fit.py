@@ -157,7 +157,7 @@ def fit(
     own_scheme = scheme_for(given, scheme)
     # The default only checks by simulation, so it says the same on every call.
     seed = checked_seed(0 if seed is None and method == "scheme" else seed)
-    observations = observations_of(given, values, grid)
+    observations = observations_of(given, values, grid, error != 0)
 
     def model_with(each: Equation) -> Model:
         noise = fixed_white_noise(observations.lattice, 1, each.noise_dim)

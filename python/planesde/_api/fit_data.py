@@ -15,6 +15,7 @@ from .._equations.wave import Wave
 from .._fitting.observations import Observations, filled
 from .._fitting.plane_observations import PlaneObservations
 from .._fitting.rounding import Rounding
+from .._fitting.start import is_white, root_mean_square
 from .._fitting.wave_observations import WaveObservations
 from .._lattices.boundaries import BOUNDARIES
 from .._results.field import Field
@@ -23,6 +24,7 @@ from .._results.field import Field
 # is.
 _OFF_NODE = 0.02
 _COURANT = 1e-3  # c Δt / Δx may be off a fraction by this share. It moves the fitted σ as much.
+_CLEARLY_LESS = 0.9  # A free end moves as much as the node beside it, to within a few percent.
 _MOST_SKIPPED = 16  # A wave's table is thinned, or its gaps are filled, by at most this factor.
 
 
@@ -112,7 +114,8 @@ def _on_light_rays(
     (rows, dt), (columns, dx) = (_even_places(*each) for each in axes.items())
     courant = speed * dt / dx
     ratio = Fraction(courant).limit_denominator(_MOST_SKIPPED)
-    if abs(ratio / courant - 1) > _COURANT or ratio.numerator > _MOST_SKIPPED:
+    slack = _COURANT + _OFF_NODE * (1 / rows[-1] + 1 / columns[-1])
+    if abs(ratio / courant - 1) > slack or ratio.numerator > _MOST_SKIPPED:
         raise ValueError(
             f"A wave is fitted on light rays, so speed · Δt / Δx must be 1 or a simple fraction. "
             f"With speed={speed:g}, Δt = {dt:g} and Δx = {dx:g} it is {courant:.4g}. Check the "
@@ -130,19 +133,31 @@ def _on_light_rays(
     return values[:, in_t, in_x], {"t": t[in_t], "x": x[in_x]}
 
 
-def _boundary(data: Any, values: Array, x: Array) -> str:
+def _boundary(data: Any, values: Array, x: Array, has_errors: bool) -> str:
     """Name the ends for a simulation: those of a Solution, or else what the table suggests."""
     info = data.info if isinstance(data, Field) else {}
     if info.get("boundary") in BOUNDARIES and np.allclose(info["interval"], x[[0, -1]]):
         return str(info["boundary"])
-    ends = values[:, :, [0, -1]]
-    slack = 1e-9 * np.nanmax(np.abs(values))
-    if not (np.abs(np.diff(ends, axis=1)) > slack).any():
+    ends, inner = values[:, :, [0, -1]], values[:, :, [1, -2]]
+
+    def vanishes(gap: Array, comparable: Array) -> bool:
+        """Tell whether the `gap` is rounding, or else errors alone and less than a `comparable`."""
+        if not (np.abs(gap) > 1e-9 * np.nanmax(np.abs(values))).any():
+            return True
+        is_less = root_mean_square(gap) < _CLEARLY_LESS * root_mean_square(comparable)
+        return has_errors and is_white(gap) and is_less
+
+    def motion(u: Array) -> Array:
+        return u - np.ma.masked_invalid(u).mean(axis=1, keepdims=True).filled(np.nan)
+
+    if vanishes(motion(ends), motion(inner)):
         return "dirichlet"
-    return "neumann" if (np.abs(np.diff(ends, axis=2)) > slack).any() else "periodic"
+    return "periodic" if vanishes(np.diff(ends, axis=2), ends - inner) else "neumann"
 
 
-def observations_of(equation: Equation, data: Any, grid: Grid | None) -> Observations:
+def observations_of(
+    equation: Equation, data: Any, grid: Grid | None, has_errors: bool
+) -> Observations:
     """Check a user's `data`, which lies on the `grid` or else on coordinates of its own."""
     is_wave = isinstance(equation, Wave)
     if grid is None:
@@ -166,7 +181,7 @@ def observations_of(equation: Equation, data: Any, grid: Grid | None) -> Observa
         values, axes = _on_light_rays(values, axes, equation.speed)
         if min(values.shape[1:3]) < 3 or np.isnan(values).all():
             raise ValueError("A wave needs values at three times and three places at least.")
-        boundary = _boundary(data, values, axes["x"])
+        boundary = _boundary(data, values, axes["x"], has_errors)
         observations = WaveObservations(*filled(values), axes, rounding, equation.speed, boundary)
     else:
         from_origin = {name: nodes - nodes[0] for name, nodes in axes.items()}

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._base.checks import Array
-from .._fitting.indirect import IndirectEstimate
+from .._fitting.indirect import MISFIT, IndirectEstimate
 from .._fitting.likelihood import Likelihood, Params
 from .._fitting.residuals import neighbour_correlations
 from .._fitting.scheme_bias import SchemeBias
@@ -61,7 +61,7 @@ def _unconverged(distance: float) -> Finding:
 def _wrong_variance(ratio: float) -> Finding:
     return Finding(
         f"The data has {ratio:.3g} times the variance that the fitted equation gives it, so "
-        "the standard errors do not hold. Make the diffusion a parameter, and check the "
+        "the standard errors do not hold. Make the diffusion a free parameter, and check the "
         "grid's size."
     )
 
@@ -195,6 +195,12 @@ def check_indirect(
         return [_correlated(likelihood, statistics.params, found, expected, worst, causes)]
     if (of_variance > _CONTRADICTS).any():
         return [_wrong_variance(estimate.variance_ratios[of_variance.argmax()])]
+    if estimate.excess > MISFIT:
+        message = (
+            "No parameters near these make the equation look like the data, so the estimates and "
+            "their errors do not hold. Start from other values, or change the equation."
+        )
+        return [Finding(message)]
     advice = (
         f"a simulation on a grid {estimate.refinement} times finer is still not the equation, and "
         "a finer one takes too long. Fit a part of the data, or data with a finer spacing."

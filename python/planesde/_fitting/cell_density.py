@@ -64,14 +64,15 @@ def whitening(covariance: Exprs) -> tuple[Exprs, Exprs]:
     return w, expr_array(pivots)
 
 
-def _slopes(exprs: Exprs, name: str, width: float | None) -> Exprs:
-    """Differentiate in a parameter. With a `width`, or a callback, take a central difference."""
+def _slopes(exprs: Exprs, name: str, width: tuple[float, float] | None) -> Exprs:
+    """Differentiate in a parameter. With a `width`, or a callback, take a secant."""
     theta = parameter(name)
     if width is None and not any(expr.op == "call" for expr in postorder(exprs.flat)):
         return expr_array(derivative(exprs.flat, theta)).reshape(exprs.shape)
-    step = width or make("where", theta, make("absolute", theta), 1) * _RELATIVE_STEP
-    up, down = (expr_array(substitute(exprs.flat, {theta: theta + h})) for h in (step, -step))
-    return expr_array((up - down) * expr_array(0.5 / step)).reshape(exprs.shape)
+    step = make("where", theta, make("absolute", theta), 1) * _RELATIVE_STEP
+    below, above = width or (step, step)
+    up, down = (expr_array(substitute(exprs.flat, {theta: theta + h})) for h in (above, -below))
+    return expr_array((up - down) * expr_array(1 / (below + above))).reshape(exprs.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,7 @@ class CellDensity:
         corners: The variables of the data below, left, right and at the top, shaped (4, d).
         noiseless: What becomes of a component without noise. It is "absent" if there is none, which
             saves time. It is "checked" if its residual must be zero, or else "left out".
-        widths: The slopes in these parameters are secants, over so much on each side.
+        widths: The slopes in these parameters are secants, from so far below to so far above.
     """
 
     mean: Exprs
@@ -101,7 +102,7 @@ class CellDensity:
     corners: Exprs
     rounding: Rounding
     noiseless: Noiseless
-    widths: Mapping[str, float]
+    widths: Mapping[str, tuple[float, float]]
 
     @cached_property
     def differences(self) -> Exprs:

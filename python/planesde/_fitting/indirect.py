@@ -51,6 +51,9 @@ _NOTABLE_ROUNDING = 0.003
 _LINEAR = 1.5  # The last step may be so many standard errors long, well within the reach of J.
 _MOST_LAST_STEPS = 4  # If it is longer, it is repeated up to so often.
 
+_DOUBT = 0.3  # Chance exceeds this `excess` one time in five, which only costs a second search.
+MISFIT = 4  # An `excess` above this is no chance, even with the noise that few copies add.
+
 
 @dataclass(frozen=True)
 class IndirectEstimate:
@@ -60,6 +63,7 @@ class IndirectEstimate:
         covariance: It is finite, also for the parameters that are `undetermined`.
         bias: The error that the simulation's own lattice leaves.
         distance: The root mean square of the last step's standard coordinates.
+        excess: That of `Linearised`: how far the matched statistics stay from the data's.
         statistics: The auxiliary model that was used last.
         deviations: How many standard deviations the data lies from the fitted equation, in each of
             the moments of statistics.py.
@@ -73,6 +77,7 @@ class IndirectEstimate:
     undetermined: list[str]
     bias: Array
     distance: float
+    excess: float
     refinement: int
     copies: int
     statistics: Statistics
@@ -108,6 +113,7 @@ def _begin(
     likelihood: Likelihood,
     maximum: Maximum,
     simulator: Simulator,
+    start: Params,
     bounds: Bounds,
     error: float | None,
 ) -> tuple[Matching, list[str]]:
@@ -123,20 +129,46 @@ def _begin(
     free, directions = [free[k] for k in moved], basis[moved]
     theta, ends = np.array([params[name] for name in free]), ends_of(bounds, free)
     height = likelihood.value(params)
-    for k, name in enumerate(free):  # If the sign has no effect, as that of σ, it is kept.
-        if theta[k] and likelihood.value({**params, name: -theta[k]}) == height:
-            ends[:, k] = ends[:, k].clip(min=0) if theta[k] > 0 else ends[:, k].clip(max=0)
+    signs = np.zeros(len(free))
+    for k, name in enumerate(free):  # A scale such as σ has the same effect with either sign.
+        if theta[k] and math.isclose(
+            likelihood.value({**params, name: -theta[k]}), height, rel_tol=1e-13
+        ):
+            wanted = math.copysign(theta[k], start[name])
+            theta[k] = wanted if ends[0, k] <= wanted <= ends[1, k] else theta[k]
+            signs[k] = np.sign(theta[k])
     if error is None:
         variance, spread = _error_variance(likelihood, params)
         theta, ends = np.r_[theta, variance], np.c_[ends, [0, np.inf]]
-        directions = np.pad(directions, (0, 1))
+        signs, directions = np.pad(signs, (0, 1)), np.pad(directions, (0, 1))
         directions[-1, -1] = spread
 
     samples = (_copies(simulator)[1] - 1) * len(data.values)
     bands = max(min(math.ceil(_DEGREES_OF_FREEDOM / samples), max(data.grid.cells) // _BAND), 1)
     has_errors = error != 0 or likelihood.rounding_share(params) > _NOTABLE_ROUNDING
     statistics = Statistics(likelihood, free, params, has_errors, bands)
-    return Matching(simulator, statistics, error, theta, ends, directions), undetermined
+    return Matching(simulator, statistics, error, theta, ends, signs, directions), undetermined
+
+
+def _converged(first: Matching, copies: int) -> tuple[Matching, Linearised]:
+    """Converge. If a misfit is left, try the places of jumps on both sides of their first values.
+
+    The auxiliary model places a jump in s or t only within a cell, and g has a kink at each node.
+    """
+    best = dataclasses.replace(first)
+    linear = best.converge(copies)
+    statistics = first.statistics
+    for (name, (width, _)), side in itertools.product(
+        statistics.likelihood.widths.items(), (1, -1)
+    ):
+        if best.excess(linear) > _DOUBT and name in statistics.free:
+            theta = first.theta.copy()
+            theta[statistics.free.index(name)] += side * width / 3
+            other = dataclasses.replace(first, theta=np.clip(theta, *first.bounds))
+            found = other.converge(copies)
+            if other.excess(found) < best.excess(linear):
+                best, linear = other, found
+    return best, linear
 
 
 def _to_observed_information(matching: Matching, copies: int) -> tuple[Array, Array]:
@@ -178,16 +210,19 @@ def indirect(
     likelihood: Likelihood,
     maximum: Maximum,
     simulator: Simulator,
+    start: Params,
     bounds: Bounds,
     error: float | None,
 ) -> IndirectEstimate:
     """Estimate the parameters that are free in the `maximum` of the auxiliary `likelihood`.
 
-    `error` is the standard deviation of the measurement errors, or None if it is to be estimated.
+    `start` holds the user's first values. `error` is the standard deviation of the measurement
+    errors, or None if it is to be estimated.
     """
-    matching, undetermined = _begin(likelihood, maximum, simulator, bounds, error)
+    matching, undetermined = _begin(likelihood, maximum, simulator, start, bounds, error)
     copies, few = _copies(simulator)
-    bias = matching.refine(matching.converge(few), few)
+    matching, linear = _converged(matching, few)
+    bias = matching.refine(linear, few)
     for _ in range(_MOST_LAST_STEPS):
         linear = matching.linearise(copies, REACH, central_copies=max(copies // 2, few))
         step = linear.step(*(matching.ends - matching.theta))
@@ -216,6 +251,7 @@ def indirect(
         undetermined=undetermined,
         bias=bias,
         distance=distance,
+        excess=linear.excess(step),
         refinement=matching.simulator.refinement,
         copies=copies,
         statistics=statistics,

@@ -71,7 +71,7 @@ class Likelihood:
     run: Run
     ridge: Array | float = 0.0
     noiseless: Noiseless = "absent"
-    widths: Mapping[str, float] = field(default_factory=dict)
+    widths: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     _compiled: dict[Hashable, CellSums] = field(default_factory=dict, init=False)
 
     @cached_property

@@ -32,6 +32,7 @@ _BLOWS_UP = "The equation blows up at all parameters nearby. Give it bounds=, or
 
 _MOST_STEPS = 20  # Far from the estimate the method takes about five, and near it two.
 _HALVINGS = 8  # A step that gains nothing is halved so often.
+_MOST_SHRINKING = 3  # A step divides a scale by at most this. Newton's steps for a root halve it.
 _SETTLED = 0.5  # A step of fewer standard errors is within the noise of the few copies.
 _FINE_ENOUGH = (
     0.25  # A bias of this share of a standard error costs an interval 1% of its coverage.
@@ -78,6 +79,15 @@ class Linearised:
     def misfit(self, gap: Array) -> float:
         return float(np.square(self.root @ gap).sum())
 
+    def excess(self, step: Array) -> float:
+        """Return by how much the root of the misfit that the `step` leaves exceeds its usual size.
+
+        The misfit is Hansen's statistic. It is at most a χ², with a degree of freedom for each
+        matched statistic beyond the parameters, and its root varies by about 0.7.
+        """
+        left = self.misfit(self.gap - self.jacobian @ step)
+        return math.sqrt(left) - math.sqrt(len(self.root) - len(step))
+
     def length(self, step: Array) -> float:
         """Return the length of a step, in standard errors."""
         return float(np.linalg.norm(self.root @ self.jacobian @ step))
@@ -89,7 +99,8 @@ class Matching:
 
     Attributes:
         known_error: The measurement error, or None if it is the last entry of `theta`.
-        ends: The bounds of `theta`, shaped (2, entry).
+        bounds: Those of `theta`, shaped (2, entry).
+        signs: For a scale such as σ, the sign that it keeps, and for any other entry 0.
         directions: Its columns are independent moves of `theta`, of one standard error each.
     """
 
@@ -97,8 +108,21 @@ class Matching:
     statistics: Statistics
     known_error: float | None
     theta: Array
-    ends: Array
+    bounds: Array
+    signs: Array
     directions: Array
+
+    @property
+    def ends(self) -> Array:
+        """Those of the next θ. A scale stays off 0, where g is flat and has no noise."""
+        least = self.theta / _MOST_SHRINKING
+        low, high = self.bounds
+        return np.array(
+            [
+                np.where(self.signs > 0, np.maximum(low, least), low),
+                np.where(self.signs < 0, np.minimum(high, least), high),
+            ]
+        )
 
     def params(self, theta: Array) -> Params:
         return {
@@ -134,7 +158,11 @@ class Matching:
         raise FloatingPointError(_BLOWS_UP)
 
     def _central(self, move: Array, copies: int, centre: Array, root: Array) -> tuple[Array, Array]:
-        """Return the same for a secant to both sides. It is shortened once if g bends in it."""
+        """Return the same for a secant to both sides.
+
+        If g bends within it, it is shortened. If g still bends, it has a kink or levels off, and
+        the flatter side is taken, which gives the larger standard error.
+        """
         may_shorten = True
         for _ in range(_HALVINGS):
             ends = self.theta + move, self.theta - move
@@ -146,8 +174,19 @@ class Matching:
                 is_bent = np.linalg.norm(root @ bend) > _BENT * np.linalg.norm(
                     root @ (above - below)
                 )
-                if not (is_bent and may_shorten):
+                if not (is_bent and 0 < share < 1):
                     return up - down, above - below
+                if not may_shorten:
+                    rise, fall = above - centre, below - centre
+                    slopes = (
+                        np.linalg.norm(root @ rise) / share,
+                        np.linalg.norm(root @ fall) / (1 - share),
+                    )
+                    return (
+                        (up - self.theta, rise)
+                        if slopes[0] < slopes[1]
+                        else (down - self.theta, fall)
+                    )
                 may_shorten = False
             move = move / REACH
         raise FloatingPointError(_BLOWS_UP)
@@ -176,7 +215,7 @@ class Matching:
     def _root(self, covariance: Array) -> Array:
         """Return R. Unless the data has errors, the scores are matched and the rest only tested."""
         statistics = self.statistics
-        count = len(covariance) if statistics.has_errors else len(statistics.free)
+        count = len(covariance) if statistics.has_errors else statistics.scores
         sizes = np.sqrt(np.diag(covariance)[:count])
         sizes = np.where(sizes > 0, sizes, np.inf)
         correlation = covariance[:count, :count] / np.outer(sizes, sizes)
@@ -224,6 +263,9 @@ class Matching:
                 break
             reach = max(1, linear.length(step) / 8)  # Far away, a longer secant is less noisy.
         return linear
+
+    def excess(self, linear: Linearised) -> float:
+        return linear.excess(linear.step(*(self.ends - self.theta)))
 
     def refine(self, linear: Linearised, copies: int) -> Array:
         """Refine the lattice until its error is small, and return the error that it leaves in θ.

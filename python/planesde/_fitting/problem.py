@@ -21,7 +21,7 @@ from .observations import Observations
 from .search import Maximum, search
 from .simulation import Simulator
 from .start import params_from_start
-from .statistics import auxiliary
+from .statistics import auxiliary_fit
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Problem:
         equation = self.equation
         if not equation.dampings:
             return None
-        negative = (damping_rates(equation, self.data, params) < 0).any(axis=(1, 2))
+        negative = [(rate < 0).any() for rate in damping_rates(equation, self.data, params)]
         names = {
             name for each in itertools.compress(equation.dampings, negative) for name in each.params
         }
@@ -87,10 +87,10 @@ class Problem:
 
     def by_simulation(self) -> IndirectEstimate:
         """Fit the auxiliary model, and from there the equation itself."""
-        likelihood = auxiliary(Likelihood(self.equation, Diamond(), self.data, self.run))
-        maximum = search(likelihood, self.free, self.params, self.bounds)
+        diamonds = Likelihood(self.equation, Diamond(), self.data, self.run)
+        likelihood, maximum = auxiliary_fit(diamonds, self.free, self.params, self.bounds)
         simulator = self.simulator(maximum.params)
-        return indirect(likelihood, maximum, simulator, self.bounds, self.error)
+        return indirect(likelihood, maximum, simulator, self.params, self.bounds, self.error)
 
     def with_start_errors(self, covariance: Array) -> Array:
         """Add the variances of the parameters of x0 to a `covariance` of all parameters."""

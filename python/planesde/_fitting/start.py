@@ -35,7 +35,7 @@ def _misfit(equation: Equation, data: Observations, params: Params) -> Array:
     return np.asarray(values - np.nan_to_num(x0, nan=np.inf))
 
 
-def _root_mean_square(values: Array) -> float:
+def root_mean_square(values: Array) -> float:
     present = values[~np.isnan(values)]
     return float(np.sqrt(np.mean(present**2))) if present.size else 0.0
 
@@ -46,8 +46,9 @@ def _is_rounding(misfit: Array, data: Observations) -> bool:
     return not (np.abs(misfit) > allowed).any()
 
 
-def _is_white(misfit: Array) -> bool:
-    return _root_mean_square(misfit) <= _WHITE * _root_mean_square(np.diff(misfit, axis=1)) / 2**0.5
+def is_white(misfit: Array) -> bool:
+    """Tell whether a `misfit` looks like independent errors, along its second axis."""
+    return root_mean_square(misfit) <= _WHITE * root_mean_square(np.diff(misfit, axis=1)) / 2**0.5
 
 
 def params_from_start(
@@ -78,7 +79,7 @@ def params_from_start(
     found = least_squares(residuals, start, x_scale="jac", xtol=1e-15, ftol=1e-15, gtol=None)
     left = misfit(found.x)
     is_exact = _is_rounding(left, data)
-    if not is_exact and not (has_errors and _is_white(left)):
+    if not is_exact and not (has_errors and is_white(left)):
         others = [part for part in equation.coefficients.values() if part not in equation.data]
         if all(any(name in part.params for part in others) for name in names):
             return {}, {}
@@ -93,7 +94,9 @@ def params_from_start(
             f"The parameters of x0, {', '.join(names)}, cannot be told apart on the axes. Fix one "
             "of them."
         )
-    errors = np.sqrt(variances) * (0 if is_exact else _root_mean_square(left) / size)
+    # Rounding is uniform within a step, and is the same wherever x0 is, so it does not average out.
+    rounding = data.rounding.steps.max() * np.sqrt(counts.sum() / 12)
+    errors = np.sqrt(variances) * (rounding if is_exact else root_mean_square(left)) / size
     return dict(zip(names, found.x.tolist(), strict=True)), dict(
         zip(names, errors.tolist(), strict=True)
     )
@@ -104,7 +107,7 @@ def starts_like_data(
 ) -> bool:
     """Tell whether the symbolic `equation` starts as all the paths do."""
     misfit = _misfit(equation, data, params)
-    agrees = _is_rounding(misfit, data) or (has_errors and _is_white(misfit))
+    agrees = _is_rounding(misfit, data) or (has_errors and is_white(misfit))
     return agrees and data.starts_with(equation.with_params(params))
 
 

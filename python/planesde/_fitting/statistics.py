@@ -5,7 +5,7 @@ parameters. That model need not be right, since the same sums are taken of the c
 residuals r = □X - m, their covariance C, and z_k = r_k / √C_kk, the sums over all cells are those
 of
 
-1. the *score* in each parameter;
+1. the *score* in each parameter, and for the place of a jump a second one from one side alone;
 2. if the values have errors, the *instruments* ∂m/∂θ · C⁻¹ r with the slope read two cells back, in
 each direction; 3. the *moments* z_k², and z_k times its neighbour in each direction, for each
 component with noise.
@@ -29,31 +29,56 @@ import numpy as np
 
 from .._base.checks import Array
 from .._symbolic.graph.expr import ZERO, expr_array
+from .bounds import Bounds
 from .change_points import crossings
 from .likelihood import Likelihood, Params
 from .lines import MEDIAN_OF_SQUARE
 from .observations import Observations
 from .residuals import pairs_at
+from .search import Maximum, search
 
 # The auxiliary variance is raised by this share of a typical one. Under σ = kx the scheme's
 # variance vanishes with x, while the equation's keeps a few hundredths of the typical one on 32²
 # cells.
 _RIDGE = 0.05
+_SWAMPED = 0.25  # Below this share of □X, the ridge would be over a fifth of the noise.
 
 # The slope in the place of a jump is a secant that reaches this share of the cells on each side.
 # That is about how far the noise within a cell blurs the jump, on 16² to 64² cells.
 _BLURRED = 0.1
 
 
-def auxiliary(likelihood: Likelihood) -> Likelihood:
-    """Return the `likelihood` with a ridge, so that no cell has an unbounded weight."""
-    data = likelihood.data
+def _typical_variance(increments: Array, data: Observations) -> Array:
+    """Return it for each component and unit area, of `increments` shaped (component, *cells)."""
+    squares = (increments**2 / np.outer(data.grid.ds, data.grid.dt))[:, data.complete]
+    typical = np.median(squares, axis=1) / MEDIAN_OF_SQUARE
+    return np.where(typical > 0, typical, squares.mean(axis=1))  # Most cells may be at rest.
+
+
+def auxiliary_fit(
+    likelihood: Likelihood, free: Sequence[str], start: Params, bounds: Bounds
+) -> tuple[Likelihood, Maximum]:
+    """Give the `likelihood` a ridge, so that no cell has an unbounded weight, and maximise it.
+
+    The ridge is first taken from □X itself. If the drift makes most of that, it would swamp the
+    noise, so the fit is repeated with a ridge from the residuals.
+    """
+    data, noisy = likelihood.data, likelihood.noisy
     below, left, right, top = data.at_corners(data.values)
-    areas = np.outer(data.grid.ds, data.grid.dt)[..., None]
-    squares = ((top - left - right + below) ** 2 / areas)[data.complete]
-    typical = np.median(squares, axis=0) / MEDIAN_OF_SQUARE
-    typical = np.where(typical > 0, typical, squares.mean(axis=0))  # Most cells may be at rest.
-    return dataclasses.replace(likelihood, ridge=_RIDGE * np.where(typical > 0, typical, 1))
+    typical = _typical_variance(np.moveaxis(top - left - right + below, -1, 0), data)
+    typical[typical == 0] = 1
+    likelihood = dataclasses.replace(likelihood, ridge=_RIDGE * typical)
+    maximum = search(likelihood, free, start, bounds)
+
+    residuals = likelihood.in_cells(likelihood.cell.differences, maximum.params)(data)
+    of_noise = _typical_variance(residuals, data)
+    swamped = [k for k in noisy if 0 < of_noise[k] < _SWAMPED * typical[k]]
+    if not swamped:
+        return likelihood, maximum
+    typical[swamped] = of_noise[swamped]
+    likelihood = dataclasses.replace(likelihood, ridge=_RIDGE * typical)
+    again = {name: start[name] for name in likelihood.equation.diffusion.params}
+    return likelihood, search(likelihood, free, {**maximum.params, **again}, bounds)
 
 
 def with_secants(
@@ -67,7 +92,8 @@ def with_secants(
             share = np.mean(places < params[name])
             around = np.quantile(places, np.clip([share - _BLURRED, share + _BLURRED], 0, 1))
             distinct = np.unique(places)  # On a coarse lattice it must still pass a line of nodes.
-            widths[name] = max(np.ptp(around) / 2, np.ptp(distinct) / len(distinct))
+            width = float(max(np.ptp(around) / 2, np.ptp(distinct) / len(distinct)))
+            widths[name] = width, width
     return dataclasses.replace(likelihood, widths=widths)
 
 
@@ -86,11 +112,19 @@ class Statistics:
     has_errors: bool
     bands: int
 
+    @property
+    def scores(self) -> int:
+        """The number of the scores, which come first."""
+        return len(self.free) + len(self.likelihood.widths)
+
     @cached_property
     def _in_cells(self) -> Any:
         cell = self.likelihood.cell
+        # With one sum over both sides of a jump, a lower step nearby can pass for the true one.
+        above = {name: (0, width) for name, (_, width) in cell.widths.items()}
         graphs = [
             *cell.score_and_information(self.free)[0],
+            *dataclasses.replace(cell, widths=above).score_and_information(list(above))[0],
             *cell.standardised[self.likelihood.noisy],
         ]
         if self.has_errors:
@@ -113,7 +147,7 @@ class Statistics:
         values = self._in_cells(data)
         if data.missing is not None:
             values = np.where(data.complete, values, 0)
-        scores, z, rest = np.split(values, np.cumsum([len(self.free), len(self.likelihood.noisy)]))
+        scores, z, rest = np.split(values, np.cumsum([self.scores, len(self.likelihood.noisy)]))
         terms = [scores]
         if self.has_errors:
             by_component = rest.reshape(-1, data.values.shape[-1], *rest.shape[1:])
