@@ -54,6 +54,13 @@ class Expansion:
     information: Array
 
 
+def _name_of(data: Observations, path: Any, i: Any, j: Any) -> str:
+    """Spell a cell for a message, by its corner below."""
+    node = np.add((i, j), data.corner_offsets[0]).tolist()
+    place = ", ".join(f"{nodes[k]:g}" for nodes, k in zip(data.axes.values(), node, strict=True))
+    return f"on path {path} at node {tuple(node)}, ({', '.join(data.axes)}) = ({place})"
+
+
 @dataclass(frozen=True)
 class Likelihood:
     """The log-likelihood L of some data, as a function of the parameters.
@@ -224,7 +231,5 @@ class Likelihood:
             return "its sum, or its slope in a parameter, is not finite"
         cell = np.unravel_index(np.argmax(bad), bad.shape)
         if impossible[cell]:
-            return (
-                f"there is no noise {self.data.name_of(*cell)}, yet the data is off the drift there"
-            )
-        return f"a coefficient or one of its slopes is not finite {self.data.name_of(*cell)}"
+            return f"there is no noise {_name_of(self.data, *cell)}, yet the data is off the drift there"
+        return f"a coefficient or one of its slopes is not finite {_name_of(self.data, *cell)}"

@@ -126,14 +126,6 @@ class Observations(ABC):
         i, j = np.indices(self.grid.cells, sparse=True)
         return _places(self.grid, i, j) | dict(zip(self.corners.flat, views, strict=True))
 
-    def name_of(self, path: Any, i: Any, j: Any) -> str:
-        """Spell a cell for a message, by its corner below."""
-        node = np.add((i, j), self.corner_offsets[0]).tolist()
-        place = ", ".join(
-            f"{nodes[k]:g}" for nodes, k in zip(self.axes.values(), node, strict=True)
-        )
-        return f"on path {path} at node {tuple(node)}, ({', '.join(self.axes)}) = ({place})"
-
     def of_paths(self: ObservationsT, paths: Any, values: Array | None = None) -> ObservationsT:
         """Return some `paths`, or other `values` with the gaps of those."""
         missing = None if self.missing is None else self.missing[paths]
