@@ -33,7 +33,7 @@ test-python: .venv/installed .venv/extra-test
 docs: $(GALLERY) .venv/extra-docs
 	"$(BIN)/mkdocs" build
 
-build/gallery/%.txt: examples/%.py .venv/installed
+$(GALLERY): build/gallery/%.txt: examples/%.py .venv/installed .venv/extra-tables
 	mkdir -p $(@D)
 	cd $(@D) && MPLBACKEND=Agg PYTHONUTF8=1 "$(BIN)/python" -W error::RuntimeWarning "$(CURDIR)/$<" >$*.part
 	mv $(@D)/$*.part $@
@@ -64,7 +64,7 @@ bench-waves: .venv/installed .venv/extra-bench
 calibrate: .venv/installed
 	"$(BIN)/python" bench/calibrate.py $(ARGS)
 
-calibrate-fit: .venv/installed .venv/extra-bench
+calibrate-fit: .venv/installed
 	"$(BIN)/python" bench/fit_coverage.py $(ARGS)
 
 bench-cpp: .venv/tools

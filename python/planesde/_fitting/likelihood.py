@@ -230,6 +230,7 @@ class Likelihood:
         if not bad.any():
             return "its sum, or its slope in a parameter, is not finite"
         cell = np.unravel_index(np.argmax(bad), bad.shape)
+        where = _name_of(self.data, *cell)
         if impossible[cell]:
-            return f"there is no noise {_name_of(self.data, *cell)}, yet the data is off the drift there"
-        return f"a coefficient or one of its slopes is not finite {_name_of(self.data, *cell)}"
+            return f"there is no noise {where}, yet the data is off the drift there"
+        return f"a coefficient or one of its slopes is not finite {where}"

@@ -21,7 +21,7 @@ _SMALL_LATTICE = 10**6  # So many nodes take 8 MB, and may be as sparse as they 
 
 
 @dataclass(frozen=True)
-class Observations:
+class Tabulated:
     """`values` has the axes (path, first coordinate, second coordinate, column of values)."""
 
     values: Array
@@ -69,7 +69,7 @@ def _refuse_repeats(records: Records, rows: Indices, places: Indices, size: int)
     )
 
 
-def place_on_lattice(records: Records) -> Observations:
+def place_on_lattice(records: Records) -> Tabulated:
     """Return the values on the product of the distinct coordinates, with NaN for absent ones."""
     axes, values = records.numbers()
     rows = rows_with_data(records, axes, values)
@@ -93,4 +93,4 @@ def place_on_lattice(records: Records) -> Observations:
     table.fill(np.nan)
     for component, numbers in enumerate(values):
         table.reshape(-1, len(values))[places, component] = numbers[rows]
-    return Observations(table, [first, second], paths)
+    return Tabulated(table, [first, second], paths)

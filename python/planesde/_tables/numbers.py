@@ -83,7 +83,7 @@ def _evident_mark(text: Text) -> str | None:
             continue
         point, comma = (matches(sample, _grammar(mark)) for mark in ".,")
         if (point != comma).any():
-            return "." if point.sum() >= comma.sum() or not (comma & ~point).any() else ","
+            return "." if point.sum() >= comma.sum() else ","
     return None
 
 
