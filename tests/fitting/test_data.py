@@ -1,5 +1,6 @@
 """Data as it comes, and the arguments that go with it."""
 
+import math
 import pickle
 
 import numpy as np
@@ -155,3 +156,17 @@ def test_data_without_coordinates_is_refused():
         ps.fit(LINEAR, VALUES)
     with pytest.raises(ValueError, match="axes s and t"):
         ps.fit(LINEAR, xr.DataArray(VALUES[0], dims=("row", "col")))
+
+
+def test_a_callback_that_fails_in_the_simulation_keeps_the_fit():
+    values = 3 + 0.01 * VALUES[:2]
+
+    def drift(s, t, x, a):
+        return a * math.gamma(x) if x < values.max() + 1e-6 else math.sqrt(-1)
+
+    with pytest.warns(ps.PerformanceWarning):
+        sde = ps.SDE(drift, 3, diffusion="k", params={"a": 0, "k": 1})
+    with pytest.warns(ps.AccuracyWarning, match="error is not known"):
+        found = ps.fit(sde, GRID, values)
+    assert_finds(found, k=0.008)
+    assert np.isnan(found.bias["k"])

@@ -20,8 +20,7 @@ from .._fitting.wave_observations import WaveObservations
 from .._lattices.boundaries import BOUNDARIES
 from .._results.field import Field
 
-# A wave's coordinate may be off its even place by this share of a step, as one with few decimals
-# is.
+# A wave's coordinate may be off its even place by this share of a step, as if it has few decimals.
 _OFF_NODE = 0.02
 _COURANT = 1e-3  # c Δt / Δx may be off a fraction by this share. It moves the fitted σ as much.
 _CLEARLY_LESS = 0.9  # A free end moves as much as the node beside it, to within a few percent.
@@ -32,9 +31,8 @@ def _as_array(values: Any, equation: Equation, axes: dict[str, Array]) -> Array:
     """Return a user's `values` shaped (path, row, column, component), with NaN for masked ones."""
     name, d = "The array of values", equation.x.size
     rows, columns = sizes = tuple(len(nodes) for nodes in axes.values())
-    is_one_path = (
-        bool(names_of(values)) and names_of(values)[0] in axes and "path" not in names_of(values)
-    )
+    named = names_of(values)
+    is_one_path = bool(named) and named[0] in axes and "path" not in named
     order = (*["path"] * (not is_one_path), *axes, "component|noise")
     array = real_array(name, in_order(name, values, order))
     given = array.shape

@@ -159,8 +159,8 @@ def check_likelihood(
         return []
     if np.isnan(bootstrap.noise):
         message = (
-            "The fitted equation blows up on a finer grid, so these may be the parameters of the "
-            f"scheme alone. Use {_OTHER_METHOD} for those of the equation."
+            "The scheme's error is not known: on a finer grid the fitted equation blows up, or "
+            f"leaves the domain of a coefficient. Bound that, or use {_OTHER_METHOD}."
         )
         return [Finding(message)]
     # A bias of one standard error leaves an interval 83% of its 95%. Twice its noise is allowed.

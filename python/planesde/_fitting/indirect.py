@@ -131,9 +131,8 @@ def _begin(
     height = likelihood.value(params)
     signs = np.zeros(len(free))
     for k, name in enumerate(free):  # A scale such as σ has the same effect with either sign.
-        if theta[k] and math.isclose(
-            likelihood.value({**params, name: -theta[k]}), height, rel_tol=1e-13
-        ):
+        mirrored = likelihood.value({**params, name: -theta[k]})
+        if theta[k] and math.isclose(mirrored, height, rel_tol=1e-13):
             wanted = math.copysign(theta[k], start[name])
             theta[k] = wanted if ends[0, k] <= wanted <= ends[1, k] else theta[k]
             signs[k] = np.sign(theta[k])
@@ -158,9 +157,8 @@ def _converged(first: Matching, copies: int) -> tuple[Matching, Linearised]:
     best = dataclasses.replace(first)
     linear = best.converge(copies)
     statistics = first.statistics
-    for (name, (width, _)), side in itertools.product(
-        statistics.likelihood.widths.items(), (1, -1)
-    ):
+    widths = statistics.likelihood.widths
+    for (name, (width, _)), side in itertools.product(widths.items(), (1, -1)):
         if best.excess(linear) > _DOUBT and name in statistics.free:
             theta = first.theta.copy()
             theta[statistics.free.index(name)] += side * width / 3
@@ -199,9 +197,8 @@ def _deviations(linear: Linearised, step: Array, copies: int) -> Array:
     added to that, or a statistic that is nearly a score would show the simulation's own error.
     """
     left = np.eye(len(linear.gap)) - linear.jacobian @ linear.estimator
-    variances = np.diag(left @ linear.covariance @ left.T + linear.covariance / 4) * (
-        1 + 1 / copies
-    )
+    variances = np.diag(left @ linear.covariance @ left.T + linear.covariance / 4)
+    variances = variances * (1 + 1 / copies)
     gap = linear.gap - linear.jacobian @ step
     return gap / np.sqrt(np.where(variances > 0, variances, np.inf))
 
@@ -233,9 +230,8 @@ def indirect(
         if distance <= _LINEAR or not matching.advance(linear, step, copies):
             break
 
-    factors, correlations = _to_observed_information(
-        dataclasses.replace(matching, theta=before), few
-    )
+    linearised_at = dataclasses.replace(matching, theta=before)
+    factors, correlations = _to_observed_information(linearised_at, few)
     covariance = linear.estimator @ linear.covariance @ linear.estimator.T * (1 + 1 / copies)
     covariance *= np.outer(factors, factors)
     statistics = matching.statistics

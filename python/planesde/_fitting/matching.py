@@ -16,8 +16,7 @@ from .simulation import MOST_REFINEMENT, Simulator
 from .statistics import Statistics
 
 # J is a secant over so many standard errors on each side. With a jump in the drift, the cells that
-# change sides make it noisy. Over 2.5 and on two copies, the errors of a jump's place varied by
-# 15%.
+# change sides make it noisy. Over 2.5, on two copies, the error of its place varied by 15%.
 REACH = 3
 
 # W is the inverse of Ω with this added to its correlation matrix. Some statistics are nearly the
@@ -34,9 +33,8 @@ _MOST_STEPS = 20  # Far from the estimate the method takes about five, and near 
 _HALVINGS = 8  # A step that gains nothing is halved so often.
 _MOST_SHRINKING = 3  # A step divides a scale by at most this. Newton's steps for a root halve it.
 _SETTLED = 0.5  # A step of fewer standard errors is within the noise of the few copies.
-_FINE_ENOUGH = (
-    0.25  # A bias of this share of a standard error costs an interval 1% of its coverage.
-)
+
+_FINE_ENOUGH = 0.25  # A bias of this share of a standard error costs 1% of an interval's coverage.
 # The lattice is not refined to more cells in all copies, which take some seconds.
 _MOST_WORK = 1 << 28
 
@@ -114,15 +112,11 @@ class Matching:
 
     @property
     def ends(self) -> Array:
-        """Those of the next θ. A scale stays off 0, where g is flat and has no noise."""
+        """The bounds of the next θ. A scale stays off 0, where g is flat and has no noise."""
         least = self.theta / _MOST_SHRINKING
         low, high = self.bounds
-        return np.array(
-            [
-                np.where(self.signs > 0, np.maximum(low, least), low),
-                np.where(self.signs < 0, np.minimum(high, least), high),
-            ]
-        )
+        low = np.where(self.signs > 0, np.maximum(low, least), low)
+        return np.array([low, np.where(self.signs < 0, np.minimum(high, least), high)])
 
     def params(self, theta: Array) -> Params:
         return {
@@ -169,24 +163,17 @@ class Matching:
             up, down = (np.clip(each, *self.ends) for each in ends)
             with contextlib.suppress(FloatingPointError):
                 above, below = self.mean(up, copies), self.mean(down, copies)
-                share = (up - self.theta) @ move / ((up - down) @ move or 1)
-                bend = (1 - share) * above + share * below - centre
-                is_bent = np.linalg.norm(root @ bend) > _BENT * np.linalg.norm(
-                    root @ (above - below)
-                )
-                if not (is_bent and 0 < share < 1):
+                rise, fall = above - centre, below - centre
+                share = (
+                    (up - self.theta) @ move / ((up - down) @ move or 1)
+                )  # It is ½ if unclipped.
+                changes = rise - fall, (1 - share) * rise + share * fall, rise, fall
+                whole, bend, upper, lower = (np.linalg.norm(root @ each) for each in changes)
+                if bend <= _BENT * whole or not 0 < share < 1:
                     return up - down, above - below
                 if not may_shorten:
-                    rise, fall = above - centre, below - centre
-                    slopes = (
-                        np.linalg.norm(root @ rise) / share,
-                        np.linalg.norm(root @ fall) / (1 - share),
-                    )
-                    return (
-                        (up - self.theta, rise)
-                        if slopes[0] < slopes[1]
-                        else (down - self.theta, fall)
-                    )
+                    is_flatter = upper / share < lower / (1 - share)
+                    return (up - self.theta, rise) if is_flatter else (down - self.theta, fall)
                 may_shorten = False
             move = move / REACH
         raise FloatingPointError(_BLOWS_UP)
@@ -276,9 +263,8 @@ class Matching:
         while True:
             sums = self.simulate(self.theta, copies)
             try:
-                changes = (
-                    (sums - self.simulate(self.theta, copies, halved=True)) @ linear.estimator.T / 3
-                )
+                coarser = self.simulate(self.theta, copies, halved=True)
+                changes = (sums - coarser) @ linear.estimator.T / 3
                 bias = changes.mean(axis=0).sum(axis=0)
                 noise = np.sqrt(changes.var(axis=0, ddof=1).sum(axis=0) / copies)
             except FloatingPointError:  # The coarser lattice is unstable, so this one is in doubt.

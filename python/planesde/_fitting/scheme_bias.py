@@ -24,6 +24,7 @@ from .simulation import Simulator
 # nodes or about half a second: its errors are small, so a bias that matters is many times those.
 _COPIES = 24
 _NODES = 1 << 21
+_SLOWER = 64  # A callback that runs Python for each cell is at least so many times slower.
 
 _SEARCHED = 5  # The place of a jump is sought again in so many copies. Their median error counts.
 
@@ -44,8 +45,9 @@ class SchemeBias:
     correlations: Array | float
 
 
-def _copies(simulator: Simulator) -> int:
-    return int(np.clip(_NODES // simulator.data.values[..., 0].size, 1, _COPIES))
+def _copies(likelihood: Likelihood) -> int:
+    nodes = _NODES // _SLOWER if likelihood.has_callback else _NODES
+    return int(np.clip(nodes // likelihood.data.values[..., 0].size, 1, _COPIES))
 
 
 def _error_of_place(likelihood: Likelihood, maximum: Maximum, name: str) -> float:
@@ -63,7 +65,7 @@ def scheme_bias(likelihood: Likelihood, maximum: Maximum, simulator: Simulator) 
     if likelihood.noiseless == "checked":  # The copies are off the scheme's drift in such cells.
         likelihood = dataclasses.replace(likelihood, noiseless="left out")
     residuals = likelihood.standardised_residuals(params)
-    copies, paths = _copies(simulator), len(simulator.data.values)
+    copies, paths = _copies(likelihood), len(simulator.data.values)
     score, information = np.zeros(len(smooth)), np.zeros((len(smooth),) * 2)
     correlations = []
     errors: dict[str, list[float]] = {name: [] for name in maximum.profiles}
@@ -76,7 +78,7 @@ def scheme_bias(likelihood: Likelihood, maximum: Maximum, simulator: Simulator) 
                 for first in range(0, len(block.values), paths)[: _SEARCHED - len(found)]:
                     copy = likelihood.of(block.of_paths(slice(first, first + paths)))
                     found.append(_error_of_place(copy, maximum, name))
-    except FloatingPointError:
+    except (ArithmeticError, ValueError):  # A callback raises these outside its domain.
         score = np.full(len(smooth), np.nan)
     if not np.isfinite(score).all() or not correlations:
         return SchemeBias(dict.fromkeys([*smooth, *errors], np.nan), np.nan, 0.0)
