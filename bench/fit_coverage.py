@@ -127,7 +127,7 @@ def run(name: str, case: Case, seeds: range, verbose: bool) -> None:
         if verbose and (heard or np.abs(scores[-1]).max() > 3):
             print(seed, found, *(each.message for each in heard), sep="\n")
     shares = ", ".join(
-        f"{key} {each:.0%}" for key, each in zip(truth, np.mean(covered, 0), strict=True)
+        f"{key} {each:.1%}" for key, each in zip(truth, np.mean(covered, 0), strict=True)
     )
     means, spreads = (", ".join(f"{x:.2f}" for x in f(scores, axis=0)) for f in (np.mean, np.std))
     seconds = (time.process_time() - began) / len(seeds)

@@ -24,6 +24,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .bounds import Bounds, ends_of
+from .change_points import crossings
 from .likelihood import Likelihood, Params
 from .matching import REACH, Linearised, Matching
 from .residuals import neighbour_correlations
@@ -149,6 +150,12 @@ def _begin(
     return Matching(simulator, statistics, error, theta, ends, signs, directions), undetermined
 
 
+def _is_in_coordinates(name: str, statistics: Statistics) -> bool:
+    """Tell whether this is the free place of a jump in s or t, which crosses many cells at once."""
+    places = crossings(statistics.likelihood, name, statistics.params)
+    return name in statistics.free and 2 * len(np.unique(places)) < len(places)
+
+
 def _converged(first: Matching, copies: int) -> tuple[Matching, Linearised]:
     """Converge. If a misfit is left, try the places of jumps on both sides of their first values.
 
@@ -159,7 +166,7 @@ def _converged(first: Matching, copies: int) -> tuple[Matching, Linearised]:
     statistics = first.statistics
     widths = statistics.likelihood.widths
     for (name, (width, _)), side in itertools.product(widths.items(), (1, -1)):
-        if best.excess(linear) > _DOUBT and name in statistics.free:
+        if best.excess(linear) > _DOUBT and _is_in_coordinates(name, statistics):
             theta = first.theta.copy()
             theta[statistics.free.index(name)] += side * width / 3
             other = dataclasses.replace(first, theta=np.clip(theta, *first.bounds))
