@@ -223,7 +223,7 @@ def grid_error(
         return GridError(unknown, unknown, [too_coarse(unresolved, "estimate")])
 
     best = best_scheme(model)
-    cost = cell_cost(best) / cell_cost(model)
+    cost = cell_cost(best, f is not None and f.has_extremes) / cell_cost(model)
     for comparison in _comparisons(best, nodes, states, f):
         free = thresholds.PILOT_WORK / math.prod(comparison.models[-1].lattice.shape)
         affordable = thresholds.CHECK_SHARE * noise.paths / comparison.work(cost)

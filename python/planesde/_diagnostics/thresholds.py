@@ -105,7 +105,7 @@ LONG_TAIL = 1.9
 # The check of a fixed grid.
 
 # It may take this share of the estimate's work, by the costs in grid_error.py. Those are rough, and
-# with this value the time stays near 30% or below; bench/questions.py measures it.
+# with this value the time is about a quarter more; bench/questions.py measures it.
 CHECK_SHARE = 0.22
 
 # An error that is surely above this share of the estimate gets a warning. It is just under a half,

@@ -32,6 +32,7 @@ _BLOWS_UP = "The equation blows up at all parameters nearby. Give it bounds=, or
 _MOST_STEPS = 20  # Far from the estimate the method takes about five, and near it two.
 _HALVINGS = 8  # A step that gains nothing is halved so often.
 _MOST_SHRINKING = 3  # A step divides a scale by at most this. Newton's steps for a root halve it.
+_LONG = 15  # Without errors in the values, the first step is seldom so many standard errors long.
 _SETTLED = 0.5  # A step of fewer standard errors is within the noise of the few copies.
 
 _FINE_ENOUGH = 0.25  # A bias of this share of a standard error costs 1% of an interval's coverage.
@@ -234,6 +235,19 @@ class Matching:
             self.statistics, params={**self.statistics.params, **moved}
         )
 
+    def _step(self, linear: Linearised) -> Array:
+        """Return the next step. In a long one, a jump's place moves by its standard error at most.
+
+        The place is far from linear, so the misfit of the other parameters would throw it off.
+        """
+        low, high = self.ends - self.theta
+        if linear.length(linear.step(low, high)) > _LONG:
+            for k, name in enumerate(self.statistics.free):
+                if name in self.statistics.likelihood.widths:
+                    error = np.linalg.norm(self.directions[k])
+                    low[k], high[k] = max(low[k], -error), min(high[k], error)
+        return linear.step(low, high)
+
     def converge(self, copies: int) -> Linearised:
         """Take steps on few `copies`, until one is short."""
         reach = 1.0
@@ -245,7 +259,7 @@ class Matching:
             basis, undetermined = standard_basis(linear.information)
             if not undetermined.any():
                 self.directions = basis
-            step = linear.step(*(self.ends - self.theta))
+            step = self._step(linear)
             if linear.length(step) < _SETTLED or not self.advance(linear, step, copies):
                 break
             reach = max(1, linear.length(step) / 8)  # Far away, a longer secant is less noisy.

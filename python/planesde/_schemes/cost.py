@@ -10,11 +10,13 @@ from .model import Model
 # was read off the times of twelve equations under each scheme.
 _SLOW = 8
 _SLOW_FUNCTIONS = {"power", "exp", "log", "sin", "cos", "tan", "tanh", "erf"}
+_BRIDGES = 40  # The bridges of an extreme over both coordinates were timed at about so many.
 
 
-def cell_cost(model: Model) -> int:
+def cell_cost(model: Model, has_bridges: bool = False) -> int:
     """Return the cost of one cell of the solution, in operations."""
     increments = [unknown.increment for unknown in model.solution()]
     draws = len(model.dw) + sum(each.count for each in extra_inputs_in(increments))
     operations = [expr.op for expr in postorder(increments) if expr.args]
-    return _SLOW * draws + sum(_SLOW if op in _SLOW_FUNCTIONS else 1 for op in operations)
+    cost = _SLOW * draws + _BRIDGES * has_bridges
+    return cost + sum(_SLOW if op in _SLOW_FUNCTIONS else 1 for op in operations)
