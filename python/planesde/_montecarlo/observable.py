@@ -224,6 +224,15 @@ class PathObservable(Observable):
         return lambda noise, run: (inputs(noise, run), sums(noise, run))
 
 
+def has_extreme_over_domain(f: Observable | None) -> bool:
+    """Tell whether `f` takes a maximum or a minimum over both coordinates."""
+    if not isinstance(f, PathObservable):
+        return False
+    needed = map(f.definitions.table.get, f.definitions.needed_by(f.inputs))
+    reductions = (each for each in needed if isinstance(each, Reduction))
+    return any(each.kind in ("max", "min") and len(each.axes) == 2 for each in reductions)
+
+
 def path_sweep(
     model: Model, unknowns: Sequence[Unknown], definitions: Definitions, exprs: Exprs
 ) -> Sweep:
