@@ -6,9 +6,10 @@ import pytest
 import planesde as ps
 from planesde._api.fit_data import observations_of
 from planesde._base.run import Run
+from planesde._base.sampling import bisected
 from planesde._equations.public import unwrap_equation
 from planesde._fitting.cell_density import whitening
-from planesde._fitting.change_points import bisected, crossings
+from planesde._fitting.change_points import crossings
 from planesde._fitting.likelihood import Expansion, Likelihood
 from planesde._fitting.lines import Draw, interpolant
 from planesde._fitting.profiles import random_search, upper_envelope, zoomed_profile

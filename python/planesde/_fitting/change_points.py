@@ -13,6 +13,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from .._base.checks import Array
+from .._base.sampling import bisected
 from .._derivatives.jumps import piece_labels
 from .._symbolic.graph.expr import Expr, depends, expr_array, postorder
 from .._symbolic.graph.lower import evaluator
@@ -23,23 +24,7 @@ from .likelihood import Likelihood, Params
 
 _CELLS = 256  # Crossings are looked for in so many cells, which is enough to show their range.
 _REACHES = 4.0 ** np.arange(-4, 7)  # They are looked for this far away, in each likely unit.
-_BISECTIONS = 56  # That is a few more than a double has bits.
 _QUANTILES = (np.arange(14) + 0.5) / 14
-
-
-def bisected(function: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, Array]:
-    """Halve each range again and again, and keep the half over which the function changes more.
-
-    The function takes one point for each range, and gives an array shaped (entry, range).
-    """
-    at_low, at_high = function(low), function(high)
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        at_middle = function(middle)
-        upper = np.abs(at_high - at_middle).sum(axis=0) > np.abs(at_middle - at_low).sum(axis=0)
-        low, high = np.where(upper, middle, low), np.where(upper, high, middle)
-        at_low, at_high = np.where(upper, at_middle, at_low), np.where(upper, at_high, at_middle)
-    return low, high
 
 
 def _labels(exprs: Sequence[Expr], theta: Expr, cell_variables: Sequence[Expr]) -> list[Expr]:

@@ -8,10 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..._base.checks import Array
-from ..._base.sampling import places_along
+from ..._base.sampling import bisected, places_along
 from ..._diagnostics.thresholds import PROBES
 from ..._equations.sde import PlaneEquation
-from ..._fitting.change_points import bisected
 from ..._symbolic.graph.expr import Expr, make, postorder
 from ..._symbolic.graph.lower import evaluator
 from ..._symbolic.graph.singularities import singularities
