@@ -19,10 +19,6 @@ one in s and one in t. Its maximum over a cell exceeds its value at the top by t
 two bridges do. A wave's motions run along the light rays, and not along its lines of nodes. There G
 is read at Z ± the mean amount by which the nodes fall short, which removes the term of the order ½
 once a step's noise exceeds its drift.
-
-A *window* is a step in one coordinate, as in (X.s < 0.26) * X. Read at nodes, its edge would lie at
-the same one on several nested grids. So it is read at a random point of the step before each node.
-That step then counts with a chance equal to its share inside the window.
 """
 
 from __future__ import annotations
@@ -54,8 +50,9 @@ from .._symbolic.graph.expr import (
 from .._symbolic.graph.fields import Definitions, Reduction, Value
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.graph.singularities import piece_label
-from .._symbolic.graph.step_functions import by_node
+from .._symbolic.graph.step_functions import by_node, node_before
 from .model import Model
+from .windows import windows_at_random
 
 # A uniform times this, modulo 1, is as good as an independent one, and so is one times its square.
 _LATER_DIGITS = 2.0**10
@@ -91,24 +88,6 @@ def _extremes(a: Expr, b: Expr, v: Expr, y: Expr) -> list[Expr]:
     u = make("where", u, u, 0.5)  # It may be exactly 0, which has no logarithm.
     roots = (make("sqrt", (b - a) * (b - a) - v * make("log", each) * 2) for each in (u, 1 - u))
     return [(a + b + root * sign) * 0.5 for root, sign in zip(roots, (1, -1), strict=True)]
-
-
-def _windows(field: Expr, axis: Expr, nodes: Array) -> list[Expr]:
-    """List the outermost operations of the `field` that read the `axis` alone, and may jump.
-
-    Those that may hold on a node alone are left out, since no random point would meet it. They are
-    the equalities, and a ≤ whose edges are all nodes.
-    """
-
-    def is_window(part: Expr) -> bool:
-        if part.free != axis.free or not part.args or part.op in ("equal", "not_equal"):
-            return False
-        if part.op == "less_equal":
-            inside = nodes[:-1] + np.diff(nodes) * np.array([[1e-9], [1 - 1e-9]])
-            return bool(np.ptp(evaluate([part], {axis: inside})[0], axis=0).any())
-        return piece_label(part) is not None
-
-    return list(filter(is_window, postorder([field], lambda part: not is_window(part))))
 
 
 @dataclass(frozen=True)
@@ -161,7 +140,7 @@ class _Bridges:
             ends = self._over_cell(z, rate) if place == definitions.coordinates else []
 
         if field is z and ends:  # G is the identity, so the other extreme need not be computed.
-            return ends[extreme.kind == "min"]
+            return ends[0] if extreme.kind == "max" else ends[1]
         result = field
         for end in ends:
             (candidate,) = substitute([field], {z: end})
@@ -190,29 +169,25 @@ class _Bridges:
         """Return the field Y of `with_bridge_extremes` at a place."""
         return self.definitions.define(Value(len(self.model.x), (as_expr(first), as_expr(second))))
 
-    def _node_before(self, k: int) -> Expr:
-        """Return the coordinate k of the node before. The first node stands for its own."""
-        along = list(self.nodes.axes.values())[k]
-        return by_node(np.r_[along[0], along[:-1]], self.definitions.coordinates[k], along)
-
     def _before(self, field: Expr, k: int) -> Expr:
         """Read a field at the node before, along the coordinate k."""
         coordinates = self.definitions.coordinates
-        first, second = substitute(coordinates, {coordinates[k]: self._node_before(k)})
+        axis, along = coordinates[k], list(self.nodes.axes.values())[k]
+        first, second = substitute(coordinates, {axis: node_before(axis, along)})
         return self.definitions.moved(expr_array([field]), (first, second))[0]
 
     def windows(self, extreme: Reduction) -> dict[Expr, Expr]:
         """Map each window in the field to itself at a random point of the step before a node."""
         first, second = self.nodes.axes.values()
+
+        def uniform() -> Expr:
+            """The noise reaches the middle node of the last row, whatever the ends are."""
+            y = self._y(first[-1], second[len(second) // 2])
+            return make("remainder", y * _LATER_DIGITS**2, 1)
+
         moved = {}
-        for k, along in enumerate((first, second)):
-            axis = self.definitions.coordinates[k]
-            for window in _windows(extreme.field, axis, along):
-                # The noise reaches the middle node of the last row, whatever the ends are.
-                y = self._y(first[-1], second[len(second) // 2])
-                u = make("remainder", y * _LATER_DIGITS**2, 1)
-                point = axis + (self._node_before(k) - axis) * u
-                (moved[window],) = substitute([window], {axis: point})
+        for axis, along in zip(self.definitions.coordinates, (first, second), strict=True):
+            moved |= windows_at_random(extreme.field, axis, along, uniform)
         return moved
 
     def _ends_of_bridge(self, z: Expr, rate: Expr, place: tuple[Expr, Expr], k: int) -> list[Expr]:

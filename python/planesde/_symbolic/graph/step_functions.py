@@ -24,3 +24,8 @@ def dual_nodes(nodes: Array) -> Array:
 def by_node(values: Array, variable: Expr, nodes: Array) -> Expr:
     """Return the step function that takes the one of the `values` that the nearest node has."""
     return by_cell(values, variable, dual_nodes(nodes))
+
+
+def node_before(variable: Expr, nodes: Array) -> Expr:
+    """Return the step function that takes each node to the one before. The first node stays."""
+    return by_node(np.r_[nodes[0], nodes[:-1]], variable, nodes)
