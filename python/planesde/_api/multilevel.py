@@ -152,7 +152,7 @@ def multilevel(
     if isinstance(function, PathObservable):
         function.select(model.lattice, at)  # This refuses any at=.
         hierarchy = hierarchy.covering_domain(function.require_nodes, max_cells)
-        if function.has_extremes:
+        if function.extremes:
             lined = hierarchy.for_extremes(function.require_nodes)
             hierarchy = lined if lined.cells_needed <= max_cells else hierarchy
         model = hierarchy.model(hierarchy.iid_noise(0, 0))

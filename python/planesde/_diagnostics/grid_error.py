@@ -31,7 +31,7 @@ from .._montecarlo.coupling import (
     values_and_differences,
     with_differences,
 )
-from .._montecarlo.observable import Observable, PathObservable, has_extreme_over_domain
+from .._montecarlo.observable import Observable, PathObservable
 from .._montecarlo.question import SamplerFactory, for_the_limit
 from .._noise.noise import Noise
 from .._noise.resampling import coarsen, finer
@@ -223,7 +223,7 @@ def grid_error(
         return GridError(unknown, unknown, [too_coarse(unresolved, "estimate")])
 
     best = best_scheme(model)
-    cost = cell_cost(best, has_extreme_over_domain(f)) / cell_cost(model)
+    cost = cell_cost(best, f.extremes if f else ()) / cell_cost(model)
     for comparison in _comparisons(best, nodes, states, f):
         free = thresholds.PILOT_WORK / math.prod(comparison.models[-1].lattice.shape)
         affordable = thresholds.CHECK_SHARE * noise.paths / comparison.work(cost)

@@ -23,7 +23,7 @@ from .. import _core
 from .._base.checks import Array, Indices
 from .._lattices.selection import Axes, Selection
 from .._symbolic.graph.expr import Expr, make, postorder, rebuild, variable, variables
-from .._symbolic.graph.fields import Definitions, Reduction, Value
+from .._symbolic.graph.fields import EXTREMES, Definitions, Reduction, Value
 from .._symbolic.graph.lower import evaluate, hoist, lower
 from .._symbolic.graph.separate import separated
 
@@ -223,7 +223,7 @@ class _Stages:
             ]
         return _core.Stage(
             lower([*stage.reads, *stage.earlier, *hoisted], outputs),
-            [each.kind if each.kind in ("max", "min") else "sum" for each in reductions],
+            [each.kind if each.kind in EXTREMES else "sum" for each in reductions],
             list(stage.stores.values()),
             reads,
             [self.results.index(each) for each in stage.earlier],

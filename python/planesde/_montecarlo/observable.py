@@ -23,7 +23,7 @@ from .._schemes.model import Model
 from .._schemes.sweeps.sweeper import Sweep, SweepWithSums
 from .._schemes.variants import averaged_for
 from .._symbolic.graph.expr import Expr, Exprs, expr_array
-from .._symbolic.graph.fields import Definitions, Reduction
+from .._symbolic.graph.fields import EXTREMES, Definitions, Reduction
 from .._symbolic.graph.lower import lower
 from .._symbolic.graph.render import render
 from .._symbolic.tracing.coefficient import Coefficient, coefficient
@@ -110,8 +110,8 @@ class Observable(ABC):
 
     @property
     @abstractmethod
-    def has_extremes(self) -> bool:
-        """Whether f takes a maximum or a minimum over nodes."""
+    def extremes(self) -> Sequence[Reduction]:
+        """The maxima and the minima over nodes that f takes."""
 
     @property
     @abstractmethod
@@ -150,8 +150,8 @@ class PointObservable(Observable):
         return False
 
     @property
-    def has_extremes(self) -> bool:
-        return False
+    def extremes(self) -> Sequence[Reduction]:
+        return ()
 
     @property
     def unbounded(self) -> NDArray[np.bool_]:
@@ -183,9 +183,9 @@ class PathObservable(Observable):
         return True
 
     @property
-    def has_extremes(self) -> bool:
+    def extremes(self) -> Sequence[Reduction]:
         needed = map(self.definitions.table.get, self.definitions.needed_by(self.inputs))
-        return any(isinstance(each, Reduction) and each.kind in ("max", "min") for each in needed)
+        return [each for each in needed if isinstance(each, Reduction) and each.kind in EXTREMES]
 
     @property
     def unbounded(self) -> NDArray[np.bool_]:
@@ -222,15 +222,6 @@ class PathObservable(Observable):
         inputs = path_sweep(model, unknowns, self.definitions, self.inputs)
         sums = model.sweeps.sum_over_cells(unknowns, terms)
         return lambda noise, run: (inputs(noise, run), sums(noise, run))
-
-
-def has_extreme_over_domain(f: Observable | None) -> bool:
-    """Tell whether `f` takes a maximum or a minimum over both coordinates."""
-    if not isinstance(f, PathObservable):
-        return False
-    needed = map(f.definitions.table.get, f.definitions.needed_by(f.inputs))
-    reductions = (each for each in needed if isinstance(each, Reduction))
-    return any(each.kind in ("max", "min") and len(each.axes) == 2 for each in reductions)
 
 
 def path_sweep(

@@ -95,7 +95,7 @@ def _short_of_the_data(pilot: Tangents, f: PathObservable, units: Array) -> Arra
     """
     labels = list(all_piece_labels(f.exprs.flat, list(f.inputs)))
     moves_data = np.array([not is_zero(each.data) for each in pilot.directions])
-    if not (labels and f.has_extremes and moves_data.any()):
+    if not (labels and f.extremes and moves_data.any()):
         return units
     model = pilot.model
     no_drift = Coefficient(expr_array(np.zeros(len(model.x))), "")

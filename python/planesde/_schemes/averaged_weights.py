@@ -13,7 +13,7 @@ import numpy as np
 from .._base.checks import Indices
 from .._lattices.selection import Axes
 from .._symbolic.graph.expr import Expr, Exprs, make, postorder
-from .._symbolic.graph.fields import Definitions, Reduction, Value
+from .._symbolic.graph.fields import EXTREMES, Definitions, Reduction, Value
 from .._symbolic.graph.local_means import LocalMeans
 from .._symbolic.graph.quadrature import hat_means
 from .._symbolic.graph.step_functions import by_node, dual_nodes
@@ -44,7 +44,7 @@ def with_averaged_weights(definitions: Definitions, exprs: Exprs, nodes: Axes) -
     fields = {}
     for name in definitions.needed_by(exprs.flat):
         integral = definitions.table[name]
-        if not isinstance(integral, Reduction) or integral.kind in ("max", "min"):
+        if not isinstance(integral, Reduction) or integral.kind in EXTREMES:
             continue
         if not any(each.free <= integral.field.free for each in definitions.coordinates):
             continue

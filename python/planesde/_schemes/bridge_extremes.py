@@ -47,7 +47,7 @@ from .._symbolic.graph.expr import (
     total,
     variables,
 )
-from .._symbolic.graph.fields import Definitions, Reduction, Value
+from .._symbolic.graph.fields import EXTREMES, Definitions, Reduction, Value
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.graph.singularities import piece_label
 from .._symbolic.graph.step_functions import by_node, node_before
@@ -223,7 +223,7 @@ def with_bridge_extremes(
     fields = {}
     for name in definitions.needed_by(exprs.flat):
         each = definitions.table[name]
-        if isinstance(each, Reduction) and each.kind in ("max", "min") and each.axes:
+        if isinstance(each, Reduction) and each.kind in EXTREMES and each.axes:
             field = bridges.field(each) if is_brownian else None
             field = each.field if field is None else field
             (fields[name],) = substitute([field], bridges.windows(each))

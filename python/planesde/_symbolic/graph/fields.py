@@ -9,6 +9,8 @@ from typing import Literal, TypeAlias
 from .expr import Expr, Exprs, expr_array, free_in, postorder, substitute, variable
 from .render import render_expr
 
+EXTREMES = "max", "min"  # These kinds of a `Reduction` pick one node.
+
 
 @dataclass(frozen=True)
 class Value:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._base.checks import Array
 from ..graph.expr import Exprs, apply_each, expr_array, free_in, make
-from ..graph.fields import Definitions, Reduction, Value
+from ..graph.fields import EXTREMES, Definitions, Reduction, Value
 from .branches import FIELDS, Untraceable
 from .symbol import BOOL, FLOAT, Symbol, lift
 from .trace import Trace
@@ -102,7 +102,7 @@ class FieldMethods:
         if not (axes := self.definitions.axes(field.exprs.flat)):
             raise Untraceable("it takes the integral of a number, which varies with no coordinate")
         exprs = apply_each(lambda n: self.definitions.define(Reduction(kind, n, axes)), field.exprs)
-        return Symbol(exprs, BOOL if field.dtype == BOOL and kind in ("max", "min") else FLOAT)
+        return Symbol(exprs, BOOL if field.dtype == BOOL and kind in EXTREMES else FLOAT)
 
     def at(self, field: Symbol, place: Sequence[Any]) -> Symbol:
         """Return the field read at `place`, a pair of numbers or of functions of one coordinate."""
