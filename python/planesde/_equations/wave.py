@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.checks import MAX_DIMENSION, positive
 from .._base.labels import in_order
-from .._symbolic.graph.expr import expr_array, substitute, variable, variables
+from .._symbolic.graph.expr import substituted, variable, variables
 from .._symbolic.graph.variables import POSITION, T
 from .._symbolic.tracing.coefficient import Coefficient, Spec, coefficient
 from .._symbolic.tracing.parameters import checked_params
@@ -25,7 +25,7 @@ _X = variable("x")  # Tracing uses this, so that labels and messages call the po
 
 def _on_the_lattice(part: Coefficient) -> Coefficient:
     """Put the lattice's variable for the position in place of the x that was traced."""
-    exprs = expr_array(substitute(part.exprs.flat, {_X: POSITION})).reshape(part.exprs.shape)
+    exprs = substituted(part.exprs, {_X: POSITION})
     return dataclasses.replace(part, exprs=exprs)
 
 

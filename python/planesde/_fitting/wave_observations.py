@@ -26,16 +26,20 @@ from .._equations.wave import Wave
 from .._lattices.wave import WaveLattice
 from .._lattices.wave_mesh import WaveMesh
 from .._schemes.scheme import Scheme
-from .._symbolic.graph.expr import Expr, Exprs, Term, apply_each, expr_array, make, substitute
+from .._symbolic.graph.expr import (
+    Expr,
+    Exprs,
+    Term,
+    apply_each,
+    expr_array,
+    make,
+    substituted,
+)
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.graph.variables import POSITION, ROW, S, T
 from .._symbolic.tracing.coefficient import Coefficient
 from .lines import Draw, first_finite, interpolant, shrunk
 from .observations import Observations
-
-
-def _substituted(exprs: Exprs, mapping: dict[Expr, Term]) -> Exprs:
-    return expr_array(substitute(exprs.flat, mapping)).reshape(exprs.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +96,7 @@ class WaveObservations(Observations):
         def at(exprs: Exprs, side: int, state: Exprs) -> Exprs:
             # The `grid` has time along S and place along T, and a wave's graphs the reverse.
             place = {T: S + (t[0] + self._dt), POSITION: T + (x[0] + (1 + side) * self._dx)}
-            return _substituted(exprs, place | dict(zip(equation.x.flat, state, strict=True)))
+            return substituted(exprs, place | dict(zip(equation.x.flat, state, strict=True)))
 
         g, area = 0.5 / self.speed, 2 * self._dx * self._dt
         drift = equation.drift.exprs.ravel()
@@ -138,7 +142,7 @@ class WaveObservations(Observations):
         """The time of the lattice starts at 0."""
         later: dict[Expr, Term] = {T: T + float(self.axes["t"][0])}
         parts: dict[str, Any] = {
-            name: dataclasses.replace(part, exprs=_substituted(part.exprs, later))
+            name: dataclasses.replace(part, exprs=substituted(part.exprs, later))
             for name, part in equation.coefficients.items()
         }
-        return dataclasses.replace(equation, **parts, sigma=_substituted(equation.sigma, later))
+        return dataclasses.replace(equation, **parts, sigma=substituted(equation.sigma, later))

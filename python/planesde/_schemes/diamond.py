@@ -17,7 +17,15 @@ from .._engine.recursion import Corner, as_product_plus_term, at, at_corner
 from .._engine.stencil import NUDGE, plus_damping_difference
 from .._equations.initial_data import Places
 from .._lattices.wave import WaveLattice
-from .._symbolic.graph.expr import Expr, Exprs, apply_each, depends, expr_array, make, substitute
+from .._symbolic.graph.expr import (
+    Expr,
+    Exprs,
+    apply_each,
+    depends,
+    expr_array,
+    make,
+    substituted,
+)
 from .._symbolic.graph.variables import ODD, S, T
 from .model import Model, at_state
 from .scheme import InCellLaw, Scheme
@@ -107,7 +115,7 @@ class Diamond(Scheme):
         the centre of the cell, or with `random_quadrature` at the random point.
         """
         if corner is None and not depends(exprs.flat, model.x) and not self._is_randomised(exprs):
-            return expr_array(substitute(exprs.flat, model.geometry.centre)).reshape(exprs.shape)
+            return substituted(exprs, model.geometry.centre)
         if model.noise.law.is_coloured:
             return self._read_at(model, exprs, "below")
         left = 0 if corner == "right" else self._read_at(model, exprs, "left")

@@ -27,7 +27,7 @@ from .._equations.initial_data import InitialData
 from .._lattices.lattice import Lattice
 from .._lattices.selection import Axes
 from .._noise.noise import Noise
-from .._symbolic.graph.expr import Expr, Exprs, Term, expr_array, substitute
+from .._symbolic.graph.expr import Expr, Exprs, Term, expr_array, substituted
 from .._symbolic.graph.variables import AREA
 from .._symbolic.tracing.coefficient import Coefficient
 from .geometries import geometry_of
@@ -189,4 +189,4 @@ class Model:
 def at_state(model: Model, exprs: Exprs, state: Any, place: Mapping[Expr, Term]) -> Exprs:
     """Put the graphs `state` in for x, and those of `place` for the coordinates, in `exprs`."""
     mapping = {**dict(zip(model.x, state, strict=True)), **place}
-    return expr_array(substitute(exprs.flat, mapping)).reshape(exprs.shape)
+    return substituted(exprs, mapping)

@@ -13,7 +13,15 @@ from ..._engine import euler_sweeps, recursion
 from ..._engine.recursion import Recursion, Unknown, at, corners_in
 from ..._lattices.selection import Index, Selection, up_to
 from ..._noise.noise import Noise
-from ..._symbolic.graph.expr import Expr, Exprs, expr_array, postorder, substitute, variables
+from ..._symbolic.graph.expr import (
+    Expr,
+    Exprs,
+    expr_array,
+    postorder,
+    substitute,
+    substituted,
+    variables,
+)
 from ..._symbolic.graph.variables import AREA
 from ..model import Model, at_state
 from .plane import PlaneSweeper, rectangle_sums
@@ -69,7 +77,7 @@ class EulerSweeper(PlaneSweeper):
             varying = list(dict.fromkeys(expr for expr in a.flat if expr.value is None))
             tape = dict(zip(variables("tape", (len(varying),)), varying, strict=True))
             from_tape = {stored: name for name, stored in tape.items()}
-            a = expr_array(substitute(a.flat, from_tape)).reshape(a.shape)
+            a = substituted(a, from_tape)
         needed = set(postorder([*a.flat, *model.sigma.flat]))
         tape |= {each: each for each in (*model.x, *model.dw) if each in needed}
         forward = self._recursion([*auxiliary, *model.solution()], list(tape.values()))

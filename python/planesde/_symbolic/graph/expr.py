@@ -279,6 +279,11 @@ def substitute(roots: Iterable[Expr], mapping: Mapping[Expr, Term]) -> list[Expr
     return [new.get(root, root) for root in roots]
 
 
+def substituted(exprs: Exprs, mapping: Mapping[Expr, Term]) -> Exprs:
+    """Return `substitute` of an array of graphs, in its shape."""
+    return expr_array(substitute(exprs.flat, mapping)).reshape(exprs.shape)
+
+
 def free_in(exprs: Iterable[Expr]) -> frozenset[str]:
     """Return the names of the variables that any of the expressions depends on."""
     return frozenset().union(*(expr.free for expr in exprs))

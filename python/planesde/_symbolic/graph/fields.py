@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
-from .expr import Expr, Exprs, expr_array, free_in, postorder, substitute, variable
+from .expr import Expr, Exprs, free_in, postorder, substitute, substituted, variable
 from .render import render_expr
 
 EXTREMES = "max", "min"  # These kinds of a `Reduction` pick one node.
@@ -88,7 +88,7 @@ class Definitions:
             if isinstance(value := self.table[each], Value):
                 first, second = substitute(value.place, to)
                 values[each] = self.define(Value(value.component, (first, second)))
-        return expr_array(substitute(exprs.flat, to | values)).reshape(exprs.shape)
+        return substituted(exprs, to | values)
 
     def along(
         self, exprs: Exprs, paths: Iterable[Exprs], states: Exprs
@@ -105,7 +105,7 @@ class Definitions:
             new: dict[Expr, Expr] = {}
             for each, definition in self.table.items():
                 new[each] = other._carried(definition, path, states, new)
-            results.append(expr_array(substitute(exprs.flat, new)).reshape(exprs.shape))
+            results.append(substituted(exprs, new))
         return other, results
 
     def _carried(
