@@ -153,8 +153,7 @@ def multilevel(
         function.select(model.lattice, at)  # This refuses any at=.
         hierarchy = hierarchy.covering_domain(function.require_nodes, max_cells)
         if function.extremes:
-            lined = hierarchy.for_extremes(function.require_nodes)
-            hierarchy = lined if lined.cells_needed <= max_cells else hierarchy
+            hierarchy = hierarchy.for_extremes(function.require_nodes, max_cells)
         model = hierarchy.model(hierarchy.iid_noise(0, 0))
 
     question: Question = MeanQuestion(function)

@@ -91,14 +91,14 @@ class BetweenSteps(WaveHierarchy):
                 points = np.array(base.default_point)
                 yield cls(hierarchy.equation, base, points, domain, hierarchy.kernel, stride)
 
-        def require(candidate: BetweenSteps) -> None:
-            for level in range(CHECKED_LEVELS):
-                for nodes, _ in candidate.stretched(candidate.lattice(level)):
-                    require_nodes(nodes)
+        return first_with_nodes(candidates(), lambda each: each.check_levels(require_nodes))
 
-        return first_with_nodes(candidates(), require)
+    def check_levels(self, require_nodes: Callable[[Axes], None]) -> None:
+        for level in range(CHECKED_LEVELS):
+            for nodes, _ in self._stretched(self.lattice(level)):
+                require_nodes(nodes)
 
-    def stretched(self, lattice: Lattice) -> list[tuple[Axes, float]]:
+    def _stretched(self, lattice: Lattice) -> list[tuple[Axes, float]]:
         """Return the nodes of v for each of the steps k, with its weight, the largest first."""
         times, x = lattice.nodes.axes.values()
         t_end = self.domain.t_end
@@ -112,12 +112,12 @@ class BetweenSteps(WaveHierarchy):
 
     def model(self, noise: Noise) -> Model:
         """On this model a Functional is G at a step next to `t_end`, which suits a pilot run."""
-        nodes, _ = self.stretched(noise.lattice)[0]
+        nodes, _ = self._stretched(noise.lattice)[0]
         return dataclasses.replace(super().model(noise), functional_nodes=nodes)
 
     def sampler(self, sampler_of: SamplerFactory, model: Model, entries: int) -> Sampler:
         terms = []
-        for nodes, weight in self.stretched(model.lattice):
+        for nodes, weight in self._stretched(model.lattice):
             up_to_step = dataclasses.replace(model, functional_nodes=nodes)
             terms.append((super().sampler(sampler_of, up_to_step, entries), weight))
 

@@ -26,8 +26,8 @@ T = TypeVar("T")
 
 FIRST_SPAN = 1 << (FIRST_LEVELS - 1)  # A run begins with grids up to so many times finer.
 
-# The search for a coarsest lattice stops at so many cells a side. That holds the places
-# with two decimals and the midpoints between them.
+# The search for a coarsest lattice stops at so many cells a side. That holds the places with two
+# decimals and the midpoints between them.
 MOST_COVERING_CELLS = 200
 
 CHECKED_LEVELS = 3  # A place such as s / 2 may be on the nodes of one level by chance.
@@ -121,18 +121,19 @@ class GridHierarchy(ABC):
 
         `require_nodes` raises a ValueError for a lattice that lacks some.
         """
-
-        def require(candidate: GridHierarchy) -> None:
-            for level in range(CHECKED_LEVELS):
-                require_nodes(candidate.lattice(level).nodes)
-
         candidates = (
             dataclasses.replace(self, base=base, points=np.array(base.default_point))
             for base in self.covering_lattices(min(MOST_COVERING_CELLS, max_cells // FIRST_SPAN))
         )
-        return first_with_nodes((c for c in candidates if c.cells_needed <= max_cells), require)
+        affordable = (each for each in candidates if each.cells_needed <= max_cells)
+        return first_with_nodes(affordable, lambda each: each.check_levels(require_nodes))
 
-    def for_extremes(self, require_nodes: Callable[[Axes], None]) -> GridHierarchy:
+    def check_levels(self, require_nodes: Callable[[Axes], None]) -> None:
+        """Call `require_nodes` on the nodes at which the first few levels read a Functional."""
+        for level in range(CHECKED_LEVELS):
+            require_nodes(self.lattice(level).nodes)
+
+    def for_extremes(self, require_nodes: Callable[[Axes], None], max_cells: int) -> GridHierarchy:
         """Return the hierarchy with nodes where the path may have a sharp peak, if it can."""
         return self
 

@@ -22,7 +22,7 @@ from ..._schemes.diamond import Diamond
 from ..._schemes.euler import Euler
 from ..._schemes.model import Model
 from .breakpoints import with_breakpoints
-from .hierarchy import CHECKED_LEVELS, GridHierarchy, listed_points
+from .hierarchy import GridHierarchy, listed_points
 from .interpolation import ON_NODE, bicubic
 from .plane_lines import places_with_lines, profiles_along
 
@@ -87,7 +87,7 @@ class PlaneHierarchy(GridHierarchy):
                 counts = (cells, round(other)) if s < t else (round(other), cells)
                 yield PlaneLattice(Grid(counts, size))
 
-    def for_extremes(self, require_nodes: Callable[[Axes], None]) -> GridHierarchy:
+    def for_extremes(self, require_nodes: Callable[[Axes], None], max_cells: int) -> GridHierarchy:
         """A peak between nodes may have the same best node on many nested grids, which then agree.
 
         So each kink of the solution along an axis gets a line, unless the Functional forbids it.
@@ -95,12 +95,13 @@ class PlaneHierarchy(GridHierarchy):
         axes = enumerate(self.base.nodes.axes.values())
         s, t = (with_breakpoints(self.equation, axis, nodes) for axis, nodes in axes)
         lined = dataclasses.replace(self, base=PlaneLattice(Grid.from_nodes(s, t)))
+        if lined.base.shape == self.base.shape or lined.cells_needed > max_cells:
+            return self
         try:
-            for level in range(CHECKED_LEVELS):
-                require_nodes(lined.lattice(level).nodes)
+            lined.check_levels(require_nodes)
         except ValueError:
             return self
-        return self if lined.base.shape == self.base.shape else lined
+        return lined
 
     def _between_nodes(self, lattice: Lattice, points: Array) -> tuple[Selection, Array]:
         """A point reads the nodes of its own cell of level 0, in which the answer is smooth."""
