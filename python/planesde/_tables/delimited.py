@@ -21,9 +21,7 @@ from .numbers import is_number
 # The later ones also occur within fields, so they are taken only if no earlier one serves.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 
-_HEAD_BYTES = (
-    1 << 20
-)  # The separator is chosen from about this much text, which takes milliseconds.
+_HEAD_BYTES = 1 << 20  # The separator is chosen from so much text, which takes milliseconds.
 _LONGEST_LINE = 100_000  # Python's csv module refuses a field of over 131,072 characters.
 _FIELDS_TRIED = 20  # The numbers among a row's first so many fields show that it holds data.
 

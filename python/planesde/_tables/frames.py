@@ -43,10 +43,9 @@ def records_of_frame(frame: Any, request: Request) -> Records:
         if count_found([name], request.names) and not count_found([name], header):
             header.append(name)
             series.append(frame.index.get_level_values(level))
-    columns = [
-        _column(frame, header[j], series[j], as_labels=request.path is not None and role == 2)
-        for role, j in enumerate(positions(request, header, "the DataFrame"))
-    ]
+    wanted = positions(request, header, "the DataFrame")
+    of_path = None if request.path is None else wanted[len(request.axes)]
+    columns = [_column(frame, header[j], series[j], as_labels=j == of_path) for j in wanted]
     return Records.of(request, columns, lambda k: _row(frame, k))
 
 

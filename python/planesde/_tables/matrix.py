@@ -130,7 +130,8 @@ def _without_labels(
             values = values[:, 1:]
         elif is_monotone(values[:, 0]) or resembles_labels(values[:, 0], values[:, 1:]):
             _refuse_uneven(f"column {left + 1} of the header")
-    _refuse_hidden_labels(values, int(rows[0]), left + has_index, header, has_index=has_index)
+    first = left + 1 if has_index else left
+    _refuse_hidden_labels(values, int(rows[0]), first, header, has_index=has_index)
     return values, has_index
 
 
