@@ -58,7 +58,7 @@ def _checked_bounds(bounds: Any, equation: Equation) -> Bounds:
     return checked
 
 
-def _free_parameters(equation: Equation, fixed: list[str], error: float | None) -> list[str]:
+def _free_parameters(equation: Equation, fixed: list[str], estimates_error: bool) -> list[str]:
     if not equation.params:
         raise ValueError('The equation has nothing to fit. Give it params={"a": 1.0}, and use a.')
     if equation.is_mollified:
@@ -68,7 +68,7 @@ def _free_parameters(equation: Equation, fixed: list[str], error: float | None) 
     for name in fixed:
         equation.require_parameter(name)
     free = [name for name in equation.params if name not in fixed]
-    if not free and error is not None:
+    if not free and not estimates_error:
         raise ValueError("All the parameters are fixed, so there is nothing to fit. Free one.")
     return free
 
@@ -148,16 +148,16 @@ def fit(
         instance("grid", grid, Grid, "Grid(32)")
         values = data if values is None else values
     given: Equation = unwrap_equation(public)
-    error = _checked_error(measurement_error, choice("method", method, ["scheme", "indirect"]))
+    error_size = _checked_error(measurement_error, choice("method", method, ["scheme", "indirect"]))
     fixed = [fixed] if isinstance(fixed, str) else list(fixed)
-    free = _free_parameters(given, fixed, error)
+    free = _free_parameters(given, fixed, error_size is None)
     limits = {name: ends for name, ends in _checked_bounds(bounds, given).items() if name in free}
     if method == "indirect" and scheme is not None:
         raise ValueError('method="indirect" fits the equation and no scheme. Leave scheme= out.')
     own_scheme = scheme_for(given, scheme)
     # The default only checks by simulation, so it says the same on every call.
     seed = checked_seed(0 if seed is None and method == "scheme" else seed)
-    observations = observations_of(given, values, grid, error != 0)
+    observations = observations_of(given, values, grid, error_size != 0)
 
     def model_with(each: Equation) -> Model:
         noise = fixed_white_noise(observations.lattice, 1, each.noise_dim)
@@ -168,7 +168,7 @@ def fit(
     is_of_scheme = _is_of_scheme(values, observations, own_scheme)
     with Run(threads, progress, observations.complete.size * _WORK[method]) as run:
         problem = Problem(
-            given.symbolic, observations, given.params, free, limits, error, key_of(seed), run
+            given.symbolic, observations, given.params, free, limits, error_size, key_of(seed), run
         )
         result, fitted, findings = fit_of(
             problem, own_scheme if method == "scheme" else None, is_of_scheme, seed

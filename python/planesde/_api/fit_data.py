@@ -25,7 +25,7 @@ def _as_array(values: Any, equation: Equation, axes: dict[str, Array]) -> Array:
     rows, columns = sizes = tuple(len(nodes) for nodes in axes.values())
     named = names_of(values)
     is_one_path = bool(named) and named[0] in axes and "path" not in named
-    order = (*["path"] * (not is_one_path), *axes, "component|noise")
+    order = (*axes, "component|noise") if is_one_path else ("path", *axes, "component|noise")
     array = real_array(name, in_order(name, values, order))
     given = array.shape
     if (
@@ -34,7 +34,8 @@ def _as_array(values: Any, equation: Equation, axes: dict[str, Array]) -> Array:
         or (equation.shape and array.shape == (*sizes, d))
     ):
         array = array[None]
-    if array.shape[1:] not in [(*sizes, d), *[sizes] * (d == 1)] or not array.size:
+    fits = array.shape[1:] == (*sizes, d) or (d == 1 and array.shape[1:] == sizes)
+    if not fits or not array.size:
         components = "".join(f", {n}" for n in equation.shape)
         raise ValueError(
             f"The equation has x0 of shape {equation.shape}, so on these nodes the values must "

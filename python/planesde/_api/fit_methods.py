@@ -11,10 +11,11 @@ from .._base.checks import Array
 from .._diagnostics.findings import Finding
 from .._diagnostics.fit import check_indirect, check_likelihood, negative_damping, undetermined
 from .._equations.equation import Equation
-from .._fitting.likelihood import Params
+from .._fitting.indirect import indirect
+from .._fitting.likelihood import Params, named
 from .._fitting.observations import Observations
 from .._fitting.problem import Problem
-from .._fitting.residuals import neighbour_correlations
+from .._fitting.residuals import Correlations, neighbour_correlations
 from .._fitting.scheme_bias import scheme_bias
 from .._fitting.scoring import marked_undetermined
 from .._fitting.start import paths_share_start, starts_like_data, with_start_of
@@ -32,29 +33,34 @@ class _Outcome(NamedTuple):
     log_likelihood: float
     profiles: dict[str, Array]
     z: Array
-    error: float
+    correlations: Correlations
+    measurement_error: float
     info: dict[str, Any]
     findings: list[Finding]
 
 
 def _stderr(params: Params, covariance: Array) -> dict[str, float]:
-    return dict(zip(params, np.sqrt(np.diag(covariance)).tolist(), strict=True))
+    return named(list(params), np.sqrt(np.diag(covariance)))
 
 
 def _by_likelihood(problem: Problem, scheme: Scheme, is_of_scheme: bool) -> _Outcome:
     likelihood, maximum = problem.by_likelihood(scheme)
     params, covariance = maximum.params, maximum.covariance()
     z = likelihood.standardised_residuals(params)(problem.data)
+    correlations = neighbour_correlations(z, problem.data)
     found = None if is_of_scheme else scheme_bias(likelihood, maximum, problem.simulator(params))
-    findings = check_likelihood(likelihood, maximum, z, found, _stderr(params, covariance))
+    stderr = _stderr(params, covariance)
+    findings = check_likelihood(likelihood, maximum, correlations, found, stderr)
     info: dict[str, Any] = {"method": "fit", "scheme": scheme.name}
     info |= {"bias_noise": found.noise} if found else {}
     value, bias = maximum.expansion.value, found.bias if found else {}
-    return _Outcome(params, covariance, bias, value, maximum.profiles, z, 0.0, info, findings)
+    return _Outcome(
+        params, covariance, bias, value, maximum.profiles, z, correlations, 0.0, info, findings
+    )
 
 
 def _by_simulation(problem: Problem) -> _Outcome:
-    found = problem.by_simulation()
+    found = indirect(problem)
     statistics, names = found.statistics, list(problem.params)
     count = len(statistics.free)
     places = [names.index(name) for name in statistics.free]
@@ -63,27 +69,30 @@ def _by_simulation(problem: Problem) -> _Outcome:
     marked_undetermined(covariance, np.isin(names, found.undetermined))
     bias = dict(zip(statistics.free, found.bias.tolist(), strict=False))
     z = statistics.likelihood.standardised_residuals(statistics.params)(problem.data)
-    stderr = {
-        name: error for name, error in _stderr(found.params, covariance).items() if name in bias
-    }
-    findings = check_indirect(found, z, bias, stderr, problem.error is None)
+    correlations = neighbour_correlations(z, problem.data)
+    stderr = _stderr(found.params, covariance)
+    estimates_error = problem.measurement_error is None
+    findings = check_indirect(found, correlations, bias, stderr, estimates_error)
     info: dict[str, Any] = {
         "method": "indirect",
         "refinement": found.refinement,
         "copies": found.copies,
+        "expected_correlations": found.correlations,
     }
-    info["expected_correlations"] = found.correlations
-    if problem.error is None:  # This is the half-width of the root of e² ± its standard error.
+    e = found.measurement_error
+    if estimates_error:  # This is the half-width of the root of e² ± its standard error.
         spread = math.sqrt(found.covariance[-1, -1])
-        ends = np.sqrt(np.maximum(found.error**2 + np.array([-spread, spread]), 0))
-        info["measurement_error_stderr"] = float(np.abs(ends - found.error).max())
-    return _Outcome(found.params, covariance, bias, math.nan, {}, z, found.error, info, findings)
+        ends = np.sqrt(np.maximum(e**2 + np.array([-spread, spread]), 0))
+        info["measurement_error_stderr"] = float(np.abs(ends - e).max())
+    return _Outcome(
+        found.params, covariance, bias, math.nan, {}, z, correlations, e, info, findings
+    )
 
 
 def _starting_like_data(problem: Problem, params: Params) -> tuple[Equation, dict[str, str]]:
     """Return the fitted equation, which starts as the data does, and a note if that is a change."""
     equation, data = problem.equation, problem.data
-    if starts_like_data(equation, data, params, problem.error != 0):
+    if starts_like_data(equation, data, params, problem.has_errors):
         return equation.with_params(params), {}
     values = data.with_nan
     counts = np.count_nonzero(~np.isnan(values), axis=0)
@@ -128,7 +137,6 @@ def fit_of(
 
     params, data = dict(outcome.params), problem.data
     fitted, start_note = _starting_like_data(problem, params)
-    correlations, errors = neighbour_correlations(outcome.z, data)
     info = {
         **outcome.info,
         **start_note,
@@ -139,8 +147,8 @@ def fit_of(
         "fixed": tuple(name for name in params if name not in (*problem.free, *problem.from_start)),
         "bounds": dict(problem.bounds),
         "directions": data.directions,
-        "correlations": correlations,
-        "correlation_errors": errors,
+        "correlations": outcome.correlations.values,
+        "correlation_errors": outcome.correlations.stderr,
     }
     covariance = problem.with_start_errors(outcome.covariance)
     result = Fit(
@@ -152,6 +160,6 @@ def fit_of(
         info,
         bias={name: outcome.bias.get(name, 0.0) for name in params},
         residuals=_residuals(outcome.z, data, fitted),
-        measurement_error=outcome.error,
+        measurement_error=outcome.measurement_error,
     )
     return result, fitted, undetermined(result.interval()) + outcome.findings

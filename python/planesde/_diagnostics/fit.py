@@ -9,7 +9,7 @@ import numpy as np
 from .._base.checks import Array
 from .._fitting.indirect import MISFIT, IndirectEstimate
 from .._fitting.likelihood import Likelihood, Params
-from .._fitting.residuals import neighbour_correlations
+from .._fitting.residuals import Correlations
 from .._fitting.scheme_bias import SchemeBias
 from .._fitting.search import UNCONVERGED, Maximum
 from .findings import Finding
@@ -130,9 +130,13 @@ def _biased(bias: Params, limits: Params, advice: str) -> list[Finding]:
 
 
 def check_likelihood(
-    likelihood: Likelihood, maximum: Maximum, z: Array, bootstrap: SchemeBias | None, stderr: Params
+    likelihood: Likelihood,
+    maximum: Maximum,
+    correlations: Correlations,
+    bootstrap: SchemeBias | None,
+    stderr: Params,
 ) -> list[Finding]:
-    """Find the first reason to doubt a maximum of the likelihood, whose residuals are `z`.
+    """Find the first reason to doubt a maximum of the likelihood.
 
     `bootstrap` is None if the scheme itself made the data.
     """
@@ -140,10 +144,10 @@ def check_likelihood(
         return [_unconverged(maximum.distance)]
     params = maximum.params
     # The data may be of the scheme or of the equation, so all between their correlations will do.
-    found, errors = neighbour_correlations(z, likelihood.data)
+    found, noise = correlations
     simulated = np.nan_to_num(bootstrap.correlations if bootstrap else 0.0)
     expected = np.clip(found, np.minimum(simulated, 0), np.maximum(simulated, 0))
-    deviations = np.nan_to_num(np.abs(found - expected) / np.where(errors > 0, errors, np.inf))
+    deviations = np.nan_to_num(np.abs(found - expected) / np.where(noise > 0, noise, np.inf))
     if deviations.max() > _CONTRADICTS:
         causes = {
             "errors": f"measurement error. Use {_OTHER_METHOD} with measurement_error=True",
@@ -174,9 +178,13 @@ def check_likelihood(
 
 
 def check_indirect(
-    estimate: IndirectEstimate, z: Array, bias: Params, stderr: Params, estimates_error: bool
+    estimate: IndirectEstimate,
+    correlations: Correlations,
+    bias: Params,
+    stderr: Params,
+    estimates_error: bool,
 ) -> list[Finding]:
-    """Find the first reason to doubt an indirect estimate, whose residuals are `z`."""
+    """Find the first reason to doubt an indirect estimate."""
     statistics = estimate.statistics
     likelihood, noisy = statistics.likelihood, statistics.likelihood.noisy
     if not estimate.has_converged:
@@ -185,11 +193,11 @@ def check_indirect(
     if (of_neighbours > _CONTRADICTS).any():
         causes = {"rate": _FAST_RATE}
         if not estimates_error:
-            more = (
-                "more measurement error than was given" if estimate.error else "measurement error"
-            )
-            causes["errors"] = f"{more}. Use measurement_error=True"
-        found = neighbour_correlations(z, likelihood.data)[0][:, noisy]
+            cause = "measurement error"
+            if estimate.measurement_error:
+                cause = "more measurement error than was given"
+            causes["errors"] = f"{cause}. Use measurement_error=True"
+        found = correlations.values[:, noisy]
         expected = estimate.correlations[:, noisy]
         worst = int(of_neighbours.argmax())
         return [_correlated(likelihood, statistics.params, found, expected, worst, causes)]
@@ -205,4 +213,4 @@ def check_indirect(
         f"a simulation on a grid {estimate.refinement} times finer is still not the equation, and "
         "a finer one takes too long. Fit a part of the data, or data with a finer spacing."
     )
-    return _biased(bias, stderr, advice)
+    return _biased(bias, {name: stderr[name] for name in bias}, advice)

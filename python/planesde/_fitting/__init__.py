@@ -1,1 +1,1 @@
-"""Maximum likelihood estimates of an equation's parameters, from observed paths."""
+"""Estimates of an equation's parameters from observed paths, by likelihood or by simulation."""

@@ -13,7 +13,7 @@ from .._equations.equation import Equation
 from .._symbolic.graph.expr import expr_array
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.tracing.parameters import with_values
-from .likelihood import Params
+from .likelihood import Params, named
 from .observations import Observations
 
 Bounds: TypeAlias = Mapping[str, tuple[float, float]]  # A parameter that is not named has none.
@@ -29,7 +29,7 @@ def ends_of(bounds: Bounds, names: Sequence[str]) -> Array:
 
 def clipped(params: Params, bounds: Bounds) -> dict[str, float]:
     values = np.clip(list(params.values()), *ends_of(bounds, list(params)))
-    return dict(zip(params, values.tolist(), strict=True))
+    return named(list(params), values)
 
 
 def damping_rates(equation: Equation, data: Observations, params: Params) -> Array:

@@ -23,23 +23,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.checks import Array
-from .bounds import Bounds, ends_of
+from .._schemes.diamond import Diamond
+from .bounds import ends_of
 from .change_points import crossings
 from .likelihood import Likelihood, Params
 from .matching import REACH, Linearised, Matching
+from .observations import Observations
+from .problem import Problem
 from .residuals import neighbour_correlations
 from .scoring import inverse_information, standard_basis
-from .search import Maximum
-from .simulation import Simulator
-from .statistics import Statistics, with_secants
+from .statistics import Statistics, auxiliary_fit, with_secants
 
-# The last step takes so many copies, which widen the errors by 5%, and so many paths, which give Ω
-# to 6%. Large data gets as few as four copies, within so many nodes. The other steps take a
-# quarter.
-_COPIES = 10
-_PATHS = 512
-_FEWEST_COPIES = 4
-_NODES = 1 << 22
+# These size the simulations of the last step. The other steps take a quarter of its copies.
+_COPIES = 10  # So many widen the standard errors by 5%.
+_PATHS = 512  # So many paths in all copies give Ω to 6%.
+_NODES = 1 << 22  # Large data gets fewer copies, within so many nodes,
+_FEWEST_COPIES = 4  # but no fewer than these, which widen the standard errors by 12%.
 
 # Where few paths are simulated, Ω comes from bands of their cells, which are nearly independent.
 _DEGREES_OF_FREEDOM = 100  # So many are aimed at, for 14% in Ω.
@@ -73,7 +72,7 @@ class IndirectEstimate:
     """
 
     params: Params
-    error: float
+    measurement_error: float
     covariance: Array
     undetermined: list[str]
     bias: Array
@@ -91,35 +90,31 @@ class IndirectEstimate:
         return self.distance <= _LINEAR
 
 
-def _copies(simulator: Simulator) -> tuple[int, int]:
+def _copies(data: Observations) -> tuple[int, int]:
     """Return the number of copies for the last step, and that for the others."""
-    values = simulator.data.values
-    wanted = max(_COPIES, math.ceil(_PATHS / len(values)))
-    copies = max(min(wanted, _NODES // values[..., 0].size), _FEWEST_COPIES)
+    wanted = max(_COPIES, math.ceil(_PATHS / len(data.values)))
+    copies = max(min(wanted, _NODES // data.node_count), _FEWEST_COPIES)
     return copies, max(copies // 4, 2)
 
 
 def _error_variance(likelihood: Likelihood, params: Params) -> tuple[float, float]:
     """Return a first value of e², from the neighbours' covariance -2e², and its standard error."""
     data = likelihood.data
-    r = np.where(data.complete, likelihood.in_cells(likelihood.cell.differences, params)(data), 0)
-    correlations, errors = np.nan_to_num(neighbour_correlations(r, data))
+    r = np.where(data.complete, likelihood.differences(params), 0)
+    correlations, stderr = np.nan_to_num(neighbour_correlations(r, data))
     variances = np.square(r).sum(axis=(1, 2, 3)) / data.complete.sum()
     k = np.argmin(variances)  # The errors show most clearly in the quietest component.
     half = variances[k] / 2
-    return max(-correlations[:, k].mean() * half, 0), errors[:, k].max() * half
+    return max(-correlations[:, k].mean() * half, 0), stderr[:, k].max() * half
 
 
-def _begin(
-    likelihood: Likelihood,
-    maximum: Maximum,
-    simulator: Simulator,
-    start: Params,
-    bounds: Bounds,
-    error: float | None,
-) -> tuple[Matching, list[str]]:
-    """Start from the `maximum` of the auxiliary `likelihood`. Also list what that cannot tell."""
-    params, data = maximum.params, simulator.data
+def _begin(problem: Problem) -> tuple[Matching, list[str]]:
+    """Start from the fit of the auxiliary model. Also list the parameters that it cannot tell."""
+    data = problem.data
+    diamonds = Likelihood(problem.equation, Diamond(), data, problem.run)
+    likelihood, maximum = auxiliary_fit(diamonds, problem.free, problem.params, problem.bounds)
+    params = maximum.params
+    simulator = problem.simulator(params)
     likelihood = with_secants(likelihood, list(maximum.profiles), params)
     free = [name for name in params if name in maximum.smooth or name in maximum.profiles]
     expansion = likelihood.expansion(free, params)
@@ -128,32 +123,35 @@ def _begin(
     # Of parameters that cannot be told apart, only the first are moved.
     moved = np.flatnonzero(basis.any(axis=1))
     free, directions = [free[k] for k in moved], basis[moved]
-    theta, ends = np.array([params[name] for name in free]), ends_of(bounds, free)
+    theta, ends = np.array([params[name] for name in free]), ends_of(problem.bounds, free)
     height = likelihood.value(params)
     signs = np.zeros(len(free))
     for k, name in enumerate(free):  # A scale such as σ has the same effect with either sign.
         mirrored = likelihood.value({**params, name: -theta[k]})
         if theta[k] and math.isclose(mirrored, height, rel_tol=1e-13):
-            wanted = math.copysign(theta[k], start[name])
+            wanted = math.copysign(theta[k], problem.params[name])
             theta[k] = wanted if ends[0, k] <= wanted <= ends[1, k] else theta[k]
             signs[k] = np.sign(theta[k])
-    if error is None:
-        variance, spread = _error_variance(likelihood, params)
+    if problem.measurement_error is None:
+        variance, stderr = _error_variance(likelihood, params)
         theta, ends = np.r_[theta, variance], np.c_[ends, [0, np.inf]]
         signs, directions = np.pad(signs, (0, 1)), np.pad(directions, (0, 1))
-        directions[-1, -1] = spread
+        directions[-1, -1] = stderr
 
-    samples = (_copies(simulator)[1] - 1) * len(data.values)
+    samples = (_copies(data)[1] - 1) * len(data.values)
     bands = max(min(math.ceil(_DEGREES_OF_FREEDOM / samples), max(data.grid.cells) // _BAND), 1)
-    has_errors = error != 0 or likelihood.rounding_share(params) > _NOTABLE_ROUNDING
+    has_errors = problem.has_errors or likelihood.rounding_share(params) > _NOTABLE_ROUNDING
     statistics = Statistics(likelihood, free, params, has_errors, bands)
-    return Matching(simulator, statistics, error, theta, ends, signs, directions), undetermined
+    known = problem.measurement_error
+    return Matching(simulator, statistics, known, theta, ends, signs, directions), undetermined
 
 
 def _is_in_coordinates(name: str, statistics: Statistics) -> bool:
     """Tell whether this is the free place of a jump in s or t, which crosses many cells at once."""
+    if name not in statistics.free:
+        return False
     places = crossings(statistics.likelihood, name, statistics.params)
-    return name in statistics.free and 2 * len(np.unique(places)) < len(places)
+    return 2 * len(np.unique(places)) < len(places)
 
 
 def _converged(first: Matching, copies: int) -> tuple[Matching, Linearised]:
@@ -186,9 +184,9 @@ def _to_observed_information(matching: Matching, copies: int) -> tuple[Array, Ar
     likelihood, free, params = statistics.likelihood, statistics.free, statistics.params
     residuals = likelihood.standardised_residuals(params)
     informations, correlations = [], []
-    for block in matching.simulator.observed(matching.params(theta), matching.error(theta), copies):
+    for block in matching.observed(theta, copies):
         informations.append(likelihood.of(block).expansion(free, params).information)
-        correlations.append(neighbour_correlations(residuals(block), block)[0])
+        correlations.append(neighbour_correlations(residuals(block), block).values)
     both = likelihood.expansion(free, params).information, np.sum(informations, axis=0) / copies
     own, simulated = (np.diag(inverse_information(np.nan_to_num(each))) for each in both)
     factors = np.ones(len(theta))
@@ -210,21 +208,10 @@ def _deviations(linear: Linearised, step: Array, copies: int) -> Array:
     return gap / np.sqrt(np.where(variances > 0, variances, np.inf))
 
 
-def indirect(
-    likelihood: Likelihood,
-    maximum: Maximum,
-    simulator: Simulator,
-    start: Params,
-    bounds: Bounds,
-    error: float | None,
-) -> IndirectEstimate:
-    """Estimate the parameters that are free in the `maximum` of the auxiliary `likelihood`.
-
-    `start` holds the user's first values. `error` is the standard deviation of the measurement
-    errors, or None if it is to be estimated.
-    """
-    matching, undetermined = _begin(likelihood, maximum, simulator, start, bounds, error)
-    copies, few = _copies(simulator)
+def indirect(problem: Problem) -> IndirectEstimate:
+    """Estimate the free parameters, and the measurement error if that is not known."""
+    matching, undetermined = _begin(problem)
+    copies, few = _copies(problem.data)
     matching, linear = _converged(matching, few)
     bias = matching.refine(linear, few)
     for _ in range(_MOST_LAST_STEPS):
@@ -249,7 +236,7 @@ def indirect(
     )
     return IndirectEstimate(
         params=matching.params(matching.theta),
-        error=matching.error(matching.theta),
+        measurement_error=matching.measurement_error(matching.theta),
         covariance=covariance,
         undetermined=undetermined,
         bias=bias,

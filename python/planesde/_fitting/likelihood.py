@@ -39,7 +39,12 @@ Params: TypeAlias = Mapping[str, float]
 
 _COUNTS = variable("counts")  # This is 1 in a cell that is in the sum, and 0 in the others.
 _PER_SWEEP = 12  # One sweep takes so many log-likelihoods, which share the reading of the data.
-_THINNED_NODES = 150_000  # Thinning aims at so many nodes in all paths together.
+_THINNED_NODES = 150_000  # Thinning aims at so many nodes in all, which a sweep takes in a few ms.
+
+
+def named(names: Sequence[str], values: Array) -> dict[str, float]:
+    """Return a vector of `values` as parameters with these `names`."""
+    return dict(zip(names, values.tolist(), strict=True))
 
 
 @dataclass(frozen=True)
@@ -124,7 +129,7 @@ class Likelihood:
 
         The drift shows there nearly as well, though with the error of the scheme on a coarser grid.
         """
-        stride = math.ceil(math.sqrt(self.data.values[..., 0].size / _THINNED_NODES))
+        stride = math.ceil(math.sqrt(self.data.node_count / _THINNED_NODES))
         fewer = replace(self, data=self.data.thinned(stride))
         return fewer if fewer.counted.any() and np.isfinite(fewer.value(params)) else self
 
@@ -205,6 +210,10 @@ class Likelihood:
         function = evaluator(inputs, graphs)
         return lambda data: function(*map(data.all_cell_variables().get, inputs))
 
+    def differences(self, params: Params) -> Array:
+        """Return □X - m for the data, as `in_cells` does, for each component."""
+        return self.in_cells(self.cell.differences, params)(self.data)
+
     def standardised_residuals(self, params: Params) -> Callable[[Observations], Array]:
         """Return them as `in_cells` does, for each component. An incomplete cell has NaN."""
         function = self.in_cells(self.cell.standardised, params)
@@ -218,7 +227,7 @@ class Likelihood:
         steps = self.data.rounding.steps
         if not steps.any():
             return 0.0
-        r = self.in_cells(self.cell.differences, params)(self.data)[:, self.data.complete]
+        r = self.differences(params)[:, self.data.complete]
         variances = np.square(r).mean(axis=1)
         return float((steps**2 / 3 / np.where(variances > 0, variances, np.inf)).max())
 

@@ -27,11 +27,11 @@ class Draw:
 
     Attributes:
         random: A NumPy generator.
-        error: The standard deviation of the errors in the values.
+        measurement_error: The standard deviation of the errors in the values.
     """
 
     random: Any
-    error: float
+    measurement_error: float
 
 
 def _without_errors(nodes: Array, values: Array, draw: Draw) -> Array:
@@ -44,7 +44,7 @@ def _without_errors(nodes: Array, values: Array, draw: Draw) -> Array:
     """
     from scipy.linalg import solveh_banded
 
-    steps, e = np.diff(nodes), draw.error
+    steps, e = np.diff(nodes), draw.measurement_error
     at_nodes, at_steps = draw.random.standard_normal((2, len(nodes)))
     if not e:
         return values

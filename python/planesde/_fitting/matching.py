@@ -5,12 +5,14 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._base.checks import Array
 from .likelihood import Params
+from .observations import Observations
 from .scoring import standard_basis
 from .simulation import MOST_REFINEMENT, Simulator
 from .statistics import Statistics
@@ -51,6 +53,7 @@ class Linearised:
 
     @property
     def information(self) -> Array:
+        """Jᵀ W J."""
         return np.asarray((self.root @ self.jacobian).T @ (self.root @ self.jacobian))
 
     @property
@@ -76,6 +79,7 @@ class Linearised:
         )
 
     def misfit(self, gap: Array) -> float:
+        """Return gapᵀ W gap."""
         return float(np.square(self.root @ gap).sum())
 
     def excess(self, step: Array) -> float:
@@ -125,14 +129,19 @@ class Matching:
             **dict(zip(self.statistics.free, theta.tolist(), strict=False)),
         }
 
-    def error(self, theta: Array) -> float:
+    def measurement_error(self, theta: Array) -> float:
         return math.sqrt(theta[-1]) if self.known_error is None else self.known_error
+
+    def observed(
+        self, theta: Array, copies: int, *, halved: bool = False
+    ) -> Iterator[Observations]:
+        """Yield so many copies of the data at θ; see `Simulator.observed`."""
+        params, measurement_error = self.params(theta), self.measurement_error(theta)
+        return self.simulator.observed(params, measurement_error, copies, halved=halved)
 
     def simulate(self, theta: Array, copies: int, *, halved: bool = False) -> Array:
         """Return the statistics of so many copies, shaped (copy, band of a path, statistic)."""
-        blocks = self.simulator.observed(
-            self.params(theta), self.error(theta), copies, halved=halved
-        )
+        blocks = self.observed(theta, copies, halved=halved)
         with np.errstate(all="ignore"):
             sums = np.concatenate([self.statistics(block) for block in blocks])
             if not np.isfinite(np.square(sums).sum()):
@@ -140,6 +149,7 @@ class Matching:
         return sums.reshape(copies, -1, sums.shape[-1])
 
     def mean(self, theta: Array, copies: int, *, halved: bool = False) -> Array:
+        """Return g(θ)."""
         return np.asarray(self.simulate(theta, copies, halved=halved).mean(axis=0).sum(axis=0))
 
     def _one_sided(self, move: Array, copies: int, centre: Array) -> tuple[Array, Array]:
@@ -165,9 +175,8 @@ class Matching:
             with contextlib.suppress(FloatingPointError):
                 above, below = self.mean(up, copies), self.mean(down, copies)
                 rise, fall = above - centre, below - centre
-                share = (
-                    (up - self.theta) @ move / ((up - down) @ move or 1)
-                )  # It is ½ if unclipped.
+                # θ lies at this share of the way from `up` to `down`. It is ½ if not clipped.
+                share = (up - self.theta) @ move / ((up - down) @ move or 1)
                 changes = rise - fall, (1 - share) * rise + share * fall, rise, fall
                 whole, bend, upper, lower = (np.linalg.norm(root @ each) for each in changes)
                 if bend <= _BENT * whole or not 0 < share < 1:
@@ -244,8 +253,8 @@ class Matching:
         if linear.length(linear.step(low, high)) > _LONG:
             for k, name in enumerate(self.statistics.free):
                 if name in self.statistics.likelihood.widths:
-                    error = np.linalg.norm(self.directions[k])
-                    low[k], high[k] = max(low[k], -error), min(high[k], error)
+                    stderr = np.linalg.norm(self.directions[k])
+                    low[k], high[k] = max(low[k], -stderr), min(high[k], stderr)
         return linear.step(low, high)
 
     def converge(self, copies: int) -> Linearised:
@@ -266,6 +275,7 @@ class Matching:
         return linear
 
     def excess(self, linear: Linearised) -> float:
+        """Return `Linearised.excess` for the best step within the bounds."""
         return linear.excess(linear.step(*(self.ends - self.theta)))
 
     def refine(self, linear: Linearised, copies: int) -> Array:
@@ -273,7 +283,7 @@ class Matching:
 
         For a scheme of order 2, that is a third of the change from a lattice that is half as fine.
         """
-        errors = np.sqrt(np.diag(linear.estimator @ linear.covariance @ linear.estimator.T))
+        stderr = np.sqrt(np.diag(linear.estimator @ linear.covariance @ linear.estimator.T))
         while True:
             sums = self.simulate(self.theta, copies)
             try:
@@ -282,11 +292,11 @@ class Matching:
                 bias = changes.mean(axis=0).sum(axis=0)
                 noise = np.sqrt(changes.var(axis=0, ddof=1).sum(axis=0) / copies)
             except FloatingPointError:  # The coarser lattice is unstable, so this one is in doubt.
-                bias, noise = np.full(len(errors), np.inf), np.zeros(len(errors))
+                bias, noise = np.full(len(stderr), np.inf), np.zeros(len(stderr))
             finer = 2 * self.simulator.refinement
             # The last step takes four times these copies.
             work = 4 * copies * finer**2 * self.simulator.data.complete.size
-            is_fine = (np.abs(bias) - noise <= _FINE_ENOUGH * errors).all()
+            is_fine = (np.abs(bias) - noise <= _FINE_ENOUGH * stderr).all()
             if is_fine or finer > MOST_REFINEMENT or work > _MOST_WORK:
                 return np.asarray(bias)
             self.simulator = dataclasses.replace(self.simulator, refinement=finer)

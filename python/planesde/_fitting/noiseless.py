@@ -16,8 +16,8 @@ from .._base.checks import Array
 from .._symbolic.graph.expr import expr_array, make
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.tracing.parameters import with_values
-from .likelihood import Likelihood, Params
-from .scoring import inverse_information
+from .least_squares import least_squares
+from .likelihood import Likelihood, Params, named
 
 _CELLS = 4096  # So many such cells are solved for. The likelihood then checks all the others.
 
@@ -29,38 +29,33 @@ def solve_noiseless(
 
     If the equations tell only a combination of some parameters, the cells are left out instead.
     """
-    from scipy.optimize import least_squares
-
     if np.isfinite(likelihood.value(params)):
         return likelihood, params, []
     checked = dataclasses.replace(likelihood, noiseless="checked")
     whitened, data = checked.cell.whitened, likelihood.data
     variances = checked.in_cells(whitened.variances, params)(data)
     cells = np.argwhere((variances == 0).any(axis=0) & checked.counted)
-    if not len(cells) or not free:
+    # A parameter of σ tells which cells have no noise, and is not solved for.
+    names = [name for name in free if name not in likelihood.equation.diffusion.params]
+    if not len(cells) or not names:
         return checked, params, []
     at = data.cell_variables(*cells[:: 1 + len(cells) // _CELLS].T)
     pairs = zip(whitened.variances, whitened.residuals, strict=True)
     graphs = expr_array([make("where", variance, 0, r) for variance, r in pairs])
 
     def residuals(theta: Array) -> Array:
-        trial = {**params, **dict(zip(names, theta.tolist(), strict=True))}
+        trial = {**params, **named(names, theta)}
         return np.nan_to_num(evaluate(with_values(graphs, trial), at)).ravel()
 
-    # A parameter of σ tells which cells have no noise, and is not solved for.
-    names = [name for name in free if name not in likelihood.equation.diffusion.params]
     start = np.array([params[name] for name in names])
-    if not names:
-        return checked, params, []
     unit = np.abs(residuals(start)).max() or 1.0
-    options = {"x_scale": "jac", "xtol": 1e-15, "ftol": 1e-15, "gtol": None}
     with np.errstate(all="ignore"):
-        found = least_squares(lambda theta: residuals(theta) / unit, start, **options)
-    involved = found.jac.any(axis=0)
-    solved = {**params, **{name: float(found.x[k]) for k, name in enumerate(names) if involved[k]}}
+        theta, jacobian, spreads = least_squares(lambda theta: residuals(theta) / unit, start)
+    involved = jacobian.any(axis=0)
+    solved = {**params, **named(names, np.where(involved, theta, start))}
     if not np.isfinite(checked.value(solved)):
         return checked, params, []
-    is_known = np.isfinite(np.diag(inverse_information(found.jac.T @ found.jac)))
+    is_known = np.isfinite(spreads)
     if (involved & ~is_known).any():
         checked = dataclasses.replace(likelihood, noiseless="left out")
     return checked, solved, [name for k, name in enumerate(names) if is_known[k]]

@@ -101,6 +101,17 @@ class Observations(ABC):
         rows, columns = self.grid.cells
         return [array[:, i : i + rows, j : j + columns] for i, j in self.corner_offsets]
 
+    @property
+    def increments(self) -> Array:
+        """□X over each cell, shaped (path, row, column, component)."""
+        below, left, right, top = self.at_corners(self.values)
+        return np.asarray(top - left - right + below)
+
+    @property
+    def node_count(self) -> int:
+        """The number of nodes in all paths."""
+        return int(self.values[..., 0].size)
+
     @cached_property
     def complete(self) -> Flags:
         """Which cells have all four corners, shaped (path, row, column)."""

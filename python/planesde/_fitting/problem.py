@@ -1,4 +1,4 @@
-"""The two methods of a fit, from the checked arguments to the estimates."""
+"""The problem that either method of a fit is to solve."""
 
 from __future__ import annotations
 
@@ -11,17 +11,14 @@ import numpy as np
 from .._base.checks import Array
 from .._base.run import Run
 from .._equations.equation import Equation
-from .._schemes.diamond import Diamond
 from .._schemes.scheme import Scheme
 from .bounds import Bounds, clipped, damping_rates, last_with_damping, with_damping_bounds
-from .indirect import IndirectEstimate, indirect
 from .likelihood import Likelihood, Params
 from .noiseless import solve_noiseless
 from .observations import Observations
 from .search import Maximum, search
 from .simulation import Simulator
 from .start import params_from_start
-from .statistics import auxiliary_fit
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,7 @@ class Problem:
     Attributes:
         equation: It has variables for its parameters.
         params: Their first values. Those that are not `free` keep them.
-        error: The standard deviation of the measurement errors, or None if it is to be estimated.
+        measurement_error: Its standard deviation, or None if it is to be estimated.
         key: The random key of the simulations.
         from_start: The standard errors of the parameters that the data's start has told.
     """
@@ -41,10 +38,15 @@ class Problem:
     params: Params
     free: list[str]
     bounds: Bounds
-    error: float | None
+    measurement_error: float | None
     key: int
     run: Run
     from_start: Params = dataclasses.field(default_factory=dict)
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether the values may have measurement errors."""
+        return self.measurement_error != 0
 
     def holding(self, values: Params) -> Problem:
         """Return the problem with some parameters held at these `values`."""
@@ -54,11 +56,11 @@ class Problem:
     def prepared(self) -> Problem:
         """Solve for the parameters of x0, and keep the damping from becoming negative."""
         equation, data = self.equation, self.data
-        found, errors = params_from_start(equation, data, self.free, self.params, self.error != 0)
+        found, stderr = params_from_start(equation, data, self.free, self.params, self.has_errors)
         rest = self.holding(clipped(found, self.bounds))
         bounds = with_damping_bounds(self.bounds, equation, data, rest.free, rest.params)
         params = clipped(rest.params, bounds)
-        return dataclasses.replace(rest, params=params, bounds=bounds, from_start=errors)
+        return dataclasses.replace(rest, params=params, bounds=bounds, from_start=stderr)
 
     def with_damping_held(self, params: Params) -> Problem | None:
         """If a damping is negative at `params`, hold its parameters at the last values before."""
@@ -76,7 +78,8 @@ class Problem:
         return self.holding({name: edge[name] for name in names})
 
     def simulator(self, params: Params) -> Simulator:
-        return Simulator.of(self.equation, self.data, params, self.error != 0, self.key, self.run)
+        """Return what makes copies of the data. `params` tell whether x0 is the data's start."""
+        return Simulator.of(self.equation, self.data, params, self.has_errors, self.key, self.run)
 
     def by_likelihood(self, scheme: Scheme) -> tuple[Likelihood, Maximum]:
         """Maximise the likelihood of the `scheme`."""
@@ -84,13 +87,6 @@ class Problem:
         likelihood, params, known = solve_noiseless(likelihood, self.free, self.params)
         free = [name for name in self.free if name not in known]
         return likelihood, search(likelihood, free, clipped(params, self.bounds), self.bounds)
-
-    def by_simulation(self) -> IndirectEstimate:
-        """Fit the auxiliary model, and from there the equation itself."""
-        diamonds = Likelihood(self.equation, Diamond(), self.data, self.run)
-        likelihood, maximum = auxiliary_fit(diamonds, self.free, self.params, self.bounds)
-        simulator = self.simulator(maximum.params)
-        return indirect(likelihood, maximum, simulator, self.params, self.bounds, self.error)
 
     def with_start_errors(self, covariance: Array) -> Array:
         """Add the variances of the parameters of x0 to a `covariance` of all parameters."""

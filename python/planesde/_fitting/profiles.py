@@ -33,7 +33,7 @@ _MOST_ROUNDS = 40  # and it must after so many in all.
 
 
 @dataclass(frozen=True)
-class Ridge:
+class ProfileLikelihood:
     """The profile log-likelihood, with the best θ for each c taken to first order:
 
     θ(c) = θ₀ + `slopes` (c - c₀), where `slopes` = -I_θθ⁻¹ I_θc and (θ₀, c₀) are the `params`.
@@ -56,8 +56,8 @@ class Ridge:
         change_points: Sequence[str],
         params: Params,
         bounds: Bounds,
-    ) -> Ridge:
-        """Make the ridge through `params`, in which the smooth parameters are at their best."""
+    ) -> ProfileLikelihood:
+        """Make the profile through `params`, in which the smooth parameters are at their best."""
         n = len(smooth)
         slopes = np.zeros((n, len(change_points)))
         if smooth and not likelihood.has_callback:  # A difference quotient would meet the jump.

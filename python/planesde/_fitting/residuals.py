@@ -2,12 +2,31 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.checks import Array
 from .observations import Observations, Offset
+
+_BLOCK = 1 << 15  # Paths are taken about so many cells at a time, which stay in the cache.
+
+
+class Correlations(NamedTuple):
+    """Those of neighbours, and their standard errors about zero, shaped (direction, component)."""
+
+    values: Array
+    stderr: Array
+
+
+def _overlap(shape: tuple[int, ...], offset: Offset) -> tuple[Any, Any]:
+    """Index the cells (i, j) and the cells (i + di, j + dj), as far as both exist."""
+    earlier, later = [], []
+    for step, size in zip(offset, shape[-2:], strict=True):
+        count = max(size - abs(step), 0)
+        earlier.append(slice(max(-step, 0), max(-step, 0) + count))
+        later.append(slice(max(step, 0), max(step, 0) + count))
+    return (..., *earlier), (..., *later)
 
 
 def pairs_at(earlier: Array, later: Array, offset: Offset) -> Array:
@@ -16,32 +35,32 @@ def pairs_at(earlier: Array, later: Array, offset: Offset) -> Array:
     The rows and the columns are the last two axes.
     """
     products = np.zeros(np.broadcast_shapes(earlier.shape, later.shape))
-    sources: list[Any] = [...]
-    targets: list[Any] = [...]
-    for step, axis in zip(offset, (-2, -1), strict=True):
-        count = max(np.size(products, axis) - abs(step), 0)
-        sources.append(slice(max(-step, 0), max(-step, 0) + count))
-        targets.append(slice(max(step, 0), max(step, 0) + count))
-    np.multiply(earlier[tuple(sources)], later[tuple(targets)], out=products[tuple(targets)])
+    first, second = _overlap(products.shape, offset)
+    np.multiply(earlier[first], later[second], out=products[second])
     return products
 
 
-def neighbour_correlations(z: Array, data: Observations) -> tuple[Array, Array]:
-    """Return the correlations of neighbouring residuals, and their standard errors about zero.
+def _sums_of_pairs(z: Array, offset: Offset) -> Array:
+    """Return Σ ab, Σ a²b² and Σ (a² + b²) / 2, over the neighbours a and b with ab ≠ 0."""
+    first, second = _overlap(z.shape, offset)
+    a, b = z[first], z[second]
+    products = a * b
+    terms = products, products * products, (a * a + b * b) * (products != 0) / 2
+    return np.array([each.sum(axis=(1, 2, 3)) for each in terms])
 
-    `z` is shaped (component, path, row, column), and may be NaN. The results are shaped (direction,
-    component). With p the products of neighbours, the error is √(Σ p²), over the same sum of
-    squares as Σ p is. That holds for heavy tails too.
+
+def neighbour_correlations(z: Array, data: Observations) -> Correlations:
+    """Correlate neighbouring residuals `z`, which are shaped (component, path, row, column).
+
+    They may be NaN. With p the products of neighbours, the standard error is √(Σ p²), over the same
+    sum of squares as Σ p is. That holds for heavy tails too.
     """
-    z = np.nan_to_num(z if data.tiling is None else z * data.tiling)
-    present = (z != 0).astype(float)
-    results = []
-    for offset in data.neighbours:
-        products = pairs_at(z, z, offset)
-        squares = pairs_at(z * z, present, offset) + pairs_at(present, z * z, offset)
-        total, spread, scale = (
-            each.sum(axis=(1, 2, 3)) for each in (products, products**2, squares / 2)
-        )
-        results.append(np.array([total, np.sqrt(spread)]) / np.where(scale > 0, scale, np.nan))
-    correlations, errors = np.swapaxes(results, 0, 1)
-    return correlations, errors
+    sums = np.zeros((len(data.neighbours), 3, len(z)))
+    at_once = max(_BLOCK // z[0, 0].size, 1)
+    for start in range(0, z.shape[1], at_once):
+        block = z[:, start : start + at_once]
+        block = np.nan_to_num(block if data.tiling is None else block * data.tiling)
+        sums += [_sums_of_pairs(block, offset) for offset in data.neighbours]
+    products, spread, squares = np.swapaxes(sums, 0, 1)
+    squares = np.where(squares > 0, squares, np.nan)
+    return Correlations(products / squares, np.sqrt(spread) / squares)

@@ -1,8 +1,9 @@
 """The error that maximum likelihood takes from its scheme, if the data is of the equation itself.
 
 This is a parametric bootstrap. The equation is simulated at the estimate θ, on a finer lattice.
-With the score g and the information I of those copies at θ, the fit to them lies at about θ + I⁻¹
-g.
+With the score g and the information I of those copies at θ, the fit to them lies at about
+
+    θ + I⁻¹ g.
 """
 
 from __future__ import annotations
@@ -13,10 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.checks import Array
-from .likelihood import Likelihood
+from .likelihood import Likelihood, named
 from .profiles import zoomed_profile
 from .residuals import neighbour_correlations
-from .scoring import standard_basis
+from .scoring import scoring_step
 from .search import Maximum
 from .simulation import Simulator
 
@@ -47,7 +48,7 @@ class SchemeBias:
 
 def _copies(likelihood: Likelihood) -> int:
     nodes = _NODES // _SLOWER if likelihood.has_callback else _NODES
-    return int(np.clip(nodes // likelihood.data.values[..., 0].size, 1, _COPIES))
+    return int(np.clip(nodes // likelihood.data.node_count, 1, _COPIES))
 
 
 def _error_of_place(likelihood: Likelihood, maximum: Maximum, name: str) -> float:
@@ -68,21 +69,20 @@ def scheme_bias(likelihood: Likelihood, maximum: Maximum, simulator: Simulator) 
     copies, paths = _copies(likelihood), len(simulator.data.values)
     score, information = np.zeros(len(smooth)), np.zeros((len(smooth),) * 2)
     correlations = []
-    errors: dict[str, list[float]] = {name: [] for name in maximum.profiles}
+    misplaced: dict[str, list[float]] = {name: [] for name in maximum.profiles}
     try:
         for block in simulator.suited_to(params).solutions(params, 0, copies):
             expansion = likelihood.of(block).expansion(smooth, params)
             score, information = score + expansion.score, information + expansion.information
-            correlations.append(neighbour_correlations(residuals(block), block)[0])
-            for name, found in errors.items():
+            correlations.append(neighbour_correlations(residuals(block), block).values)
+            for name, found in misplaced.items():
                 for first in range(0, len(block.values), paths)[: _SEARCHED - len(found)]:
                     copy = likelihood.of(block.of_paths(slice(first, first + paths)))
                     found.append(_error_of_place(copy, maximum, name))
     except (ArithmeticError, ValueError):  # A callback raises these outside its domain.
         score = np.full(len(smooth), np.nan)
     if not np.isfinite(score).all() or not correlations:
-        return SchemeBias(dict.fromkeys([*smooth, *errors], np.nan), np.nan, 0.0)
-    basis, _ = standard_basis(information)
-    bias = dict(zip(smooth, (basis @ (score @ basis)).tolist(), strict=True))
-    bias |= {name: float(np.median(found)) for name, found in errors.items()}
+        return SchemeBias(dict.fromkeys([*smooth, *misplaced], np.nan), np.nan, 0.0)
+    bias = named(smooth, scoring_step(score, information))
+    bias |= {name: float(np.median(found)) for name, found in misplaced.items()}
     return SchemeBias(bias, copies**-0.5, np.mean(correlations, axis=0))

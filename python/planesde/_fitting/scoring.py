@@ -17,13 +17,21 @@ from numpy.typing import NDArray
 
 from .._base.checks import Array
 from .bounds import Bounds, clipped, ends_of
-from .likelihood import Expansion, Likelihood, Params
+from .likelihood import Expansion, Likelihood, Params, named
 
 _SINGULAR = 1e-10  # An eigenvalue of the information's correlation matrix below this counts as 0.
 _NEAR = 0.05  # Within so many standard errors of the maximum, plain steps are taken.
 _CONVERGED = 1e-4  # A step from within so many standard errors is the last.
 _STEPS = 6  # After so many steps in a trust region, the standard coordinates are renewed,
 _MOST_STAGES = 40  # and that is done at most so often.
+
+# The first trust region has this share of the distance to the maximum. SciPy doubles the radius
+# after a good step, so just over a half lets the second step take all the rest.
+_FIRST_RADIUS = 0.55
+
+# SciPy quarters the radius after a bad step, so it has tried all shares of a step down to about the
+# first of these. The last suits a start whose scale is wrong by 35 powers of ten.
+_BACKTRACKING = 8.0 ** -np.arange(_STEPS // 2, 40)
 
 
 def standard_basis(information: Array) -> tuple[Array, NDArray[np.bool_]]:
@@ -59,6 +67,12 @@ def marked_undetermined(covariance: Array, flags: NDArray[np.bool_]) -> Array:
     return covariance
 
 
+def scoring_step(score: Array, information: Array) -> Array:
+    """Return I⁻¹ g = B Bᵀ g."""
+    basis, _ = standard_basis(information)
+    return np.asarray(basis @ (score @ basis))
+
+
 def distance_to_maximum(expansion: Expansion) -> float:
     """Return √(gᵀ I⁻¹ g), which is the distance in standard errors if L is quadratic."""
     basis, _ = standard_basis(expansion.information)
@@ -81,7 +95,7 @@ def _trust_region(
         return basis.T @ np.nan_to_num(expand(*u).information) @ basis + 1e-12 * np.eye(len(u))
 
     options = {
-        "initial_trust_radius": 0.55 * distance,
+        "initial_trust_radius": _FIRST_RADIUS * distance,
         "max_trust_radius": 1e3 * distance,
         "gtol": _NEAR / 2,
         "maxiter": _STEPS,
@@ -91,7 +105,7 @@ def _trust_region(
     if end.any():
         return end
     # Even the shortest of those steps went too far, so backtrack along the step of scoring.
-    shorter = (start.score @ basis / 8.0**k for k in range(_STEPS // 2, 40))
+    shorter = (start.score @ basis * share for share in _BACKTRACKING)
     return next((u for u in shorter if expand(*u).value > start.value), end)
 
 
@@ -105,12 +119,18 @@ def off_the_bounds(
         part = Expansion(
             expansion.value, expansion.score[kept], expansion.information[np.ix_(kept, kept)]
         )
-        basis, _ = standard_basis(part.information)
-        step = basis @ (part.score @ basis)
+        step = scoring_step(part.score, part.information)
         held = np.where(step < 0, (theta <= low)[kept], (theta >= high)[kept])
         if not held.any():
             return [names[k] for k in kept.tolist()], part
         kept = np.delete(kept, np.argmax(held))
+
+
+def distance_within(
+    expansion: Expansion, names: Sequence[str], params: Params, bounds: Bounds
+) -> float:
+    """Return `distance_to_maximum` in those of the `names` that no bound holds back."""
+    return distance_to_maximum(off_the_bounds(expansion, names, params, bounds)[1])
 
 
 def _stage(
@@ -121,7 +141,7 @@ def _stage(
     theta = np.array([params[name] for name in names])
 
     def params_at(u: Array) -> Params:
-        moved = dict(zip(names, (theta + basis @ u).tolist(), strict=True))
+        moved = named(names, theta + basis @ u)
         return {**params, **clipped(moved, bounds)}
 
     @functools.cache

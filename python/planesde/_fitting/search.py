@@ -17,13 +17,20 @@ from .._base.checks import Array
 from .._results.fit import jump_drop, jump_interval
 from .bounds import Bounds, clipped, ends_of
 from .change_points import candidates, crossings
-from .likelihood import Expansion, Likelihood, Params
-from .profiles import CONFIDENCE, DRAWS, Ridge, random_search, upper_envelope, zoomed_profile
+from .likelihood import Expansion, Likelihood, Params, named
+from .profiles import (
+    CONFIDENCE,
+    DRAWS,
+    ProfileLikelihood,
+    random_search,
+    upper_envelope,
+    zoomed_profile,
+)
 from .scoring import (
     distance_to_maximum,
+    distance_within,
     inverse_information,
     maximise,
-    off_the_bounds,
     standard_basis,
 )
 
@@ -31,7 +38,7 @@ Candidates: TypeAlias = Mapping[str, Array]  # The sorted values to try first fo
 
 UNCONVERGED = 0.1  # Up to so many standard errors from the maximum, the estimates are as good.
 
-_MOST_TURNS = 6
+_MOST_TURNS = 6  # The profile follows the smooth parameters to first order, so few turns gain.
 _INSET = 1e-9  # This share of a range is far above its rounding, and far below any error.
 _GAIN = 0.05  # If scoring gains less log-likelihood than this, the profile is left as it is.
 
@@ -46,7 +53,7 @@ class Maximum:
         expansion: The log-likelihood there, expanded in the smooth parameters.
         profiles: The profile of each change-point, less its maximum.
         distance: How many standard errors it lies from a maximum within the bounds.
-        slopes: How the smooth parameters follow the change-points; see `Ridge`.
+        slopes: How the smooth parameters follow the change-points; see `ProfileLikelihood`.
     """
 
     params: Params
@@ -126,7 +133,7 @@ def _global_search(
 
     box = []
     for name, values in ranges.items():
-        bulk = _inner(values) if len(values) > 8 else values
+        bulk = _inner(values) if len(values) > 8 else values  # Bounds may have left only a few.
         margin = np.ptp(bulk) / 2
         box.append((min(bulk[0] - margin, params[name]), max(bulk[-1] + margin, params[name])))
     low, high = np.clip(np.transpose(box), *ends_of(bounds, list(ranges)))
@@ -140,7 +147,7 @@ def _global_search(
 
 
 def _close_search(
-    ridge: Ridge, ranges: Candidates, points: Array
+    profile_likelihood: ProfileLikelihood, ranges: Candidates, points: Array
 ) -> tuple[Array, float, dict[str, Array]]:
     """Sample the profile, from good `points` with the best first.
 
@@ -148,12 +155,12 @@ def _close_search(
     """
     if len(ranges) == 1:
         (name,) = ranges
-        tried, heights = zoomed_profile(ridge, np.r_[ranges[name], points[0]])
+        tried, heights = zoomed_profile(profile_likelihood, np.r_[ranges[name], points[0]])
         points = tried[:, None]
         profiles = {name: np.array([tried, heights - heights.max()])}
     else:
         scales = np.array([np.ptp(values) for values in ranges.values()])
-        points, heights = random_search(ridge, points[: 2 * DRAWS], scales)
+        points, heights = random_search(profile_likelihood, points[: 2 * DRAWS], scales)
         profiles = {name: upper_envelope(points[:, k], heights) for k, name in enumerate(ranges)}
     # The top is flat between two crossings, so the middle one of the best points goes first.
     ties = np.flatnonzero(heights == heights.max())
@@ -168,6 +175,7 @@ def _others_compensate(
     That is so in sign(x - c - d). `width` is that of the interval.
     """
     best = likelihood.value(params)
+    # An interval may have no width, so the move is also notable beside the range of the crossings.
     far = max(10 * width, 0.1 * np.std(_inner(ranges[name])))
     moved = {**params, name: params[name] + far}
     for other in ranges:
@@ -191,12 +199,14 @@ def _with_change_points(
     names = list(ranges)
     thinned = likelihood.thinned(params)
     points = _global_search(thinned, smooth, ranges, params, bounds)
-    best = dict(zip(names, points[0].tolist(), strict=True))
+    best = named(names, points[0])
     params, expansion = maximise(likelihood, smooth, clipped({**params, **best}, bounds), bounds)
     for _ in range(_MOST_TURNS):
-        ridge = Ridge.at(likelihood, smooth, names, params, bounds)
-        points, top, profiles = _close_search(ridge, ranges, points)
-        best = {name: float(values[0]) for name, values in ridge.moved(points[:1]).items()}
+        profile_likelihood = ProfileLikelihood.at(likelihood, smooth, names, params, bounds)
+        points, top, profiles = _close_search(profile_likelihood, ranges, points)
+        best = {
+            name: float(values[0]) for name, values in profile_likelihood.moved(points[:1]).items()
+        }
         params, expansion = maximise(
             likelihood, smooth, clipped({**params, **best}, bounds), bounds
         )
@@ -209,8 +219,8 @@ def _with_change_points(
             if _others_compensate(thinned, ranges, name, float(np.ptp(values[inside])), params):
                 # With no value ruled out, the interval is the whole line.
                 profiles[name] = profiles[name][:, inside]
-    distance = distance_to_maximum(off_the_bounds(expansion, smooth, params, bounds)[1])
-    return Maximum(params, smooth, expansion, profiles, distance, ridge.slopes)
+    distance = distance_within(expansion, smooth, params, bounds)
+    return Maximum(params, smooth, expansion, profiles, distance, profile_likelihood.slopes)
 
 
 def _local_maximum(
@@ -225,7 +235,7 @@ def _local_maximum(
     if 0 < len(of_diffusion) < len(smooth):
         params, _ = maximise(likelihood, of_diffusion, params, bounds)
     params, expansion = maximise(likelihood, smooth, params, bounds)
-    distance = distance_to_maximum(off_the_bounds(expansion, smooth, params, bounds)[1])
+    distance = distance_within(expansion, smooth, params, bounds)
     return Maximum(params, smooth, expansion, {}, distance, np.zeros((len(smooth), 0)))
 
 

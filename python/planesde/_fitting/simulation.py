@@ -70,9 +70,10 @@ class Simulator:
             count = 1 if paths_share_start(data) else _MOST_STARTS
         return cls(data, equation, data.of_paths(slice(count)).with_nan, key, run)
 
-    def _equations(self, params: Params, error: float) -> list[Equation]:
+    def _equations(self, params: Params, measurement_error: float) -> list[Equation]:
         """Return the equation with each of the starts, given the size of the errors in those."""
-        draw = Draw(np.random.default_rng(derived_key(Stream.FIT_START, self.key)), error)
+        random = np.random.default_rng(derived_key(Stream.FIT_START, self.key))
+        draw = Draw(random, measurement_error)
         equations = [with_start_of(self.equation, self.data, each, draw) for each in self.starts]
         return [
             self.data.from_origin(each).with_params(params) for each in equations or [self.equation]
@@ -98,7 +99,7 @@ class Simulator:
         return WhiteNoise(lattice=lattice, **sizes, seed=None, key=key, text="")
 
     def solutions(
-        self, params: Params, error: float, copies: int, *, halved: bool = False
+        self, params: Params, measurement_error: float, copies: int, *, halved: bool = False
     ) -> Iterator[Observations]:
         """Yield so many copies, before any rounding or errors of this size.
 
@@ -108,7 +109,7 @@ class Simulator:
         shape = self.data.values.shape
         stride = self.refinement // 2 if halved else self.refinement
         sweeps = []
-        for k, equation in enumerate(self._equations(params, error)):
+        for k, equation in enumerate(self._equations(params, measurement_error)):
             noise = coarsen(self._noise(k), 2) if halved else self._noise(k)
             model = second_order(Model(equation, noise, Diamond()))
             first, second = (axis[::stride] for axis in noise.lattice.nodes.axes.values())
@@ -127,12 +128,12 @@ class Simulator:
             yield self.data.of_paths(paths_of_data, block.reshape(-1, *shape[1:]))
 
     def observed(
-        self, params: Params, error: float, copies: int, *, halved: bool = False
+        self, params: Params, measurement_error: float, copies: int, *, halved: bool = False
     ) -> Iterator[Observations]:
         """Yield the `solutions` with independent errors of this size, and rounded like the data."""
         random = np.random.default_rng(derived_key(Stream.FIT_ERRORS, self.key))
-        for block in self.solutions(params, error, copies, halved=halved):
+        for block in self.solutions(params, measurement_error, copies, halved=halved):
             values: Array = block.values
-            if error:
-                values = values + error * random.standard_normal(values.shape)
+            if measurement_error:
+                values = values + measurement_error * random.standard_normal(values.shape)
             yield replace(block, values=self.data.rounding.applied_to(values))

@@ -16,10 +16,10 @@ from .._base.checks import Array
 from .._equations.equation import Equation
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.tracing.parameters import with_values
-from .likelihood import Params
+from .least_squares import least_squares
+from .likelihood import Params, named
 from .lines import Draw
 from .observations import Observations
-from .scoring import inverse_information
 
 _EXACT = 1e-8  # Least squares finds a solution to about this share of its size.
 
@@ -54,13 +54,11 @@ def is_white(misfit: Array) -> bool:
 def params_from_start(
     equation: Equation, data: Observations, free: Sequence[str], params: Params, has_errors: bool
 ) -> tuple[Params, Params]:
-    """Solve x0 = data by least squares. Return the values of its `free` parameters, and errors.
+    """Solve x0 = data. Return the values of its `free` parameters, with standard errors.
 
     The solution must fit all paths, up to rounding, or if the data `has_errors` up to independent
     ones. If it does not, the result is empty, and other coefficients must tell those parameters.
     """
-    from scipy.optimize import least_squares
-
     names = [name for name in free if name in equation.initial.params]
     if not names:
         return {}, {}
@@ -69,15 +67,14 @@ def params_from_start(
     size = np.nanmax(np.abs(observed), initial=0) or 1
 
     def misfit(theta: Array) -> Array:
-        return _misfit(equation, data, {**params, **dict(zip(names, theta.tolist(), strict=True))})
+        return _misfit(equation, data, {**params, **named(names, theta)})
 
     def residuals(theta: Array) -> Array:
         """Each place counts with the mean over its paths, weighted by their number."""
         return (np.nansum(misfit(theta), axis=0) / np.sqrt(counts.clip(1))).ravel() / size
 
-    start = [params[name] for name in names]
-    found = least_squares(residuals, start, x_scale="jac", xtol=1e-15, ftol=1e-15, gtol=None)
-    left = misfit(found.x)
+    theta, _, variances = least_squares(residuals, [params[name] for name in names])
+    left = misfit(theta)
     is_exact = _is_rounding(left, data)
     if not is_exact and not (has_errors and is_white(left)):
         others = [part for part in equation.coefficients.values() if part not in equation.data]
@@ -88,7 +85,6 @@ def params_from_start(
             f"the axes by {np.nanmax(np.abs(left)):.2g}. Start nearer, or take x0 out of the fit: "
             "the likelihood is that of the other nodes, given the axes."
         )
-    variances = np.diag(inverse_information(found.jac.T @ found.jac))
     if np.isinf(variances).any():
         raise ValueError(
             f"The parameters of x0, {', '.join(names)}, cannot be told apart on the axes. Fix one "
@@ -96,10 +92,8 @@ def params_from_start(
         )
     # Rounding is uniform within a step, and is the same wherever x0 is, so it does not average out.
     rounding = data.rounding.steps.max() * np.sqrt(counts.sum() / 12)
-    errors = np.sqrt(variances) * (rounding if is_exact else root_mean_square(left)) / size
-    return dict(zip(names, found.x.tolist(), strict=True)), dict(
-        zip(names, errors.tolist(), strict=True)
-    )
+    stderr = np.sqrt(variances) * (rounding if is_exact else root_mean_square(left)) / size
+    return named(names, theta), named(names, stderr)
 
 
 def starts_like_data(

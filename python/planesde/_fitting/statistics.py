@@ -2,13 +2,12 @@
 
 They come from an *auxiliary* model: the diamond scheme on the data's own cells, at fixed
 parameters. That model need not be right, since the same sums are taken of the copies. With its
-residuals r = □X - m, their covariance C, and z_k = r_k / √C_kk, the sums over all cells are those
-of
+residuals r = □X - m, their covariance C, and z_k = r_k / √C_kk, they are these sums over all cells:
 
-1. the *score* in each parameter, and for the place of a jump a second one from one side alone;
-2. if the values have errors, the *instruments* ∂m/∂θ · C⁻¹ r with the slope read two cells back, in
-each direction; 3. the *moments* z_k², and z_k times its neighbour in each direction, for each
-component with noise.
+1. The *score* in each parameter, and for the place of a jump a second one from one side alone.
+2. If the values have errors, the *instruments* ∂m/∂θ · C⁻¹ r, with the slope read two cells back in
+   each direction.
+3. For each component with noise, the *moments*: z_k², and z_k times its neighbour each way.
 
 Without errors the scores alone are matched, and the moments test the model. With errors, all are.
 
@@ -38,8 +37,7 @@ from .residuals import pairs_at
 from .search import Maximum, search
 
 # The auxiliary variance is raised by this share of a typical one. Under σ = kx the scheme's
-# variance vanishes with x, while the equation's keeps a few hundredths of the typical one on 32²
-# cells.
+# variance vanishes with x, while on 32² cells the equation's keeps a few hundredths of that.
 _RIDGE = 0.05
 _SWAMPED = 0.25  # Below this share of □X, the ridge would be over a fifth of the noise.
 
@@ -64,14 +62,12 @@ def auxiliary_fit(
     noise, so the fit is repeated with a ridge from the residuals.
     """
     data, noisy = likelihood.data, likelihood.noisy
-    below, left, right, top = data.at_corners(data.values)
-    typical = _typical_variance(np.moveaxis(top - left - right + below, -1, 0), data)
+    typical = _typical_variance(np.moveaxis(data.increments, -1, 0), data)
     typical[typical == 0] = 1
     likelihood = dataclasses.replace(likelihood, ridge=_RIDGE * typical)
     maximum = search(likelihood, free, start, bounds)
 
-    residuals = likelihood.in_cells(likelihood.cell.differences, maximum.params)(data)
-    of_noise = _typical_variance(residuals, data)
+    of_noise = _typical_variance(likelihood.differences(maximum.params), data)
     swamped = [k for k in noisy if 0 < of_noise[k] < _SWAMPED * typical[k]]
     if not swamped:
         return likelihood, maximum

@@ -121,8 +121,8 @@ class WaveObservations(Observations):
         x = self.axes["x"]
         u0 = interpolant(POSITION, x, first_finite(values), draw)
         velocity = self._velocity(values)
-        if draw is not None and draw.error:  # The errors add the variance 1.5 e² / Δt².
-            velocity = shrunk(velocity, 1.5 * (draw.error / self._dt) ** 2)
+        if draw is not None and draw.measurement_error:  # The errors add the variance 1.5 e² / Δt².
+            velocity = shrunk(velocity, 1.5 * (draw.measurement_error / self._dt) ** 2)
         v0 = interpolant(POSITION, x[1:-1], velocity)
         return {
             "initial": Coefficient(u0, "the data's first row"),
@@ -134,8 +134,7 @@ class WaveObservations(Observations):
         assert isinstance(equation, Wave)
         v0 = evaluate(equation.velocity.exprs.flat, {POSITION: self.axes["x"][1:-1]}).T
         misfit = np.abs(self._velocity(self.with_nan) - v0) * self._dt
-        below, left, right, top = (each[self.complete] for each in self.at_corners(self.values))
-        typical = np.abs(top + below - left - right).mean(axis=0)
+        typical = np.abs(self.increments[self.complete]).mean(axis=0)
         return bool((np.nansum(misfit - typical, axis=(0, 1)) <= 0).all())
 
     def from_origin(self, equation: Equation) -> Equation:

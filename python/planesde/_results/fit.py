@@ -143,13 +143,11 @@ class Fit(Result):
 
     @property
     def _title(self) -> str:
-        paths = f"{self.info['paths']} path{'s' * (self.info['paths'] != 1)}"
-        how = (
-            f", by indirect inference with the seed {self.seed}"
-            if self.method == "indirect"
-            else ""
-        )
-        return f"Fit to {paths} of {self.info['grid']}{how}"
+        count = self.info["paths"]
+        title = f"Fit to {count} {'path' if count == 1 else 'paths'} of {self.info['grid']}"
+        if self.method == "indirect":
+            return f"{title}, by indirect inference with the seed {self.seed}"
+        return title
 
     @property
     def _notes(self) -> list[str]:
