@@ -33,7 +33,7 @@ from .._symbolic.graph.lower import evaluator
 from .._symbolic.graph.variables import AREA, parameter
 from .._symbolic.tracing.parameters import with_values
 from .cell_density import CellDensity, Noiseless
-from .observations import Observations
+from .observations import Observations, blocks_of_paths
 
 Params: TypeAlias = Mapping[str, float]
 
@@ -206,9 +206,17 @@ class Likelihood:
         """
         graphs = list(with_values(expr_array(exprs), params).flat)
         top = self.cell.corners[-1, 0]  # It gives the result its shape, whatever the graphs read.
-        inputs = [x for x in self.data.all_cell_variables() if x is top or depends(graphs, [x])]
+        variables_of_cells = self.data.all_cell_variables(slice(1))
+        inputs = [x for x in variables_of_cells if x is top or depends(graphs, [x])]
         function = evaluator(inputs, graphs)
-        return lambda data: function(*map(data.all_cell_variables().get, inputs))
+
+        def of_data(data: Observations) -> Array:
+            result = np.empty((len(graphs), *data.complete.shape))
+            for paths in blocks_of_paths(data):
+                result[:, paths] = function(*map(data.all_cell_variables(paths).get, inputs))
+            return result
+
+        return of_data
 
     def differences(self, params: Params) -> Array:
         """Return □X - m for the data, as `in_cells` does, for each component."""

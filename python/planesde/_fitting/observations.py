@@ -24,6 +24,8 @@ from .rounding import Rounding
 ObservationsT = TypeVar("ObservationsT", bound="Observations")
 Offset: TypeAlias = tuple[int, int]  # So many rows and columns further on.
 
+_BLOCK = 1 << 15  # A few arrays of so many nodes take a megabyte.
+
 
 @dataclass(frozen=True, eq=False)
 class Observations(ABC):
@@ -131,9 +133,10 @@ class Observations(ABC):
         data = np.concatenate([each[path, i, j].T for each in self.at_corners(self.values)])
         return _places(self.grid, i, j) | dict(zip(self.corners.flat, data, strict=True))
 
-    def all_cell_variables(self) -> dict[Expr, Array]:
-        """Return them for all cells, as views that broadcast to (path, row, column)."""
-        views = (view for each in self.at_corners(self.values) for view in np.moveaxis(each, -1, 0))
+    def all_cell_variables(self, paths: slice) -> dict[Expr, Array]:
+        """Return them for all cells of some `paths`, as views that broadcast to (path, row, column)."""
+        corners = self.at_corners(self.values[paths])
+        views = (view for each in corners for view in np.moveaxis(each, -1, 0))
         i, j = np.indices(self.grid.cells, sparse=True)
         return _places(self.grid, i, j) | dict(zip(self.corners.flat, views, strict=True))
 
@@ -146,6 +149,13 @@ class Observations(ABC):
 
 def _places(grid: Grid, i: Any, j: Any) -> dict[Expr, Array]:
     return {S: grid.s[i], DS: grid.ds[i], ROW: i, T: grid.t[j], DT: grid.dt[j], COLUMN: j}
+
+
+def blocks_of_paths(data: Observations) -> list[slice]:
+    """Split the paths into blocks that stay in the cache."""
+    paths = len(data.values)
+    at_once = max(_BLOCK * paths // data.node_count, 1)
+    return [slice(first, first + at_once) for first in range(0, paths, at_once)]
 
 
 def filled(values: Array) -> tuple[Array, Flags | None]:

@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.checks import Array
-from .observations import Observations, Offset
-
-_BLOCK = 1 << 15  # Paths are taken about so many cells at a time, which stay in the cache.
+from .observations import Observations, Offset, blocks_of_paths
 
 
 class Correlations(NamedTuple):
@@ -56,9 +54,8 @@ def neighbour_correlations(z: Array, data: Observations) -> Correlations:
     sum of squares as Σ p is. That holds for heavy tails too.
     """
     sums = np.zeros((len(data.neighbours), 3, len(z)))
-    at_once = max(_BLOCK // z[0, 0].size, 1)
-    for start in range(0, z.shape[1], at_once):
-        block = z[:, start : start + at_once]
+    for paths in blocks_of_paths(data):
+        block = z[:, paths]
         block = np.nan_to_num(block if data.tiling is None else block * data.tiling)
         sums += [_sums_of_pairs(block, offset) for offset in data.neighbours]
     products, spread, squares = np.swapaxes(sums, 0, 1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -53,6 +53,7 @@ class Simulator:
     key: int
     run: Run
     refinement: int = LEAST_REFINEMENT
+    _started: dict[float, list[Equation]] = field(default_factory=dict)  # It holds the last ones.
 
     @classmethod
     def of(
@@ -72,12 +73,14 @@ class Simulator:
 
     def _equations(self, params: Params, measurement_error: float) -> list[Equation]:
         """Return the equation with each of the starts, given the size of the errors in those."""
-        random = np.random.default_rng(derived_key(Stream.FIT_START, self.key))
-        draw = Draw(random, measurement_error)
-        equations = [with_start_of(self.equation, self.data, each, draw) for each in self.starts]
-        return [
-            self.data.from_origin(each).with_params(params) for each in equations or [self.equation]
-        ]
+        if measurement_error not in self._started:
+            random = np.random.default_rng(derived_key(Stream.FIT_START, self.key))
+            draw = Draw(random, measurement_error)
+            started = [with_start_of(self.equation, self.data, each, draw) for each in self.starts]
+            self._started.clear()
+            self._started[measurement_error] = started or [self.equation]
+        equations = self._started[measurement_error]
+        return [self.data.from_origin(each).with_params(params) for each in equations]
 
     def suited_to(self, params: Params) -> Simulator:
         """Refine the lattice until it follows the damping at `params`."""

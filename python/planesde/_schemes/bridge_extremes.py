@@ -185,7 +185,7 @@ class _Bridges:
             y = self._y(first[-1], second[len(second) // 2])
             return make("remainder", y * _LATER_DIGITS**2, 1)
 
-        moved = {}
+        moved: dict[Expr, Expr] = {}
         for axis, along in zip(self.definitions.coordinates, (first, second), strict=True):
             moved |= windows_at_random(extreme.field, axis, along, uniform)
         return moved
