@@ -28,7 +28,7 @@ from .bounds import ends_of
 from .change_points import crossings
 from .likelihood import Likelihood, Params
 from .matching import REACH, Linearised, Matching
-from .observations import Observations
+from .observations import Observations, node_count
 from .problem import Problem
 from .residuals import neighbour_correlations
 from .scoring import inverse_information, standard_basis
@@ -93,7 +93,7 @@ class IndirectEstimate:
 def _copies(data: Observations) -> tuple[int, int]:
     """Return the number of copies for the last step, and that for the others."""
     wanted = max(_COPIES, math.ceil(_PATHS / len(data.values)))
-    copies = max(min(wanted, _NODES // data.node_count), _FEWEST_COPIES)
+    copies = max(min(wanted, _NODES // node_count(data)), _FEWEST_COPIES)
     return copies, max(copies // 4, 2)
 
 

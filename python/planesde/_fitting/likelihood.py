@@ -33,7 +33,7 @@ from .._symbolic.graph.lower import evaluator
 from .._symbolic.graph.variables import AREA, parameter
 from .._symbolic.tracing.parameters import with_values
 from .cell_density import CellDensity, Noiseless
-from .observations import Observations, blocks_of_paths
+from .observations import Observations, blocks_of_paths, node_count
 
 Params: TypeAlias = Mapping[str, float]
 
@@ -129,7 +129,7 @@ class Likelihood:
 
         The drift shows there nearly as well, though with the error of the scheme on a coarser grid.
         """
-        stride = math.ceil(math.sqrt(self.data.node_count / _THINNED_NODES))
+        stride = math.ceil(math.sqrt(node_count(self.data) / _THINNED_NODES))
         fewer = replace(self, data=self.data.thinned(stride))
         return fewer if fewer.counted.any() and np.isfinite(fewer.value(params)) else self
 

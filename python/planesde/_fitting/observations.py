@@ -103,17 +103,6 @@ class Observations(ABC):
         rows, columns = self.grid.cells
         return [array[:, i : i + rows, j : j + columns] for i, j in self.corner_offsets]
 
-    @property
-    def increments(self) -> Array:
-        """□X over each cell, shaped (path, row, column, component)."""
-        below, left, right, top = self.at_corners(self.values)
-        return np.asarray(top - left - right + below)
-
-    @property
-    def node_count(self) -> int:
-        """The number of nodes in all paths."""
-        return int(self.values[..., 0].size)
-
     @cached_property
     def complete(self) -> Flags:
         """Which cells have all four corners, shaped (path, row, column)."""
@@ -134,7 +123,7 @@ class Observations(ABC):
         return _places(self.grid, i, j) | dict(zip(self.corners.flat, data, strict=True))
 
     def all_cell_variables(self, paths: slice) -> dict[Expr, Array]:
-        """Return them for all cells of some `paths`, as views that broadcast to (path, row, column)."""
+        """Return them for whole `paths`, as views that broadcast to (path, row, column)."""
         corners = self.at_corners(self.values[paths])
         views = (view for each in corners for view in np.moveaxis(each, -1, 0))
         i, j = np.indices(self.grid.cells, sparse=True)
@@ -151,10 +140,21 @@ def _places(grid: Grid, i: Any, j: Any) -> dict[Expr, Array]:
     return {S: grid.s[i], DS: grid.ds[i], ROW: i, T: grid.t[j], DT: grid.dt[j], COLUMN: j}
 
 
+def increments(data: Observations) -> Array:
+    """Return □X over each cell, shaped (path, row, column, component)."""
+    below, left, right, top = data.at_corners(data.values)
+    return np.asarray(top - left - right + below)
+
+
+def node_count(data: Observations) -> int:
+    """Return the number of nodes in all paths."""
+    return int(data.values[..., 0].size)
+
+
 def blocks_of_paths(data: Observations) -> list[slice]:
     """Split the paths into blocks that stay in the cache."""
     paths = len(data.values)
-    at_once = max(_BLOCK * paths // data.node_count, 1)
+    at_once = max(_BLOCK * paths // node_count(data), 1)
     return [slice(first, first + at_once) for first in range(0, paths, at_once)]
 
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .likelihood import Likelihood, named
+from .observations import node_count
 from .profiles import zoomed_profile
 from .residuals import neighbour_correlations
 from .scoring import scoring_step
@@ -48,7 +49,7 @@ class SchemeBias:
 
 def _copies(likelihood: Likelihood) -> int:
     nodes = _NODES // _SLOWER if likelihood.has_callback else _NODES
-    return int(np.clip(nodes // likelihood.data.node_count, 1, _COPIES))
+    return int(np.clip(nodes // node_count(likelihood.data), 1, _COPIES))
 
 
 def _error_of_place(likelihood: Likelihood, maximum: Maximum, name: str) -> float:

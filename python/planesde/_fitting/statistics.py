@@ -32,7 +32,7 @@ from .bounds import Bounds
 from .change_points import crossings
 from .likelihood import Likelihood, Params
 from .lines import MEDIAN_OF_SQUARE
-from .observations import Observations
+from .observations import Observations, increments
 from .residuals import pairs_at
 from .search import Maximum, search
 
@@ -46,9 +46,9 @@ _SWAMPED = 0.25  # Below this share of □X, the ridge would be over a fifth of 
 _BLURRED = 0.1
 
 
-def _typical_variance(increments: Array, data: Observations) -> Array:
-    """Return it for each component and unit area, of `increments` shaped (component, *cells)."""
-    squares = (increments**2 / np.outer(data.grid.ds, data.grid.dt))[:, data.complete]
+def _typical_variance(changes: Array, data: Observations) -> Array:
+    """Return it for each component and unit area, of `changes` shaped (component, *cells)."""
+    squares = (changes**2 / np.outer(data.grid.ds, data.grid.dt))[:, data.complete]
     typical = np.median(squares, axis=1) / MEDIAN_OF_SQUARE
     return np.where(typical > 0, typical, squares.mean(axis=1))  # Most cells may be at rest.
 
@@ -62,7 +62,7 @@ def auxiliary_fit(
     noise, so the fit is repeated with a ridge from the residuals.
     """
     data, noisy = likelihood.data, likelihood.noisy
-    typical = _typical_variance(np.moveaxis(data.increments, -1, 0), data)
+    typical = _typical_variance(np.moveaxis(increments(data), -1, 0), data)
     typical[typical == 0] = 1
     likelihood = dataclasses.replace(likelihood, ridge=_RIDGE * typical)
     maximum = search(likelihood, free, start, bounds)

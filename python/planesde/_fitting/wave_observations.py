@@ -39,7 +39,7 @@ from .._symbolic.graph.lower import evaluate
 from .._symbolic.graph.variables import POSITION, ROW, S, T
 from .._symbolic.tracing.coefficient import Coefficient
 from .lines import Draw, first_finite, interpolant, shrunk
-from .observations import Observations
+from .observations import Observations, increments
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +134,7 @@ class WaveObservations(Observations):
         assert isinstance(equation, Wave)
         v0 = evaluate(equation.velocity.exprs.flat, {POSITION: self.axes["x"][1:-1]}).T
         misfit = np.abs(self._velocity(self.with_nan) - v0) * self._dt
-        typical = np.abs(self.increments[self.complete]).mean(axis=0)
+        typical = np.abs(increments(self)[self.complete]).mean(axis=0)
         return bool((np.nansum(misfit - typical, axis=(0, 1)) <= 0).all())
 
     def from_origin(self, equation: Equation) -> Equation:
