@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._base.checks import Array
+from .._base.sampling import GOLDEN
+from .._base.warn import AccuracyWarning, warn
 from .._lattices.wave_mesh import WaveMesh
 from .._symbolic.graph.expr import Expr, variable
 from .._symbolic.graph.lower import evaluator
@@ -15,6 +18,14 @@ from .._symbolic.tracing.coefficient import Spec, coefficient, low_discrepancy_p
 from .fractional import hurst_index
 
 _X, _Y = variable("x"), variable("y")
+
+# A limit of K is sought at these shares of a half step. A shorter move would meet the cancellation
+# in (1 - cos r) / r², and a longer one reach the next point of a quadrature.
+_MOVES = 2.0 ** np.arange(-13, -3)
+_LEVEL = (
+    1e-3  # K has levelled off if it changes by this share. A logarithm changes by some percent.
+)
+_NUGGET_PLACES = 64  # A nugget is looked for at so many places, as it may vary with x.
 
 
 def _sample_pairs(mesh: WaveMesh) -> tuple[Array, Array]:
@@ -66,20 +77,65 @@ class Kernel:
         kernel = cls(traced.exprs.item(), None, f"covariance={traced.label}")
         x, y = _sample_pairs(mesh)
         traced.verify(np.array([x, y]))
-        values, swapped = kernel(x, y), kernel(y, x)
+        values, swapped = kernel(x, y, mesh.h), kernel(y, x, mesh.h)
         if (wrong := np.abs(values - swapped) > 1e-9 * np.abs(values).max()).any():
             k = np.argmax(wrong)
             raise ValueError(
                 f"A covariance is symmetric, but this one is {values[k]:g} at ({x[k]:g}, {y[k]:g}) "
                 f"and {swapped[k]:g} with the two swapped. Use abs(x - y)."
             )
+        kernel._warn_of_nugget(x[:_NUGGET_PLACES], mesh.h)
         return kernel
 
-    def __call__(self, x: Any, y: Any, *, checked: bool = True) -> Array:
-        """Evaluate the graph. If `checked`, a value that is not finite raises a ValueError."""
+    def _warn_of_nugget(self, x: Array, h: float) -> None:
+        """Warn if K(x, x) stands above its limit as y → x. No integral of K sees that excess."""
+        distances = np.array([0 * x, 4 * np.spacing(np.abs(x) + h), 0 * x + _MOVES[0] * h])
+        with contextlib.suppress(ValueError, ArithmeticError), np.errstate(all="ignore"):
+            on_diagonal, *beside = self._values(x, x + distances)
+            nearest, farther = on_diagonal - beside
+            # A continuous K, however steep, falls much less over a few units in the last place.
+            is_jump = (nearest > _LEVEL * np.abs(on_diagonal)) & np.isclose(
+                farther, nearest, 0.1, 0
+            )
+            if not is_jump.any():
+                return
+            warn(
+                "The covariance has a nugget: it is larger at x = y than just beside it. That has "
+                "no area, so it adds no noise. For white noise leave covariance= out, or add a "
+                "narrow term with the integral 1, such as exp(-abs(x - y)/l)/(2*l) with l far "
+                "below a cell.",
+                AccuracyWarning,
+            )
+
+    def _values(self, x: Any, y: Any) -> Array:
         assert self.graph is not None
-        values = evaluator([_X, _Y], [self.graph])(x, y)[0]
-        if checked and not (finite := np.isfinite(values)).all():
+        return np.asarray(evaluator([_X, _Y], [self.graph])(x, y)[0])
+
+    def _limits(self, x: Array, y: Array, h: float) -> Array:
+        """Return the limits of K at these points, or NaN where it has none.
+
+        A limit is the value after the shortest of `_MOVES` whose double changes nothing more. The
+        change counts beside that value, or beside K a half step away in case the limit is 0.
+        """
+        moves = np.r_[_MOVES, 1][:, None] * np.where(x < y, -h, h)  # They leave the diagonal.
+        values, far = np.split(self._values(x + moves, y - GOLDEN * moves), [len(_MOVES)])
+        with np.errstate(invalid="ignore"):
+            scale = np.fmax(np.abs(values[1:]), np.abs(far))
+            is_level = np.isfinite(scale) & (np.abs(np.diff(values, axis=0)) <= _LEVEL * scale)
+        limits = np.take_along_axis(values, is_level.argmax(axis=0)[None], axis=0)[0]
+        return np.where(is_level.any(axis=0), limits, np.nan)
+
+    def __call__(self, x: Any, y: Any, h: float) -> Array:
+        """Evaluate K on a mesh with the half step h, or raise a ValueError if it is not finite.
+
+        Where the formula gives 0 / 0 or 0 · ∞, as sin(r) / r does, K takes its limit.
+        """
+        values = self._values(x, y)
+        if (failed := ~np.isfinite(values)).any():
+            bad_x, bad_y = (each[failed] for each in np.broadcast_arrays(x, y))
+            limits = self._limits(bad_x, bad_y, h)
+            values[failed] = np.where(np.isnan(limits), values[failed], limits)
+        if not (finite := np.isfinite(values)).all():
             x, y = (each[~finite][0] for each in np.broadcast_arrays(x, y))
             raise ValueError(
                 f"The covariance is {values[~finite][0]} at ({x:g}, {y:g}), but it must be finite. "
@@ -94,8 +150,8 @@ class Kernel:
             return True
         x, y = _sample_pairs(mesh)
         try:
-            moved = self(y - x, 0.0, checked=False)
-            values = self(y, x)
+            moved = self._values(y - x, 0.0)
+            values = self(y, x, mesh.h)
         except (ValueError, ArithmeticError):  # A callback may be defined only in the interval.
             return False
         return bool(np.allclose(moved, values, rtol=1e-7, atol=1e-10 * np.abs(values).max()))

@@ -114,9 +114,9 @@ def _moments(kernel: Kernel, h: float, count: int) -> Array:
     for panels in _PANELS:
         z, weights = _gauss(_GAUSS_POINTS, panels)
         near = octave_widths * (1 + z)
-        weighted = kernel(h * near, 0.0) * octave_widths * weights
+        weighted = kernel(h * near, 0.0, h) * octave_widths * weights
         by_octave = np.einsum("lq,lqk->lk", weighted, near[..., None] ** _POWERS)
-        later = (kernel(h * (m + z), 0.0) * weights) @ z[:, None] ** _POWERS
+        later = (kernel(h * (m + z), 0.0, h) * weights) @ z[:, None] ** _POWERS
         moments = np.vstack([by_octave.sum(axis=0), later])
         settled = np.abs(moments - before).max() <= 1e-7 * np.abs(moments).max()
         if settled or count * panels > _MOST_PANELS:
@@ -192,7 +192,7 @@ def _by_quadrature(kernel: Kernel, mesh: WaveMesh, in_time: int, in_space: int) 
     weights = (width * np.sqrt(theta_weights * mesh.tau))[..., None] * z_weights
 
     def covariance(p: Any, q: Any) -> Array:
-        values = kernel(points[p][..., None], points[q][..., None, :])
+        values = kernel(points[p][..., None], points[q][..., None, :], mesh.h)
         return np.einsum("...ti,...tij,...tj->...", weights[p], values, weights[q])
 
     return covariance
