@@ -20,7 +20,7 @@ from .._symbolic.graph.expr import Expr, Exprs, depends, variables
 from .._symbolic.graph.lower import evaluator
 from .._symbolic.graph.variables import S, T
 from .._symbolic.tracing.coefficient import Coefficient
-from .._symbolic.tracing.parameters import checked_params, with_values
+from .._symbolic.tracing.parameters import as_declared, checked_params, with_values
 
 EquationT = TypeVar("EquationT", bound="Equation")
 Width: TypeAlias = float | Literal["grid"]
@@ -99,6 +99,7 @@ class Equation(ABC):
 
     def with_params(self: EquationT, changes: Mapping[str, Any]) -> EquationT:
         """Return the equation with other values of some parameters, without tracing it again."""
+        changes = {as_declared(name, self.params): value for name, value in changes.items()}
         for name in changes:
             self.require_parameter(name)
         if not self.params:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -133,13 +132,14 @@ def _callback_functions(function: Any, copy: Capture | None) -> tuple[Any, Any]:
 
 def _from_formula(text: str, arrays: dict[str, Exprs], params: Mapping[str, float]) -> Coefficient:
     """Parse a formula in the variables `arrays`. It takes the parameters that it mentions."""
-    from .formula import parse
+    from .formula import parse, words_of
 
     arrays = arrays | {name: expr_array(parameter(name)) for name in params}
     with np.errstate(all="ignore"), budget():
         exprs = parse(text, {name: Symbol(each) for name, each in arrays.items()}).exprs
     render(exprs)  # This enforces the limit on the size of a graph.
-    named = {name: value for name, value in params.items() if re.search(rf"\b{name}\b", text)}
+    words = set(words_of(text, arrays)[1])
+    named = {name: value for name, value in params.items() if name in words}
     return Coefficient(exprs, " ".join(text.split()), params=named)
 
 
@@ -169,14 +169,15 @@ def coefficient(
         exprs = expr_array(finite_array(role, spec))
         return Coefficient(exprs, render(exprs))
 
-    taken = {name: params[name] for name in wanted_by(spec, len(arrays), params)} if params else {}
-    require_signature(spec, role, list(arrays), list(taken))
+    keywords = wanted_by(spec, len(arrays), params) if params else {}
+    taken = {name: params[name] for name in keywords}
+    require_signature(spec, role, list(arrays), list(keywords.values()))
     first = np.ravel(start).astype(float)
     values = tuple(taken.values())
     rows = followed_by(probes(first, coordinates), values)
     state = list(arrays.values())[-1]
     if taken:
-        spec = ByName(spec, list(taken))
+        spec = ByName(spec, list(keywords.values()))
         first = np.r_[first, values]
         arrays |= {name: expr_array(parameter(name)) for name in taken}
     shapes = [array.shape for array in arrays.values()]

@@ -6,7 +6,7 @@ import functools
 import inspect
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import NoReturn
 
@@ -15,6 +15,7 @@ from ..graph.operations import OPERATIONS
 from .branches import Untraceable
 from .elementary import COMPOSED
 from .functions import clip, norm, sum_, where
+from .parameters import as_declared
 from .symbol import Symbol, lift
 from .ufuncs import call, reduce
 
@@ -23,11 +24,9 @@ MAX_NESTING = 100  # The parser is recursive, and must stay within Python's stac
 
 # One character for one, so that errors point at the right place.
 _PASTED = str.maketrans("−–—‐‑×·⋅∗÷", "-----****/")
-_TOKEN = re.compile(
-    r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-    r"|(?:(?:np|numpy|math|scipy|special|linalg)\.)*[A-Za-z_][A-Za-z_0-9]*"
-    r"|\*\*|//|[<>=!]=|[^\s\u200b\ufeff]"
-)
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_MODULES = r"(?:(?:np|numpy|math|scipy|special|linalg)\.)*"
+_OPERATOR = r"\*\*|//|[<>=!]=|[^\s\u200b\ufeff]"
 _RECIPROCALS = {
     **{"sec": "cos", "csc": "sin", "cot": "tan"},
     **{"sech": "cosh", "csch": "sinh", "coth": "tanh"},
@@ -104,14 +103,27 @@ FUNCTIONS: dict[str, Callable[..., Symbol]] = {
 }
 
 
+def words_of(text: str, names: Collection[str]) -> tuple[list[re.Match[str]], list[str]]:
+    """Split a formula. Return the place of each token, and its word, spelled as in the `names`.
+
+    A name is whatever Python takes for an identifier. A pattern has no class for that, so the
+    letters that occur in the text are listed.
+    """
+    text = text.translate(_PASTED)
+    first = "".join(each for each in {*text, "_"} if each.isidentifier())
+    later = "".join(each for each in {*text, "_"} if f"_{each}".isidentifier())
+    matches = list(re.finditer(f"{_NUMBER}|{_MODULES}[{first}][{later}]*|{_OPERATOR}", text))
+    words = (m[0] if m[0][0] in ".0123456789" else m[0].split(".")[-1] for m in matches)
+    return matches, [as_declared(word, names) if word.isidentifier() else word for word in words]
+
+
 class _Parser:
     """A parser by precedence climbing, which builds symbols. A position counts tokens."""
 
     def __init__(self, text: str, names: Mapping[str, Symbol]) -> None:
         self.text = text
         self.names = names
-        self.matches = list(_TOKEN.finditer(text.translate(_PASTED)))
-        words = [m[0] if m[0][0] in ".0123456789" else m[0].split(".")[-1] for m in self.matches]
+        self.matches, words = words_of(text, names)
         self.tokens = [word if word in names else _SPELLINGS.get(word, word) for word in words]
         self.tokens.append("")  # This marks the end.
         self.position = self.depth = 0

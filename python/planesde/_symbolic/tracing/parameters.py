@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import unicodedata
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from ..._base.checks import brief, number
+from ..._base.warn import AccuracyWarning, warn
 from ..graph.expr import Expr, Exprs, Term, expr_array, postorder, rebuild, substitute
 from ..graph.variables import parameter
 from .elementary import power
@@ -31,18 +33,41 @@ def checked_params(params: Any, reserved: Sequence[str]) -> dict[str, float]:
     return {name: number(f"The parameter {name}", value) for name, value in params.items()}
 
 
-def wanted_by(function: Callable[..., Any], given: int, names: Iterable[str]) -> list[str]:
-    """Return those of the `names` that the function takes beyond its first `given` arguments."""
+def as_identifier(name: str) -> str:
+    """Return a name as Python reads it in code, where the keyboard's µ becomes the Greek μ."""
+    return unicodedata.normalize("NFKC", name)
+
+
+def as_declared(word: Any, names: Collection[str]) -> Any:
+    """Return that of the `names` which is the same identifier as the `word`, or else the word."""
+    if not isinstance(word, str) or word in names:
+        return word
+    return next((name for name in names if as_identifier(name) == as_identifier(word)), word)
+
+
+def wanted_by(function: Callable[..., Any], given: int, names: Collection[str]) -> dict[str, str]:
+    """Map those of the `names` that the function takes to its keywords for them.
+
+    Its first `given` arguments are not parameters.
+    """
     try:
         arguments = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
-        return []
+        return {}
     positional = [each for each in arguments if each.kind <= each.POSITIONAL_OR_KEYWORD]
     first = {each.name for each in positional[:given]}
+    named = [a.name for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY)]
+    keywords = {as_declared(word, names): word for word in named if word not in first}
+    for name, word in keywords.items():
+        if twins := [other for other in names if other != name and as_identifier(other) == word]:
+            warn(
+                f"Python reads the parameters {name} and {twins[0]} as one name, so a function "
+                f"gets the value of {name} for both. Rename one.",
+                AccuracyWarning,
+            )
     if any(each.kind is each.VAR_KEYWORD for each in arguments):
-        return [name for name in names if name not in first]
-    named = {a.name for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY)}
-    return [name for name in names if name in named - first]
+        keywords = {name: name for name in names if name not in first} | keywords
+    return {name: keywords[name] for name in names if name in keywords}
 
 
 class ByName:
