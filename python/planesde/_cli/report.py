@@ -23,15 +23,21 @@ from .._schemes.model import Model
 from .problem import spell_paths
 
 
+def _fields(result: Any) -> dict[str, Any]:
+    """Return the fields of a result, or of a dictionary like one, with those of its `info`."""
+    if dataclasses.is_dataclass(result):
+        result = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    return {**result.get("info", {}), **{key: result[key] for key in result if key != "info"}}
+
+
 def _plain(value: Any) -> Any:
-    """Convert a result for strict JSON. NaN becomes null, and `info` joins the other fields."""
+    """Convert a value for strict JSON. NaN becomes null."""
     if dataclasses.is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        value = _fields(value)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        flat = {**value.get("info", {}), **value}
-        return {key: _plain(item) for key, item in flat.items() if key != "info"}
+        return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
@@ -83,7 +89,7 @@ def report(
     The numbers come first, so that they are not lost if a file cannot be written.
     """
     if as_json:
-        click.echo(json.dumps(_plain(data) | ({"problem": problem} if problem else {})))
+        click.echo(json.dumps(_plain(_fields(data)) | ({"problem": problem} if problem else {})))
     else:
         lines = [f"{name.capitalize() + ':':<10}{words}" for name, words in problem.items()]
         click.echo("\n".join([*lines, text]))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import re
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -129,13 +128,13 @@ class Field(Result, NDArrayOperatorsMixin):
     ) -> Any:
         """A matplotlib animation of one path of a wave, with at most `frames` of its times.
 
-        Keep a reference to it, and call `.save("wave.gif")` or `.to_jshtml()`.
+        A notebook shows it as a player. Elsewhere keep a reference, and call `.save("wave.gif")`.
         """
         return animate(self, ax, path, component, integer("frames", frames), style)
 
     def to_xarray(self) -> Any:
         """A DataArray with named axes and coordinates. Its attributes hold `info`."""
-        from .netcdf import attributes
+        from .netcdf import attributes, variable_name
 
         xarray = optional("xarray", "xarray")
         coords: dict[str, Any] = {}
@@ -146,7 +145,7 @@ class Field(Result, NDArrayOperatorsMixin):
                 coords[name] = ("point",) if nodes.ndim else (), nodes
         flat = {**self.info, **(self.equation or {}), "equation": None}
         attrs = attributes(flat | {"long_name": self.name})  # netCDF takes no symbols in a name
-        name = re.sub(r"\W+", "_", self.name.replace("∂", "d"), flags=re.ASCII).strip("_")
+        name = variable_name(self.name, [*coords, *self.dims])
         return xarray.DataArray(self.values, coords, self.dims, name, attrs)
 
 

@@ -1,12 +1,15 @@
-"""Attributes that every netCDF format holds: text, floats and 32-bit integers."""
+"""Names and attributes that every netCDF format holds: text, floats and 32-bit integers."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
+
+_LONGEST_NAME = 255  # NC_MAX_NAME is 256 bytes, and some readers count the closing zero.
 
 
 def _is_number(value: Any) -> bool:
@@ -31,3 +34,10 @@ def _attribute(value: Any) -> Any:
 def attributes(info: Mapping[str, Any]) -> dict[str, Any]:
     """Return a result's `info` as attributes. A large seed, for one, becomes its digits."""
     return {key: _attribute(value) for key, value in info.items() if value is not None}
+
+
+def variable_name(text: str, taken: Collection[str]) -> str:
+    """Spell a result's name in ASCII letters, digits and underscores, unlike the names `taken`."""
+    words = re.sub(r"\W+", "_", text.replace("∂", "d"), flags=re.ASCII).strip("_")
+    name = words[:_LONGEST_NAME] or "value"
+    return f"{name}_value" if name in taken else name

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import Array, brief, choice, finite_list
-from .optional import new_axes, optional
+from .optional import new_axes
 
 _COMPONENT_DIMS = ("component", "noise", "x0_component", "other_component")
 
@@ -28,6 +28,7 @@ def _pick(field: Any, path: int | None, component: Any) -> tuple[Array, str]:
     except IndexError:
         raise IndexError(f"There is no path={path}, component={component} in {field!r}.") from None
     label = textwrap.shorten(field.name, 50, placeholder=" …")
+    label = label.replace("$", r"\$")  # Matplotlib would read a user's $…$ as mathematics.
     return values, f"{label}{list(indices)}" if count else label
 
 
@@ -149,6 +150,7 @@ def draw_times(field: Any, ax: Any, path: int, component: Any, times: Any, style
 def animate(field: Any, ax: Any, path: int, component: Any, frames: int, style: Any) -> Any:
     """Return an animation of a wave through at most `frames` of its times, evenly spaced."""
     values, label = _slices(field, path, component)
+    owns_figure = ax is None
     ax = ax or new_axes()
     shown = np.linspace(0, len(values) - 1, min(frames, len(values)))
     (line,) = ax.plot(field.x, values[0], **style)
@@ -161,8 +163,9 @@ def animate(field: Any, ax: Any, path: int, component: Any, frames: int, style: 
         ax.set_title(f"{_title(field, label, path)}, t = {field.t[k]:.4g}")
         return (line,)
 
-    animation = optional("matplotlib.animation", "plot")
-    return animation.FuncAnimation(ax.figure, draw, shown.round().astype(int), interval=40)
+    from .movie import Movie
+
+    return Movie(ax.figure, draw, shown.round().astype(int), owns_figure)
 
 
 def draw_terms(terms: Array, ax: Any) -> Any:
