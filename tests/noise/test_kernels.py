@@ -31,8 +31,11 @@ def matern_7_2(x, y):
             lambda x, y: (2 + x) * (2 + y) * matern(3.5)(x, y),
             lambda x, y: (2 + x) * (2 + y) * matern_7_2(x, y),
         ),
-        ("exp(-x^2 - y^2)*sin(pi*(x - y))/(pi*(x - y))", "exp(-x^2 - y^2)*sinc(x - y)"),
-        ("sin(pi*x)*sin(pi*y)/(pi^2*x*y)", "sinc(x)*sinc(y)"),
+        (
+            "exp(-x^2 - y^2)*sin(pi*(x - y))/(pi*(x - y))",
+            lambda x, y: np.exp(-x * x - y * y) * np.sinc(x - y),
+        ),
+        ("sin(pi*x)*sin(pi*y)/(pi^2*x*y)", lambda x, y: np.sinc(x) * np.sinc(y)),
     ],
 )
 def test_a_removable_singularity_takes_its_limit(written, safe):
@@ -49,7 +52,8 @@ def test_a_true_singularity_is_refused(kernel):
 
 
 @pytest.mark.parametrize(
-    "kernel", ["1*(x == y)", "exp(-abs(x - y)) + 0.01*(x == y)", "(2 + x)*(2 + y)*(1 + (x == y))"]
+    "kernel",
+    ["1*(x == y)", "exp(-abs(x - y)) + 0.01*(x == y)", "(2 + x)*(2 + y)*(1 + 0.01*(x == y))"],
 )
 def test_a_nugget_warns(kernel):
     with pytest.warns(ps.AccuracyWarning, match="nugget"):

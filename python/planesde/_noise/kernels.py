@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +20,7 @@ _X, _Y = variable("x"), variable("y")
 
 # A limit of K is sought at these shares of a half step. A shorter move would meet the cancellation
 # in (1 - cos r) / r², and a longer one reach the next point of a quadrature.
-_MOVES = 2.0 ** np.arange(-13, -3)
+_MOVES = 2.0 ** np.arange(-15, -3)
 _LEVEL = (
     1e-3  # K has levelled off if it changes by this share. A logarithm changes by some percent.
 )
@@ -84,28 +83,31 @@ class Kernel:
                 f"A covariance is symmetric, but this one is {values[k]:g} at ({x[k]:g}, {y[k]:g}) "
                 f"and {swapped[k]:g} with the two swapped. Use abs(x - y)."
             )
-        kernel._warn_of_nugget(x[:_NUGGET_PLACES], mesh.h)
-        return kernel
-
-    def _warn_of_nugget(self, x: Array, h: float) -> None:
-        """Warn if K(x, x) stands above its limit as y → x. No integral of K sees that excess."""
-        distances = np.array([0 * x, 4 * np.spacing(np.abs(x) + h), 0 * x + _MOVES[0] * h])
-        with contextlib.suppress(ValueError, ArithmeticError), np.errstate(all="ignore"):
-            on_diagonal, *beside = self._values(x, x + distances)
-            nearest, farther = on_diagonal - beside
-            # A continuous K, however steep, falls much less over a few units in the last place.
-            is_jump = (nearest > _LEVEL * np.abs(on_diagonal)) & np.isclose(
-                farther, nearest, 0.1, 0
-            )
-            if not is_jump.any():
-                return
+        if kernel._has_nugget(x[:_NUGGET_PLACES], mesh.h):
             warn(
-                "The covariance has a nugget: it is larger at x = y than just beside it. That has "
-                "no area, so it adds no noise. For white noise leave covariance= out, or add a "
-                "narrow term with the integral 1, such as exp(-abs(x - y)/l)/(2*l) with l far "
-                "below a cell.",
+                "The covariance has a nugget: it is larger at x = y than just beside it. That line "
+                "has no area, so a nugget gives no white noise. For that, leave covariance= out, "
+                "or add a narrow term with the integral 1, such as exp(-abs(x - y)/l)/(2*l) with "
+                "l far below a cell.",
                 AccuracyWarning,
             )
+        return kernel
+
+    def _has_nugget(self, x: Array, h: float) -> bool:
+        """Tell whether K(x, x) stands above a finite limit as y → x, at any of these places.
+
+        A continuous K, however steep, falls much less over a few units in the last place than over
+        the shortest of `_MOVES`. A singular one is much larger there.
+        """
+        distances = np.array([0 * x, 4 * np.spacing(np.abs(x) + h), 0 * x + _MOVES[0] * h])
+        try:
+            on_diagonal, nearest, farther = self._values(x, x + distances)
+        except (ValueError, ArithmeticError):  # A callback may fail on the diagonal.
+            return False
+        with np.errstate(invalid="ignore"):
+            excess = on_diagonal - nearest
+            has_limit = np.abs(nearest - farther) <= 0.1 * np.minimum(excess, np.abs(farther))
+            return bool((has_limit & (excess > _LEVEL * np.abs(on_diagonal))).any())
 
     def _values(self, x: Any, y: Any) -> Array:
         assert self.graph is not None
@@ -114,15 +116,18 @@ class Kernel:
     def _limits(self, x: Array, y: Array, h: float) -> Array:
         """Return the limits of K at these points, or NaN where it has none.
 
-        A limit is the value after the shortest of `_MOVES` whose double changes nothing more. The
-        change counts beside that value, or beside K a half step away in case the limit is 0.
+        K is read after a move to either side. Where those values have levelled off, their mean is
+        the limit to the order 2. A change counts beside them, or in case the limit is 0 beside K a
+        half step away.
         """
-        moves = np.r_[_MOVES, 1][:, None] * np.where(x < y, -h, h)  # They leave the diagonal.
-        values, far = np.split(self._values(x + moves, y - GOLDEN * moves), [len(_MOVES)])
+        moves = np.multiply.outer([h, -h], np.r_[_MOVES, 1])[..., None]
+        values, far = np.split(self._values(x + moves, y - GOLDEN * moves), [len(_MOVES)], axis=1)
         with np.errstate(invalid="ignore"):
-            scale = np.fmax(np.abs(values[1:]), np.abs(far))
-            is_level = np.isfinite(scale) & (np.abs(np.diff(values, axis=0)) <= _LEVEL * scale)
-        limits = np.take_along_axis(values, is_level.argmax(axis=0)[None], axis=0)[0]
+            four = np.concatenate([values[:, :-1], values[:, 1:]])  # A move and its double.
+            scale = np.fmax(np.abs(four).min(axis=0), np.abs(far).min(axis=0))
+            is_level = np.ptp(four, axis=0) <= _LEVEL * scale
+            shortest = is_level.argmax(axis=0)[None]
+            limits = np.take_along_axis(values.mean(axis=0), shortest, axis=0)[0]
         return np.where(is_level.any(axis=0), limits, np.nan)
 
     def __call__(self, x: Any, y: Any, h: float) -> Array:
