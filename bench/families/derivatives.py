@@ -74,6 +74,25 @@ def likelihood_ratio(draw: Draw) -> Problem:
     return Problem(linear.equation(), linear.domain, lambda x: x > level, exact, scale, wrt="k")
 
 
+def parameters_in_payoff(draw: Draw) -> Problem:
+    """The derivative of exp(1 - k / k₀) P(X > c σ) in k or in σ, which the equation has too."""
+    linear = Goursat.drawn(draw, stiffness=(0.3, 4), sd=(0.5, 3))
+    mean, sd = linear.law()
+    c = (mean + draw.uniform(-1.5, 1.5) * sd) / linear.sigma
+    k, sigma = linear.k, linear.sigma
+
+    def price(each: Goursat) -> float:
+        return float(np.exp(1 - each.k / k) * stats.norm.sf(c * each.sigma, *each.law()))
+
+    def payoff(x: Any, **params: Any) -> Any:
+        return np.exp(1 - params["k"] / k) * (x > c * params["sigma"])
+
+    name = "k" if draw.uniform(0, 1) < 0.5 else "sigma"
+    scale = 2 * max(1, abs(c) * sigma / sd) / getattr(linear, name)
+    exact = _partial(price, linear, name)
+    return Problem(linear.equation(), linear.domain, payoff, exact, scale, wrt=name)
+
+
 def place_of_a_jump(draw: Draw) -> Problem:
     """The derivative of `relay_mean` in the level at which the drift jumps."""
     size, level, k = draw.size(), draw.signed(0.1, 1), draw.uniform(0, 4)
@@ -115,6 +134,7 @@ FAMILIES = [
     bismut_in_data,
     pathwise_in_parameters,
     likelihood_ratio,
+    parameters_in_payoff,
     place_of_a_jump,
     wave_bismut_in_data,
     wave_pathwise_in_damping,

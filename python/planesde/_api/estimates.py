@@ -55,8 +55,8 @@ def expectation(
 ) -> Estimate:
     """E f(X) at `at`: by default the far corner, or for a wave the last time, mid-interval.
 
-    `f(x)` indexes components like a drift. As a formula it is in x, or for a wave in u. A
-    `Functional` takes the whole path.
+    `f(x)` indexes components and names parameters like a drift. As a formula it is in x, or for a
+    wave in u. A `Functional` takes the whole path.
 
     method="girsanov" weights x0 + σW instead of solving, which is exact on the grid for a constant
     invertible σ. It warns if a few paths carry nearly all the weight.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import Any, Literal
 
@@ -22,6 +23,7 @@ from .._lattices.selection import At
 from .._montecarlo.observable import Function, PathObservable, observable
 from .._montecarlo.probabilities import is_probability
 from .._montecarlo.question import MeanQuestion, Question
+from .._montecarlo.sensitivity import DerivativeQuestion
 from .._multilevel.adaptive import adaptive
 from .._multilevel.goal import Goal
 from .._multilevel.hierarchies.hierarchy import GridHierarchy
@@ -164,7 +166,7 @@ def multilevel(
         "method": "multilevel",
     }
     if wrt is not None:
-        derivative = derivative_question(model, function, wrt)
+        derivative = derivative_question(model, f, function, wrt)
         question = derivative
         shape += derivative.tangents.directions.shape
         info["wrt"] = recorded(wrt)
@@ -174,6 +176,10 @@ def multilevel(
     execution = Execution(threads, progress, executor)
     problem, findings = pose_problem(hierarchy, question, goal, plain, key_of(seed), execution)
     report(findings)  # The run may be long, so these come first.
+    if isinstance(question, DerivativeQuestion) and question.explicit:
+        stable = problem.pilots.model(problem.first_level + 1)
+        nodes, _ = hierarchy.interpolation(stable.lattice)
+        problem = dataclasses.replace(problem, question=question.calibrated(stable, nodes))
     is_random = question.is_random(hierarchy.equation)
     answer = adaptive(problem) if is_random else noiseless(problem)
     report(answer.findings)

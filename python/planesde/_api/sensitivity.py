@@ -9,34 +9,64 @@ import numpy as np
 
 from .._base.checks import Array, choice
 from .._derivatives.linearise import Linearised
-from .._derivatives.perturbations import Directions, Names, parameters_in, recorded
+from .._derivatives.perturbations import (
+    Directions,
+    Names,
+    ParameterPerturbation,
+    parameters_in,
+    recorded,
+)
 from .._derivatives.policies import SlopePolicy
 from .._derivatives.tangents import Tangents
 from .._diagnostics.grid_error import grid_error
 from .._diagnostics.parameter_slopes import parameter_policy, unresolved_in_parameters
 from .._diagnostics.rare_events import check_rare_events, standard_error
 from .._diagnostics.resolution import unresolved_in_question
-from .._diagnostics.sensitivity_method import check_directions, choose_method
+from .._diagnostics.sensitivity_method import check_directions, check_taken, choose_method
 from .._diagnostics.slopes import SlopeJudge
 from .._lattices.lattice import Lattice
 from .._lattices.selection import At, Selection
 from .._montecarlo.average import average, estimate
+from .._montecarlo.explicit_derivative import CentralDifference
 from .._montecarlo.observable import Function, Observable, PathObservable, observable
 from .._montecarlo.path_derivative import PathSecants
-from .._montecarlo.sensitivity import DerivativeQuestion
+from .._montecarlo.sensitivity import DerivativeQuestion, Method
 from .._results.estimate import Estimate
 from .._schemes.model import Model
 from .models import AnyEquation, AnyNoise, SchemeName, model_of
 from .report import report
 
 
+def _explicit_differences(
+    model: Model, given: Function, f: Observable, directions: Directions
+) -> dict[int, CentralDifference]:
+    """Return a difference for each direction that is a parameter of f, by the direction's index."""
+    return {
+        k: CentralDifference.of(observable(given, model, [each.name]), each.name)
+        for k, each in enumerate(directions)
+        if isinstance(each, ParameterPerturbation) and each.name in f.coefficient.params
+    }
+
+
 def derivative_question(
-    model: Model, f: Observable, wrt: Names, method: str = "auto"
+    model: Model, given: Function, f: Observable, wrt: Names, method: str = "auto"
 ) -> DerivativeQuestion:
-    """Make every decision that the derivative of E f(X) needs, and warn if it is infinite."""
+    """Make every decision that the derivative of E f(X) needs, and warn if it is infinite.
+
+    `f` is the trace of the user's function, which is `given`. The result is yet to be `calibrated`.
+    """
     judge = SlopeJudge.of(model, f.coefficient)
     policies = {name: parameter_policy(judge, name) for name in parameters_in(model.equation, wrt)}
     directions = Directions.of(model, wrt, policies)
+    explicit = _explicit_differences(model, given, f, directions)
+    unresolved = partial(unresolved_in_parameters, directions)
+    in_equation = model.equation.params_taken
+    report(check_taken(policies, {*in_equation, *f.coefficient.params}))
+    if len(explicit) == len(directions) and in_equation.isdisjoint(policies):
+        tangents = Tangents(Linearised(model, SlopePolicy(judge.rough)), directions)
+        chosen: Method = "secant" if any(e.moves_jump for e in explicit.values()) else "pathwise"
+        return DerivativeQuestion(tangents, f, chosen, None, unresolved, explicit, moves_path=False)
+
     chosen = choose_method(judge.probes, f, directions, method)
     report(check_directions(judge, directions))
 
@@ -47,8 +77,7 @@ def derivative_question(
     secants = None
     if isinstance(f, PathObservable) and chosen != "bismut":
         secants = PathSecants.of(tangents, f, judge.probes.scale, may_jump=chosen == "secant")
-    unresolved = partial(unresolved_in_parameters, directions)
-    return DerivativeQuestion(tangents, f, chosen, secants, unresolved)
+    return DerivativeQuestion(tangents, f, chosen, secants, unresolved, explicit, moves_path=True)
 
 
 def _points(lattice: Lattice, f: Observable, nodes: Selection) -> Array:
@@ -76,6 +105,7 @@ def sensitivity(
 
     `wrt` is "x0", a parameter's name, or a list of them. A list, or a vector x0, adds a last axis.
     If x0 is a function, or for the u0 of a wave, it is the derivative in a constant added to it.
+    If f takes the parameter too, that share is counted.
 
     "pathwise" averages f'(X) times the derivative of X. "bismut" averages f(X) times a weight, so f
     may jump; it needs a constant invertible σ. "auto" takes the first unless f jumps or is very
@@ -86,7 +116,7 @@ def sensitivity(
     model = model_of(sde, sheet, scheme)
     function = observable(f, model)
     nodes = function.select(model.lattice, at)
-    question = derivative_question(model, function, wrt, method)
+    question = derivative_question(model, f, function, wrt, method).calibrated(model, nodes)
     directions = question.tangents.directions
     stats = average(question.sampler(model, nodes), model.noise, threads, progress, executor)
     report(check_rare_events(model, nodes, question, stats))

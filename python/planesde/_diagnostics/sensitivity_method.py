@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterable
+
 from .._derivatives.jumps import all_piece_labels
 from .._derivatives.linearise import is_zero
 from .._derivatives.perturbations import Directions
@@ -63,3 +65,15 @@ def check_directions(judge: SlopeJudge, directions: Directions) -> list[Finding]
     """Find an infinite derivative in directions that move the data or a jump of the drift."""
     moves_one = directions.uses_secants or not is_zero(directions.data)
     return judge.check_flow() if moves_one else []
+
+
+def check_taken(wrt: Iterable[str], taken: Collection[str]) -> list[Finding]:
+    """Find the parameters in `wrt` that are not `taken` by the equation or by f."""
+    return [
+        Finding(
+            f"Neither a coefficient nor f takes the parameter {name}, so the derivative is 0. A "
+            f"function must name it as a further argument, as in `lambda ..., {name}: ...`."
+        )
+        for name in wrt
+        if name not in taken
+    ]

@@ -84,6 +84,11 @@ class Equation(ABC):
         return {name: part for name, part in vars(self).items() if isinstance(part, Coefficient)}
 
     @property
+    def params_taken(self) -> set[str]:
+        """The names of the parameters that some coefficient takes."""
+        return {name for part in self.coefficients.values() for name in part.params}
+
+    @property
     def data(self) -> list[Coefficient]:
         """The coefficients that give the data: x0, or u0 and v0."""
         return [self.initial]

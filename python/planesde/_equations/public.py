@@ -53,13 +53,16 @@ class PublicEquation(Immutable, Generic[EquationT]):
 
     def _initialise(self, symbolic: EquationT) -> None:
         """Finish construction from the equation as traced, whose parameters are variables."""
-        taken = {name for part in symbolic.coefficients.values() for name in part.params}
-        if idle := [name for name in symbolic.params if name not in taken]:
-            warn(
-                f"No coefficient takes the parameter {idle[0]}, so its value has no effect. A "
-                f"function must name it as a further argument, as in `lambda ..., {idle[0]}: ...`.",
-                AccuracyWarning,
-            )
+        # A parameter that no coefficient takes may be meant for f. But then none would mention it.
+        idle = [name for name in symbolic.params if name not in symbolic.params_taken]
+        for name in idle:
+            if any(part.mentions(name) for part in symbolic.coefficients.values()):
+                warn(
+                    f"No coefficient takes the parameter {name}, so its value has no effect. A "
+                    "function must name it as a further argument, as in "
+                    f"`lambda ..., {name}: ...`.",
+                    AccuracyWarning,
+                )
         self._set(_equation=symbolic.with_params({}))
         # A damping that varies is checked later, once the domain is known.
         require_damping([each.exprs.item().value or 0.0 for each in self._equation.dampings])

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -26,9 +26,13 @@ from .._symbolic.graph.expr import Expr, Exprs, expr_array
 from .._symbolic.graph.fields import EXTREMES, Definitions, Reduction
 from .._symbolic.graph.lower import lower
 from .._symbolic.graph.render import render
+from .._symbolic.graph.variables import parameter
 from .._symbolic.tracing.coefficient import Coefficient, coefficient
 from .._symbolic.tracing.functional import trace_functional
-from .._symbolic.tracing.signature import require_signature
+from .._symbolic.tracing.parameters import wanted_by, with_values
+from .._symbolic.tracing.signature import further_names, require_signature
+
+Params: TypeAlias = Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,8 @@ class Functional:
     - A field has `.max()`, `.min()`, `.integral()` and `.mean()`. They run over the coordinates
       that it varies with, by the trapezoid rule, and for each component.
 
-    For example, `Functional(lambda X: abs(X).max() > 2)`.
+    For example, `Functional(lambda X: abs(X).max() > 2)`. Further arguments name parameters of the
+    equation, as in `lambda X, level: X.max() > level`.
     """
 
     f: Callable[[Any], Any]
@@ -52,7 +57,7 @@ class Functional:
             raise TypeError(
                 f"A Functional takes a function such as `lambda X: X.max()`, not {brief(self.f)}."
             )
-        require_signature(self.f, "function f", ["X"])
+        require_signature(self.f, "function f", ["X"], further_names(self.f, 1))
 
 
 Function: TypeAlias = Callable[[Any], Any] | str | Functional
@@ -123,6 +128,13 @@ class Observable(ABC):
         """Return the parts of f that are functions of the coordinates, and those two variables."""
 
     @abstractmethod
+    def at_values(self, exprs: Exprs, values: Sequence[Params]) -> Observable:
+        """Return graphs in the inputs as an observable, with numbers for the parameters in them.
+
+        Its first axis runs over the `values`.
+        """
+
+    @abstractmethod
     def select(self, lattice: Lattice, at: At) -> Selection:
         """Return the nodes of the `lattice` at which f is taken, given the user's `at`."""
 
@@ -160,6 +172,10 @@ class PointObservable(Observable):
     def coordinate_weights(self) -> tuple[Sequence[Expr], Sequence[Expr]]:
         return (), ()
 
+    def at_values(self, exprs: Exprs, values: Sequence[Params]) -> Observable:
+        copies = expr_array([with_values(exprs, each) for each in values])
+        return PointObservable(Coefficient(copies, self.label), self.inputs)
+
     def select(self, lattice: Lattice, at: At) -> Selection:
         return lattice.select_or_default(at)
 
@@ -193,6 +209,13 @@ class PathObservable(Observable):
 
     def coordinate_weights(self) -> tuple[Sequence[Expr], Sequence[Expr]]:
         return self.definitions.weights(self.inputs), self.definitions.coordinates
+
+    def at_values(self, exprs: Exprs, values: Sequence[Params]) -> Observable:
+        numbers = [{parameter(name): each[name] for name in each} for each in values]
+        definitions, results = self.definitions.with_numbers(exprs, numbers)
+        copies = expr_array(results)
+        inputs = expr_array(definitions.read_by(copies.flat))
+        return PathObservable(Coefficient(copies, self.label), inputs, definitions)
 
     def select(self, lattice: Lattice, at: At) -> Selection:
         """Return the first node as a stand-in: all lattices have it, and it adds no axis."""
@@ -242,20 +265,42 @@ def path_sweep(
     return lambda noise, run: finish(reduced(noise, run))
 
 
-def function_of_state(f: Function, x: Exprs, start: Array) -> Coefficient:
-    """Trace `f` into graphs in the variables `x`, whose typical value is `start`."""
+def function_of_state(f: Function, x: Exprs, start: Array, params: Params) -> Coefficient:
+    """Trace `f` into graphs in the variables `x`, whose typical value is `start`.
+
+    Those of the `params` that it takes stay variables.
+    """
     if not callable(f) and not isinstance(f, str):
         raise TypeError(f"f must be a function such as `lambda x: x**2`, but it is {brief(f)}.")
-    name = x.flat[0].payload.split("[")[0]
-    return coefficient(f, "function f", {name: x}, start, coordinates=0, per_cell=False)
+    arguments = {x.flat[0].payload.split("[")[0]: x}
+    return coefficient(
+        f, "function f", arguments, start, coordinates=0, per_cell=False, params=params
+    )
 
 
-def observable(f: Function, model: Model) -> Observable:
-    """Trace the user's `f`, which is a function of a state, a formula or a Functional."""
-    x = model.equation.x
+def _of_path(f: Functional, model: Model, variable: Collection[str]) -> PathObservable:
+    """Trace a Functional. It gets numbers for its parameters, so a place may depend on those."""
+    params = model.equation.params
+    keywords = wanted_by(f.f, 1, params)
+    require_signature(f.f, "function f", ["X"], list(keywords.values()))
+    numbers = {word: params[name] for name, word in keywords.items() if name not in variable}
+    variables = {word: parameter(name) for name, word in keywords.items() if name in variable}
+    definitions = Definitions(list(model.lattice.nodes.axes), model.equation.shape)
+    exprs = trace_functional(f.f, definitions, numbers, variables)
+    traced = Coefficient(exprs, render(exprs), params={name: params[name] for name in keywords})
+    return PathObservable(traced, expr_array(definitions.read_by(exprs.flat)), definitions)
+
+
+def observable(f: Function, model: Model, variable: Collection[str] = ()) -> Observable:
+    """Trace the user's `f`, which is a function of a state, a formula or a Functional.
+
+    The equation's parameters take their values in it, but for those that are to stay `variable`.
+    """
     if isinstance(f, Functional):
-        definitions = Definitions(list(model.lattice.nodes.axes), x.shape)
-        exprs = trace_functional(f.f, definitions)
-        inputs = expr_array(definitions.read_by(exprs.flat))
-        return PathObservable(Coefficient(exprs, render(exprs)), inputs, definitions)
-    return PointObservable(function_of_state(f, x, model.data.start), model.x)
+        return _of_path(f, model, variable)
+    params = model.equation.params
+    traced = function_of_state(f, model.equation.x, model.data.start, params)
+    if not variable:
+        return PointObservable(traced.with_params(params), model.x)
+    numbers = {name: value for name, value in params.items() if name not in variable}
+    return PointObservable(replace(traced, exprs=with_values(traced.exprs, numbers)), model.x)

@@ -5,13 +5,15 @@ There are three estimators of ∂/∂θ E f(X). All give (path, *nodes.shape, en
 - "pathwise" samples f′(X) Y, with Y = ∂X/∂θ. For a Functional that is a very short secant.
 - "bismut" samples f(X) H, with the weight H of bismut.py.
 - "secant" samples a wide secant of a Functional that may jump; see path_derivative.py.
+
+If f itself takes the parameter, the difference of explicit_derivative.py is added.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
@@ -29,6 +31,7 @@ from .._symbolic.graph.differentiate import jacobian
 from .._symbolic.graph.expr import Exprs
 from .average import Sampler
 from .bismut import bismut, likelihood_ratio_score
+from .explicit_derivative import CentralDifference
 from .observable import CompiledFunction, Observable
 from .path_derivative import PathSecants
 
@@ -83,6 +86,8 @@ class DerivativeQuestion:
     Attributes:
         secants: The steps for a Functional, unless that takes a weight.
         unresolved: The judgement that `Question.unresolved` describes.
+        explicit: The differences of f itself, by the index of their direction.
+        moves_path: Whether any direction changes the solution. If not, only those count.
     """
 
     tangents: Tangents
@@ -90,15 +95,43 @@ class DerivativeQuestion:
     method: Method
     secants: PathSecants | None
     unresolved: Callable[[Model, Array], str | None]
+    explicit: Mapping[int, CentralDifference]
+    moves_path: bool
     samples_are_values: ClassVar[bool] = False
 
     @property
     def varying(self) -> Exprs:
-        if self.method == "pathwise":
-            return jacobian(self.f.exprs, self.f.inputs)
-        return self.f.exprs.reshape(-1, 1)
+        values = self.f.exprs.reshape(-1, 1)
+        if self.method != "pathwise" or not self.moves_path:
+            return values
+        return jacobian(self.f.exprs, self.f.inputs)
+
+    def calibrated(self, model: Model, nodes: Selection) -> DerivativeQuestion:
+        """Size the steps of the `explicit` differences for these nodes of a stable `model`."""
+        explicit = {k: each.calibrated(model, nodes) for k, each in self.explicit.items()}
+        return replace(self, explicit=explicit)
 
     def sampler(self, model: Model, nodes: Selection) -> Sampler:
+        if not self.explicit:
+            return self._through_path(model, nodes)
+        shape = (*nodes.shape, self.f.exprs.size, len(self.tangents.directions))
+        # Each part adds to some of the directions.
+        parts: list[tuple[int | slice, Sampler]] = [
+            (k, each.sampler(model, nodes)) for k, each in self.explicit.items()
+        ]
+        if self.moves_path:
+            parts.append((slice(None), self._through_path(model, nodes)))
+
+        def draw(batch: Noise, run: Run) -> Array:
+            samples = np.zeros((batch.paths, *shape))
+            for directions, part in parts:
+                samples[..., directions] += part.draw(batch, run)
+            return samples
+
+        floats = math.prod(shape) + max(part.floats for _, part in parts)
+        return Sampler(draw, floats, sum(part.sweeps for _, part in parts), extremes=True)
+
+    def _through_path(self, model: Model, nodes: Selection) -> Sampler:
         tangents = self.tangents.on(model)
         if self.secants is not None:
             return self.secants.sampler(tangents, nodes)

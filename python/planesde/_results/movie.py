@@ -22,7 +22,7 @@ class Movie(FuncAnimation):
 
     def _repr_html_(self) -> str:
         """Matplotlib's own gives nothing, unless the user has set rcParams["animation.html"]."""
-        html: str = super()._repr_html_() or self.to_jshtml()  # type: ignore[misc]
+        html: str = super()._repr_html_() or self.to_jshtml()
         if self._own_figure is not None:
             pyplot.close(self._own_figure)
         return html

@@ -89,7 +89,7 @@ def expectation(
         for each in _one_each("partials", 0 if partials is None else partials, n)
     ]
     x = variables("x", sheet.variables.shape)
-    functions = [function_of_state(f, x, np.zeros(x.size)) for f in _one_each("fs", fs, n)]
+    functions = [function_of_state(f, x, np.zeros(x.size), {}) for f in _one_each("fs", fs, n)]
     if any(function.exprs.ndim for function in functions):
         raise ValueError("Each function in fs must give one number.")
     factors = [CompiledFunction(functions[k].exprs, x) for k in layout.order]

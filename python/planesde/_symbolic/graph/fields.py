@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
-from .expr import Expr, Exprs, free_in, postorder, substitute, substituted, variable
+from .expr import Expr, Exprs, Term, free_in, postorder, substitute, substituted, variable
 from .render import render_expr
 
 EXTREMES = "max", "min"  # These kinds of a `Reduction` pick one node.
@@ -105,6 +105,23 @@ class Definitions:
             new: dict[Expr, Expr] = {}
             for each, definition in self.table.items():
                 new[each] = other._carried(definition, path, states, new)
+            results.append(substituted(exprs, new))
+        return other, results
+
+    def with_numbers(
+        self, exprs: Exprs, numbers: Iterable[Mapping[Expr, float]]
+    ) -> tuple[Definitions, list[Exprs]]:
+        """Return new definitions, and a copy of the graphs for each of the mappings `numbers`."""
+        other = Definitions(self.names, self.shape)
+        results = []
+        for mapping in numbers:
+            new: dict[Expr, Term] = {**mapping}
+            for each, definition in self.table.items():
+                if isinstance(definition, Reduction):
+                    (field,) = substitute([definition.field], new)
+                    new[each] = other.define(replace(definition, field=field))
+                else:
+                    new[each] = other.define(definition)
             results.append(substituted(exprs, new))
         return other, results
 

@@ -122,6 +122,11 @@ class Capture:
             self.mutable[id(original)] = contents
         return copy
 
+    @property
+    def mentioned(self) -> set[str]:
+        """The `names`, and those of the variables that the code takes from enclosing functions."""
+        return self.names.union(*(code.co_freevars for code in self.codes))
+
     def copy(self, value: Any) -> Any:
         """Return the one copy of a value, or the value itself if it is shared."""
         if type(value) in _ATOMS or id(value) in self.shared:

@@ -21,7 +21,7 @@ from ..graph.variables import parameter
 from .branches import Misshapen
 from .capture import Capture
 from .compare import followed_by, outcomes, require_pure, same
-from .parameters import ByName, wanted_by, with_values
+from .parameters import ByName, as_identifier, wanted_by, with_values
 from .signature import require_signature
 from .symbol import Symbol
 from .trace import Trace
@@ -56,6 +56,15 @@ class Coefficient:
             return self
         callback = self.callback and replace(self.callback, values=tuple(own.values()))
         return replace(self, exprs=with_values(self.exprs, own), callback=callback, params=own)
+
+    def mentions(self, name: str) -> bool:
+        """Tell whether the function's code reads a variable, an attribute or a key of this name."""
+        source: Any = self.callback.callback if self.callback else self.trace
+        if source is None:
+            return False
+        with contextlib.suppress(Exception):  # Not every function can be copied.
+            return as_identifier(name) in Capture(source.function).mentioned
+        return False
 
     def verify(self, rows: ArrayLike) -> None:
         """Raise a ValueError if the numbers at these points are not those of the user's function.

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._base.checks import Array
-from ..graph.expr import Exprs, apply_each, expr_array, free_in, make
+from ..graph.expr import Expr, Exprs, apply_each, expr_array, make
 from ..graph.fields import EXTREMES, Definitions, Reduction, Value
 from .branches import FIELDS, Untraceable
+from .parameters import ByName
 from .symbol import BOOL, FLOAT, Symbol, lift
 from .trace import Trace
 
@@ -114,8 +115,9 @@ class FieldMethods:
         allowed = [each.free for each in self.definitions.coordinates]
         if not all(any(expr.free <= own for own in allowed) for expr in (first, second)):
             raise Untraceable(
-                "it reads X at a place that depends on the path, or on both coordinates. Each "
-                f"argument must be a number, or a function of X.{names[0]} or of X.{names[1]}"
+                "it reads X at a place that depends on the path, on both coordinates, or on a "
+                "parameter in wrt. Each argument must be a number, or a function of "
+                f"X.{names[0]} or of X.{names[1]}"
             )
         return Symbol(self.definitions.moved(field.exprs, (first, second)), field.dtype)
 
@@ -127,14 +129,26 @@ class _Unchecked(Trace):
         return []
 
 
-def trace_functional(function: Callable[[Any], Any], definitions: Definitions) -> Exprs:
-    """Return the graph of `function`, in variables that it adds to `definitions`."""
+def trace_functional(
+    function: Callable[..., Any],
+    definitions: Definitions,
+    numbers: Mapping[str, float],
+    variables: Mapping[str, Expr],
+) -> Exprs:
+    """Return the graph of `function`, in variables that it adds to `definitions`.
+
+    Beside the path it gets these `numbers` and `variables`, by their keywords.
+    """
     size = int(np.prod(definitions.shape))
     path = [definitions.define(Value(k, definitions.coordinates)) for k in range(size)]
     arguments = {"X": expr_array(path).reshape(definitions.shape)}
+    arguments |= {word: expr_array(each) for word, each in variables.items()}
+    if numbers or variables:
+        function = ByName(partial(function, **numbers), list(variables))
+    no_points = np.empty((size + len(variables), 0))
     token = FIELDS.set(FieldMethods(definitions))
     try:
-        trace, again = (_Unchecked(function, "", arguments, np.empty((size, 0))) for _ in range(2))
+        trace, again = (_Unchecked(function, "", arguments, no_points) for _ in range(2))
     finally:
         FIELDS.reset(token)
     if trace.refusal is not None:
@@ -153,6 +167,6 @@ def trace_functional(function: Callable[[Any], Any], definitions: Definitions) -
             ".min(), .integral() or .mean(), or take a value, as in X(1, 1). Use np.where for a "
             "condition that differs from node to node."
         )
-    if not free_in(trace.exprs.flat):
+    if not definitions.read_by(trace.exprs.flat):
         raise ValueError("The Functional does not depend on the path. It must read X.")
     return trace.exprs

@@ -12,6 +12,7 @@ from ..._base.warn import AccuracyWarning, warn
 from ..graph.expr import Expr, Exprs, Term, expr_array, postorder, rebuild, substitute
 from ..graph.variables import parameter
 from .elementary import power
+from .signature import further_names
 
 
 def checked_params(params: Any, reserved: Sequence[str]) -> dict[str, float]:
@@ -56,8 +57,7 @@ def wanted_by(function: Callable[..., Any], given: int, names: Collection[str]) 
         return {}
     positional = [each for each in arguments if each.kind <= each.POSITIONAL_OR_KEYWORD]
     first = {each.name for each in positional[:given]}
-    named = [a.name for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY)]
-    keywords = {as_declared(word, names): word for word in named if word not in first}
+    keywords = {as_declared(word, names): word for word in further_names(function, given)}
     for name, word in keywords.items():
         if twins := [other for other in names if other != name and as_identifier(other) == word]:
             warn(

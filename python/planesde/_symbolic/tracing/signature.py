@@ -11,6 +11,17 @@ import numpy as np
 from ..._base.warn import AccuracyWarning, warn
 
 
+def further_names(function: Callable[..., Any], given: int) -> list[str]:
+    """List the arguments that the function can take by name, beyond its first `given` ones."""
+    try:
+        arguments = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return []
+    first = [each for each in arguments if each.kind <= each.POSITIONAL_OR_KEYWORD][:given]
+    named = (a for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY))
+    return [each.name for each in named if each not in first]
+
+
 def require_signature(
     function: Callable[..., Any], role: str, names: list[str], params: Sequence[str] = ()
 ) -> None:
@@ -34,7 +45,7 @@ def require_signature(
         further = list(signature.parameters)[len(names) :] if signature else []
         lacking = [name for name in further if name not in params]
         hint = ""
-        if lacking and role != "function f":
+        if lacking:
             hint = f' A further one needs a value, as in params={{"{lacking[0]}": 1.0}}.'
         raise TypeError(
             f"The {role} must take the arguments ({listed}), as in `lambda {listed}: ...`.{hint}"
