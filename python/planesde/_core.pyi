@@ -109,6 +109,7 @@ class Stage:
         earlier: Sequence[int],
         tables: Sequence[Sequence[_Array]],
         weights: Sequence[_Array],
+        lines: Sequence[tuple[str, int]],
     ) -> None: ...
 
 @final
@@ -121,6 +122,7 @@ class Functional:
         streamed: Stage | None,
         later: Sequence[Stage],
         kept: _Numbers | None,
+        stops_early: bool,
     ) -> None: ...
 
 _Points = NDArray[np.intp] | Functional | None

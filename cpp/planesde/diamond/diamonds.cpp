@@ -46,6 +46,7 @@ class DiamondSweep {
   __attribute__((flatten)) void run(Group group) {
     sweep(group, false);
     for (size_t path = 0; path < group.size; ++path) {
+      if (io_.is_done(group.first + path, 1)) continue;
       if (!stepper_.not_finite(ptrdiff_t(last_band_), 1, path)) continue;
       sweep({group.first + path, 1}, true);
       throw BlowUp(group.first + path, system_.rows, columns_, 0);  // a callback that varies
@@ -74,6 +75,7 @@ class DiamondSweep {
       if (first > 0) stepper_.move_down(band_, columns_ + 1);
       last_band_ = std::min(band_, system_.rows - first);
       sweep_band(first, last_band_, locating);
+      if (io_.is_done(group.first, group.size)) return;
     }
   }
 

@@ -59,9 +59,12 @@ class WaveSweep {
     write_nodes(0);
     for (size_t row = 0; row < lattice_.fronts(); ++row) {
       advance(row, io_.cells);
-      if (row % 2 == 1) write_nodes((row + 1) / 2);
+      if (row % 2 == 0) continue;
+      write_nodes((row + 1) / 2);
+      if (io_.is_done(group.first, group.size)) return;
     }
     for (size_t path = 0; path < group.size; ++path) {
+      if (io_.is_done(group.first + path, 1)) continue;
       if (stepper_.not_finite(0, lattice_.columns(), path) ||
           stepper_.not_finite(1, lattice_.cells, path)) {
         locate_blow_up(group.first + path);

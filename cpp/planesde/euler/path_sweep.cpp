@@ -59,6 +59,7 @@ __attribute__((flatten)) void PathSweep::run(Group group) {
   for (const size_t wanted : wanted_rows_) {
     while (row < wanted) advance_row(row++);
     write_row(row);
+    if (io_.is_done(group.first, group.size)) return;
   }
   while (row < system_.rows) advance_row(row++);
   Pack zero_if_finite{};
@@ -66,7 +67,8 @@ __attribute__((flatten)) void PathSweep::run(Group group) {
     for (size_t k = 0; k < kLanes; ++k) zero_if_finite.lane[k] += 0.0 * node.lane[k];
   }
   for (size_t k = 0; k < group.size; ++k) {
-    if (zero_if_finite.lane[k] != 0.0) locate_blow_up(group.first + k);
+    if (zero_if_finite.lane[k] != 0.0 && !io_.is_done(group.first + k, 1))
+      locate_blow_up(group.first + k);
   }
 }
 

@@ -170,8 +170,9 @@ class ShortSweep {
       include(ends_[k * packs_ + pack]);
     }
     for (size_t k = 0; k < lanes(pack); ++k) {
-      if (zero_if_finite.lane[k] == 0.0) continue;
-      PathSweep(system_, io_, worker_).locate_blow_up(group_.first + pack * kLanes + k);
+      const size_t path = group_.first + pack * kLanes + k;
+      if (zero_if_finite.lane[k] == 0.0 || io_.is_done(path, 1)) continue;
+      PathSweep(system_, io_, worker_).locate_blow_up(path);
     }
   }
 

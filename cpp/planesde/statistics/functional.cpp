@@ -1,6 +1,7 @@
 #include "planesde/statistics/functional.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <limits>
 #include <list>
 
@@ -9,6 +10,9 @@
 
 namespace planesde {
 namespace {
+
+// A sweep that may stop asks after so many rows. Each question costs about as much as a short row.
+constexpr size_t kRowsPerQuestion = 8;
 
 size_t kept_count(const Functional& functional) {
   return functional.kept ? functional.kept->size() : functional.rows * functional.columns;
@@ -26,7 +30,8 @@ void validate(const Stage& stage, const Functional& functional, size_t results, 
           "A stage needs one weight and one of each value for each row and column.");
   require(stage.program.inputs == stage.reads.size() + stage.earlier.size() +
                                       stage.row_values.size() + stage.column_values.size() &&
-              stage.program.outputs.size() == stage.folds.size() + stage.stores.size() &&
+              stage.program.outputs.size() ==
+                  stage.folds.size() + stage.stores.size() + stage.lines.size() &&
               (stage.stores.empty() || (rows == 1 && !streamed)) && stage.program.callbacks.empty(),
           "A stage's program needs one input for all that it reads, and one output per reduction "
           "or store.");
@@ -79,8 +84,9 @@ class StageRunner {
   }
 
   // `components` holds a row of the nodes, with any step between them.
-  void add_streamed(size_t row, const Operand* components, Pack* results) {
-    add_row(row, results, [&](size_t k, size_t first, size_t n) -> Operand {
+  void add_streamed(size_t row, const Operand* components, Pack* stored, Pack* results) {
+    stored_ = stored;
+    add_row(row, 0, columns_, results, [&](size_t k, size_t first, size_t n) -> Operand {
       const Operand from = components[stage_.reads[k].component];
       if (from.step == kLanes) return {from.data + first * kLanes, kLanes};
       kernels_.pick(from.data + first * from.step, from.step, 0, 1, &gathered_[k * block_], 1, n);
@@ -90,17 +96,23 @@ class StageRunner {
 
   // Component c of kept node k is kept[c * pitch + k].
   void run(const Pack* kept, size_t pitch, Pack* stored, Pack* results, Worker& worker) {
-    stored_ = stored;
     start(results);
+    add_columns(0, columns_, kept, pitch, stored, results, worker);
+  }
+
+  // Takes the columns from `begin` up to `end` into the results. Lines need them all at once.
+  void add_columns(size_t begin, size_t end, const Pack* kept, size_t pitch, Pack* stored,
+                   Pack* results, Worker& worker) {
+    stored_ = stored;
     for (size_t row = 0; row < stage_.row_weights.size(); ++row) {
-      add_row(row, results, [&](size_t k, size_t first, size_t n) -> Operand {
+      add_row(row, begin, end, results, [&](size_t k, size_t first, size_t n) -> Operand {
         const Read& read = stage_.reads[k];
         const Pack* from = kept + read.component * pitch + read.by_row[row];
         if (strides_[k] != kUneven) return {from[read.by_column[first]].lane, strides_[k] * kLanes};
         for (size_t j = 0; j < n; ++j) gathered_[k * block_ + j] = from[read.by_column[first + j]];
         return varying(&gathered_[k * block_]);
       });
-      worker.spend(kLanes * columns_ * stage_.program.cost());
+      worker.spend(kLanes * (end - begin) * stage_.program.cost());
     }
   }
 
@@ -117,7 +129,7 @@ class StageRunner {
   }
 
   template <class ReadBlock>
-  void add_row(size_t row, Pack* results, ReadBlock read_block) {
+  void add_row(size_t row, size_t begin, size_t end, Pack* results, ReadBlock read_block) {
     size_t input = stage_.reads.size();
     for (const size_t k : stage_.earlier) machine_.bind(input++, repeated(results[k]));
     for (size_t k = 0; k < row_values_.size(); ++k) {
@@ -126,8 +138,11 @@ class StageRunner {
     }
     std::ranges::fill(sums_, Pack{});
     Pack* own = results + first_result_;
-    for (size_t first = 0; first < columns_; first += block_) {
-      const size_t n = std::min(block_, columns_ - first);
+    for (const Line& line : stage_.lines) {
+      stored_[line.first + row] = splat(identity_of(line.reduction));
+    }
+    for (size_t first = begin; first < end; first += block_) {
+      const size_t n = std::min(block_, end - first);
       for (size_t k = 0; k < stage_.reads.size(); ++k) machine_.bind(k, read_block(k, first, n));
       for (size_t k = 0; k < stage_.column_values.size(); ++k) {
         machine_.bind(input + k, varying(&column_values_[k * columns_ + first]));
@@ -141,6 +156,11 @@ class StageRunner {
       for (size_t k = 0; k < stage_.stores.size(); ++k) {
         kernels_.elementwise[size_t(Op::positive)](machine_.output(stage_.folds.size() + k), {}, {},
                                                    stored_[stage_.stores[k] + first].lane, n);
+      }
+      size_t output = stage_.folds.size() + stage_.stores.size();
+      for (const Line& line : stage_.lines) {
+        kernels_.fold[size_t(line.reduction)](
+            machine_.output(output++), &stage_.column_weights[first], stored_[line.first + row], n);
       }
     }
     for (size_t k = 0; k < stage_.folds.size(); ++k) {
@@ -164,7 +184,7 @@ class StageRunner {
 };
 
 // A ThreadSink runs the streamed stage on each row as it arrives, and the later stages after the
-// last row of a pack of paths.
+// last row of a pack of paths. If the functional stops early, they run every few rows.
 class ThreadSink final : public Sink {
  public:
   ThreadSink(const FunctionalSink& shared, const Functional& functional, ArrayView out,
@@ -183,25 +203,38 @@ class ThreadSink final : public Sink {
 
   size_t components() const override { return shared_.components(); }
   bool wants(size_t first, size_t last) const override { return shared_.wants(first, last); }
+  bool is_done(size_t path) const override { return shared_.is_done(path); }
 
   void write(const Tile& tile, const Operand* components) override {
     const size_t row = tile.row[0];
+    if (functional_.stops_early && row > 0 && find(tile.path[0]) == paths_.end()) return;
     Paths& paths = paths_from(tile.path[0]);
-    if (streamed_) streamed_->add_streamed(row, components, paths.results.data());
-    keep(row, components, paths.kept.get());
-    if (row + 1 < functional_.rows) return;
-
     const size_t pitch = kept_count(functional_);
-    for (StageRunner& stage : later_) {
-      stage.run(paths.kept.get(), pitch, &paths.kept[functional_.components * pitch],
-                paths.results.data(), worker_);
+    Pack* kept = paths.kept.get();
+    Pack* stored = kept + functional_.components * pitch;
+    Pack* results = paths.results.data();
+    if (streamed_) streamed_->add_streamed(row, components, stored, results);
+    keep(row, components, kept);
+
+    const bool is_last = row + 1 == functional_.rows;
+    if (functional_.stops_early && (is_last || row % kRowsPerQuestion == 0)) {
+      const size_t begin = row == 0 ? 0 : (row - 1) / kRowsPerQuestion * kRowsPerQuestion + 1;
+      if (row == 0) later_.front().start(results);
+      later_.front().add_columns(begin, row + 1, kept, pitch, stored, results, worker_);
+    } else if (is_last) {
+      for (StageRunner& stage : later_) stage.run(kept, pitch, stored, results, worker_);
+    } else {
+      return;
     }
+
+    bool all_done = true;
     for (size_t k = 0; k < kLanes && tile.count[k] > 0; ++k) {
       for (size_t r = 0; r < paths.results.size(); ++r) {
-        *out_.at(tile.path[k], 0, 0, r) = paths.results[r].lane[k];
+        *out_.at(tile.path[k], 0, 0, r) = results[r].lane[k];
       }
+      all_done = all_done && is_done(tile.path[k]);
     }
-    paths.first.reset();
+    if (is_last || all_done) paths.first.reset();
   }
 
  private:
@@ -212,10 +245,14 @@ class ThreadSink final : public Sink {
     std::unique_ptr<Pack[]> kept;
   };
 
+  std::vector<Paths>::iterator find(std::optional<size_t> first) {
+    return std::ranges::find(paths_, first, &Paths::first);
+  }
+
   Paths& paths_from(size_t first) {
-    auto found = std::ranges::find(paths_, std::optional(first), &Paths::first);
+    auto found = find(first);
     if (found != paths_.end()) return *found;
-    found = std::ranges::find(paths_, std::optional<size_t>(), &Paths::first);
+    found = find(std::nullopt);
     if (found == paths_.end()) {
       paths_.push_back({{}, std::vector<Pack>(functional_.results()), nullptr});
       found = paths_.end() - 1;
@@ -261,11 +298,16 @@ size_t Functional::results() const {
 
 size_t Functional::stored() const {
   size_t count = 0;
-  for (const Stage& stage : later) {
+  const auto include = [&](const Stage& stage) {
     for (const size_t first : stage.stores) {
       count = std::max(count, first + stage.column_weights.size());
     }
-  }
+    for (const Line& line : stage.lines) {
+      count = std::max(count, line.first + stage.row_weights.size());
+    }
+  };
+  if (streamed) include(*streamed);
+  std::ranges::for_each(later, include);
   return count;
 }
 
@@ -287,12 +329,29 @@ FunctionalSink::FunctionalSink(const Functional& functional, ArrayView out)
                                std::ranges::all_of(*functional.kept, inside)),
           "The kept nodes must lie on the grid, sorted by rows.");
   require(out.extent.components == results, "The output needs one component per result.");
+  if (!functional.stops_early) return;
+  const auto is_passage = [&](const Stage& stage) {
+    return stage.row_weights.size() == 1 && stage.column_weights.size() == functional.rows &&
+           stage.lines.empty() &&
+           size_t(std::ranges::count(stage.folds, Reduction::min)) == results;
+  };
+  require(functional.later.size() == 1 && is_passage(functional.later[0]),
+          "To stop early, all results must be minima of one stage with a column for each row.");
 }
 
 bool FunctionalSink::wants(size_t first, size_t last) const {
-  if (functional_.streamed || !functional_.kept || last + 1 >= functional_.rows) return true;
+  if (functional_.streamed || functional_.stops_early || !functional_.kept) return true;
+  if (last + 1 >= functional_.rows) return true;
   const auto node = first_kept(*functional_.kept, first);
   return node != functional_.kept->end() && node->row <= last;
+}
+
+bool FunctionalSink::is_done(size_t path) const {
+  if (!functional_.stops_early) return false;
+  for (size_t r = 0; r < out_.extent.components; ++r) {
+    if (!std::isfinite(*out_.at(path, 0, 0, r))) return false;
+  }
+  return true;
 }
 
 std::unique_ptr<Sink> FunctionalSink::for_thread(Worker& worker) const {

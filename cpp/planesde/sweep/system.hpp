@@ -51,6 +51,15 @@ struct SweepIO {
 
   // Released name, which new code does not use. See cpp/compat/README.md.
   bool needs_level_tiles() const { return needs_aligned_tiles(); }
+
+  // Returns whether the sinks need no more of so many paths from `first` on; see Sink::is_done.
+  bool is_done(size_t first, size_t count) const {
+    if (nodes == nullptr || cells != nullptr) return false;
+    for (size_t path = first; path < first + count; ++path) {
+      if (!nodes->is_done(path)) return false;
+    }
+    return true;
+  }
 };
 
 // A SweepIO for one thread, in which the node sink is replaced by the thread's own if it has one.

@@ -133,6 +133,10 @@ class Sink {
   // Returns whether it takes only whole rows, in order, with one path in each lane.
   virtual bool needs_whole_rows() const { return false; }
 
+  // Returns whether it has all that it needs of a path whose first row it has taken. A sweep may
+  // then leave out the path's later rows, and does not report a blow-up in them.
+  virtual bool is_done(size_t /*path*/) const { return false; }
+
   // A sink that remembers anything between tiles returns a new sink, to which the thread of
   // `worker` writes in its place. The others return null.
   virtual std::unique_ptr<Sink> for_thread(Worker&) const { return nullptr; }

@@ -15,6 +15,7 @@ import numpy as np
 
 from .._base.checks import Array, choice
 from .._base.run import Run
+from .._diagnostics.censoring import censoring_on_pilot, check_censoring, note_of
 from .._diagnostics.grid_error import grid_error
 from .._diagnostics.inspection import pilot_states, verify_traces_on_pilot
 from .._diagnostics.rare_events import (
@@ -29,6 +30,7 @@ from .._engine.moments import RunningMoments
 from .._lattices.selection import At
 from .._montecarlo import samplers
 from .._montecarlo.average import Sampler, average, collect, estimate, tail_length
+from .._montecarlo.censoring import Censoring, with_censoring
 from .._montecarlo.girsanov import log_weight_sweep
 from .._montecarlo.observable import Function, observable
 from .._montecarlo.probabilities import is_probability
@@ -70,7 +72,11 @@ def expectation(
     verify_traces_on_pilot(model, threads, function.coefficient)
 
     if method == "direct":
-        stats = average(question.sampler(model, nodes), model.noise, threads, progress, executor)
+        counted = with_censoring(function, model)
+        sampler = samplers.direct(model, counted or function, nodes)
+        stats, censoring = average(sampler, model.noise, threads, progress, executor), None
+        if counted is not None:
+            stats, censoring = Censoring.split(function, stats)
         mean, stderr = stats.mean, standard_error(stats)
         findings = check_rare_events(model, nodes, question, stats)
         if check_grid and not findings:
@@ -78,6 +84,7 @@ def expectation(
         report(findings)
         info |= {"range": (0.0, 1.0)} if is_probability(function) else {}
     else:
+        censoring = censoring_on_pilot(model, function, model.noise.paths, threads)
         sampler = samplers.weighted(model, function, nodes)
         stats = average(sampler, model.noise, threads, progress, executor)
         products, weight = np.s_[..., :-1], np.s_[..., -1]
@@ -90,6 +97,8 @@ def expectation(
             return estimate(mean, stderr, stats.count, info)
         report(check_rare_events(model, nodes, question, stats.part(products)))
 
+    report(check_censoring(censoring))
+    info |= note_of(censoring)
     if not check_grid:
         return estimate(mean, stderr, stats.count, info)
     grid = grid_error(
@@ -131,12 +140,19 @@ def sample(
     if entries > len(names):
         raise ValueError(f"f gives {entries} axes, but a sample holds at most a matrix. Ravel it.")
     verify_traces_on_pilot(model, threads, function.coefficient)
-    sampler = dataclasses.replace(samplers.direct(model, function, nodes), averaged=False)
+    counted = with_censoring(function, model)
+    sampler = dataclasses.replace(
+        samplers.direct(model, counted or function, nodes), averaged=False
+    )
     values = collect(sampler, model.noise, threads, progress, executor)
+    info = model.record() | {"f": function.label}
+    if counted is not None:
+        size = function.exprs.size
+        info["censored"] = float(values[:, size].mean())
+        values = values[:, :size].reshape(len(values), *function.exprs.shape).copy()
     report(check_stability(model, pilot_states(model, threads)) or check_resolution(model))
     coords = {} if function.reads_whole_path else nodes.coords
     dims = ("path", *nodes.dims, *names[:entries])
-    info = model.record() | {"f": function.label}
     return Field(values, dims, coords, function.label, model.lattice.grid, info)
 
 

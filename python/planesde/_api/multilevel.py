@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._base.checks import Array, brief, choice, finite_array, instance, integer, positive
 from .._base.seeds import checked_seed, key_of
 from .._derivatives.perturbations import Names, recorded
+from .._diagnostics.censoring import censoring_on_pilot, check_censoring, note_of
 from .._diagnostics.thresholds import DEGREES_OF_FREEDOM, REPLICATES
 from .._diagnostics.wave_data import ends_that_differ
 from .._equations.initial_data import WaveData
@@ -157,6 +158,7 @@ def multilevel(
         if function.extremes:
             hierarchy = hierarchy.for_extremes(function.require_nodes, max_cells)
         model = hierarchy.model(hierarchy.iid_noise(0, 0))
+        function = observable(f, model)  # Only this model has the ends of the whole domain.
 
     question: Question = MeanQuestion(function)
     shape = (*hierarchy.points.shape[:-1], *function.exprs.shape)
@@ -176,8 +178,8 @@ def multilevel(
     execution = Execution(threads, progress, executor)
     problem, findings = pose_problem(hierarchy, question, goal, plain, key_of(seed), execution)
     report(findings)  # The run may be long, so these come first.
+    stable = problem.pilots.model(problem.first_level + 1)
     if isinstance(question, DerivativeQuestion) and question.explicit:
-        stable = problem.pilots.model(problem.first_level + 1)
         nodes, _ = hierarchy.interpolation(stable.lattice)
         problem = dataclasses.replace(problem, question=question.calibrated(stable, nodes))
     is_random = question.is_random(hierarchy.equation)
@@ -187,6 +189,10 @@ def multilevel(
     def shaped(values: Array) -> Any:
         return values.reshape(shape) if shape else float(values.item())
 
+    censoring = censoring_on_pilot(stable, function, answer.paths, threads)
+    error = np.hypot(answer.stderr, answer.bias_stderr).reshape(shape)
+    report(check_censoring(censoring, error if wrt is None else None))
+    info |= note_of(censoring)
     if tol is not None:
         tol = np.array(tol, float) if np.ndim(tol) else float(goal.tol.flat[0])
     info |= {"f": function.label, "tol": tol, "estimator": method, **hierarchy.record()}

@@ -18,6 +18,7 @@ from .._derivatives.perturbations import (
 )
 from .._derivatives.policies import SlopePolicy
 from .._derivatives.tangents import Tangents
+from .._diagnostics.censoring import censoring_on_pilot, check_censoring, note_of
 from .._diagnostics.grid_error import grid_error
 from .._diagnostics.parameter_slopes import parameter_policy, unresolved_in_parameters
 from .._diagnostics.rare_events import check_rare_events, standard_error
@@ -124,6 +125,9 @@ def sensitivity(
     bias, bias_stderr = np.full(stderr.shape, np.nan), np.zeros(stderr.shape)
     info = question.tangents.record(question.method) | {"f": function.label, "wrt": recorded(wrt)}
     info |= model.lattice.overshoot() if at is None else {}
+    censoring = censoring_on_pilot(model, function, model.noise.paths, threads)
+    report(check_censoring(censoring))
+    info |= note_of(censoring)
     if check_grid:
         unresolved = unresolved_in_question(
             question, model, _points(model.lattice, function, nodes)

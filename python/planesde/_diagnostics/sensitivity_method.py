@@ -10,7 +10,6 @@ from .._derivatives.perturbations import Directions
 from .._montecarlo.girsanov import has_weights
 from .._montecarlo.observable import Observable, PathObservable
 from .._montecarlo.sensitivity import Method
-from .._symbolic.graph.fields import Reduction
 from .findings import Finding
 from .probes import Probes
 from .slopes import SlopeJudge
@@ -23,8 +22,8 @@ _NARROW = 0.02
 def _functional_may_jump(f: PathObservable) -> bool:
     """Tell whether f, or a field that it reduces, has a condition on the path."""
     needed = f.definitions.needed_by(f.inputs)
-    definitions = map(f.definitions.table.get, needed)
-    fields = [each.field for each in definitions if isinstance(each, Reduction)]
+    reductions = f.definitions.reductions(f.inputs).values()
+    fields = [each.field for each in reductions]
     return any(all_piece_labels([*f.exprs.flat, *fields], needed))
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import Array, brief
+from .._engine.passages import with_finite_passages
 from .._engine.recursion import Unknown
 from .._engine.reductions import PathReductions
 from .._lattices.lattice import Lattice
@@ -45,6 +46,9 @@ class Functional:
     - `X(0.5, 1)` is a value, `X(X.s, 1)` an edge and `X(X.s, X.s)` the diagonal. All must be nodes.
     - A field has `.max()`, `.min()`, `.integral()` and `.mean()`. They run over the coordinates
       that it varies with, by the trapezoid rule, and for each component.
+      With a name, as in `X.mean("t")`, they run over that one, and leave a field in the other.
+    - A condition along one coordinate has `.first(default=None)`, the place where it first holds.
+      If it never does, that is `default`, or else the end of the domain.
 
     For example, `Functional(lambda X: abs(X).max() > 2)`. Further arguments name parameters of the
     equation, as in `lambda X, level: X.max() > level`.
@@ -200,8 +204,8 @@ class PathObservable(Observable):
 
     @property
     def extremes(self) -> Sequence[Reduction]:
-        needed = map(self.definitions.table.get, self.definitions.needed_by(self.inputs))
-        return [each for each in needed if isinstance(each, Reduction) and each.kind in EXTREMES]
+        reductions = self.definitions.reductions(self.inputs).values()
+        return [each for each in reductions if each.kind in EXTREMES]
 
     @property
     def unbounded(self) -> NDArray[np.bool_]:
@@ -261,7 +265,9 @@ def path_sweep(
         definitions = with_averaged_weights(definitions, exprs, nodes)
     reductions = PathReductions.of(definitions, definitions.read_by(exprs.flat), nodes)
     reduced = model.sweeps.values_at(unknowns, reductions, (len(reductions.results),))
-    finish = CompiledFunction(exprs, expr_array(reductions.results))
+    finish = CompiledFunction(
+        with_finite_passages(definitions, exprs, nodes), expr_array(reductions.results)
+    )
     return lambda noise, run: finish(reduced(noise, run))
 
 
@@ -278,6 +284,14 @@ def function_of_state(f: Function, x: Exprs, start: Array, params: Params) -> Co
     )
 
 
+def _ends_of_domain(model: Model) -> list[float]:
+    """Return the last value of each coordinate. A wave's last step may lie beyond its `t_end`."""
+    first, second = (model.functional_nodes or model.lattice.nodes).axes.values()
+    if model.functional_nodes is None and model.lattice.overshoot():
+        return [model.lattice.record()["t_end"], float(second[-1])]
+    return [float(first[-1]), float(second[-1])]
+
+
 def _of_path(f: Functional, model: Model, variable: Collection[str]) -> PathObservable:
     """Trace a Functional. It gets numbers for its parameters, so a place may depend on those."""
     params = model.equation.params
@@ -286,7 +300,7 @@ def _of_path(f: Functional, model: Model, variable: Collection[str]) -> PathObse
     numbers = {word: params[name] for name, word in keywords.items() if name not in variable}
     variables = {word: parameter(name) for name, word in keywords.items() if name in variable}
     definitions = Definitions(list(model.lattice.nodes.axes), model.equation.shape)
-    exprs = trace_functional(f.f, definitions, numbers, variables)
+    exprs = trace_functional(f.f, definitions, _ends_of_domain(model), numbers, variables)
     traced = Coefficient(exprs, render(exprs), params={name: params[name] for name in keywords})
     return PathObservable(traced, expr_array(definitions.read_by(exprs.flat)), definitions)
 

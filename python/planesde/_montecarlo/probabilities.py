@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._symbolic.graph.expr import Expr, make, substitute
-from .._symbolic.graph.fields import Reduction
+from .._symbolic.graph.fields import EXTREMES, Reduction
 from .._symbolic.tracing.indexing import bounds
 from .observable import Observable, PathObservable
 
@@ -21,6 +21,10 @@ def is_probability(f: Observable) -> bool:
 
     definitions = f.definitions.table if isinstance(f, PathObservable) else {}
     for variable, each in definitions.items():
-        if isinstance(each, Reduction) and each.kind != "integral" and is_share(each.field):
+        if (
+            isinstance(each, Reduction)
+            and each.kind in (*EXTREMES, "mean")
+            and is_share(each.field)
+        ):
             shares[variable] = make("less", variable, 0)
     return all(map(is_share, f.exprs.flat))

@@ -65,6 +65,8 @@ def _draw_points(field: Any, ax: Any, component: Any, style: dict[str, Any]) -> 
     # The number of bins is the square root of the number of paths, kept readable.
     bins = np.histogram_bin_edges(values[finite], int(np.clip(np.sqrt(len(values)), 5, 60)))
     unseen = "" if finite.all() else f" ({1 - finite.mean():.0%} are infinite)"
+    if share := field.info.get("censored"):
+        unseen = f" ({100 * share:.3g}% never got there)"
     for name, column in zip(names, values.reshape(len(values), -1).T, strict=True):
         ax.hist(
             column[np.isfinite(column)],

@@ -23,6 +23,7 @@ once a step's noise exceeds its drift.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,7 +51,7 @@ from .._symbolic.graph.expr import (
 from .._symbolic.graph.fields import EXTREMES, Definitions, Reduction, Value
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.graph.singularities import piece_label
-from .._symbolic.graph.step_functions import by_node, node_before
+from .._symbolic.graph.step_functions import by_node
 from .model import Model
 from .windows import windows_at_random
 
@@ -111,7 +112,8 @@ class _Bridges:
     def field(self, extreme: Reduction) -> Expr | None:
         """Return a field whose extreme over the nodes stands for that of the continuous path.
 
-        Returns None if the field has no continuous part Z, or reads several moving places.
+        Returns None if the field has no continuous part Z, or reads several moving places, or if it
+        gives or reads a reduction over one of two coordinates.
         """
         definitions = self.definitions
         axes = [definitions.coordinates[k] for k in extreme.axes]
@@ -121,7 +123,9 @@ class _Bridges:
             if isinstance(value := definitions.table[name], Value) and depends(value.place, axes)
         }
         places = {value.place for value in moving.values()}
-        if len(places) != 1:
+        read = definitions.reductions([extreme.field])
+        lines = [read[name].place for name in definitions.read_by([extreme.field]) if name in read]
+        if len(places) != 1 or any(each is not None for each in (extreme.place, *lines)):
             return None
         (place,) = places
         field, z = _inner_part(extreme.field, [*axes, *moving])
@@ -171,13 +175,10 @@ class _Bridges:
 
     def _before(self, field: Expr, k: int) -> Expr:
         """Read a field at the node before, along the coordinate k."""
-        coordinates = self.definitions.coordinates
-        axis, along = coordinates[k], list(self.nodes.axes.values())[k]
-        first, second = substitute(coordinates, {axis: node_before(axis, along)})
-        return self.definitions.moved(expr_array([field]), (first, second))[0]
+        return self.definitions.before(field, k, list(self.nodes.axes.values())[k])
 
-    def windows(self, extreme: Reduction) -> dict[Expr, Expr]:
-        """Map each window in the field to itself at a random point of the step before a node."""
+    def windows(self, field: Expr, axes: Iterable[int]) -> dict[Expr, Expr]:
+        """Map each window along these axes to itself at a random point; see windows.py."""
         first, second = self.nodes.axes.values()
 
         def uniform() -> Expr:
@@ -186,8 +187,9 @@ class _Bridges:
             return make("remainder", y * _LATER_DIGITS**2, 1)
 
         moved: dict[Expr, Expr] = {}
-        for axis, along in zip(self.definitions.coordinates, (first, second), strict=True):
-            moved |= windows_at_random(extreme.field, axis, along, uniform)
+        for k in axes:
+            axis = self.definitions.coordinates[k]
+            moved |= windows_at_random(field, axis, (first, second)[k], uniform)
         return moved
 
     def _ends_of_bridge(self, z: Expr, rate: Expr, place: tuple[Expr, Expr], k: int) -> list[Expr]:
@@ -221,12 +223,13 @@ def with_bridge_extremes(
     widened.shape = (len(model.x) + 1,)
     bridges = _Bridges(model, widened, nodes)
     fields = {}
-    for name in definitions.needed_by(exprs.flat):
-        each = definitions.table[name]
-        if isinstance(each, Reduction) and each.kind in EXTREMES and each.axes:
-            field = bridges.field(each) if is_brownian else None
-            field = each.field if field is None else field
-            (fields[name],) = substitute([field], bridges.windows(each))
+    for name, each in definitions.reductions(exprs.flat).items():
+        field = bridges.field(each) if is_brownian and each.kind in EXTREMES else None
+        field = each.field if field is None else field
+        # An integral averages the windows along its own axes; see averaged_weights.py.
+        averaged = each.axes if each.kind in ("integral", "mean") else ()
+        windows = bridges.windows(each.field, {0, 1}.difference(averaged))
+        (fields[name],) = substitute([field], windows)
     read = (widened.table[name] for name in widened.read_by(fields.values()))
     if not any(isinstance(each, Value) and each.component == len(model.x) for each in read):
         return model.solution(), definitions.with_fields(fields)

@@ -6,8 +6,21 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
-from .expr import Expr, Exprs, Term, free_in, postorder, substitute, substituted, variable
+from ..._base.checks import Array
+from .expr import (
+    Expr,
+    Exprs,
+    Term,
+    expr_array,
+    free_in,
+    make,
+    postorder,
+    substitute,
+    substituted,
+    variable,
+)
 from .render import render_expr
+from .step_functions import node_before
 
 EXTREMES = "max", "min"  # These kinds of a `Reduction` pick one node.
 
@@ -22,14 +35,38 @@ class Value:
 
 @dataclass(frozen=True)
 class Reduction:
-    """The maximum, minimum, integral or mean of a field over the nodes of the lattice."""
+    """The maximum, minimum, integral or mean of a field over the nodes of the lattice.
 
-    kind: Literal["max", "min", "integral", "mean"]
+    The kind "first" is the least coordinate at which a condition holds, or else some number beyond
+    the domain.
+
+    Attributes:
+        axes: The coordinates that it runs over.
+        place: If the field also varies with the other coordinate, the result is a *line*: a
+            function of that coordinate, which is read at this place.
+        end: For "first", where the domain ends along its axis.
+    """
+
+    kind: Literal["max", "min", "integral", "mean", "first"]
     field: Expr
-    axes: tuple[int, ...]  # the coordinates that it runs over
+    axes: tuple[int, ...]
+    place: Expr | None = None
+    end: float | None = None
+
+
+def first_or(first: Expr, end: float, default: Term) -> Expr:
+    """Return the variable of a "first" if that lies within the domain, and else the `default`."""
+    return make("where", make("less_equal", first, end), first, default)
 
 
 Definition: TypeAlias = Value | Reduction
+
+
+def _place_of(definition: Definition) -> tuple[Expr, ...]:
+    """Return the coordinates at which a value or a line is read. A number has none."""
+    if isinstance(definition, Value):
+        return definition.place
+    return () if definition.place is None else (definition.place,)
 
 
 class Definitions:
@@ -47,8 +84,13 @@ class Definitions:
     def define(self, definition: Definition) -> Expr:
         """Return the variable for a definition. It is named as a user would write it."""
         if isinstance(definition, Reduction):
-            name = f"({render_expr(definition.field)}).{definition.kind}()"
+            over = "" if definition.place is None else repr(self.names[definition.axes[0]])
+            name = f"({render_expr(definition.field)}).{definition.kind}({over})"
             name = name.replace("(X).", "X.")
+            if (place := definition.place) is not None and place is not self.coordinates[
+                1 - definition.axes[0]
+            ]:
+                name += f"({render_expr(place)})"
         else:
             name = f"X[{definition.component}]" if self.shape else "X"
             if definition.place != self.coordinates:
@@ -60,11 +102,19 @@ class Definitions:
     def with_fields(self, fields: Mapping[Expr, Expr]) -> Definitions:
         """Return a copy in which the reductions with these names reduce other fields."""
         other = Definitions(self.names, self.shape)
-        # The values come first, since a field may read one that was defined after its reduction.
+        # A new field may read what was defined after its reduction, so the order is found again.
         other.table = {name: each for name, each in self.table.items() if isinstance(each, Value)}
-        for name, each in self.table.items():
-            if isinstance(each, Reduction):
-                other.table[name] = replace(each, field=fields.get(name, each.field))
+
+        def add(name: Expr) -> None:
+            each = self.table[name]
+            if name not in other.table and isinstance(each, Reduction):
+                field = fields.get(name, each.field)
+                for read in self.read_by([field]):
+                    add(read)
+                other.table[name] = replace(each, field=field)
+
+        for name in self.table:
+            add(name)
         return other
 
     def read_by(self, exprs: Iterable[Expr]) -> list[Expr]:
@@ -76,8 +126,7 @@ class Definitions:
         """Return the coordinates that these graphs vary with, out of 0 and 1. A number has none."""
         exprs = list(exprs)
         read = (self.table[each] for each in self.read_by(exprs))
-        places = (part for each in read if isinstance(each, Value) for part in each.place)
-        names = free_in([*exprs, *places])
+        names = free_in([*exprs, *(part for each in read for part in _place_of(each))])
         return tuple(k for k, each in enumerate(self.coordinates) if each.payload in names)
 
     def moved(self, exprs: Exprs, place: tuple[Expr, Expr]) -> Exprs:
@@ -88,6 +137,8 @@ class Definitions:
             if isinstance(value := self.table[each], Value):
                 first, second = substitute(value.place, to)
                 values[each] = self.define(Value(value.component, (first, second)))
+            elif value.place is not None:
+                values[each] = self.define(replace(value, place=substitute([value.place], to)[0]))
         return substituted(exprs, to | values)
 
     def along(
@@ -131,14 +182,24 @@ class Definitions:
         """Apply a definition to `path`. `done` maps the earlier variables to their new forms."""
         if isinstance(definition, Reduction):
             (field,) = substitute([definition.field], done)
-            return self.define(Reduction(definition.kind, field, definition.axes))
+            return self.define(replace(definition, field=field))
         there = {x: self.define(Value(k, definition.place)) for k, x in enumerate(states)}
         return substitute([path[definition.component]], there)[0]
 
+    def reductions(self, exprs: Iterable[Expr]) -> dict[Expr, Reduction]:
+        """Return the reductions that these graphs need, by their variables."""
+        needed = ((name, self.table[name]) for name in self.needed_by(exprs))
+        return {name: each for name, each in needed if isinstance(each, Reduction)}
+
+    def before(self, field: Expr, k: int, nodes: Array) -> Expr:
+        """Read a field at the node before, along the coordinate k, which has these `nodes`."""
+        axis = self.coordinates[k]
+        first, second = substitute(self.coordinates, {axis: node_before(axis, nodes)})
+        return self.moved(expr_array([field]), (first, second))[0]
+
     def weights(self, exprs: Iterable[Expr]) -> list[Expr]:
         """List the largest functions of the coordinates alone in the fields that these reduce."""
-        reduced = (self.table[each] for each in self.needed_by(exprs))
-        fields = [each.field for each in reduced if isinstance(each, Reduction)]
+        fields = [each.field for each in self.reductions(exprs).values()]
         own = free_in(self.coordinates)
         parts = postorder(fields, lambda expr: not expr.free <= own)
         return [expr for expr in parts if expr.args and expr.free <= own]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._base.checks import Array
 from ..graph.expr import Expr, Exprs, apply_each, expr_array, make
-from ..graph.fields import EXTREMES, Definitions, Reduction, Value
+from ..graph.fields import EXTREMES, Definitions, Reduction, Value, first_or
 from .branches import FIELDS, Untraceable
 from .parameters import ByName
 from .symbol import BOOL, FLOAT, Symbol, lift
@@ -42,16 +42,20 @@ _OVER_THE_COMPONENTS = (
 class FieldMethods:
     """What symbols can do in addition while they stand for fields over the lattice's nodes."""
 
-    def __init__(self, definitions: Definitions) -> None:
+    def __init__(self, definitions: Definitions, ends: Sequence[float]) -> None:
+        """`ends` holds the last value of each coordinate."""
         self.definitions = definitions
+        self.ends = ends
 
     def attribute(self, symbol: Symbol, name: str) -> Any:
-        """Return a coordinate such as X.s, or the method `integral`, or None for any other name."""
+        """Return a coordinate such as X.s, the method `integral` or `first`, or else None."""
         if name in self.definitions.names:
             return Symbol(self.definitions.coordinates[self.definitions.names.index(name)])
         if name in ("s", "t", "x"):
             first, second = self.definitions.names
             raise Untraceable(f"it uses X.{name}, but the coordinates are X.{first} and X.{second}")
+        if name == "first":
+            return partial(self._first, symbol)
         return partial(self._reduced, "integral", symbol) if name == "integral" else None
 
     def function(self, function: Any, args: Any, options: Any, *, method: bool) -> Symbol | None:
@@ -75,13 +79,15 @@ class FieldMethods:
                 ".mean(), and is read elsewhere as in X(X.t, X.s). Its variance is ((X - "
                 "X.mean())**2).mean()"
             )
-        if len(args) > 1 or options:
+        further = [*args[1:], *options.values()]
+        if further and not (len(further) == 1 and isinstance(further[0], str)):
+            second = self.definitions.names[1]
             raise Untraceable(
-                f"it gives {name} of a field more arguments. A field is reduced whole; an edge is "
-                "X(X.s, 1), and np.maximum compares node by node"
+                f"it gives {name} of a field more arguments. A field is reduced whole, or over one "
+                f'coordinate as in .{name}("{second}"); np.maximum compares node by node'
             )
         field = field.astype(bool) if function in (np.any, np.all) else field
-        return self._reduced(_OVER_THE_NODES[function], field)
+        return self._reduced(_OVER_THE_NODES[function], field, *further)
 
     def on_the_axes_of(self, arguments: Sequence[Any], result: Any) -> Any:
         """Make the result of a call vary with the same coordinates as its arguments.
@@ -98,16 +104,54 @@ class FieldMethods:
             )
         return result
 
-    def _reduced(self, kind: Any, field: Symbol) -> Symbol:
-        """Define the reduction of each component of the field, and return their variables."""
-        if not (axes := self.definitions.axes(field.exprs.flat)):
+    def _first(self, condition: Symbol, default: Any = None) -> Symbol:
+        """Return the least coordinate at which each component of the `condition` holds."""
+        axes = self.definitions.axes(condition.exprs.flat)
+        if len(axes) != 1 or condition.dtype != BOOL:
+            raise Untraceable(
+                "it takes .first() of something other than a condition along one coordinate. Write "
+                f'(X.max("{self.definitions.names[1]}") > 1).first(), or read X along a line'
+            )
+        end = self.ends[axes[0]]
+
+        def passage(each: Expr, otherwise: Expr) -> Expr:
+            first = self.definitions.define(Reduction("first", each, axes, end=end))
+            return first_or(first, end, otherwise)
+
+        default = lift(end if default is None else default).astype(float)
+        return Symbol(apply_each(passage, condition.exprs, default.exprs))
+
+    def _reduced(self, kind: Any, field: Symbol, axis: Any = None) -> Symbol:
+        """Define the reduction of each component of the field, and return their variables.
+
+        It runs over the coordinate with the name `axis`, or over all that the field varies with.
+        """
+        definitions = self.definitions
+        if not (axes := definitions.axes(field.exprs.flat)):
             raise Untraceable("it takes the integral of a number, which varies with no coordinate")
-        exprs = apply_each(lambda n: self.definitions.define(Reduction(kind, n, axes)), field.exprs)
+        place = None
+        if axis is not None:
+            own = [definitions.names[k] for k in axes]
+            if not isinstance(axis, str) or axis not in own:
+                raise Untraceable(
+                    f"it reduces a field over {axis!r}, but that varies with {' and '.join(own)}"
+                )
+            k = definitions.names.index(axis)
+            place = definitions.coordinates[1 - k] if len(axes) == 2 else None
+            axes = (k,)
+        exprs = apply_each(
+            lambda n: definitions.define(Reduction(kind, n, axes, place)), field.exprs
+        )
         return Symbol(exprs, BOOL if field.dtype == BOOL and kind in EXTREMES else FLOAT)
 
     def at(self, field: Symbol, place: Sequence[Any]) -> Symbol:
-        """Return the field read at `place`, a pair of numbers or of functions of one coordinate."""
+        """Return the field read at `place`, a pair of numbers or of functions of one coordinate.
+
+        A field in one coordinate needs only that one.
+        """
         parts = [lift(each) for each in place]
+        if len(parts) == len(self.definitions.axes(field.exprs.flat)) == 1:
+            parts *= 2
         names = self.definitions.names
         if len(parts) != 2 or any(each.ndim for each in parts):
             raise Untraceable(f"it reads X at something other than one ({', '.join(names)})")
@@ -132,12 +176,14 @@ class _Unchecked(Trace):
 def trace_functional(
     function: Callable[..., Any],
     definitions: Definitions,
+    ends: Sequence[float],
     numbers: Mapping[str, float],
     variables: Mapping[str, Expr],
 ) -> Exprs:
     """Return the graph of `function`, in variables that it adds to `definitions`.
 
-    Beside the path it gets these `numbers` and `variables`, by their keywords.
+    The coordinates run up to the `ends`. Beside the path it gets these `numbers` and `variables`,
+    by their keywords.
     """
     size = int(np.prod(definitions.shape))
     path = [definitions.define(Value(k, definitions.coordinates)) for k in range(size)]
@@ -146,7 +192,7 @@ def trace_functional(
     if numbers or variables:
         function = ByName(partial(function, **numbers), list(variables))
     no_points = np.empty((size + len(variables), 0))
-    token = FIELDS.set(FieldMethods(definitions))
+    token = FIELDS.set(FieldMethods(definitions, ends))
     try:
         trace, again = (_Unchecked(function, "", arguments, no_points) for _ in range(2))
     finally:
@@ -164,8 +210,8 @@ def trace_functional(
     if definitions.axes(trace.exprs.flat):
         raise ValueError(
             "The Functional gives a whole field, but it must give numbers. End with .max(), "
-            ".min(), .integral() or .mean(), or take a value, as in X(1, 1). Use np.where for a "
-            "condition that differs from node to node."
+            ".min(), .integral(), .mean() or .first(), or take a value, as in X(1, 1). Use "
+            "np.where for a condition that differs from node to node."
         )
     if not definitions.read_by(trace.exprs.flat):
         raise ValueError("The Functional does not depend on the path. It must read X.")
