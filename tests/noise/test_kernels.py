@@ -36,6 +36,8 @@ def matern_7_2(x, y):
             lambda x, y: np.exp(-x * x - y * y) * np.sinc(x - y),
         ),
         ("sin(pi*x)*sin(pi*y)/(pi^2*x*y)", lambda x, y: np.sinc(x) * np.sinc(y)),
+        ("2*(1 - cos(x - y))/(x - y)^2", lambda x, y: np.sinc((x - y) / (2 * np.pi)) ** 2),
+        ("200*(1 - cos((x - y)/10))/(x - y)^2", lambda x, y: np.sinc((x - y) / (20 * np.pi)) ** 2),
     ],
 )
 def test_a_removable_singularity_takes_its_limit(written, safe):
@@ -71,3 +73,16 @@ def test_a_nugget_warns(kernel):
 )
 def test_a_steep_or_guarded_kernel_is_no_nugget(kernel):
     assert increments(kernel).std() > 0
+
+
+def test_a_narrow_peak_on_a_smooth_kernel_is_white_noise():
+    noise = ps.WaveNoise(
+        interval=(-1, 1),
+        t_end=1,
+        cells=8,
+        paths=4000,
+        seed=1,
+        covariance="1 + exp(-abs(x - y)/1e-9)/2e-9",
+    )
+    found = ps.expectation(ps.WaveEquation(), noise, "u^2", check_grid=False)
+    assert abs(found.mean - (1 / 3 + 1 / 4)) < 3.5 * found.stderr

@@ -28,12 +28,12 @@ from .average import Sampler
 from .observable import PathObservable, path_sweep
 
 # Only the order of magnitude of a step matters, so a small pilot run will do.
-PILOT_PATHS = 16
+_PILOT_PATHS = 16
 _PILOT_NODES = 8  # This is the most along each coordinate.
 _MOST_HALVINGS = 8
 
-SHORT = 1e-5  # With this share of the spread, truncation and rounding are both near 1e-10.
-NEGLIGIBLE = 1e-9  # A spread below this share of a quantity's size may be mere rounding.
+_SHORT = 1e-5  # With this share of the spread, truncation and rounding are both near 1e-10.
+_NEGLIGIBLE = 1e-9  # A spread below this share of a quantity's size may be mere rounding.
 
 
 def _at_both_ends(tangents: Tangents, f: PathObservable, exprs: Exprs, steps: Array) -> Sweep:
@@ -60,7 +60,7 @@ def _steps_for_spreads(spreads: Array, derivatives: Array) -> Array:
     return np.where(ratios > 0, ratios, np.inf).min(axis=-1)
 
 
-def cell_share(model: Model) -> float:
+def _cell_share(model: Model) -> float:
     """Return the spread in a cell over that in the domain, about 1 / √n for n cells a side."""
     return 1 / math.sqrt(min(len(axis) - 1 for axis in model.lattice.nodes.axes.values()))
 
@@ -79,11 +79,11 @@ def _units_of_path(pilot: Tangents, scale: Array) -> Array:
 
 def _units_of_inputs(pilot: Tangents, f: PathObservable, units: Array) -> Array:
     """Return the steps that move an input of f by its spread, which may be less than the path's."""
-    steps = units * cell_share(pilot.model)
+    steps = units * _cell_share(pilot.model)
     ends = _at_both_ends(pilot, f, f.inputs, steps)(pilot.model.noise, Run(1))
     above, below = ends.swapaxes(0, 1)
     spreads = (above + below).std(axis=0) / 2
-    spreads = np.where(spreads > NEGLIGIBLE * np.abs(above).max(axis=0), spreads, 0)
+    spreads = np.where(spreads > _NEGLIGIBLE * np.abs(above).max(axis=0), spreads, 0)
     return _steps_for_spreads(spreads, (above - below) / (2 * steps[:, None]))
 
 
@@ -133,7 +133,7 @@ class PathSecants:
         They come from fixed paths, so they are the same for every seed.
         """
         model = tangents.model
-        noise = fixed_white_noise(model.lattice, PILOT_PATHS, model.noise.dim)
+        noise = fixed_white_noise(model.lattice, _PILOT_PATHS, model.noise.dim)
         pilot = tangents.on(model.with_noise(noise))
         units = _units_of_path(pilot, scale)
         if may_jump:
@@ -143,7 +143,7 @@ class PathSecants:
 
     def sampler(self, tangents: Tangents, nodes: Selection) -> Sampler:
         """Return the sampler of the secants, shaped (path, *nodes.shape, entry of f, direction)."""
-        steps = self.units * (cell_share(tangents.model) if self.may_jump else SHORT)
+        steps = self.units * (_cell_share(tangents.model) if self.may_jump else _SHORT)
         read = _at_both_ends(tangents, self.f, self.f.exprs.ravel(), steps)
 
         def draw(batch: Noise, run: Run) -> Array:

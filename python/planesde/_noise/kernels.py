@@ -18,8 +18,8 @@ from .fractional import hurst_index
 
 _X, _Y = variable("x"), variable("y")
 
-# A limit of K is sought at these shares of a half step. A shorter move would meet the cancellation
-# in (1 - cos r) / r², and a longer one reach the next point of a quadrature.
+# A limit of K is sought at these shares of a half step. At the first a kink errs by little, and the
+# last is still short of the next point of a quadrature.
 _MOVES = 2.0 ** np.arange(-15, -3)
 _LEVEL = (
     1e-3  # K has levelled off if it changes by this share. A logarithm changes by some percent.
@@ -106,6 +106,7 @@ class Kernel:
             return False
         with np.errstate(invalid="ignore"):
             excess = on_diagonal - nearest
+            # Within a tenth, the two values beside the diagonal show one limit.
             has_limit = np.abs(nearest - farther) <= 0.1 * np.minimum(excess, np.abs(farther))
             return bool((has_limit & (excess > _LEVEL * np.abs(on_diagonal))).any())
 
@@ -116,10 +117,12 @@ class Kernel:
     def _limits(self, x: Array, y: Array, h: float) -> Array:
         """Return the limits of K at these points, or NaN where it has none.
 
-        K is read after a move to either side. Where those values have levelled off, their mean is
-        the limit to the order 2. A change counts beside them, or in case the limit is 0 beside K a
-        half step away.
+        K is read after a move to either side, and after twice that move. If the four values agree,
+        the mean of the first two is the limit to the order 2. The shortest such move is taken.
+        They agree if their range is small beside them, or beside K a half step away.
         """
+        # y moves by another length than x, which leaves both the diagonal and any line x = const.
+        # The arrays are shaped (side, move, point).
         moves = np.multiply.outer([h, -h], np.r_[_MOVES, 1])[..., None]
         values, far = np.split(self._values(x + moves, y - GOLDEN * moves), [len(_MOVES)], axis=1)
         with np.errstate(invalid="ignore"):
@@ -145,7 +148,8 @@ class Kernel:
             raise ValueError(
                 f"The covariance is {values[~finite][0]} at ({x:g}, {y:g}), but it must be finite. "
                 "Only a function of x - y may be singular, at 0. On the whole line it is read up "
-                "to speed * t_end beyond the interval."
+                "to speed * t_end beyond the interval. If it has a limit there, give that with "
+                "where(x == y, ...)."
             )
         return values
 

@@ -54,6 +54,11 @@ _MOST_PANELS = 1 << 18  # No finer rule is tried once all half steps together ha
 # share 2^(-400 (1 - a)), which is below 1e-8 up to about a = 0.93.
 _HALVINGS = 400
 
+# These tell the noise of a cancellation; see `_near_zero`.
+_CLOSE = 1 / 32  # A kernel that the mesh resolves is level within this share of a half step,
+_OFF_LEVEL = 0.05  # to within this share of its value.
+_MOST_RETURNS = 6  # A narrow peak with two side lobes crosses that band so often at most.
+
 # Any other kernel gets Gauss rules with these numbers of points in time and in space, until two in
 # a row agree on the variances to this share.
 _ORDERS = (2, 3), (5, 8), (10, 17), (14, 31)
@@ -101,6 +106,21 @@ def _fractional_moments(hurst: float, h: float, count: int) -> Array:
     return np.vstack([first, later]) * h ** (e - 1)
 
 
+def _near_zero(kernel: Kernel, r: Array, h: float) -> Array:
+    """Return K at the distances r, shaped (octave, point), less the noise of any cancellation.
+
+    A formula such as (1 - cos r) / r² divides rounding errors by a tiny number. That shows as
+    values that leave the level of K and return to it again and again, as no narrow peak does.
+    """
+    values = kernel(r, 0.0, h)
+    level, farther = kernel(h * _CLOSE * np.array([1, 2]), 0.0, h)
+    is_off = (r < h * _CLOSE) & (np.abs(values - level) > _OFF_LEVEL * abs(level))
+    is_large = (is_off & (np.abs(values) > abs(level)))[::-1].ravel()  # This is in the order of r.
+    is_noise = np.count_nonzero(np.diff(is_large)) > _MOST_RETURNS
+    is_level = abs(farther - level) < _OFF_LEVEL * abs(level)
+    return np.where(is_off, level, values) if is_noise and is_level else values
+
+
 def _moments(kernel: Kernel, h: float, count: int) -> Array:
     """Return M[m, k] = ∫₀¹ K(h (m + z)) zᵏ dz for m < `count` and k < 3, for a stationary K.
 
@@ -114,7 +134,7 @@ def _moments(kernel: Kernel, h: float, count: int) -> Array:
     for panels in _PANELS:
         z, weights = _gauss(_GAUSS_POINTS, panels)
         near = octave_widths * (1 + z)
-        weighted = kernel(h * near, 0.0, h) * octave_widths * weights
+        weighted = _near_zero(kernel, h * near, h) * octave_widths * weights
         by_octave = np.einsum("lq,lqk->lk", weighted, near[..., None] ** _POWERS)
         later = (kernel(h * (m + z), 0.0, h) * weights) @ z[:, None] ** _POWERS
         moments = np.vstack([by_octave.sum(axis=0), later])
