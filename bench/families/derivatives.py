@@ -75,20 +75,19 @@ def likelihood_ratio(draw: Draw) -> Problem:
 
 
 def parameters_in_payoff(draw: Draw) -> Problem:
-    """The derivative of exp(1 - k / k₀) P(X > c σ) in k or in σ, which the equation has too."""
+    """The derivative of exp(1 - k / k₀) σ P(X > c) in k or in σ, which the equation has too."""
     linear = Goursat.drawn(draw, stiffness=(0.3, 4), sd=(0.5, 3))
     mean, sd = linear.law()
-    c = (mean + draw.uniform(-1.5, 1.5) * sd) / linear.sigma
-    k, sigma = linear.k, linear.sigma
+    level, k = mean + draw.uniform(-1.5, 1.5) * sd, linear.k
 
     def price(each: Goursat) -> float:
-        return float(np.exp(1 - each.k / k) * stats.norm.sf(c * each.sigma, *each.law()))
+        return float(np.exp(1 - each.k / k) * each.sigma * stats.norm.sf(level, *each.law()))
 
     def payoff(x: Any, **params: Any) -> Any:
-        return np.exp(1 - params["k"] / k) * (x > c * params["sigma"])
+        return np.exp(1 - params["k"] / k) * params["sigma"] * (x > level)
 
     name = "k" if draw.uniform(0, 1) < 0.5 else "sigma"
-    scale = 2 * max(1, abs(c) * sigma / sd) / getattr(linear, name)
+    scale = 2 * math.hypot(1, linear.x0 / sd) * linear.sigma / getattr(linear, name)
     exact = _partial(price, linear, name)
     return Problem(linear.equation(), linear.domain, payoff, exact, scale, wrt=name)
 

@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from scipy.special import j0
 from scipy.stats import norm
 
 import planesde as ps
@@ -51,18 +50,20 @@ def test_a_place_may_be_a_parameter_that_stays():
         ("exp(-a)*x", "a", 0.5 * math.exp(-0.5), 0.01),
         ("[k*x^2, v*x]", ["k", "v", "x0"], [[1.25, 1.6, 0.8], [0, 0.5, 1]], 0.03),
         ("max(x - k, 0)", "k", -norm.sf(0.3), 0.01),
-        ("x > k", ["k", "a"], [-DIGITAL, DIGITAL], 0.03),
-        ("x > a", "a", 0, 0.03),
         ("exp(-a)*(x > k)", "a", math.exp(-0.5) * (DIGITAL - norm.sf(0.3)), 0.01),
-        ("x > 3*log(k)", "k", -3 / 0.8 * norm.pdf(3 * math.log(0.8) - 0.5), 0.1),
         (
             ps.Functional(lambda X, a: (np.exp(-a * X.s) * X(X.s, 1)).integral()),
             "a",
             DISCOUNTED,
             0.01,
         ),
-        (ps.Functional(lambda X, a: X(1, 1) > 2 * a), "a", -norm.pdf(0.5), 0.03),
-        (ps.Functional(lambda X, v: X(1, 1) > v), "v", -0.5 * norm.pdf(0.5), 0.05),
+        (
+            ps.Functional(lambda X, v: v * (X(1, 1) > 1)),
+            "v",
+            norm.sf(0.5) + norm.pdf(0.5) / 2,
+            0.05,
+        ),
+        (ps.Functional(lambda X, k: X.max() if k > 0 else X.min()), "k", 0, 0.01),
     ],
 )
 def test_the_derivative_counts_the_share_of_f(f, wrt, truth, most):
@@ -70,30 +71,40 @@ def test_the_derivative_counts_the_share_of_f(f, wrt, truth, most):
 
 
 @pytest.mark.parametrize(
-    "f", [lambda X, k: X(X.s, 1).max() > k, lambda X, k: (X(X.s, 1) > k).any()]
+    "f",
+    [
+        lambda X, k: (X - k * X.s).max(),
+        lambda X, k: np.where(X.s < 0.6, np.sin(k * X), -1e30).max(),
+        lambda X, k: (1e6 + np.exp(-k * X.t) * X(1, X.t)).min(),
+        lambda X, k: np.maximum(abs(X * k).max() - k * k, 0) * (k * X).mean(),
+        lambda X, k: ((X - k * (k * X).mean()) ** 2).integral(),
+        lambda X, k: ((X - k * X.t).max("t") * k * X.s).max() + np.sin(k * X).min("s")(0.5),
+        lambda X, k: (X + k).min("t").integral() + (X.mean("t") > 0.2).first(default=k),
+    ],
 )
-def test_the_level_of_a_barrier(f):
-    found = ps.multilevel(SDE.with_params(a=0), ps.Functional(f), wrt="k", tol=0.02, seed=1)
-    assert_near(found, -2 * norm.pdf(0.8), 0.03)
+def test_a_functional_has_its_finite_difference(f):
+    noise, f = sheet(8, 300), ps.Functional(f)
+    up, down = (ps.sample(SDE.with_params(k=0.8 + h), noise, f).values for h in (1e-5, -1e-5))
+    found = ps.sensitivity(SDE, noise, f, wrt="k", check_grid=False)
+    assert found.mean == pytest.approx((up - down).mean() / 2e-5, abs=2e-3)
 
 
-@pytest.mark.parametrize(("unit", "k"), [(1e-6, 0), (1e6, 1e-3), (1, 1e-12)])
-def test_the_step_suits_any_units(unit, k):
+def test_a_maximum_with_bridges():
+    """A Brownian motion with the drift -k has its maximum at the mean time ½, if k = 0."""
+    f = ps.Functional(lambda X, k: (X(X.s, 1) - k * X.s).max())
+    assert_near(ps.multilevel(ps.SDE(0, params={"k": 0}), f, wrt="k", tol=3e-3, seed=1), -0.5, 4e-3)
+
+
+@pytest.mark.parametrize(("unit", "k"), [(1e-6, 0), (1e6, 1e-3), (1, 0.1 + 0.2 - 0.3)])
+def test_any_units_and_a_parameter_near_zero(unit, k):
     sde = ps.SDE(0, diffusion=unit, params={"k": k})
-    assert_near(ps.sensitivity(sde, NOISE, "x > k", wrt="k"), -norm.pdf(0) / unit, 0.03 / unit)
-    assert_near(ps.sensitivity(sde, NOISE, "max(x - k, 0)", wrt="k"), -0.5, 0.01)
+    for f in ("max(x - k, 0)", ps.Functional(lambda X, k: np.maximum(X(1, 1) - k, 0))):
+        assert_near(ps.sensitivity(sde, NOISE, f, wrt="k"), -0.5, 0.01)
 
 
 def test_a_parameter_of_f_alone_needs_no_weight():
     sde = ps.SDE(0, diffusion="sqrt(1 + 2*s)", params={"k": 1})
-    assert_near(ps.sensitivity(sde, NOISE, "x > k", wrt="k"), -norm.pdf(1, 0, 2**0.5), 0.02)
-
-
-def test_a_stiff_drift_does_not_set_the_step():
-    sde = ps.SDE("-100*x", params={"k": 0.1})
-    variance = quad(lambda area: -math.log(area) * j0(20 * area**0.5) ** 2, 0, 1, limit=200)[0]
-    found = ps.multilevel(sde, "x > k", wrt="k", tol=0.1, seed=1)
-    assert_near(found, -norm.pdf(0.1, 0, variance**0.5), 0.12)
+    assert_near(ps.sensitivity(sde, NOISE, "k*(x > 1)", wrt="k"), norm.sf(1, 0, 2**0.5), 0.02)
 
 
 def test_a_wave_and_a_study():
@@ -109,9 +120,14 @@ def test_a_wave_and_a_study():
     ("f", "words"),
     [
         (lambda x, k: math.gamma(2 + abs(x * k)), "callback"),
-        ("where(k > 0.8, x, 0)", "switches from one case"),
-        ("sqrt(k - 0.8)*x", "both sides"),
-        (ps.Functional(lambda X, k: ((X.s < k) * X).integral()), "in the coordinates"),
+        ("where(k > 0.8, x, 0)", "not smooth at k"),
+        ("sqrt(k - 0.8)*x", "not smooth at k"),
+        ("max(k, 0.8)*x", "not smooth at k"),
+        ("floor(k/0.8)*x", "not smooth at k"),
+        ("x > k", "moves a jump"),
+        (ps.Functional(lambda X, k: (X - k).max() > 0), "moves a jump"),
+        (ps.Functional(lambda X, k: (X.mean("t") > k).first()), "moves a jump"),
+        (ps.Functional(lambda X, k: ((X.s < k) * X).integral()), "moves a jump"),
         (ps.Functional(lambda X, k: X(1, k / 0.8)), "a parameter in wrt"),
     ],
 )

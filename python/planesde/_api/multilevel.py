@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from typing import Any, Literal
 
@@ -24,7 +23,6 @@ from .._lattices.selection import At
 from .._montecarlo.observable import Function, PathObservable, observable
 from .._montecarlo.probabilities import is_probability
 from .._montecarlo.question import MeanQuestion, Question
-from .._montecarlo.sensitivity import DerivativeQuestion
 from .._multilevel.adaptive import adaptive
 from .._multilevel.goal import Goal
 from .._multilevel.hierarchies.hierarchy import GridHierarchy
@@ -178,10 +176,6 @@ def multilevel(
     execution = Execution(threads, progress, executor)
     problem, findings = pose_problem(hierarchy, question, goal, plain, key_of(seed), execution)
     report(findings)  # The run may be long, so these come first.
-    stable = problem.pilots.model(problem.first_level + 1)
-    if isinstance(question, DerivativeQuestion) and question.explicit:
-        nodes, _ = hierarchy.interpolation(stable.lattice)
-        problem = dataclasses.replace(problem, question=question.calibrated(stable, nodes))
     is_random = question.is_random(hierarchy.equation)
     answer = adaptive(problem) if is_random else noiseless(problem)
     report(answer.findings)
@@ -189,7 +183,8 @@ def multilevel(
     def shaped(values: Array) -> Any:
         return values.reshape(shape) if shape else float(values.item())
 
-    censoring = censoring_on_pilot(stable, function, answer.paths, threads)
+    coarse = problem.pilots.model(problem.first_level + 1)
+    censoring = censoring_on_pilot(coarse, function, answer.paths, threads)
     error = np.hypot(answer.stderr, answer.bias_stderr).reshape(shape)
     report(check_censoring(censoring, error if wrt is None else None))
     info |= note_of(censoring)

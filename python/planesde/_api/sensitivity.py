@@ -28,25 +28,20 @@ from .._diagnostics.slopes import SlopeJudge
 from .._lattices.lattice import Lattice
 from .._lattices.selection import At, Selection
 from .._montecarlo.average import average, estimate
-from .._montecarlo.explicit_derivative import CentralDifference
+from .._montecarlo.explicit_derivative import explicit_derivatives
 from .._montecarlo.observable import Function, Observable, PathObservable, observable
 from .._montecarlo.path_derivative import PathSecants
-from .._montecarlo.sensitivity import DerivativeQuestion, Method
+from .._montecarlo.sensitivity import DerivativeQuestion
 from .._results.estimate import Estimate
 from .._schemes.model import Model
 from .models import AnyEquation, AnyNoise, SchemeName, model_of
 from .report import report
 
 
-def _explicit_differences(
-    model: Model, given: Function, f: Observable, directions: Directions
-) -> dict[int, CentralDifference]:
-    """Return a difference for each direction that is a parameter of f, by the direction's index."""
-    return {
-        k: CentralDifference.of(observable(given, model, [each.name]), each.name)
-        for k, each in enumerate(directions)
-        if isinstance(each, ParameterPerturbation) and each.name in f.coefficient.params
-    }
+def _parameters_of_f(f: Observable, directions: Directions) -> list[str | None]:
+    """Name the parameter of each direction if f takes it, and else give None."""
+    names = (each.name if isinstance(each, ParameterPerturbation) else None for each in directions)
+    return [name if name in f.coefficient.params else None for name in names]
 
 
 def derivative_question(
@@ -54,19 +49,23 @@ def derivative_question(
 ) -> DerivativeQuestion:
     """Make every decision that the derivative of E f(X) needs, and warn if it is infinite.
 
-    `f` is the trace of the user's function, which is `given`. The result is yet to be `calibrated`.
+    `f` is the trace of the user's function, which is `given`.
     """
     judge = SlopeJudge.of(model, f.coefficient)
     policies = {name: parameter_policy(judge, name) for name in parameters_in(model.equation, wrt)}
     directions = Directions.of(model, wrt, policies)
-    explicit = _explicit_differences(model, given, f, directions)
+    names = _parameters_of_f(f, directions)
+    explicit = None
+    if any(names):
+        explicit = explicit_derivatives(observable(given, model, list(policies)), names)
     unresolved = partial(unresolved_in_parameters, directions)
     in_equation = model.equation.params_taken
     report(check_taken(policies, {*in_equation, *f.coefficient.params}))
-    if len(explicit) == len(directions) and in_equation.isdisjoint(policies):
+    if all(names) and in_equation.isdisjoint(policies):
         tangents = Tangents(Linearised(model, SlopePolicy(judge.rough)), directions)
-        chosen: Method = "secant" if any(e.moves_jump for e in explicit.values()) else "pathwise"
-        return DerivativeQuestion(tangents, f, chosen, None, unresolved, explicit, moves_path=False)
+        return DerivativeQuestion(
+            tangents, f, "pathwise", None, unresolved, explicit, moves_path=False
+        )
 
     chosen = choose_method(judge.probes, f, directions, method)
     report(check_directions(judge, directions))
@@ -117,7 +116,7 @@ def sensitivity(
     model = model_of(sde, sheet, scheme)
     function = observable(f, model)
     nodes = function.select(model.lattice, at)
-    question = derivative_question(model, f, function, wrt, method).calibrated(model, nodes)
+    question = derivative_question(model, f, function, wrt, method)
     directions = question.tangents.directions
     stats = average(question.sampler(model, nodes), model.noise, threads, progress, executor)
     report(check_rare_events(model, nodes, question, stats))

@@ -123,6 +123,11 @@ class Observable(ABC):
         """The maxima and the minima over nodes that f takes."""
 
     @property
+    def stops_paths(self) -> bool:
+        """Whether its inputs are all times of first passage, after which a path does not matter."""
+        return False
+
+    @property
     @abstractmethod
     def unbounded(self) -> NDArray[np.bool_]:
         """For each input, whether it surely has tails on both sides."""
@@ -130,13 +135,6 @@ class Observable(ABC):
     @abstractmethod
     def coordinate_weights(self) -> tuple[Sequence[Expr], Sequence[Expr]]:
         """Return the parts of f that are functions of the coordinates, and those two variables."""
-
-    @abstractmethod
-    def at_values(self, exprs: Exprs, values: Sequence[Params]) -> Observable:
-        """Return graphs in the inputs as an observable, with numbers for the parameters in them.
-
-        Its first axis runs over the `values`.
-        """
 
     @abstractmethod
     def select(self, lattice: Lattice, at: At) -> Selection:
@@ -176,10 +174,6 @@ class PointObservable(Observable):
     def coordinate_weights(self) -> tuple[Sequence[Expr], Sequence[Expr]]:
         return (), ()
 
-    def at_values(self, exprs: Exprs, values: Sequence[Params]) -> Observable:
-        copies = expr_array([with_values(exprs, each) for each in values])
-        return PointObservable(Coefficient(copies, self.label), self.inputs)
-
     def select(self, lattice: Lattice, at: At) -> Selection:
         return lattice.select_or_default(at)
 
@@ -208,18 +202,16 @@ class PathObservable(Observable):
         return [each for each in reductions if each.kind in EXTREMES]
 
     @property
+    def stops_paths(self) -> bool:
+        inputs = (self.definitions.table[each] for each in self.inputs)
+        return all(isinstance(x, Reduction) and (x.kind, x.axes) == ("first", (0,)) for x in inputs)
+
+    @property
     def unbounded(self) -> NDArray[np.bool_]:
         return np.array([not isinstance(self.definitions.table[x], Reduction) for x in self.inputs])
 
     def coordinate_weights(self) -> tuple[Sequence[Expr], Sequence[Expr]]:
         return self.definitions.weights(self.inputs), self.definitions.coordinates
-
-    def at_values(self, exprs: Exprs, values: Sequence[Params]) -> Observable:
-        numbers = [{parameter(name): each[name] for name in each} for each in values]
-        definitions, results = self.definitions.with_numbers(exprs, numbers)
-        copies = expr_array(results)
-        inputs = expr_array(definitions.read_by(copies.flat))
-        return PathObservable(Coefficient(copies, self.label), inputs, definitions)
 
     def select(self, lattice: Lattice, at: At) -> Selection:
         """Return the first node as a stand-in: all lattices have it, and it adds no axis."""

@@ -6,13 +6,13 @@ There are three estimators of ∂/∂θ E f(X). All give (path, *nodes.shape, en
 - "bismut" samples f(X) H, with the weight H of bismut.py.
 - "secant" samples a wide secant of a Functional that may jump; see path_derivative.py.
 
-If f itself takes the parameter, the difference of explicit_derivative.py is added.
+If f itself takes the parameter, the ∂f/∂θ of explicit_derivative.py is added.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, TypeAlias
 
@@ -31,9 +31,9 @@ from .._symbolic.graph.differentiate import jacobian
 from .._symbolic.graph.expr import Exprs
 from .average import Sampler
 from .bismut import bismut, likelihood_ratio_score
-from .explicit_derivative import CentralDifference
 from .observable import CompiledFunction, Observable
 from .path_derivative import PathSecants
+from .samplers import direct
 
 Method: TypeAlias = Literal["pathwise", "bismut", "secant"]
 
@@ -86,7 +86,7 @@ class DerivativeQuestion:
     Attributes:
         secants: The steps for a Functional, unless that takes a weight.
         unresolved: The judgement that `Question.unresolved` describes.
-        explicit: The differences of f itself, by the index of their direction.
+        explicit: The `explicit_derivatives` of f, if it takes any of the parameters.
         moves_path: Whether any direction changes the solution. If not, only those count.
     """
 
@@ -95,41 +95,34 @@ class DerivativeQuestion:
     method: Method
     secants: PathSecants | None
     unresolved: Callable[[Model, Array], str | None]
-    explicit: Mapping[int, CentralDifference]
+    explicit: Observable | None
     moves_path: bool
     samples_are_values: ClassVar[bool] = False
 
     @property
     def varying(self) -> Exprs:
         values = self.f.exprs.reshape(-1, 1)
-        if self.method != "pathwise" or not self.moves_path:
-            return values
-        return jacobian(self.f.exprs, self.f.inputs)
-
-    def calibrated(self, model: Model, nodes: Selection) -> DerivativeQuestion:
-        """Size the steps of the `explicit` differences for these nodes of a stable `model`."""
-        explicit = {k: each.calibrated(model, nodes) for k, each in self.explicit.items()}
-        return replace(self, explicit=explicit)
+        through_path = jacobian(values, self.f.inputs) if self.method == "pathwise" else values
+        if self.explicit is None:
+            return through_path
+        own = self.explicit.exprs[:, 1:]
+        if self.f.reads_whole_path:  # These read other inputs than f does, so f stands for them.
+            own = np.where([[any(each.free for each in row)] for row in own], values, own[:, :1])
+        return np.hstack([through_path, own]) if self.moves_path else own
 
     def sampler(self, model: Model, nodes: Selection) -> Sampler:
-        if not self.explicit:
+        if self.explicit is None:
             return self._through_path(model, nodes)
-        shape = (*nodes.shape, self.f.exprs.size, len(self.tangents.directions))
-        # Each part adds to some of the directions.
-        parts: list[tuple[int | slice, Sampler]] = [
-            (k, each.sampler(model, nodes)) for k, each in self.explicit.items()
-        ]
-        if self.moves_path:
-            parts.append((slice(None), self._through_path(model, nodes)))
+        own = direct(model, self.explicit, nodes)
+        if not self.moves_path:
+            return replace(own, draw=lambda batch, run: own.draw(batch, run)[..., 1:])
+        through_path = self._through_path(model, nodes)
 
         def draw(batch: Noise, run: Run) -> Array:
-            samples = np.zeros((batch.paths, *shape))
-            for directions, part in parts:
-                samples[..., directions] += part.draw(batch, run)
-            return samples
+            return through_path.draw(batch, run) + own.draw(batch, run)[..., 1:]
 
-        floats = math.prod(shape) + max(part.floats for _, part in parts)
-        return Sampler(draw, floats, sum(part.sweeps for _, part in parts), extremes=True)
+        floats, sweeps = own.floats + through_path.floats, own.sweeps + through_path.sweeps
+        return Sampler(draw, floats, sweeps, extremes=True)
 
     def _through_path(self, model: Model, nodes: Selection) -> Sampler:
         tangents = self.tangents.on(model)

@@ -160,21 +160,15 @@ class Definitions:
         return other, results
 
     def with_numbers(
-        self, exprs: Exprs, numbers: Iterable[Mapping[Expr, float]]
-    ) -> tuple[Definitions, list[Exprs]]:
-        """Return new definitions, and a copy of the graphs for each of the mappings `numbers`."""
-        other = Definitions(self.names, self.shape)
-        results = []
-        for mapping in numbers:
-            new: dict[Expr, Term] = {**mapping}
-            for each, definition in self.table.items():
-                if isinstance(definition, Reduction):
-                    (field,) = substitute([definition.field], new)
-                    new[each] = other.define(replace(definition, field=field))
-                else:
-                    new[each] = other.define(definition)
-            results.append(substituted(exprs, new))
-        return other, results
+        self, exprs: Exprs, numbers: Mapping[Expr, float]
+    ) -> tuple[Definitions, Exprs]:
+        """Return the definitions and the graphs, with `numbers` in place of some variables."""
+        fields = {
+            name: substitute([each.field], numbers)[0]
+            for name, each in self.table.items()
+            if isinstance(each, Reduction)
+        }
+        return self.with_fields(fields), substituted(exprs, numbers)
 
     def _carried(
         self, definition: Definition, path: Exprs, states: Exprs, done: Mapping[Expr, Expr]
