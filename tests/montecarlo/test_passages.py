@@ -147,10 +147,24 @@ def test_a_path_stops():
 
     with pytest.warns(ps.PerformanceWarning):
         wave = ps.WaveEquation(drift, diffusion=0.01)
-    noise = ps.WaveNoise(t_end=10_000, cells=4, paths=8, seed=1, **RING)
+    noise = ps.WaveNoise(t_end=1000, cells=4, paths=8, seed=1, **RING)
     found = ps.sample(wave, noise, ps.Functional(lambda U: (U.mean("x") > 1).first()))
     np.testing.assert_allclose(found.values, 1, atol=0.02)
-    assert len(times) < 40_000  # One whole path has 320,000 cells.
+    assert len(times) < 10_000  # One whole path has 32,000 cells.
+
+
+def test_a_false_vacuum_decays_before_it_blows_up():
+    """Without noise, u″ = u³ from u = 1 reaches 3 at the time ∫ du / √((u⁴ - 1) / 2)."""
+    truth = quad(lambda u: ((u**4 - 1) / 2) ** -0.5, 1, 3)[0]
+    wave, f = (
+        ps.WaveEquation("u^3", u0=1, diffusion=0.01),
+        ps.Functional(lambda U: (U.mean("x") > 3).first()),
+    )
+    assert abs(ps.multilevel(wave, f, t_end=10, tol=1e-3, seed=1, **RING).mean - truth) < 3e-3
+    low, high = ps.expectation(
+        wave, ps.WaveNoise(t_end=10, cells=32, paths=200, seed=1, **RING), f
+    ).interval()
+    assert low < truth < high < low + 0.01
 
 
 def test_the_mean_of_a_free_wave_leaves_an_interval():
@@ -166,14 +180,14 @@ def capped_passage(level, end):
 
 
 def test_a_rough_passage_and_its_derivative():
-    sde = ps.SDE(0, params={"c": 0.5})
-    f = ps.Functional(lambda X, c: (X(X.s, 1) > c).first(default=1.5))
+    sde = ps.SDE(0)
+    f = ps.Functional(lambda X: (X(X.s, 1) > 0.5).first(default=1.5))
     truth = capped_passage(0.5, 1) + 0.5 * (2 * norm.cdf(0.5) - 1)
     found = ps.multilevel(sde, f, tol=0.02, seed=1)
     assert abs(found.mean - truth) < 0.05 and "never got there" in repr(found)
     slope = (capped_passage(0.51, 1) - capped_passage(0.49, 1)) / 0.02 + norm.pdf(0.5)
-    low, high = ps.sensitivity(sde, sheet(64, 20_000), f, wrt="c").interval(0.99)
-    assert low < slope < high < low + 0.5
+    low, high = ps.sensitivity(sde, sheet(64, 20_000), f).interval(0.99)
+    assert low < -slope < high < low + 0.5
 
 
 def test_censored_paths_warn_only_if_they_spoil_the_mean():

@@ -69,7 +69,7 @@ def expectation(
     info = model.record(choice("method", method, ["direct", "girsanov"])) | {"f": function.label}
     info |= model.lattice.overshoot() if at is None else {}
     question = MeanQuestion(function)
-    verify_traces_on_pilot(model, threads, function.coefficient)
+    verify_traces_on_pilot(model, threads, function)
 
     if method == "direct":
         counted = with_censoring(function, model)
@@ -139,7 +139,7 @@ def sample(
     entries = function.exprs.ndim
     if entries > len(names):
         raise ValueError(f"f gives {entries} axes, but a sample holds at most a matrix. Ravel it.")
-    verify_traces_on_pilot(model, threads, function.coefficient)
+    verify_traces_on_pilot(model, threads, function)
     counted = with_censoring(function, model)
     sampler = dataclasses.replace(
         samplers.direct(model, counted or function, nodes), averaged=False
@@ -150,7 +150,9 @@ def sample(
         size = function.exprs.size
         info["censored"] = float(values[:, size].mean())
         values = values[:, :size].reshape(len(values), *function.exprs.shape).copy()
-    report(check_stability(model, pilot_states(model, threads)) or check_resolution(model))
+    report(
+        check_stability(model, pilot_states(model, threads, function)) or check_resolution(model)
+    )
     coords = {} if function.reads_whole_path else nodes.coords
     dims = ("path", *nodes.dims, *names[:entries])
     return Field(values, dims, coords, function.label, model.lattice.grid, info)

@@ -215,7 +215,7 @@ def grid_error(
     `unresolved` names a feature of the question that falls between the nodes, if there is one.
     """
     noise = model.noise
-    states = pilot_states(model, threads)
+    states = pilot_states(model, threads, f)
     findings = check_stability(model, states)
     unknown = np.full(np.shape(mean), np.nan)
     unresolved = unresolved or unresolved_in_equation(model)

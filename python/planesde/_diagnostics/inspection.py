@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from .._base.checks import Array
 from .._base.run import Run
+from .._lattices.selection import single
+from .._montecarlo.observable import Observable
+from .._noise.noise import Noise
 from .._schemes.model import Model
 from .._symbolic.tracing.coefficient import Coefficient, low_discrepancy_points
 from .stability import some_states
@@ -21,13 +25,37 @@ _PILOT_WORK = 1 << 18
 _PILOT_PATHS = 256
 
 
-def pilot_states(model: Model, threads: int | None) -> Array:
-    """Return the solution at the default point on the first few paths, shaped (path, d)."""
-    paths = np.clip(_PILOT_WORK // math.prod(model.lattice.shape), 1, _PILOT_PATHS)
-    nodes = model.lattice.select_or_default(None)
-    sweep = model.sweeps.values_at(model.solution(), nodes, model.x.shape)
+def states_before_stopping(model: Model, f: Observable, noise: Noise, run: Run) -> Array:
+    """Return the solution shortly before f stops the paths, shaped (path, d).
+
+    That is at the median time of stopping, or at the earliest if some path has blown up by then.
+    """
+    lattice = model.lattice
+    stops = f.inputs_at(model, f.select(lattice, None))(noise, run).max(axis=1)
+    times = next(iter(lattice.nodes.axes.values()))
+
+    def states_before(time: Any) -> Array:
+        node = max(int(np.searchsorted(times, time)) - 1, 0), lattice.target(None)[1]
+        return model.sweeps.values_at(model.solution(), single(node), model.x.shape)(noise, run)
+
     try:
-        return sweep(model.noise[:paths], Run(threads or 1))
+        return states_before(np.median(stops))
+    except FloatingPointError:
+        return states_before(stops.min())
+
+
+def pilot_states(model: Model, threads: int | None, f: Observable | None = None) -> Array:
+    """Return the solution on the first few paths, shaped (path, d).
+
+    It is taken at the default point, unless `f` stops the paths before.
+    """
+    paths = np.clip(_PILOT_WORK // math.prod(model.lattice.shape), 1, _PILOT_PATHS)
+    noise, run = model.noise[:paths], Run(threads or 1)
+    try:
+        if f is not None and f.stops_paths:
+            return states_before_stopping(model, f, noise, run)
+        nodes = model.lattice.select_or_default(None)
+        return model.sweeps.values_at(model.solution(), nodes, model.x.shape)(noise, run)
     except (ValueError, ArithmeticError):  # The fault may lie beyond the nodes that are asked for.
         return model.data.start[None]
 
@@ -42,10 +70,11 @@ def has_functions(model: Model, f: Coefficient | None) -> bool:
     )
 
 
-def verify_traces_on_pilot(model: Model, threads: int | None, f: Coefficient | None = None) -> None:
+def verify_traces_on_pilot(model: Model, threads: int | None, f: Observable | None = None) -> None:
     """Run `verify_traces` on a pilot, for a caller that keeps no values of the solution."""
-    if has_functions(model, f):
-        verify_traces(model, pilot_states(model, threads), f)
+    coefficient = None if f is None else f.coefficient
+    if has_functions(model, coefficient):
+        verify_traces(model, pilot_states(model, threads, f), coefficient)
 
 
 def verify_traces(model: Model, values: Array, f: Coefficient | None = None) -> None:

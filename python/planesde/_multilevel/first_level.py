@@ -10,7 +10,7 @@ from .._base.checks import Array
 from .._base.run import Run
 from .._diagnostics.convergence import has_exploded, still_spreads, trimmed_variance
 from .._diagnostics.findings import Finding
-from .._diagnostics.inspection import verify_traces
+from .._diagnostics.inspection import states_before_stopping, verify_traces
 from .._diagnostics.resolution import unresolved_on_level
 from .._diagnostics.stability import damping_stiffness, instability
 from .._diagnostics.thresholds import FIRST_LEVELS, LONG_WORK, OUTLIERS, PILOT_PATHS, STABLE
@@ -63,6 +63,11 @@ class Pilots:
         """Return the solution at the points, shaped (path, point, d)."""
         if not self.question.f.reads_whole_path:
             return self.inputs(level)
+
+        if self.question.f.stops_paths:
+            own = second_order(self.model(level))
+            noise = own.noise[: self.paths]
+            return states_before_stopping(own, self.question.f, noise, Run(self.threads))[:, None]
 
         def solution(model: Model, nodes: Selection) -> Sweep:
             return model.sweeps.values_at(model.solution(), nodes, model.x.shape)
