@@ -109,4 +109,42 @@ def kolmogorov(draw: Draw) -> Problem:
     return Problem(sde, {"size": size}, f, stats.kstwobign.cdf(level), _SLOW * 0.5)
 
 
-FAMILIES = [window_integral, occupation, wave_window, diagonal_barrier, drawdown, kolmogorov]
+def edge_passage(draw: Draw) -> Problem:
+    """The mean of τ, when the far edge first passes a level, cut off at its end: ∫ P(τ > s) ds."""
+    width, height = size = draw.size()
+    sigma, level, drift = draw.log_uniform(0.3, 3), draw.uniform(0.3, 1.2), draw.uniform(0, 1.5)
+    sd = sigma * math.sqrt(width * height)
+    shares = (np.arange(2000) + 0.5) / 2000
+    exact = width * np.mean(1 - _passes(level / np.sqrt(shares), drift * np.sqrt(shares)))
+    f = ps.Functional(lambda X: (X(X.s, height) > level * sd).first(default=width))
+    sde = ps.SDE(drift * sd / (width * height), diffusion=sigma)
+    return Problem(sde, {"size": size}, f, exact, _SLOW * width)
+
+
+def mean_of_a_ring(draw: Draw) -> Problem:
+    """The chance that the mean over a ring has passed a level by a time, under a strong forcing.
+
+    That mean is b t² / 2 plus an integrated Brownian motion of the variance σ² t³ / 3L. It returns
+    so seldom that it has passed the level just if it is beyond it.
+    """
+    length, t_end, b = draw.log_uniform(0.5, 3), draw.uniform(1, 3), draw.log_uniform(0.5, 3)
+    time = draw.uniform(0.5, 0.9) * t_end
+    sd = 0.1 * b * time**2 / 2
+    z = draw.uniform(-1.5, 1.5)
+    level = b * time**2 / 2 + z * sd
+    wave = ps.WaveEquation(b, diffusion=sd * math.sqrt(3 * length / time**3))
+    f = ps.Functional(lambda u: (u.mean("x") > level).first() < time)
+    domain = {"interval": (0, length), "t_end": t_end, "boundary": "periodic"}
+    return Problem(wave, domain, f, stats.norm.sf(z), 0.5)
+
+
+FAMILIES = [
+    window_integral,
+    occupation,
+    wave_window,
+    diagonal_barrier,
+    drawdown,
+    kolmogorov,
+    edge_passage,
+    mean_of_a_ring,
+]

@@ -1,3 +1,4 @@
+#include <limits>
 #include <numeric>
 
 #include "check.hpp"
@@ -60,5 +61,41 @@ TEST(a_functional_matches_the_stored_field) {
       CHECK(*results.view().at(p, 0, 0, 0) == greatest);
       CHECK(std::abs(*results.view().at(p, 0, 0, 1) - excess) < 1e-8);
     }
+  }
+}
+
+// The greatest node of each row is a line. The result is the first row in which it passes a level.
+TEST(a_functional_stops_at_its_first_passage) {
+  const size_t n = 70, paths = 19;
+  const double level = 0.6, never = std::numeric_limits<double>::infinity();
+  const std::vector<double> ones(n + 1, 1.0);
+  std::vector<double> rows(n + 1);
+  std::iota(rows.begin(), rows.end(), 0.0);
+  ProgramBuilder builder(2);
+  const Value passed = builder.apply(Op::less, {builder.constant(level), 0});
+  const Program passage =
+      builder.finish({builder.apply(Op::where, {passed, 1, builder.constant(never)})});
+  const Stage maxima{ProgramBuilder(1).finish({0}), {}, {}, {{0, {}, {}}}, {}, {}, {}, ones, ones,
+                     {{Reduction::max, 0}}};
+  const Stage first{
+      passage, {Reduction::min}, {}, {{1, {0}, steps(n + 1, 1)}}, {}, {}, {rows}, {1.0}, ones};
+  const Functional functional{n + 1, n + 1, 1, maxima, {first}, std::vector<Node>(), true};
+
+  const auto drift = [](ProgramBuilder& own, Value, Value, Value x) {
+    return own.apply(Op::sign, {x});
+  };
+  const System system = euler_system(drift, 0.1, 1.0, n, n, 1.0 / n, 1.0 / n);
+  const BrownianNoise noise = noise_on(paths, n, n);
+  Array x(Extent{paths, n + 1, n + 1, 1}), results(Extent{paths, 1, 1, 1});
+  FunctionalSink sink(functional, results.view());
+  Control control(2);
+  sweep(system, noise, &x, nullptr, control);
+  sweep(system, noise, &sink, nullptr, control);
+  for (size_t p = 0; p < paths; ++p) {
+    const double *begin = x.view().at(p, 0, 0), *end = begin + (n + 1) * (n + 1);
+    const double* node = std::find_if(begin, end, [&](double value) { return value > level; });
+    const double row = node == end ? never : double(size_t(node - begin) / (n + 1));
+    CHECK(*results.view().at(p, 0, 0, 0) == row);
+    CHECK(sink.is_done(p) == (node != end));
   }
 }
