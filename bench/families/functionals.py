@@ -135,7 +135,7 @@ def mean_of_a_ring(draw: Draw) -> Problem:
     wave = ps.WaveEquation(b, diffusion=sd * math.sqrt(3 * length / time**3))
     f = ps.Functional(lambda u: (u.mean("x") > level).first() < time)
     domain = {"interval": (0, length), "t_end": t_end, "boundary": "periodic"}
-    return Problem(wave, domain, f, stats.norm.sf(z), 0.5)
+    return Problem(wave, domain, f, stats.norm.sf(z), _SLOW * 0.5)
 
 
 FAMILIES = [

@@ -200,6 +200,7 @@ def test_censored_paths_warn_only_if_they_spoil_the_mean():
     with pytest.warns(ps.AccuracyWarning, match="% of the paths never meet"):
         found = mean(lambda X: reached(X).first())
     assert found.info["censored"] == pytest.approx(1 - mean(lambda X: reached(X).any()).mean)
+    assert mean(lambda X: reached(X).first(default=1)).mean == found.mean
     assert mean(lambda X: reached(X).first() < 0.9).mean > 0.2
     with pytest.warns(ps.AccuracyWarning, match="% of the paths never meet"):
         ps.multilevel(ps.SDE(0), ps.Functional(lambda X: reached(X).first()), tol=0.03, seed=1)

@@ -49,7 +49,7 @@ def with_censoring(f: Observable, model: Model) -> Observable | None:
         if each.end is not None:
             censored.append(make("less", each.end, name))
             doubled = 2 * each.end - starts[each.axes[0]]
-            later[first_or(name, each.end, each.end)] = first_or(name, each.end, doubled)
+            later[first_or(name, each.end, None)] = first_or(name, each.end, doubled)
     if not censored:
         return None
     is_censored = functools.reduce(functools.partial(make, "maximum"), censored)

@@ -54,8 +54,10 @@ class Reduction:
     end: float | None = None
 
 
-def first_or(first: Expr, end: float, default: Term) -> Expr:
-    """Return the variable of a "first" if that lies within the domain, and else the `default`."""
+def first_or(first: Expr, end: float, default: Term | None) -> Expr:
+    """Return the variable of a "first" if that is within the `end`, and else the default or end."""
+    if default is None:
+        return make("minimum", first, end)
     return make("where", make("less_equal", first, end), first, default)
 
 

@@ -114,12 +114,12 @@ class FieldMethods:
             )
         end = self.ends[axes[0]]
 
-        def passage(each: Expr, otherwise: Expr) -> Expr:
+        def passage(each: Expr, otherwise: Expr | None = None) -> Expr:
             first = self.definitions.define(Reduction("first", each, axes, end=end))
             return first_or(first, end, otherwise)
 
-        default = lift(end if default is None else default).astype(float)
-        return Symbol(apply_each(passage, condition.exprs, default.exprs))
+        given = [] if default is None else [lift(default).astype(float).exprs]
+        return Symbol(apply_each(passage, condition.exprs, *given))
 
     def _reduced(self, kind: Any, field: Symbol, axis: Any = None) -> Symbol:
         """Define the reduction of each component of the field, and return their variables.
