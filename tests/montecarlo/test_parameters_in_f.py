@@ -74,6 +74,9 @@ def test_the_derivative_counts_the_share_of_f(f, wrt, truth, most):
     "f",
     [
         lambda X, k: (X - k * X.s).max(),
+        lambda X, k: np.log(np.exp(20 * k * X).min()),
+        lambda X, k: (X - k / X.s).max(),
+        lambda X, k: (X * k - X.s * X(1, X.t) * k * X.t + X.mean() - X.t / 3).min(),
         lambda X, k: np.where(X.s < 0.6, np.sin(k * X), -1e30).max(),
         lambda X, k: (1e6 + np.exp(-k * X.t) * X(1, X.t)).min(),
         lambda X, k: np.maximum(abs(X * k).max() - k * k, 0) * (k * X).mean(),
@@ -86,7 +89,7 @@ def test_a_functional_has_its_finite_difference(f):
     noise, f = sheet(8, 300), ps.Functional(f)
     up, down = (ps.sample(SDE.with_params(k=0.8 + h), noise, f).values for h in (1e-5, -1e-5))
     found = ps.sensitivity(SDE, noise, f, wrt="k", check_grid=False)
-    assert found.mean == pytest.approx((up - down).mean() / 2e-5, abs=2e-3)
+    assert found.mean == pytest.approx((up - down).mean() / 2e-5, abs=1e-4)
 
 
 def test_a_maximum_with_bridges():

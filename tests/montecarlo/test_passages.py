@@ -81,10 +81,17 @@ def test_passages_are_those_of_a_loop(name):
     np.testing.assert_allclose(found.values, right, atol=1e-12)
     assert found.info["censored"] == np.mean(right == first[-1]) > 0
 
-    at_node = np.where((x > 0.5).any(axis=2), first, np.inf).min(axis=1)
+    at_node = np.where((mean > 0.1) ^ (mean > 0.5), first, np.inf).min(axis=1)
+    outside = np.maximum(mean - 0.4, -0.1 - mean)
     column, last = x[:, :, 3], x[:, -1]
     cases = [
-        (lambda X: (X > 0.5).any(b).first(default=math.inf), at_node),
+        (lambda X: ((X.mean(b) > 0.1) ^ (X.mean(b) > 0.5)).first(default=math.inf), at_node),
+        (lambda X: (X > 0.5).any(b).first(9), passage(x.max(axis=2) - 0.5, first, 9)),
+        (lambda X: ((X.mean(b) > 0.4) | (X.mean(b) < -0.1)).first(9), passage(outside, first, 9)),
+        (
+            lambda X: (~((X.mean(b) <= 0.4) & (X.mean(b) >= -0.1))).first(9),
+            passage(outside, first, 9),
+        ),
         (lambda X: (X(getattr(X, a), second[3]) < 0).first(-1), passage(-column, first, -1)),
         (
             lambda X: (X(first[-1], getattr(X, b)) > 0.4).first(),
@@ -190,6 +197,18 @@ def test_a_rough_passage_and_its_derivative():
     assert low < -slope < high < low + 0.5
 
 
+def test_a_derivative_in_a_start_near_the_level():
+    f = ps.Functional(lambda X: (X(X.s, 1) > 1).first(1))
+    low, high = ps.sensitivity(ps.SDE(0, 0.9), sheet(64, 16_000), f).interval(0.99)
+    assert low < -4 * (norm.pdf(0.1) - 0.1 * norm.cdf(-0.1)) < high < low + 1
+
+
+def test_a_compound_condition_without_noise():
+    f = ps.Functional(lambda U: ((U > 1.05).any("x") | (U.mean("x") < -1)).first())
+    found = ps.multilevel(ps.WaveEquation(1, diffusion=0), f, tol=1e-3, t_end=2, **RING)
+    assert found.mean == pytest.approx(math.sqrt(2.1), abs=1e-3)
+
+
 def test_censored_paths_warn_only_if_they_spoil_the_mean():
     def mean(f):
         return ps.expectation(ps.SDE(0), sheet(16, 2000), ps.Functional(f), check_grid=False)
@@ -233,6 +252,7 @@ def test_a_window_between_the_nodes(f, truth):
         (lambda X: X(X.s, 1).mean("t"), "varies with s"),
         (lambda X: (X > 1).first(), "along one coordinate"),
         (lambda X: X.mean("t").first(), "other than a condition"),
+        (lambda X: (X.mean("t") > 1).first("s"), "just a number"),
         (lambda X: X.mean("t"), "whole field"),
     ],
 )

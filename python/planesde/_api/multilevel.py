@@ -12,7 +12,7 @@ from .._base.checks import Array, brief, choice, finite_array, instance, integer
 from .._base.seeds import checked_seed, key_of
 from .._derivatives.perturbations import Names, recorded
 from .._diagnostics.censoring import censoring_on_pilot, check_censoring, note_of
-from .._diagnostics.thresholds import DEGREES_OF_FREEDOM, REPLICATES
+from .._diagnostics.thresholds import DEGREES_OF_FREEDOM, FIRST_LEVELS, REPLICATES
 from .._diagnostics.wave_data import ends_that_differ
 from .._equations.initial_data import WaveData
 from .._equations.public import unwrap_equation
@@ -183,8 +183,8 @@ def multilevel(
     def shaped(values: Array) -> Any:
         return values.reshape(shape) if shape else float(values.item())
 
-    coarse = problem.pilots.model(problem.first_level + 1)
-    censoring = censoring_on_pilot(coarse, function, answer.paths, threads)
+    fine = problem.pilots.model(problem.first_level + FIRST_LEVELS - 1)
+    censoring = censoring_on_pilot(fine, function, answer.terms[-1].paths, threads)
     error = np.hypot(answer.stderr, answer.bias_stderr).reshape(shape)
     report(check_censoring(censoring, error if wrt is None else None))
     info |= note_of(censoring)

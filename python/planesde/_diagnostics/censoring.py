@@ -37,7 +37,7 @@ def check_censoring(censoring: Censoring | None, error: Any = None) -> list[Find
     if not (censoring.shift > (censoring.stderr if error is None else error)).any():
         return []
     message = (
-        f"{100 * censoring.share:.2g}% of the paths never meet the condition of .first(), and "
+        f"{100 * censoring.share:.3g}% of the paths never meet the condition of .first(), and "
         "count with the end of the domain. At twice its length they would move the mean of f by "
         f"{np.max(censoring.shift):.2g}. Make the domain longer, or say what they count with "
         "first(default=...)."

@@ -10,7 +10,8 @@ its trapezoidal sum; see `Stage` in the core. A reduction may read the results o
 
 A reduction over one of a stage's two axes gives a *line*, with a value for each row. Lines are
 stored for later stages to read. If all results are first passages along the first coordinate, and
-read nothing ahead of it, the sweep *stops early*: it leaves a path once they are known.
+read only nodes and streamed lines that are not ahead of it, the sweep *stops early*: it leaves a
+path once they are known.
 """
 
 from __future__ import annotations
@@ -143,7 +144,8 @@ class _Stages:
         self.stored = 0
         self.lines: dict[Reduction, int] = {}
         for depth, axes in sorted(groups):
-            if depth != _STREAMED and axes == _BOTH_AXES:
+            as_written = any(each.locates for each in groups[depth, axes].values())
+            if depth != _STREAMED and axes == _BOTH_AXES and not as_written:
                 self._add_separated(groups[depth, axes])
             else:
                 self.stages.append(self._stage(axes, groups[depth, axes], {}))
@@ -222,6 +224,7 @@ class _Stages:
             parts = [(1 - definition.axes[0], definition.place, 1)]
             numbers[0] += self.lines[_whole_line(definition)]
         for axis, place, stride in parts:
+            # k is 1 if the place varies with the coordinate of the stage's columns.
             k = 1 if any(coordinate.free <= place.free for coordinate in points[1]) else 0
             places = np.nan_to_num(evaluate([place], points[k])[0], nan=np.inf)
             indices = self.nodes.indices(list(self.nodes.axes)[axis], places, name.payload)
@@ -241,8 +244,9 @@ class _Stages:
                 continue
             defined = self.definitions.table[name]  # The field of `each` may have been rewritten.
             assert isinstance(defined, Reduction)
-            if _whole_line(defined) not in self.lines:
-                self.lines[_whole_line(defined)] = stage.lines[each] = self.stored
+            if _whole_line(defined) not in self.lines:  # It is computed once, wherever it is read.
+                self.lines[_whole_line(defined)] = self.stored
+                stage.lines[each] = self.stored
                 self.stored += len(self.axes[axes[0]])
         graphs = [*(reduction.field for reduction in reductions.values()), *stores]
         for name in self.definitions.read_by(graphs):

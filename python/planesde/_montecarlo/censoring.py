@@ -39,19 +39,18 @@ class Censoring:
 
 
 def with_censoring(f: Observable, model: Model) -> Observable | None:
-    """Join f, whether a path is censored, and the shifts. Return None if f has no first."""
-    if not isinstance(f, PathObservable):
+    """Return the n entries of f, a flag for a censored path, and the n shifts, as one vector.
+
+    It is None if f has no `.first()`.
+    """
+    if not isinstance(f, PathObservable) or not (censored := f.definitions.censored(f.inputs)):
         return None
     starts = [float(axis[0]) for axis in model.lattice.nodes.axes.values()]
-    censored = []
     later: dict[Expr, Term] = {}
     for name, each in f.definitions.reductions(f.inputs).items():
-        if each.end is not None:
-            censored.append(make("less", each.end, name))
+        if each.end is not None:  # Only a "first" has one.
             doubled = 2 * each.end - starts[each.axes[0]]
             later[first_or(name, each.end, None)] = first_or(name, each.end, doubled)
-    if not censored:
-        return None
     is_censored = functools.reduce(functools.partial(make, "maximum"), censored)
     shifts = (
         moved - own

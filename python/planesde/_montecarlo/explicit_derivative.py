@@ -33,6 +33,7 @@ def _require_differentiable(f: Observable, name: str) -> None:
             f"f runs through a callback, so it is not known how it changes with {name}. Write it "
             f"with NumPy operations, or {_INSTEAD}."
         )
+    # `moved` has θ, and the reductions that depend on it.
     graphs, moved = list(f.exprs.flat), [parameter(name)]
     if isinstance(f, PathObservable):
         for variable, each in f.definitions.reductions(f.inputs).items():
@@ -41,14 +42,16 @@ def _require_differentiable(f: Observable, name: str) -> None:
                 moved.append(variable)
     values = {parameter(key): value for key, value in f.coefficient.params.items()}
     of_parameters = frozenset(each.payload for each in values)
+    # A jump in the parameters alone only chooses between cases, and is judged below.
     if any(not label.free <= of_parameters for label in all_piece_labels(graphs, moved)):
         raise ValueError(
             f"{name} moves a jump of f, or a condition that may hide one, so the paths have no "
             f"derivative in {name}. Write a kink with max or abs, put a ramp such as np.clip in "
             f"place of a step, or {_INSTEAD}. The slope of P(X > {name}) is minus the `density`."
         )
+    # The value must not lie on such a jump, or on a kink or a root in the parameters alone.
     for expr in postorder(graphs):
-        for found in singularities(expr, moved[0].free):
+        for found in singularities(expr, parameter(name).free):
             if not found.switching.free <= of_parameters:
                 continue
             (at_value,) = evaluate([found.switching], values)

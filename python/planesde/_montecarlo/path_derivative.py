@@ -90,12 +90,13 @@ def _units_of_inputs(pilot: Tangents, f: PathObservable, units: Array) -> Array:
 def _short_of_the_data(pilot: Tangents, f: PathObservable, units: Array) -> Array:
     """Halve the units until no secant carries the data across a jump of f.
 
-    An extreme is often attained on the data, where it has no spread. So f is tried on the path that
-    the data alone would give, with neither drift nor noise.
+    An extreme is often attained on the data, where it has no spread, and so may a passage be.
+    So f is tried on the path that the data alone would give, with neither drift nor noise.
     """
-    labels = list(all_piece_labels(f.exprs.flat, list(f.inputs)))
+    labels = list(all_piece_labels(f.exprs.flat, list(f.inputs))) if f.extremes else []
+    labels += f.definitions.censored(f.inputs)
     moves_data = np.array([not is_zero(each.data) for each in pilot.directions])
-    if not (labels and f.extremes and moves_data.any()):
+    if not (labels and moves_data.any()):
         return units
     model = pilot.model
     no_drift = Coefficient(expr_array(np.zeros(len(model.x))), "")

@@ -25,7 +25,7 @@ def run_notes(info: Mapping[str, Any]) -> str:
     """Return notes on an unknown grid error, on censored paths, and on a time past `t_end`."""
     notes = " (grid error unknown)" if info.get("grid_error") == "unknown" else ""
     if share := info.get("censored"):
-        notes += f" ({100 * share:.3g}% of the paths never got there)"
+        notes += f" (about {float(f'{100 * share:.2g}'):g}% of the paths never got there)"
     if "time" in info:
         notes += f" (at t = {_told_apart(info['time'], info.get('t_end', np.nan))})"
     return notes

@@ -224,7 +224,8 @@ def with_bridge_extremes(
     bridges = _Bridges(model, widened, nodes)
     fields = {}
     for name, each in definitions.reductions(exprs.flat).items():
-        field = bridges.field(each) if is_brownian and each.kind in EXTREMES else None
+        has_bridges = is_brownian and each.kind in EXTREMES and not each.locates
+        field = bridges.field(each) if has_bridges else None
         field = each.field if field is None else field
         # An integral averages the windows along its own axes; see averaged_weights.py.
         averaged = each.axes if each.kind in ("integral", "mean") else ()

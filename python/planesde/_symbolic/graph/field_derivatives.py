@@ -2,24 +2,18 @@
 
 It is the chain rule in forward mode, through the definitions. An integral or a mean of a field F
 has the integral or the mean of F′ = ∂F/∂θ. An extreme M has F′ at the place where it is attained.
-That is the limit of
-
-    (max(F + ε F′) - max(F - ε F′)) / 2ε,
-
-which unlike the place itself needs no comparison of rounded numbers. ε is chosen for each path.
+For a maximum that is the greatest F′ among the nodes with F = M.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from .differentiate import derivative
 from .expr import ONE, ZERO, Expr, depends, expr_array, make, total
 from .fields import EXTREMES, Definitions, Reduction
-
-_SHARE = 1e-7  # ε F′ is at most this share of M, so that rounding leaves nine digits of F′.
-_LEAST = 1e-150  # Where M = 0 nothing is rounded away, and any tiny ε will do.
 
 
 def _total_derivative(expr: Expr, slopes: Mapping[Expr, Expr]) -> Expr:
@@ -29,14 +23,10 @@ def _total_derivative(expr: Expr, slopes: Mapping[Expr, Expr]) -> Expr:
 
 def _of_extreme(definitions: Definitions, extreme: Reduction, slope: Expr) -> Expr:
     """Return the derivative of an extreme whose field has this `slope`."""
-    steepest = definitions.define(replace(extreme, kind="max", field=make("absolute", slope)))
-    size = make("absolute", definitions.define(extreme)) * _SHARE + _LEAST
-    eps = size / make("where", steepest, steepest, 1)
-    above, below = (
-        definitions.define(replace(extreme, field=extreme.field + slope * eps * sign))
-        for sign in (1, -1)
-    )
-    return (above - below) / (eps * 2)
+    on_nodes = replace(extreme, locates=True)
+    attains = make("equal", extreme.field, definitions.define(on_nodes))
+    elsewhere = -math.inf if extreme.kind == "max" else math.inf
+    return definitions.define(replace(on_nodes, field=make("where", attains, slope, elsewhere)))
 
 
 def _of_reduction(definitions: Definitions, reduction: Reduction, slope: Expr) -> Expr:
@@ -61,6 +51,6 @@ def field_derivatives(definitions: Definitions, exprs: Iterable[Expr], theta: Ex
         if (slope := _total_derivative(each.field, slopes)) is not ZERO:
             slopes[name] = _of_reduction(definitions, each, slope)
             if each.place is not None:
-                place = each.place, each.place
+                place = each.place, each.place  # A line reads only its own one of these.
                 slopes[name] = definitions.moved(expr_array([slopes[name]]), place)[0]
     return [_total_derivative(expr, slopes) for expr in exprs]

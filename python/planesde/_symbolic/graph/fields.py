@@ -45,6 +45,8 @@ class Reduction:
         place: If the field also varies with the other coordinate, the result is a *line*: a
             function of that coordinate, which is read at this place.
         end: For "first", where the domain ends along its axis.
+        locates: Whether it is an extreme that serves to find a node. Its field is then computed as
+            it is written, and at the nodes alone, so that equal fields give equal bits.
     """
 
     kind: Literal["max", "min", "integral", "mean", "first"]
@@ -52,6 +54,7 @@ class Reduction:
     axes: tuple[int, ...]
     place: Expr | None = None
     end: float | None = None
+    locates: bool = False
 
 
 def first_or(first: Expr, end: float, default: Term | None) -> Expr:
@@ -186,6 +189,11 @@ class Definitions:
         """Return the reductions that these graphs need, by their variables."""
         needed = ((name, self.table[name]) for name in self.needed_by(exprs))
         return {name: each for name, each in needed if isinstance(each, Reduction)}
+
+    def censored(self, exprs: Iterable[Expr]) -> list[Expr]:
+        """Return for each "first" that these graphs need whether its condition never holds."""
+        needed = self.reductions(exprs).items()
+        return [make("less", each.end, name) for name, each in needed if each.end is not None]
 
     def before(self, field: Expr, k: int, nodes: Array) -> Expr:
         """Read a field at the node before, along the coordinate k, which has these `nodes`."""

@@ -80,7 +80,7 @@ class FieldMethods:
                 "X.mean())**2).mean()"
             )
         further = [*args[1:], *options.values()]
-        if further and not (len(further) == 1 and isinstance(further[0], str)):
+        if [type(each) for each in further] not in ([], [str]) or set(options) - {"axis"}:
             second = self.definitions.names[1]
             raise Untraceable(
                 f"it gives {name} of a field more arguments. A field is reduced whole, or over one "
@@ -111,6 +111,11 @@ class FieldMethods:
             raise Untraceable(
                 "it takes .first() of something other than a condition along one coordinate. Write "
                 f'(X.max("{self.definitions.names[1]}") > 1).first(), or read X along a line'
+            )
+        if isinstance(default, str):
+            raise Untraceable(
+                f"it gives .first() the text {default!r}. That runs along the condition's only "
+                "coordinate, and takes just a number for the paths that never get there"
             )
         end = self.ends[axes[0]]
 
