@@ -166,7 +166,7 @@ def multilevel(
         "method": "multilevel",
     }
     if wrt is not None:
-        derivative = derivative_question(model, f, function, wrt)
+        derivative = derivative_question(model, function, wrt, given=f)
         question = derivative
         shape += derivative.tangents.directions.shape
         info["wrt"] = recorded(wrt)

@@ -45,11 +45,11 @@ def _parameters_of_f(f: Observable, directions: Directions) -> list[str | None]:
 
 
 def derivative_question(
-    model: Model, given: Function, f: Observable, wrt: Names, method: str = "auto"
+    model: Model, f: Observable, wrt: Names, method: str = "auto", *, given: Function | None = None
 ) -> DerivativeQuestion:
     """Make every decision that the derivative of E f(X) needs, and warn if it is infinite.
 
-    `f` is the trace of the user's function, which is `given`.
+    If `f` takes a parameter in `wrt`, the user's function is `given` to be traced again.
     """
     judge = SlopeJudge.of(model, f.coefficient)
     policies = {name: parameter_policy(judge, name) for name in parameters_in(model.equation, wrt)}
@@ -57,6 +57,7 @@ def derivative_question(
     names = _parameters_of_f(f, directions)
     explicit = None
     if any(names):
+        assert given is not None
         explicit = explicit_derivatives(observable(given, model, list(policies)), names)
     unresolved = partial(unresolved_in_parameters, directions)
     in_equation = model.equation.params_taken
@@ -116,7 +117,7 @@ def sensitivity(
     model = model_of(sde, sheet, scheme)
     function = observable(f, model)
     nodes = function.select(model.lattice, at)
-    question = derivative_question(model, f, function, wrt, method)
+    question = derivative_question(model, function, wrt, method, given=f)
     directions = question.tangents.directions
     stats = average(question.sampler(model, nodes), model.noise, threads, progress, executor)
     report(check_rare_events(model, nodes, question, stats))
