@@ -38,22 +38,29 @@ Functional excess_over(size_t n) {
       std::nullopt};
 }
 
+// Solves with the drift sign(x) on n × n cells into the `sink`, and returns the same paths whole.
+Array sweep_into_and_store(Sink& sink, size_t paths, size_t n) {
+  const auto drift = [](ProgramBuilder& builder, Value, Value, Value x) {
+    return builder.apply(Op::sign, {x});
+  };
+  const System system = euler_system(drift, 0.1, 1.0, n, n, 1.0 / n, 1.0 / n);
+  const BrownianNoise noise = noise_on(paths, n, n);
+  Array x(Extent{paths, n + 1, n + 1, 1});
+  Control control(2);
+  sweep(system, noise, &x, nullptr, control);
+  sweep(system, noise, &sink, nullptr, control);
+  return x;
+}
+
 }  // namespace
 
 TEST(a_functional_matches_the_stored_field) {
   for (const size_t paths : {1, 19}) {
     const size_t n = 70;
-    const auto drift = [](ProgramBuilder& builder, Value, Value, Value x) {
-      return builder.apply(Op::sign, {x});
-    };
-    const System system = euler_system(drift, 0.1, 1.0, n, n, 1.0 / n, 1.0 / n);
-    const BrownianNoise noise = noise_on(paths, n, n);
     const Functional functional = excess_over(n + 1);
-    Array x(Extent{paths, n + 1, n + 1, 1}), results(Extent{paths, 1, 1, 2});
+    Array results(Extent{paths, 1, 1, 2});
     FunctionalSink sink(functional, results.view());
-    Control control(2);
-    sweep(system, noise, &x, nullptr, control);
-    sweep(system, noise, &sink, nullptr, control);
+    Array x = sweep_into_and_store(sink, paths, n);
     for (size_t p = 0; p < paths; ++p) {
       const double *first = x.view().at(p, 0, 0), *end = first + (n + 1) * (n + 1);
       const double greatest = *std::max_element(first, end);
@@ -81,16 +88,9 @@ TEST(a_functional_stops_at_its_first_passage) {
       passage, {Reduction::min}, {}, {{1, {0}, steps(n + 1, 1)}}, {}, {}, {rows}, {1.0}, ones};
   const Functional functional{n + 1, n + 1, 1, maxima, {first}, std::vector<Node>(), true};
 
-  const auto drift = [](ProgramBuilder& own, Value, Value, Value x) {
-    return own.apply(Op::sign, {x});
-  };
-  const System system = euler_system(drift, 0.1, 1.0, n, n, 1.0 / n, 1.0 / n);
-  const BrownianNoise noise = noise_on(paths, n, n);
-  Array x(Extent{paths, n + 1, n + 1, 1}), results(Extent{paths, 1, 1, 1});
+  Array results(Extent{paths, 1, 1, 1});
   FunctionalSink sink(functional, results.view());
-  Control control(2);
-  sweep(system, noise, &x, nullptr, control);
-  sweep(system, noise, &sink, nullptr, control);
+  Array x = sweep_into_and_store(sink, paths, n);
   for (size_t p = 0; p < paths; ++p) {
     const double *begin = x.view().at(p, 0, 0), *end = begin + (n + 1) * (n + 1);
     const double* node = std::find_if(begin, end, [&](double value) { return value > level; });
