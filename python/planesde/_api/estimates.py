@@ -30,7 +30,7 @@ from .._engine.moments import RunningMoments
 from .._lattices.selection import At
 from .._montecarlo import samplers
 from .._montecarlo.average import Sampler, average, collect, estimate, tail_length
-from .._montecarlo.censoring import Censoring, with_censoring
+from .._montecarlo.censoring import Censoring, split_sample, with_censoring
 from .._montecarlo.girsanov import log_weight_sweep
 from .._montecarlo.observable import Function, observable
 from .._montecarlo.probabilities import is_probability
@@ -74,7 +74,8 @@ def expectation(
     if method == "direct":
         counted = with_censoring(function, model)
         sampler = samplers.direct(model, counted or function, nodes)
-        stats, censoring = average(sampler, model.noise, threads, progress, executor), None
+        stats = average(sampler, model.noise, threads, progress, executor)
+        censoring = None
         if counted is not None:
             stats, censoring = Censoring.split(function, stats)
         mean, stderr = stats.mean, standard_error(stats)
@@ -147,9 +148,7 @@ def sample(
     values = collect(sampler, model.noise, threads, progress, executor)
     info = model.record() | {"f": function.label}
     if counted is not None:
-        size = function.exprs.size
-        info["censored"] = float(values[:, size].mean())
-        values = values[:, :size].reshape(len(values), *function.exprs.shape).copy()
+        values, info["censored"] = split_sample(function, values)
     report(
         check_stability(model, pilot_states(model, threads, function)) or check_resolution(model)
     )

@@ -7,7 +7,6 @@ mean of f is judged by counting them with twice the length of the domain instead
 from __future__ import annotations
 
 import functools
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +14,7 @@ import numpy as np
 from .._base.checks import Array
 from .._engine.moments import RunningMoments
 from .._schemes.model import Model
-from .._symbolic.graph.expr import Expr, Term, expr_array, make, substitute
+from .._symbolic.graph.expr import Expr, Term, expr_array, is_finite, make, substitute
 from .._symbolic.graph.fields import first_or
 from .._symbolic.tracing.coefficient import Coefficient
 from .observable import Observable, PathObservable
@@ -38,6 +37,13 @@ class Censoring:
         return of_f, cls(float(stats.mean[f.exprs.size]), np.abs(shift), of_f.stderr)
 
 
+def split_sample(f: Observable, values: Array) -> tuple[Array, float]:
+    """Given `with_censoring(f)` on each path, return f on each, and the share of censored ones."""
+    size = f.exprs.size
+    of_f = values[:, :size].reshape(len(values), *f.exprs.shape).copy()
+    return of_f, float(values[:, size].mean())
+
+
 def with_censoring(f: Observable, model: Model) -> Observable | None:
     """Return the n entries of f, a flag for a censored path, and the n shifts, as one vector.
 
@@ -57,7 +63,7 @@ def with_censoring(f: Observable, model: Model) -> Observable | None:
         for moved, own in zip(substitute(f.exprs.flat, later), f.exprs.flat, strict=True)
     )
     # f need not be defined for a later passage, and is then left out of the judgement.
-    finite = (make("where", make("less", make("absolute", x), math.inf), x, 0) for x in shifts)
+    finite = (make("where", is_finite(x), x, 0) for x in shifts)
     exprs = expr_array([*f.exprs.flat, is_censored, *finite])
     inputs = expr_array(f.definitions.read_by(exprs.flat))
     return PathObservable(Coefficient(exprs, f.label), inputs, f.definitions)

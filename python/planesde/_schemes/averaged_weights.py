@@ -7,14 +7,13 @@ means of w it gives ∫ w X̃ exactly, where X̃ is the linear interpolation of 
 from __future__ import annotations
 
 import functools
-import math
 
 import numpy as np
 
 from .._base.checks import Indices
 from .._lattices.selection import Axes
-from .._symbolic.graph.expr import Expr, Exprs, make, postorder
-from .._symbolic.graph.fields import Definitions, Value
+from .._symbolic.graph.expr import Expr, Exprs, is_finite, make, postorder
+from .._symbolic.graph.fields import INTEGRALS, Definitions, Value
 from .._symbolic.graph.local_means import LocalMeans
 from .._symbolic.graph.quadrature import hat_means
 from .._symbolic.graph.step_functions import by_node, dual_nodes
@@ -50,15 +49,14 @@ def with_averaged_weights(definitions: Definitions, exprs: Exprs, nodes: Axes) -
     means_over = functools.cache(functools.partial(_means_at_nodes, definitions, nodes))
     fields = {}
     for name, integral in definitions.reductions(exprs.flat).items():
-        if integral.kind not in ("integral", "mean"):
+        if integral.kind not in INTEGRALS:
             continue
         if not any(each.free <= integral.field.free for each in definitions.coordinates):
             continue
         field = means_over(integral.axes).of(integral.field)
         if any(part.op == "where" for part in postorder([integral.field])):
             # A hat reaches beyond a window, to a node where the masked branch may be undefined.
-            is_finite = make("less", make("absolute", field), math.inf)
-            field = make("where", is_finite, field, integral.field)
+            field = make("where", is_finite(field), field, integral.field)
         fields[name] = field
     return definitions.with_fields(fields)
 
@@ -80,6 +78,5 @@ def places_read(definitions: Definitions, exprs: Exprs, nodes: Axes) -> Indices:
         elif each.place is not None:
             reduced = definitions.coordinates[each.axes[0]]
             places.append((each.place, reduced) if each.axes == (1,) else (reduced, each.place))
-    return np.array([list(map(index, nodes.axes, place)) for place in places], np.intp).reshape(
-        -1, 2
-    )
+    indices = [list(map(index, nodes.axes, place)) for place in places]
+    return np.array(indices, np.intp).reshape(-1, 2)

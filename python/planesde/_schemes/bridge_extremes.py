@@ -48,7 +48,7 @@ from .._symbolic.graph.expr import (
     total,
     variables,
 )
-from .._symbolic.graph.fields import EXTREMES, Definitions, Reduction, Value
+from .._symbolic.graph.fields import EXTREMES, INTEGRALS, Definitions, Reduction, Value
 from .._symbolic.graph.lower import evaluate
 from .._symbolic.graph.singularities import piece_label
 from .._symbolic.graph.step_functions import by_node
@@ -228,7 +228,7 @@ def with_bridge_extremes(
         field = bridges.field(each) if has_bridges else None
         field = each.field if field is None else field
         # An integral averages the windows along its own axes; see averaged_weights.py.
-        averaged = each.axes if each.kind in ("integral", "mean") else ()
+        averaged = each.axes if each.kind in INTEGRALS else ()
         windows = bridges.windows(each.field, {0, 1}.difference(averaged))
         (fields[name],) = substitute([field], windows)
     read = (widened.table[name] for name in widened.read_by(fields.values()))

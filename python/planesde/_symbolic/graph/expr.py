@@ -201,6 +201,11 @@ def make(op: str, *terms: Term) -> Expr:
     return Expr(op, args)
 
 
+def is_finite(term: Term) -> Expr:
+    """Return the condition |term| < ∞, which is false for a NaN."""
+    return make("less", make("absolute", term), np.inf)
+
+
 def apply_each(function: Callable[..., Expr], *arrays: Any) -> Exprs:
     """Apply a function to each entry of some arrays of expressions, with broadcasting."""
     if np.broadcast(0, *arrays).size > MAX_EXPRS:

@@ -23,6 +23,7 @@ from .render import render_expr
 from .step_functions import node_before
 
 EXTREMES = "max", "min"  # These kinds of a `Reduction` pick one node.
+INTEGRALS = "integral", "mean"  # These are weighted sums over the nodes.
 
 
 @dataclass(frozen=True)
@@ -92,10 +93,9 @@ class Definitions:
             over = "" if definition.place is None else repr(self.names[definition.axes[0]])
             name = f"({render_expr(definition.field)}).{definition.kind}({over})"
             name = name.replace("(X).", "X.")
-            if (place := definition.place) is not None and place is not self.coordinates[
-                1 - definition.axes[0]
-            ]:
-                name += f"({render_expr(place)})"
+            if definition.place is not None:
+                other = self.coordinates[1 - definition.axes[0]]
+                name += "" if definition.place is other else f"({render_expr(definition.place)})"
         else:
             name = f"X[{definition.component}]" if self.shape else "X"
             if definition.place != self.coordinates:

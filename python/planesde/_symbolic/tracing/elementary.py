@@ -14,7 +14,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from ..graph.expr import ONE, Expr, make
+from ..graph.expr import ONE, Expr, is_finite, make
 from .branches import FIELDS
 
 Rule = Callable[..., Expr]
@@ -106,7 +106,7 @@ COMPOSED: dict[str, Composed] = {
     "greater_equal": _condition(2, lambda a, b: make("less_equal", b, a)),
     "isnan": _condition(1, _isnan),
     "isinf": _condition(1, lambda a: make("equal", make("absolute", a), math.inf)),
-    "isfinite": _condition(1, lambda a: make("less", make("absolute", a), math.inf)),
+    "isfinite": _condition(1, is_finite),
     "signbit": _condition(1, lambda a: make("less", make("copysign", 1, a), 0), signed_zero=True),
 }
 
