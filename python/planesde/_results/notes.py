@@ -11,21 +11,26 @@ _NOTABLE_BIAS = 0.5  # A bias is printed if it exceeds this many standard errors
 ROUNDING = 1e-12  # A sweep's rounding errors add up to less than this share of a value.
 
 
+def _two_digits(value: float) -> str:
+    """Write `value` to two significant digits, as 120 rather than 1.2e+02."""
+    rounded = float(f"{value:.2g}")
+    return f"{rounded:g}"
+
+
 def grid_note(bias: Any, stderr: Any, value: Any, suffix: str = "") -> str:
     """Return a note on the bias of a value, or nothing if it is small beside the standard error."""
     matters = np.asarray(bias > np.maximum(_NOTABLE_BIAS * stderr, ROUNDING * np.abs(value)))
     if not matters.any():
         return ""
     largest = np.max(np.asarray(bias)[matters])
-    rounded = float(f"{largest:.2g}")
-    return f" (grid error {'up to' if matters.ndim else 'about'} {rounded:g}{suffix})"
+    return f" (grid error {'up to' if matters.ndim else 'about'} {_two_digits(largest)}{suffix})"
 
 
 def run_notes(info: Mapping[str, Any]) -> str:
     """Return notes on an unknown grid error, on censored paths, and on a time past `t_end`."""
     notes = " (grid error unknown)" if info.get("grid_error") == "unknown" else ""
     if share := info.get("censored"):
-        notes += f" (about {float(f'{100 * share:.2g}'):g}% of the paths never got there)"
+        notes += f" (about {_two_digits(100 * share)}% of the paths never got there)"
     if "time" in info:
         notes += f" (at t = {_told_apart(info['time'], info.get('t_end', np.nan))})"
     return notes
