@@ -11,7 +11,10 @@ from .observations import Observations, Offset, blocks_of_paths
 
 
 class Correlations(NamedTuple):
-    """Those of neighbours, and their standard errors about zero, shaped (direction, component)."""
+    """The correlations of neighbouring residuals, and their standard errors about zero.
+
+    Both are shaped (direction, component).
+    """
 
     values: Array
     stderr: Array

@@ -53,7 +53,8 @@ class Simulator:
     key: int
     run: Run
     refinement: int = LEAST_REFINEMENT
-    _started: dict[float, list[Equation]] = field(default_factory=dict)  # It holds the last ones.
+    # The equations with their starts, cached for the latest measurement error alone.
+    _started: dict[float, list[Equation]] = field(default_factory=dict)
 
     @classmethod
     def of(

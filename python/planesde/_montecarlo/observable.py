@@ -33,8 +33,6 @@ from .._symbolic.tracing.functional import trace_functional
 from .._symbolic.tracing.parameters import wanted_by, with_values
 from .._symbolic.tracing.signature import further_names, require_signature
 
-Params: TypeAlias = Mapping[str, float]
-
 
 @dataclass(frozen=True)
 class Functional:
@@ -263,7 +261,9 @@ def path_sweep(
     return lambda noise, run: finish(reduced(noise, run))
 
 
-def function_of_state(f: Function, x: Exprs, start: Array, params: Params) -> Coefficient:
+def function_of_state(
+    f: Function, x: Exprs, start: Array, params: Mapping[str, float]
+) -> Coefficient:
     """Trace `f` into graphs in the variables `x`, whose typical value is `start`.
 
     Those of the `params` that it takes stay variables.

@@ -21,9 +21,8 @@ _X, _Y = variable("x"), variable("y")
 # A limit of K is sought at these shares of a half step. At the first a kink errs by little, and the
 # last is still short of the next point of a quadrature.
 _MOVES = 2.0 ** np.arange(-15, -3)
-_LEVEL = (
-    1e-3  # K has levelled off if it changes by this share. A logarithm changes by some percent.
-)
+# K has levelled off if it changes by this share. A logarithm changes by some percent.
+_LEVEL = 1e-3
 _NUGGET_PLACES = 64  # A nugget is looked for at so many places, as it may vary with x.
 
 

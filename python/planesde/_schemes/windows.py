@@ -1,4 +1,4 @@
-"""Windows in the field of a maximum or a minimum.
+"""Windows in the field of a maximum, a minimum or a first passage.
 
 A *window* is a step in one coordinate, as in (X.s < 0.26) * X. Read at nodes, its edge would lie at
 the same one on several nested grids. So it is read at a random point of the step before each node.
@@ -40,9 +40,9 @@ def windows_at_random(
     field: Expr, axis: Expr, nodes: Array, uniform: Callable[[], Expr]
 ) -> dict[Expr, Expr]:
     """Map each window along the `axis` to itself at a random point. `uniform()` gives its share."""
-    return {
-        window: substitute([window], {axis: axis + (node_before(axis, nodes) - axis) * uniform()})[
-            0
-        ]
-        for window in _windows(field, axis, nodes)
-    }
+
+    def at_random(window: Expr) -> Expr:
+        point = axis + (node_before(axis, nodes) - axis) * uniform()
+        return substitute([window], {axis: point})[0]
+
+    return {window: at_random(window) for window in _windows(field, axis, nodes)}

@@ -104,9 +104,8 @@ def convergence(
     require_independent(finest.noise, "The fitted order")
     f = f"sum({finest.equation.symbol.lower()}^2)" if f is None else f
     params = finest.equation.params
-    function = function_of_state(f, finest.equation.x, finest.data.start, params).with_params(
-        params
-    )
+    traced = function_of_state(f, finest.equation.x, finest.data.start, params)
+    function = traced.with_params(params)
     if function.exprs.ndim:
         raise ValueError(f"Here f must give one number, not the shape {function.exprs.shape}.")
     counts = np.array([integer("cells", n) for n in finite_list("cells", cells)])

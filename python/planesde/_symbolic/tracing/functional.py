@@ -156,7 +156,7 @@ class FieldMethods:
         """
         parts = [lift(each) for each in place]
         if len(parts) == len(self.definitions.axes(field.exprs.flat)) == 1:
-            parts *= 2
+            parts *= 2  # The field ignores the other coordinate, so any value serves for it.
         names = self.definitions.names
         if len(parts) != 2 or any(each.ndim for each in parts):
             raise Untraceable(f"it reads X at something other than one ({', '.join(names)})")
